@@ -1,0 +1,1 @@
+"""Find counterexamples in hybrid systems, and benchmark the methods that do so."""

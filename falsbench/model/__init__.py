@@ -1,0 +1,1 @@
+"""What a hybrid system is: expressions, sets, the automaton, and the readers that build one."""

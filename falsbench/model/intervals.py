@@ -1,0 +1,105 @@
+"""A box around the states that meet a condition, by propagating intervals."""
+
+import math
+from collections.abc import Mapping
+from itertools import accumulate
+
+from falsbench.model.calculus import linear
+from falsbench.model.condition import And, Atom, Condition
+from falsbench.model.expression import Expr
+
+Interval = tuple[float, float]
+Box = Mapping[str, Interval]
+EVERYTHING: Interval = (-math.inf, math.inf)
+_PASSES = 3
+_RANGES = {
+    "sin": (-1.0, 1.0),
+    "cos": (-1.0, 1.0),
+    "tanh": (-1.0, 1.0),
+    "step": (0.0, 1.0),
+    "exp": (0, math.inf),
+}
+
+
+def enclose(condition: Condition, within: Box | None = None) -> dict[str, Interval] | None:
+    """A box that holds every solution, or None if there is surely none. A name left out is unbounded."""
+    box = dict(within or {})
+    if isinstance(condition, Atom):
+        return (
+            box
+            if _narrow(condition.expr, (0.0, 0.0 if condition.relation == "==" else math.inf), box)
+            else None
+        )
+    if not isinstance(condition, And):
+        boxes = [found for part in condition.parts if (found := enclose(part, box)) is not None]
+        return hull(boxes) if boxes else None
+    for _ in range(_PASSES):
+        before = dict(box)
+        for part in condition.parts:
+            if (narrowed := enclose(part, box)) is None:
+                return None
+            box = narrowed
+        if box == before:
+            break
+    return box
+
+
+def hull(boxes: list[dict[str, Interval]]) -> dict[str, Interval]:
+    return {
+        name: (min(box[name][0] for box in boxes), max(box[name][1] for box in boxes))
+        for name in boxes[0]
+        if all(name in box for box in boxes)
+    }
+
+
+def _scaled(interval: Interval, factor: float) -> Interval:
+    ends = interval[0] * factor, interval[1] * factor
+    return min(ends), max(ends)
+
+
+def _is_absolute_value(term: Expr) -> bool:
+    if term.op != "mul":
+        return False
+    return linear(term.args[0]) == ({Expr("step", (term.args[1],)): 2.0}, -1.0)
+
+
+def _range(term: Expr, box: Box) -> Interval:
+    if term.op == "symbol":
+        return box.get(term.data, EVERYTHING)
+    if (term.op == "pow" and term.data % 2 != 1) or _is_absolute_value(term):
+        return 0.0, math.inf
+    return _RANGES.get(term.op, EVERYTHING)
+
+
+def _narrow(expr: Expr, target: Interval, box: dict[str, Interval]) -> bool:
+    """Shrink the box to where `expr` can lie in `target`. False if it cannot."""
+    weights, offset = linear(expr)
+    ranges = [_scaled(_range(term, box), weight) for term, weight in weights.items()]
+
+    def sums_of_others(end: int) -> list[float]:
+        ends = [interval[end] for interval in ranges]
+        before, after = accumulate(ends, initial=offset), list(accumulate(reversed(ends), initial=0.0))
+        return [left + right for left, right in zip(before, reversed(after[:-1]), strict=False)]
+
+    for (term, weight), least, most in zip(
+        weights.items(), sums_of_others(0), sums_of_others(1), strict=True
+    ):
+        low, high = sorted(((target[0] - most) / weight, (target[1] - least) / weight))
+        known = _range(term, box)
+        low, high = max(low, known[0]), min(high, known[1])
+        if low > high and not math.isclose(low, high, rel_tol=1e-12):
+            return False
+        if not _narrow_term(term, (min(low, high) + 0.0, high + 0.0), box):
+            return False
+    return bool(weights) or target[0] <= offset <= target[1]
+
+
+def _narrow_term(term: Expr, target: Interval, box: dict[str, Interval]) -> bool:
+    if term.op == "symbol":
+        box[term.data] = target
+    elif _is_absolute_value(term):
+        return _narrow(term.args[1], (-target[1], target[1]), box)
+    elif term.op == "pow" and term.data >= 0.5 and term.data % 2 != 1 and target[1] < 1e100:
+        reach = target[1] ** (1 / term.data)
+        return _narrow(term.args[0], (-reach, reach), box)
+    return True

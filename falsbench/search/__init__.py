@@ -1,0 +1,1 @@
+"""The falsification methods, and the parts that they share."""

@@ -1,0 +1,28 @@
+"""What a method is, and how the framework runs one."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from falsbench.search.problem import Problem
+from falsbench.simulation.meter import Budget, Meter, SearchOver, Sketch, Tally
+from falsbench.simulation.trajectory import Simulator
+
+# A method simulates through the meter, calls its `propose`, and returns when it gives up. One that has a
+# `check(problem)` attribute is asked before any run, and raises InputError if it cannot search the problem.
+Method = Callable[[Problem, Meter, np.random.Generator], None]
+
+
+def run_method(
+    method: Method,
+    problem: Problem,
+    simulator: Simulator,
+    seed: int,
+    budget: Budget,
+    tally: Tally,
+    sketch: Sketch | None = None,
+) -> None:
+    """Fill `tally`, which stays true if the method raises."""
+    with suppress(SearchOver):
+        method(problem, Meter(simulator, budget, tally, sketch), np.random.default_rng(seed))

@@ -1,0 +1,58 @@
+"""The question put to a method: from which start in Init does the system reach Unsafe?"""
+
+import numpy as np
+
+from falsbench.errors import InputError
+from falsbench.model.automaton import Model
+from falsbench.model.intervals import enclose
+from falsbench.model.numeric import Array
+from falsbench.model.system import State
+from falsbench.search.sets import Piece, corners, pieces
+
+_ATTEMPTS = 200
+
+
+class Problem:
+    """Building one checks that the model can be searched. It holds nothing of any run."""
+
+    def __init__(self, model: Model) -> None:
+        self.system, self.horizon = model.system, model.horizon
+        if not model.unsafe:
+            raise InputError(f"{model.name}: unsafe: the model has no Unsafe; give one with model.unsafe=")
+        self.init, self.unsafe = (
+            pieces(self.system, self.system.init),
+            pieces(self.system, self.system.unsafe),
+        )
+        try:
+            self.init = [piece for piece in self.init if piece.modes]
+            self._init_boxes = {piece: self._start_box(piece) for piece in self.init}
+            self.sample_init(np.random.default_rng(0))
+        except InputError as error:
+            raise InputError(f"{model.name}: init: {error}") from None
+
+    def init_box(self, piece: Piece) -> tuple[Array, Array]:
+        """The finite box in which to look for starts in a piece of Init."""
+        return self._init_boxes[piece]
+
+    def sample_init(self, rng: np.random.Generator) -> State:
+        """A random state of Init. Each piece is equally likely."""
+        for _ in range(_ATTEMPTS if self.init else 0):
+            piece = self.init[rng.integers(len(self.init))] if len(self.init) > 1 else self.init[0]
+            x = piece.sample(rng, *self.init_box(piece))
+            if x is not None and (state := piece.place(x, rng)):
+                return state
+        raise InputError("Init is empty: no state was found in it that also meets its mode's invariant")
+
+    def _start_box(self, piece: Piece) -> tuple[Array, Array]:
+        system = self.system
+        stated = dict(zip(system.coordinates, zip(piece.low, piece.high, strict=True), strict=True))
+        boxes = [enclose(system.modes[mode].invariant, stated) or stated for mode in piece.modes]
+        lows, highs = zip(*(corners(box, system.coordinates) for box in boxes), strict=True)
+        low, high = np.min(lows, axis=0), np.max(highs, axis=0)
+        bounds = {**system.bounds, **system.modes[piece.modes[0]].bounds}
+        spare_low, spare_high = piece.finite_box(*corners(bounds, system.coordinates))
+        for name, width in zip(system.coordinates, high - low, strict=True):
+            if not np.isfinite(width) and name not in bounds:
+                raise InputError(f"Init does not bound {name}; give it a range in init or in bounds")
+        low = np.where(np.isfinite(low), low, np.minimum(spare_low, high))
+        return low, np.where(np.isfinite(high), high, np.maximum(spare_high, low))

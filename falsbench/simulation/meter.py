@@ -1,0 +1,112 @@
+"""The simulator that a method sees: it counts, enforces the budget, and alone can declare success."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from falsbench.model.system import State
+from falsbench.simulation.trajectory import Simulator, Status, Trajectory
+
+# Beyond this growth of relative errors, two correct integrators no longer agree on where a trajectory ends.
+MAX_AMPLIFICATION = 1e8
+
+
+class SearchOver(BaseException):
+    """Unwinds a method once the run is decided. It is no Exception, so `except Exception` lets it pass."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    sim_time: float = math.inf
+    wall_time: float = math.inf
+
+
+class Segment(NamedTuple):
+    """The trajectory from `start`, of length `duration`."""
+
+    start: State
+    duration: float
+
+
+@dataclass
+class Sketch:
+    """What a search looked at, kept for a figure: its segments, and the last path that it tried to glue."""
+
+    segments: list[Segment] = field(default_factory=list)
+    path: list[Segment] = field(default_factory=list)
+
+
+@dataclass
+class Tally:
+    sim_time: float = 0.0
+    sensitivity_time: float = 0.0  # the part of sim_time that carried sensitivities
+    simulations: int = 0
+    witness: Segment | None = None
+
+
+class Meter:
+    """The framework keeps the tally; a method can only read it."""
+
+    def __init__(
+        self, simulator: Simulator, budget: Budget, tally: Tally, sketch: Sketch | None = None
+    ) -> None:
+        self.system, self.reversible, self.sketch = simulator.system, simulator.reversible, sketch
+        self.exact_sensitivities = simulator.exact_sensitivities
+        self._simulator, self._budget, self._tally = simulator, budget, tally
+        self._deadline = time.monotonic() + budget.wall_time
+
+    @property
+    def sim_time(self) -> float:
+        return self._tally.sim_time
+
+    def run(
+        self,
+        start: State,
+        duration: float,
+        *,
+        sensitivity: bool = False,
+        trace: bool = False,
+        stop_at_unsafe: bool = False,
+    ) -> Trajectory:
+        """As `Simulator.run`. It does not return once the budget is spent."""
+        tally = self._tally
+        left = self._budget.sim_time - tally.sim_time
+        if left <= 0 or tally.witness is not None or time.monotonic() > self._deadline:
+            raise SearchOver
+        if not math.isfinite(duration):
+            raise ValueError(f"a simulation needs a finite duration, not {duration}")
+        allowed = math.copysign(min(abs(duration), left), duration)
+        result = self._simulator.run(
+            start, allowed, sensitivity=sensitivity, trace=trace, stop_at_unsafe=stop_at_unsafe
+        )
+        tally.simulations += 1
+        tally.sim_time += result.effort
+        if sensitivity:
+            tally.sensitivity_time += result.effort
+        if allowed != duration and result.status is Status.DONE:
+            raise SearchOver
+        return result
+
+    def propose(self, start: State, duration: float) -> None:
+        """Claim that `start` is in Init and reaches Unsafe within about `duration`.
+
+        One metered simulation decides. If it agrees the run ends here; otherwise the search may go on.
+        """
+        start = State(int(start.mode), np.array(start.x, dtype=float))
+        if not (duration >= 0 and self.system.contains(self.system.init, start)):
+            return
+        exact = self.exact_sensitivities
+        # A little longer than claimed, so that a trajectory which only just arrives can end well inside.
+        result = self.run(start, 1.02 * duration, sensitivity=exact, stop_at_unsafe=True)
+        if result.status is Status.UNSAFE and self._is_reproducible(start, result):
+            self._tally.witness = Segment(start, result.time)
+            raise SearchOver
+
+    def _is_reproducible(self, start: State, result: Trajectory) -> bool:
+        if result.sensitivity is None:
+            return True
+        before, after = (np.maximum(np.abs(x), self.system.units) for x in (start.x, result.end.x))
+        return not np.any(np.abs(result.sensitivity) @ before > MAX_AMPLIFICATION * after)

@@ -1,0 +1,74 @@
+"""What a simulator is asked, and what it answers."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.model.numeric import Array
+from falsbench.model.system import State, System
+
+
+class Status(StrEnum):
+    DONE = "done"
+    LEFT_INVARIANT = "left_invariant"  # backward, also where a guard would have fired
+    ZENO = "zeno"
+    DIVERGED = "diverged"
+    UNSAFE = "unsafe"  # only when asked to stop there
+
+
+class Jump(NamedTuple):
+    time: float
+    source: int
+    target: int
+
+
+class Trace(NamedTuple):
+    """Samples from start to end, close enough for cubic Hermite interpolation between neighbours.
+
+    `times` count from 0 and never fall. A jump gives two samples with one time, before and after.
+    """
+
+    times: Array
+    modes: NDArray[np.int64]
+    states: Array
+    rates: Array
+    sensitivities: Array | None
+
+
+@dataclass(slots=True)
+class Trajectory:
+    """Arrays are over the system's coordinates. `time` is the length, and so not negative."""
+
+    status: Status
+    time: float
+    end: State
+    rate: Array  # d end / d length
+    sensitivity: Array | None  # d end / d start, at a fixed length
+    jumps: list[Jump]
+    trace: Trace | None
+    effort: float  # all model time integrated for this answer: `time`, or more for finite differences
+
+
+class Simulator(Protocol):
+    system: System
+    reversible: bool
+    exact_sensitivities: bool  # otherwise they cost one more simulation per coordinate
+
+    def run(
+        self,
+        start: State,
+        duration: float,
+        *,
+        sensitivity: bool = False,
+        trace: bool = False,
+        stop_at_unsafe: bool = False,
+    ) -> Trajectory:
+        """Simulate; backward if `duration` is negative. Numerical failure is a status.
+
+        With `stop_at_unsafe` it ends a little inside Unsafe where the flow leads in, so that another
+        integrator agrees, and otherwise at the time of the touch.
+        """
+        ...
