@@ -1,0 +1,32 @@
+# Each target makes its own environment, and needs only Python 3.11 to 3.13.
+PYTHON ?= python3
+BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+
+.PHONY: reproduce test lint bench wheel-check
+
+reproduce: .venv/ready
+	rm -rf results/runs/paper
+	.venv/$(BIN)/python run.py experiment=paper out=results/runs/paper
+
+test: .venv-dev/ready
+	.venv-dev/$(BIN)/python -m pytest
+
+lint: .venv-dev/ready
+	.venv-dev/$(BIN)/ruff check .
+	.venv-dev/$(BIN)/ruff format --check .
+	.venv-dev/$(BIN)/mypy
+
+bench: .venv-bench/ready
+	.venv-bench/$(BIN)/python experiments/benchmark.py
+
+wheel-check:
+	$(PYTHON) .ci/check_install.py
+
+.venv/ready: INSTALL = -e .
+.venv-dev/ready: INSTALL = -e '.[dev]'
+.venv-bench/ready: INSTALL = --only-binary heyoka -e '.[bench]'
+
+%/ready: pyproject.toml
+	$(PYTHON) -m venv $*
+	$*/$(BIN)/python -m pip install --quiet --disable-pip-version-check $(INSTALL)
+	touch $@

@@ -1,0 +1,1 @@
+"""From a configuration to runs, and from runs to stored records."""

@@ -1,0 +1,123 @@
+"""A results folder.
+
+    records/IDENTITY-SEED.json   one run
+    cases/IDENTITY.json          the resolved settings and source hashes behind an identity
+    models/DIGEST.json           a model's content
+    provenance/*.json            versions, commit and hardware, once for each start of a sweep
+    experiment.json              what an experiment tells its report
+
+Every file appears whole or not at all, and its name follows from its content. So a folder can be read at
+any moment, and several sweeps can write to it without a lock.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from falsbench.errors import InputError
+from falsbench.sweep.record import FORMAT, Record, is_sound
+
+if TYPE_CHECKING:
+    from falsbench.model.automaton import Model
+    from falsbench.model.loading import ModelSource
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def add(self, record: Record) -> None:
+        self.write(f"records/{_name(record['identity'], record['seed'])}", record)
+
+    def record(self, identity: str, seed: int) -> Record | None:
+        """The stored run, unless it is missing or damaged."""
+        return _read_record(self.folder / "records" / f"{_name(identity, seed)}.json")
+
+    def write(self, name: str, content: Any) -> None:
+        path = self.folder / f"{name}.json"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{os.urandom(8).hex()}.tmp")
+        try:
+            with draft.open("wb") as file:
+                file.write(json.dumps(content).encode() + b"\n")
+                file.flush()
+                os.fsync(file.fileno())  # or a power cut could leave the name without the content
+            draft.replace(path)
+        except BaseException:
+            with suppress(OSError):
+                draft.unlink()
+            raise
+
+    def read(self, name: str) -> dict[str, Any]:
+        path = self.folder / f"{name}.json"
+        # Part of the name comes from a record, and must not lead out of the folder.
+        content = _read_json(path) if re.fullmatch(r"[\w/-]+", name) else None
+        if not isinstance(content, dict):
+            raise InputError(f"{path}: missing or damaged")
+        return content
+
+
+@dataclass(frozen=True)
+class Results:
+    folder: Path
+    records: list[Record]  # ordered by model, label, identity and seed
+    damaged: list[str]  # the files that hold no whole record, relative to the folder
+    experiment: dict[str, Any] | None  # the experiment's `report` block
+
+    def source(self, record: Record) -> ModelSource:
+        from falsbench.model.loading import ModelSource
+
+        name = f"models/{record['model_digest']}"
+        try:
+            return ModelSource.from_dict(Store(self.folder).read(name))
+        except (KeyError, TypeError):
+            raise InputError(f"{self.folder / name}.json: damaged") from None
+
+    def model(self, record: Record) -> Model:
+        """The model as it was when the run was made."""
+        return self.source(record).load()
+
+
+def open_results(folder: str | os.PathLike[str]) -> Results:
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such results folder")
+    found = {path.name: _read_record(path) for path in sorted((folder / "records").glob("[!.]*.json"))}
+    records = [record for record in found.values() if record]
+    damaged = [f"records/{name}" for name, record in found.items() if not record]
+    if not records:
+        cause = f"all of its {len(damaged)} records are damaged, such as {damaged[0]}" if damaged else None
+        raise InputError(f"{folder}: {cause or 'the folder holds no records of runs'}")
+    records.sort(key=lambda record: (record["model"], record["label"], record["identity"], record["seed"]))
+    experiment = _read_json(folder / "experiment.json")
+    if not isinstance(experiment, dict) and (folder / "experiment.json").exists():
+        damaged.append("experiment.json")
+    return Results(folder, records, damaged, experiment if isinstance(experiment, dict) else None)
+
+
+def _name(identity: str, seed: int) -> str:
+    return f"{identity}-{seed}"
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return None
+
+
+def _read_record(path: Path) -> Record | None:
+    record = _read_json(path)
+    if isinstance(record, dict) and isinstance(record.get("format"), int) and record["format"] > FORMAT:
+        raise InputError(
+            f"{path}: format {record['format']} is newer than format {FORMAT}, which this falsbench reads; "
+            "upgrade falsbench"
+        )
+    # A copy under another name would count its run twice.
+    return record if is_sound(record) and path.stem == _name(record["identity"], record["seed"]) else None
