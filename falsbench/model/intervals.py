@@ -1,11 +1,12 @@
 """A box around the states that meet a condition, by propagating intervals."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from itertools import accumulate
 
 from falsbench.model.calculus import linear
-from falsbench.model.condition import And, Atom, Condition
+from falsbench.model.condition import And, Atom, Condition, alternatives
 from falsbench.model.expression import Expr
 
 Interval = tuple[float, float]
@@ -42,6 +43,36 @@ def enclose(condition: Condition, within: Box | None = None) -> dict[str, Interv
         if box == before:
             break
     return box
+
+
+def is_empty(condition: Condition, within: Box | None = None) -> bool:
+    """True only if there is surely no solution. Unlike `enclose`, it tells `>` from `>=`."""
+    return not any(_may_hold(atoms, within) for atoms in alternatives(condition))
+
+
+def _may_hold(atoms: tuple[Atom, ...], within: Box | None) -> bool:
+    box = enclose(And(atoms), within)
+    if box is None:
+        return False
+    # Limits on each sum of terms, which a box cannot express: x + y >= 1 contradicts x + y <= 0.
+    floors: dict[frozenset[tuple[Expr, float]], list[tuple[float, bool]]] = defaultdict(list)
+    for atom in atoms:
+        weights, offset = linear(atom.expr)
+        strict = atom.relation == ">"
+        if strict and offset + sum(_scaled(_range(term, box), w)[1] for term, w in weights.items()) <= 0:
+            return False
+        size = max(map(abs, weights.values()), default=1.0)
+        for sign in (1, -1) if atom.relation == "==" else (1,):
+            direction = frozenset((term, sign * weight / size) for term, weight in weights.items())
+            floors[direction].append((-sign * offset / size, strict))
+    for direction, limits in floors.items():
+        if opposite := floors.get(frozenset((term, -weight) for term, weight in direction)):
+            (low, low_is_strict), (minus_high, high_is_strict) = max(limits), max(opposite)
+            if low == -minus_high and (low_is_strict or high_is_strict):
+                return False
+            if low > -minus_high and not math.isclose(low, -minus_high, rel_tol=1e-12):
+                return False
+    return True
 
 
 def hull(boxes: list[dict[str, Interval]]) -> dict[str, Interval]:

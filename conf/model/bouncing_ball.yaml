@@ -1,0 +1,6 @@
+# A thrown ball that must pass a 0.1 x 0.1 window, with the sets of the S3CAM examples. Zeno.
+name: bouncing_ball
+parameters: {}
+init: null
+unsafe: null
+integrator: null

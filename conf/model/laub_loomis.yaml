@@ -1,0 +1,6 @@
+# Laub-Loomis enzyme network as in the ReachabilityAnalysis.jl examples, width 0.05. Proved safe there.
+name: laub_loomis
+parameters: {}
+init: null
+unsafe: null
+integrator: null

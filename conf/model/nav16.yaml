@@ -1,0 +1,6 @@
+# The paper's navigation benchmark, a 4 x 4 grid with ellipsoids for Init and Unsafe.
+name: nav16
+parameters: {}
+init: null
+unsafe: null
+integrator: null

@@ -1,0 +1,6 @@
+# Fehnker and Ivancic's 25 x 25 navigation grid, with the unsafe cell R of S3CAM (Zutshi et al.).
+name: nav30_r
+parameters: {}
+init: null
+unsafe: null
+integrator: null

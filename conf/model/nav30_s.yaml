@@ -1,0 +1,6 @@
+# Fehnker and Ivancic's 25 x 25 navigation grid, with the unsafe cell S of S3CAM (Zutshi et al.).
+name: nav30_s
+parameters: {}
+init: null
+unsafe: null
+integrator: null

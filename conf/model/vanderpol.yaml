@@ -1,0 +1,6 @@
+# Van der Pol oscillator, mu = 5, with the sets of the S3CAM examples (Zutshi et al.).
+name: vanderpol
+parameters: {}
+init: null
+unsafe: null
+integrator: null

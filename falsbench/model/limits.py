@@ -1,0 +1,17 @@
+"""The limits on what a model file may hold. Each is far above real models, and input past it is refused."""
+
+from falsbench.errors import InputError
+
+MAX_FILE_BYTES = 16 << 20
+MAX_VARIABLES = 2_000
+MAX_MODES = 50_000
+MAX_PIECES = 1_000  # of one input signal
+MAX_DEPTH = 100  # of brackets in an expression, and of lists and mappings in YAML
+MAX_OPERATION_DEPTH = 200  # of operations that build on each other, such as the factors of a product
+MAX_TOKENS = 200_000  # in one expression or condition
+MAX_VALUES = 1_000_000  # in one YAML file, with its aliases written out
+
+
+def check_count(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"too many {what}: {count:,}, and the limit is {limit:,}")
