@@ -73,7 +73,7 @@ def snapshot(config: Mapping[str, Any]) -> ModelSource:
     for key, kind, what in (("cfg", "spaceex", "SpaceEx"), ("object", "python", "Python")):
         if key in given and source.kind != kind:
             raise given[key].error(f"only a {what} model takes it, and {source.file} is not one")
-    overrides = {key: _plain(given[key]) for key in ("parameters", "inputs") if key in given}
+    overrides: dict[str, Any] = {key: _plain(given[key]) for key in ("parameters", "inputs") if key in given}
     overrides |= {
         key: _text(given[key]) for key in ("object", "init", "unsafe", "integrator") if key in given
     }

@@ -133,7 +133,7 @@ def _refuse_empty(model: Model, regions: tuple[Region, ...]) -> None:
 
 
 def replace_init(model: Model, old: Iterable[Region], new: Condition, uncertain: Box, place: Entry) -> Model:
-    """The old Init's modes stay if their invariants admit all of the new one. Otherwise any mode may start."""
+    """The old Init's modes stay if their invariants admit all of the new one. Otherwise any may start."""
     named = list(dict.fromkeys(region.mode for region in old))
     modes = [mode for mode in named if mode is not None]
     if not modes or None in named:

@@ -16,8 +16,6 @@ from falsbench.model.document import model_from_document, read_integrator, with_
 from falsbench.model.entry import Entry
 from falsbench.model.yaml_tree import parse_yaml
 
-_NOT_CONTENT = ("file", "cfg_file", "may_run")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelSource:
@@ -62,8 +60,10 @@ class ModelSource:
 
     @cached_property
     def digest(self) -> str:
-        """Changes with the content and the overrides, but not when the files move."""
-        content = {key: value for key, value in asdict(self).items() if key not in _NOT_CONTENT}
+        """Changes with the content and the overrides, but not when a file of data moves."""
+        # Code may import its neighbours, and a model without a name takes its file's.
+        place = self.file if self.runs_code else "" if self.name else PurePath(self.file).stem
+        content = {**self.to_dict(), "file": place, "cfg_file": None}
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
     def __eq__(self, other: Any) -> bool:
@@ -77,7 +77,7 @@ class ModelSource:
 
     def named(self) -> ModelSource:
         """With the name that the model gives itself, unless it has one."""
-        model = _read(self)
+        model = _read(self) if self.runs_code else self.load()
         named = replace(self, name=model.name)
         _slot(named.digest)[:] = [model]
         return named

@@ -1,7 +1,7 @@
 """YAML as dicts, lists and text that remember their lines.
 
 Scalars stay text, and the key that holds one decides what it means. So `on` and `1` can name modes, and
-`1e-3` and `010` are the numbers that YAML 1.2 says. Only the parser's events are used: no tag builds an object.
+`1e-3` and `010` are numbers as in YAML 1.2. Only the parser's events are used, so no tag builds an object.
 """
 
 from __future__ import annotations
