@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -105,6 +105,14 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {len(self.variables)} variables, {len(self.modes)} modes>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+
+    @cached_property
+    def cache(self) -> dict[str, Any]:
+        """What other packages derive from the model and keep for as long as it lives, in this process."""
+        return {}
 
     @cached_property
     def system(self) -> System:

@@ -1,0 +1,98 @@
+"""Simulation in the user's terms: modes by name, arrays in the order of the model's variables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from falsbench.errors import InputError
+from falsbench.model.automaton import Model
+from falsbench.model.numeric import Array
+from falsbench.model.system import System
+from falsbench.simulation.simulator import simulator_for
+from falsbench.simulation.trajectory import Status, Trace, Trajectory
+
+Values = Sequence[float] | Mapping[str, float] | Array
+Inputs = Mapping[str, float | Sequence[float]]
+
+
+class NamedJump(NamedTuple):
+    time: float
+    source: str
+    target: str
+
+
+class Simulation:
+    """How a simulation ended. Times are negative if it ran backward."""
+
+    __slots__ = ("_direction", "_system", "_trajectory")
+
+    def __init__(self, system: System, trajectory: Trajectory, direction: float) -> None:
+        self._system, self._trajectory, self._direction = system, trajectory, direction
+
+    def __repr__(self) -> str:
+        return f"<Simulation {self.status} at time {self.time:g} in {self.mode}: {self.state}>"
+
+    @property
+    def status(self) -> Status:
+        return self._trajectory.status
+
+    @property
+    def time(self) -> float:
+        return self._direction * self._trajectory.time
+
+    @property
+    def mode(self) -> str:
+        return self._system.modes[self._trajectory.end.mode].name
+
+    @property
+    def state(self) -> Array:
+        return self._trajectory.end.x[: len(self._system.variables)]
+
+    @property
+    def sensitivity(self) -> Array | None:
+        """The derivative of the end state by the start state, if it was asked for."""
+        matrix, count = self._trajectory.sensitivity, len(self._system.variables)
+        return None if matrix is None else matrix[:count, :count]
+
+    @property
+    def jumps(self) -> list[NamedJump]:
+        modes = self._system.modes
+        return [
+            NamedJump(self._direction * time, modes[source].name, modes[target].name)
+            for time, source, target in self._trajectory.jumps
+        ]
+
+    @property
+    def trace(self) -> Trace | None:
+        """Samples along the way, if they were asked for. Its first columns are the model's variables."""
+        return self._trajectory.trace
+
+
+def simulate(
+    model: Model,
+    state: Values,
+    time: float,
+    mode: str | None = None,
+    inputs: Inputs | None = None,
+    sensitivity: bool = False,
+    trace: bool = False,
+) -> Simulation:
+    """One trajectory, backward if `time` is negative. It does not stop at Unsafe."""
+    simulator = simulator_for(model)
+    direction = _direction(time, simulator.reversible)
+    start = model.system.state(state, mode, inputs)
+    return Simulation(
+        model.system, simulator.run(start, float(time), sensitivity=sensitivity, trace=trace), direction
+    )
+
+
+def _direction(time: float, reversible: bool) -> float:
+    try:
+        finite = math.isfinite(time)
+    except TypeError:
+        finite = False
+    if not finite:
+        raise InputError(f"time: expected a finite number, not {time!r}")
+    if time < 0 and not reversible:
+        raise InputError("time: this model cannot be simulated backward")
+    return -1.0 if time < 0 else 1.0

@@ -1,0 +1,44 @@
+"""Which simulator runs a model."""
+
+from falsbench.errors import InputError, unknown
+from falsbench.model.automaton import Model
+from falsbench.model.expression import walk
+from falsbench.simulation.trajectory import Simulator
+
+_LIBRARY_METHODS = {"dop853": "DOP853", "radau": "Radau", "lsoda": "LSODA"}
+INTEGRATORS = ("auto", "taylor", *_LIBRARY_METHODS)
+
+
+def simulator_for(model: Model) -> Simulator:
+    """The same one each time. It keeps nothing of one simulation for the next."""
+    if "simulator" not in model.cache:
+        model.cache["simulator"] = _choose(model)
+    return model.cache["simulator"]
+
+
+def warm_up(model: Model) -> None:
+    """Compile the engine if this model needs it, so that workers find it in the cache."""
+    simulator_for(model)
+
+
+def _choose(model: Model) -> Simulator:
+    # Each simulator is imported only when chosen: numba and scipy's integrators are slow to load.
+    if model.integrator not in INTEGRATORS:
+        raise InputError(f"{model.name}: integrator: {unknown('integrator', model.integrator, INTEGRATORS)}")
+    if model.black_box is not None:
+        from falsbench.simulation.black_box import BlackBoxSimulator
+
+        return BlackBoxSimulator(model)
+    calls_python = any(node.op == "call" for node in walk(model.system.expressions()))
+    if calls_python and model.integrator == "taylor":
+        raise InputError(
+            f"{model.name}: integrator: taylor cannot run Python functions, or equations with no closed form;"
+            " choose auto"
+        )
+    if True or calls_python or model.integrator in _LIBRARY_METHODS:
+        from falsbench.simulation.library import ScipySimulator
+
+        return ScipySimulator(model.system, _LIBRARY_METHODS.get(model.integrator, "DOP853"))
+    from falsbench.simulation.taylor import TaylorSimulator
+
+    return TaylorSimulator(model.system, switch_when_stiff=model.integrator == "auto")
