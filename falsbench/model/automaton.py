@@ -100,6 +100,7 @@ class Model:
     description: str = ""
     notes: tuple[str, ...] = ()  # what `check` should tell the user about how the model was read
     integrator: str = "auto"
+    uncertain: Box = field(default_factory=dict)  # the variables that stand for uncertain constants
     black_box: Callable[..., Any] | None = None  # simulates in place of flows and transitions
     drift: Mapping[tuple[int, int], tuple[float, float]] | None = None  # a navigation grid, for figures only
 
