@@ -1,0 +1,115 @@
+"""The steps of scipy's solvers along one smooth branch, with the variational equation if it is wanted."""
+
+import warnings
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import integrate, sparse
+
+from falsbench.errors import InputError
+from falsbench.model.numeric import Array
+from falsbench.simulation.library.dynamics import Branch
+
+# Relative, and absolute in each coordinate's unit. `auto` starts on DOP853 and turns to LSODA when stiff.
+TOLERANCES = {"auto": 1e-12, "DOP853": 1e-12, "LSODA": 1e-12, "Radau": 1e-10}
+_SENSITIVITY_SLACK = 100.0
+_HUGE = 1e150
+_MAX_DENSE = 420  # unknowns; above it the Jacobian of the variational equation is kept sparse
+_STIFFNESS_PERIOD = 100
+
+
+class Step:
+    """One accepted step. It is valid until the next is taken."""
+
+    def __init__(self, solver: integrate.OdeSolver, size: int) -> None:
+        self.start, self.end = float(solver.t_old), float(solver.t)
+        self.is_long = isinstance(solver, integrate.DOP853)  # too long for a cubic to follow
+        self._solver, self._size = solver, size
+
+    def states(self, times: Array | float) -> Array:
+        return self._dense(times)[: self._size].T
+
+    def at(self, time: float) -> tuple[Array, Array]:
+        """The state, and its sensitivity to the start of the branch (empty if not asked for)."""
+        y = self._solver.y if time == self.end else self._dense(time)
+        return y[: self._size].copy(), y[self._size :].reshape(-1, self._size).T
+
+    @cached_property
+    def _dense(self) -> integrate.DenseOutput:
+        return self._solver.dense_output()
+
+
+class Stepper:
+    """Its unknowns are the state, then each column of the sensitivity."""
+
+    def __init__(self, branch: Branch, method: str, sensitivity: bool) -> None:
+        self._branch, self._method, self._sensitivity = branch, method, sensitivity
+        self._size = len(branch.units)
+        self._is_large = sensitivity and self._size * (self._size + 1) > _MAX_DENSE
+
+    def steps(self, x: Array, length: float) -> Iterator[Step]:
+        """From time 0 to `length`. They end sooner if the solution cannot be continued."""
+        if not np.isfinite(self._branch.rate(x)).all():
+            return
+        y = np.concatenate([x, np.eye(self._size).ravel()]) if self._sensitivity else x.copy()
+        solver = self._solver("DOP853" if self._method == "auto" else self._method, 0.0, y, length)
+        count = 0
+        while solver.status == "running":
+            time, y = solver.t, solver.y
+            if _advance(solver):
+                yield Step(solver, self._size)
+                count += 1
+                if self._method == "auto" and count % _STIFFNESS_PERIOD == 0 and self._is_stiff(solver):
+                    solver = self._solver("LSODA", solver.t, solver.y, length)
+            elif isinstance(solver, integrate.LSODA):
+                # LSODA gives up at the first value outside a domain; Radau goes on to the domain's edge.
+                solver = self._solver("Radau", time, y, length)
+            else:
+                return
+
+    def _solver(self, method: str, time: float, y: Array, length: float) -> integrate.OdeSolver:
+        if method == "LSODA" and self._is_large:
+            method = "Radau"
+        tolerance, sizes = TOLERANCES[method], self._branch.units
+        if self._sensitivity:
+            sizes = np.concatenate([sizes, _SENSITIVITY_SLACK * np.outer(1 / sizes, sizes).ravel()])
+        options = {} if method == "DOP853" else {"jac": self._jacobian}
+        solver = getattr(integrate, method)
+        return solver(self._rates, time, y.copy(), length, rtol=tolerance, atol=tolerance * sizes, **options)
+
+    def _rates(self, _: float, y: Array) -> Array:
+        if not self._sensitivity:
+            return self._branch.rate(y)
+        x, columns = y[: self._size], y[self._size :].reshape(self._size, self._size)
+        return np.concatenate([self._branch.rate(x), (columns @ self._branch.rate_jacobian(x).T).ravel()])
+
+    def _jacobian(self, _: float, y: Array) -> Array:
+        """Without the second derivatives that couple sensitivity to state: it only steers Newton's method."""
+        block = self._branch.rate_jacobian(y[: self._size])
+        if self._is_large:
+            return sparse.block_diag([sparse.csc_matrix(block)] * (self._size + 1), format="csc")
+        return np.kron(np.eye(self._size + 1), block) if self._sensitivity else block
+
+    def _is_stiff(self, solver: integrate.OdeSolver) -> bool:
+        """Whether a fast decay, not the motion, holds DOP853 to steps of which many remain."""
+        if not isinstance(solver, integrate.DOP853) or solver.t_bound - solver.t < 500 * solver.step_size:
+            return False
+        decay = -np.linalg.eigvals(self._branch.rate_jacobian(solver.y[: self._size])).real.min()
+        return bool(decay * solver.step_size > 1.0)
+
+
+def _advance(solver: integrate.OdeSolver) -> bool:
+    time = solver.t
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="scipy")
+            solver.step()
+    except InputError:
+        raise
+    except (ValueError, RuntimeError) as error:
+        # Radau's linear algebra refuses what is not finite, or singular. Other errors are the model's own.
+        if not any(cause in str(error) for cause in ("infs or NaNs", "singular")):
+            raise
+        return False
+    return solver.status != "failed" and solver.t > time and bool(np.abs(solver.y).max() < _HUGE)
