@@ -35,7 +35,7 @@ def _choose(model: Model) -> Simulator:
             f"{model.name}: integrator: taylor cannot run Python functions, or equations with no closed form;"
             " choose auto"
         )
-    if True or calls_python or model.integrator in _LIBRARY_METHODS:
+    if calls_python or model.integrator in _LIBRARY_METHODS:
         from falsbench.simulation.library import ScipySimulator
 
         return ScipySimulator(model.system, _LIBRARY_METHODS.get(model.integrator, "DOP853"))

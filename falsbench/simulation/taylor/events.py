@@ -1,0 +1,85 @@
+"""Which conditions hold at the current point, and when that can next change."""
+
+import math
+
+import numpy as np
+
+from falsbench.simulation.taylor.jit import inlined
+from falsbench.simulation.taylor.layout import AHEAD, HOLDS, NEXT, NONE, NOW, TOUCH, Program, Record, Work
+from falsbench.simulation.taylor.polynomial import arrival, departure, variation
+
+# A rate that leaves a border within this time decides the side, even if the steps are shorter still.
+_INSTANT = 1e-7
+
+
+@inlined
+def classify(work: Work, run: Record, mode: Record, step: float) -> None:
+    """Set the views NOW, NEXT and TOUCH."""
+    for index in range(mode.watches):
+        p, border = work.polynomials[index], work.borders[index]
+        if index == run.cause:  # rounding must not carry the state past the root that ended the step
+            p[0] = 0.0
+        if abs(p[0]) <= border.tolerance:
+            now = 0
+            border.departure, following = departure(p, step, border.tolerance)
+            if following == 0 and abs(p[1]) * _INSTANT > border.tolerance:
+                following = 1 if p[1] > 0 else -1
+            border.lingering |= run.entering
+        else:
+            now = following = 1 if p[0] > 0 else -1
+            border.departure, border.lingering = 0.0, False
+        work.signs[NOW, index], work.signs[NEXT, index] = now, following
+        work.signs[TOUCH, index] = following if border.lingering else now
+
+
+@inlined
+def following_test(test: Record, work: Work, view: int) -> int:
+    return test.yes if test.accepts >> (work.signs[view, test.watch] + 1) & 1 else test.no
+
+
+@inlined
+def holds(program: Program, work: Work, test: int, view: int) -> bool:
+    while test >= 0:
+        test = following_test(program.tests[test], work, view)
+    return test == HOLDS
+
+
+@inlined
+def enabled_transition(program: Program, work: Work, mode: Record) -> int:
+    """The first whose guard holds here or from here on, if any."""
+    for position in range(np.int64(mode.first_transition), mode.end_transition):
+        transition = program.transitions[position]
+        if transition.eager:
+            if holds(program, work, transition.guard, NOW):
+                return position
+        elif holds(program, work, transition.guard, TOUCH) or holds(program, work, transition.guard, NEXT):
+            return position
+    return NONE
+
+
+@inlined
+def shorten_to_event(work: Work, run: Record, mode: Record, step: float) -> float:
+    """The part of the step in which no watch changes its sign. Sets `run.cause` and the view AHEAD."""
+    run.cause = NONE
+    for index in range(mode.watches):
+        p, border = work.polynomials[index], work.borders[index]
+        if border.departure < step and abs(p[0]) - variation(p, step) <= border.tolerance:
+            time, is_root = arrival(p, work.signs[NEXT, index], border.departure, step, border.tolerance)
+            if time <= step:
+                step, run.cause = time, index if is_root else NONE
+    for index in range(mode.watches):
+        leaves = work.borders[index].departure <= step
+        work.signs[AHEAD, index] = work.signs[NEXT, index] if leaves else 0
+        work.borders[index].lingering &= not leaves
+    return step
+
+
+@inlined
+def is_defined(work: Work, mode: Record) -> bool:
+    """Whether the flow and all watches have values here."""
+    checksum = 0.0
+    for row in range(len(work.x)):
+        checksum += work.series[row, 1]
+    for index in range(mode.watches):
+        checksum += work.polynomials[index, 0]
+    return math.isfinite(checksum)

@@ -1,0 +1,166 @@
+"""The polynomials of the next step, and the length for which they can be trusted."""
+
+import math
+
+from falsbench.model.numeric import Array
+from falsbench.model.system import BORDER
+from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.kernel import call_kernel
+from falsbench.simulation.taylor.layout import (
+    EXP,
+    ORDER,
+    POWER,
+    TANH,
+    TOLERANCE,
+    Program,
+    Record,
+    Table,
+    Work,
+)
+from falsbench.simulation.taylor.polynomial import slope, value, variation
+from falsbench.simulation.taylor.series import interpret, operate, total
+
+_MAX_HALVINGS = 200
+
+
+@inlined
+def expand(program: Program, work: Work, run: Record, mode: Record) -> float:
+    """Fill the series, the watches' polynomials and their tolerances at `work.x`. Returns the step."""
+    for row in range(len(work.x)):
+        work.series[row, 0] = work.x[row]
+        work.sizes[row] = max(abs(work.x[row]), program.units[row])
+    if mode.kernel:
+        if mode.has_functions:
+            operate(
+                program.operations, mode.first_operation, mode.end_operation, program.terms, work.series, 0
+            )
+        call_kernel(mode.kernel, work.series, program.terms[mode.first_term :])
+        step = _measure(program, work, run, mode)
+    if not (mode.kernel and step > 0):
+        step = _expand_with_care(program, work, run, mode)
+    # Coefficients that vanish up to ORDER promise too long a step, which shows as a sudden rise.
+    if step > 1.5 * run.trusted_step and mode.end_operation > mode.first_operation:
+        step = _shorten_until_true(program, work, mode, step)
+    run.trusted_step = step
+    return step
+
+
+@compiled
+def _expand_with_care(program: Program, work: Work, run: Record, mode: Record) -> float:
+    flow = program.forms[mode.first_form : mode.first_form + len(work.x)]
+    interpret(mode, program.operations, program.terms, flow, work.series)
+    step = _measure(program, work, run, mode)
+    if step > 0:
+        return step
+    # There is no series at a cusp, such as a root of zero. Cross it in a line too short to be in error.
+    run.stalls += 2
+    for row in range(len(work.series)):
+        for order in range(1, ORDER + 1):
+            if order > 1 or (row > len(work.x) and not math.isfinite(work.series[row, order])):
+                work.series[row, order] = 0.0
+    _gather_watches(program, work, mode)
+    step = max(run.duration, 1.0)
+    for row in range(len(work.x)):
+        step = min(step, 0.1 * TOLERANCE * work.sizes[row] / abs(work.series[row, 1]))
+    run.trusted_step = step
+    return step
+
+
+@inlined
+def _measure(program: Program, work: Work, run: Record, mode: Record) -> float:
+    """The step at which the last two terms reach the tolerance; not positive if there is no series."""
+    _gather_watches(program, work, mode)
+    lower = upper = checksum = 0.0
+    for row in range(len(work.x)):
+        p, weight = work.series[row], 1 / work.sizes[row]
+        lower, upper = max(lower, abs(p[ORDER - 1]) * weight), max(upper, abs(p[ORDER]) * weight)
+        checksum += p[ORDER - 1] + p[ORDER]
+    step = step_for(lower, upper, ORDER, max(run.duration, 1.0))
+    for index in range(mode.watches):
+        if program.watches[mode.first_watch + index].curved:
+            p = work.polynomials[index]
+            size = max(abs(p[0]), work.borders[index].tolerance / BORDER)
+            step = step_for(abs(p[ORDER - 2]) / size, abs(p[ORDER - 1]) / size, ORDER - 1, step)
+            checksum += p[ORDER - 1]
+    if not math.isfinite(checksum):
+        return 0.0
+    return _heed_functions(program.operations, mode, work.series, step) if mode.has_functions else step
+
+
+@inlined
+def step_for(lower: float, upper: float, order: int, longest: float) -> float:
+    """The longest step for relative coefficients `lower` of `order - 1` and `upper` of `order`."""
+    step = min(longest, math.exp(math.log(TOLERANCE / lower) / (order - 1)))
+    if upper * step**order > TOLERANCE:
+        return math.exp(math.log(TOLERANCE / upper) / order)
+    return step
+
+
+@inlined
+def _gather_watches(program: Program, work: Work, mode: Record) -> None:
+    if mode.end_gradient > mode.end_operation:
+        operate(program.operations, mode.end_operation, mode.end_gradient, program.terms, work.series, 0)
+    for index in range(mode.watches):
+        watch, p = program.watches[mode.first_watch + index], work.polynomials[index]
+        for order in range(ORDER + 1):
+            p[order] = 0.0
+        p[0] = program.terms[watch.first].weight  # a form starts with its constant
+        for position in range(watch.first + 1, watch.end):
+            weight, row = program.terms[position].weight, work.series[program.terms[position].row]
+            for order in range(ORDER + 1):
+                p[order] += weight * row[order]
+        slack = 0.0
+        for position in range(watch.first_slope, watch.end_slope):
+            entry = program.slopes[position]
+            share = abs(entry.weight * work.series[entry.row, 0]) * work.sizes[entry.coordinate]
+            slack += share if math.isfinite(share) else 0.0
+        # Where the gradient vanishes, moving by BORDER has an effect of second order.
+        work.borders[index].tolerance = BORDER * (slack if slack > 0 else BORDER)
+
+
+@compiled
+def _heed_functions(operations: Table, mode: Record, series: Array, step: float) -> float:
+    """Limit the step where a series hides what is ahead."""
+    for position in range(mode.first_operation, mode.end_operation):
+        operation = operations[position]
+        argument, result = series[operation.a], series[operation.row]
+        if operation.kind in (EXP, TANH):  # flat to every order until the argument comes near zero
+            p, limit = argument, max(8.0, abs(argument[0]) / 2)
+        elif operation.kind == POWER:  # the series of a root goes on through zero, unlike the root
+            p, limit = (result, 0.9 * abs(result[0])) if result[0] != 0 else (argument, BORDER)
+        else:
+            continue
+        while variation(p, step) > limit:
+            step /= 2
+    return step
+
+
+@compiled
+def _shorten_until_true(program: Program, work: Work, mode: Record, step: float) -> float:
+    for _ in range(_MAX_HALVINGS):
+        if _meets_equations(program, work, mode, step):
+            break
+        step /= 2
+    return step
+
+
+@inlined
+def _meets_equations(program: Program, work: Work, mode: Record, step: float) -> bool:
+    """Whether the polynomials agree at the step's end with the flow and the watches evaluated there."""
+    series, probe, terms = work.series, work.probe, program.terms
+    for row in range(len(series)):
+        probe[row, 0] = value(series[row], step) if row < len(work.x) else series[row, 0]
+    operate(program.operations, mode.first_operation, mode.end_operation, terms, probe, 0)
+    for row in range(len(work.x)):
+        form = program.forms[mode.first_form + row]
+        defect = total(terms, form.first, form.end, probe, 0) - slope(series[row], step)
+        if not abs(defect) * step <= 100 * TOLERANCE * max(work.sizes[row], abs(probe[row, 0])):
+            return False
+    for index in range(mode.watches):
+        watch = program.watches[mode.first_watch + index]
+        if watch.curved:
+            height = total(terms, watch.first, watch.end, probe, 0)
+            allowed = 10 * (work.borders[index].tolerance + BORDER * abs(height))
+            if not abs(height - value(work.polynomials[index], step)) <= allowed:
+                return False
+    return True

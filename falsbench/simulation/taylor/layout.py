@@ -1,0 +1,140 @@
+"""The tables in which compiled code reads a system, and the memory in which it works.
+
+A mode's expressions become rows of Taylor coefficients: first the coordinates, then the constant 1, then one
+row for each operation. A `first`/`end` pair is a half-open range in another table.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.model.numeric import Array
+
+ORDER = 17
+TOLERANCE = 1e-11  # on the last two terms of a step, relative to max(|x|, unit)
+
+Table = NDArray[Any]
+Record = Any  # one row of a Table, with its fields as attributes
+
+# Operations. From RECIPROCAL on, they are functions of row `a` whose derivative is row `b`.
+LINEAR, PRODUCT, GATED, HELD, STEP, RECIPROCAL, POWER, SIN, COS, TAN, EXP, LOG, TANH = range(13)
+# Where a chain of tests ends.
+HOLDS, FAILS = -1, -2
+NONE = -1
+# Views of a comparison's sign, in which 0 is on the border.
+NOW = 0
+NEXT = 1  # the side to which the flow leads
+TOUCH = 2  # NOW, but NEXT while it is still on a border on which the mode was entered
+AHEAD = 3  # NEXT, but 0 if it stays on the border for the whole of the coming step
+# How a call of the driver ends.
+DONE, LEFT_INVARIANT, ZENO, DIVERGED, UNSAFE, PAUSED, FULL = range(7)
+
+
+def _record(**fields: str) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# LINEAR sums the terms from `a` to `b`. GATED is a product whose factor `a` is constant within a step.
+OPERATION = _record(kind="u4", row="u4", a="u4", b="u4", exponent="f8")
+TERM = _record(weight="f8", row="u4")
+# The row `output` of a flow or a reset, as a sum of terms.
+FORM = _record(output="u4", first="u4", end="u4")
+# d output / d coordinate = weight * row
+SLOPE = _record(output="u4", coordinate="u4", row="u4", weight="f8")
+# An expression whose sign matters. That of a kink decides the HELD row `kink`.
+WATCH = _record(first="u4", end="u4", first_slope="u4", end_slope="u4", kink="i4", curved="?")
+# Bit `sign + 1` of `accepts` says whether to go on at `yes` or at `no`.
+TEST = _record(watch="u4", accepts="u4", yes="i4", no="i4")
+TRANSITION = _record(
+    guard="i4",
+    target="i4",
+    eager="?",
+    first_operation="u4",
+    end_operation="u4",
+    first_form="u4",
+    end_form="u4",
+    first_slope="u4",
+    end_slope="u4",
+)
+MODE = _record(
+    first_operation="u4",
+    end_operation="u4",  # up to here, those of the flow and the watches
+    end_gradient="u4",  # then those of the watches' slopes
+    end_jacobian="u4",  # then those of the flow's slopes
+    first_term="u4",
+    first_form="u4",
+    first_slope="u4",
+    end_slope="u4",
+    first_watch="u4",
+    watches="u4",
+    kinks="u4",
+    first_transition="u4",
+    end_transition="u4",
+    invariant="i4",
+    unsafe="i4",
+    timeless="?",
+    has_functions="?",
+    kernel="u8",  # the address of machine code for the expansion, or 0
+)
+# What is known of a watch at the current point. It leaves its border at the time `departure`.
+BORDER_STATE = _record(tolerance="f8", departure="f8", lingering="?")
+JUMP = _record(time="f8", source="i8", target="i8")
+RUN = _record(
+    duration="f8",
+    sensitive="?",
+    tracing="?",
+    time="f8",
+    mode="u4",
+    entering="?",  # no time has passed in this mode
+    cause="i4",  # the watch whose root ended the last step
+    trusted_step="f8",
+    stalls="i8",
+    delayed="?",  # Work.delay is that of the current instant
+    touched="?",  # a state of the current instant was in Unsafe
+    easing="?",  # the last step was a short one into Unsafe
+    jumps="i8",
+    chain="i8",  # jumps at the current instant
+    landmark_mode="i8",
+    samples="i8",
+)
+
+
+class Program(NamedTuple):
+    modes: Table
+    operations: Table
+    terms: Table
+    forms: Table
+    slopes: Table
+    watches: Table
+    tests: Table
+    transitions: Table
+    units: Array
+
+
+class Work(NamedTuple):
+    run: Table
+    x: Array
+    sizes: Array  # max(|x|, unit)
+    series: Array  # row, order
+    probe: Array  # like `series`, for values at another point
+    polynomials: Array  # watch, order
+    borders: Table
+    signs: NDArray[np.int8]  # view, watch
+    landmark: Array  # an earlier state of the current instant
+    jumps: Table
+
+
+class Variation(NamedTuple):
+    """Empty unless sensitivities are wanted."""
+
+    series: Array  # order, coordinate, start coordinate; order 0 is the sensitivity itself
+    delay: Array  # d time of the current event / d start
+
+
+class Samples(NamedTuple):
+    times: Array
+    modes: NDArray[np.int64]
+    states: Array
+    rates: Array
+    sensitivities: Array

@@ -1,0 +1,114 @@
+"""The derivative S of the state by the start: S' = J S along the flow, and saltation at events.
+
+At an event, S is first moved from a fixed time to the time of the event, which depends on the start; resets
+act on it there; and it is moved back along the new flow. All jumps of one instant share one `delay`.
+"""
+
+import math
+
+from falsbench.model.numeric import Array
+from falsbench.simulation.taylor.events import following_test
+from falsbench.simulation.taylor.expansion import step_for
+from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.layout import NEXT, NOW, ORDER, Program, Record, Table, Variation, Work
+from falsbench.simulation.taylor.series import operate
+
+
+@inlined
+def _add(target: Array, factor: float, source: Array) -> None:
+    for column in range(len(target)):
+        target[column] += factor * source[column]
+
+
+@inlined
+def _fill(target: Array, number: float) -> None:
+    for column in range(len(target)):
+        target[column] = number
+
+
+@compiled
+def expand_sensitivity(program: Program, work: Work, mode: Record, s: Array, step: float) -> float:
+    """Fill the series of S. Returns the step, shortened if S needs it: at rest, the state allows any."""
+    count = len(work.x)
+    for order in range(ORDER):
+        operate(program.operations, mode.end_operation, mode.end_jacobian, program.terms, work.series, order)
+        for row in range(count):
+            _fill(s[order + 1, row], 0.0)
+        for position in range(mode.first_slope, mode.end_slope):
+            entry = program.slopes[position]
+            for j in range(1 if entry.row == count else order + 1):
+                factor = entry.weight * work.series[entry.row, j] / (order + 1)
+                _add(s[order + 1, entry.output], factor, s[order - j, entry.coordinate])
+    size, lower, upper, checksum = 1.0, 0.0, 0.0, 0.0
+    for row in range(count):
+        for column in range(count):
+            weight = work.sizes[column] / work.sizes[row]
+            size = max(size, abs(s[0, row, column]) * weight)
+            lower = max(lower, abs(s[ORDER - 1, row, column]) * weight)
+            upper = max(upper, abs(s[ORDER, row, column]) * weight)
+            checksum += s[ORDER, row, column] + s[1, row, column]
+    if math.isfinite(checksum):
+        return step_for(lower / size, upper / size, ORDER, step)
+    for order in range(1, ORDER + 1):  # at a cusp, where the slope is infinite, S is held
+        for row in range(count):
+            _fill(s[order, row], 0.0)
+    return step
+
+
+@compiled
+def sensitivity_at(s: Array, time: float, target: Array) -> None:
+    """`target` may be order 0 of `s`. At time 0 the other orders need not be there."""
+    highest = ORDER if time > 0 else 0
+    for row in range(s.shape[1]):
+        for column in range(s.shape[2]):
+            result = 0.0
+            for order in range(highest, -1, -1):
+                result = result * time + s[order, row, column]
+            target[row, column] = result
+
+
+@compiled
+def time_by_watch(program: Program, work: Work, run: Record, mode: Record, index: int, v: Variation) -> None:
+    """Let a watch set the delay of this instant, if none has and this one is crossing its border."""
+    rate, border = work.polynomials[index, 1], work.borders[index]
+    if run.delayed or work.signs[NOW, index] != 0 or not abs(rate) * border.departure > border.tolerance:
+        return
+    if math.isfinite(border.departure) or work.signs[NEXT, index] != 0:
+        run.delayed, watch = True, program.watches[mode.first_watch + index]
+        for position in range(watch.first_slope, watch.end_slope):
+            entry = program.slopes[position]
+            _add(v.delay, -entry.weight * work.series[entry.row, 0] / rate, v.series[0, entry.coordinate])
+
+
+@compiled
+def time_by_guard(program: Program, work: Work, run: Record, mode: Record, test: int, v: Variation) -> None:
+    while test >= 0:
+        time_by_watch(program, work, run, mode, program.tests[test].watch, v)
+        test = following_test(program.tests[test], work, NEXT)
+    run.delayed = True  # at a graze there is no derivative, and the delay stays zero
+
+
+@compiled
+def forget_delay(run: Record, v: Variation) -> None:
+    run.delayed = False
+    _fill(v.delay, 0.0)
+
+
+@compiled
+def shift(series: Array, v: Variation, direction: float) -> None:
+    """Move S along the flow: to the time of the event if `direction` is 1, and back if it is -1."""
+    for row in range(len(v.delay)):
+        _add(v.series[0, row], direction * series[row, 1], v.delay)
+
+
+@compiled
+def reset_sensitivity(transition: Record, forms: Table, slopes: Table, values: Array, s: Array) -> None:
+    """Order 1 of `s` serves as scratch space."""
+    for position in range(transition.first_form, transition.end_form):
+        _fill(s[1, forms[position].output], 0.0)
+    for position in range(transition.first_slope, transition.end_slope):
+        entry = slopes[position]
+        _add(s[1, entry.output], entry.weight * values[entry.row, 0], s[0, entry.coordinate])
+    for position in range(transition.first_form, transition.end_form):
+        _fill(s[0, forms[position].output], 0.0)
+        _add(s[0, forms[position].output], 1.0, s[1, forms[position].output])

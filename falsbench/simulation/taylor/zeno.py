@@ -1,0 +1,43 @@
+"""Three signs that jumps will never let time go on."""
+
+from falsbench.model.system import BORDER
+from falsbench.simulation.taylor.jit import inlined
+from falsbench.simulation.taylor.layout import NEXT, NOW, Record, Work
+
+# So many jumps within such a share of the time so far.
+_BURST, _BURST_SHARE = 10_000, 1e-6
+# A hop too low to be told from its border ends a series whose last hop lasted at most so many times as long.
+_LAST_HOP = 1e3
+
+
+@inlined
+def is_burst(work: Work, run: Record) -> bool:
+    return run.jumps > _BURST and run.time - work.jumps[run.jumps - _BURST].time <= _BURST_SHARE * run.time
+
+
+@inlined
+def is_cycle(work: Work, run: Record) -> bool:
+    """Whether this instant has come back to a state. Landmarks are set as in Brent's algorithm."""
+    same = run.chain > 1 and run.mode == run.landmark_mode
+    for row in range(len(work.x)):
+        same = same and abs(work.x[row] - work.landmark[row]) <= BORDER * work.sizes[row]
+    if run.chain & (run.chain - 1) == 0:
+        run.landmark_mode = run.mode
+        for row in range(len(work.x)):
+            work.landmark[row] = work.x[row]
+    return same
+
+
+@inlined
+def is_last_hop(work: Work, run: Record, mode: Record) -> bool:
+    """Whether the latest jump, which also happened just before, leads to a hop within the tolerance."""
+    for index in range(mode.watches):
+        if work.signs[NOW, index] == 0 and work.signs[NEXT, index] * work.polynomials[index, 1] < 0:
+            latest, since = work.jumps[run.jumps - 1], run.time - _LAST_HOP * work.borders[index].departure
+            for position in range(run.jumps - run.chain - 1, -1, -1):
+                earlier = work.jumps[position]
+                if earlier.time < since:
+                    break
+                if earlier.source == latest.source and earlier.target == latest.target:
+                    return True
+    return False
