@@ -1,0 +1,40 @@
+"""The commands `report` and `compare`."""
+
+from argparse import Namespace
+from typing import Any
+
+
+def add_commands(subparsers: Any) -> None:
+    about = "Print the table of results, and write a page, tables and figures"
+    report = subparsers.add_parser("report", help=about, description=about)
+    report.add_argument("folders", nargs="+", metavar="DIR", help="a results folder")
+    report.add_argument("--out", metavar="DIR", help="where to write (default: report/ in the first DIR)")
+    report.add_argument(
+        "--run-code",
+        action="store_true",
+        help="also draw the figures that run a stored Python model or a user's method",
+    )
+    report.set_defaults(handler=_report)
+
+    about = "Say which method is better, by how much and how surely"
+    compare = subparsers.add_parser("compare", help=about, description=about)
+    compare.add_argument("folders", nargs="+", metavar="DIR", help="a results folder")
+    compare.add_argument("--baseline", metavar="METHOD", help="compare each method with this one alone")
+    compare.set_defaults(handler=_compare)
+
+
+def _report(args: Namespace) -> int:
+    from falsbench.report import write_report
+    from falsbench.report.tables import for_terminal
+
+    page = write_report(args.folders, args.out, args.run_code)
+    print(for_terminal(f"Report: {page}"))
+    return 0
+
+
+def _compare(args: Namespace) -> int:
+    from falsbench.report import compare
+    from falsbench.report.tables import for_terminal
+
+    print("\n".join(map(for_terminal, compare(args.folders, args.baseline).splitlines())))
+    return 0

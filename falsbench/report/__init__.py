@@ -1,0 +1,29 @@
+"""Stored records to statistics, tables, figures and a page."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from falsbench.report.build import write_report
+    from falsbench.report.comparison import compare
+    from falsbench.report.outline import check_outline
+    from falsbench.report.summary import print_table
+    from falsbench.report.trajectories import plot_trajectory, plot_witness
+
+__all__ = ["check_outline", "compare", "plot_trajectory", "plot_witness", "print_table", "write_report"]
+
+_HOMES = {
+    "check_outline": "outline",
+    "compare": "comparison",
+    "plot_trajectory": "trajectories",
+    "plot_witness": "trajectories",
+    "print_table": "summary",
+    "write_report": "build",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that printing a table does not load matplotlib."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

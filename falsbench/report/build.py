@@ -1,0 +1,110 @@
+"""From results folders to a report folder."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from falsbench.errors import InputError
+from falsbench.report.canvas import Sheet, house_style, save
+from falsbench.report.collection import Collection, Folder, collect
+from falsbench.report.comparison import compare_groups
+from falsbench.report.costs import cost_sheets
+from falsbench.report.documents import Document, Picture
+from falsbench.report.groups import Group
+from falsbench.report.leaderboard import leaderboard_table, standings
+from falsbench.report.replays import Replays
+from falsbench.report.summary import figures_of, summary_table
+from falsbench.report.tables import Table, as_latex, for_terminal, show
+from falsbench.report.text import counted, spreadsheet
+
+_OWN_FIGURE = re.compile(r"(ecdf|costs|witnesses|search|effect-\d+-\w*)(-\d+)?\.(png|pdf)")
+
+
+def write_report(
+    folders: Folder | Sequence[Folder], out: Folder | None = None, run_code: bool = False
+) -> Path:
+    """Print the tables and write the report to `out`, or to `report/` in the first folder. Returns its page.
+
+    Figures that would run a stored Python model or a user's method are left out unless `run_code` is set.
+    """
+    collection = collect(folders)
+    target = collection.sources[0].folder / "report" if out is None else Path(out)
+    tables, texts = _tables(collection)
+    for position, table in enumerate(reversed(tables)):
+        if position:
+            print(f"\n{for_terminal(table.title)}")
+        show(table)
+    _say(collection.warnings)
+    groups, replays = collection.groups, Replays(collection, run_code)
+    try:
+        with house_style():
+            drawn = chain(replays.search_sheets(), cost_sheets(groups), replays.witness_sheets())
+            pictures = _save_figures(drawn, target / "figures")
+        has_rivals = len({group.model for group in groups}) < len(groups)
+        document = Document(
+            outline=collection.outline,
+            scope=_scope(groups),
+            warnings=collection.warnings,
+            tables=tables,
+            comparison=compare_groups(groups) if has_rivals else None,
+            pictures=pictures,
+            missing=replays.notes,
+            files=["summary.md", *texts],
+        )
+        texts |= {"summary.md": document.markdown(), "index.html": document.html()}
+        for name, text in texts.items():
+            (target / name).write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
+    except OSError as error:
+        raise InputError(f"{target}: cannot write the report: {error.strerror or error}") from None
+    _say(replays.notes)
+    return target / "index.html"
+
+
+def _say(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(for_terminal(line))
+
+
+def _tables(collection: Collection) -> tuple[list[Table], dict[str, str]]:
+    """The tables, the headline first, and the CSV and LaTeX files of them by name."""
+    groups, outline = collection.groups, collection.outline
+    summary = summary_table(groups, outline)
+    texts = {"summary.csv": _csv([figures_of(g, outline) for g in groups]), "summary.tex": as_latex(summary)}
+    boards = []
+    if (contest := outline.leaderboard) and (variants := standings(groups, contest)):
+        boards = [leaderboard_table(champion, tasks, contest) for champion, tasks in variants.items()]
+        texts["leaderboard.csv"] = _csv([task.figures() for tasks in variants.values() for task in tasks])
+        texts["leaderboard.tex"] = "\n".join(map(as_latex, boards))
+    return [*boards, summary], texts
+
+
+def _csv(rows: Sequence[Mapping[str, Any]]) -> str:
+    frame = pd.DataFrame(rows).map(lambda cell: spreadsheet(cell) if isinstance(cell, str) else cell)
+    return frame.to_csv(index=False, lineterminator="\n")
+
+
+def _save_figures(sheets: Iterable[Sheet], folder: Path) -> list[Picture]:
+    folder.mkdir(parents=True, exist_ok=True)
+    pictures = []
+    for sheet in sheets:
+        save(sheet.figure, folder / f"{sheet.name}.png")
+        sheet.figure.set_layout_engine("none")  # it has been laid out, which takes as long as drawing it
+        save(sheet.figure, folder / f"{sheet.name}.pdf")
+        pictures.append(
+            Picture(sheet.name, sheet.title, sheet.caption, round(100 * sheet.figure.get_figwidth()))
+        )
+    # A figure of an earlier report must not pass for one of these runs.
+    for path in folder.iterdir():
+        if _OWN_FIGURE.fullmatch(path.name) and all(path.stem != picture.name for picture in pictures):
+            path.unlink()
+    return pictures
+
+
+def _scope(groups: Sequence[Group]) -> str:
+    runs = counted(sum(len(group.records) for group in groups), "run")
+    methods = counted(len({group.series for group in groups}), "method")
+    return f"{runs} of {methods} on {counted(len({group.model for group in groups}), 'model')}."

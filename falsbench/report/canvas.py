@@ -1,0 +1,130 @@
+"""What all figures share: colours, panels and files. Nothing here touches pyplot or a user's own settings."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from matplotlib import style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from falsbench.report.text import printable, shortened
+
+# Okabe and Ito's palette, without its yellow, which is faint on white.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000",
+)  # fmt: skip
+GREY = "#8C8C8C"
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
+_PANELS_PER_FIGURE = 12
+_SETTINGS = {
+    "text.parse_math": False,  # a name with dollar signs stays text
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#E6E6E6",
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "savefig.dpi": 150,
+}
+
+Panel = Callable[[Axes], None]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A figure of the report. `name` is that of its files, and never holds a user's text as written."""
+
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Dashes tell lines apart once the colours run out."""
+    return {
+        name: {"color": COLOURS[k % len(COLOURS)], "linestyle": _DASHES[k // len(COLOURS) % len(_DASHES)]}
+        for k, name in enumerate(dict.fromkeys(names))
+    }
+
+
+def label(name: str, length: int = 40) -> str:
+    """A user's name, short enough to leave room for the plot. Legends drop what starts with "_"."""
+    text = shortened(printable(name), length)
+    return " " + text if text.startswith("_") else text
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    low, high = sorted(axis.get_view_interval())
+    steps = (1,) if high > 200 * low else (1, 3) if high > 20 * low else (1, 2, 5)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=7))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _tick(value: float) -> str:
+    return (
+        f"{value / 1e6:g}M"
+        if 1e6 <= value < 1e9
+        else f"{value / 1e3:g}k"
+        if 1e3 <= value < 1e6
+        else f"{value:g}"
+    )
+
+
+def lay_out(panels: Sequence[Panel], size: tuple[float, float], columns: int) -> Figure:
+    """Small multiples, each of `size` inches, above one legend of everything that they label."""
+    columns = min(columns, len(panels))
+    rows = math.ceil(len(panels) / columns)
+    width, height = columns * size[0], rows * size[1]
+    figure = Figure(figsize=(width, height), layout="constrained")
+    entries: dict[str, Artist] = {}
+    for position, panel in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, columns, position)
+        panel(axes)
+        if axes.get_legend() is None:
+            handles, labels = axes.get_legend_handles_labels()
+            entries = entries | dict(zip(labels, handles, strict=True))
+    if entries:
+        fitting = max(1, int(width / (0.7 + 0.07 * max(map(len, entries)))))
+        lines = math.ceil(len(entries) / fitting)
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=math.ceil(len(entries) / lines)
+        )
+        figure.set_figheight(height + 0.2 * lines)
+    return figure
+
+
+def sheets(
+    name: str, title: str, caption: str, panels: Sequence[Panel], size: tuple[float, float], columns: int = 3
+) -> Iterator[Sheet]:
+    """As many figures as the panels need. A lone panel is drawn larger."""
+    if len(panels) == 1:
+        size = 6.0, max(size[1], min(5.0, size[1] * 6.0 / size[0]))
+    for page, first in enumerate(range(0, len(panels), _PANELS_PER_FIGURE), 1):
+        shown = panels[first : first + _PANELS_PER_FIGURE]
+        figure = lay_out(shown, size, 2 if len(shown) == 4 else columns)
+        yield Sheet(f"{name}-{page}" if page > 1 else name, title, caption, figure)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Without a date, so that equal records give equal files."""
+    metadata = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())
+    figure.savefig(path, format=path.suffix[1:] or "png", metadata=metadata)

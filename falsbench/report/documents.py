@@ -1,0 +1,60 @@
+"""A finished report as a web page and as Markdown."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import NamedTuple
+
+from jinja2 import Environment, StrictUndefined
+
+from falsbench.report.comparison import METHOD_NOTE, Comparison
+from falsbench.report.outline import Outline
+from falsbench.report.tables import Table, as_markdown
+from falsbench.report.text import markdown
+
+
+class Picture(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    width: int  # in CSS pixels
+
+
+@dataclass(frozen=True)
+class Document:
+    """All of its text is plain: each format escapes it."""
+
+    outline: Outline
+    scope: str
+    warnings: Sequence[str]
+    tables: Sequence[Table]
+    comparison: Comparison | None
+    pictures: Sequence[Picture]
+    missing: Sequence[str]  # why some figures are not there
+    files: Sequence[str]
+
+    def html(self) -> str:
+        environment = Environment(autoescape=True, trim_blocks=True, undefined=StrictUndefined)
+        template = files("falsbench.report").joinpath("page.html").read_text(encoding="utf-8")
+        return environment.from_string(template).render(vars(self), method_note=METHOD_NOTE) + "\n"
+
+    def markdown(self) -> str:
+        outline = self.outline
+        blocks = [f"# {markdown(outline.title)}", markdown(self.scope)]
+        if outline.command:
+            blocks += ["Made by:", "    " + " ".join(outline.command.split())]
+        blocks += [*map(markdown, self.warnings), *map(as_markdown, self.tables)]
+        if outline.notes:
+            blocks += ["## Notes", _bullets(outline.notes)]
+        if self.comparison:
+            blocks += ["## Comparison", *map(markdown, self.comparison.warnings)]
+            for heading, lines in self.comparison.sections.items():
+                blocks += [f"### {markdown(heading)}", _bullets(lines)]
+            blocks.append(markdown(METHOD_NOTE))
+        for name, title, caption, _ in self.pictures:
+            blocks += [f"## {markdown(title)}", f"![{name}](figures/{name}.png)", markdown(caption)]
+        return "\n\n".join([*blocks, *map(markdown, self.missing)]) + "\n"
+
+
+def _bullets(lines: Sequence[str]) -> str:
+    return "\n".join(f"- {markdown(line)}" for line in lines)

@@ -1,0 +1,95 @@
+"""An experiment's `report:` block: what its report says beyond the records."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from falsbench.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Published:
+    """The paper's figures for the runs whose settings match `where`."""
+
+    where: Mapping[str, Any]
+    success: float = math.nan
+    mean_sim_time: float = math.nan
+
+
+@dataclass(frozen=True)
+class Contest:
+    champion: str
+    peers: Sequence[str] = ()
+    reference: Mapping[str, float] = field(default_factory=dict)  # the best ERT known elsewhere, by model
+
+
+@dataclass(frozen=True)
+class Outline:
+    title: str = "Falsification report"
+    command: str = ""
+    notes: Sequence[str] = ()
+    published: Sequence[Published] = ()
+    search: Mapping[str, Any] = field(default_factory=dict)
+    leaderboard: Contest | None = None
+
+
+_KINDS: dict[Any, str] = {str: "text", list: "a list", dict: "a mapping", float: "a number of at least 0"}
+
+
+def check_outline(block: Mapping[str, Any] | None, where: str = "report") -> Outline:
+    """Read a block, or raise InputError. Errors begin with `where`."""
+    kinds = {"title": str, "command": str, "notes": list, "published": list, "search": dict}
+    fields = _fields({} if block is None else block, {**kinds, "leaderboard": dict}, where)
+    for note in fields.get("notes", ()):
+        _expect(note, str, f"{where}: notes")
+    fields["published"] = [_published(entry, f"{where}: published") for entry in fields.get("published", ())]
+    if "leaderboard" in fields:
+        fields["leaderboard"] = _contest(fields["leaderboard"], f"{where}: leaderboard")
+    return Outline(**fields)
+
+
+def merge(outlines: Sequence[Outline]) -> Outline:
+    """For a report of several folders: all their notes and figures, and the first of everything else."""
+    if len(outlines) == 1:
+        return outlines[0]
+    return Outline(
+        notes=list(dict.fromkeys(note for outline in outlines for note in outline.notes)),
+        published=[entry for outline in outlines for entry in outline.published],
+        search=next((outline.search for outline in outlines if outline.search), {}),
+        leaderboard=next((outline.leaderboard for outline in outlines if outline.leaderboard), None),
+    )
+
+
+def _published(entry: Any, where: str) -> Published:
+    fields = _fields(entry, {"where": dict, "success": float, "mean_sim_time": float}, where, "where")
+    if fields.get("success", 0) > 1:
+        raise InputError(f"{where}: success: expected a share of at most 1, not {fields['success']}")
+    return Published(**fields)
+
+
+def _contest(entry: Any, where: str) -> Contest:
+    fields = _fields(entry, {"champion": str, "peers": list, "reference": dict}, where, "champion")
+    for peer in fields.get("peers", ()):
+        _expect(peer, str, f"{where}: peers")
+    for model, ert in fields.get("reference", {}).items():
+        _expect(ert, float, f"{where}: reference: {model}")
+    return Contest(**fields)
+
+
+def _fields(entry: Any, kinds: Mapping[str, type], where: str, required: str = "") -> dict[str, Any]:
+    _expect(entry, dict, where)
+    if extra := [key for key in entry if key not in kinds]:
+        raise InputError(f"{where}: {unknown('key', str(extra[0]), kinds)}")
+    fields = {key: value for key, value in entry.items() if value is not None}
+    if required and required not in fields:
+        raise InputError(f"{where}: {required} is missing")
+    for key, value in fields.items():
+        _expect(value, kinds[key], f"{where}: {key}")
+    return fields
+
+
+def _expect(value: Any, kind: type, where: str) -> None:
+    is_amount = type(value) in (int, float) and 0 <= value < math.inf
+    if not (is_amount if kind is float else isinstance(value, kind)):
+        raise InputError(f"{where}: expected {_KINDS[kind]}, not {value!r}")

@@ -1,0 +1,133 @@
+"""The main table: one row per model and method."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from falsbench.report.groups import Group, group_runs
+from falsbench.report.outline import Outline, Published, check_outline
+from falsbench.report.statistics import FEW_SUCCESSES, success_rate
+from falsbench.report.tables import Table, show
+from falsbench.report.text import counted, number, percent, shortened
+from falsbench.sweep.record import Record
+
+_CAUSES_SHOWN = 3
+FEW_NOTE = f"* Fewer than {FEW_SUCCESSES} successes: the interval is rough, and has no upper end."
+_LEGEND = (
+    "Mean and median: simulated time of the successes alone. ERT: simulated time of all runs per success. "
+    "Brackets: 95 % intervals. Wall: mean per run."
+)
+
+
+def print_table(records: Iterable[Record], experiment: Mapping[str, Any] | None = None) -> None:
+    """Print the table of these records, and write nothing."""
+    groups = group_runs(records)
+    show(summary_table(groups, check_outline(experiment)))
+
+
+def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
+    """A row in full precision, as the CSV file has it."""
+    sample, rate, paper = group.sample, success_rate(group.sample), _published(group, outline)
+    costs = sample.costs[sample.solved]
+    return {
+        "model": group.model,
+        "method": group.first["method"],
+        "label": group.name,
+        "optimizer": group.first["optimizer"],
+        "runs": sample.runs,
+        "successes": sample.successes,
+        "exhausted": sample.runs - sample.successes - len(group.crashed),
+        "crashes": len(group.crashed),
+        "success_rate": rate.value,
+        "success_low": rate.low,
+        "success_high": rate.high,
+        "mean_sim_time": float(costs.mean()) if len(costs) else math.nan,
+        "median_sim_time": float(np.median(costs)) if len(costs) else math.nan,
+        "ert": group.ert.value,
+        "ert_low": group.ert.low,
+        "ert_high": group.ert.high,
+        "few_successes": sample.successes < FEW_SUCCESSES,
+        "mean_wall_time": float(group.column("wall_time").mean()),
+        "paper_success_rate": paper.success,
+        "paper_mean_sim_time": paper.mean_sim_time,
+        "identity": group.first["identity"],
+    }
+
+
+def _published(group: Group, outline: Outline) -> Published:
+    """The paper's figures do not apply to a model that was altered, unless `where` names the change."""
+    matching = (
+        p for p in outline.published if group.matches(p.where) and group.model_changes <= set(p.where)
+    )
+    return next(matching, Published({}))
+
+
+def ert_cell(group: Group) -> str:
+    value, low, high = map(number, group.ert)
+    return f"{value} [{low}, {high}]" + ("*" if group.sample.successes < FEW_SUCCESSES else "")
+
+
+def _cells(group: Group, outline: Outline) -> dict[str, str]:
+    row = figures_of(group, outline)
+    low, high = (percent(row[end]).removesuffix(" %") for end in ("success_low", "success_high"))
+    return {
+        "Model": group.model,
+        "Method": group.name,
+        "Runs": str(row["runs"]),
+        "Successes": str(row["successes"]),
+        "Success\nrate": f"{percent(row['success_rate'])} [{low}, {high}]",
+        "Paper's\nrate": percent(row["paper_success_rate"]),
+        "Mean\nsim. time": number(row["mean_sim_time"]),
+        "Paper's\nmean": number(row["paper_mean_sim_time"]),
+        "Median": number(row["median_sim_time"]),
+        "ERT": ert_cell(group),
+        "Wall\n(s)": number(row["mean_wall_time"]),
+        "Crashes": str(row["crashes"]),
+    }
+
+
+def summary_table(groups: Sequence[Group], outline: Outline) -> Table:
+    rows = [_cells(group, outline) for group in groups]
+    has_paper = any(_published(group, outline).where for group in groups)
+    headings = [h for h in (rows[0] if rows else ()) if has_paper or not h.startswith("Paper")]
+    notes = [_LEGEND]
+    if any(group.sample.successes < FEW_SUCCESSES for group in groups):
+        notes.append(FEW_NOTE)
+    cells = [[row[heading] for heading in headings] for row in rows]
+    return Table("Results", headings, cells, notes=notes + identity_warnings(groups) + crash_warnings(groups))
+
+
+def identity_warnings(groups: Sequence[Group]) -> list[str]:
+    versions = Counter(model for model, _ in {(g.first["model"], g.first["model_digest"]) for g in groups})
+    warnings = [
+        f"Warning: {count} different models are named {model}. Their runs are kept apart."
+        for model, count in sorted(versions.items())
+        if count > 1
+    ]
+    if any(group.namesake for group in groups):
+        warnings.append(
+            "Warning: methods marked # have equal settings but another identity, as after a change of code. "
+            "Their runs are kept apart."
+        )
+    return warnings
+
+
+def crash_warnings(groups: Sequence[Group]) -> list[str]:
+    warnings = []
+    for group in (group for group in groups if group.crashed):
+        causes = Counter(_cause(record) for record in group.crashed)
+        listed = "; ".join(f"{cause} ({count})" for cause, count in causes.most_common(_CAUSES_SHOWN))
+        warnings.append(
+            f"Warning: {len(group.crashed)} of {counted(len(group.records), 'run')} of {group.name} on "
+            f"{group.model} crashed, and count as failures with the time that they recorded: {listed}"
+            + ("; ..." if len(causes) > _CAUSES_SHOWN else ".")
+        )
+    return warnings
+
+
+def _cause(record: Record) -> str:
+    """The first line alone: the traceback below it holds paths."""
+    return shortened((record["error"] or "no cause recorded").partition("\n")[0], 160)
