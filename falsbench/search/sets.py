@@ -7,7 +7,7 @@ import numpy as np
 
 from falsbench.model.automaton import Region
 from falsbench.model.calculus import linear
-from falsbench.model.condition import And, Atom, all_of, alternatives
+from falsbench.model.condition import And, Atom, Condition, all_of, alternatives
 from falsbench.model.intervals import EVERYTHING, Box, enclose
 from falsbench.model.numeric import Array, Function
 from falsbench.model.system import State, System
@@ -36,10 +36,24 @@ class Piece:
         self.system, self.condition, self.ellipsoid, self._box = system, And(atoms), region.ellipsoid, box
         self.mode = None if region.mode is None else system.mode_index[region.mode]
         self.low, self.high = corners(box, system.coordinates)
-        self.margins = self._margins(atoms)
-        self.cuts = self._margins([atom for atom in atoms if not _is_limit(atom)])  # those beyond the box
-        self.is_box = not self.cuts.exprs
-        self._is_thin = any(atom.relation == "==" and not _is_limit(atom) for atom in atoms)
+        self._atoms, self._cuts = atoms, [atom for atom in atoms if not _is_limit(atom)]
+        self.is_box = not self._cuts
+        self._is_thin = any(atom.relation == "==" for atom in self._cuts)
+
+    @cached_property
+    def margins(self) -> Function:
+        return self._margins(self._atoms)
+
+    @cached_property
+    def cuts(self) -> Function:
+        """The margins that the box does not already express."""
+        return self._margins(self._cuts)
+
+    @cached_property
+    def other_cuts(self) -> Function:
+        """The margins that neither the box nor the ellipsoid expresses."""
+        surface = self.ellipsoid.condition if self.ellipsoid else None
+        return self._margins([atom for atom in self._cuts if atom != surface])
 
     def _margins(self, atoms: Sequence[Atom]) -> Function:
         sides = [(atom.expr, -atom.expr) if atom.relation == "==" else (atom.expr,) for atom in atoms]
@@ -91,7 +105,10 @@ class Piece:
 
     def sample(self, rng: np.random.Generator, low: Array, high: Array) -> Array | None:
         """Uniform where the piece has volume. `low` and `high` stand in for the ends that it lacks."""
-        low, high = self.finite_box(low, high)
+        return self.sample_within(rng, *self.finite_box(low, high))
+
+    def sample_within(self, rng: np.random.Generator, low: Array, high: Array) -> Array | None:
+        """As `sample`, from a finite part of the enclosing box."""
         for _ in range(1 if self._is_thin else _REJECTIONS):
             x = low + (high - low) * rng.random(len(low))
             if self.ball:
@@ -102,6 +119,15 @@ class Piece:
             if self.is_box or np.all(self.margins(x) >= 0):
                 return x
         return self.project(x)
+
+    def point(self, unit: Array, low: Array, high: Array) -> Array | None:
+        """The image of a point of the unit cube, by a map onto the piece, continuous if that is convex."""
+        x = low + (high - low) * unit
+        if self.ball:
+            columns, center, axes = self.ball
+            offset = 2 * unit[columns] - 1
+            x[columns] = center + axes @ offset * (np.abs(offset).max() / (np.linalg.norm(offset) or 1.0))
+        return x if self.is_box else self.project(x)
 
     def finite_box(self, low: Array, high: Array) -> tuple[Array, Array]:
         """The enclosing box, with each missing end taken from the given one and at least its width away."""
@@ -130,3 +156,23 @@ def pieces(system: System, regions: Sequence[Region]) -> list[Piece]:
         if (box := enclose(all_of(atoms))) is not None
     ]
     return [piece for piece in found if piece.mode is None or piece.modes]
+
+
+def pieces_in_mode(system: System, mode: int, condition: Condition, like: Piece | None = None) -> list[Piece]:
+    """Where a condition and the mode's invariant both hold. `like` lends its ellipsoid."""
+    region = Region(system.modes[mode].name, ellipsoid=like.ellipsoid if like else None)
+    return [
+        Piece(system, region, atoms, box)
+        for atoms in alternatives(all_of([condition, system.modes[mode].invariant]))
+        if (box := enclose(all_of(atoms))) is not None
+    ]
+
+
+def split_by_mode(union: Sequence[Piece]) -> list[Piece]:
+    """The same set, as pieces that each name a mode and lie within its invariant."""
+    return [
+        part
+        for piece in union
+        for mode in piece.modes
+        for part in pieces_in_mode(piece.system, mode, piece.condition, like=piece)
+    ]

@@ -1,0 +1,11 @@
+# CMA-ES with restarts over Init, on the distance of whole trajectories from Unsafe.
+name: cmaes
+label: cmaes ${.norm}
+_target_: falsbench.search.peers.Cmaes
+
+T: horizon        # a length, or the model's horizon
+M: 20000          # starts in all
+norm: euclidean   # or max
+sigma: 0.3        # the first step size, as a share of Init's width
+tolerance: 0.001  # it restarts once the distance varies by less
+population: null  # null for cma's default

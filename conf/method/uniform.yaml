@@ -1,0 +1,6 @@
+# Whole trajectories from uniformly random starts in Init.
+name: uniform
+_target_: falsbench.search.peers.Uniform
+
+T: horizon  # a length, or the model's horizon
+M: 20000    # starts in all

@@ -1,0 +1,7 @@
+# Levenberg-Marquardt least squares on the residuals and their Jacobian.
+name: lm
+_target_: falsbench.search.optimizers.LevenbergMarquardt
+
+evaluations: 100   # of the residuals, per local search
+tolerance: 1.0e-3  # it stops once a shortened step gains less than this share of the cost
+damping: 1.0e-2    # of the first step, as a share of the mean curvature

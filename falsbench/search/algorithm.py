@@ -1,0 +1,176 @@
+"""Algorithm 1 of the paper. `unbounded`, `forward`, `backward` and `random` are settings of it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from falsbench.errors import InputError, unknown
+from falsbench.model.system import State, System
+from falsbench.search import sampling
+from falsbench.search.bounds import Boxes, sampling_boxes, scale_of
+from falsbench.search.distance import SetDistance
+from falsbench.search.exploration import Exploration
+from falsbench.search.graph import ExactGraph, PrunedGraph, SegmentGraph
+from falsbench.search.guards import guard_arcs
+from falsbench.search.local_search import LocalSearch, merged, split
+from falsbench.search.optimizers import Lbfgsb, Optimizer
+from falsbench.search.problem import Problem
+from falsbench.search.settings import require_choice, require_count, require_flag, require_number
+from falsbench.simulation.meter import Meter, Segment
+from falsbench.simulation.trajectory import Simulator
+
+_STATE_KEYS = ("mode", "state", "inputs", "duration")
+
+
+@dataclass(frozen=True)
+class CombinedSearch:
+    """The defaults are those of section 7. docs/algorithm.md describes each setting."""
+
+    optimizer: Optimizer = field(default_factory=Lbfgsb)
+    M: int = 500
+    sample: str = "modes"
+    sequence: str = "random"
+    forward: float = 0.5
+    backward: float = 0.5
+    prolong: int = 0
+    guard_length: float | None = 0.05
+    states: Sequence[Mapping[str, Any]] = ()
+    restrict: bool = False
+    neighbours: int | None = None
+    merge: bool = True
+    split: float | None = None
+    weight: float = 500.0
+    epsilon: float = 0.05
+    scaled: bool = True
+
+    def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
+        search = _Search(self, problem, simulator, rng)
+        points = search.points_with_a_path_of_finite_cost()
+        search.optimize_path_of_minimal_cost()  # the run ends in here once that yields an error trajectory
+        for new_states in search.rounds_of_new_states():
+            for r in new_states:
+                points.add_state(r)
+            for p in points.forward.take_tips(self.prolong, rng):
+                points.simulate_forward(p)
+            for p in points.backward.take_tips(self.prolong, rng):
+                points.simulate_backward(p)
+            search.optimize_path_of_minimal_cost()
+
+    def __post_init__(self) -> None:
+        require_count("method.M", self.M, least=0)
+        require_count("method.prolong", self.prolong, least=0)
+        require_choice("method.sample", self.sample, sampling.SOURCES)
+        require_choice("method.sequence", self.sequence, sampling.SEQUENCES)
+        for key in ("forward", "backward"):
+            require_number(f"method.{key}", getattr(self, key), zero=True)
+        for key in ("weight", "epsilon"):
+            require_number(f"method.{key}", getattr(self, key))
+        for key in ("restrict", "merge", "scaled"):
+            require_flag(f"method.{key}", getattr(self, key))
+        if self.guard_length is not None:
+            require_number("method.guard_length", self.guard_length, zero=True)
+        if self.split is not None:
+            require_number("method.split", self.split)
+        if self.neighbours is not None:
+            require_count("method.neighbours", self.neighbours)
+        if not (self.forward or self.backward):
+            raise InputError("method.forward: it and method.backward are both 0, so nothing is simulated")
+        if isinstance(self.states, str) or not isinstance(self.states, Sequence):
+            raise InputError("method.states: expected a list, such as [{mode: a, state: {x: 1}}]")
+
+    def check(self, problem: Problem) -> None:
+        _given_states(self.states, problem.system)
+        if self.restrict and not any(mode.bounds for mode in problem.system.modes):
+            raise InputError("method.restrict: no mode of the model has bounds of its own to restrict to")
+
+    def check_simulator(self, simulator: Simulator) -> None:
+        if not self.forward and not simulator.reversible:
+            raise InputError(
+                "method.forward: it is 0, so this method only simulates backward, which a black box cannot; "
+                "use forward or unbounded"
+            )
+
+
+class _Search:
+    """The state of one run, and the steps of the algorithm."""
+
+    def __init__(
+        self, settings: CombinedSearch, problem: Problem, simulator: Meter, rng: np.random.Generator
+    ) -> None:
+        self._settings, self._problem, self._simulator, self._rng = settings, problem, simulator, rng
+        system = problem.system
+        self._boxes: Boxes = sampling_boxes(problem, simulator, rng)
+        self._modes = {m for m, mode in enumerate(system.modes) if mode.bounds or not settings.restrict}
+        scale = scale_of(system, self._boxes) if settings.scaled else np.ones(len(system.coordinates))
+        self._to_init, self._to_unsafe = SetDistance(problem.init, scale), SetDistance(problem.unsafe, scale)
+        self._graph: SegmentGraph = (
+            ExactGraph(self._to_init, self._to_unsafe, scale)
+            if settings.neighbours is None
+            else PrunedGraph(self._to_init, self._to_unsafe, scale, settings.neighbours)
+        )
+        self._local = LocalSearch(simulator, settings.optimizer, scale, settings.weight, settings.epsilon)
+        self._tried: set[tuple[int, ...]] = set()
+
+    def points_with_a_path_of_finite_cost(self) -> Exploration:
+        settings = self._settings
+        points = Exploration(self._simulator, self._graph, settings.forward, settings.backward)
+        if settings.guard_length is not None:
+            for arc in guard_arcs(
+                self._simulator, self._rng, self._boxes, settings.guard_length, self._modes
+            ):
+                points.add_arc(arc)
+        for state, duration in _given_states(settings.states, self._problem.system):
+            points.add_state(state, duration)
+        return points
+
+    def rounds_of_new_states(self) -> Iterator[list[State]]:
+        settings, left = self._settings, self._settings.M
+        rounds = sampling.rounds(self._sites(), settings.sample == "modes", settings.sequence, self._rng)
+        while left:
+            drawn = next(rounds)
+            if len(drawn) > left:  # the last round must not favour the modes that come first
+                drawn = [drawn[k] for k in self._rng.choice(len(drawn), left, replace=False)]
+            left -= len(drawn)
+            yield [state for state in drawn if state is not None]
+
+    def optimize_path_of_minimal_cost(self) -> None:
+        path = self._graph.cheapest_path()
+        if path is None or path.arcs in self._tried:
+            return
+        self._tried.add(path.arcs)
+        arcs, longest = [self._graph.arcs[position] for position in path.arcs], self._settings.split
+        segments = [Segment(a.start, a.duration) for a in (merged(arcs) if self._settings.merge else arcs)]
+        if longest is not None:
+            segments = [part for segment in segments for part in split(self._simulator, segment, longest)]
+        self._local(segments, self._to_init.nearest(*arcs[0].start), self._to_unsafe.nearest(*arcs[-1].end))
+
+    def _sites(self) -> sampling.Sites:
+        system = self._problem.system
+        if self._settings.sample == "init":
+            return sampling.init_sites(self._problem)
+        if self._settings.sample == "unsafe":
+            return sampling.unsafe_sites(system, self._boxes)
+        parts = [part for part in sampling.invariant_parts(system) if part.mode in self._modes]
+        return sampling.sites_within(parts, self._boxes)
+
+
+def _given_states(entries: Sequence[Any], system: System) -> list[tuple[State, float | None]]:
+    """The user's states, written as witnesses are, each with its own forward length if it has one."""
+    states = []
+    for position, entry in enumerate(entries):
+        try:
+            if not isinstance(entry, Mapping):
+                raise InputError("expected a mapping, such as {mode: a, state: {x: 1}}")
+            if extra := [key for key in entry if key not in _STATE_KEYS]:
+                raise InputError(unknown("key", str(extra[0]), _STATE_KEYS))
+            if (duration := entry.get("duration")) is not None:
+                require_number("duration", duration, zero=True)
+            if not isinstance(inputs := entry.get("inputs") or {}, Mapping):
+                raise InputError("inputs: expected values by the name of the input")
+            mode = None if entry.get("mode") is None else str(entry["mode"])
+            states.append((system.state(entry.get("state", ()), mode, inputs), duration))
+        except InputError as error:
+            raise InputError(f"method.states[{position}]: {error}") from None
+    return states

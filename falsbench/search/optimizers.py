@@ -1,0 +1,130 @@
+"""Local optimizers. Each lowers a sum of squares within bounds, and returns when it cannot go on."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from falsbench.model.numeric import Array
+from falsbench.search.settings import require_count, require_number
+
+# The residuals and their Jacobian at a point; None where a trajectory fails, to ask for a shorter step.
+Residuals = Callable[[Array], tuple[Array, Array] | None]
+# It takes the residuals, a start at which they exist, and the lower and upper bounds.
+Optimizer = Callable[[Residuals, Array, Array, Array], None]
+
+
+@dataclass(frozen=True)
+class _Limits:
+    evaluations: int = 100
+    tolerance: float = 1e-6
+
+    def __post_init__(self) -> None:
+        require_count("optimizer.evaluations", self.evaluations)
+        require_number("optimizer.tolerance", self.tolerance, zero=True)
+
+
+@dataclass(frozen=True)
+class Lbfgsb(_Limits):
+    memory: int = 10
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("optimizer.memory", self.memory)
+
+    def __call__(self, residuals: Residuals, start: Array, low: Array, high: Array) -> None:
+        options = {"maxcor": self.memory, "ftol": self.tolerance}
+        _minimize("L-BFGS-B", _Cost(residuals, self.evaluations), start, low, high, options)
+
+
+@dataclass(frozen=True)
+class Slsqp(_Limits):
+    def __call__(self, residuals: Residuals, start: Array, low: Array, high: Array) -> None:
+        if (first := residuals(start)) is None:
+            return
+        # SLSQP takes the curvature to be one until it has learnt better, so make that about true.
+        curvature = 2 * float(np.mean(np.sum(first[1] ** 2, axis=0))) or 1.0
+        options = {"maxiter": self.evaluations, "ftol": self.tolerance / curvature}
+        _minimize("SLSQP", _Cost(residuals, self.evaluations, 1 / curvature), start, low, high, options)
+
+
+@dataclass(frozen=True)
+class LevenbergMarquardt(_Limits):
+    """scipy's takes no bounds, and no more unknowns than residuals, which multiple shooting always has."""
+
+    tolerance: float = 1e-3
+    damping: float = 1e-2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_number("optimizer.damping", self.damping)
+
+    def __call__(self, residuals: Residuals, start: Array, low: Array, high: Array) -> None:
+        if (first := residuals(start)) is None:
+            return
+        point, (errors, jacobian) = start, first
+        damping, boost = self.damping * float(np.mean(np.sum(jacobian**2, axis=0))), 2.0
+        for _ in range(self.evaluations - 1):
+            cost = errors @ errors
+            step = _damped_step(errors, jacobian, damping, low - point, high - point)
+            promised = cost - np.sum((errors + jacobian @ step) ** 2)
+            if not promised > 1e-3 * self.tolerance * cost:
+                return
+            trial = residuals(np.clip(point + step, low, high))
+            gained = -np.inf if trial is None else cost - trial[0] @ trial[0]
+            if trial is None or gained <= 0:
+                damping, boost = damping * boost, 2 * boost
+                continue
+            if gained < self.tolerance * cost and boost > 2:
+                return
+            point, (errors, jacobian) = np.clip(point + step, low, high), trial
+            damping, boost = damping * max(1 / 5, 1 - (2 * min(float(gained / promised), 1.0) - 1) ** 3), 2.0
+
+
+def _damped_step(errors: Array, jacobian: Array, damping: float, low: Array, high: Array) -> Array:
+    """Unknowns that would pass a bound stay on it, and the others are solved for again."""
+    normal, gradient = jacobian.T @ jacobian, jacobian.T @ errors
+    normal[np.diag_indices_from(normal)] += damping + 1e-13 * normal.trace() + 1e-300
+    step = np.zeros(len(gradient))
+    free = ~(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
+    while free.any():
+        rows = normal[free]
+        step[free] = np.linalg.solve(rows[:, free], -gradient[free] - rows[:, ~free] @ step[~free])
+        if not (beyond := (step < low) | (step > high)).any():
+            break
+        step, free = np.clip(step, low, high), free & ~beyond
+    return step
+
+
+class _Spent(Exception):
+    """scipy's own limits on evaluations are checked only between iterations."""
+
+
+class _Cost:
+    """The sum of squares and its gradient."""
+
+    def __init__(self, residuals: Residuals, evaluations: int, factor: float = 1.0) -> None:
+        self._residuals, self._left, self._factor, self._lowest = residuals, evaluations, factor, np.inf
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        if not self._left:
+            raise _Spent
+        self._left -= 1
+        if (found := self._residuals(point)) is None:
+            # A line search gives up at infinity, but backs off from a cost that is merely worse.
+            return 2 * self._lowest + self._factor, np.zeros(len(point))
+        errors, jacobian = found
+        cost = self._factor * float(errors @ errors)
+        self._lowest = min(self._lowest, cost)
+        return cost, 2 * self._factor * (errors @ jacobian)
+
+
+def _minimize(
+    method: str, cost: _Cost, start: Array, low: Array, high: Array, options: dict[str, Any]
+) -> None:
+    from scipy.optimize import Bounds, minimize
+
+    with suppress(_Spent):
+        minimize(cost, start, jac=True, method=method, bounds=Bounds(low, high), options=options)

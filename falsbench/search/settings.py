@@ -1,0 +1,49 @@
+"""Checks of the settings that methods and optimizers take."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+from falsbench.errors import InputError, unknown
+from falsbench.search.problem import Problem
+
+HORIZON = "horizon"
+
+
+def require_number(key: str, value: object, *, zero: bool = False) -> None:
+    """A finite number above zero, or from zero on."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not is_number or value < 0 or (value == 0 and not zero):  # type: ignore[operator]
+        raise InputError(f"{key}: expected a number {'of at least' if zero else 'above'} 0, not {value!r}")
+
+
+def require_count(key: str, value: object, *, least: int = 1) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{key}: expected a whole number of at least {least}, not {value!r}")
+
+
+def require_flag(key: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{key}: expected true or false, not {value!r}")
+
+
+def require_choice(key: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{key}: {unknown('value', str(value), choices)}")
+
+
+def require_time_bound(value: object) -> None:
+    if value not in (HORIZON, None):
+        require_number("method.T", value)
+
+
+def time_bound(setting: float | str | None, problem: Problem) -> float:
+    """The T of a method that needs one."""
+    if setting is not None and not isinstance(setting, str):
+        return float(setting)
+    if problem.horizon is None:
+        raise InputError(
+            "method.T: this method needs a time bound, and the model has no horizon; "
+            "give method.T=, or use a method that needs none, such as guided"
+        )
+    return problem.horizon
