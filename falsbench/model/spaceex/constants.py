@@ -8,40 +8,45 @@ from falsbench.errors import InputError
 from falsbench.model.calculus import linear
 from falsbench.model.condition import TRUE, And, Atom, Condition, all_of, any_of, rewrite
 from falsbench.model.expression import ZERO, Expr, const, substitute
-from falsbench.model.intervals import enclose
+from falsbench.model.intervals import Box, Interval, enclose
 from falsbench.model.spaceex import formulas
-from falsbench.model.spaceex.algebra import limited_name
+from falsbench.model.spaceex.algebra import limited_name, within
 from falsbench.model.spaceex.naming import Names
 from falsbench.model.spaceex.source import at
 
 
-def chosen_values(
-    parameters: Mapping[str, Any], names: Names, constants: Collection[str]
-) -> dict[str, float]:
-    """The user's values, by short name. `constants` holds full names."""
-    values: dict[str, float] = {}
+def chosen_ranges(parameters: Mapping[str, Any], names: Names, constants: Collection[str]) -> Box:
+    """The user's numbers and ranges, by short name. `constants` holds full names."""
+    ranges: dict[str, Interval] = {}
     for written, value in parameters.items():
+        if isinstance(value, Mapping):  # a dotted name on the command line arrives nested
+            nested = {f"{written}.{key}": inner for key, inner in value.items()}
+            ranges |= chosen_ranges(nested, names, constants)
+            continue
         with at(f"parameters.{written}"):
-            if isinstance(value, Mapping):  # a dotted name on the command line arrives nested
-                nested = {f"{written}.{key}": inner for key, inner in value.items()}
-                values |= chosen_values(nested, names, constants)
-                continue
             name = names.resolve("parameter", str(written))
             if name not in constants:
                 raise InputError(f"{written} is a variable, not a constant; give its start with model.init=")
-            number = formulas.expression(str(value), {})
-            if not math.isfinite(number.data):
-                raise InputError(f"expected a finite number, not {value!r}")
-            values[names.short(name)] = number.data
-    return values
+            ranges[names.short(name)] = _range(value)
+    return ranges
+
+
+def _range(value: Any) -> Interval:
+    given = value if isinstance(value, (list, tuple)) else (value, value)
+    ends = [formulas.expression(str(end), {}).data for end in given]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(f"expected a number or [low, high], not {value!r}")
+    return ends[0], ends[1]
 
 
 def settle(
-    init: Condition, constants: Collection[str], mapped: Mapping[str, float], chosen: Mapping[str, float]
+    init: Condition, constants: Collection[str], mapped: Mapping[str, float], chosen: Box
 ) -> tuple[Condition, dict[str, float]]:
     """Init without the constants that have one value, and those values."""
-    init = _without_limits(init, chosen)
-    values = {**mapped, **chosen}
+    wide = {name: (low, high) for name, (low, high) in chosen.items() if low < high}
+    init = all_of([_without_limits(init, chosen), within(wide)])
+    values = {**mapped, **{name: low for name, (low, _) in chosen.items()}}
+    values = {name: value for name, value in values.items() if name not in wide}
     while True:
         init = _with_values(init, values)
         box = enclose(init) or {}

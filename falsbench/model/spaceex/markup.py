@@ -16,6 +16,8 @@ from falsbench.errors import InputError, unknown
 from falsbench.model.spaceex.source import Text, at, excerpt
 from falsbench.model.text import decode
 
+MAX_ELEMENTS = 250_000
+
 _CHILDREN = {
     "": ("sspaceex",),
     "sspaceex": ("component",),
@@ -91,7 +93,7 @@ class _Builder(ContentHandler):
         super().__init__()
         self.name, self.parser, self.notes = name, parser, notes
         self.open = [Element("", {}, name)]
-        self.layout_depth = 0
+        self.count = self.layout_depth = 0
         self.ignored: set[str] = set()
 
     @property
@@ -100,6 +102,9 @@ class _Builder(ContentHandler):
 
     def startElement(self, name: str, attrs: Any) -> None:
         tag, parent = name.rpartition(":")[2], self.open[-1]
+        self.count += 1
+        if self.count > MAX_ELEMENTS:
+            raise InputError(f"{self.place}: the file has more than {MAX_ELEMENTS:,} elements")
         if self.layout_depth or (parent.tag and tag in _LAYOUT_ELEMENTS):
             self.layout_depth += 1
             return

@@ -13,7 +13,7 @@ from falsbench.model.intervals import Box, enclose, hull
 from falsbench.model.spaceex.algebra import is_bounded, names_in
 from falsbench.model.spaceex.automata import parse_automaton
 from falsbench.model.spaceex.composition import compose, driven_names
-from falsbench.model.spaceex.constants import chosen_values, settle
+from falsbench.model.spaceex.constants import chosen_ranges, settle
 from falsbench.model.spaceex.markup import read_markup
 from falsbench.model.spaceex.naming import Names
 from falsbench.model.spaceex.network import system_of, unfold
@@ -65,7 +65,7 @@ def read_spaceex(
         lack = f"{xml_name}: there is no cfg file" if cfg is None else f"{cfg_name}: `initially` is missing"
         raise InputError(f"{lack}, so the model has no Init; give model.cfg= (or --cfg), or model.init=")
     mapped = {short[full]: value for full, value in network.mapped.items()}
-    chosen = chosen_values(parameters or {}, names, network.constants)
+    chosen = chosen_ranges(parameters or {}, names, network.constants)
     condition, values = settle(start.condition, constants, mapped, chosen)
     start = replace(start, condition=condition)
     if enclose(condition) is None:

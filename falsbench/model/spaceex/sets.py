@@ -81,7 +81,7 @@ def _only(instances: Sequence[Instance]) -> int:
 def regions(conditions: Mapping[str, Condition], variables: Sequence[str]) -> tuple[Region, ...]:
     """A set from its condition in every mode."""
     names, distinct = set(variables), set(conditions.values())
-    by_mode = [(None, *distinct)] if len(distinct) == 1 else conditions.items()
+    by_mode = [(None, distinct.pop())] if len(distinct) == 1 else conditions.items()
     found = []
     for mode, condition in by_mode:
         limits = [atom for atom in limits_on(names, condition) if atom.relation != ">"]

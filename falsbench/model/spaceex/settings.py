@@ -74,7 +74,10 @@ def _entries(cfg: str, name: str) -> Iterator[tuple[str, str, str]]:
         if not (setting := _SETTING.fullmatch(line)):
             raise InputError(f"{place}: expected KEY = VALUE, not {excerpt(line)}")
         lines[start] = setting[2]
-        parts, start = _quoted(lines, start, place) if setting[2].startswith('"') else _bare(lines, start)
+        if not _uncommented(setting[2]) and "".join(lines[start + 1 : start + 2]).lstrip().startswith('"'):
+            start += 1
+            lines[start] = lines[start].lstrip()
+        parts, start = _quoted(lines, start, place) if lines[start].startswith('"') else _bare(lines, start)
         yield setting[1].lower(), " ".join(filter(None, parts)), place
 
 
@@ -102,7 +105,8 @@ def _bare(lines: list[str], start: int) -> tuple[list[str], int]:
     parts = [_uncommented(lines[start])]
     for index in range(start + 1, len(lines)):
         if line := _uncommented(lines[index]):
-            if not (parts[-1].endswith(_OPEN_ENDS) or line.startswith((*_OPEN_ENDS, ")"))):
+            goes_on = parts[-1].endswith(_OPEN_ENDS) or line.startswith((*_OPEN_ENDS, ")"))
+            if not goes_on or line.partition("=")[0].strip().lower() in _KEYS:
                 return parts, index
             parts.append(line)
     return parts, len(lines)

@@ -1,0 +1,165 @@
+"""Flows, assignments and firing, in one component."""
+
+import math
+
+import pytest
+from pytest import approx
+
+from falsbench.errors import InputError
+from falsbench.simulation.api import simulate
+
+OTHER_TIMES = "other firing times"
+
+
+def noted(model, words):
+    return any(words in note for note in model.notes)
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        "x' == y & y' == -x",
+        "x'=y && y' = -x",
+        "(x' == y) & ((y' == (-x)) & true)",
+        "y == x' & 2*y' + 2*x == 0",
+        "x ' == (y + 1) - (1)\n&\ny’ == −x",
+        "x' == 10^-1 * 1e1 * y & y' == +-.5 * 2 * x",
+    ],
+)
+def test_spellings_of_a_flow(sx, flow):
+    model = sx.single("x y", sx.location("a", flow), initially="x == 0 & y == 1")
+    assert simulate(model, [0, 1], 1).state == approx([math.sin(1), math.cos(1)])
+
+
+@pytest.mark.parametrize("sign", [":=", "' :=", "' ==", " =", "' ="])
+def test_assignments_are_simultaneous(sx, sign):
+    model = sx.single(
+        "x y",
+        sx.location("a", "x' == 1 & y' == 0"),
+        sx.location("b", "x' == 0 & y' == 0"),
+        sx.transition("a", "b", "x >= 1", f"x{sign} y & y{sign} x"),
+        initially="x == 0 & y == 5 & loc() == a",
+    )
+    assert simulate(model, [0, 5], 2).state == approx([5, 1])
+
+
+@pytest.mark.parametrize(
+    ("flow", "cause"),
+    [
+        ("1 <= x' <= 2", "a choice of values"),
+        ("x' ≥ 1", "a choice of values"),
+        ("x' == 1 | x' == 2", "a choice of values"),
+        ("x' == 1 with offset support_function(x >= 0)", "support_function"),
+        ("x' == 1 & x' == 2", "two different equations for x"),
+        ("x' == y'", "one variable"),
+        ("x == 1", "one variable"),
+        ("x'^2 == 1", "cannot solve for x'"),
+        ("xx' == 1", "did you mean 'x'"),
+        ("x' == 0,5", "decimal comma"),
+        ("x' == 1 &", "an equation is missing"),
+        ("x' == (1 & y' == 2", "one variable"),
+        ("x' == __import__(y)", "unknown function"),
+        ("x' == t", "unknown symbol 't'"),
+        ("k' == 1", "k cannot change"),
+        ("(" * 500 + "x' == 1" + ")" * 500, "nested more than"),
+    ],
+    ids=lambda text: text[:24],
+)
+def test_a_flow_is_refused_by_name_and_place(sx, flow, cause):
+    with pytest.raises(InputError, match=rf"m.xml, line 6: flow of location a in sys: .*{cause}"):
+        sx.single("x y k:const", sx.location("a", flow), initially="x == 0 & y == 0 & k == 1")
+
+
+@pytest.mark.parametrize("assignment", ["x' >= 0", "x := [0, 1]", "x == 1", "k := 2", "x := 1 & x' == x"])
+def test_an_assignment_is_refused_by_place(sx, assignment):
+    with pytest.raises(InputError, match="line 6: assignment of transition a -> a in sys"):
+        body = sx.location("a", "x' == 1"), sx.transition("a", "a", "x >= 1", assignment)
+        sx.single("x k:const", *body, initially="x == 0 & k == 1")
+
+
+def test_a_transition_waits_for_the_targets_invariant_after_the_reset(sx):
+    model = sx.single(
+        "x",
+        sx.location("a", "x' == 1"),
+        sx.location("b", "x' == 0", "x >= 6"),
+        sx.transition("a", "b", "x >= 1", "x := 2*x"),
+        initially="x == 0 & loc(sys) == a",
+    )
+    assert simulate(model, [0], 5).jumps == [(approx(3), "a", "b")]
+
+
+def test_invariants_alone_switch(sx):
+    model = sx.single(
+        "x",
+        sx.location("a", "x' == 1", "x <= 1"),
+        sx.location("b", "x' == 2", "x >= 1"),
+        sx.transition("a", "b"),
+        initially="x == 0",
+    )
+    assert simulate(model, [0], 2).state == approx([3])
+    assert model.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("invariant", "guard", "open_choice"),
+    [
+        ("x <= 1", "x >= 1", False),
+        ("2*x + y <= 2", "x >= 1 - y/2 & y < 7", False),
+        ("-1 <= x <= 1", "x == 1 | x <= -1", False),
+        ("x <= 1", "x >= 0.999999", True),
+        ("x <= 1", "x >= 1 | x <= -1", True),
+        ("", "x == 1", True),
+        ("y <= 0", "y >= 0", True),  # y does not move, so the border can be followed for any time
+    ],
+)
+def test_other_firing_times_are_noted(sx, invariant, guard, open_choice):
+    model = sx.single(
+        "x y",
+        sx.location("a", "x' == 1 & y' == 0", invariant),
+        sx.location("b", "x' == 1 & y' == 0"),
+        sx.transition("a", "b", guard),
+        initially="x == 0 & y == 0",
+    )
+    assert noted(model, OTHER_TIMES) == open_choice
+
+
+def test_an_urgent_transition_has_no_other_firing_times(sx):
+    urgent = sx.transition("a", "a", "x >= 1", "x := 0").replace("source", 'asap="true" source')
+    assert sx.single("x", sx.location("a", "x' == 1"), urgent, initially="x == 0").notes == ()
+
+
+def test_a_stutter_loop_is_left_out_with_a_note(sx):
+    model = sx.single(
+        "x", sx.location("a", "x' == 1"), sx.transition("a", "a", "", "x' == x"), initially="x==0"
+    )
+    assert simulate(model, [0], 2).state == approx([2])
+    assert noted(model, "Self-loops that change nothing are left out, in: a")
+
+
+@pytest.mark.parametrize(("guard", "status", "x"), [("x >= 0", "done", 12), ("x >= 5", "left_invariant", 1)])
+def test_no_time_passes_in_a_false_flow(sx, guard, status, x):
+    model = sx.single(
+        "x",
+        sx.location("a", "x' == 1"),
+        sx.location("b", "false"),
+        sx.location("c", "x' == 1"),
+        sx.transition("a", "b", "x >= 1"),
+        sx.transition("b", "c", guard, "x := x + 10"),
+        initially="x == 0 & loc() == a",
+    )
+    end = simulate(model, [0], 2)
+    assert (end.status, end.state[0]) == (status, approx(x))
+
+
+@pytest.mark.parametrize("flow", ["", "true"])
+def test_a_variable_without_a_flow_is_held_with_a_note(sx, flow):
+    body = sx.location("a", "x' == 1"), sx.location("b", flow), sx.transition("a", "b", "x >= 1")
+    model = sx.single("x", *body, initially="x == 0 & loc() == a")
+    assert simulate(model, [0], 3).state == approx([1])
+    assert noted(model, "lets it change: x in b")
+
+
+def test_locations_of_one_name_stay_apart(sx):
+    first, second = (sx.location(k, f"x' == {k}").replace(f'name="{k}"', 'name="on"') for k in (1, 2))
+    model = sx.single("x", first, second, initially="x == 0 & loc() == on")
+    assert [simulate(model, [0], 1, mode).state[0] for mode in ("on_1", "on_2")] == approx([1, 2])
