@@ -39,6 +39,11 @@ class Store:
         """The stored run, unless it is missing or damaged."""
         return _read_record(self.folder / "records" / f"{_name(identity, seed)}.json")
 
+    def check_format(self) -> None:
+        """Raise InputError if a newer release has written here."""
+        for path in (self.folder / "cases").glob("*.json"):
+            _check_format(path, _read_json(path))
+
     def write(self, name: str, content: Any) -> None:
         path = self.folder / f"{name}.json"
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -70,18 +75,17 @@ class Results:
     damaged: list[str]  # the files that hold no whole record, relative to the folder
     experiment: dict[str, Any] | None  # the experiment's `report` block
 
-    def source(self, record: Record) -> ModelSource:
+    def damage_note(self) -> str:
+        return f"{self.folder}: {len(self.damaged)} damaged and left out: {', '.join(self.damaged)}"
+
+    def source(self, record: Record, run_code: bool = False) -> ModelSource:
         from falsbench.model.loading import ModelSource
 
-        name = f"models/{record['model_digest']}"
-        try:
-            return ModelSource.from_dict(Store(self.folder).read(name))
-        except (KeyError, TypeError):
-            raise InputError(f"{self.folder / name}.json: damaged") from None
+        return ModelSource.from_dict(Store(self.folder).read(f"models/{record['model_digest']}"), run_code)
 
-    def model(self, record: Record) -> Model:
-        """The model as it was when the run was made."""
-        return self.source(record).load()
+    def model(self, record: Record, run_code: bool = False) -> Model:
+        """The model as it was when the run was made. One written in Python loads only with `run_code`."""
+        return self.source(record, run_code).load()
 
 
 def open_results(folder: str | os.PathLike[str]) -> Results:
@@ -112,12 +116,16 @@ def _read_json(path: Path) -> Any:
         return None
 
 
-def _read_record(path: Path) -> Record | None:
-    record = _read_json(path)
-    if isinstance(record, dict) and isinstance(record.get("format"), int) and record["format"] > FORMAT:
+def _check_format(path: Path, content: Any) -> None:
+    if isinstance(content, dict) and isinstance(content.get("format"), int) and content["format"] > FORMAT:
         raise InputError(
-            f"{path}: format {record['format']} is newer than format {FORMAT}, which this falsbench reads; "
+            f"{path}: format {content['format']} is newer than format {FORMAT}, which this falsbench reads; "
             "upgrade falsbench"
         )
+
+
+def _read_record(path: Path) -> Record | None:
+    record = _read_json(path)
+    _check_format(path, record)
     # A copy under another name would count its run twice.
     return record if is_sound(record) and path.stem == _name(record["identity"], record["seed"]) else None

@@ -1,0 +1,118 @@
+"""The commands that read a results folder record by record: `export`, `verify` and `rerun`."""
+
+import io
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from falsbench.cli.terminal import complain, say
+from falsbench.errors import InputError, unknown
+from falsbench.sweep.record import Record
+from falsbench.sweep.store import Results, open_results
+
+_REPEATABLE = ("status", "sim_time", "simulations", "witness")
+
+
+def add_commands(subparsers: Any) -> None:
+    def add(name: str, about: str, handler: Any) -> ArgumentParser:
+        parser: ArgumentParser = subparsers.add_parser(name, help=about, description=about)
+        parser.add_argument("folder", metavar="DIR", help="a results folder")
+        parser.set_defaults(handler=handler)
+        return parser
+
+    export = add("export", "Print one record for each run", _export)
+    export.add_argument("--format", choices=("jsonl", "csv"), default="jsonl", help="default: jsonl")
+
+    verify = add("verify", "Replay every witness on scipy's integrator", _verify)
+    verify.add_argument("--run-code", action="store_true", help="allow a stored Python model to run")
+
+    rerun = add("rerun", "Make one stored run again, and compare", _rerun)
+    rerun.add_argument("--seed", type=int, help="pick the run by this and the next options")
+    for field in ("model", "method", "label", "identity"):
+        rerun.add_argument(f"--{field}")
+    rerun.add_argument(
+        "--run-code", action="store_true", help="allow a Python model or a user's method to run"
+    )
+    rerun.add_argument("--config-dir", "-cd", metavar="DIR", help="where your method is, as for run")
+
+
+def _open(folder: str) -> Results:
+    results = open_results(folder)
+    if results.damaged:
+        complain(f"warning: {results.damage_note()}")
+    return results
+
+
+def _export(args: Namespace) -> int:
+    records = _open(args.folder).records
+    if args.format == "csv":
+        from falsbench.sweep.table import write_csv
+
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+        write_csv(records, sys.stdout)
+    else:
+        sys.stdout.writelines(f"{json.dumps(record)}\n" for record in records)
+    return 0
+
+
+def _verify(args: Namespace) -> int:
+    from falsbench.simulation.verification import verify_witness
+
+    results = _open(args.folder)
+    claims = [record for record in results.records if record["witness"]]
+    sources = {
+        digest: results.source(record, args.run_code)
+        for digest, record in {record["model_digest"]: record for record in claims}.items()
+    }
+    for source in sources.values():
+        if source.runs_code and not args.run_code:
+            raise InputError(f"{source.name} is stored as Python code; add --run-code if you trust it")
+    failures = 0
+    for record in claims:
+        verdict = verify_witness(sources[record["model_digest"]].load(), record["witness"])
+        if not verdict.holds:
+            failures += 1
+            say(f"FAILED {_name(record)}: {verdict.reason}")
+    if claims:
+        say(f"{len(claims) - failures} of {len(claims)} witnesses hold on scipy's integrator.")
+    else:
+        say(f"Nothing to verify: no counterexample was found in any of the {len(results.records)} runs.")
+    return 1 if failures or results.damaged else 0
+
+
+def _rerun(args: Namespace) -> int:
+    from falsbench.sweep import rerun
+    from falsbench.sweep.catalog import Catalog
+
+    results = _open(args.folder)
+    stored = _pick(results.records, args)
+    sys.path += Catalog(args.config_dir).code_folders()
+    repeated = rerun(results, stored, run_code=args.run_code)
+    print(json.dumps(repeated))
+    if repeated["identity"] != stored["identity"]:
+        complain("warning: the code has changed since this run was stored")
+    differences = [field for field in _REPEATABLE if repeated[field] != stored[field]]
+    verdict = f"differs in {', '.join(differences)}" if differences else "gave the same result"
+    complain(f"{_name(stored)} {verdict}.")
+    return 1 if differences or repeated["status"] == "crashed" else 0
+
+
+def _pick(records: list[Record], args: Namespace) -> Record:
+    fields = ("model", "method", "label", "identity", "seed")
+    for field in fields:
+        if (wanted := getattr(args, field)) is not None:
+            known = dict.fromkeys(str(record[field]) for record in records)
+            if str(wanted) not in known:
+                raise InputError(f"--{field}: {unknown(field, str(wanted), known)}")
+            records = [record for record in records if record[field] == wanted]
+    for field in fields:
+        if len(values := list(dict.fromkeys(str(record[field]) for record in records))) > 1:
+            shown = ", ".join(values[:8]) + ", ..." * (len(values) > 8)
+            raise InputError(f"{len(records)} runs match; pick one with --{field}: {shown}")
+    return records[0]
+
+
+def _name(record: Record) -> str:
+    return f"{record['label']} on {record['model']}, seed {record['seed']}"

@@ -1,0 +1,121 @@
+"""One run from Python, with no Hydra application and no results folder."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from falsbench.errors import InputError
+from falsbench.model.automaton import Model
+from falsbench.model.loading import load_model
+from falsbench.search.method import Method
+from falsbench.simulation.simulator import warm_up
+from falsbench.sweep.budget import resolve_budget
+from falsbench.sweep.catalog import Catalog
+from falsbench.sweep.components import build, configure
+from falsbench.sweep.composer import Composer, resolve
+from falsbench.sweep.overrides import Override
+from falsbench.sweep.search import Search
+
+
+@dataclass(frozen=True)
+class Run:
+    """The fields mean what they do in a stored record."""
+
+    model: str
+    method: str
+    label: str
+    optimizer: str | None
+    seed: int
+    status: str
+    sim_time: float
+    sensitivity_time: float
+    simulations: int
+    wall_time: float
+    witness: dict[str, Any] | None
+
+
+def falsify(
+    model: Model | str | os.PathLike[str],
+    method: str | Method | type = "guided",
+    *,
+    seed: int = 1,
+    optimizer: str | Mapping[str, Any] | None = None,
+    sim_time: float | None = None,
+    horizons: float | None = None,
+    wall_time: float | None = None,
+    **settings: Any,
+) -> Run:
+    """Search for a counterexample, in this process. What the method raises reaches the caller.
+
+    `method` is a name, a class or a function; further keywords are its settings, such as `T=10`.
+    `optimizer` is a name, or a mapping of `name` and settings. `sim_time`, `horizons` and `wall_time` are
+    the budget. The status `exhausted` means that no counterexample was found, not that there is none.
+    """
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed: expected a whole number from 0, not {seed!r}")
+    if not isinstance(model, Model):
+        model = load_model(model)
+    limits = {"sim_time": sim_time, "horizons": horizons, "wall_time": wall_time}
+    search = Search(model, resolve_budget(limits, model.name, model.horizon))
+    built, described = _choose(method, optimizer, settings)
+    search.check(built, described["name"])
+    warm_up(model)
+    with threadpool_limits(1):  # as in a sweep's workers, for the same result
+        outcome = search.run(built, int(seed))
+    return Run(
+        model=model.name,
+        method=described["name"],
+        label=described.get("label") or described["name"],
+        optimizer=(described.get("optimizer") or {}).get("name"),
+        seed=int(seed),
+        **{field: value for field, value in vars(outcome).items() if field != "error"},
+    )
+
+
+def _choose(method: Any, optimizer: Any, settings: dict[str, Any]) -> tuple[Method, dict[str, Any]]:
+    """The method, and a config that gives its names."""
+    overrides = _optimizer_overrides(optimizer)
+    if isinstance(method, str):
+        overrides.append(Override("method", (method,)))
+        overrides += [Override(f"method.{key}", (_plain(value),)) for key, value in settings.items()]
+        config = resolve(_composer().compose(overrides))["method"]
+        if optimizer is not None and "optimizer" not in config:
+            raise InputError(f"optimizer: the method {method} takes no optimizer")
+        return build(config, "method"), config
+    if not callable(method):
+        raise InputError(f"method: expected a name, a class or a function, not {method!r}")
+    config = {"name": getattr(method, "__name__", type(method).__name__)}
+    if optimizer is not None:
+        config["optimizer"] = resolve(_composer().compose(overrides))["optimizer"]
+        settings = {**settings, "optimizer": build(config["optimizer"], "optimizer")}
+    return configure(method, settings, "method"), config
+
+
+def _optimizer_overrides(optimizer: Any) -> list[Override]:
+    if optimizer is None:
+        return []
+    settings = optimizer if isinstance(optimizer, Mapping) else {"name": optimizer}
+    return [
+        Override("optimizer" if key == "name" else f"optimizer.{key}", (_plain(value),))
+        for key, value in settings.items()
+    ]
+
+
+def _plain(value: Any) -> Any:
+    """A config holds no numpy values."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+@cache
+def _composer() -> Composer:
+    return Composer(Catalog())

@@ -1,0 +1,77 @@
+"""Everything about a run but its seed, fixed before the sweep starts."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from falsbench.sweep.record import FORMAT, Record
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    sim_time: float = 0.0
+    sensitivity_time: float = 0.0
+    simulations: int = 0
+    wall_time: float = 0.0
+    witness: dict[str, Any] | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """Plain data, so that it travels to workers that share no disk."""
+
+    model: str
+    model_digest: str
+    model_content: dict[str, Any]
+    settings: dict[str, Any]  # model (its overrides), method, optimizer and budget
+    code: dict[str, str]  # a hash for each module
+    pickled_method: bytes | None = None  # None: built from the settings
+
+    @cached_property
+    def identity(self) -> str:
+        described = [self.model, self.model_digest, self.settings, self.code]
+        return hashlib.sha256(json.dumps(_canonical(described)).encode()).hexdigest()[:16]
+
+    @property
+    def label(self) -> str:
+        method = self.settings["method"]
+        return str(method.get("label") or method["name"])
+
+    def record(self, seed: int, outcome: Outcome) -> Record:
+        optimizer = self.settings["optimizer"]
+        return {
+            "model": self.model,
+            "method": self.settings["method"]["name"],
+            "label": self.label,
+            "optimizer": optimizer and optimizer["name"],
+            "seed": seed,
+            **vars(outcome),
+            "settings": _portable(self.settings),
+            "model_digest": self.model_digest,
+            "identity": self.identity,
+            "format": FORMAT,
+        }
+
+
+def _canonical(value: Any) -> Any:
+    """The same for T=10 and T=10.0, and for any order of keys."""
+    if isinstance(value, Mapping):
+        return {str(key): _canonical(value[key]) for key in sorted(value, key=str)}
+    if isinstance(value, list):
+        return [_canonical(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _portable(value: Any) -> Any:
+    """JSON has no infinity, so a record spells it out."""
+    if isinstance(value, Mapping):
+        return {str(key): _portable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_portable(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value

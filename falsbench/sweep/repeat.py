@@ -1,0 +1,56 @@
+"""One stored run, made again from its folder alone."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from falsbench.errors import InputError
+from falsbench.sweep.record import Record
+from falsbench.sweep.store import Results, Store
+
+if TYPE_CHECKING:
+    from falsbench.simulation.meter import Sketch
+
+_OWN_METHODS = "falsbench.search."
+
+
+def rerun(results: Results, record: Record, sketch: Sketch | None = None, run_code: bool = False) -> Record:
+    """The new record, made in this process with today's code. Its identity differs if that code does.
+
+    A folder may be someone else's, so a Python model or a user's method runs only with `run_code`.
+    """
+    from threadpoolctl import threadpool_limits
+
+    from falsbench.sweep.case import Case
+    from falsbench.sweep.code import code_hashes, targets
+    from falsbench.sweep.search import Search
+    from falsbench.sweep.tasks import method_of, seed_global_generators
+
+    settings, source = _settings(results, record), results.source(record, run_code)
+    is_foreign = source.runs_code or not all(map(_is_own, targets(settings)))
+    if is_foreign and not run_code:
+        raise InputError("this run used a Python model or a user's method; add --run-code if you trust it")
+    method, search = method_of(settings), Search(source.load(), settings["budget"])
+    case = Case(record["model"], record["model_digest"], {}, settings, code_hashes(settings))
+    if is_foreign:
+        seed_global_generators(record["seed"])
+    with threadpool_limits(1):
+        return case.record(record["seed"], search.run(method, record["seed"], sketch=sketch, catch=True))
+
+
+def _settings(results: Results, record: Record) -> dict[str, Any]:
+    """From the case, as the record's copy spells out infinities."""
+    name = f"cases/{record['identity']}"
+    settings = Store(results.folder).read(name).get("settings")
+    if not isinstance(settings, dict) or not {"method", "optimizer", "budget"} <= set(settings):
+        raise InputError(f"{results.folder / name}.json: damaged")
+    return settings
+
+
+def _is_own(target: Any) -> bool:
+    """Defined among falsbench's methods, and not merely imported there."""
+    from falsbench.sweep.components import locate
+
+    if not (isinstance(target, str) and target.startswith(_OWN_METHODS)):
+        return False
+    return getattr(locate(target, "method"), "__module__", "").startswith(_OWN_METHODS)
