@@ -19,6 +19,7 @@ from falsbench.simulation.trajectory import Trace
 
 _POINTS_PER_CURVE = 300
 _SLICE_POINTS = 200
+_VISIBLE = 0.02  # a set that spans less of the view is marked by a ring
 
 
 def smoothed(trace: Trace, points: int = _POINTS_PER_CURVE) -> tuple[Array, Array]:
@@ -133,9 +134,13 @@ class Plane:
         if np.any(box[:, 0] > view[:, 1]) or np.any(box[:, 1] < view[:, 0]):
             return
         (left, right), (bottom, top) = np.clip(box, view[:, :1], view[:, 1:])
-        if left == right or bottom == top:
-            marker = "o" if (left, bottom) == (right, top) else ""
-            axes.plot([left, right], [bottom, top], marker=marker, color=paint["edgecolor"], lw=4, zorder=1.5)
+        shares = np.array([right - left, top - bottom]) / np.ptp(view, axis=1)
+        stroke = {"color": paint["edgecolor"], "zorder": paint["zorder"]}
+        if shares.max() < _VISIBLE:
+            axes.plot((left + right) / 2, (bottom + top) / 2, "o", ms=11, mfc=paint["facecolor"], **stroke)
+            return
+        if shares.min() == 0:
+            axes.plot([left, right], [bottom, top], linewidth=4, solid_capstyle="butt", **stroke)
             return
         if piece.ball and len(piece.cuts.exprs) == 1 and {self.across, self.up} <= set(piece.ball[0]):
             outline = np.clip(self._shadow(*piece.ball), [left, bottom], [right, top])

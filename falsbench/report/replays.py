@@ -43,7 +43,8 @@ class Replays:
                 panels += drawn
         caption = (
             f"Up to {_WITNESSES_SHOWN} witnesses a model, the first seeds of each method in turn, "
-            "projected on the plane shown. Inputs are those of the first."
+            "projected on the plane shown. A ring marks a set too small to see. Inputs are those of "
+            "the first witness."
         )
         yield from sheets("witnesses", "Witnesses", caption, panels, (3.6, 3.3))
 

@@ -46,7 +46,8 @@ def show(table: Table) -> None:
     screen = console.Console(markup=False, emoji=False, highlight=False)
     if not screen.is_terminal:
         screen.width = 10_000  # a file or a pipe gets each row on one line
-    screen.print(drawn)
+    for line in screen.render_lines(drawn, pad=False):
+        print("".join(segment.text for segment in line).rstrip())
     for note in table.notes:
         print(for_terminal(note))
 

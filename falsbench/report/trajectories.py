@@ -63,9 +63,10 @@ def draw_traces(
     plane: Plane, traces: Sequence[tuple[Trace, Mapping[str, Any]]], title: str, axes: Axes
 ) -> None:
     """Each trace comes with the style of its line."""
-    for trace, style in traces:
-        curve = plane.curve(trace)
+    curves = [plane.curve(trace) for trace, _ in traces]
+    for curve, (_, style) in zip(curves, traces, strict=True):
         axes.plot(*curve.T, linewidth=1.5 if len(traces) == 1 else 0.9, **style)
+    for curve in curves:
         draw_ends(axes, curve, 6 if len(traces) == 1 else 3.5)
     first = traces[0][0]
     plane.finish(axes, first.states[0], first.states[-1])

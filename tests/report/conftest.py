@@ -1,0 +1,69 @@
+import hashlib
+import json
+
+import numpy as np
+import pytest
+
+from falsbench.sweep.record import FORMAT
+from falsbench.sweep.store import Store
+
+
+def make_runs(costs, method="a", model="m", *, failed=(), crashed=(), first_seed=1, settings=None, **fields):
+    """Records of one identity: a success for each of `costs`, then the failures with their costs."""
+    settings = {
+        "method": {"name": method},
+        "optimizer": None,
+        "budget": {"sim_time": None},
+        **(settings or {}),
+    }
+    common = {"model": model, "method": method, "label": method, "optimizer": None, "settings": settings}
+    common |= {"model_digest": hashlib.sha256(model.encode()).hexdigest()[:16], "format": FORMAT, **fields}
+    common.setdefault("identity", hashlib.sha256(json.dumps(common).encode()).hexdigest()[:16])
+    outcomes = {"falsified": costs, "exhausted": failed, "crashed": crashed}
+    ends = [(status, float(cost)) for status, own in outcomes.items() for cost in own]
+    witness = common.pop("witness", {"mode": "only", "state": {"x": 0.0}, "duration": 1.0})
+    return [
+        {
+            "seed": seed,
+            "status": status,
+            "sim_time": cost,
+            "sensitivity_time": cost / 4,
+            "simulations": 1,
+            "wall_time": cost / 1000,
+            "witness": witness if status == "falsified" else None,
+            "error": "ValueError: boom\n  File /somewhere/private.py" if status == "crashed" else None,
+            **common,
+        }
+        for seed, (status, cost) in enumerate(ends, first_seed)
+    ]
+
+
+@pytest.fixture(scope="session")
+def runs():
+    return make_runs
+
+
+@pytest.fixture(scope="session")
+def random_runs():
+    def make(rng, count, scale=100.0, budget=np.inf, *args, **fields):
+        costs = rng.exponential(scale, count)
+        return make_runs(costs[costs < budget], *args, failed=[budget] * (costs >= budget).sum(), **fields)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def stored(tmp_path_factory):
+    """Write records to a new results folder."""
+
+    def write(records, experiment=None, sources=()):
+        store = Store(tmp_path_factory.mktemp("results"))
+        for record in records:
+            store.add(record)
+        for source in sources:
+            store.write(f"models/{source.digest}", source.to_dict())
+        if experiment:
+            store.write("experiment", experiment)
+        return store.folder
+
+    return write

@@ -1,0 +1,157 @@
+import math
+import subprocess
+import sys
+
+import pytest
+
+from falsbench.errors import InputError
+from falsbench.report import check_outline, print_table
+from falsbench.report.groups import group_runs
+from falsbench.report.leaderboard import leaderboard_table, standings
+from falsbench.report.outline import Contest, Outline
+from falsbench.report.summary import figures_of, summary_table
+from falsbench.report.text import number, percent
+
+
+def names(records):
+    return [(group.model, group.name) for group in group_runs(records)]
+
+
+def test_a_row_holds_the_figures_of_its_runs(runs):
+    (group,) = group_runs(runs([10, 20, 90], failed=[200], crashed=[40]))
+    expected = {"runs": 5, "successes": 3, "exhausted": 1, "crashes": 1, "success_rate": 0.6, "ert": 120}
+    expected |= {"mean_sim_time": 40, "median_sim_time": 20, "mean_wall_time": 0.072, "few_successes": True}
+    figures = figures_of(group, Outline())
+    assert {key: figures[key] for key in expected} == pytest.approx(expected)
+    table = summary_table([group], Outline())
+    assert table.rows == [
+        ["m", "a", "5", "3", "60 % [23, 88]", "40.0", "20.0", "120 [41.1, ∞]*", "0.0720", "1"]
+    ]
+    assert table.notes[-1].endswith("ValueError: boom (1).")
+
+
+def test_rounding_claims_neither_all_nor_none():
+    assert [percent(share) for share in (0, 0.0004, 0.985, 0.9996, 1)] == [
+        "0 %",
+        "0.04 %",
+        "98 %",
+        "99.96 %",
+        "100 %",
+    ]
+    shown = [number(value) for value in (0, 0.01234, 99.96, 1937.4, 9999.7, 1234567, math.inf, math.nan)]
+    assert shown == ["0", "0.0123", "100", "1937", "10,000", "1,234,567", "∞", "–"]
+
+
+def test_the_order_of_records_changes_nothing(runs):
+    records = runs(range(1, 30), failed=[50]) + runs(range(5, 20), "b")
+    assert summary_table(group_runs(records), Outline()) == summary_table(
+        group_runs(records[::-1]), Outline()
+    )
+
+
+def test_settings_tell_equal_labels_apart(runs):
+    records = [r for m in (500, 50) for r in runs([1], settings={"method": {"M": m, "T": 1}})]
+    assert names(records) == [("m", "a (M=50)"), ("m", "a (M=500)")]
+    records = [
+        record
+        for name, own in [("lm", "damping"), ("lbfgsb", "memory")]
+        for record in runs([1], optimizer=name, settings={"optimizer": {"name": name, own: 1}})
+    ]
+    assert names(records) == [("m", "a (lbfgsb)"), ("m", "a (lm)")]
+
+
+def test_other_code_or_another_model_is_never_pooled(runs, capsys):
+    records = runs([1], identity="aaaaaaaa") + runs([2], identity="bbbbbbbb", first_seed=2)
+    assert names(records) == [("m", "a #aaaaaa"), ("m", "a #bbbbbb")]
+    print_table(records)
+    assert "another identity" in capsys.readouterr().out
+    records = runs([1], model_digest="cccccccc") + runs([2], model_digest="dddddddd")
+    assert names(records) == [("m #cccccc", "a"), ("m #dddddd", "a")]
+    print_table(records)
+    assert "2 different models are named m" in capsys.readouterr().out
+
+
+def test_a_swept_parameter_names_its_models(runs):
+    records = [
+        r
+        for k in (10, 2)
+        for r in runs([1], model_digest=f"{k}", settings={"model": {"parameters": {"k": k}}})
+    ]
+    assert names(records) == [("m (k=2)", "a"), ("m (k=10)", "a")]
+
+
+def test_a_label_that_follows_the_model_is_one_series(runs):
+    records = runs([1], model="m", label="a T=1") + runs([1], model="n", label="a T=2")
+    assert [group.series for group in group_runs(records)] == ["a", "a"]
+
+
+def test_published_figures_stand_only_beside_matching_runs(runs):
+    entry = {"where": {"model": "m", "method.T": 10}, "success": 0.85, "mean_sim_time": 1260}
+    records = runs([1], "match", settings={"method": {"T": 10.0}}) + runs(
+        [1], "other", settings={"method": {"T": 20}}
+    )
+    records += runs([1], "altered", settings={"method": {"T": 10}, "model": {"unsafe": "x > 1"}})
+    table = summary_table(group_runs(records), check_outline({"published": [entry]}))
+    columns = [k for k, heading in enumerate(table.headings) if heading.startswith("Paper")]
+    shown = {row[1]: [row[k] for k in columns] for row in table.rows}
+    assert shown == {"match": ["85 %", "1260"], "other": ["–", "–"], "altered": ["–", "–"]}
+
+
+def test_the_lead_is_over_the_lower_of_own_peer_and_reference(runs):
+    records = []
+    for model, champion, peers in [("m", 10, (80, 400)), ("n", 100, (900, 300)), ("o", 50, (25, 30))]:
+        records += runs([champion] * 10, "ours", model) + runs([1], "no peer", model)
+        records += runs([peers[0]], "p", model) + runs([peers[1]], "q", model)
+    contest = Contest("ours", ["p", "q"], {"m": 160, "n": 200, "absent": 1})
+    tasks = standings(group_runs(records), contest)["ours"]
+    assert [(task.peer.name, task.lead) for task in tasks] == [("p", 8), ("q", 2), ("p", 0.5)]
+    table = leaderboard_table("ours", tasks, contest)
+    assert table.rows[0] == [
+        "m",
+        "p",
+        "80.0",
+        "160",
+        "10.0 [10.0, 10.0]",
+        "10/10",
+        "25 %",
+        "0.0100",
+        "0.0800",
+        "8.00",
+    ]
+    assert table.rows[-1][-1] == "2.00"
+    assert table.notes[0] == "ours leads on 2 of 3 tasks, and not on o."
+    assert table.notes[-1].endswith("absent.")
+
+
+def test_a_task_that_the_champion_never_solves_stays_in_the_mean(runs):
+    records = runs([1], "ours", "m") + runs([], "ours", "n", failed=[5])
+    contest = Contest("ours", reference={"m": 100, "n": 100})
+    assert (
+        leaderboard_table("ours", standings(group_runs(records), contest)["ours"], contest).rows[-1][-1]
+        == "0"
+    )
+
+
+@pytest.mark.parametrize(
+    ("block", "message"),
+    [
+        ({"note": []}, "did you mean 'notes'"),
+        ({"notes": "text"}, "notes: expected a list"),
+        ({"published": [{"success": 0.5}]}, "where is missing"),
+        ({"published": [{"where": {}, "success": 99}]}, "at most 1"),
+        ({"leaderboard": {"champion": "a", "reference": {"m": "many"}}}, "reference: m: expected a number"),
+        ([], "expected a mapping"),
+    ],
+)
+def test_a_bad_report_block_is_refused(block, message):
+    with pytest.raises(InputError, match=f"^f.yaml: .*{message}"):
+        check_outline(block, "f.yaml")
+
+
+def test_the_table_alone_needs_no_heavy_library():
+    code = "import sys, falsbench.cli.report; from falsbench.report import print_table; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "falsbench.report.summary" in loaded
+    assert not {"matplotlib", "pandas", "numba", "scipy.stats"} & set(loaded)
