@@ -10,10 +10,10 @@ from falsbench.model import navigation
 from falsbench.model.automaton import TIME, Mode, Model, Region, Transition
 from falsbench.model.condition import TRUE
 from falsbench.model.entry import Entry
-from falsbench.model.expression import ZERO, Expr, const, symbol
-from falsbench.model.intervals import Box
+from falsbench.model.expression import ONE, ZERO, Expr, const, symbol
+from falsbench.model.intervals import Box, enclose
 from falsbench.model.limits import MAX_MODES, check_count
-from falsbench.model.regions import read_box, read_set, replace_init, with_init
+from falsbench.model.regions import read_box, read_set, replace_init, with_init, with_unsafe
 from falsbench.model.scope import Convert, Scope
 
 FORMAT = 1
@@ -51,6 +51,7 @@ def model_from_document(
         init=(),
         inputs=scope.inputs,
         parameters=scope.parameters,
+        uncertain=scope.uncertain,
         bounds={**scope.uncertain, **_bounds(top, scope)},
         horizon=top["horizon"].positive(scope.names) if "horizon" in top else None,
         integrator=read_integrator(top["integrator"]) if "integrator" in top else "auto",
@@ -63,12 +64,16 @@ def model_from_document(
     if unsafe is not None:
         top["unsafe"] = Entry(unsafe, root.file, "model.unsafe")
     if "unsafe" in top:
-        model = replace(model, unsafe=read_set(top["unsafe"], scope, model.modes, initial=False))
+        model = with_unsafe(model, read_set(top["unsafe"], scope, model.modes, initial=False), top["unsafe"])
     regions = read_set(top["init"], scope, model.modes, initial=True)
     if init is None:
-        return with_init(model, regions, scope.uncertain, top["init"])
-    place = Entry(init, root.file, "model.init")
-    return replace_init(model, regions, scope.condition(place), scope.uncertain, place)
+        model = with_init(model, regions, top["init"])
+    else:
+        place = Entry(init, root.file, "model.init")
+        model = replace_init(model, regions, scope.condition(place), place)
+    if any(signal.pieces > 1 for signal in model.inputs.values()) and not _keeps_time(model):
+        raise top["inputs"].error(f"pieces follow the time, which the variable {TIME} is not; rename it")
+    return model
 
 
 def with_sets(model: Model, init: str | None, unsafe: str | None, file: str) -> Model:
@@ -78,15 +83,28 @@ def with_sets(model: Model, init: str | None, unsafe: str | None, file: str) -> 
     scope.names.update({name: symbol(name) for name in (*model.variables, *model.inputs)})
     scope.declare_time()
     if unsafe is not None:
-        model = replace(model, unsafe=(Region(where=scope.condition(Entry(unsafe, file, "model.unsafe"))),))
+        place = Entry(unsafe, file, "model.unsafe")
+        model = with_unsafe(model, (Region(where=scope.condition(place)),), place)
     if init is None:
         return model
     place = Entry(init, file, "model.init")
-    return replace_init(model, model.init, scope.condition(place), {}, place)
+    return replace_init(model, model.init, scope.condition(place), place)
 
 
 def read_integrator(entry: Entry) -> str:
     return replace(entry, value=entry.name().lower()).choice("integrator", INTEGRATORS)
+
+
+def _keeps_time(model: Model) -> bool:
+    """Whether `t` is the time since the start, as it is when the model does not declare it."""
+    if TIME not in model.variables:
+        return True
+    modes = model.modes.values()
+    return (
+        all(mode.flow[TIME] is ONE for mode in modes)
+        and not any(TIME in transition.reset for mode in modes for transition in mode.transitions)
+        and all((enclose(region.condition) or {}).get(TIME) == (0, 0) for region in model.init)
+    )
 
 
 def _top_level(root: Entry) -> dict[str, Entry]:

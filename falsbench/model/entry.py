@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import sys
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -123,9 +124,11 @@ class Entry:
             if value.op != "const":
                 raise self.error(f"expected a constant, but this depends on {', '.join(symbols([value]))}")
             value = value.data
-        if not isinstance(value, Real) or isinstance(value, bool):
+        if isinstance(value, np.generic):
+            value = value.item()
+        if not isinstance(value, (int, float)) or isinstance(value, bool):
             raise self.expected("a number")
-        if math.isnan(value) or (math.isinf(value) and not infinite):
+        if not (abs(value) <= sys.float_info.max or (infinite and abs(value) == math.inf)):
             raise self.expected("a finite number")
         return float(value)
 

@@ -69,6 +69,12 @@ class Expr:
     def __truediv__(self, other: Operand) -> Expr:
         return divide(self, other)
 
+    def __rtruediv__(self, other: Operand) -> Expr:
+        return divide(other, self)
+
+    def __rpow__(self, other: Operand) -> Expr:
+        return power(other, self)
+
     def __pow__(self, other: Operand) -> Expr:
         return power(self, other)
 

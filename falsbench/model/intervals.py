@@ -107,6 +107,10 @@ def _narrow(expr: Expr, target: Interval, box: dict[str, Interval]) -> bool:
     weights, offset = linear(expr)
     ranges = [_scaled(_range(term, box), weight) for term, weight in weights.items()]
 
+    # Sums round, and 0.1 + 0.2 <= 0.3 must not count as impossible.
+    figures = (offset, *target, *(end for interval in ranges for end in interval))
+    rounding = 1e-12 * max(abs(figure) for figure in figures if math.isfinite(figure))
+
     def sums_of_others(end: int) -> list[float]:
         ends = [interval[end] for interval in ranges]
         before, after = accumulate(ends, initial=offset), list(accumulate(reversed(ends), initial=0.0))
@@ -117,10 +121,10 @@ def _narrow(expr: Expr, target: Interval, box: dict[str, Interval]) -> bool:
     ):
         low, high = sorted(((target[0] - most) / weight, (target[1] - least) / weight))
         known = _range(term, box)
-        low, high = max(low, known[0]), min(high, known[1])
-        if low > high and not math.isclose(low, high, rel_tol=1e-12):
+        if max(low - known[1], known[0] - high) > rounding / abs(weight):
             return False
-        if not _narrow_term(term, (min(low, high) + 0.0, high + 0.0), box):
+        low, high = (min(max(end, known[0]), known[1]) + 0.0 for end in (low, high))
+        if not _narrow_term(term, (low, high), box):
             return False
     return bool(weights) or target[0] <= offset <= target[1]
 

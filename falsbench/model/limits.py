@@ -9,6 +9,7 @@ MAX_PIECES = 1_000  # of one input signal
 MAX_DEPTH = 100  # of brackets in an expression, and of lists and mappings in YAML
 MAX_OPERATION_DEPTH = 200  # of operations that build on each other, such as the factors of a product
 MAX_TOKENS = 200_000  # in one expression or condition
+MAX_PARAMETER_SIZE = 200  # operands of a parameter that depends on uncertain ones, written out
 MAX_VALUES = 1_000_000  # in one YAML file, with its aliases written out
 
 

@@ -62,7 +62,7 @@ def locate(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
         return {"name": "python", "path": file, "object": attribute}
     if text.lower().endswith(".py"):
         return {"name": "python", "path": text}
-    if Path(text).stem == text and not os.path.isfile(text):
+    if isinstance(name_or_path, str) and Path(text).stem == text and not os.path.isfile(text):
         raise InputError(unknown("model", text, _builtin_files()))
     return {"name": "file", "path": text}
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 from falsbench.errors import InputError, unknown
 from falsbench.model.condition import FALSE, TRUE, Condition, all_of, any_of, atoms, compare
 from falsbench.model.expression import Expr, add, apply, const, walk
-from falsbench.model.limits import MAX_DEPTH, MAX_OPERATION_DEPTH
+from falsbench.model.limits import MAX_DEPTH, MAX_OPERATION_DEPTH, MAX_TOKENS
 from falsbench.model.tokens import Token, describe_character, tokenize
 
 FUNCTION_NAMES = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "min", "max")
@@ -121,7 +121,10 @@ class _Parser:
         self.depth += 1
         if self.depth > MAX_DEPTH:
             raise self.error(f"nested deeper than the limit of {MAX_DEPTH} levels", self.next)
-        result = self.climb(level)
+        try:
+            result = self.climb(level)
+        except RecursionError:  # a level with every kind of operator takes a dozen frames
+            raise self.error("nested too deeply", self.next) from None
         self.depth -= 1
         return result
 
@@ -134,6 +137,9 @@ class _Parser:
             return all_of([compare(left, sign.kind, right) for sign, (left, right) in pairs])
         result, rest = values[0], list(zip(signs, values[1:], strict=True))
         if level == _SUM:
+            # Sums are flattened, so names that stand for sums can make one longer than its text.
+            if sum(len(value.args) for value in values if value.op == "add") > MAX_TOKENS:
+                raise self.error(f"a sum is longer than the limit of {MAX_TOKENS:,} terms", signs[0])
             return self.finite(add([result, *(-x if sign.kind == "-" else x for sign, x in rest)]), signs[0])
         for sign, x in rest:
             result = result * x if sign.kind == "*" else result / x if sign.kind == "/" else result**x

@@ -97,14 +97,21 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
 
 
-def with_init(model: Model, regions: Iterable[Region], uncertain: Box, place: Entry) -> Model:
+def with_init(model: Model, regions: Iterable[Region], place: Entry) -> Model:
     """Uncertain constants start anywhere in their range. An Init that is surely empty is refused."""
-    regions = tuple(replace(region, box=_intersection(region.box, uncertain)) for region in regions)
+    regions = tuple(replace(region, box=_intersection(region.box, model.uncertain)) for region in regions)
     with place.blamed():
         _refuse_empty(model, regions)
     free = dict.fromkeys(name for region in regions for name in _left_out(region, model.variables))
     notes = [f"Init does not mention {_listed(list(free))}: any start value counts."] if free else []
     return replace(model, init=regions, notes=(*model.notes, *notes))
+
+
+def with_unsafe(model: Model, regions: tuple[Region, ...], place: Entry) -> Model:
+    with place.blamed():
+        empty = regions and all(is_empty(region.condition) for region in regions)
+    notes = ["Unsafe is empty: no state meets it, so no search can succeed."] if empty else []
+    return replace(model, unsafe=regions, notes=(*model.notes, *notes))
 
 
 def _intersection(box: Box, other: Box) -> Box:
@@ -114,7 +121,7 @@ def _intersection(box: Box, other: Box) -> Box:
 
 def _at_start(model: Model) -> Box:
     clock = {} if TIME in model.variables else {TIME: (0.0, 0.0)}
-    return clock | {name: signal.range for name, signal in model.inputs.items()}
+    return {**clock, **model.uncertain, **{name: signal.range for name, signal in model.inputs.items()}}
 
 
 def _refuse_empty(model: Model, regions: tuple[Region, ...]) -> None:
@@ -132,15 +139,15 @@ def _refuse_empty(model: Model, regions: tuple[Region, ...]) -> None:
     raise InputError(f"Init is empty: it lies outside the invariant of {where}")
 
 
-def replace_init(model: Model, old: Iterable[Region], new: Condition, uncertain: Box, place: Entry) -> Model:
+def replace_init(model: Model, old: Iterable[Region], new: Condition, place: Entry) -> Model:
     """The old Init's modes stay if their invariants admit all of the new one. Otherwise any may start."""
     named = list(dict.fromkeys(region.mode for region in old))
     modes = [mode for mode in named if mode is not None]
     if not modes or None in named:
-        return with_init(model, [Region(where=new)], uncertain, place)
+        return with_init(model, [Region(where=new)], place)
     outside = negate(any_of(model.modes[mode].invariant for mode in modes))
     with place.blamed():
-        stays = len(model.modes) == 1 or is_empty(all_of([new, outside]), {**_at_start(model), **uncertain})
+        stays = len(model.modes) == 1 or is_empty(all_of([new, outside]), _at_start(model))
     if stays:
         note = f"The new Init starts in {_listed(modes)}, like the one it replaces."
     else:
@@ -148,4 +155,4 @@ def replace_init(model: Model, old: Iterable[Region], new: Condition, uncertain:
             f"The new Init reaches beyond {_listed(modes)}, so it starts in any mode whose invariant holds."
         )
     regions = [Region(mode, where=new) for mode in modes] if stays else [Region(where=new)]
-    return with_init(replace(model, notes=(*model.notes, note)), regions, uncertain, place)
+    return with_init(replace(model, notes=(*model.notes, note)), regions, place)

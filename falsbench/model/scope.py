@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cached_property
 from typing import Any, Literal
 
 from falsbench.errors import unknown
 from falsbench.model.automaton import TIME, Input
 from falsbench.model.condition import FALSE, TRUE, And, Atom, Condition, Or, atoms
 from falsbench.model.entry import Entry
-from falsbench.model.expression import Expr, const, symbol, symbols
+from falsbench.model.expression import Expr, const, symbol, symbols, walk
 from falsbench.model.intervals import Interval
-from falsbench.model.limits import MAX_PIECES, MAX_VARIABLES, check_count
+from falsbench.model.limits import MAX_PARAMETER_SIZE, MAX_PIECES, MAX_VARIABLES, check_count
 from falsbench.model.parser import parse_condition, parse_equation, parse_expression
-from falsbench.model.tokens import KEYWORDS, is_name
+from falsbench.model.tokens import KEYWORDS, is_name, tokenize
 
 Kind = Literal["expression", "condition", "equation"]
 # Turns a callable in a document into an Expr or a Condition, given the value of each name.
@@ -52,16 +53,15 @@ class Scope:
 
     def declare_parameters(self, entries: Mapping[str, Entry], overrides: Entry) -> None:
         """In order, so that a parameter may be a formula of earlier ones and follow their overrides."""
-        for name, entry in {**entries, **overrides.mapping(entries, "parameter")}.items():
+        changed = overrides.mapping(entries, "parameter")
+        for name, entry in {**entries, **changed}.items():
             if entry.is_list:
                 low, high = entry.interval(self.names)
                 value = const(low) if low == high else symbol(name)
                 if low < high:
                     self.uncertain[name] = low, high
             elif isinstance(entry.value, str):
-                value = self.expression(entry)
-                if used := [variable for variable in symbols([value]) if variable in self.variables]:
-                    raise entry.error(f"a parameter is constant, and cannot depend on {used[0]}")
+                value = self._derived(entry, entries)
             else:
                 value = const(entry.number(self.names))
             self._declare(name, entries[name], value)
@@ -69,6 +69,19 @@ class Scope:
                 self.parameters[name] = value.data
             with entry.blamed():
                 check_count(len(self.variables) + len(self.uncertain), MAX_VARIABLES, "variables")
+
+    def _derived(self, entry: Entry, parameters: Collection[str]) -> Expr:
+        with entry.blamed():
+            words = [token.text for token in tokenize(entry.value)]
+        if later := [word for word in words if word in parameters and word not in self.names]:
+            raise entry.error(f"{later[0]} has no value yet; a parameter may use only those above it")
+        value = self.expression(entry)
+        if used := [name for name in symbols([value]) if name in self.variables]:
+            raise entry.error(f"a parameter is constant, and cannot depend on {used[0]}")
+        # Parameters that each use the last one twice would otherwise double in size, like an alias bomb.
+        with entry.blamed():
+            check_count(sum(len(node.args) for node in walk([value])), MAX_PARAMETER_SIZE, "operands")
+        return value
 
     def declare_inputs(self, entries: Mapping[str, Entry], overrides: Entry) -> None:
         coordinates, changed = len(self.state), overrides.mapping(entries, "input")
@@ -85,8 +98,6 @@ class Scope:
                 raise entry.error("the key 'every', the length of a piece, is missing")
             if name == TIME:
                 raise entry.error(f"an input cannot be called {TIME}, which is the time")
-            if pieces > 1 and TIME in self.state:
-                raise entry.error(f"pieces are timed by the hidden {TIME}; rename the model's own {TIME}")
             every = fields["every"].positive(self.names) if "every" in fields else Input.every
             self.inputs[name] = Input(fields["range"].interval(self.names), pieces, every)
             self._declare(name, entry, symbol(name))
@@ -97,10 +108,12 @@ class Scope:
     def _declare(self, name: str, entry: Entry, value: Expr) -> None:
         if not is_name(name):
             cause = "it is a keyword" if name in KEYWORDS else "use letters, digits and _, and no digit first"
+            cause += "" if name.isascii() else "; if it looks garbled, save the file as UTF-8"
             raise entry.error(f"{name[:80]!r} cannot be a name: {cause}")
         if name in self.names:
             raise entry.error(f"the name {name!r} is declared twice")
         self.names[name] = value
+        self._parsed.clear()  # the name may hide `pi`
 
     def expression(self, entry: Entry) -> Expr:
         if isinstance(entry.value, (str, Expr)) or callable(entry.value):
@@ -110,12 +123,15 @@ class Scope:
         return const(entry.number(self.names))
 
     def equation(self, entry: Entry) -> Expr:
-        rates = {f"{name}'": symbol(f"{name}'") for name in self.variables}
-        return self._expr(entry, "equation", self.names | rates)
+        return self._expr(entry, "equation", self._names_and_rates)
+
+    @cached_property
+    def _names_and_rates(self) -> dict[str, Expr]:
+        return self.names | {f"{name}'": symbol(f"{name}'") for name in self.variables}
 
     def condition(self, entry: Entry) -> Condition:
-        if isinstance(entry.value, bool):
-            return TRUE if entry.value else FALSE
+        if isinstance(entry.value, (bool, str)) and (word := str(entry.value).lower()) in ("true", "false"):
+            return TRUE if word == "true" else FALSE
         condition = self._formula(entry, "condition", self.names)
         if not isinstance(condition, (Atom, And, Or)):
             raise entry.expected("a condition, such as x >= 1 and y < 2")

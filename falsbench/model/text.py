@@ -74,9 +74,9 @@ def _evident_encoding(data: bytes) -> str | None:
 
 
 def _decode_unmarked(data: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+    """Byte by byte where it is not UTF-8, since a file edited on two systems may mix the two."""
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+        return data.decode("utf-8", "surrogateescape").translate(western)

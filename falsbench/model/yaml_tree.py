@@ -19,7 +19,9 @@ from falsbench.model.tokens import describe_character
 _NULLS = ("", "~", "null", "Null", "NULL")
 _HARMLESS_TAGS = (None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map")))
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
-_ODD_INDENT = re.compile("^ *([\t\xa0\u2000-\u200b\u202f\u3000\ufeff])", re.MULTILINE)
+_ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
+# Zero-width spaces, and blanks at a line's end: YAML takes a tab on an empty line for indentation.
+_INVISIBLE = re.compile("[\u200b\ufeff]|(?<![ \t])[ \t]++$", re.MULTILINE)
 
 
 class LinedDict(dict[str, Any]):
@@ -51,8 +53,7 @@ def parse_yaml(text: str, file: str) -> Any:
 
 class _Builder:
     def __init__(self, text: str, file: str) -> None:
-        # YAML takes a tab on a line that is otherwise blank for indentation.
-        self.text, self.file = "\n".join(line.rstrip() for line in text.split("\n")), file
+        self.text, self.file = _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text)), file
         self.events: Iterator[Any] = yaml.parse(self.text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         self.anchors: dict[str, _Anchored] = {}
         self.values = self.characters = 0
@@ -126,8 +127,6 @@ class _Builder:
         key = event.value if isinstance(event, yaml.ScalarEvent) else key
         if not isinstance(key, str):
             raise self.error(_line(event), "a key must be a name")
-        if key and _ODD_INDENT.match(key):
-            raise self.error(_line(event), _indented_with(key.lstrip(" ")[0]))
         return key
 
     def refuse_split_value(self, before: str, key: str, line: int) -> None:
@@ -155,18 +154,19 @@ class _Builder:
         line = min(error.problem_mark.line + 1, len(lines))
         begun = error.context_mark.line + 1 if error.context_mark else line
         for number in (line, line - 1):
-            if number and (odd := _ODD_INDENT.match(lines[number - 1])):
-                return self.error(number, _indented_with(odd.group(1)))
+            if number and lines[number - 1].lstrip(" ").startswith("\t"):
+                return self.error(number, "indented with a tab; YAML needs plain spaces")
         cause = f"not valid YAML: {error.problem}"
         if error.context and begun != line:
             cause += f" {error.context} that starts on line {begun}"
         if re.search(r"[“”„‘’]", lines[line - 1]):
             cause += "; replace the typographic quotes by straight ones"
-        elif re.match(r"\s*[−–—•]\s", lines[line - 1]):
+        elif any(re.match(r"\s*[−–—•]\s", near) for near in lines[max(line - 2, 0) : line]):
             cause += "; start a list item with a plain '-', not a typographic dash"
         elif re.search(r": +[-*&|>%@!] ", lines[line - 1]) or "mapping values" in cause:
             cause += "; check the indentation, and quote a value that holds ': ' or starts with a lone sign"
-        return self.error(line, cause)
+        excerpt = lines[line - 1].strip()[:80]
+        return self.error(line, f"{cause} (in {excerpt!r})" if excerpt else cause)
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.file}, line {line}: {cause}")
@@ -174,8 +174,3 @@ class _Builder:
 
 def _line(event: Any) -> int:
     return int(event.start_mark.line) + 1
-
-
-def _indented_with(character: str) -> str:
-    found = "a tab" if character == "\t" else describe_character(character)
-    return f"indented with {found}; YAML needs plain spaces"
