@@ -86,7 +86,7 @@ class Branch:
         The first non-zero derivative tells, unless the value turns round before it is `depth` deep.
         """
         expr = self.watched.exprs[row]
-        for order in range(1, self._max_order + 1):
+        for order in range(1, (2 if self.has_calls else _MAX_ORDER) + 1):
             derivative = self._along_flow(expr)
             expr, value = derivative.exprs[0], float(derivative(x)[0])
             if abs(value) > self._band(derivative, x)[0]:
@@ -97,10 +97,9 @@ class Branch:
         return 0.0
 
     @cached_property
-    def _max_order(self) -> int:
+    def has_calls(self) -> bool:
         """Python functions are differentiated by differences, which are noise beyond the second order."""
-        has_calls = any(node.op == "call" for node in walk(self.flow.exprs + self.watched.exprs))
-        return 2 if has_calls else _MAX_ORDER
+        return any(node.op == "call" for node in walk(self.flow.exprs + self.watched.exprs))
 
     def _along_flow(self, expr: Expr) -> Function:
         if expr not in self._derivatives:

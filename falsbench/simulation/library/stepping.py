@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import integrate, sparse
+from scipy import integrate, linalg, sparse
 
 from falsbench.errors import InputError
 from falsbench.model.numeric import Array
@@ -14,6 +14,7 @@ from falsbench.simulation.library.dynamics import Branch
 # Relative, and absolute in each coordinate's unit. `auto` starts on DOP853 and turns to LSODA when stiff.
 TOLERANCES = {"auto": 1e-12, "DOP853": 1e-12, "LSODA": 1e-12, "Radau": 1e-10}
 _SENSITIVITY_SLACK = 100.0
+_DIFFERENCE_SLACK = 1e4  # a Jacobian by differences is too noisy for less
 _HUGE = 1e150
 _MAX_DENSE = 420  # unknowns; above it the Jacobian of the variational equation is kept sparse
 _STIFFNESS_PERIOD = 100
@@ -73,7 +74,8 @@ class Stepper:
             method = "Radau"
         tolerance, sizes = TOLERANCES[method], self._branch.units
         if self._sensitivity:
-            sizes = np.concatenate([sizes, _SENSITIVITY_SLACK * np.outer(1 / sizes, sizes).ravel()])
+            slack = _DIFFERENCE_SLACK if self._branch.has_calls else _SENSITIVITY_SLACK
+            sizes = np.concatenate([sizes, slack * np.outer(1 / sizes, sizes).ravel()])
         options = {} if method == "DOP853" else {"jac": self._jacobian}
         solver = getattr(integrate, method)
         return solver(self._rates, time, y.copy(), length, rtol=tolerance, atol=tolerance * sizes, **options)
@@ -89,7 +91,7 @@ class Stepper:
         block = self._branch.rate_jacobian(y[: self._size])
         if self._is_large:
             return sparse.block_diag([sparse.csc_matrix(block)] * (self._size + 1), format="csc")
-        return np.kron(np.eye(self._size + 1), block) if self._sensitivity else block
+        return linalg.block_diag(*[block] * (self._size + 1)) if self._sensitivity else block
 
     def _is_stiff(self, solver: integrate.OdeSolver) -> bool:
         """Whether a fast decay, not the motion, holds DOP853 to steps of which many remain."""

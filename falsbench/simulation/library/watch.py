@@ -14,6 +14,10 @@ from falsbench.simulation.library.stepping import Step
 class Watch:
     """Signs of the watched values: `before`, `now` (zero on a border) and `after` the latest event."""
 
+    before: Array
+    now: Array
+    after: Array
+
     def __init__(self, dynamics: Dynamics, x: Array, blur: Array) -> None:
         self.dynamics, self.is_entering = dynamics, True
         self.before = self.after = np.sign(dynamics.watched(x))

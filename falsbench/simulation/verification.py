@@ -1,0 +1,89 @@
+"""A second opinion on a witness, from an integrator that did not find it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from falsbench.errors import InputError
+from falsbench.model.automaton import Model
+from falsbench.model.condition import And, Atom, Condition, all_of
+from falsbench.model.numeric import Array
+from falsbench.model.system import BORDER, State, System
+from falsbench.simulation.black_box import BlackBoxSimulator
+from falsbench.simulation.library import ScipySimulator
+from falsbench.simulation.trajectory import Simulator, Trajectory
+
+# What two integrators may differ by, relative to max(|x|, unit) and to the duration.
+STATE_TOLERANCE = 1e-6
+TIME_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Verdict:
+    holds: bool
+    reason: str
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+
+def verify_witness(model: Model, witness: Mapping[str, Any]) -> Verdict:
+    """Whether a record's witness starts in Init and is in Unsafe at its `duration`."""
+    system = model.system
+    try:
+        start, duration = _read(system, witness)
+    except InputError as error:
+        return Verdict(False, f"the witness does not fit the model: {error}")
+    if not system.contains(system.init, start):
+        return Verdict(False, "the start is not in Init")
+    simulator: Simulator = BlackBoxSimulator(model) if model.black_box else ScipySimulator(system, "auto")
+    replay = simulator.run(start, duration, trace=True)
+    # The second replay is for a jump that comes a moment later on this integrator than on the other.
+    if _ends_in_unsafe(system, replay, duration) or _ends_in_unsafe(
+        system, simulator.run(start, duration * (1 + TIME_TOLERANCE), trace=True), duration
+    ):
+        return Verdict(True, f"it starts in Init and is in Unsafe at time {duration:g}")
+    if replay.time < duration * (1 - TIME_TOLERANCE):
+        return Verdict(
+            False, f"the replay ends as {replay.status} at time {replay.time:g}, before {duration:g}"
+        )
+    end = system.describe(replay.end)
+    values = ", ".join(f"{name}={value:.7g}" for name, value in list(end["state"].items())[:8])
+    return Verdict(False, f"at time {duration:g} the replay is not in Unsafe: mode {end['mode']}, {values}")
+
+
+def _read(system: System, witness: Mapping[str, Any]) -> tuple[State, float]:
+    kinds: dict[str, Any] = {"mode": str, "state": Mapping, "duration": int | float}
+    if system.inputs:
+        kinds["inputs"] = Mapping
+    for key, kind in kinds.items():
+        if not (isinstance(witness, Mapping) and isinstance(witness.get(key), kind)):
+            raise InputError(f"{key}: missing, or of the wrong type")
+    duration, inputs = witness["duration"], witness.get("inputs") or {}
+    if not 0 <= duration < math.inf:
+        raise InputError(f"duration: expected a finite time, not negative, but got {duration}")
+    if missing := [name for name in system.inputs if name not in inputs]:
+        raise InputError(f"inputs: no values for {', '.join(missing)}")
+    try:
+        return system.state(witness["state"], witness["mode"], inputs), float(duration)
+    except (TypeError, ValueError) as error:
+        raise InputError(str(error)) from None
+
+
+def _ends_in_unsafe(system: System, replay: Trajectory, duration: float) -> bool:
+    """Every state passed through at the end counts, before, between and after its jumps."""
+    assert replay.trace is not None
+    at_end = replay.trace.times >= duration * (1 - TIME_TOLERANCE)
+    return any(
+        _nearly_holds(system, all_of([system.in_mode(system.unsafe, mode), system.modes[mode].invariant]), x)
+        for mode, x in zip(replay.trace.modes[at_end].tolist(), replay.trace.states[at_end], strict=True)
+    )
+
+
+def _nearly_holds(system: System, condition: Condition, x: Array) -> bool:
+    """A strict comparison gets no allowance: a counter at 3 is not nearly `n > 3`."""
+    if isinstance(condition, Atom):
+        return system.satisfies(condition, x, BORDER if condition.relation == ">" else STATE_TOLERANCE)
+    join = all if isinstance(condition, And) else any
+    return join(_nearly_holds(system, part, x) for part in condition.parts)
