@@ -76,12 +76,13 @@ def _flow(matrix: Sequence[Sequence[float]], direction: tuple[float, float]) -> 
 
 
 def _strips(name: str, count: int, closed: bool) -> list[_Strip]:
+    """Guards are strict, so that a trajectory along a wall does not jump across it for ever."""
     position, strips = symbol(name), []
     for index in range(count):
         walls, exits = [], []
         for edge, inward, outward, neighbour in (
-            (index, ">=", "<=", index - 1),
-            (index + 1, "<=", ">=", index + 1),
+            (index, ">=", "<", index - 1),
+            (index + 1, "<=", ">", index + 1),
         ):
             if 0 <= neighbour < count:
                 exits.append((compare(position, outward, edge), neighbour))
