@@ -113,11 +113,15 @@ class System:
         x = self._vector(values)
         if inputs or len(x) < len(self.coordinates):
             x = np.concatenate([x, *self._input_values(inputs or {}), [] if self.clock is None else [0.0]])
-        if mode is None:
-            return State(self._mode_at(x), x)
-        if mode not in self.mode_index:
-            raise InputError(unknown("mode", str(mode), self.mode_index))
-        return State(self.mode_index[mode], x)
+        return State(self.mode_of(mode, x), x)
+
+    def mode_of(self, name: str | None, x: Array) -> int:
+        """The mode of this name; without one, the mode that `x` is in."""
+        if name is None:
+            return self._mode_at(x)
+        if name not in self.mode_index:
+            raise InputError(unknown("mode", str(name), self.mode_index))
+        return self.mode_index[name]
 
     def describe(self, state: State) -> dict[str, Any]:
         """A state in the user's terms: `mode`, `state`, and `inputs` if the model has any."""
@@ -210,7 +214,8 @@ def close(model: Model) -> System:
     )
     ranges = {piece: signal.range for name, signal in model.inputs.items() for piece in _pieces(name, signal)}
     flows, starts = dict.fromkeys(ranges, ZERO), dict(ranges)
-    if TIME not in model.variables and (TIME in model.bounds or TIME in symbols(system.expressions())):
+    bounded = any(TIME in box for box in (model.bounds, *(mode.bounds for mode in modes)))
+    if TIME not in model.variables and (bounded or TIME in symbols(system.expressions())):
         flows[TIME], starts[TIME] = ONE, (0.0, 0.0)
     if not flows:
         return system

@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from falsbench.errors import InputError
 from falsbench.model.automaton import Model
 from falsbench.model.numeric import Array
-from falsbench.model.system import System
+from falsbench.model.system import State, System
 from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.trajectory import Status, Trace, Trajectory
+from falsbench.simulation.trajectory import Ends, Status, Trace, Trajectory
 
 Values = Sequence[float] | Mapping[str, float] | Array
 Inputs = Mapping[str, float | Sequence[float]]
@@ -84,6 +87,63 @@ def simulate(
     return Simulation(
         model.system, simulator.run(start, float(time), sensitivity=sensitivity, trace=trace), direction
     )
+
+
+class Simulations(NamedTuple):
+    """How many simulations ended, a row for each."""
+
+    status: list[Status]
+    time: Array
+    mode: list[str]
+    state: Array
+
+
+def simulate_many(
+    model: Model,
+    states: Sequence[Sequence[float]] | Array,
+    time: float,
+    mode: str | Sequence[str] | None = None,
+    inputs: Inputs | None = None,
+) -> Simulations:
+    """The end of `simulate` for each row of `states`, at less cost. `mode` is one for all, or one each."""
+    system, simulator = model.system, simulator_for(model)
+    direction = _direction(time, simulator.reversible)
+    modes, starts = _starts(system, states, mode, inputs)
+    if hasattr(simulator, "run_many"):
+        ends = simulator.run_many(modes, starts, float(time))
+    else:
+        ends = Ends([Status.DONE] * len(modes), np.zeros(len(modes)), modes, starts)
+        for index, start in enumerate(map(State, modes.tolist(), starts.copy())):
+            ends.put(index, simulator.run(start, float(time)))
+    names = [system.modes[index].name for index in ends.modes.tolist()]
+    return Simulations(ends.statuses, direction * ends.times, names, ends.states[:, : len(system.variables)])
+
+
+def _starts(
+    system: System,
+    states: Sequence[Sequence[float]] | Array,
+    mode: str | Sequence[str] | None,
+    inputs: Inputs | None,
+) -> tuple[NDArray[np.int64], Array]:
+    try:
+        rows = np.array(states, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"states: not a table of numbers ({error})") from None
+    if (
+        rows.ndim != 2
+        or rows.shape[1] != len(system.variables)
+        or not rows.size
+        or not np.isfinite(rows).all()
+    ):
+        raise InputError(
+            f"states: expected rows of one finite number for each of {', '.join(system.variables)}"
+        )
+    names = [mode] * len(rows) if mode is None or isinstance(mode, str) else list(mode)
+    if len(names) != len(rows):
+        raise InputError(f"mode: expected one name, or one for each of the {len(rows)} states")
+    starts = np.tile(system.state(rows[0], names[0], inputs).x, (len(rows), 1))
+    starts[:, : rows.shape[1]] = rows
+    return np.array(list(map(system.mode_of, names, starts)), np.int64), starts
 
 
 def _direction(time: float, reversible: bool) -> float:

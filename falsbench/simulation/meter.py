@@ -78,7 +78,8 @@ class Meter:
             raise SearchOver
         if not math.isfinite(duration):
             raise ValueError(f"a simulation needs a finite duration, not {duration}")
-        allowed = math.copysign(min(abs(duration), left), duration)
+        copies = len(start.x) + 1 if sensitivity and not self.exact_sensitivities else 1
+        allowed = math.copysign(min(abs(duration), left / copies), duration)
         result = self._simulator.run(
             start, allowed, sensitivity=sensitivity, trace=trace, stop_at_unsafe=stop_at_unsafe
         )

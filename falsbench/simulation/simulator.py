@@ -2,11 +2,11 @@
 
 from falsbench.errors import InputError, unknown
 from falsbench.model.automaton import Model
+from falsbench.model.document import INTEGRATORS
 from falsbench.model.expression import walk
 from falsbench.simulation.trajectory import Simulator
 
 _LIBRARY_METHODS = {"dop853": "DOP853", "radau": "Radau", "lsoda": "LSODA"}
-INTEGRATORS = ("auto", "taylor", *_LIBRARY_METHODS)
 
 
 def simulator_for(model: Model) -> Simulator:
@@ -38,7 +38,7 @@ def _choose(model: Model) -> Simulator:
     if calls_python or model.integrator in _LIBRARY_METHODS:
         from falsbench.simulation.library import ScipySimulator
 
-        return ScipySimulator(model.system, _LIBRARY_METHODS.get(model.integrator, "DOP853"))
+        return ScipySimulator(model.system, _LIBRARY_METHODS.get(model.integrator, "auto"))
     from falsbench.simulation.taylor import TaylorSimulator
 
     return TaylorSimulator(model.system, switch_when_stiff=model.integrator == "auto")

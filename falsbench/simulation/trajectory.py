@@ -52,6 +52,19 @@ class Trajectory:
     effort: float  # all model time integrated for this answer: `time`, or more for finite differences
 
 
+class Ends(NamedTuple):
+    """How many trajectories ended, a row for each."""
+
+    statuses: list[Status]
+    times: Array
+    modes: NDArray[np.int64]
+    states: Array
+
+    def put(self, index: int, trajectory: Trajectory) -> None:
+        self.statuses[index], self.times[index] = trajectory.status, trajectory.time
+        self.modes[index], self.states[index] = trajectory.end
+
+
 class Simulator(Protocol):
     system: System
     reversible: bool

@@ -16,6 +16,7 @@ from falsbench.simulation.taylor.layout import (
     NONE,
     NOW,
     PAUSED,
+    POINTS_PER_CALL,
     UNSAFE,
     ZENO,
     Program,
@@ -27,8 +28,6 @@ from falsbench.simulation.taylor.layout import (
 from falsbench.simulation.taylor.polynomial import slope, value
 from falsbench.simulation.taylor.series import operate, total
 
-# The driver then returns to Python, which can notice Ctrl-C and stiffness.
-POINTS_PER_CALL = 5000
 SAMPLES_PER_STEP = 4
 # How far to go on into Unsafe, as a share of the time so far.
 _EASING = 0.02
@@ -52,20 +51,26 @@ def drive(
     """
     run = work.run[0]
     if mode != NONE:
-        run.duration, run.sensitive, run.tracing = duration, sensitive, tracing
-        _begin(run, mode, variation)
-    outcome = PAUSED
-    for _ in range(POINTS_PER_CALL):
-        outcome = _visit(program, work, run, variation, samples)
-        if outcome != PAUSED:
-            break
-    if run.touched and outcome < PAUSED:
-        outcome = UNSAFE
+        begin(run, variation, mode, duration, sensitive, tracing)
+    outcome = resume(program, work, variation, samples, POINTS_PER_CALL)
     return outcome, run.time, run.mode, run.jumps, run.samples
 
 
+@compiled
+def resume(program: Program, work: Work, variation: Variation, samples: Samples, points: int) -> int:
+    run = work.run[0]
+    for _ in range(points):
+        outcome = _visit(program, work, run, variation, samples)
+        if outcome != PAUSED:
+            return UNSAFE if run.touched and outcome != FULL else outcome
+    return PAUSED
+
+
 @inlined
-def _begin(run: Record, mode: int, variation: Variation) -> None:
+def begin(
+    run: Record, variation: Variation, mode: int, duration: float, sensitive: bool, tracing: bool
+) -> None:
+    run.duration, run.sensitive, run.tracing = duration, sensitive, tracing
     run.time, run.mode, run.cause = 0.0, mode, NONE
     run.jumps = run.chain = run.samples = run.stalls = 0
     run.touched = run.easing = False

@@ -7,9 +7,11 @@ from falsbench.model.system import BORDER
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.kernel import call_kernel
 from falsbench.simulation.taylor.layout import (
+    COS,
     EXP,
     ORDER,
     POWER,
+    SIN,
     TANH,
     TOLERANCE,
     Program,
@@ -20,6 +22,10 @@ from falsbench.simulation.taylor.layout import (
 from falsbench.simulation.taylor.polynomial import slope, value, variation
 from falsbench.simulation.taylor.series import interpret, operate, total
 
+# Coefficients that vanish up to ORDER promise too long a step, which shows as a sudden rise.
+MAX_RISE = 1.5
+# Such a step is checked at its end, and at a share of it that no period is likely to divide.
+_INNER_POINT = 0.381966
 _MAX_HALVINGS = 200
 
 
@@ -29,17 +35,16 @@ def expand(program: Program, work: Work, run: Record, mode: Record) -> float:
     for row in range(len(work.x)):
         work.series[row, 0] = work.x[row]
         work.sizes[row] = max(abs(work.x[row]), program.units[row])
-    if mode.kernel:
+    if mode.flow_kernel:
         if mode.has_functions:
             operate(
                 program.operations, mode.first_operation, mode.end_operation, program.terms, work.series, 0
             )
-        call_kernel(mode.kernel, work.series, program.terms[mode.first_term :])
+        call_kernel(mode.flow_kernel, (work.series, program.terms[mode.first_term :]))
         step = _measure(program, work, run, mode)
-    if not (mode.kernel and step > 0):
+    if not (mode.flow_kernel and step > 0):
         step = _expand_with_care(program, work, run, mode)
-    # Coefficients that vanish up to ORDER promise too long a step, which shows as a sudden rise.
-    if step > 1.5 * run.trusted_step and mode.end_operation > mode.first_operation:
+    if step > MAX_RISE * run.trusted_step and mode.end_operation > mode.first_operation:
         step = _shorten_until_true(program, work, mode, step)
     run.trusted_step = step
     return step
@@ -126,6 +131,8 @@ def _heed_functions(operations: Table, mode: Record, series: Array, step: float)
         argument, result = series[operation.a], series[operation.row]
         if operation.kind in (EXP, TANH):  # flat to every order until the argument comes near zero
             p, limit = argument, max(8.0, abs(argument[0]) / 2)
+        elif operation.kind in (SIN, COS):  # high powers of these are flat between their peaks
+            p, limit = argument, 2.0
         elif operation.kind == POWER:  # the series of a root goes on through zero, unlike the root
             p, limit = (result, 0.9 * abs(result[0])) if result[0] != 0 else (argument, BORDER)
         else:
@@ -138,13 +145,15 @@ def _heed_functions(operations: Table, mode: Record, series: Array, step: float)
 @compiled
 def _shorten_until_true(program: Program, work: Work, mode: Record, step: float) -> float:
     for _ in range(_MAX_HALVINGS):
-        if _meets_equations(program, work, mode, step):
+        if _meets_equations(program, work, mode, step) and _meets_equations(
+            program, work, mode, _INNER_POINT * step
+        ):
             break
         step /= 2
     return step
 
 
-@inlined
+@compiled
 def _meets_equations(program: Program, work: Work, mode: Record, step: float) -> bool:
     """Whether the polynomials agree at the step's end with the flow and the watches evaluated there."""
     series, probe, terms = work.series, work.probe, program.terms

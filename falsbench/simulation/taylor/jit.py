@@ -18,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code allocates nothing, so it needs no reference counts. NaN and infinity keep their meaning.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_ENTRY_POINTS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 
 def compiled(function: Function) -> Function:
@@ -32,15 +33,20 @@ def inlined(function: Function) -> Function:
 
 def entry_point(function: Function, *example: Any) -> Function:
     """Compile for Python callers, or load from the cache. Arguments must have just the example's types."""
+    if function not in _ENTRY_POINTS:
+        _ENTRY_POINTS[function] = _load(function, tuple(map(numba.typeof, example)))
+    return cast(Function, _ENTRY_POINTS[function])
+
+
+def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
     dispatcher = numba.njit(**_OPTIONS)(function)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
     with suppress(RuntimeError):  # nowhere to write: every process compiles for itself
         dispatcher.enable_caching()
     numba.config.CACHE_DIR = usual
-    signature = tuple(map(numba.typeof, example))
     with event.install_listener("numba:compile", _Notice()), suppress(OSError):  # a full disk is no obstacle
         dispatcher.compile(signature)
-    return cast(Function, dispatcher.compile(signature))
+    return dispatcher.compile(signature)
 
 
 def _cache_folder() -> Path:

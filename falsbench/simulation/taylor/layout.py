@@ -13,6 +13,8 @@ from falsbench.model.numeric import Array
 
 ORDER = 17
 TOLERANCE = 1e-11  # on the last two terms of a step, relative to max(|x|, unit)
+# The driver then returns to Python, which can notice Ctrl-C and stiffness.
+POINTS_PER_CALL = 5000
 
 Table = NDArray[Any]
 Record = Any  # one row of a Table, with its fields as attributes
@@ -41,7 +43,7 @@ TERM = _record(weight="f8", row="u4")
 # The row `output` of a flow or a reset, as a sum of terms.
 FORM = _record(output="u4", first="u4", end="u4")
 # d output / d coordinate = weight * row
-SLOPE = _record(output="u4", coordinate="u4", row="u4", weight="f8")
+SLOPE = _record(weight="f8", output="u4", coordinate="u4", row="u4")
 # An expression whose sign matters. That of a kink decides the HELD row `kink`.
 WATCH = _record(first="u4", end="u4", first_slope="u4", end_slope="u4", kink="i4", curved="?")
 # Bit `sign + 1` of `accepts` says whether to go on at `yes` or at `no`.
@@ -75,7 +77,8 @@ MODE = _record(
     unsafe="i4",
     timeless="?",
     has_functions="?",
-    kernel="u8",  # the address of machine code for the expansion, or 0
+    flow_kernel="u8",  # the address of machine code for the expansion, or 0
+    variation_kernel="u8",
 )
 # What is known of a watch at the current point. It leaves its border at the time `departure`.
 BORDER_STATE = _record(tolerance="f8", departure="f8", lingering="?")

@@ -11,7 +11,7 @@ from falsbench.model.condition import FALSE, And, Atom, Condition, atoms
 from falsbench.model.expression import Expr, symbol
 from falsbench.model.system import System
 from falsbench.simulation.taylor import layout
-from falsbench.simulation.taylor.kernel import with_kernels
+from falsbench.simulation.taylor.kernel import flow_kernels
 from falsbench.simulation.taylor.layout import FAILS, HOLDS, NONE, RECIPROCAL, Program, Table
 from falsbench.simulation.taylor.tape import Tables, Tape
 
@@ -33,7 +33,8 @@ def build_program(system: System, watch_unsafe: bool) -> Program:
         transitions=_table(tables.transitions, layout.TRANSITION),
         units=system.units,
     )
-    return with_kernels(program)
+    program.modes["flow_kernel"] = flow_kernels(program)
+    return program
 
 
 def _table(rows: list[Any], dtype: np.dtype[Any]) -> Table:
@@ -93,7 +94,8 @@ class _ModeWriter:
             has_functions=any(
                 op.kind >= RECIPROCAL for op in tables.operations[first_operation:end_operation]
             ),
-            kernel=0,
+            flow_kernel=0,
+            variation_kernel=0,
         )
 
     def _watch(self, conditions: list[Condition]) -> None:

@@ -10,7 +10,9 @@ from falsbench.model.numeric import Array
 from falsbench.simulation.taylor.events import following_test
 from falsbench.simulation.taylor.expansion import step_for
 from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.kernel import call_kernel
 from falsbench.simulation.taylor.layout import NEXT, NOW, ORDER, Program, Record, Table, Variation, Work
+from falsbench.simulation.taylor.polynomial import value
 from falsbench.simulation.taylor.series import operate
 
 
@@ -29,42 +31,57 @@ def _fill(target: Array, number: float) -> None:
 @compiled
 def expand_sensitivity(program: Program, work: Work, mode: Record, s: Array, step: float) -> float:
     """Fill the series of S. Returns the step, shortened if S needs it: at rest, the state allows any."""
-    count = len(work.x)
-    for order in range(ORDER):
-        operate(program.operations, mode.end_operation, mode.end_jacobian, program.terms, work.series, order)
-        for row in range(count):
-            _fill(s[order + 1, row], 0.0)
-        for position in range(mode.first_slope, mode.end_slope):
-            entry = program.slopes[position]
-            for j in range(1 if entry.row == count else order + 1):
-                factor = entry.weight * work.series[entry.row, j] / (order + 1)
-                _add(s[order + 1, entry.output], factor, s[order - j, entry.coordinate])
-    size, lower, upper, checksum = 1.0, 0.0, 0.0, 0.0
-    for row in range(count):
-        for column in range(count):
-            weight = work.sizes[column] / work.sizes[row]
-            size = max(size, abs(s[0, row, column]) * weight)
-            lower = max(lower, abs(s[ORDER - 1, row, column]) * weight)
-            upper = max(upper, abs(s[ORDER, row, column]) * weight)
-            checksum += s[ORDER, row, column] + s[1, row, column]
-    if math.isfinite(checksum):
-        return step_for(lower / size, upper / size, ORDER, step)
+    if mode.variation_kernel:
+        operate(program.operations, mode.end_gradient, mode.end_jacobian, program.terms, work.series, 0)
+        terms, slopes = program.terms[mode.first_term :], program.slopes[mode.first_slope :]
+        call_kernel(mode.variation_kernel, (work.series, terms, slopes, s))
+        shortened = _measure(s, work.sizes, step)
+        if shortened > 0:
+            return shortened
+    interpret(mode, program.operations, program.terms, program.slopes, work.series, s)
+    shortened = _measure(s, work.sizes, step)
+    if shortened > 0:
+        return shortened
     for order in range(1, ORDER + 1):  # at a cusp, where the slope is infinite, S is held
-        for row in range(count):
+        for row in range(len(work.x)):
             _fill(s[order, row], 0.0)
     return step
 
 
 @compiled
+def interpret(mode: Record, operations: Table, terms: Table, slopes: Table, series: Array, s: Array) -> None:
+    count = s.shape[1]
+    for order in range(ORDER):
+        operate(operations, mode.end_operation, mode.end_jacobian, terms, series, order)
+        for row in range(count):
+            _fill(s[order + 1, row], 0.0)
+        for position in range(mode.first_slope, mode.end_slope):
+            entry = slopes[position]
+            for j in range(1 if entry.row == count else order + 1):  # row `count` is the constant 1
+                factor = entry.weight * series[entry.row, j] / (order + 1)
+                _add(s[order + 1, entry.output], factor, s[order - j, entry.coordinate])
+
+
+@compiled
+def _measure(s: Array, sizes: Array, step: float) -> float:
+    """The step at which the last two terms reach the tolerance; 0 if there is no series."""
+    size, lower, upper, checksum = 1.0, 0.0, 0.0, 0.0
+    for row in range(len(sizes)):
+        for column in range(len(sizes)):
+            weight = sizes[column] / sizes[row]
+            size = max(size, abs(s[0, row, column]) * weight)
+            lower = max(lower, abs(s[ORDER - 1, row, column]) * weight)
+            upper = max(upper, abs(s[ORDER, row, column]) * weight)
+            checksum += s[ORDER, row, column] + s[1, row, column]
+    return step_for(lower / size, upper / size, ORDER, step) if math.isfinite(checksum) else 0.0
+
+
+@compiled
 def sensitivity_at(s: Array, time: float, target: Array) -> None:
     """`target` may be order 0 of `s`. At time 0 the other orders need not be there."""
-    highest = ORDER if time > 0 else 0
     for row in range(s.shape[1]):
         for column in range(s.shape[2]):
-            result = 0.0
-            for order in range(highest, -1, -1):
-                result = result * time + s[order, row, column]
-            target[row, column] = result
+            target[row, column] = value(s[:, row, column], time) if time > 0 else s[0, row, column]
 
 
 @compiled

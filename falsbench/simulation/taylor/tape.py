@@ -27,7 +27,7 @@ class Tables:
     operations: list[Operation] = field(default_factory=list)
     terms: list[tuple[float, int]] = field(default_factory=list)
     forms: list[tuple[int, int, int]] = field(default_factory=list)
-    slopes: list[tuple[int, int, int, float]] = field(default_factory=list)
+    slopes: list[tuple[float, int, int, int]] = field(default_factory=list)
     watches: list[tuple[Any, ...]] = field(default_factory=list)
     tests: list[tuple[int, int, int, int]] = field(default_factory=list)
     transitions: list[tuple[Any, ...]] = field(default_factory=list)
@@ -58,7 +58,7 @@ class Tape:
         for output, expr in exprs.items():
             for name, slope in gradient(expr).items():
                 row, weight = (self._one, slope.data) if slope.op == "const" else (self._row(slope), 1.0)
-                self.tables.slopes.append((output, self._coordinate[name], row, weight))
+                self.tables.slopes.append((weight, output, self._coordinate[name], row))
         return first, len(self.tables.slopes)
 
     def _row(self, expr: Expr) -> int:

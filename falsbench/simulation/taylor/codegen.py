@@ -1,0 +1,159 @@
+"""Straight-line LLVM code for what `series.interpret` and `sensitivity.interpret` do in loops.
+
+It is made from row numbers alone, and reads constants from the tables, so modes that differ only in
+constants share it.
+"""
+
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+
+from falsbench.simulation.taylor.layout import GATED, HELD, LINEAR, ORDER, PRODUCT, SLOPE, TERM
+
+DOUBLE, _INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+NAME = "expand"
+
+Sum = tuple[tuple[int, int], ...]  # for each term, its position among the mode's terms and its row
+Operations = tuple[tuple[int, int, int, int, Sum], ...]  # kind, row, a, b, and the sum of a LINEAR one
+Value = Any  # of LLVM, or None where it is known to be zero
+
+
+class FlowShape(NamedTuple):
+    """Its code takes the series and the terms. With `lanes`, each coefficient is a vector of so many."""
+
+    operations: Operations
+    flow: tuple[Sum, ...]
+    lanes: int = 0
+
+    @property
+    def instructions(self) -> int:
+        return _instructions(self.operations) + ORDER * sum(map(len, self.flow))
+
+    def module(self) -> ir.Module:
+        writer = _Writer(len(self.flow), self.lanes, arguments=2)
+        for order in range(ORDER):
+            writer.operate(self.operations, order)
+            for row, terms in enumerate(self.flow):
+                writer.store(row, order + 1, writer.scaled(1 / (order + 1), writer.sum(terms, order)))
+        return writer.finish()
+
+
+class VariationShape(NamedTuple):
+    """Its code takes the series, the terms, the slopes and the series of S, whose rows are vectors."""
+
+    operations: Operations
+    slopes: tuple[tuple[int, int, int], ...]  # output, coordinate, row
+    count: int
+
+    @property
+    def instructions(self) -> int:
+        products = sum(ORDER if row == self.count else ORDER**2 // 2 for *_, row in self.slopes)
+        return _instructions(self.operations) + products * -(-self.count // 4)
+
+    def module(self) -> ir.Module:
+        writer, count = _Writer(self.count, 0, arguments=4), self.count
+        *_, weights, target = writer.arguments
+        vector = ir.VectorType(DOUBLE, count)
+        s = {(0, row): writer.read(target, row * count, vector) for row in range(count)}
+        for order in range(ORDER):
+            writer.operate(self.operations, order)
+            shares: list[list[tuple[Value, Value]]] = [[] for _ in range(count)]
+            for position, (output, coordinate, row) in enumerate(self.slopes):
+                pairs = [(writer.get(row, j), s[order - j, coordinate]) for j in range(order, -1, -1)]
+                weight = writer.read(weights, position * SLOPE.itemsize // 8)
+                shares[output].append((weight, writer.dot(pairs)))
+            for row, pairs in enumerate(shares):
+                s[order + 1, row] = writer.scaled(1 / (order + 1), writer.dot(pairs))
+                writer.write(target, ((order + 1) * count + row) * count, s[order + 1, row], vector)
+        return writer.finish()
+
+
+def _instructions(operations: Operations) -> int:
+    return sum(
+        ORDER * len(terms) if kind == LINEAR else ORDER if kind in (GATED, HELD) else ORDER**2 // 2
+        for kind, *_, terms in operations
+    )
+
+
+class _Writer:
+    def __init__(self, count: int, lanes: int, arguments: int) -> None:
+        self.module, self.width = ir.Module(), lanes or 1
+        self.type = ir.VectorType(DOUBLE, lanes) if lanes else DOUBLE
+        signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * arguments)
+        function = ir.Function(self.module, signature, NAME)
+        self.arguments = self.series, self.terms, *_ = function.args
+        for argument in self.arguments:
+            argument.add_attribute("noalias")
+        self.code = ir.IRBuilder(function.append_basic_block())
+        self.known: dict[tuple[int, int], Value] = {(count, order): None for order in range(ORDER)}
+        self.known[count, 0] = self.type([1.0] * lanes if lanes else 1.0)
+        self.vectors: dict[Value, Value] = {}
+
+    def finish(self) -> ir.Module:
+        self.code.ret_void()
+        return self.module
+
+    def pointer(self, array: Value, offset: int, kind: ir.Type) -> Value:
+        return self.code.bitcast(self.code.gep(array, [_INDEX(offset)]), kind.as_pointer())
+
+    def read(self, array: Value, offset: int, kind: ir.Type = DOUBLE) -> Value:
+        return self.code.load(self.pointer(array, offset, kind), align=8)
+
+    def write(self, array: Value, offset: int, value: Value, kind: ir.Type) -> None:
+        self.code.store(kind(None) if value is None else value, self.pointer(array, offset, kind), align=8)
+
+    def get(self, row: int, order: int) -> Value:
+        if (row, order) not in self.known:
+            self.known[row, order] = self.read(
+                self.series, (row * (ORDER + 1) + order) * self.width, self.type
+            )
+        return self.known[row, order]
+
+    def store(self, row: int, order: int, value: Value) -> None:
+        self.known[row, order] = value
+        self.write(self.series, (row * (ORDER + 1) + order) * self.width, value, self.type)
+
+    def broadcast(self, number: Value, kind: ir.Type) -> Value:
+        if number.type == kind:
+            return number
+        if number not in self.vectors:
+            first = self.code.insert_element(kind(ir.Undefined), number, _LANE(0))
+            self.vectors[number] = self.code.shuffle_vector(
+                first, first, ir.VectorType(_LANE, kind.count)(None)
+            )
+        return self.vectors[number]
+
+    def dot(self, pairs: list[tuple[Value, Value]]) -> Value:
+        total = None
+        for left, right in pairs:
+            if left is not None and right is not None:
+                product = self.code.fmul(self.broadcast(left, right.type), right, flags=["contract"])
+                total = product if total is None else self.code.fadd(total, product, flags=["contract"])
+        return total
+
+    def scaled(self, factor: float, value: Value) -> Value:
+        return self.dot([(DOUBLE(factor), value)])
+
+    def sum(self, terms: Sum, order: int) -> Value:
+        values = [(position, value) for position, row in terms if (value := self.get(row, order)) is not None]
+        return self.dot([(self.read(self.terms, position * TERM.itemsize // 8), v) for position, v in values])
+
+    def operate(self, operations: Operations, order: int) -> None:
+        for kind, row, a, b, terms in operations:
+            value = self.sum(terms, order) if kind == LINEAR else self.coefficient(kind, row, a, b, order)
+            self.store(row, order, value)
+
+    def coefficient(self, kind: int, row: int, a: int, b: int, order: int) -> Value:
+        if kind == GATED:  # zero times infinity is NaN here, which hands the step to the interpreter
+            return self.dot([(self.get(a, 0), self.get(b, order))])
+        # The newest coefficients come last, so that the processor can start on a sum before it has them.
+        splits = sorted(range(order + 1), key=lambda j: max(j, order - j))
+        if kind == PRODUCT:
+            return self.dot([(self.get(a, j), self.get(b, order - j)) for j in splits])
+        if order == 0:  # the caller has put in the values of functions and kinks
+            return self.get(row, 0)
+        if kind == HELD:
+            return None
+        return self.dot(
+            [(self.scaled(j / order, self.get(a, j)), self.get(b, order - j)) for j in splits if j]
+        )

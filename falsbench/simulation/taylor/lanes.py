@@ -1,0 +1,175 @@
+"""Many starts in one call. While they are far from any event, several share each vector instruction."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.model.numeric import Array
+from falsbench.simulation.taylor.driver import begin, resume
+from falsbench.simulation.taylor.expansion import MAX_RISE
+from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.kernel import call_kernel
+from falsbench.simulation.taylor.layout import (
+    NONE,
+    ORDER,
+    PAUSED,
+    POINTS_PER_CALL,
+    TOLERANCE,
+    Program,
+    Record,
+    Samples,
+    Table,
+    Variation,
+    Work,
+)
+
+LANES = 8
+# A lane stops this far from a border, relative to the watch's size, and leaves the rest to the driver.
+_CLEARANCE = 1e-6
+
+
+class Batch(NamedTuple):
+    """Starts on the way in, and ends on the way out. An outcome from PAUSED on means unfinished."""
+
+    states: Array
+    modes: NDArray[np.int64]
+    times: Array
+    outcomes: NDArray[np.int64]
+
+
+class Lanes(NamedTuple):
+    kernels: NDArray[np.uint64]  # by mode; 0 unless its flow is polynomial and its watches are affine
+    series: Array  # row, order, lane
+    steps: Array
+    times: Array  # infinite in a lane that is not under way
+    scratch: Array  # 3 by lane
+
+
+def drive_many(
+    program: Program,
+    work: Work,
+    variation: Variation,
+    samples: Samples,
+    lanes: Lanes,
+    batch: Batch,
+    duration: float,
+) -> None:
+    run = work.run[0]
+    for first in range(0, len(batch.times), LANES):
+        group, mode = range(first, min(first + LANES, len(batch.times))), batch.modes[first]
+        for lane in range(LANES):
+            lanes.times[lane] = math.inf
+        for index in group:
+            batch.times[index] = 0.0
+            if lanes.kernels[mode] and batch.modes[index] == mode:
+                _embark(program, work, variation, samples, lanes, batch, index, duration)
+        if lanes.kernels[mode]:
+            _cruise(program, program.modes[mode], lanes, batch, first, duration)
+        for index in group:
+            _load(work, variation, batch, index, duration)
+            batch.outcomes[index] = resume(program, work, variation, samples, POINTS_PER_CALL)
+            batch.modes[index], batch.times[index] = run.mode, run.time
+            for row in range(len(work.x)):
+                batch.states[index, row] = work.x[row]
+
+
+@compiled
+def _load(work: Work, variation: Variation, batch: Batch, index: int, duration: float) -> None:
+    run = work.run[0]
+    begin(run, variation, batch.modes[index], duration, False, False)
+    run.time, run.entering, run.trusted_step = batch.times[index], batch.times[index] == 0, 0.0
+    for row in range(len(work.x)):
+        work.x[row] = batch.states[index, row]
+
+
+@compiled
+def _embark(
+    program: Program,
+    work: Work,
+    variation: Variation,
+    samples: Samples,
+    lanes: Lanes,
+    batch: Batch,
+    index: int,
+    duration: float,
+) -> None:
+    """Give a start its lane if the driver's first move from it is a whole step."""
+    run, lane = work.run[0], index % LANES
+    _load(work, variation, batch, index, duration)
+    if resume(program, work, variation, samples, 1) == PAUSED and run.jumps == 0 and run.cause == NONE:
+        lanes.times[lane], lanes.steps[lane] = run.time, run.trusted_step
+        for row in range(len(work.x)):
+            lanes.series[row, 0, lane] = work.x[row]
+
+
+@compiled
+def _cruise(program: Program, mode: Record, lanes: Lanes, batch: Batch, first: int, duration: float) -> None:
+    """Step all lanes, and write each one's last point that is clear of every border to the batch."""
+    kernel, count = lanes.kernels[batch.modes[first]], len(program.units)
+    series, steps, times, values = lanes.series, lanes.steps, lanes.times, lanes.scratch[0]
+    for _ in range(POINTS_PER_CALL):
+        call_kernel(kernel, (series, program.terms[mode.first_term :]))
+        _choose_steps(program.units, lanes)
+        for index in range(mode.first_watch, mode.first_watch + mode.watches):
+            _stop_near(program.watches[index], program.terms, lanes)
+        under_way = False
+        for lane in range(LANES):
+            if times[lane] + steps[lane] < duration:
+                under_way, batch.times[first + lane] = True, times[lane]
+                for row in range(count):
+                    batch.states[first + lane, row] = series[row, 0, lane]
+                times[lane] += steps[lane]
+            else:
+                times[lane] = math.inf
+        if not under_way:
+            return
+        for row in range(count):
+            for lane in range(LANES):
+                values[lane] = 0.0
+                for order in range(ORDER, -1, -1):
+                    values[lane] = values[lane] * steps[lane] + series[row, order, lane]
+            for lane in range(LANES):
+                series[row, 0, lane] = values[lane]
+
+
+@inlined
+def _choose_steps(units: Array, lanes: Lanes) -> None:
+    """As `expansion.step_for`, but never rising by enough to need a check. NaN stops the lane."""
+    series, lower, upper = lanes.series, lanes.scratch[0], lanes.scratch[1]
+    for lane in range(LANES):
+        lower[lane] = upper[lane] = 0.0
+    for row in range(len(units)):
+        for lane in range(LANES):
+            weight = 1 / (TOLERANCE * max(abs(series[row, 0, lane]), units[row]))
+            lower[lane] += abs(series[row, ORDER - 1, lane]) * weight
+            upper[lane] += abs(series[row, ORDER, lane]) * weight
+    for lane in range(LANES):
+        step = min(MAX_RISE * lanes.steps[lane], 1 / _sixteenth_root(lower[lane]))
+        excess = upper[lane] * step**ORDER
+        lanes.steps[lane] = step / _sixteenth_root(1.0 if excess <= 1 else excess)
+
+
+@inlined
+def _sixteenth_root(number: float) -> float:
+    """The root of order ORDER - 1, in instructions that have a vector form."""
+    return math.sqrt(math.sqrt(math.sqrt(math.sqrt(number))))
+
+
+@inlined
+def _stop_near(watch: Record, terms: Table, lanes: Lanes) -> None:
+    height, reach, size = lanes.scratch[0], lanes.scratch[1], lanes.scratch[2]
+    for lane in range(LANES):
+        height[lane], reach[lane] = terms[watch.first].weight, 0.0
+    for position in range(watch.first + 1, watch.end):
+        weight, p = terms[position].weight, lanes.series[terms[position].row]
+        for lane in range(LANES):
+            size[lane] = 0.0
+            for order in range(ORDER, 0, -1):
+                size[lane] = (size[lane] + abs(p[order, lane])) * lanes.steps[lane]
+            height[lane] += weight * p[0, lane]
+            reach[lane] += abs(weight) * (size[lane] + _CLEARANCE * max(abs(p[0, lane]), 1.0))
+    for lane in range(LANES):
+        if not abs(height[lane]) > reach[lane]:
+            lanes.times[lane] = math.inf

@@ -1,0 +1,107 @@
+"""The memory in which compiled code runs a program."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.model.numeric import Array
+from falsbench.simulation.taylor import layout
+from falsbench.simulation.taylor.driver import drive
+from falsbench.simulation.taylor.jit import entry_point
+from falsbench.simulation.taylor.kernel import flow_kernels, variation_kernels
+from falsbench.simulation.taylor.lanes import LANES, Batch, Lanes, drive_many
+from falsbench.simulation.taylor.layout import ORDER, POINTS_PER_CALL, Program, Samples, Variation, Work
+from falsbench.simulation.trajectory import Trace
+
+_FIRST_CAPACITY = 64
+_STARTS_PER_CALL = 32 * LANES  # few enough for Ctrl-C to be noticed soon
+
+
+class Machine:
+    """A program with the memory to run it, for one simulation at a time."""
+
+    def __init__(self, program: Program, sensitive: bool) -> None:
+        count, watches = len(program.units), int(program.modes["watches"].max())
+        rows = int(program.operations["row"].max(initial=count)) + 1
+        series = np.zeros((rows, ORDER + 1))
+        series[count, 0] = 1.0
+        self.program = program
+        if sensitive:
+            program.modes["variation_kernel"] = variation_kernels(program)
+        self.work = Work(
+            run=np.zeros(1, layout.RUN),
+            x=np.zeros(count),
+            sizes=np.zeros(count),
+            series=series,
+            probe=series.copy(),
+            polynomials=np.zeros((watches, ORDER + 1)),
+            borders=np.zeros(watches, layout.BORDER_STATE),
+            signs=np.zeros((4, watches), np.int8),
+            landmark=np.zeros(count),
+            jumps=np.zeros(_FIRST_CAPACITY, layout.JUMP),
+        )
+        varied = count if sensitive else 0
+        self.variation = Variation(np.zeros((ORDER + 1, varied, varied)), np.zeros(varied))
+        self.samples = Samples(
+            times=np.zeros(1),
+            modes=np.zeros(1, np.int64),
+            states=np.zeros((1, count)),
+            rates=np.zeros((1, count)),
+            sensitivities=np.zeros((1, varied, varied)),
+        )
+        self.rate, self.sensitivity = series[:count, 1], self.variation.series[0]
+
+    def grow(self, jumps: int) -> None:
+        if jumps == len(self.work.jumps):
+            self.work = self.work._replace(jumps=_doubled(self.work.jumps))
+        else:
+            self.samples = Samples(*map(_doubled, self.samples))
+
+    def run_many(self, modes: NDArray[np.int64], states: Array, duration: float) -> Batch:
+        self.work = self.work._replace(jumps=np.zeros(POINTS_PER_CALL, layout.JUMP))
+        batch = Batch(states.copy(), modes.copy(), np.zeros(len(modes)), np.zeros(len(modes), np.int64))
+        memory = self.program, self.work, self.variation, self.samples, self._lanes()
+        for first in range(0, len(modes), _STARTS_PER_CALL):
+            arguments = (
+                *memory,
+                Batch._make(part[first : first + _STARTS_PER_CALL] for part in batch),
+                duration,
+            )
+            entry_point(drive_many, *arguments)(*arguments)
+        return batch
+
+    def _lanes(self) -> Lanes:
+        modes, kernels = self.program.modes, np.array(flow_kernels(self.program, LANES), np.uint64)
+        curved = np.concatenate([[0], np.cumsum(self.program.watches["curved"])])
+        first = modes["first_watch"]
+        kernels[
+            modes["has_functions"] | (modes["kinks"] > 0) | (curved[first + modes["watches"]] > curved[first])
+        ] = 0
+        series = np.zeros((*self.work.series.shape, LANES))
+        return Lanes(kernels, series, np.zeros(LANES), np.zeros(LANES), np.zeros((3, LANES)))
+
+    def trace(self, count: int, sensitive: bool) -> Trace:
+        times, modes, states, rates, sensitivities = self.samples
+        return Trace(
+            times[:count].copy(),
+            modes[:count].copy(),
+            states[:count].copy(),
+            rates[:count].copy(),
+            sensitivities[:count].copy() if sensitive else None,
+        )
+
+
+def _doubled(array: Any) -> Any:
+    larger = np.zeros((2 * len(array), *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def compiled_driver() -> Any:
+    """The driver serves every system, so it is compiled for an empty one."""
+    dtypes = (layout.OPERATION, layout.TERM, layout.FORM, layout.SLOPE, layout.WATCH, layout.TEST)
+    tables = (np.zeros(1, dtype) for dtype in (layout.MODE, *dtypes, layout.TRANSITION))
+    machine = Machine(Program._make([*tables, np.ones(1)]), sensitive=False)
+    memory = machine.program, machine.work, machine.variation, machine.samples
+    return entry_point(drive, *memory, 0, 0.0, False, False)
