@@ -1,5 +1,6 @@
 # A thrown ball that must pass a 0.1 x 0.1 window, with the sets of the S3CAM examples. Zeno.
 name: bouncing_ball
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null

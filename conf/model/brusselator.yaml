@@ -1,5 +1,6 @@
 # Brusselator, with the sets of the S3CAM examples (Zutshi et al.).
 name: brusselator
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null

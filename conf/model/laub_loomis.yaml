@@ -1,5 +1,6 @@
 # Laub-Loomis enzyme network as in the ReachabilityAnalysis.jl examples, width 0.05. Proved safe there.
 name: laub_loomis
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null

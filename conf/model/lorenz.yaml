@@ -1,5 +1,6 @@
 # Lorenz system, with the sets of the S3CAM examples (Zutshi et al.).
 name: lorenz
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null

@@ -1,5 +1,6 @@
 # Unsafe lies behind two slits of width 0.02, the case that is hard for whole-trajectory sampling.
 name: narrow_gate
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null

@@ -1,5 +1,6 @@
 # The paper's navigation benchmark, a 4 x 4 grid with ellipsoids for Init and Unsafe.
 name: nav16
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null

@@ -1,5 +1,6 @@
 # nav16 with ellipsoids of half the size. A control in which sampling finds no counterexample.
 name: nav16_tight
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null

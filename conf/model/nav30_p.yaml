@@ -1,5 +1,6 @@
 # Fehnker and Ivancic's 25 x 25 navigation grid, with the unsafe cell P of S3CAM (Zutshi et al.).
 name: nav30_p
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null

@@ -1,5 +1,6 @@
 # Fehnker and Ivancic's 25 x 25 navigation grid, with the unsafe cell Q of S3CAM (Zutshi et al.).
 name: nav30_q
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null

@@ -1,5 +1,6 @@
 # Three rooms share one heater (Fehnker and Ivancic's HEAT01). The unsafe threshold is ours.
 name: room_heating
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null

@@ -1,5 +1,6 @@
 # Van der Pol oscillator, mu = 5, with the sets of the S3CAM examples (Zutshi et al.).
 name: vanderpol
+path: null  # only for model=file and model=python
 parameters: {}
 init: null
 unsafe: null
