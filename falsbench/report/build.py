@@ -92,7 +92,6 @@ def _save_figures(sheets: Iterable[Sheet], folder: Path) -> list[Picture]:
     pictures = []
     for sheet in sheets:
         save(sheet.figure, folder / f"{sheet.name}.png")
-        sheet.figure.set_layout_engine("none")  # it has been laid out, which takes as long as drawing it
         save(sheet.figure, folder / f"{sheet.name}.pdf")
         pictures.append(
             Picture(sheet.name, sheet.title, sheet.caption, round(100 * sheet.figure.get_figwidth()))

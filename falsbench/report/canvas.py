@@ -13,6 +13,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from falsbench.report.text import printable, shortened
@@ -109,7 +110,19 @@ def lay_out(panels: Sequence[Panel], size: tuple[float, float], columns: int) ->
             entries.values(), entries, loc="outside lower center", ncols=math.ceil(len(entries) / lines)
         )
         figure.set_figheight(height + 0.2 * lines)
+    _fit(figure)
     return figure
+
+
+def _fit(figure: Figure) -> None:
+    """Lay out once, for all formats. Fixed aspects wait until after, as they make the layout clip titles."""
+    aspects = {axes: axes.get_aspect() for axes in figure.axes}
+    for axes in aspects:
+        axes.set_aspect("auto")
+    ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.06).execute(figure)
+    figure.set_layout_engine(None)
+    for axes, aspect in aspects.items():
+        axes.set_aspect(aspect)
 
 
 def sheets(

@@ -8,6 +8,7 @@ from os import PathLike
 from falsbench.errors import InputError
 from falsbench.report.groups import Group, group_runs
 from falsbench.report.outline import Outline, check_outline, merge
+from falsbench.report.paper import default_outline
 from falsbench.report.text import counted
 from falsbench.sweep.record import Record
 from falsbench.sweep.store import Results, open_results
@@ -25,9 +26,8 @@ class Collection:
 
     @cached_property
     def outline(self) -> Outline:
-        return merge(
-            [check_outline(r.experiment, f"{r.folder}: report") for r in self.sources if r.experiment]
-        )
+        outlines = [check_outline(r.experiment, f"{r.folder}: report") for r in self.sources if r.experiment]
+        return merge(outlines) if outlines else default_outline(self.groups)
 
     @cached_property
     def _homes(self) -> dict[int, int]:

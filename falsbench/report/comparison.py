@@ -196,10 +196,12 @@ def _overall_verdict(duels: Sequence[Duel], ahead: dict[str, int], p: float) -> 
 
 def _model_warnings(groups: Sequence[Group]) -> list[str]:
     models = dict.fromkeys(group.model for group in groups)
+    ran_on = {name: {g.model for g in members} for name, members in split(groups, lambda g: g.series).items()}
+    lacking = split(ran_on, lambda name: ", ".join(model for model in models if model not in ran_on[name]))
     return [
-        f"Warning: the models differ: {series} has no runs on {', '.join(missing)}."
-        for series, members in split(groups, lambda group: group.series).items()
-        if (missing := [model for model in models if all(group.model != model for group in members)])
+        f"Warning: the models differ: there are no runs of {', '.join(names)} on {missing}."
+        for missing, names in lacking.items()
+        if missing
     ]
 
 

@@ -42,7 +42,7 @@ class Document:
         outline = self.outline
         blocks = [f"# {markdown(outline.title)}", markdown(self.scope)]
         if outline.command:
-            blocks += ["Made by:", "    " + " ".join(outline.command.split())]
+            blocks += ["The experiment's command:", "    " + " ".join(outline.command.split())]
         blocks += [*map(markdown, self.warnings), *map(as_markdown, self.tables)]
         if outline.notes:
             blocks += ["## Notes", _bullets(outline.notes)]

@@ -14,6 +14,7 @@ from falsbench.report.statistics import Estimate, Sample, expected_running_time
 from falsbench.report.text import printable, shortened
 from falsbench.sweep.record import Record, flatten
 
+_NAMES = ("model", "method", "label", "identity")
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
@@ -41,8 +42,8 @@ class Group:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """By dotted path, such as `method.T`, with `model`, `method`, `label` and `optimizer` by name."""
-        named = {key: self.first[key] for key in ("model", "method", "label", "optimizer")}
+        """By dotted path, such as `method.T`, and the record's own names, such as `method`."""
+        named = {key: self.first[key] for key in (*_NAMES, "optimizer")}
         return {**flatten(self.first["settings"]), **named}
 
     @property
@@ -91,7 +92,7 @@ def varying(groups: Sequence[Group]) -> list[str]:
     keys = dict.fromkeys(key for group in groups for key in group.settings)
     found = []
     for key in keys:
-        if key in ("model", "method", "label") or key.endswith((".label", ".name")):
+        if key in _NAMES or key.endswith((".label", ".name")):
             continue
         if key.startswith("method.optimizer.") and key.removeprefix("method.") in keys:
             continue

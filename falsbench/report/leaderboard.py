@@ -73,9 +73,10 @@ def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest
         f"Lead: the lower of the peer's and the reference ERT, over the ERT of {champion}. "
         "With sensitivities: the share of its simulated time that carried them. Wall: mean per run.",
     ]
-    expected = dict.fromkeys([*contest.reference, *(task.champion.model for task in tasks)])
-    if missing := [model for model in expected if model not in leads]:
-        notes.append(f"Warning: the mean leaves out tasks with no lead to measure: {', '.join(missing)}.")
+    if unmeasured := [task.champion.model for task in tasks if math.isnan(task.lead)]:
+        notes.append(f"Not in the mean, as no other ERT is known: {', '.join(unmeasured)}.")
+    if missing := [model for model in contest.reference if all(t.champion.model != model for t in tasks)]:
+        notes.append(f"Warning: the mean lacks tasks on which {champion} did not run: {', '.join(missing)}.")
     if any(task.champion.sample.successes < FEW_SUCCESSES for task in tasks):
         notes.append(FEW_NOTE)
     return Table(f"Leaderboard: {champion}", headings, rows, notes=notes)

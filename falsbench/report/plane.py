@@ -120,12 +120,14 @@ class Plane:
         """Fix the view around the curves and the sets, except for ends of sets that lie far away."""
         seen = axes.dataLim.get_points().T.copy()
         ends = np.hstack([seen, *map(self._box, parts)])
-        for (low, high), own, key in zip(seen, ends, ("xlim", "ylim"), strict=True):
+        view = []
+        for (low, high), own in zip(seen, ends, strict=True):
             reach = 3 * (high - low) or np.inf
             near = own[np.isfinite(own) & ~(own < low - reach) & ~(own > high + reach)]
             low, high = (near.min(), near.max()) if len(near) else (0.0, 1.0)
             margin = (0.02 if self.model.drift else 0.06) * (high - low) or 0.1 * abs(high) or 1.0
-            axes.set(**{key: (low - margin, high + margin)})
+            view.append((low - margin, high + margin))
+        axes.set(xlim=view[0], ylim=view[1])
 
     def _draw_piece(
         self, axes: Axes, piece: Piece, through: Array, is_init: bool, paint: dict[str, Any]
@@ -152,9 +154,11 @@ class Plane:
             )
             states = np.tile(through, (xs.size, 1))
             states[:, self.across], states[:, self.up] = xs.ravel(), ys.ravel()
-            depth = np.nan_to_num(piece.cuts(states).min(axis=1), nan=-1.0).reshape(xs.shape)
+            depth = np.nan_to_num(piece.cuts(states).min(axis=1), nan=-1.0, posinf=1.0, neginf=-1.0).reshape(
+                xs.shape
+            )
             if depth.max() > 0:
-                area = axes.contourf(xs, ys, depth, [0, np.inf], hatches=[paint["hatch"]])
+                area = axes.contourf(xs, ys, depth, [0, depth.max()], colors="none", hatches=[paint["hatch"]])
                 area.set(facecolor=paint["facecolor"], edgecolor=paint["edgecolor"], zorder=paint["zorder"])
                 return
         # Only a box around the set is known, or it spans the whole view: an outline claims no more than that.

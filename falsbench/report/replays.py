@@ -1,15 +1,17 @@
 """The figures of a report that need simulation. One that cannot be drawn leaves a note in its place."""
 
-import pkgutil
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice, zip_longest
 
+from matplotlib.figure import Figure
+
 from falsbench.errors import InputError
 from falsbench.model.automaton import Model
-from falsbench.report.canvas import Panel, Sheet, label, lay_out, sheets
+from falsbench.report.canvas import Panel, Sheet, label, sheets
 from falsbench.report.collection import Collection
 from falsbench.report.costs import series_styles
 from falsbench.report.groups import Group, split
@@ -18,13 +20,13 @@ from falsbench.report.search import SEGMENTS_SHOWN, search_figure
 from falsbench.report.text import number, shortened
 from falsbench.report.trajectories import draw_inputs, draw_traces, replay
 from falsbench.simulation.meter import Sketch
+from falsbench.sweep import rerun
 from falsbench.sweep.record import Record
 
 _WITNESSES_SHOWN = 12
 _RERUNS = 3
 _LONGEST_RERUN = 20.0  # seconds, as recorded
 _SHOWS_MOST = ("unbounded", "guided", "forward", "backward", "random")
-_NEEDS_CONSENT = "which a report runs only with --run-code"
 
 
 @dataclass
@@ -39,7 +41,8 @@ class Replays:
         for name, rivals in split(solved, lambda group: group.model).items():
             with self._attempt(f"The witnesses of {name} are not drawn"):
                 drawn = self._witness_panels(rivals)
-                lay_out(drawn, (3.6, 3.2), 2)  # a trial, so that one model cannot spoil the others' figure
+                for panel in drawn:  # a trial, so that one model cannot spoil the others' figure
+                    panel(Figure().add_subplot())
                 panels += drawn
         caption = (
             f"Up to {_WITNESSES_SHOWN} witnesses a model, the first seeds of each method in turn, "
@@ -59,48 +62,45 @@ class Replays:
         return [portrait, partial(draw_inputs, model, traces[0][0])] if model.inputs else [portrait]
 
     def search_sheets(self) -> Iterator[Sheet]:
-        """Of the first method that keeps a sketch, its success of median cost."""
-        wanted = self.collection.outline.search
-        groups = [
-            group
-            for group in self.collection.groups
-            if group.solved and group.matches(wanted) and (wanted or _may_sketch(group))
-        ]
+        """Of the first method that keeps a sketch of its search."""
+        wanted = dict(self.collection.outline.search)
+        is_asked, seed = bool(wanted), wanted.pop("seed", None)
+        groups = [group for group in self.collection.groups if group.solved and group.matches(wanted)]
         groups.sort(key=lambda group: (*_SHOWS_MOST, group.first["method"]).index(group.first["method"]))
         for group in groups[:_RERUNS]:
-            record = sorted(group.solved, key=lambda record: record["sim_time"])[len(group.solved) // 2]
+            # A dearer run has more to show than a lucky one.
+            record = sorted(group.solved, key=lambda record: record["sim_time"])[len(group.solved) * 3 // 4]
+            record = next((chosen for chosen in group.solved if chosen["seed"] == seed), record)
             sheet = None
             with self._attempt(f"The search of {group.name} on {group.model} is not drawn"):
-                sheet = self._search_sheet(group, record, is_asked=bool(wanted))
+                if record["wall_time"] > _LONGEST_RERUN and not is_asked:
+                    raise InputError(f"repeating the run would take about {record['wall_time']:.0f} s")
+                sheet = self._search_sheet(group, record)
             if sheet:
                 yield sheet
                 return
 
-    def _search_sheet(self, group: Group, record: Record, is_asked: bool) -> Sheet | None:
-        from falsbench.sweep import rerun
-
-        if not (self.run_code or _is_built_in(group)):
-            raise InputError(f"the method is a user's code, {_NEEDS_CONSENT}")
-        if record["wall_time"] > _LONGEST_RERUN and not is_asked:
-            raise InputError(f"repeating the run would take about {record['wall_time']:.0f} s")
+    def _search_sheet(self, group: Group, record: Record) -> Sheet | None:
         model, sketch = self._model(record), Sketch()
-        again = rerun(self.collection.home(record), record, sketch=sketch, run_code=self.run_code)
+        again = rerun(self.collection.home(record), record, sketch, run_code=self.run_code)
         if not sketch.path:
             return None
         if (again["status"], again["simulations"]) != (record["status"], record["simulations"]):
             raise InputError("repeated here, the run takes another course")
         caption = (
-            f"{group.name} on {group.model}, seed {record['seed']}: the success of median cost, which took "
-            f"{number(record['sim_time'])} of simulated time. At most {SEGMENTS_SHOWN} segments are drawn. "
-            "Gaps extend to the coordinates that are not shown."
+            f"{group.name} on {group.model}, seed {record['seed']}, which took a simulated time of "
+            f"{number(record['sim_time'])}. The path is the last one tried, and its gaps extend to the "
+            "coordinates that are not shown."
         )
+        if len(sketch.segments) > SEGMENTS_SHOWN:
+            caption += " Only a sample of the segments is drawn."
         return Sheet("search", "One run's search", caption, search_figure(model, sketch, again["witness"]))
 
     def _model(self, record: Record) -> Model:
-        source = self.collection.home(record).source(record)
+        source = self.collection.home(record).source(record, self.run_code)
         if source.runs_code and not self.run_code:
-            raise InputError(f"the model is Python code, {_NEEDS_CONSENT}")
-        return replace(source, may_run=True).load()
+            raise InputError("the model is Python code; add --run-code if you trust it")
+        return source.load()
 
     @contextmanager
     def _attempt(self, loss: str) -> Iterator[None]:
@@ -109,33 +109,5 @@ class Replays:
         except Exception as error:  # whatever a stored model or method does, the statistics still stand
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             for results in self.collection.sources:
-                cause = cause.replace(str(results.folder / "models"), "models")
+                cause = cause.replace(f"{results.folder}{os.sep}", "")
             self.notes.append(f"{loss}: {shortened(cause, 300).rstrip('.')}.")
-
-
-def _may_sketch(group: Group) -> bool:
-    return group.first["method"] in _SHOWS_MOST or not _is_built_in(group)
-
-
-def _is_built_in(group: Group) -> bool:
-    """Whether all the code that its settings name is defined in `falsbench.search`."""
-
-    def is_ours(target: str) -> bool:
-        module, _, name = target.rpartition(".")
-        if not module.startswith("falsbench.search."):
-            return False
-        try:
-            return pkgutil.resolve_name(f"{module}:{name}").__module__.startswith("falsbench.search.")
-        except (ImportError, AttributeError, ValueError):
-            return False
-
-    return all(is_ours(str(target)) for target in _targets(group.first["settings"]))
-
-
-def _targets(settings: object) -> Iterator[object]:
-    if isinstance(settings, dict):
-        yield from ([settings["_target_"]] if "_target_" in settings else [])
-        settings = list(settings.values())
-    if isinstance(settings, list):
-        for value in settings:
-            yield from _targets(value)

@@ -9,6 +9,7 @@ import numpy as np
 
 from falsbench.report.groups import Group, group_runs
 from falsbench.report.outline import Outline, Published, check_outline
+from falsbench.report.paper import default_outline
 from falsbench.report.statistics import FEW_SUCCESSES, success_rate
 from falsbench.report.tables import Table, show
 from falsbench.report.text import counted, number, percent, shortened
@@ -25,7 +26,7 @@ _LEGEND = (
 def print_table(records: Iterable[Record], experiment: Mapping[str, Any] | None = None) -> None:
     """Print the table of these records, and write nothing."""
     groups = group_runs(records)
-    show(summary_table(groups, check_outline(experiment)))
+    show(summary_table(groups, default_outline(groups) if experiment is None else check_outline(experiment)))
 
 
 def figures_of(group: Group, outline: Outline) -> dict[str, Any]:

@@ -3,27 +3,28 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from falsbench.report.text import MISSING, latex, markdown, printable
 
 
 @dataclass(frozen=True)
 class Table:
-    """A line break in a heading is where it may wrap. Columns not in `text_columns` hold figures."""
+    """A line break in a heading is where it may wrap. Two columns of names go before the figures."""
 
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
-    text_columns: Sequence[int] = (0, 1)
     notes: Sequence[str] = ()
 
     def is_text(self, column: int) -> bool:
-        return column in self.text_columns
+        return column < 2
 
-    def opens_section(self, row: int) -> bool:
-        """Whether a rule goes above it: between models, unless each has a single row."""
-        firsts = [cells[0] for cells in self.rows]
-        return row > 0 and firsts[row] != firsts[row - 1] and len(set(firsts)) < len(firsts)
+    @cached_property
+    def section_starts(self) -> set[int]:
+        """The rows with a rule above: where the model changes, unless each has a single row."""
+        starts = {row for row in range(1, len(self.rows)) if self.rows[row][0] != self.rows[row - 1][0]}
+        return starts if len(starts) < len(self.rows) - 1 else set()
 
 
 def for_terminal(text: str) -> str:
@@ -40,7 +41,7 @@ def show(table: Table) -> None:
     for column, heading in enumerate(table.headings):
         drawn.add_column(heading, justify="left" if table.is_text(column) else "right", overflow="fold")
     for row, cells in enumerate(table.rows):
-        if table.opens_section(row):
+        if row in table.section_starts:
             drawn.add_row()
         drawn.add_row(*map(for_terminal, cells))
     screen = console.Console(markup=False, emoji=False, highlight=False)
@@ -75,5 +76,5 @@ def as_latex(table: Table) -> str:
     lines = [f"% {latex(text)}" for text in (f"{table.title}. Needs the package booktabs.", *table.notes)]
     lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", line(upper), line(lower), r"\midrule"]
     for row, cells in enumerate(table.rows):
-        lines += [r"\addlinespace", line(cells)] if table.opens_section(row) else [line(cells)]
+        lines += [r"\addlinespace", line(cells)] if row in table.section_starts else [line(cells)]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])

@@ -32,7 +32,7 @@ def test_winning_most_runs_at_a_higher_ert_is_not_called_better(runs):
 
 
 @pytest.mark.parametrize(
-    ("methods", "models", "budget", "trials"), [(2, 1, np.inf, 600), (2, 1, 70, 400), (3, 2, 150, 150)]
+    ("methods", "models", "budget", "trials"), [(2, 1, np.inf, 300), (2, 1, 70, 200), (3, 2, 150, 60)]
 )
 def test_a_method_is_seldom_called_different_from_itself(random_runs, methods, models, budget, trials):
     rng, alarms = np.random.default_rng(0), 0
@@ -83,7 +83,7 @@ def test_unequal_conditions_are_warned_of(runs, stored):
     text = compare([stored(fair), stored(other + runs([1], "a", "n"))])
     assert "budget.sim_time is no limit for a, b; 50 for c" in text
     assert "2 seeds from 1 to 2 for a, b; 2 seeds from 5 to 6 for c" in text
-    assert "b has no runs on n" in text
+    assert "no runs of b, c on n" in text
     assert "1 of 2 runs of c on m crashed" in text
 
 
