@@ -15,7 +15,7 @@ from falsbench.model.spaceex.automata import Automaton, Edge, Location
 from falsbench.model.spaceex.sets import LocatedSet
 
 MAX_COMPOSED = 4_096
-MAX_STEPS = 200_000  # transitions and partial starts that are looked at
+MAX_STEPS = 250_000  # each is one transition, or one automaton's part in a location, that is looked at
 
 Key = tuple[int, ...]  # the location of each automaton
 Move = tuple[tuple[int, Edge], ...]  # the edges that are taken together, each with its automaton
@@ -98,10 +98,10 @@ class _Product:
             self.found[key].jumps.extend(self._jumps(key))
         return dict(sorted(self.found.items()))
 
-    def _step(self) -> None:
-        self.steps += 1
+    def _step(self, count: int = 1) -> None:
+        self.steps += count
         if self.steps > MAX_STEPS:
-            raise InputError(f"{self.file}: composing the network takes more than {MAX_STEPS:,} transitions")
+            raise InputError(f"{self.file}: composing the network takes more than {MAX_STEPS:,} steps")
 
     def _starts(self, init: LocatedSet) -> Iterator[Key]:
         """Chooses one automaton's location after another, and gives up where Init is surely empty."""
@@ -121,6 +121,7 @@ class _Product:
         """Adds a composite location, unless its invariants surely contradict each other."""
         if key in self.found or key in self.impossible:
             return key in self.found
+        self._step(len(key))
         parts = [automaton.locations[index] for automaton, index in zip(self.automata, key, strict=True)]
         invariant = all_of(part.invariant for part in parts)
         if enclose(invariant) is None:

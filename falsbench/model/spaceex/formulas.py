@@ -11,10 +11,10 @@ from falsbench.model.parser import parse_condition, parse_expression
 from falsbench.model.spaceex.algebra import isolate
 from falsbench.model.spaceex.source import Text, at, excerpt
 
-NAME = r"[^\W\d][\w.]*"
+NAME = r"(?<![\w.])[^\W\d][\w.]*+"  # whole names only, which also keeps a search linear
 _PRIMED = re.compile(rf"({NAME})\s*'")
 _RATE = re.compile(rf"({NAME})\s*'\s*==?([^'<>=|]*)")
-_ASSIGNMENT = re.compile(rf"({NAME})\s*(?:'?\s*:=|'\s*==|'?\s*=)([^'<>=|]*)")
+_ASSIGNMENT = re.compile(rf"({NAME})\s*(?:'\s*==|(?:'\s*)?:?=)([^'<>=|]*)")
 _PRIMES = str.maketrans("’′", "''")
 _UNKNOWN = "_primed"
 
@@ -74,24 +74,25 @@ def _refuse_sets(text: str) -> None:
 
 def _equations(text: str) -> list[str]:
     _refuse_sets(text)
-    return [part for part in _conjuncts(text.translate(_PRIMES), 0) if part != "true"] if text else []
+    limits.check_count(sum(map(text.count, "=()")), limits.MAX_TOKENS, "equations and parentheses")
+    return [part for part in _conjuncts(text.translate(_PRIMES)) if part != "true"] if text else []
 
 
-def _conjuncts(text: str, nesting: int) -> Iterator[str]:
+def _conjuncts(text: str) -> Iterator[str]:
     """Split at each `&` outside parentheses, and look inside parentheses that hold a whole part."""
-    if nesting > limits.MAX_DEPTH:
-        raise InputError(f"parentheses are nested more than {limits.MAX_DEPTH} deep")
     depth = start = 0
     first_closed = None
     for mark in re.finditer(r"[()]|&&?|\band\b|\Z", text):
         if mark[0] in ("(", ")"):
             depth += 1 if mark[0] == "(" else -1
+            if depth > limits.MAX_DEPTH:
+                raise InputError(f"parentheses are nested more than {limits.MAX_DEPTH} deep")
             if depth == 0 and first_closed is None:
                 first_closed = mark.end()
         elif depth == 0 or not mark[0]:
             part = text[start : mark.start()].strip()
             if part.startswith("(") and first_closed and not text[first_closed : mark.start()].strip():
-                yield from _conjuncts(part[1:-1], nesting + 1)
+                yield from _conjuncts(part[1:-1])
             elif part:
                 yield part
             else:

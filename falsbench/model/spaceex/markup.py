@@ -13,10 +13,11 @@ from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
 from falsbench.errors import InputError, unknown
-from falsbench.model.spaceex.source import Text, at, excerpt
+from falsbench.model.spaceex.source import MAX_UNKNOWN, Text, at, excerpt
 from falsbench.model.text import decode
 
 MAX_ELEMENTS = 250_000
+MAX_NAME = 200
 
 _CHILDREN = {
     "": ("sspaceex",),
@@ -52,6 +53,8 @@ class Element:
     def __getitem__(self, attribute: str) -> str:
         if not self.attributes.get(attribute):
             raise InputError(f"{self.place}: <{self.tag}> lacks the attribute {attribute!r}")
+        if len(self.attributes[attribute]) > MAX_NAME:
+            raise InputError(f"{self.place}: the {attribute} is longer than {MAX_NAME} characters")
         return self.attributes[attribute]
 
     @property
@@ -142,6 +145,8 @@ class _Builder(ContentHandler):
                 raise InputError(f"{element.place}: in <{element.tag}>: {unknown('attribute', key, known)}")
             if key not in self.ignored:
                 self.ignored.add(key)
+                if len(self.ignored) > MAX_UNKNOWN:
+                    raise InputError(f"{element.place}: more than {MAX_UNKNOWN} unknown attributes")
                 self.notes.append(f"The attribute {key!r} of <{element.tag}> is ignored.")
 
 

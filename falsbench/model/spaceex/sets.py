@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from falsbench.errors import InputError, unknown
+from falsbench.model import limits
 from falsbench.model.automaton import TIME, Region
 from falsbench.model.condition import FALSE, Condition, all_of
 from falsbench.model.expression import Expr, const, symbol
@@ -64,8 +65,9 @@ def parse_set(
         return f"({stand_in} {'<=' if test[2] == '!=' else '>'} 0)"
 
     with at(source.place):
+        limits.check_count(source.text.count("loc"), limits.MAX_TOKENS // 5, "locations in one condition")
         text = _LOCATION_TEST.sub(as_comparison, source.text)
-        for written in re.findall(rf"(?<![\w.]){formulas.NAME}", text):
+        for written in re.findall(formulas.NAME, text):
             if written in names.meanings:
                 names.resolve("variable", written)
     return LocatedSet(formulas.condition(Text(text, source.place), scope), dict(tests), source.place)
@@ -84,7 +86,7 @@ def regions(conditions: Mapping[str, Condition], variables: Sequence[str]) -> tu
     by_mode = [(None, distinct.pop())] if len(distinct) == 1 else conditions.items()
     found = []
     for mode, condition in by_mode:
-        limits = [atom for atom in limits_on(names, condition) if atom.relation != ">"]
-        if condition != FALSE and (box := enclose(all_of(limits))) is not None:
-            found.append(Region(mode, box, where=without(condition, limits)))
+        sides = [atom for atom in limits_on(names, condition) if atom.relation != ">"]
+        if condition != FALSE and (box := enclose(all_of(sides))) is not None:
+            found.append(Region(mode, box, where=without(condition, sides)))
     return tuple(found)

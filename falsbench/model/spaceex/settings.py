@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from falsbench.errors import InputError, unknown
-from falsbench.model.spaceex.source import Text, excerpt, listed
+from falsbench.model.spaceex.source import MAX_UNKNOWN, Text, excerpt, listed
 
 _KEYS = ("system", "initially", "forbidden", "time-horizon")
 _ANALYSIS_KEY = re.compile(
@@ -45,6 +45,8 @@ def read_settings(cfg: str, name: str, notes: list[str]) -> dict[str, Text]:
             if get_close_matches(key, _KEYS, cutoff=0.75):
                 raise InputError(f"{place}: {unknown('key', key, _KEYS)}")
             ignored.add(key)
+            if len(ignored) > MAX_UNKNOWN:
+                raise InputError(f"{place}: more than {MAX_UNKNOWN} unknown keys; is this a SpaceEx cfg?")
     if ignored:
         notes.append(f"Unknown settings in the cfg are ignored: {listed(sorted(ignored))}.")
     return {key: setting for key, setting in settings.items() if setting.text}

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from falsbench.errors import InputError
 
+MAX_UNKNOWN = 100  # keys or attributes that are ignored with a note
+
 
 class Text(NamedTuple):
     text: str

@@ -183,6 +183,23 @@ def test_oversized_input_is_refused(sx):
         sx.read(XML.replace("</note>", "<b/>" * 250_000 + "</note>"), CFG)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('name="k"', f'name="{"k." * 200}"', "longer than 200 characters"),
+        ('bezier="true"', " ".join(f'k{k}=""' for k in range(101)), "more than 100 unknown attributes"),
+        ("# a tank", "\n".join(f"k{k} = 1" for k in range(101)), "more than 100 unknown keys"),
+        ("é := 0", "é := 0 &amp; " * 200_001, "too many equations"),
+        ("é >= 3", "loc()==on | " * 40_001, "too many locations"),
+        ("é := 0", "k" * 200_000 + " " * 200_000 + "1", "expected an equation"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_endless_parts_are_refused(sx, old, new, cause):
+    with pytest.raises(InputError, match=cause):
+        sx.read(XML.replace(old, new), CFG.replace(old, new))
+
+
 def test_finding_the_cfg(tmp_path):
     def horizon(**arguments):
         return load_model(tmp_path / "tank.xml", **arguments).horizon
