@@ -38,7 +38,7 @@ def show(composer: Composer, overrides: Sequence[Override], args: Namespace) -> 
 
 def launcher(composer: Composer, overrides: Sequence[Override]) -> Launcher | None:
     """The launcher chosen with `hydra/launcher=`, if any."""
-    if not any(override.key == "hydra/launcher" and override.value != "basic" for override in overrides):
+    if not any(override.key == "hydra/launcher" for override in overrides):
         return None
     words = [override.word for override in overrides if override.key.startswith("hydra")]
 

@@ -37,15 +37,15 @@ def add_commands(subparsers: Any) -> None:
     rerun.add_argument("--config-dir", "-cd", metavar="DIR", help="where your method is, as for run")
 
 
-def _open(folder: str) -> Results:
-    results = open_results(folder)
+def _open(folder: str, may_be_starting: bool = False) -> Results:
+    results = open_results(folder, may_be_starting=may_be_starting)
     if results.damaged:
         complain(f"warning: {results.damage_note()}")
     return results
 
 
 def _export(args: Namespace) -> int:
-    records = _open(args.folder).records
+    records = _open(args.folder, may_be_starting=True).records
     if args.format == "csv":
         from falsbench.sweep.table import write_csv
 

@@ -1,13 +1,20 @@
 """The command `run`: Hydra's flags and overrides, in any order."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from falsbench.cli.terminal import complain, say
 from falsbench.errors import InputError, unknown
 from falsbench.sweep.catalog import CONF, GROUPS, Catalog
 
+if TYPE_CHECKING:
+    from falsbench.sweep.composer import Composer
+    from falsbench.sweep.overrides import Override
+
+_OFTEN_DASHED = (*GROUPS, "seed", "out", "n_jobs", "backend", "fail_fast")
 _HELP = """\
 Search for counterexamples: one run, a sweep or an experiment. This is a Hydra application.
 
@@ -46,23 +53,33 @@ def run(words: Sequence[str]) -> int:
     if args.help:
         say(_help(catalog))
         return 0
+    if args.cfg or args.info or args.hydra_help:
+        from falsbench.cli.hydra_app import show
 
-    from falsbench.cli import hydra_app
-    from falsbench.cli.sweep import run_plan
+        show(*_compose(catalog, args, settings), args)
+        return 0
+
+    from falsbench.sweep.pool import Pool
+
+    with Pool(catalog.code_folders()) as pool:
+        pool.grow(1)  # it starts up while Hydra does
+        from falsbench.cli.hydra_app import launcher
+        from falsbench.cli.sweep import run_plan
+        from falsbench.sweep.plan import make_plan
+
+        composer, overrides = _compose(catalog, args, settings)
+        plan = make_plan(composer, overrides)
+        has_optimizer = any(config["method"].get("optimizer") for config in plan.configs)
+        if not has_optimizer and any(override.key.startswith("optimizer") for override in overrides):
+            complain("warning: the method takes no optimizer, so that choice has no effect")
+        return run_plan(plan, pool, launcher(composer, overrides))
+
+
+def _compose(catalog: Catalog, args: Namespace, settings: list[str]) -> tuple[Composer, list[Override]]:
     from falsbench.sweep.composer import Composer
     from falsbench.sweep.overrides import parse_overrides
-    from falsbench.sweep.plan import make_plan
 
-    composer = Composer(catalog, args.config_name.removesuffix(".yaml"))
-    overrides = parse_overrides(settings, catalog)
-    if args.cfg or args.info or args.hydra_help:
-        hydra_app.show(composer, overrides, args)
-        return 0
-    plan = make_plan(composer, overrides)
-    has_optimizer = any(config["method"].get("optimizer") for config in plan.configs)
-    if not has_optimizer and any(override.key.startswith("optimizer") for override in overrides):
-        complain("warning: the method takes no optimizer, so that choice has no effect")
-    return run_plan(plan, catalog.code_folders(), hydra_app.launcher(composer, overrides))
+    return Composer(catalog, args.config_name.removesuffix(".yaml")), parse_overrides(settings, catalog)
 
 
 def _read_flags(words: Sequence[str]) -> tuple[Namespace, list[str]]:
@@ -81,10 +98,8 @@ def _read_flags(words: Sequence[str]) -> tuple[Namespace, list[str]]:
     args, settings = parser.parse_known_args(words)
     for word in settings:
         if word.startswith("-"):
-            known = (flag.option_strings[0] for flag in flags)
-            raise InputError(
-                f"{unknown('flag', word, known)} Settings are written key=value, without dashes."
-            )
+            known = [*(flag.option_strings[0] for flag in flags), *(f"{key}=" for key in _OFTEN_DASHED)]
+            raise InputError(unknown("flag", word.partition("=")[0], known))
     if len(args.config_dir) > 1:
         raise InputError("--config-dir: given twice; Hydra takes one folder")
     args.config_dir = next(iter(args.config_dir), None)

@@ -8,10 +8,10 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from falsbench import report
 from falsbench.cli.hydra_app import Launcher
 from falsbench.cli.terminal import complain, plain, say
 from falsbench.sweep.plan import Plan
+from falsbench.sweep.pool import Pool
 from falsbench.sweep.record import Record
 from falsbench.sweep.runner import Sweep
 
@@ -67,36 +67,48 @@ class Display:
             complain(f"{self._done}/{self._total} runs, {self._falsified} falsified")
 
 
-def run_plan(plan: Plan, code_folders: Sequence[str], launcher: Launcher | None = None) -> int:
-    if plan.report is not None:
-        report.check_outline(plan.report, "report")
-    sweep, folder = Sweep(plan.options, code_folders), plan.options.out
-    with sweep.pool(1 if launcher else sum(len(config["seed"]) for config in plan.configs)) as pool:
-        sweep.prepare(plan, pool)
-        try:
-            if launcher:
-                parts = sweep.parts()
-                launcher(partial(_run_part, parts), len(parts), folder / "hydra")
-            else:
-                with Display() as display:
-                    sweep.run(pool, display)
-        except (KeyboardInterrupt, OSError):
-            pool.close()
-            complain(f"The sweep stopped early. Every finished run is stored. {_how_to_resume(folder)}")
-            raise
+def run_plan(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> int:
+    sweep, folder = Sweep(plan.options, pool.code_folders), plan.options.out
+    pool.grow(plan.options.local_workers(1 if launcher else sum(len(c["seed"]) for c in plan.configs)))
+    # Imported here, while the workers are busy with their own imports.
+    from falsbench.report import check_outline, print_table
+
+    check_outline(plan.report, "report")
+    sweep.prepare(plan, pool)
+    for case in sweep.outdated():
+        complain(
+            f"warning: {folder} holds runs of {case.label} on {case.model} from other code or model content; "
+            "they are kept apart from this sweep's"
+        )
+    try:
+        _run(sweep, pool, launcher)
+    except (KeyboardInterrupt, OSError):
+        complain(f"The sweep stopped early. Every finished run is stored. {_how_to_resume(folder)}")
+        raise
     records = sweep.records()
     if plan.report is None:
-        report.print_table(records)
+        print_table(records)
     else:
-        say(f"Report: {report.write_report([folder], run_code=True)}")
+        from falsbench.report import write_report
+
+        say(f"Report: {write_report([folder], run_code=True)}")
     for line in _outcome(records, sweep.size, folder):
         say(line)
     return int(len(records) < sweep.size or any(record["status"] == "crashed" for record in records))
 
 
+def _run(sweep: Sweep, pool: Pool, launcher: Launcher | None = None) -> None:
+    if launcher:
+        pool.close()
+        parts = sweep.parts()
+        launcher(partial(_run_part, parts), len(parts), sweep.options.out / "hydra")
+    else:
+        with Display() as display, pool:
+            sweep.run(pool, display)
+
+
 def _run_part(parts: Sequence[Sweep], index: int) -> None:
-    with parts[index].pool(parts[index].size) as pool, Display() as display:
-        parts[index].run(pool, display)
+    _run(parts[index], Pool(parts[index].code_folders))
 
 
 def _outcome(records: Sequence[Record], planned: int, folder: Path) -> list[str]:

@@ -23,7 +23,7 @@ _pools: dict[str, Pool] = {}  # in a Dask worker: the processes of each sweep th
 @contextmanager
 def connect(options: Options) -> Iterator[Client]:
     with ExitStack() as stack:
-        address = options.scheduler or stack.enter_context(_local_cluster(options.workers))
+        address = options.scheduler or stack.enter_context(local_cluster(options.workers))
         try:
             client = Client(address, set_as_default=False)
         except (OSError, TypeError, ValueError) as error:
@@ -59,7 +59,7 @@ def spread(client: Client, runs: Iterable[tuple[Case, int]], finish: Finish, fol
             client.run(_close, sweep, on_error="ignore")
 
 
-def _local_cluster(workers: int) -> LocalCluster:
+def local_cluster(workers: int) -> LocalCluster:
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
@@ -99,7 +99,7 @@ def _run(sweep: str, folders: Sequence[str], case: Case, seed: int) -> Outcome:
         return Outcome("crashed", error=f"the Dask worker has another version of {changed[0]}")
     # A daemon may not have children. Ours end with it anyway.
     multiprocessing.current_process().daemon = False
-    return _pools.setdefault(sweep, Pool(0, folders)).run(case, seed)
+    return _pools.setdefault(sweep, Pool(folders)).run(case, seed)
 
 
 def _close(sweep: str) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
+from pathlib import Path
 from typing import Any, cast
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -87,14 +88,21 @@ class Composer:
         return f"{group}={QuotedString(name, Quote.single).with_quotes()}"
 
     def _load(self, words: tuple[str, ...]) -> Config:
-        with config_errors():
+        with config_errors(self.catalog.config_dir):
             composed = self._loader.load_configuration(self.config_name, list(words), RunMode.MULTIRUN)
             config = cast(Config, OmegaConf.to_container(composed))
             # An experiment without the header `# @package _global_` means the same as one with it.
             if isinstance(config.get("experiment"), dict):
                 config = cast(Config, OmegaConf.to_container(OmegaConf.merge(config, config["experiment"])))
+            elif "experiment" in config:
+                raise InputError("experiment: its file must hold settings, such as seed: and cases:")
         hydra = config.pop("hydra")
-        config["experiment"] = hydra["runtime"]["choices"].get("experiment")
+        choices = hydra["runtime"]["choices"]
+        if choices["hydra/sweeper"] != "basic":
+            raise InputError("hydra/sweeper: only Hydra's basic sweeper, a grid, is supported")
+        if choices["hydra/launcher"] != "basic" and not any("hydra/launcher=" in word for word in words):
+            raise InputError("hydra/launcher: choose it on the command line, not in a config")
+        config["experiment"] = choices.get("experiment")
         if swept := hydra["sweeper"].get("params"):
             config["cases"] = [[f"{key}={text}" for key, text in swept.items()]]
         return config
@@ -106,9 +114,16 @@ def resolve(config: Config) -> Config:
 
 
 @contextmanager
-def config_errors() -> Iterator[None]:
+def config_errors(folder: Path | None = None) -> Iterator[None]:
+    """Hydra's and OmegaConf's errors as short InputErrors. `folder` holds the user's configs."""
     try:
         yield
+    except UnicodeDecodeError:
+        # The error does not name its file.
+        files = (str(path) for path in (folder or CONF).rglob("*.yaml") if not _is_utf8(path))
+        raise InputError(f"{next(files, 'config')}: Hydra reads only UTF-8; save the file as that") from None
+    except InputError:
+        raise
     except YAMLError as error:
         raise InputError(" ".join(str(error).split())) from None
     except (HydraException, OmegaConfBaseException, OSError, ValueError) as error:
@@ -116,6 +131,11 @@ def config_errors() -> Iterator[None]:
         lines = str(cause).split("\n\n")[0].split("\n    full_key")[0].split("\nSearch path")[0]
         key = getattr(cause, "full_key", None)
         raise InputError(f"{key or 'config'}: {' '.join(lines.split())}") from None
+
+
+def _is_utf8(path: Path) -> bool:
+    content = path.read_bytes()
+    return content.decode(errors="ignore").encode() == content
 
 
 def _own_choice(override: Override) -> str:
@@ -153,4 +173,6 @@ def _unknown_setting(key: str, config: Config) -> str:
         return f"{key}: {unknown('setting', rest, siblings)}"
     if elsewhere := [name for name in keys if name.endswith(f".{key}")]:
         return f"unknown setting {key!r}; did you mean {elsewhere[0]!r}?"
+    if len(key) == 1:
+        return f"unknown setting {key!r}; a method's settings are written method.{key}="
     return unknown("setting", key, keys if rest else config)

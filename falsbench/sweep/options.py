@@ -38,3 +38,7 @@ class Options:
         from joblib import cpu_count
 
         return cpu_count() if self.n_jobs is None or self.n_jobs == -1 else self.n_jobs
+
+    def local_workers(self, runs: int) -> int:
+        """With Dask there is one, which checks the cases."""
+        return max(1, min(self.workers, runs)) if self.backend == "loky" else 1

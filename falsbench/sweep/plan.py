@@ -64,6 +64,9 @@ def compose_all(composer: Composer, overrides: Sequence[Override]) -> list[Confi
     stated = [
         point for line in cases for point in combinations(parse_overrides(_words(line), composer.catalog))
     ]
+    for override in (override for case in stated for override in case):
+        if override.key.startswith((*_OF_THE_SWEEP, "hydra")):
+            raise InputError(f"cases: {override.key}: this belongs to the whole sweep, not to one case")
     return _compose_cases(composer, list(_narrow(stated, overrides)), overrides)
 
 

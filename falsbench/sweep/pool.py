@@ -13,16 +13,28 @@ from falsbench.sweep.worker import Worker, WorkerFailed
 
 Finish = Callable[[Case, int, Outcome], None]
 
+_SLOW_IMPORTS = ("falsbench.simulation.taylor", "scipy.optimize")
+
 
 class Pool:
-    """It starts `size` workers at once, so that their imports overlap, and more if more threads ask."""
+    """Workers start when `grow` asks for them, or when a thread finds none idle."""
 
-    def __init__(self, size: int, code_folders: Sequence[str]) -> None:
+    def __init__(self, code_folders: Sequence[str]) -> None:
         self.code_folders, self._closed = code_folders, False
-        self._workers = [Worker(code_folders) for _ in range(size)]
+        self._workers: list[Worker] = []
         self._idle: SimpleQueue[Worker] = SimpleQueue()
-        for worker in self._workers:
-            self._idle.put(worker)
+
+    def __enter__(self) -> "Pool":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def grow(self, size: int) -> None:
+        """It does not wait for them. While the first prepares the cases, the others import ahead."""
+        while len(self._workers) < size:
+            self._workers.append(Worker(self.code_folders, _SLOW_IMPORTS if self._workers else ()))
+            self._idle.put(self._workers[-1])
 
     def prepare(self, config: Mapping[str, Any]) -> Case:
         """Always in the first worker, so that no two compile the same code."""

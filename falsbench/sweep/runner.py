@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Protocol
@@ -59,24 +59,24 @@ class Sweep:
         """What the folder holds of this sweep."""
         return [record for case, seed in self.runs() if (record := self.store.record(case.identity, seed))]
 
-    @contextmanager
-    def pool(self, runs: int) -> Iterator[Pool]:
-        """With Dask, one local worker checks the cases."""
-        size = min(self.options.workers, runs) if self.options.backend == "loky" else 1
-        pool = Pool(size, self.code_folders)
-        try:
-            yield pool
-        finally:
-            pool.close()
+    def outdated(self) -> list[Case]:
+        """The cases that the folder also holds with the same settings but other code or model content."""
+        stored = [case for identity, case in self.store.cases().items() if identity not in self.cases]
+        return [
+            case
+            for case in self.cases.values()
+            if any((old.get("model"), old.get("settings")) == (case.model, case.settings) for old in stored)
+        ]
 
     def prepare(self, plan: Plan, pool: Pool) -> None:
         """Raise InputError for any case that cannot run; only then write to the folder."""
+        pool.grow(1)
         origin = provenance()
         for config in plan.configs:
             self.add(pool.prepare(config), config["seed"])
-        self.store.check_format()
+        self.store.cases()  # refuses a folder of a newer format
         try:
-            self.options.out.mkdir(parents=True, exist_ok=True)
+            (self.options.out / "records").mkdir(parents=True, exist_ok=True)
         except (NotADirectoryError, FileExistsError, FileNotFoundError, PermissionError) as error:
             raise InputError(f"out: cannot make the folder {self.options.out}: {error.strerror}") from None
         for digest, content in {
@@ -108,6 +108,7 @@ class Sweep:
                 raise _FailedFast
 
         with ExitStack() as stack, suppress(_FailedFast):
+            pool.grow(self.options.local_workers(len(missing)))
             spread = pool.spread
             if self.options.backend == "dask" and missing:
                 from falsbench.sweep import cluster

@@ -5,7 +5,6 @@ import time
 import traceback
 from collections.abc import Mapping
 from inspect import signature
-from pathlib import PurePath
 from typing import Any
 
 from falsbench.errors import InputError
@@ -67,9 +66,9 @@ class Search:
 
 
 def describe_exception(error: BaseException) -> str:
-    """The cause on the first line, and then the innermost calls, with no path of this machine."""
+    """The cause on the first line, and then the innermost calls, by module and not by path."""
     calls = [
-        f"  {PurePath(frame.filename).name}:{frame.lineno} in {frame.name}"
-        for frame in traceback.extract_tb(error.__traceback__)[-8:]
+        f"  {frame.f_globals.get('__name__')}, line {line}, in {frame.f_code.co_name}"
+        for frame, line in list(traceback.walk_tb(error.__traceback__))[1:][-8:]
     ]
     return "\n".join([f"{type(error).__name__}: {' '.join(str(error).split())[:2000]}", *calls])

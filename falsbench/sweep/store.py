@@ -39,10 +39,10 @@ class Store:
         """The stored run, unless it is missing or damaged."""
         return _read_record(self.folder / "records" / f"{_name(identity, seed)}.json")
 
-    def check_format(self) -> None:
-        """Raise InputError if a newer release has written here."""
-        for path in (self.folder / "cases").glob("*.json"):
-            _check_format(path, _read_json(path))
+    def cases(self) -> dict[str, dict[str, Any]]:
+        """By identity, without damaged ones."""
+        found = {path: _read_json(path) for path in (self.folder / "cases").glob("*.json")}
+        return {path.stem: case for path, case in found.items() if isinstance(case, dict)}
 
     def write(self, name: str, content: Any) -> None:
         path = self.folder / f"{name}.json"
@@ -88,14 +88,15 @@ class Results:
         return self.source(record, run_code).load()
 
 
-def open_results(folder: str | os.PathLike[str]) -> Results:
+def open_results(folder: str | os.PathLike[str], *, may_be_starting: bool = False) -> Results:
+    """A folder without records is refused, unless `may_be_starting` and a sweep has begun in it."""
     folder = Path(folder)
     if not folder.is_dir():
         raise InputError(f"{folder}: no such results folder")
     found = {path.name: _read_record(path) for path in sorted((folder / "records").glob("[!.]*.json"))}
     records = [record for record in found.values() if record]
     damaged = [f"records/{name}" for name, record in found.items() if not record]
-    if not records:
+    if not records and (damaged or not (may_be_starting and (folder / "records").is_dir())):
         cause = f"all of its {len(damaged)} records are damaged, such as {damaged[0]}" if damaged else None
         raise InputError(f"{folder}: {cause or 'the folder holds no records of runs'}")
     records.sort(key=lambda record: (record["model"], record["label"], record["identity"], record["seed"]))
@@ -111,21 +112,18 @@ def _name(identity: str, seed: int) -> str:
 
 def _read_json(path: Path) -> Any:
     try:
-        return json.loads(path.read_bytes())
+        content = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError):
         return None
-
-
-def _check_format(path: Path, content: Any) -> None:
     if isinstance(content, dict) and isinstance(content.get("format"), int) and content["format"] > FORMAT:
         raise InputError(
             f"{path}: format {content['format']} is newer than format {FORMAT}, which this falsbench reads; "
             "upgrade falsbench"
         )
+    return content
 
 
 def _read_record(path: Path) -> Record | None:
     record = _read_json(path)
-    _check_format(path, record)
     # A copy under another name would count its run twice.
     return record if is_sound(record) and path.stem == _name(record["identity"], record["seed"]) else None

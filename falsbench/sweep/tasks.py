@@ -67,7 +67,8 @@ class Session:
         model = ModelSource.from_dict(case.model_content, run_code=True).load()
         warm_up(model)
         self._case, self._search = case, Search(model, case.settings["budget"])
-        self._fresh_method()  # its imports are no part of the first run's time
+        # Imports are no part of the first run's time. A method's check makes those that it alone needs.
+        self._search.check(self._fresh_method(), case.label)
 
     def run(self, seed: int) -> Outcome:
         seed_global_generators(seed)

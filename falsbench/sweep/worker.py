@@ -1,5 +1,6 @@
 """Worker processes, each watched on its own: one that dies or hangs costs its run and no other."""
 
+import gc
 import os
 import signal
 import sys
@@ -7,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
@@ -33,7 +35,8 @@ class WorkerFailed(Exception):
 class Worker:
     """Used by one thread at a time. After a failure it starts a new process for its next call."""
 
-    def __init__(self, code_folders: Sequence[str] = ()) -> None:
+    def __init__(self, code_folders: Sequence[str], preload: Sequence[str] = ()) -> None:
+        self._preload = preload
         self._code_folders, self._closed, self._lock = list(code_folders), False, threading.Lock()
         self._has_failed = False
         self._loaded: str | None = None  # the identity of the case that the process holds
@@ -87,7 +90,7 @@ class Worker:
         self._connection, theirs = Pipe()
         # The process holds one end of this pipe and we the other, so it sees us die, even by kill -9.
         their_lifeline, self._lifeline = Pipe(duplex=False)
-        arguments = (theirs, their_lifeline, self._code_folders)
+        arguments = (theirs, their_lifeline, self._code_folders, self._preload)
         self._process = LokyProcess(target=_serve, args=arguments, env=_ONE_THREAD)
         with _ignoring_interrupts():
             self._process.start()
@@ -135,13 +138,20 @@ def _ignoring_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def _serve(connection: Connection, lifeline: Connection, code_folders: list[str]) -> None:
+def _serve(
+    connection: Connection, lifeline: Connection, code_folders: list[str], preload: Sequence[str]
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, args=(lifeline,), daemon=True).start()
     sys.path += code_folders
+    gc.disable()  # imports leave little garbage, and looking for it slows them
     from falsbench.sweep.search import describe_exception
     from falsbench.sweep.tasks import Session
 
+    for module in preload:
+        import_module(module)
+    gc.freeze()
+    gc.enable()
     session = Session()
     with suppress(EOFError, OSError):
         while True:
