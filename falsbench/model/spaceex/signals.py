@@ -73,11 +73,11 @@ def _timing(wish: Any, horizon: float | None) -> tuple[int, float]:
     if extra := [key for key in wish if key not in ("pieces", "every")]:
         raise InputError(unknown("key", str(extra[0]), ("pieces", "every")))
     pieces = wish.get("pieces", 1)
-    if type(pieces) is not int or not 1 <= pieces <= limits.MAX_PIECES:
+    if pieces not in range(1, limits.MAX_PIECES + 1):
         raise InputError(f"pieces: expected a whole number from 1 to {limits.MAX_PIECES}, not {pieces!r}")
     if pieces == 1:
         return 1, math.inf
     every = wish.get("every", horizon and horizon / pieces)
     if not isinstance(every, Real) or not 0 < float(every) < math.inf:
         raise InputError("every: expected the length of a piece, a positive number")
-    return pieces, float(every)
+    return int(pieces), float(every)

@@ -60,7 +60,7 @@ def test_a_bounded_free_variable_is_an_input_of_one_piece(pushed):
     assert simulate(model, [0], 2, inputs={"u": 3}).state == approx([8])
 
 
-@pytest.mark.parametrize(("wish", "x"), [({"pieces": 2}, 4), ({"pieces": 2, "every": 1}, 1)])
+@pytest.mark.parametrize(("wish", "x"), [({"pieces": 2.0}, 4), ({"pieces": 2, "every": 1}, 1)])
 def test_the_user_asks_for_more_pieces(pushed, wish, x):
     assert simulate(pushed(inputs={"u": wish}), [0], 6, inputs={"u": [0, -1]}).state == approx([x])
 
