@@ -7,5 +7,5 @@ T: horizon        # a length, or the model's horizon
 M: 20000          # starts in all
 norm: euclidean   # or max
 sigma: 0.3        # the first step size, as a share of Init's width
-tolerance: 0.001  # it restarts once the distance varies by less
+tolerance: 0.02   # it restarts once the distance varies by less than this share
 population: null  # null for cma's default

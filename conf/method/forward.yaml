@@ -17,4 +17,4 @@ merge: true          # join consecutive parts of one trajectory before local sea
 split: null          # cut longer segments to this length before local search
 weight: 500          # of the squared gaps in local search
 epsilon: 0.05        # a path that costs less is tried as a witness
-scaled: true         # measure each variable in the power of ten nearest to its range
+scaled: true         # measure each variable in the power of ten at or below its range

@@ -17,7 +17,7 @@ from falsbench.search.guards import guard_arcs
 from falsbench.search.local_search import LocalSearch, merged, split
 from falsbench.search.optimizers import Lbfgsb, Optimizer
 from falsbench.search.problem import Problem
-from falsbench.search.settings import require_choice, require_count, require_flag, require_number
+from falsbench.search.settings import preload, require_choice, require_count, require_flag, require_number
 from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Simulator
 
@@ -84,6 +84,11 @@ class CombinedSearch:
         _given_states(self.states, problem.system)
         if self.restrict and not any(mode.bounds for mode in problem.system.modes):
             raise InputError("method.restrict: no mode of the model has bounds of its own to restrict to")
+        preload(*getattr(self.optimizer, "libraries", ()))
+        if self.sequence == "sobol":
+            preload("scipy.stats")
+        if self.neighbours:
+            preload("scipy.spatial", "scipy.sparse.csgraph")
 
     def check_simulator(self, simulator: Simulator) -> None:
         if not self.forward and not simulator.reversible:

@@ -1,25 +1,28 @@
 """Section 7's bounded method: simulations of fixed length, and local search from those that come near."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from falsbench.model.system import State
 from falsbench.search.approach import closest_approach
-from falsbench.search.bounds import Boxes, fill_ends, sampling_boxes, scale_of
+from falsbench.search.bounds import Boxes, sampling_boxes, scale_of
 from falsbench.search.distance import Distance
 from falsbench.search.local_search import LocalSearch
 from falsbench.search.optimizers import Lbfgsb, Optimizer
 from falsbench.search.problem import Problem
-from falsbench.search.sampling import init_sites
+from falsbench.search.sampling import Sites, init_sites
+from falsbench.search.sets import Piece
 from falsbench.search.settings import (
     HORIZON,
+    preload,
     require_count,
     require_flag,
     require_number,
     require_time_bound,
     time_bound,
 )
-from falsbench.search.shooting import start_limits
 from falsbench.simulation.meter import Meter, Segment
 
 
@@ -41,26 +44,18 @@ class Bounded:
 
     def check(self, problem: Problem) -> None:
         time_bound(self.T, problem)
+        preload(*getattr(self.optimizer, "libraries", ()))
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         system, length = problem.system, time_bound(self.T, problem)
-        boxes, sites = sampling_boxes(problem, simulator, rng), init_sites(problem)
+        boxes = sampling_boxes(problem, simulator, rng)
         scale = scale_of(system, boxes) if self.scaled else np.ones(len(system.coordinates))
         local_search = LocalSearch(simulator, self.optimizer, scale, self.weight, self.epsilon)
         goals = [
             (piece, np.isin(np.arange(len(system.modes)), piece.modes), Distance(piece, scale))
             for piece in problem.unsafe
         ]
-        # Starts range over the mode of Init in the coordinates that local search lets go beyond Init.
-        limits = Boxes(*np.array([start_limits(part) for part in sites.parts]).transpose(1, 0, 2))
-        wide = fill_ends(limits, boxes.low[sites.modes], boxes.high[sites.modes])
-
-        for site in (int(rng.integers(len(sites))) for _ in range(self.M)):
-            if (start := sites.random(site, rng)) is None:
-                continue
-            if ball := sites.parts[site].ball:
-                low, high = wide.low[site, ball[0]], wide.high[site, ball[0]]
-                start.x[ball[0]] = low + (high - low) * rng.random(len(low))
+        for start, init in _starts(init_sites(problem), boxes, self.M, rng):
             run = simulator.run(start, length, trace=True, stop_at_unsafe=True)
             assert run.trace is not None
             if simulator.sketch is not None:
@@ -72,4 +67,22 @@ class Bounded:
             ]
             if approaches:
                 (_, time), unsafe = min(approaches, key=lambda approach: approach[0])
-                local_search([Segment(start, time)], sites.parts[site], unsafe)
+                local_search([Segment(start, time)], init, unsafe)
+
+
+def _starts(
+    sites: Sites, boxes: Boxes, count: int, rng: np.random.Generator
+) -> Iterator[tuple[State, Piece]]:
+    """Random states in the mode of Init, none twice.
+
+    They go as far as local search lets a start go: beyond an ellipsoid, but not beyond a box.
+    """
+    seen = set()
+    for site in (sites.pick(rng.random()) for _ in range(count)):
+        if (start := sites.random(site, rng)) is None:
+            continue
+        if ball := sites.parts[site].ball:
+            start.x[ball[0]] = rng.uniform(boxes.low[start.mode, ball[0]], boxes.high[start.mode, ball[0]])
+        if (key := (start.mode, start.x.tobytes())) not in seen:
+            seen.add(key)
+            yield start, sites.parts[site]

@@ -35,12 +35,12 @@ def sampling_boxes(problem: Problem, simulator: Meter, rng: np.random.Generator)
 
 
 def decade(size: Array) -> Array:
-    """The nearest power of ten."""
-    return np.power(10.0, np.round(np.log10(size)))
+    """The power of ten at or below."""
+    return np.power(10.0, np.floor(np.log10(size) + 1e-9))
 
 
 def scale_of(system: System, boxes: Boxes) -> Array:
-    """The unit of each coordinate: the power of ten nearest to its usual range within a mode.
+    """The unit of each coordinate: the power of ten at or below its usual range within a mode.
 
     Rounding leaves a model alone whose variables are all of about size one.
     """
@@ -48,6 +48,14 @@ def scale_of(system: System, boxes: Boxes) -> Array:
     usual = np.median(widths, axis=0)
     usual = np.where(usual > 0, usual, boxes.high.max(axis=0) - boxes.low.min(axis=0))
     return decade(np.where(usual > 0, usual, np.maximum(np.abs(boxes.high[0]), system.units)))
+
+
+@lru_cache(maxsize=16)
+def stated_scale(problem: Problem) -> Array:
+    """As `scale_of`, from the model's own figures alone, for a method that needs no sampling boxes."""
+    figures = _figures(problem)
+    boxes = fill_ends(_stated_boxes(problem.system), np.nanmin(figures, axis=0), np.nanmax(figures, axis=0))
+    return scale_of(problem.system, boxes)
 
 
 def overlap(firm: Boxes, wanted: Boxes) -> Boxes:
@@ -86,16 +94,20 @@ def _stated_boxes(system: System) -> Boxes:
 
 
 def _inferred_box(problem: Problem, simulator: Meter, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Around every limit that the model mentions, and a few trajectories from Init."""
-    system = problem.system
-    seen = np.vstack([_limits(system), *(problem.init_box(piece) for piece in problem.init)])
-    seen = np.vstack([seen, *([piece.low, piece.high] for piece in problem.unsafe)])
-    seen[~np.isfinite(seen)] = np.nan
+    """Around every figure that the model mentions, and a few trajectories from Init."""
+    seen = _figures(problem)
     size = np.nanmax(np.abs(seen), axis=0)
-    size = np.where(size > 0, size, system.units)
+    size = np.where(size > 0, size, problem.system.units)
     seen = np.vstack([seen, *(_trial_run(problem, simulator, rng, size) for _ in range(_TRIALS))])
     low, high = np.nanmin(seen, axis=0), np.nanmax(seen, axis=0)
     return low - _PADDING * (high - low), high + _PADDING * (high - low)
+
+
+def _figures(problem: Problem) -> Array:
+    """Rows of the values that the model mentions for each coordinate, filled up with NaN."""
+    boxes = [*map(problem.init_box, problem.init), *((piece.low, piece.high) for piece in problem.unsafe)]
+    figures = np.vstack([_limits(problem.system), *boxes])
+    return np.where(np.isfinite(figures), figures, np.nan)
 
 
 @lru_cache(maxsize=16)

@@ -86,9 +86,10 @@ class SetDistance:
             return self._union[0]
         return self._union[int(self._to_each(np.array([mode]), x[None]).argmin())]
 
+    @np.errstate(all="ignore")
     def _to_each(self, modes: NDArray[np.int64], x: Array) -> Array:
         table = np.full((len(self._union), len(x)), np.inf)
         for row, distance, lies_in in zip(table, self._distances, self._lies_in, strict=True):
             if (here := lies_in[modes]).any():
-                row[here] = distance(x[here])
+                row[here] = np.fmin(distance(x[here]), FAR)
         return table

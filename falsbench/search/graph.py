@@ -143,7 +143,7 @@ class PrunedGraph(SegmentGraph):
         from scipy.spatial import KDTree
 
         shape = len(self.arcs), self._neighbours
-        gaps, targets = np.full(shape, np.inf), np.zeros(shape, dtype=np.int64)
+        gaps, targets = np.full(shape, np.inf), np.indices(shape)[0]  # spare edges lead back to their source
         for mode, ending in self._ending_in.items():
             starting = self._starting_in[mode]
             if found := min(self._neighbours, len(starting)):

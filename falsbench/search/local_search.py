@@ -12,7 +12,7 @@ from falsbench.search.distance import Distance
 from falsbench.search.graph import Arc
 from falsbench.search.optimizers import Optimizer
 from falsbench.search.sets import Piece
-from falsbench.search.shooting import Shooting, start_limits
+from falsbench.search.shooting import Shooting, Shot, start_limits
 from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Status, Trajectory
 
@@ -39,11 +39,9 @@ class LocalSearch:
         if len(fitted) < len(path):
             return
         path, runs = [segment for segment, _ in fitted], [run for _, run in fitted]
-        shooting = Shooting(self.simulator, path, runs, (init, unsafe), self.scale, self.weight)
-        descent = _Descent(self, shooting, init, unsafe)
-        if descent.begin(path, runs):
-            self.optimizer(descent, shooting.start, shooting.low, shooting.high)
-            descent.finish()
+        with np.errstate(all="ignore"):  # Shooting refuses what has overflowed
+            shooting = Shooting(self.simulator, path, runs, (init, unsafe), self.scale, self.weight)
+            _Descent(self, shooting, mode, init, unsafe).run()
 
     def _fit(self, segment: Segment) -> tuple[Segment, Trajectory] | None:
         """The segment and its simulation, cut short if it leaves the state space."""
@@ -57,58 +55,59 @@ class LocalSearch:
 class _Descent:
     """The residuals as the optimizer sees them. It watches each path for the cue to propose."""
 
-    def __init__(self, search: LocalSearch, shooting: Shooting, init: Piece, unsafe: Piece) -> None:
-        self._search, self._shooting, self._init = search, shooting, init
+    def __init__(
+        self, search: LocalSearch, shooting: Shooting, mode: int, init: Piece, unsafe: Piece
+    ) -> None:
+        self._search, self._shooting, self._mode, self._init = search, shooting, mode, init
         self._to_init, self._to_unsafe = Distance(init, search.scale), Distance(unsafe, search.scale)
-        self._cue = search.epsilon
-        self._unproposed: tuple[float, Sequence[Segment] | None] = (search.epsilon, None)
+        self._cue = self._lowest = search.epsilon
+        self._unproposed: Shot | None = None  # the cheapest path so far, if it was passed over
         self._longest = shooting.time_unit
-        self._first: tuple[Array, Array] | None = None
 
-    def begin(self, path: Sequence[Segment], runs: Sequence[Trajectory]) -> bool:
-        self._first = self._judge(path, runs)
-        return self._first is not None and len(self._first[0]) > 0
+    def run(self) -> None:
+        shooting = self._shooting
+        if (first := self._watch(shooting.first_shot)) is not None and first[0].any():
+            self._search.optimizer(self._residuals, shooting.start, shooting.low, shooting.high)
+        if self._unproposed is not None:
+            self._propose(self._unproposed)
 
-    def __call__(self, unknowns: Array) -> tuple[Array, Array] | None:
+    def _residuals(self, unknowns: Array) -> tuple[Array, Array] | None:
         if unknowns.tobytes() == self._shooting.start.tobytes():
-            return self._first
-        path = self._shooting.path(unknowns)
-        if not (_length(path) <= _STRETCH * self._longest and np.isfinite(unknowns).all()):
+            return self._watch(self._shooting.first_shot)
+        table = self._shooting.table(unknowns)
+        if not (_length(table) <= _STRETCH * self._longest and math.isfinite(unknowns.dot(unknowns))):
             return None
-        runs = self._shooting.simulate(path)
-        return None if runs is None else self._judge(path, runs)
+        return self._watch(self._shooting.shoot(table))
 
-    def finish(self) -> None:
-        if (path := self._unproposed[1]) is not None:
-            self._propose(path)
+    def _watch(self, shot: Shot | None) -> tuple[Array, Array] | None:
+        if shot is None:
+            return None
+        self._longest = max(self._longest, _length(shot.table))
+        if shot.ends_are_near and (cost := self._cost(shot)) < self._lowest:
+            self._lowest, self._unproposed = cost, shot
+            if cost < self._cue:
+                self._cue, self._unproposed = _RETRY * cost, None
+                self._propose(shot)
+        return shot.errors, shot.jacobian
 
-    def _judge(self, path: Sequence[Segment], runs: Sequence[Trajectory]) -> tuple[Array, Array] | None:
-        self._longest = max(self._longest, _length(path))
-        gaps, best = self._shooting.gaps(path, runs), self._unproposed[0]
-        # Definition 4's cost. The distances to the sets are dear, and mostly cannot matter.
-        cost = float(np.sqrt(np.einsum("ij,ij->i", gaps, gaps)).sum())
-        if cost < best:
-            cost += float(self._to_unsafe(runs[-1].end.x))
-        if cost < best:
-            cost += float(self._to_init(path[0].start.x))
-        if cost < self._cue:
-            self._cue, self._unproposed = _RETRY * cost, (cost, None)
-            self._propose(path)
-        elif cost < best:
-            self._unproposed = (cost, path)
-        return self._shooting.residuals(path, runs, gaps)
+    def _cost(self, shot: Shot) -> float:
+        """That of Definition 4, or a part of it that already is too much."""
+        gaps = float(np.linalg.norm(shot.gaps, axis=1).sum())
+        if gaps >= self._lowest:
+            return gaps
+        return gaps + float(self._to_init(shot.table[0, :-1]) + self._to_unsafe(shot.end))
 
-    def _propose(self, path: Sequence[Segment]) -> None:
-        simulator, (mode, x) = self._search.simulator, path[0].start
-        if (inside := self._init.project(x, self._search.scale)) is None:
+    def _propose(self, shot: Shot) -> None:
+        simulator = self._search.simulator
+        if (x := self._init.project(shot.table[0, :-1], self._search.scale)) is None:
             return
-        fits = simulator.system.satisfies(simulator.system.modes[mode].invariant, inside)
-        if start := State(mode, inside) if fits else self._init.place(inside):
-            simulator.propose(start, _length(path))
+        fits = simulator.system.satisfies(simulator.system.modes[self._mode].invariant, x)
+        if start := State(self._mode, x) if fits else self._init.place(x):
+            simulator.propose(start, _length(shot.table))
 
 
-def _length(path: Sequence[Segment]) -> float:
-    return sum(segment.duration for segment in path)
+def _length(table: Array) -> float:
+    return sum(table[:, -1].tolist())
 
 
 def merged(arcs: Sequence[Arc]) -> list[Arc]:

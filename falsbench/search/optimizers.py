@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from falsbench.search.settings import require_count, require_number
 # The residuals and their Jacobian at a point; None where a trajectory fails, to ask for a shorter step.
 Residuals = Callable[[Array], tuple[Array, Array] | None]
 # It takes the residuals, a start at which they exist, and the lower and upper bounds.
+# Any `libraries` that it names are imported before the first run's clock starts.
 Optimizer = Callable[[Residuals, Array, Array, Array], None]
 
 
@@ -28,6 +29,7 @@ class _Limits:
 
 @dataclass(frozen=True)
 class Lbfgsb(_Limits):
+    libraries: ClassVar = ("scipy.optimize",)
     memory: int = 10
 
     def __post_init__(self) -> None:
@@ -41,6 +43,8 @@ class Lbfgsb(_Limits):
 
 @dataclass(frozen=True)
 class Slsqp(_Limits):
+    libraries: ClassVar = ("scipy.optimize",)
+
     def __call__(self, residuals: Residuals, start: Array, low: Array, high: Array) -> None:
         if (first := residuals(start)) is None:
             return
@@ -103,22 +107,29 @@ class _Spent(Exception):
 
 
 class _Cost:
-    """The sum of squares and its gradient."""
+    """The sum of squares, and its gradient, which one simulation gives along with it."""
 
     def __init__(self, residuals: Residuals, evaluations: int, factor: float = 1.0) -> None:
         self._residuals, self._left, self._factor, self._lowest = residuals, evaluations, factor, np.inf
+        self._point, self._gradient = b"", np.empty(0)
 
-    def __call__(self, point: Array) -> tuple[float, Array]:
+    def value(self, point: Array) -> float:
         if not self._left:
             raise _Spent
-        self._left -= 1
+        self._left, self._point = self._left - 1, point.tobytes()
         if (found := self._residuals(point)) is None:
             # A line search gives up at infinity, but backs off from a cost that is merely worse.
-            return 2 * self._lowest + self._factor, np.zeros(len(point))
+            self._gradient = np.zeros(len(point))
+            return 2 * self._lowest + self._factor
         errors, jacobian = found
-        cost = self._factor * float(errors @ errors)
-        self._lowest = min(self._lowest, cost)
-        return cost, 2 * self._factor * (errors @ jacobian)
+        cost = self._factor * float(errors.dot(errors))
+        self._lowest, self._gradient = min(self._lowest, cost), 2 * self._factor * errors.dot(jacobian)
+        return cost
+
+    def gradient(self, point: Array) -> Array:
+        if point.tobytes() != self._point:
+            self.value(point)
+        return self._gradient
 
 
 def _minimize(
@@ -127,4 +138,6 @@ def _minimize(
     from scipy.optimize import Bounds, minimize
 
     with suppress(_Spent):
-        minimize(cost, start, jac=True, method=method, bounds=Bounds(low, high), options=options)
+        minimize(
+            cost.value, start, jac=cost.gradient, method=method, bounds=Bounds(low, high), options=options
+        )

@@ -11,11 +11,13 @@ from falsbench.errors import InputError
 from falsbench.model.numeric import Array
 from falsbench.model.system import State
 from falsbench.search.approach import Robustness
+from falsbench.search.bounds import stated_scale
 from falsbench.search.distance import FAR, NORMS
 from falsbench.search.problem import Problem
 from falsbench.search.sampling import init_sites
 from falsbench.search.settings import (
     HORIZON,
+    preload,
     require_choice,
     require_count,
     require_number,
@@ -24,6 +26,8 @@ from falsbench.search.settings import (
 )
 from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Status, Trajectory
+
+_RIM = 0.1  # this much around Init's box maps onto its faces, where the extreme trajectories often start
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,7 @@ class Uniform(_Peer):
         length, sites = time_bound(self.T, problem), init_sites(problem)
         has_volume = np.any(sites.boxes.low < sites.boxes.high)
         for count in range(self.M if has_volume else min(self.M, len(sites))):
-            site = int(rng.integers(len(sites))) if has_volume and len(sites) > 1 else count % len(sites)
-            if start := sites.random(site, rng):
+            if start := sites.random(sites.pick(rng.random()) if has_volume else count, rng):
                 _try_start(simulator, start, length, trace=False)
 
 
@@ -71,7 +74,10 @@ class _Objective:
 
     def __init__(self, problem: Problem, simulator: Meter, length: float, norm: str, starts: int) -> None:
         self._simulator, self._length, self._left = simulator, length, starts
-        self._sites, self._robustness = init_sites(problem), Robustness(problem.unsafe, norm)
+        self._sites, self._robustness = (
+            init_sites(problem),
+            Robustness(problem.unsafe, stated_scale(problem), norm),
+        )
         self._varying = np.flatnonzero(np.any(self._sites.boxes.low < self._sites.boxes.high, axis=0))
         self._unit = np.zeros(len(problem.system.coordinates))
         self.size = len(self._varying) + (len(self._sites) > 1)
@@ -81,13 +87,11 @@ class _Objective:
         if not self._left:
             raise _Spent
         self._left -= 1
-        self._unit[self._varying] = point[: len(self._varying)]
-        site = min(int(point[self.size - 1] * len(self._sites)), len(self._sites) - 1)
+        self._unit[self._varying] = (point[: len(self._varying)] * (1 + 2 * _RIM) - _RIM).clip(0.0, 1.0)
+        site = self._sites.pick(point[self.size - 1])
         if (start := self._sites.at(site, self._unit)) is None:
             return FAR
-        trace = _try_start(self._simulator, start, self._length, trace=True).trace
-        assert trace is not None
-        return self._robustness(trace)
+        return self._robustness(_try_start(self._simulator, start, self._length, trace=True))
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,10 @@ class Annealing(_Minimizer):
         require_number("method.temperature", self.temperature)
         require_count("method.iterations", self.iterations)
 
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        preload("scipy.optimize")
+
     def _minimize(self, objective: _Objective, rng: np.random.Generator) -> None:
         from scipy.optimize import dual_annealing
 
@@ -139,7 +147,7 @@ class Annealing(_Minimizer):
 @dataclass(frozen=True)
 class Cmaes(_Minimizer):
     sigma: float = 0.3
-    tolerance: float = 1e-3
+    tolerance: float = 0.02
     population: int | None = None
 
     def __post_init__(self) -> None:
@@ -150,6 +158,10 @@ class Cmaes(_Minimizer):
             require_count("method.population", self.population, least=4)
         if self.sigma > 1:
             raise InputError(f"method.sigma: it is a share of Init's width, so at most 1, not {self.sigma}")
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        preload("cma")
 
     def _minimize(self, objective: _Objective, rng: np.random.Generator) -> None:
         options = {
@@ -174,8 +186,5 @@ class Cmaes(_Minimizer):
 
 
 def _folded(points: Array) -> Array:
-    """All of space mirrored onto the unit cube, with a rim that maps onto its faces, as optima lie there."""
-    return np.clip((1 - np.abs(points % 2 - 1)) * (1 + 2 * _RIM) - _RIM, 0.0, 1.0)
-
-
-_RIM = 0.02
+    """All of space, mirrored onto the unit cube."""
+    return 1 - np.abs(points % 2 - 1)

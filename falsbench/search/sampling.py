@@ -1,7 +1,8 @@
 """The new states of the global phase."""
 
+from bisect import bisect
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import count
 
 import numpy as np
@@ -15,6 +16,7 @@ from falsbench.search.sets import Piece, pieces, pieces_in_mode, split_by_mode
 
 SOURCES = ("modes", "space", "init", "unsafe")
 SEQUENCES = ("random", "sobol")
+_EVEN_SHARE = 0.1  # of the draws goes to all sites alike, so that a flat one is not left out
 
 
 class Sites:
@@ -26,6 +28,20 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.parts)
+
+    def pick(self, fraction: float) -> int:
+        """The site at this fraction of their joint volume."""
+        return bisect(self._dividers, fraction)
+
+    @cached_property
+    def _dividers(self) -> list[float]:
+        widths = self.boxes.high - self.boxes.low
+        dimensions = np.count_nonzero(widths, axis=1)
+        logarithms = np.log(np.where(widths > 0, widths, 1.0)).sum(axis=1)
+        logarithms[dimensions < dimensions.max()] = -np.inf
+        volumes = np.exp(logarithms - logarithms.max())
+        shares = (1 - _EVEN_SHARE) * volumes / volumes.sum() + _EVEN_SHARE / len(self)
+        return np.cumsum(shares)[:-1].tolist()
 
     def random(self, site: int, rng: np.random.Generator) -> State | None:
         x = self.parts[site].sample_within(rng, self.boxes.low[site], self.boxes.high[site])
@@ -92,7 +108,7 @@ def rounds(
         return _sobol_rounds(sites, everywhere)
     if everywhere:
         return ([sites.random(site, rng) for site in range(len(sites))] for _ in count())
-    return ([sites.random(int(rng.integers(len(sites))), rng)] for _ in count())
+    return ([sites.random(sites.pick(rng.random()), rng)] for _ in count())
 
 
 def _sobol_rounds(sites: Sites, everywhere: bool) -> Iterator[list[State | None]]:

@@ -1,7 +1,9 @@
-"""Checks of the settings that methods and optimizers take."""
+"""Checks of the settings that methods and optimizers take, before any run."""
 
 import math
+import warnings
 from collections.abc import Collection
+from importlib import import_module
 from numbers import Integral, Real
 
 from falsbench.errors import InputError, unknown
@@ -30,6 +32,14 @@ def require_flag(key: str, value: object) -> None:
 def require_choice(key: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{key}: {unknown('value', str(value), choices)}")
+
+
+def preload(*libraries: str) -> None:
+    """Import what a run will need, so that the wall time of the first does not include it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # cma remarks on plotting
+        for library in libraries:
+            import_module(library)
 
 
 def require_time_bound(value: object) -> None:

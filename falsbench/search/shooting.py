@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from falsbench.simulation.trajectory import Status, Trajectory
 
 _DEPTH = 0.1  # how far inside a one-sided border to aim, in units of the scale
 _MAX_GROWTH = 100.0  # of one segment in one local search, in lengths of the whole path
-_HUGE = 1e50  # squares and products of anything larger may overflow
+_HUGE = 1e100  # an optimizer's products of anything larger may overflow
+_SLACK = 1.1  # for thin sets, which a path only ever comes near
 
 
 class Pull:
@@ -46,12 +48,14 @@ class Pull:
         self._limits = np.concatenate([piece.low[has_low & ~both], -piece.high[has_high & ~both]])
         self._depths = _DEPTH * steepness(np.vstack([self._normals, self._cuts.jacobian(near)]), scale)
         self.size = len(self._center) + len(self._depths)
+        # The sum of their squares, anywhere in the piece.
+        self.at_most = _SLACK * (bool(piece.ball) + len(radii) + len(self._depths))
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
-        errors = self._matrix @ x - self._center
+        errors = self._matrix.dot(x) - self._center
         if not len(self._depths):
             return errors, self._matrix
-        margins, slopes = self._normals @ x - self._limits, self._normals
+        margins, slopes = self._normals.dot(x) - self._limits, self._normals
         if self._cuts.exprs:
             margins = np.concatenate([margins, self._cuts(x)])
             slopes = np.concatenate([slopes, self._cuts.jacobian(x)])
@@ -68,10 +72,21 @@ def start_limits(init: Piece) -> tuple[Array, Array]:
     return low, high
 
 
-class Shooting:
-    """A path as a table with a row per segment: its start point, then its length. The modes stay fixed.
+class Shot(NamedTuple):
+    """A simulated path. `table` has a row per segment: its start point, then its length."""
 
-    The unknowns are the entries that may vary, each in its own unit. `low` and `high` bound them.
+    table: Array
+    end: Array  # of the last segment
+    gaps: Array  # a row each, in units of the scale
+    ends_are_near: bool  # false if the first point is surely not in Init, or the last not in Unsafe
+    errors: Array  # their squares sum to the cost
+    jacobian: Array  # by the unknowns
+
+
+class Shooting:
+    """The unknowns are the entries of a path's table that may vary, each in its own unit.
+
+    `low` and `high` bound them. The modes in which the segments start stay fixed.
     """
 
     def __init__(
@@ -91,20 +106,54 @@ class Shooting:
         self._to_unsafe = Pull(ends[1], scale, runs[-1].end.x, self._steepness, limits=True)
 
         speed = np.mean(np.linalg.norm([run.rate / scale for run in runs], axis=1))
-        self.time_unit = float(decade(1 / speed)) if 1 / _HUGE < speed < _HUGE else 1.0
+        self.time_unit = float(decade(3 / speed)) if 1 / _HUGE < speed < _HUGE else 1.0
         low, high = self._limits(ends[0])
         self._free = np.flatnonzero(low < high)
         self._units = np.tile(np.append(scale, self.time_unit), len(path))[self._free]
         self.start, self.low, self.high = (
-            a.ravel()[self._free] / self._units for a in (self._table, low, high)
+            table.ravel()[self._free] / self._units for table in (self._table, low, high)
         )
         self._lay_out_jacobian()
+        self.first_shot = self._shot(self._table, runs)
+
+    def table(self, unknowns: Array) -> Array:
+        table = self._table.copy()
+        table.put(self._free, unknowns * self._units)
+        return table
+
+    def shoot(self, table: Array) -> Shot | None:
+        """None as soon as one segment fails."""
+        runs = []
+        for mode, x, length in zip(self._modes, table[:, :-1], table[:, -1].tolist(), strict=True):
+            runs.append(run := self._simulator.run(State(mode, x), max(length, 0.0), sensitivity=True))
+            if run.status is not Status.DONE:
+                return None
+        return self._shot(table, runs)
+
+    def _shot(self, table: Array, runs: Sequence[Trajectory]) -> Shot | None:
+        size = len(self._scale)
+        ends = np.array([run.end.x for run in runs])
+        motion = np.empty((len(runs), size, size + 1))  # of each end, by its start point and length
+        motion[:, :, :-1], motion[:, :, -1] = [run.sensitivity for run in runs], [run.rate for run in runs]
+        first, first_slopes = self._to_init(table[0, :-1])
+        last, last_slopes = self._to_unsafe(ends[-1])
+        gaps = (ends[:-1] - table[1:, :-1]) / self._scale
+        errors = np.concatenate([first, self._steepness * gaps.ravel(), last])
+        jacobian = self._blank.copy()
+        jacobian[: len(first), :size] = first_slopes
+        jacobian.put(self._blocks, motion[:-1] * self._gap_weights)
+        jacobian[len(errors) - len(last) :, -size - 1 :] = last_slopes.dot(motion[-1])
+        jacobian = jacobian.take(self._free, axis=1) * self._units
+        if not errors.dot(errors) + np.vdot(jacobian, jacobian) < _HUGE:
+            return None
+        near = last.dot(last) <= self._to_unsafe.at_most and first.dot(first) <= self._to_init.at_most
+        return Shot(table, ends[-1], gaps, near, errors, jacobian)
 
     def _limits(self, init: Piece) -> tuple[Array, Array]:
         space = invariant_boxes(init.system)
         longest = _MAX_GROWTH * max(self._table[:, -1].sum(), self.time_unit)
-        low = np.tile(np.append(space.low.min(axis=0), 0.0), (len(self._table), 1))
-        high = np.tile(np.append(space.high.max(axis=0), longest), (len(self._table), 1))
+        low, high = np.zeros_like(self._table), np.full_like(self._table, longest)
+        low[:, :-1], high[:, :-1] = space.low.min(axis=0), space.high.max(axis=0)
         first_low, first_high = start_limits(init)
         low[0, :-1], high[0, :-1] = np.maximum(low[0, :-1], first_low), np.minimum(high[0, :-1], first_high)
         return np.minimum(low, self._table), np.maximum(high, self._table)
@@ -114,46 +163,7 @@ class Shooting:
         count, size = len(self._table), len(self._scale)
         rows = self._to_init.size + np.arange((count - 1) * size).reshape(-1, size)
         columns = np.arange(self._table.size).reshape(count, size + 1)
+        self._gap_weights = (self._steepness / self._scale)[:, None]
         self._blank = np.zeros((self._to_init.size + rows.size + self._to_unsafe.size, columns.size))
-        self._blank[rows, columns[1:, :-1]] = -self._steepness / self._scale
+        self._blank[rows, columns[1:, :-1]] = -self._gap_weights.T
         self._blocks = (rows[:, :, None] * columns.size + columns[:-1, None, :]).ravel()
-
-    def path(self, unknowns: Array) -> list[Segment]:
-        table = self._table.copy()
-        table.put(self._free, unknowns * self._units)
-        points, lengths = table[:, :-1], np.maximum(table[:, -1], 0.0).tolist()
-        return list(map(Segment, map(State, self._modes, points), lengths))
-
-    def simulate(self, path: Sequence[Segment]) -> list[Trajectory] | None:
-        """None as soon as one segment fails."""
-        runs = []
-        for start, duration in path:
-            runs.append(self._simulator.run(start, duration, sensitivity=True))
-            if runs[-1].status is not Status.DONE:
-                return None
-        return runs
-
-    def gaps(self, path: Sequence[Segment], runs: Sequence[Trajectory]) -> Array:
-        """A row per gap, in units of the scale."""
-        ends, starts = [run.end.x for run in runs[:-1]], [segment.start.x for segment in path[1:]]
-        return np.subtract(ends, starts).reshape(-1, len(self._scale)) / self._scale
-
-    def residuals(
-        self, path: Sequence[Segment], runs: Sequence[Trajectory], gaps: Array
-    ) -> tuple[Array, Array] | None:
-        """Their squares sum to the cost. With them comes their Jacobian by the unknowns."""
-        size = len(self._scale)
-        motion = np.empty((len(runs), size, size + 1))  # of each end, by its start point and length
-        motion[:, :, :-1], motion[:, :, -1] = [run.sensitivity for run in runs], [run.rate for run in runs]
-        if not np.abs(motion).max() < _HUGE:
-            return None
-        first, first_slopes = self._to_init(path[0].start.x)
-        last, last_slopes = self._to_unsafe(runs[-1].end.x)
-        errors = np.concatenate([first, self._steepness * gaps.ravel(), last])
-        jacobian = self._blank.copy()
-        jacobian[: len(first), :size] = first_slopes
-        jacobian.put(self._blocks, motion[:-1] * (self._steepness / self._scale)[:, None])
-        jacobian[len(errors) - len(last) :, -size - 1 :] = last_slopes @ motion[-1]
-        if not np.abs(errors).sum() + np.abs(first_slopes).sum() + np.abs(last_slopes).sum() < _HUGE:
-            return None
-        return errors, jacobian.take(self._free, axis=1) * self._units
