@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from falsbench.report.text import printable, shortened
@@ -66,7 +67,7 @@ def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def label(name: str, length: int = 40) -> str:
+def label(name: str, length: int = 60) -> str:
     """A user's name, short enough to leave room for the plot. Legends drop what starts with "_"."""
     text = shortened(printable(name), length)
     return " " + text if text.startswith("_") else text
@@ -96,18 +97,20 @@ def lay_out(panels: Sequence[Panel], size: tuple[float, float], columns: int) ->
     rows = math.ceil(len(panels) / columns)
     width, height = columns * size[0], rows * size[1]
     figure = Figure(figsize=(width, height), layout="constrained")
-    entries: dict[str, Artist] = {}
+    entries: dict[tuple[str, str], Artist] = {}
     for position, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, position)
         panel(axes)
         if axes.get_legend() is None:
             handles, labels = axes.get_legend_handles_labels()
-            entries = entries | dict(zip(labels, handles, strict=True))
-    if entries:
-        fitting = max(1, int(width / (0.7 + 0.07 * max(map(len, entries)))))
+            # Two long names may be shortened to one, so the colour counts too.
+            colours = [str(handle.get_color()) if isinstance(handle, Line2D) else "" for handle in handles]
+            entries |= zip(zip(labels, colours, strict=True), handles, strict=True)
+    if labels := [text for text, _ in entries]:
+        fitting = max(1, int(width / (0.7 + 0.07 * max(map(len, labels)))))
         lines = math.ceil(len(entries) / fitting)
         figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=math.ceil(len(entries) / lines)
+            entries.values(), labels, loc="outside lower center", ncols=math.ceil(len(entries) / lines)
         )
         figure.set_figheight(height + 0.2 * lines)
     _fit(figure)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def cost_sheets(groups: Sequence[Group]) -> Iterator[Sheet]:
         f"crosses exhausted runs and triangles crashes: at most {_DOTS_PER_ROW} of each, "
         "evenly spread by rank.",
         [partial(draw_costs, rivals, styles) for rivals in by_model],
-        (4.4, 1.0 + 0.3 * max(map(len, by_model))),
+        (4.4, 1.0 + 0.33 * max(map(len, by_model))),
     )
     yield from _effect_sheets(groups)
 
@@ -49,7 +50,7 @@ def _cost_axis(axes: Axes, groups: Sequence[Group]) -> float:
     costs = costs[costs > 0] if costs.any() else np.ones(1)
     left = float(costs.min()) / 1.7
     axes.set(xscale="log", xlim=(left, costs.max() * 1.7), xlabel="Simulated time")
-    axes.set_title(label(groups[0].model))
+    axes.set_title(label(groups[0].model, 40))
     plain_log_ticks(axes.xaxis)
     return left
 
@@ -63,6 +64,8 @@ def _share_axis(axes: Axes) -> None:
 def draw_ecdf(groups: Sequence[Group], styles: Styles, axes: Axes) -> None:
     left = _cost_axis(axes, groups)
     _share_axis(axes)
+    if not any(group.solved for group in groups):
+        axes.text(0.5, 0.5, "No run succeeded", transform=axes.transAxes, ha="center", color=GREY)
     for group in groups:
         costs, shares = ecdf(group.sample)
         xs = np.maximum([left, *costs, group.sample.costs.max()], left)
@@ -91,7 +94,7 @@ def draw_costs(groups: Sequence[Group], styles: Styles, axes: Axes) -> None:
             axes.vlines(median, row - 0.33, row + 0.33, BLACK, linewidth=1.6, zorder=3)
         tally = f" {group.sample.successes}/{group.sample.runs}"
         axes.text(1, row, tally, transform=axes.get_yaxis_transform(), va="center", size=8)
-    axes.set_yticks(range(len(groups)), [label(group.name, 28) for group in groups])
+    axes.set_yticks(range(len(groups)), [fill(label(group.name, 52), 28) for group in groups])
     axes.set_ylim(len(groups) - 0.4, -0.6)
     axes.grid(True, axis="x")
 

@@ -74,7 +74,7 @@ def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest
         "With sensitivities: the share of its simulated time that carried them. Wall: mean per run.",
     ]
     if unmeasured := [task.champion.model for task in tasks if math.isnan(task.lead)]:
-        notes.append(f"Not in the mean, as no other ERT is known: {', '.join(unmeasured)}.")
+        notes.append(f"Not in the mean, with no reference and no success of a peer: {', '.join(unmeasured)}.")
     if missing := [model for model in contest.reference if all(t.champion.model != model for t in tasks)]:
         notes.append(f"Warning: the mean lacks tasks on which {champion} did not run: {', '.join(missing)}.")
     if any(task.champion.sample.successes < FEW_SUCCESSES for task in tasks):

@@ -158,8 +158,10 @@ class Plane:
                 xs.shape
             )
             if depth.max() > 0:
-                area = axes.contourf(xs, ys, depth, [0, depth.max()], colors="none", hatches=[paint["hatch"]])
-                area.set(facecolor=paint["facecolor"], edgecolor=paint["edgecolor"], zorder=paint["zorder"])
+                area = axes.contourf(
+                    xs, ys, depth, [0, depth.max()], colors=[paint["facecolor"]], hatches=[paint["hatch"]]
+                )
+                area.set(edgecolor=paint["edgecolor"], zorder=paint["zorder"])
                 return
         # Only a box around the set is known, or it spans the whole view: an outline claims no more than that.
         if not piece.is_box or np.isinf(box).all():

@@ -123,7 +123,7 @@ def crash_warnings(groups: Sequence[Group]) -> list[str]:
         listed = "; ".join(f"{cause} ({count})" for cause, count in causes.most_common(_CAUSES_SHOWN))
         warnings.append(
             f"Warning: {len(group.crashed)} of {counted(len(group.records), 'run')} of {group.name} on "
-            f"{group.model} crashed, and count as failures with the time that they recorded: {listed}"
+            f"{group.model} crashed. A crash is a failure, and its recorded time counts. Causes: {listed}"
             + ("; ..." if len(causes) > _CAUSES_SHOWN else ".")
         )
     return warnings

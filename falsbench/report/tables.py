@@ -1,9 +1,13 @@
 """A table of plain text cells, and its forms for the terminal, Markdown and LaTeX."""
 
+import math
+import shutil
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+
+from rich.cells import cell_len
 
 from falsbench.report.text import MISSING, latex, markdown, printable
 
@@ -20,6 +24,10 @@ class Table:
     def is_text(self, column: int) -> bool:
         return column < 2
 
+    @property
+    def heading_rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(heading.rpartition("\n")[::2] for heading in self.headings), strict=True))
+
     @cached_property
     def section_starts(self) -> set[int]:
         """The rows with a rule above: where the model changes, unless each has a single row."""
@@ -35,20 +43,24 @@ def for_terminal(text: str) -> str:
 
 
 def show(table: Table) -> None:
-    from rich import box, console, table as rich_table  # isort: skip
+    """A table too wide for the terminal comes in parts, each with the names. A pipe gets whole rows."""
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
+    rows = [[for_terminal(cell) for cell in cells] for cells in (*table.heading_rows, *table.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    parts = [[0, 1]]
+    for column in range(2, len(widths)):
+        if len(parts[-1]) > 2 and sum(widths[k] + 2 for k in parts[-1]) + widths[column] > room:
+            parts.append([0, 1])
+        parts[-1].append(column)
 
-    drawn = rich_table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column, heading in enumerate(table.headings):
-        drawn.add_column(heading, justify="left" if table.is_text(column) else "right", overflow="fold")
-    for row, cells in enumerate(table.rows):
-        if row in table.section_starts:
-            drawn.add_row()
-        drawn.add_row(*map(for_terminal, cells))
-    screen = console.Console(markup=False, emoji=False, highlight=False)
-    if not screen.is_terminal:
-        screen.width = 10_000  # a file or a pipe gets each row on one line
-    for line in screen.render_lines(drawn, pad=False):
-        print("".join(segment.text for segment in line).rstrip())
+    def padded(cell: str, column: int) -> str:
+        padding = " " * (widths[column] - cell_len(cell))
+        return cell + padding if table.is_text(column) else padding + cell
+
+    for part in parts if table.rows else []:
+        upper, lower, *lines = ("  ".join(padded(row[k], k) for k in part).rstrip() for row in rows)
+        lines = ["\n" * (row in table.section_starts) + line for row, line in enumerate(lines)]
+        print(upper, lower, "-" * cell_len(lower), *lines, "", sep="\n")
     for note in table.notes:
         print(for_terminal(note))
 
@@ -66,15 +78,18 @@ def as_markdown(table: Table) -> str:
 
 
 def as_latex(table: Table) -> str:
-    """A bare `tabular`, to put in one's own float. Its notes are comments."""
+    """A bare `tabular`, with intervals below their figures to save width. Notes are comments."""
 
     def line(cells: Sequence[str]) -> str:
         return " & ".join(map(latex, cells)) + r" \\"
 
     columns = "".join("l" if table.is_text(column) else "r" for column in range(len(table.headings)))
-    upper, lower = zip(*(heading.rpartition("\n")[::2] for heading in table.headings), strict=True)
     lines = [f"% {latex(text)}" for text in (f"{table.title}. Needs the package booktabs.", *table.notes)]
-    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", line(upper), line(lower), r"\midrule"]
+    lines += [r"{\footnotesize\setlength{\tabcolsep}{3pt}%", rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
+    lines += [*map(line, table.heading_rows), r"\midrule"]
     for row, cells in enumerate(table.rows):
-        lines += [r"\addlinespace", line(cells)] if row in table.section_starts else [line(cells)]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+        pairs = [(cell, "", "") if table.is_text(k) else cell.partition(" [") for k, cell in enumerate(cells)]
+        intervals = [bracket.strip() + rest for _, bracket, rest in pairs]
+        lines += [r"\addlinespace"] if row else []
+        lines += [line([figure for figure, _, _ in pairs]), *([line(intervals)] if any(intervals) else [])]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", ""])

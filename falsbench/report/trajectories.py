@@ -70,7 +70,7 @@ def draw_traces(
         draw_ends(axes, curve, 6 if len(traces) == 1 else 3.5)
     first = traces[0][0]
     plane.finish(axes, first.states[0], first.states[-1])
-    axes.set_title(label(title))
+    axes.set_title(label(title, 40))
 
 
 def draw_ends(axes: Axes, curve: Array, size: float) -> None:

@@ -1,6 +1,8 @@
 import math
+import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -10,6 +12,7 @@ from falsbench.report.groups import group_runs
 from falsbench.report.leaderboard import leaderboard_table, standings
 from falsbench.report.outline import Contest, Outline
 from falsbench.report.summary import figures_of, summary_table
+from falsbench.report.tables import show
 from falsbench.report.text import number, percent
 
 
@@ -155,3 +158,14 @@ def test_the_table_alone_needs_no_heavy_library():
     ).stdout.split()
     assert "falsbench.report.summary" in loaded
     assert not {"matplotlib", "pandas", "numba", "scipy.stats"} & set(loaded)
+
+
+def test_a_narrow_terminal_gets_the_table_in_parts(runs, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "60")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    table = summary_table(group_runs(runs([10, 20, 90], "method", failed=[240])), Outline())
+    show(replace(table, notes=[]))
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) <= 60
+    shown = [cell for line in lines if "method" in line for cell in re.split(" {2,}", line)[2:]]
+    assert shown == [cell.replace("∞", "inf") for cell in table.rows[0][2:]]
