@@ -1,5 +1,9 @@
 """The limits that make every simulation end."""
 
+import numpy as np
+
+from falsbench.model.numeric import Array
+from falsbench.model.system import BORDER, State
 from falsbench.simulation.trajectory import Status
 
 _LEAST_PROGRESS = 1e-6
@@ -23,3 +27,21 @@ class Pace:
             if self._count >= self._limit or time - self._mark <= _LEAST_PROGRESS * time:
                 raise Stalled(self._status)
             self._mark = time
+
+
+class Loop:
+    """Tells endless jumps sooner than their pace does: they lead back to the same state at the same time."""
+
+    def __init__(self, units: Array) -> None:
+        self._units, self._count = units, 0
+        self._time, self._state = 0.0, State(-1, units)
+
+    def is_closed(self, time: float, state: State) -> bool:
+        if state.mode == self._state.mode and time - self._time <= BORDER * time:
+            play = BORDER * np.maximum(np.abs(state.x), self._units)
+            if np.all(np.abs(state.x - self._state.x) <= play):
+                return True
+        self._count += 1
+        if self._count.bit_count() == 1:  # ever further apart, so that a loop of any length is seen
+            self._time, self._state = time, state
+        return False

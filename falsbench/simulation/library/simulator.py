@@ -11,7 +11,7 @@ from falsbench.model.reversal import reverse
 from falsbench.model.system import State, System
 from falsbench.simulation.library.crossings import Event
 from falsbench.simulation.library.dynamics import Branch, Dynamics
-from falsbench.simulation.library.pace import Pace, Stalled
+from falsbench.simulation.library.pace import Loop, Pace, Stalled
 from falsbench.simulation.library.stepping import TOLERANCES, Step, Stepper
 from falsbench.simulation.library.watch import Watch
 from falsbench.simulation.trajectory import Jump, Status, Trace, Trajectory
@@ -77,6 +77,7 @@ class _Run:
         self.samples: list[tuple[float, int, Array, Array, Array | None]] | None = [] if trace else None
         self.work = Pace(Status.DIVERGED, window=5000, limit=300_000)
         self.switches = Pace(Status.ZENO, window=1000, limit=100_000)
+        self.loop = Loop(system.units)
 
     def finish(self) -> Trajectory:
         self._sample()
@@ -204,7 +205,7 @@ class _Run:
         self.jumps.append(Jump(float(self.time), source, self.mode))
         self.watch = Watch(self.dynamics_of(self.mode), after, self.blur)
         self._switch(branch.rate(before), None if self.sensitivity is None else reset.jacobian(before), delay)
-        return None
+        return Status.ZENO if self.loop.is_closed(self.time, State(self.mode, after)) else None
 
     def _switch(self, rate_before: Array, reset_jacobian: Array | None, delay: Array) -> None:
         """Saltation: a neighbour that switches `delay` later follows the old flow for that long."""

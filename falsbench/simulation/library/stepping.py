@@ -55,14 +55,19 @@ class Stepper:
             return
         y = np.concatenate([x, np.eye(self._size).ravel()]) if self._sensitivity else x.copy()
         solver = self._solver("DOP853" if self._method == "auto" else self._method, 0.0, y, length)
-        count = 0
+        count = jacobians = 0
         while solver.status == "running":
             time, y = solver.t, solver.y
             if _advance(solver):
                 yield Step(solver, self._size)
                 count += 1
-                if self._method == "auto" and count % _STIFFNESS_PERIOD == 0 and self._is_stiff(solver):
-                    solver = self._solver("LSODA", solver.t, solver.y, length)
+                if count % _STIFFNESS_PERIOD == 0:
+                    # An implicit method asks for Jacobians. LSODA may fail to turn to its own: started on a
+                    # slow solution, it sees no error by which to measure the stiffness.
+                    if solver.njev == jacobians and self._method != "DOP853" and self._is_stiff(solver):
+                        method = "LSODA" if isinstance(solver, integrate.DOP853) else "Radau"
+                        solver = self._solver(method, solver.t, solver.y, length)
+                    jacobians = solver.njev
             elif isinstance(solver, integrate.LSODA):
                 # LSODA gives up at the first value outside a domain; Radau goes on to the domain's edge.
                 solver = self._solver("Radau", time, y, length)
@@ -94,11 +99,11 @@ class Stepper:
         return linalg.block_diag(*[block] * (self._size + 1)) if self._sensitivity else block
 
     def _is_stiff(self, solver: integrate.OdeSolver) -> bool:
-        """Whether a fast decay, not the motion, holds DOP853 to steps of which many remain."""
-        if not isinstance(solver, integrate.DOP853) or solver.t_bound - solver.t < 500 * solver.step_size:
+        """Whether a fast decay, not the motion, holds an explicit method to steps of which many remain."""
+        if isinstance(solver, integrate.Radau) or solver.t_bound - solver.t < 500 * solver.step_size:
             return False
         decay = -np.linalg.eigvals(self._branch.rate_jacobian(solver.y[: self._size])).real.min()
-        return bool(decay * solver.step_size > 1.0)
+        return bool(decay * solver.step_size > (1.0 if isinstance(solver, integrate.DOP853) else 0.2))
 
 
 def _advance(solver: integrate.OdeSolver) -> bool:
