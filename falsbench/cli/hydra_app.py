@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from hydra import version
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import get_args_parser
 from hydra.core.global_hydra import GlobalHydra
@@ -66,6 +67,7 @@ def _show_cases(composer: Composer, overrides: Sequence[Override], args: Namespa
 
 @contextmanager
 def _application(composer: Composer) -> Iterator[Hydra]:
+    version.setbase("1.3")
     try:
         yield Hydra.create_main_hydra2("falsbench", composer.search_path)
     finally:

@@ -69,6 +69,8 @@ def _verify(args: Namespace) -> int:
     for source in sources.values():
         if source.runs_code and not args.run_code:
             raise InputError(f"{source.name} is stored as Python code; add --run-code if you trust it")
+        if source.runs_code and source.load().black_box:
+            say(f"{source.name} is a black box, so it is replayed on itself and not on scipy's integrator.")
     failures = 0
     for record in claims:
         verdict = verify_witness(sources[record["model_digest"]].load(), record["witness"])
@@ -76,7 +78,7 @@ def _verify(args: Namespace) -> int:
             failures += 1
             say(f"FAILED {_name(record)}: {verdict.reason}")
     if claims:
-        say(f"{len(claims) - failures} of {len(claims)} witnesses hold on scipy's integrator.")
+        say(f"{len(claims) - failures} of {len(claims)} witnesses hold on replay.")
     else:
         say(f"Nothing to verify: no counterexample was found in any of the {len(results.records)} runs.")
     return 1 if failures or results.damaged else 0

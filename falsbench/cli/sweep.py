@@ -120,8 +120,8 @@ def _outcome(records: Sequence[Record], planned: int, folder: Path) -> list[str]
     if falsified:
         mean = sum(record["sim_time"] for record in falsified) / len(falsified)
         is_one_case = len({record["identity"] for record in records}) == 1
-        cost = f", with a mean simulation time of {mean:.5g}" if is_one_case else ""
-        lines.append(f"{len(falsified)} of {len(records)} runs falsified the model{cost}.")
+        cost = f" the model, with a mean simulation time of {mean:.5g}" if is_one_case else " their model"
+        lines.append(f"{len(falsified)} of {len(records)} runs falsified{cost}.")
         if is_one_case:
             lines.append(
                 f"Counterexample of seed {falsified[0]['seed']}: {_witness(falsified[0]['witness'])}"

@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     import pandas
 
 
-def load_results(*folders: str | os.PathLike[str]) -> pandas.DataFrame:
+def load_results(folder: str | os.PathLike[str], *more: str | os.PathLike[str]) -> pandas.DataFrame:
     """One row for each run. `witness` holds the whole witness; its parts have columns too."""
     import pandas
 
     records = []
-    for results in map(open_results, folders):
+    for results in map(open_results, (folder, *more)):
         records += results.records
         if results.damaged:
             warnings.warn(results.damage_note(), stacklevel=2)
