@@ -4,4 +4,4 @@ _target_: falsbench.search.optimizers.Lbfgsb
 
 evaluations: 100   # of the cost, per local search
 tolerance: 1.0e-6  # it stops once a step gains less than this share of the cost
-memory: 10         # steps kept for the estimate of curvature
+memory: 30         # steps kept for the estimate of curvature

@@ -8,14 +8,15 @@ import numpy as np
 from falsbench.model.condition import atoms
 from falsbench.model.intervals import enclose
 from falsbench.model.numeric import Array
-from falsbench.model.system import System
+from falsbench.model.system import State, System
 from falsbench.search.problem import Problem
 from falsbench.search.sets import corners
 from falsbench.simulation.meter import Meter
 from falsbench.simulation.trajectory import Status
 
 _TRIALS = 4
-_TRIAL_LENGTH = 10.0  # in units of the time that the start needs to move by its own size
+_GUESSES = 6  # at the length of a trial
+_TRIAL_LENGTH = 10.0  # in units of the time that a variable needs to move by its own size
 _PADDING = 0.25  # of an inferred range, on each side
 
 
@@ -96,9 +97,9 @@ def _stated_boxes(system: System) -> Boxes:
 def _inferred_box(problem: Problem, simulator: Meter, rng: np.random.Generator) -> tuple[Array, Array]:
     """Around every figure that the model mentions, and a few trajectories from Init."""
     seen = _figures(problem)
-    size = np.nanmax(np.abs(seen), axis=0)
-    size = np.where(size > 0, size, problem.system.units)
-    seen = np.vstack([seen, *(_trial_run(problem, simulator, rng, size) for _ in range(_TRIALS))])
+    length = _trial_length(problem, simulator, rng, np.nanmax(np.abs(seen), axis=0))
+    trials = [_trial_run(simulator, problem.sample_init(rng), length)[0] for _ in range(_TRIALS)]
+    seen = np.vstack([seen, *trials])
     low, high = np.nanmin(seen, axis=0), np.nanmax(seen, axis=0)
     return low - _PADDING * (high - low), high + _PADDING * (high - low)
 
@@ -124,13 +125,27 @@ def _limits(system: System) -> Array:
     return limits
 
 
-def _trial_run(problem: Problem, simulator: Meter, rng: np.random.Generator, size: Array) -> Array:
-    start = problem.sample_init(rng)
-    speeds = np.abs(simulator.run(start, 0.0).rate) / size
-    speed = np.nan_to_num(speeds[: len(problem.system.variables)], posinf=0.0).max()
-    run = simulator.run(start, _TRIAL_LENGTH / (speed or 1.0), trace=True)
+def _trial_length(problem: Problem, simulator: Meter, rng: np.random.Generator, stated: Array) -> float:
+    """Long enough for the fastest variable to cover its size several times.
+
+    A variable with no `stated` size takes the one that it reaches, which may call for a longer run.
+    """
+    start, length, count = problem.sample_init(rng), 0.0, len(problem.system.variables)
+    for _ in range(_GUESSES):
+        states, rates = _trial_run(simulator, start, length)
+        size = np.where(stated > 0, stated, np.maximum(np.abs(states).max(axis=0, initial=0.0), 1.0))
+        speed = float((np.abs(rates) / size)[:, :count].max(initial=0.0))
+        before, length = length, _TRIAL_LENGTH / (speed or 1.0)
+        if length < 2 * before:
+            return max(length, before)
+    return length
+
+
+def _trial_run(simulator: Meter, start: State, length: float) -> tuple[Array, Array]:
+    """States and rates along one trajectory."""
+    run = simulator.run(start, length, trace=True)
     assert run.trace is not None
     # The last stretch before a blow-up says nothing about where the system usually is.
-    until = run.time / 2 if run.status is Status.DIVERGED else run.time
-    states = run.trace.states[run.trace.times <= until]
-    return states[np.isfinite(states).all(axis=1)]
+    kept = run.trace.times <= (run.time / 2 if run.status is Status.DIVERGED else run.time)
+    kept &= np.isfinite(run.trace.states + run.trace.rates).all(axis=1)
+    return run.trace.states[kept], run.trace.rates[kept]

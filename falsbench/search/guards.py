@@ -1,16 +1,16 @@
 """Segments across the guards, which give the first path of finite cost."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from falsbench.model.condition import Atom, Condition, all_of, alternatives
-from falsbench.model.system import System
+from falsbench.model.system import State, System
 from falsbench.search.bounds import Boxes
 from falsbench.search.graph import Arc
-from falsbench.search.sampling import sites_within
+from falsbench.search.sampling import Sites, sites_within
 from falsbench.search.sets import Piece, pieces_in_mode
 from falsbench.simulation.meter import Meter
 from falsbench.simulation.trajectory import Status
@@ -21,6 +21,7 @@ _ATTEMPTS = 12  # at finding a point of a guard where the flow takes the transit
 class _Border(NamedTuple):
     source: int
     target: int
+    guard: Condition
     faces: list[Piece]
 
 
@@ -30,30 +31,41 @@ def guard_arcs(
     """For each transition between `modes`, a segment from `length` before a jump to `length` after it."""
     borders = [b for b in _borders(simulator.system) if b.source in modes and b.target in modes]
     sites, first = sites_within([face for border in borders for face in border.faces], boxes), 0
-    for source, target, faces in borders:
-        turn = int(rng.integers(len(faces))) if len(faces) > 1 else 0
-        for attempt in range(_ATTEMPTS):
-            if (point := sites.random(first + (turn + attempt) % len(faces), rng)) is None:
-                continue
-            # A jump takes no time, so the last attempt crosses even into a mode that is soon left.
-            after = simulator.run(point, length if attempt < _ATTEMPTS - 1 else 0.0)
-            if after.status is Status.DONE and after.jumps and after.jumps[0][1:] == (source, target):
-                before = simulator.run(point, -length) if simulator.reversible else None
-                if before is not None and before.status is Status.DONE:
-                    yield Arc(before.end, before.time + after.time, after.end)
-                else:
-                    yield Arc(point, after.time, after.end)
-                break
-        first += len(faces)
+    for border in borders:
+        faces = range(first, first := first + len(border.faces))
+        arc = _cross(simulator, border, _points(sites, faces, rng), length)
+        if arc is None:
+            # No flow leads in, or on for long. Yet a state within the guard jumps at once, and in no time.
+            within = sites_within(pieces_in_mode(simulator.system, border.source, border.guard), boxes)
+            arc = _cross(simulator, border, _points(within, range(len(within)), rng), 0.0)
+        if arc is not None:
+            yield arc
+
+
+def _points(sites: Sites, among: range, rng: np.random.Generator) -> Iterator[State]:
+    for _ in range(_ATTEMPTS if among else 0):
+        if point := sites.random(among[rng.integers(len(among)) if len(among) > 1 else 0], rng):
+            yield point
+
+
+def _cross(simulator: Meter, border: _Border, points: Iterable[State], length: float) -> Arc | None:
+    for point in points:
+        after = simulator.run(point, length)
+        if after.status is Status.DONE and after.jumps and after.jumps[0].target == border.target:
+            before = simulator.run(point, -length) if length and simulator.reversible else None
+            if before is not None and before.status is Status.DONE:
+                return Arc(before.end, before.time + after.time, after.end)
+            return Arc(point, after.time, after.end)
+    return None
 
 
 @lru_cache(maxsize=16)
 def _borders(system: System) -> list[_Border]:
     return [
-        _Border(source, system.mode_index[transition.target], faces)
+        _Border(source, system.mode_index[jump.target], jump.guard, _faces(system, source, jump.guard))
         for source, mode in enumerate(system.modes)
-        for transition in mode.transitions
-        if transition.target is not None and (faces := _faces(system, source, transition.guard))
+        for jump in mode.transitions
+        if jump.target is not None
     ]
 
 

@@ -30,7 +30,7 @@ class _Limits:
 @dataclass(frozen=True)
 class Lbfgsb(_Limits):
     libraries: ClassVar = ("scipy.optimize",)
-    memory: int = 10
+    memory: int = 30
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -110,21 +110,26 @@ class _Cost:
     """The sum of squares, and its gradient, which one simulation gives along with it."""
 
     def __init__(self, residuals: Residuals, evaluations: int, factor: float = 1.0) -> None:
-        self._residuals, self._left, self._factor, self._lowest = residuals, evaluations, factor, np.inf
+        self._residuals, self._left, self._factor = residuals, evaluations, factor
         self._point, self._gradient = b"", np.empty(0)
+        self._latest = self._at_iterate = 0.0
 
     def value(self, point: Array) -> float:
         if not self._left:
             raise _Spent
         self._left, self._point = self._left - 1, point.tobytes()
         if (found := self._residuals(point)) is None:
-            # A line search gives up at infinity, but backs off from a cost that is merely worse.
+            # A line search gives up at infinity, but backs off from a cost above the one where it began.
             self._gradient = np.zeros(len(point))
-            return 2 * self._lowest + self._factor
+            return 2 * self._at_iterate + self._factor
         errors, jacobian = found
-        cost = self._factor * float(errors.dot(errors))
-        self._lowest, self._gradient = min(self._lowest, cost), 2 * self._factor * errors.dot(jacobian)
-        return cost
+        self._latest = self._factor * float(errors.dot(errors))
+        self._at_iterate = self._at_iterate or self._latest
+        self._gradient = 2 * self._factor * errors.dot(jacobian)
+        return self._latest
+
+    def accept(self, _: Array) -> None:
+        self._at_iterate = self._latest
 
     def gradient(self, point: Array) -> Array:
         if point.tobytes() != self._point:
@@ -139,5 +144,11 @@ def _minimize(
 
     with suppress(_Spent):
         minimize(
-            cost.value, start, jac=cost.gradient, method=method, bounds=Bounds(low, high), options=options
+            cost.value,
+            start,
+            jac=cost.gradient,
+            method=method,
+            bounds=Bounds(low, high),
+            callback=cost.accept,
+            options=options,
         )

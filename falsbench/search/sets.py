@@ -149,22 +149,26 @@ class Piece:
 
 def pieces(system: System, regions: Sequence[Region]) -> list[Piece]:
     """A set as a union of pieces, without those that are surely empty."""
-    found = [
-        Piece(system, region, atoms, box)
-        for region in regions
-        for atoms in alternatives(region.condition)
-        if (box := enclose(all_of(atoms))) is not None
-    ]
+    found = [piece for region in regions for piece in _pieces_of(system, region, region.condition)]
     return [piece for piece in found if piece.mode is None or piece.modes]
 
 
 def pieces_in_mode(system: System, mode: int, condition: Condition, like: Piece | None = None) -> list[Piece]:
     """Where a condition and the mode's invariant both hold. `like` lends its ellipsoid."""
     region = Region(system.modes[mode].name, ellipsoid=like.ellipsoid if like else None)
+    return _pieces_of(system, region, all_of([condition, system.modes[mode].invariant]))
+
+
+def _pieces_of(system: System, region: Region, condition: Condition) -> list[Piece]:
+    around = {}
+    if ellipsoid := region.ellipsoid:  # intervals alone cannot enclose a tilted one
+        reach = np.sqrt(np.linalg.inv(np.array(ellipsoid.matrix)).diagonal()).tolist()
+        for name, center, half in zip(ellipsoid.names, ellipsoid.center, reach, strict=True):
+            around[name] = (center - half, center + half)
     return [
         Piece(system, region, atoms, box)
-        for atoms in alternatives(all_of([condition, system.modes[mode].invariant]))
-        if (box := enclose(all_of(atoms))) is not None
+        for atoms in alternatives(condition)
+        if (box := enclose(all_of(atoms), around)) is not None
     ]
 
 
