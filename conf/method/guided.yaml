@@ -1,0 +1,6 @@
+# The default: steers trajectories from Init by their sensitivities, and needs no horizon.
+name: guided
+_target_: falsbench.search.guided.Guided
+
+M: 10000        # simulations before it gives up, where a long one counts as several; null for never
+coverage: 0.02  # share of simulated time for states from the whole state space, which Theorem 1 needs

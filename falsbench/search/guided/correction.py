@@ -1,0 +1,103 @@
+"""The Gauss-Newton step: the start in Init that a linear model brings closest to a target."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from falsbench.model.numeric import Array
+from falsbench.search.guided.motion import Motion
+from falsbench.search.guided.shot import Moment, Shot
+from falsbench.search.guided.target import Target
+
+_DEPTH = 0.2  # of the distance, by which to aim inside
+_RIDGE, _DAMPING = 1e-3, 0.0
+_CUTS = 5  # tangent planes that stand for a curved Init
+
+
+class Fence(NamedTuple):
+    """A limit on the change of the start: `normal @ change >= least`, which no change at all meets."""
+
+    normal: Array
+    least: float
+
+
+class Correction(NamedTuple):
+    x: Array
+    distance: float  # predicted
+    size: float  # the largest change of a coordinate, as a share of Init's width
+
+
+def correct(
+    shot: Shot,
+    box: tuple[Array, Array],
+    target: Target,
+    moment: Moment,
+    motion: Motion,
+    radius: float,
+    fences: Sequence[Fence] = (),
+) -> Correction | None:
+    """No coordinate moves by more than `radius` times its width in `box`. None if there is no model."""
+    (low, high), x, piece = box, shot.start.x, shot.piece
+    free = np.flatnonzero(high > low)
+    reach = radius * (high - low)[free]
+    margins, normals = target.margins(moment.x), target.normals(moment.x)
+    slopes = normals @ np.column_stack([motion.by_start[:, free] * reach, motion.by_time])
+    if not (len(free) and np.isfinite(slopes).all() and np.isfinite(margins).all()):
+        return None
+    length = moment.distance + target.radius
+    wanted = np.minimum(0.8 * target.depths(margins, normals), _DEPTH * length) - margins
+    # The unknowns are the changes of the free coordinates and of the time, each between -1 and 1.
+    lower = np.append(np.maximum((low - x)[free] / reach, -1), -1)
+    upper = np.append(np.minimum((high - x)[free] / reach, 1), 1)
+    fences = list(fences)
+    for _ in range(_CUTS):
+        limits = [(np.append(normal[free] * reach, 0), least) for normal, least in fences]
+        step = _least_squares(slopes / length, wanted / length, lower, upper, limits)
+        if step is None:
+            return None
+        aim = x.copy()
+        aim[free] += step[:-1] * reach
+        if (inside := piece.project(aim)) is None:
+            return None
+        if piece.is_box or np.abs((inside - aim)[free] / reach).max() < 0.02:
+            break
+        tangents = piece.cuts.jacobian(inside)
+        fences += map(Fence, tangents, -np.maximum(piece.cuts(inside) + tangents @ (x - inside), 0))
+    step[:-1] = (inside - x)[free] / reach
+    predicted = float(target.distance(margins + slopes @ step))
+    return Correction(inside, max(predicted, 0.0), radius * float(np.abs(step[:-1]).max()))
+
+
+def _least_squares(
+    slopes: Array, wanted: Array, lower: Array, upper: Array, limits: list[tuple[Array, float]]
+) -> Array | None:
+    """A short step within the limits for which `slopes @ step` falls least short of `wanted`.
+
+    With the shortfalls as further unknowns it is the point nearest the origin in a polyhedron, which
+    Lawson and Hanson reduce to non-negative least squares.
+    """
+    rows, count = slopes.shape
+    pull = np.maximum(wanted, 0) @ slopes
+    strength = float(np.linalg.norm(pull[:-1] * (np.where(pull > 0, upper, -lower)[:-1] > 1e-3)))
+    ridge = _RIDGE * min(1.0, 10 * strength + 1e-3) + _DAMPING * strength * max(0.0, 1 - strength)
+    table = np.zeros((rows + 2 * count + len(limits), count + rows + 1))
+    table[:rows, :count], table[:rows, count:-1], table[:rows, -1] = (
+        slopes,
+        np.sqrt(ridge) * np.eye(rows),
+        wanted,
+    )
+    table[rows : rows + count, :count], table[rows : rows + count, -1] = np.eye(count), lower
+    table[rows + count : rows + 2 * count, :count] = -np.eye(count)
+    table[rows + count : rows + 2 * count, -1] = -upper
+    for row, (normal, least) in zip(table[rows + 2 * count :], limits, strict=True):
+        if 1e-9 * abs(least) < (norm := np.linalg.norm(normal)) < np.inf:
+            row[:count], row[-1] = normal / norm, least / norm - 1e-9
+    last = np.zeros(count + rows + 1)
+    last[-1] = 1.0
+    try:
+        residual = table.T @ nnls(table.T, last)[0] - last
+    except (RuntimeError, ValueError):
+        return None
+    return -residual[:count] / residual[-1] if residual[-1] < -1e-14 else None

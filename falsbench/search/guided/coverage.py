@@ -1,0 +1,53 @@
+"""The variant of the paper's algorithm for which Theorem 1 holds, run one new state at a time."""
+
+import numpy as np
+
+from falsbench.model.numeric import Array
+from falsbench.model.system import State
+from falsbench.search.distance import SetDistance
+from falsbench.search.exploration import Exploration
+from falsbench.search.graph import ExactGraph
+from falsbench.search.local_search import LocalSearch, merged
+from falsbench.search.optimizers import LevenbergMarquardt
+from falsbench.search.problem import Problem
+from falsbench.search.sampling import invariant_parts
+from falsbench.simulation.meter import Meter, Segment
+
+_WEIGHT, _EPSILON = 500.0, 0.05  # as in section 7
+_EVALUATIONS = 20
+
+
+class Coverage:
+    def __init__(
+        self, problem: Problem, simulator: Meter, rng: np.random.Generator, sizes: Array, length: float
+    ) -> None:
+        self._rng, self._sizes, self._parts = rng, sizes, invariant_parts(problem.system)
+        self._centre = np.mean(problem.init_box(problem.init[0]), axis=0)
+        self._to_init, self._to_unsafe = SetDistance(problem.init, sizes), SetDistance(problem.unsafe, sizes)
+        self._graph = ExactGraph(self._to_init, self._to_unsafe, sizes)
+        self._points = Exploration(simulator, self._graph, length, 0.0)
+        self._simulator, self._searches = simulator, 0
+
+    def __call__(self) -> None:
+        """Simulate from one more state. Each time that the segments have doubled, glue the cheapest path."""
+        if (state := self.sample()) is not None:
+            self._points.add_state(state)
+        if len(self._graph.arcs) >= 4 << self._searches:
+            self._searches += 1
+            if path := self._graph.cheapest_path():
+                arcs = merged([self._graph.arcs[position] for position in path.arcs])
+                optimizer = LevenbergMarquardt(evaluations=_EVALUATIONS * self._searches)
+                LocalSearch(self._simulator, optimizer, self._sizes, _WEIGHT, _EPSILON)(
+                    [Segment(arc.start, arc.duration) for arc in arcs],
+                    self._to_init.nearest(*arcs[0].start),
+                    self._to_unsafe.nearest(*arcs[-1].end),
+                )
+
+    def sample(self) -> State | None:
+        """Any open part of any mode has a chance: where an invariant sets no limit, the tail is Cauchy's."""
+        part = self._parts[self._rng.integers(len(self._parts))]
+        x = self._centre + self._sizes * self._rng.standard_cauchy(len(self._sizes)) / 2
+        bounded = np.isfinite(part.high - part.low)
+        x[bounded] = self._rng.uniform(part.low[bounded], part.high[bounded])
+        inside = part.project(x, self._sizes)
+        return None if inside is None or part.mode is None else State(part.mode, inside)

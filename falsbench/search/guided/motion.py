@@ -1,0 +1,61 @@
+"""How a moment of a shot moves when the start does."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from falsbench.model.condition import atoms
+from falsbench.model.numeric import Array, Function
+from falsbench.model.system import System
+from falsbench.search.guided.shot import Moment, Shooter, Shot
+
+_TIME_FREEDOM = 0.25  # of its time, by which a moment may slide along the trajectory in one step
+_ON_BORDER = 1e-8
+
+
+class Motion(NamedTuple):
+    by_start: Array
+    by_time: Array  # the furthest that it may slide; zero where an event or an end fixes its time
+
+
+def motion_at(shooter: Shooter, shot: Shot, moment: Moment) -> Motion:
+    times, _, _, rates, traced = shot.trace
+    before, after, share = moment.before, moment.after, moment.share
+    sample = after if share >= 0.5 else before
+    if share in (0, 1):
+        first, end = times.searchsorted(times[sample]), times.searchsorted(times[sample], "right")
+        if end - first > 1 or sample in (0, len(times) - 1):
+            at_event = times[sample] > 0 and (end - first > 1 or not shot.is_open)
+            by_start = shooter.sensitivity(shot, sample)
+            if at_event:
+                by_start = by_start + np.outer(rates[sample], _delay(shooter, shot, int(first)))
+            return Motion(by_start, np.zeros(len(by_start)))
+    by_start = (
+        shooter.sensitivity(shot, sample)
+        if traced is None
+        else (1 - share) * traced[before] + share * traced[after]
+    )
+    freedom = max(4 * (times[after] - times[before]), _TIME_FREEDOM * moment.time)
+    return Motion(by_start, freedom * ((1 - share) * rates[before] + share * rates[after]))
+
+
+def _delay(shooter: Shooter, shot: Shot, sample: int) -> Array:
+    """The derivative by the start of the time of an event, from the border that the sample before it is on."""
+    system, x = shooter.simulator.system, shot.trace.states[sample]
+    borders = _borders(system, int(shot.trace.modes[sample]))
+    jacobian = borders.jacobian(x)
+    rates = jacobian @ shot.trace.rates[sample]
+    on = (np.abs(borders(x)) <= _ON_BORDER * np.abs(jacobian) @ np.maximum(np.abs(x), system.units)) & (
+        rates != 0
+    )
+    if not on.any():
+        return np.zeros(len(x))
+    return -jacobian[on.argmax()] @ shooter.sensitivity(shot, sample) / rates[on.argmax()]
+
+
+@lru_cache(maxsize=4096)
+def _borders(system: System, index: int) -> Function:
+    mode = system.modes[index]
+    conditions = [*(transition.guard for transition in mode.transitions), mode.invariant]
+    return Function(dict.fromkeys(atom.expr for c in conditions for atom in atoms(c)), system.coordinates)
