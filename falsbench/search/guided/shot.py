@@ -12,7 +12,7 @@ import numpy as np
 
 from falsbench.model.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.approach import _weights as hermite_weights
+from falsbench.search.approach import _FINEST, _WEIGHTS, _ZOOM
 from falsbench.search.guided.target import Edge, Target
 from falsbench.search.sets import Piece
 from falsbench.simulation.meter import Meter, Segment
@@ -21,9 +21,6 @@ from falsbench.simulation.trajectory import Jump, Status, Trace
 # With more coordinates, or with finite differences, a sensitivity is simulated only where it is needed.
 _MAX_TRACED = 12
 _SAMPLES_PER_UNIT = 500
-_COARSE, _ZOOM = 4, 16
-_FINEST = _COARSE * _ZOOM**2
-_WEIGHTS = hermite_weights(_FINEST)
 _SPANS_TO_REFINE = 3
 
 
