@@ -11,7 +11,8 @@ from falsbench.errors import InputError, unknown
 from falsbench.model.numeric import Array
 from falsbench.model.system import State, System
 
-_ROUNDING = 1e-9
+_INSTANT = 1e-9  # samples closer than this share of the duration are a jump
+_ROUNDING = 1e-6  # a box may work in single precision
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Samples:
 
     def rates(self) -> Array:
         rates = np.zeros_like(self.states)
-        jumps = np.flatnonzero(np.diff(self.times) <= _ROUNDING * self.times[-1]) + 1
+        jumps = np.flatnonzero(np.diff(self.times) <= _INSTANT * self.times[-1]) + 1
         for rows in np.split(np.arange(len(self.times)), jumps):
             if len(rows) > 1:
                 order: Any = min(len(rows) - 1, 2)
@@ -56,7 +57,7 @@ def read_samples(answer: Any, system: System, start: State, duration: float) -> 
     if times[0] != 0 or not np.all(np.diff(times) >= 0) or not np.isfinite(times[-1]):
         raise InputError("times must start at 0, be finite and never fall")
     if not np.all(
-        np.abs(states[0] - start.x[:size]) <= 1e-6 * np.maximum(np.abs(start.x), system.units)[:size]
+        np.abs(states[0] - start.x[:size]) <= _ROUNDING * np.maximum(np.abs(start.x), system.units)[:size]
     ):
         raise InputError(f"the first row of states is {states[0]}, but must be the start, {start.x[:size]}")
     if system.clock is not None:

@@ -8,6 +8,7 @@ import pytest
 from falsbench.model.python import build_model
 from falsbench.simulation.library import ScipySimulator
 from falsbench.simulation.taylor import TaylorSimulator, kernel
+from falsbench.simulation.verification import verify_witness
 
 SEEDS = range(24)
 LENGTH = 4.0
@@ -69,7 +70,7 @@ class Author:
             "variables": self.variables,
             "inputs": {"u": {"range": [-1, 1], "pieces": 3, "every": 0.9}} if "u" in self.outside else None,
             "modes": {name: self.mode(name) for name in self.modes},
-            "init": {"box": dict.fromkeys(self.variables, 0)},
+            "init": {"box": dict.fromkeys(self.variables, (-1, 1))},
             "unsafe": self.condition(),
         }
 
@@ -81,11 +82,15 @@ def interpreted(monkeypatch):
 
 
 @cache
+def model_of(seed):
+    return build_model(**Author(seed).document())
+
+
+@cache
 def case(seed):
-    author = Author(seed)
-    system = build_model(**author.document()).system
-    inputs = {name: author.rng.uniform(-1, 1, 3) for name in system.inputs}
-    start = system.state(author.rng.uniform(-1, 1, len(system.variables)), "a", inputs)
+    system, rng = model_of(seed).system, np.random.default_rng([seed, 1])
+    inputs = {name: rng.uniform(-1, 1, 3) for name in system.inputs}
+    start = system.state(rng.uniform(-1, 1, len(system.variables)), "a", inputs)
     return TaylorSimulator(system), ScipySimulator(system), start
 
 
@@ -94,14 +99,15 @@ def assert_same(ours, theirs):
     if ours.status == "zeno":  # each gives up after its own number of jumps
         assert ours.time == pytest.approx(theirs.time, abs=1e-3)
         return
+    size = max(1, np.abs(theirs.sensitivity).max())
+    error = 1e-7 * max(1, size / 1e3)  # a trajectory that amplifies its start amplifies errors too
     assert [jump[1:] for jump in ours.jumps] == [jump[1:] for jump in theirs.jumps]
-    np.testing.assert_allclose([j.time for j in ours.jumps], [j.time for j in theirs.jumps], atol=1e-7)
-    assert (ours.time, ours.end.mode) == (pytest.approx(theirs.time, abs=1e-7), theirs.end.mode)
-    np.testing.assert_allclose(ours.end.x, theirs.end.x, rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose([j.time for j in ours.jumps], [j.time for j in theirs.jumps], atol=error)
+    assert (ours.time, ours.end.mode) == (pytest.approx(theirs.time, abs=error), theirs.end.mode)
+    np.testing.assert_allclose(ours.end.x, theirs.end.x, rtol=1e-7, atol=error)
     if ours.status == "done":
-        np.testing.assert_allclose(ours.rate, theirs.rate, rtol=1e-6, atol=1e-6)
-        size = max(1, np.abs(theirs.sensitivity).max())
-        np.testing.assert_allclose(ours.sensitivity, theirs.sensitivity, atol=1e-6 * size)
+        np.testing.assert_allclose(ours.rate, theirs.rate, rtol=1e-6, atol=10 * error)
+        np.testing.assert_allclose(ours.sensitivity, theirs.sensitivity, atol=10 * error * size)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -121,13 +127,14 @@ def test_generated_code_agrees(seed, monkeypatch):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_backward_runs_agree_and_forward_runs_undo_them(seed):
     taylor, library, start = case(seed)
-    end = taylor.run(start, LENGTH / 2).end
+    # A run that ends early may end amid jumps, so go back from a little before that.
+    end = taylor.run(start, 0.9 * taylor.run(start, LENGTH / 2).time).end
     back = taylor.run(end, -LENGTH / 3, sensitivity=True)
     assert_same(back, library.run(end, -LENGTH / 3, sensitivity=True))
     if back.status != "zeno" and back.time > 1e-3:
         # A backward run may end on a border, so the way back starts a little short of its end.
         length = 0.97 * back.time
-        again = library.run(taylor.run(end, -length).end, length * (1 - 1e-9))
+        again = library.run(taylor.run(end, -length).end, length)
         assert again.status == "done"
         np.testing.assert_allclose(again.end.x, end.x, rtol=1e-6, atol=1e-6)
 
@@ -137,9 +144,9 @@ def test_both_stop_in_unsafe_or_neither(seed):
     taylor, library, start = case(seed)
     ours, theirs = (simulator.run(start, LENGTH, stop_at_unsafe=True) for simulator in (taylor, library))
     assert ours.status == theirs.status
-    if ours.status == "unsafe":
-        assert taylor.system.contains(taylor.system.unsafe, ours.end)
-        assert taylor.system.contains(taylor.system.unsafe, theirs.end)
+    if ours.status == "unsafe" and taylor.system.contains(taylor.system.init, start):
+        for time in (ours.time, theirs.time):
+            assert verify_witness(model_of(seed), {**taylor.system.describe(start), "duration": time}).holds
 
 
 def test_the_automata_are_lively():

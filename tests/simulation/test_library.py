@@ -123,6 +123,19 @@ def test_a_guard_holds_at_once_if_the_flow_stays_on_its_border():
     assert run(gate({"x": 1, "y": "x * y"}, "y > 0"), [1, 0], 1).jumps == []
 
 
+@every_method
+@pytest.mark.parametrize("flow", ["1 - x", "1 - x^2"])
+def test_a_limit_that_is_only_approached_is_not_crossed(method, flow):
+    result = run(gate({"x": flow}, "x > 1"), [0], 200, method)
+    assert (result.status, result.jumps) == ("done", [])
+
+
+@every_method
+def test_a_drained_tank_stays_empty(method):
+    result = run({"a": {"flow": {"x": "-sqrt(x)", "y": 1}}}, [1, 0], 5, method)
+    assert (result.status, *result.end.x) == ("done", 0, pytest.approx(5))
+
+
 def test_opposite_guards_do_not_bounce():
     modes = {
         "a": {"flow": LINE, "transitions": [{"guard": "x >= 1", "to": "b"}]},
@@ -158,7 +171,7 @@ def test_the_end_at_a_jump_is_the_state_after_its_simultaneous_reset():
     assert (result.status, result.end.mode, *result.end.x) == ("done", 1, pytest.approx(5), pytest.approx(1))
 
 
-@pytest.mark.parametrize("guard", ["x <= 0 and y < 0", "x <= 0", "x == 0 and y <= 0"])
+@pytest.mark.parametrize("guard", ["x <= 0 and y < 0", "x <= 0", "x == 0 and y <= 0", "x == 0 and y < 0"])
 def test_accumulating_bounces_are_zeno(guard):
     result = run(ball(guard), [0.5, 0], 10)
     assert (result.status, result.time) == ("zeno", pytest.approx(3, abs=1e-4))
@@ -185,6 +198,11 @@ def test_domain_errors_in_flows_diverge(method, flow, time):
     result = run({"a": {"flow": flow}}, [1, 0], 5, method)
     assert (result.status, result.time) == ("diverged", pytest.approx(time, abs=1e-6))
     assert np.isfinite(result.end.x).all()
+
+
+def test_steps_too_small_to_change_the_state_do_not_go_on_for_ever():
+    result = run({"a": {"flow": {"x": 1, "y": "sqrt(1 - x)"}}}, [1, 0], 5)
+    assert (result.status, result.time) == ("diverged", pytest.approx(0))
 
 
 def test_domain_errors_in_guards_and_resets_diverge():

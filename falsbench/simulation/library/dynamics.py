@@ -65,6 +65,13 @@ class Branch:
     def rate_jacobian(self, x: Array) -> Array:
         return _finite(self.flow.jacobian(x))
 
+    def fastest_decay(self, x: Array) -> float:
+        return self._affine_decay if self.flow.is_affine else _fastest_decay(self.rate_jacobian(x))
+
+    @cached_property
+    def _affine_decay(self) -> float:
+        return _fastest_decay(self.flow.matrix)
+
     def values(self, x: Array) -> Array:
         return self._evaluate(self.watched, self._dynamics.watched, x)
 
@@ -124,6 +131,10 @@ class Branch:
         if self._held and np.isnan(values).any():
             return np.where(np.isnan(values), exact(x), values)
         return values
+
+
+def _fastest_decay(jacobian: Array) -> float:
+    return float(-np.linalg.eigvals(jacobian).real.min())
 
 
 def _finite(values: Array) -> Array:

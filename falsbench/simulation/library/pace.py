@@ -15,16 +15,16 @@ class Stalled(Exception):
 
 
 class Pace:
-    """Allows `limit` units of work, as long as each `window` of them adds a millionth to the time so far."""
+    """Allows `limit` units of work, while each `window` of them gains `floor` and a millionth of the time."""
 
-    def __init__(self, status: Status, window: int, limit: int) -> None:
-        self._status, self._window, self._limit = status, window, limit
+    def __init__(self, status: Status, window: int, limit: int, floor: float = 0.0) -> None:
+        self._status, self._window, self._limit, self._floor = status, window, limit, floor
         self._count, self._mark = 0, 0.0
 
     def spend(self, time: float) -> None:
         self._count += 1
         if self._count % self._window == 0:
-            if self._count >= self._limit or time - self._mark <= _LEAST_PROGRESS * time:
+            if self._count >= self._limit or time - self._mark <= max(_LEAST_PROGRESS * time, self._floor):
                 raise Stalled(self._status)
             self._mark = time
 

@@ -8,7 +8,7 @@ from falsbench.errors import InputError, unknown
 from falsbench.model.condition import TRUE, Condition
 from falsbench.model.numeric import Array
 from falsbench.model.reversal import reverse
-from falsbench.model.system import State, System
+from falsbench.model.system import BORDER, State, System
 from falsbench.simulation.library.crossings import Event
 from falsbench.simulation.library.dynamics import Branch, Dynamics
 from falsbench.simulation.library.pace import Loop, Pace, Stalled
@@ -75,7 +75,7 @@ class _Run:
         self.is_inside_unsafe = False
         self.jumps: list[Jump] = []
         self.samples: list[tuple[float, int, Array, Array, Array | None]] | None = [] if trace else None
-        self.work = Pace(Status.DIVERGED, window=5000, limit=300_000)
+        self.work = Pace(Status.DIVERGED, window=5000, limit=300_000, floor=1e-7 * self.length)
         self.switches = Pace(Status.ZENO, window=1000, limit=100_000)
         self.loop = Loop(system.units)
 
@@ -141,7 +141,14 @@ class _Run:
         status = self._meet(None, origin)
         if status or self.watch is not watch or watch.branch is not branch:
             return status
-        return Status.DIVERGED
+        # A tank that drains as sqrt(x) stays empty, but steps only approach that edge of the domain.
+        settled = np.where(np.abs(self.x) <= BORDER * self.system.units, 0.0, self.x)
+        moved = settled != self.x
+        if not moved.any() or branch.rate(settled)[moved].any():
+            return Status.DIVERGED
+        self.x = settled
+        self._spend()
+        return None
 
     def _meet(self, event: Event | None, origin: float) -> Status | None:
         watch, branch = self.watch, self.watch.branch
@@ -149,10 +156,10 @@ class _Run:
         self.blur = _TIME_ROUNDING * (self.time - origin) * np.abs(rate)
         if not watch.arrive(self.x, self.blur, event) and event is None and self._is_over:
             return Status.UNSAFE if watch.holds_now(watch.dynamics.unsafe) else Status.DONE
+        if watch.fell_back() and self._is_busy:
+            return Status.ZENO  # the bounces have become too low to tell from the border
         position = watch.firing()
         guard = TRUE if position is None else watch.dynamics.mode.transitions[position].guard
-        if watch.fell_back(guard) and self._is_busy:
-            return Status.ZENO  # the bounces have become too low to tell from the border
         delay = self._delay(branch, rate, guard)
         if watch.branch is not branch:
             self._switch(rate, None, delay)

@@ -17,6 +17,7 @@ _SENSITIVITY_SLACK = 100.0
 _DIFFERENCE_SLACK = 1e4  # a Jacobian by differences is too noisy for less
 _HUGE = 1e150
 _MAX_DENSE = 420  # unknowns; above it the Jacobian of the variational equation is kept sparse
+_STABILITY_PERIOD = 10
 _STIFFNESS_PERIOD = 100
 
 
@@ -61,6 +62,8 @@ class Stepper:
             if _advance(solver):
                 yield Step(solver, self._size)
                 count += 1
+                if count % _STABILITY_PERIOD == 0 and isinstance(solver, integrate.DOP853):
+                    self._keep_stable(solver)
                 if count % _STIFFNESS_PERIOD == 0:
                     # An implicit method asks for Jacobians. LSODA may fail to turn to its own: started on a
                     # slow solution, it sees no error by which to measure the stiffness.
@@ -98,11 +101,16 @@ class Stepper:
             return sparse.block_diag([sparse.csc_matrix(block)] * (self._size + 1), format="csc")
         return linalg.block_diag(*[block] * (self._size + 1)) if self._sensitivity else block
 
+    def _keep_stable(self, solver: integrate.OdeSolver) -> None:
+        """On its longest stable steps, DOP853 swings across a limit that is only approached."""
+        decay = self._branch.fastest_decay(solver.y[: self._size])
+        solver.max_step = max(2.5 / decay, solver.step_size / 10) if decay > 0 else np.inf
+
     def _is_stiff(self, solver: integrate.OdeSolver) -> bool:
         """Whether a fast decay, not the motion, holds an explicit method to steps of which many remain."""
         if isinstance(solver, integrate.Radau) or solver.t_bound - solver.t < 500 * solver.step_size:
             return False
-        decay = -np.linalg.eigvals(self._branch.rate_jacobian(solver.y[: self._size])).real.min()
+        decay = self._branch.fastest_decay(solver.y[: self._size])
         return bool(decay * solver.step_size > (1.0 if isinstance(solver, integrate.DOP853) else 0.2))
 
 

@@ -62,9 +62,10 @@ class Watch:
                 return position
         return None
 
-    def fell_back(self, guard: Condition) -> bool:
-        """Whether the flow has returned to a border of `guard` without ever getting clear of it."""
-        return any(self._fell_back[self.dynamics.row[atom.expr]] for atom in atoms(guard))
+    def fell_back(self) -> bool:
+        """Whether the flow has returned to a guard's border without ever getting clear of it."""
+        compared = (atom for transition in self.dynamics.mode.transitions for atom in atoms(transition.guard))
+        return any(self._fell_back[self.dynamics.row[atom.expr]] for atom in compared)
 
     def cause(self, guard: Condition) -> int | None:
         """The row whose crossing sets the time of this event: one that completes `guard`, or else a kink."""
