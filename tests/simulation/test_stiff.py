@@ -52,12 +52,13 @@ def test_robertson_over_eleven_decades():
     assert (result.status, result.end.x[0]) == ("done", pytest.approx(1 / 4.8e7, rel=1e-3))
 
 
-def test_van_der_pol_through_a_fast_transition():
+@pytest.mark.parametrize("integrator", ["lsoda", "auto"])
+def test_van_der_pol_through_a_fast_transition(integrator):
     start = np.array([2.0, 0.0])
     state, sensitivity = reference(
         lambda _, x: [x[1], 1000 * (1 - x[0] ** 2) * x[1] - x[0]], start, 1000, 1e-4
     )
-    result = simulate(model_of(VAN_DER_POL, integrator="lsoda"), start, 1000.0, sensitivity=True)
+    result = simulate(model_of(VAN_DER_POL, integrator=integrator), start, 1000.0, sensitivity=True)
     assert result.state[0] < -1.5
     np.testing.assert_allclose(result.state, state, rtol=1e-7)
     np.testing.assert_allclose(result.sensitivity, sensitivity, rtol=1e-3)

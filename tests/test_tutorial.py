@@ -1,0 +1,75 @@
+"""The tutorial and the pages on Python models and integrators work as printed."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+import falsbench
+
+DOCS = Path(__file__).parents[1] / "docs"
+BLOCK = re.compile(
+    r"(?:Save this as `(?P<file>[^`]+)`:\n\n)?```(?P<language>\w+)\n(?P<text>.*?)```", re.DOTALL
+)
+
+
+@pytest.fixture
+def follow(command, tmp_path, monkeypatch):
+    """Saves a page's files and runs its commands and code. Gives what they print, and the code's names."""
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def follow_page(page):
+        printed, names = [], {}
+        for block in BLOCK.finditer((DOCS / page).read_text(encoding="utf-8")):
+            if block["file"]:
+                (tmp_path / block["file"]).write_text(block["text"], encoding="utf-8")
+            elif block["language"] == "python":
+                exec(block["text"], names)
+            else:
+                for program, *words in map(shlex.split, block["text"].splitlines()):
+                    answer = command(*words)
+                    assert (program, answer.status) == ("falsbench", 0), answer
+                    printed.append(answer.out)
+        return "".join(printed), names
+
+    yield follow_page
+    for file in tmp_path.glob("*.py"):
+        sys.modules.pop(file.stem, None)
+
+
+def statuses(command, folder):
+    return [record["status"] for record in command("export", folder).records]
+
+
+def test_the_tutorial(follow, command, tmp_path):
+    printed, names = follow("tutorial.md")
+    assert "33.43" in printed
+    assert [statuses(command, folder) for folder in ("car", "tank", "fading")] == [["falsified"]] * 3
+    assert statuses(command, "better") == ["exhausted"]
+    start = command("export", "car").records[0]["witness"]["state"]
+    assert start["speed"] * 0.5 + start["speed"] ** 2 / (2 * start["grip"]) >= 85
+    assert names["run"].status == "falsified"
+    assert (tmp_path / "witness.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_python_models_run_from_python_from_a_config_and_in_workers(follow, command):
+    _, names = follow("python-models.md")
+    assert names["run"].status == "falsified"
+    for folder, file, parameters in (
+        ("pendulum", "pendulum.py:make", {"loss": 0.1}),
+        ("spring", "spring.py", {}),
+    ):
+        assert statuses(command, folder) == ["falsified"] * 2
+        from_worker = command("export", folder).records[1]
+        here = falsbench.falsify(falsbench.load_model(file, parameters=parameters), seed=from_worker["seed"])
+        assert (here.sim_time, here.witness) == (from_worker["sim_time"], from_worker["witness"])
+
+
+@pytest.mark.parametrize("file", ["robertson.yaml", "cart_pole.yaml"])
+def test_stiff_and_implicit_examples_are_falsified(follow, command, file):
+    follow("integrators.md")
+    assert command("run", "model=file", f"model.path={file}", "out=found").status == 0
+    assert statuses(command, "found") == ["falsified"]
+    assert command("verify", "found").status == 0
