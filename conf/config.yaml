@@ -1,7 +1,7 @@
 defaults:
   - _self_
   - model: nav16
-  - optional method: guided
+  - method: guided
   - optimizer: lbfgsb
   - experiment: null
 

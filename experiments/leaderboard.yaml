@@ -3,15 +3,17 @@ seed: range(1,41)
 budget:
   horizons: 5000
 
-# M is raised so that the budget alone ends a run. The two norms differ only where Unsafe is a box.
+# M is lifted so that the budget alone ends a run. The two norms differ only where Unsafe is a box.
 cases:
-  - method=guided,unbounded
+  - method=guided method.M=null
+    model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
+  - method=unbounded
     model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
   - method=bounded,uniform,annealing,cmaes method.M=1000000
     model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
   - method=annealing,cmaes method.M=1000000 method.norm=max
     model=nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball
-  - method=guided
+  - method=guided method.M=null
     model=nav16_tight,laub_loomis
 
 report:
