@@ -16,19 +16,12 @@ from falsbench.simulation.trajectory import Status, Trace, Trajectory
 
 Measure = Callable[[Array], Array]  # a distance for each of a stack of states
 
-_POWERS = np.arange(4)
-# From (start, start slope, end, end slope) to the coefficients of the cubic between them.
-_HERMITE = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]], dtype=float)
-
-
-def _weights(parts: int) -> Array:
-    """The Hermite weights at the ends of so many equal parts of a step."""
-    return (np.linspace(0, 1, parts + 1)[:, None] ** _POWERS) @ _HERMITE
-
-
+# A step is looked at in a few parts; then the nearest steps in more, and the nearest place in still more.
 _COARSE, _ZOOM = 4, 24
 _FINEST = _COARSE * _ZOOM**2
-_WEIGHTS = _weights(_FINEST)
+# At the end of each finest part, the cubic's weights for the start, its slope, the end and its slope.
+_HERMITE = np.array([[2, 1, -2, 1], [-3, -2, 3, -1], [0, 1, 0, 0], [1, 0, 0, 0]])
+_WEIGHTS = np.vander(np.linspace(0, 1, _FINEST + 1), 4) @ _HERMITE
 _STEPS_TO_REFINE = 2  # the nearest sample belongs to two steps
 _HOP = 100.0  # more than the logarithms of two distances can differ
 _PIECE_SHARE = 0.01  # short of Unsafe's mode, the next guard matters far more than Unsafe itself

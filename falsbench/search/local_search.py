@@ -18,7 +18,8 @@ from falsbench.simulation.trajectory import Status, Trajectory
 
 _RETRY = 0.5  # after a refused proposal, the next waits until the path's cost has fallen to this share
 _STRETCH = 2.0  # the most by which one step may multiply the length of the path
-_SHORTEN = 0.9
+_SHORTEN = 0.9  # of the time that a segment lasted, if it fails as it is given
+_OVERTIME = 4.0  # for a path that closed its gaps by leaving out a jump, which may come later
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ class _Descent:
     def __init__(
         self, search: LocalSearch, shooting: Shooting, mode: int, init: Piece, unsafe: Piece
     ) -> None:
-        self._search, self._shooting, self._mode, self._init = search, shooting, mode, init
+        self._search, self._shooting, self._mode = search, shooting, mode
+        self._init, self._unsafe = init, unsafe
         self._to_init, self._to_unsafe = Distance(init, search.scale), Distance(unsafe, search.scale)
         self._cue = self._lowest = search.epsilon
         self._unproposed: Shot | None = None  # the cheapest path so far, if it was passed over
@@ -91,11 +93,11 @@ class _Descent:
         return shot.errors, shot.jacobian
 
     def _cost(self, shot: Shot) -> float:
-        """That of Definition 4, or a part of it that already is too much."""
+        """That of Definition 5, or a part of it that already is too much."""
         gaps = float(np.linalg.norm(shot.gaps, axis=1).sum())
         if gaps >= self._lowest:
             return gaps
-        return gaps + float(self._to_init(shot.table[0, :-1]) + self._to_unsafe(shot.end))
+        return gaps + float(self._to_init(shot.table[0, :-1]) + self._to_unsafe(shot.runs[-1].end.x))
 
     def _propose(self, shot: Shot) -> None:
         simulator = self._search.simulator
@@ -103,7 +105,8 @@ class _Descent:
             return
         fits = simulator.system.satisfies(simulator.system.modes[self._mode].invariant, x)
         if start := State(self._mode, x) if fits else self._init.place(x):
-            simulator.propose(start, _length(shot.table))
+            arrives = shot.runs[-1].end.mode in self._unsafe.modes and self._shooting.modes_agree(shot)
+            simulator.propose(start, _length(shot.table) * (1.0 if arrives else _OVERTIME))
 
 
 def _length(table: Array) -> float:

@@ -74,10 +74,8 @@ class _Objective:
 
     def __init__(self, problem: Problem, simulator: Meter, length: float, norm: str, starts: int) -> None:
         self._simulator, self._length, self._left = simulator, length, starts
-        self._sites, self._robustness = (
-            init_sites(problem),
-            Robustness(problem.unsafe, stated_scale(problem), norm),
-        )
+        self._sites = init_sites(problem)
+        self._robustness = Robustness(problem.unsafe, stated_scale(problem), norm)
         self._varying = np.flatnonzero(np.any(self._sites.boxes.low < self._sites.boxes.high, axis=0))
         self._unit = np.zeros(len(problem.system.coordinates))
         self.size = len(self._varying) + (len(self._sites) > 1)
@@ -166,7 +164,7 @@ class Cmaes(_Minimizer):
     def _minimize(self, objective: _Objective, rng: np.random.Generator) -> None:
         options = {
             "tolfun": self.tolerance,
-            "maxstd": 1.0,
+            "maxstd": max(self.sigma, 1 / 3),  # longer steps would only fold back at random
             "randn": lambda *shape: rng.standard_normal(shape),
             "seed": np.nan,  # leaves numpy's global generator alone
             "verbose": -9,
@@ -174,9 +172,7 @@ class Cmaes(_Minimizer):
             **({} if self.population is None else {"popsize": self.population}),
         }
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # about plotting, and about flat objectives, which restarts handle
+            warnings.simplefilter("ignore")  # about flat objectives, which a restart handles
             from cma import CMAEvolutionStrategy
 
             strategy = CMAEvolutionStrategy(rng.random(max(objective.size, 2)), self.sigma, options)

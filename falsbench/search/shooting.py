@@ -76,7 +76,7 @@ class Shot(NamedTuple):
     """A simulated path. `table` has a row per segment: its start point, then its length."""
 
     table: Array
-    end: Array  # of the last segment
+    runs: Sequence[Trajectory]
     gaps: Array  # a row each, in units of the scale
     ends_are_near: bool  # false if the first point is surely not in Init, or the last not in Unsafe
     errors: Array  # their squares sum to the cost
@@ -130,6 +130,13 @@ class Shooting:
                 return None
         return self._shot(table, runs)
 
+    def modes_agree(self, shot: Shot) -> bool:
+        """Whether each segment ends in the mode in which the next gets going. The residuals cannot tell."""
+        return all(
+            before.end.mode in (mode, *(jump.target for jump in after.jumps if jump.time == 0))
+            for before, after, mode in zip(shot.runs, shot.runs[1:], self._modes[1:], strict=False)
+        )
+
     def _shot(self, table: Array, runs: Sequence[Trajectory]) -> Shot | None:
         size = len(self._scale)
         ends = np.array([run.end.x for run in runs])
@@ -147,7 +154,7 @@ class Shooting:
         if not errors.dot(errors) + np.vdot(jacobian, jacobian) < _HUGE:
             return None
         near = last.dot(last) <= self._to_unsafe.at_most and first.dot(first) <= self._to_init.at_most
-        return Shot(table, ends[-1], gaps, near, errors, jacobian)
+        return Shot(table, runs, gaps, near, errors, jacobian)
 
     def _limits(self, init: Piece) -> tuple[Array, Array]:
         space = invariant_boxes(init.system)

@@ -35,7 +35,7 @@ def cost_of(path):
 
 
 def floyd_warshall(arcs):
-    """Definition 2 as it stands: every state is a vertex, and every pair an edge."""
+    """Definition 3 as it stands: every state is a vertex, and every pair an edge."""
     states = [State(0, np.zeros(2)), *(s for arc in arcs for s in (arc.start, arc.end)), State(2, SCALE)]
     distances = np.array([[gap(first, second) for second in states] for first in states])
     distances[range(1, len(states) - 1, 2), range(2, len(states), 2)] = 0
