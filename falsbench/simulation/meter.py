@@ -87,7 +87,9 @@ class Meter:
         tally.sim_time += result.effort
         if sensitivity:
             tally.sensitivity_time += result.effort
-        if allowed != duration and result.status is Status.DONE:
+        cut_short = allowed != duration and result.status is Status.DONE
+        # A black box, or a change of integrator, can cost more than the length asked for.
+        if cut_short or tally.sim_time > self._budget.sim_time * (1 + 1e-12):
             raise SearchOver
         return result
 

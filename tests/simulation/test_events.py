@@ -254,6 +254,14 @@ def test_blow_up_and_domain_errors_end_as_diverged(flow, start, time, sensitivit
     assert np.isfinite(end.state).all()
 
 
+@pytest.mark.parametrize("edge", [0.6, 600, 6e8])
+@pytest.mark.parametrize("singular", ["sqrt(x - {})", "log(x - {})", "1 / (x - {})"])
+def test_steps_too_small_for_the_last_digit_still_reach_the_edge_of_a_domain(singular, edge):
+    model = flowing({"x": f"-x^2 / {edge}", "v": singular.format(edge)})
+    end = simulate(model, [1.003 * edge, 0.47], 0.5)
+    assert (end.status, end.time) == ("diverged", approx(1 - 1 / 1.003, abs=1e-8))
+
+
 def test_overflow_and_a_reset_outside_its_domain_end_as_diverged():
     assert simulate(flowing({"x": "x"}), [1], 1000.0).status == "diverged"
     undefined = {"guard": "x >= 1", "to": "a", "reset": {"x": "log(-x)"}}

@@ -25,7 +25,7 @@ from falsbench.simulation.taylor.layout import (
     Variation,
     Work,
 )
-from falsbench.simulation.taylor.polynomial import slope, value
+from falsbench.simulation.taylor.polynomial import increment, slope, value
 from falsbench.simulation.taylor.series import operate, total
 
 SAMPLES_PER_STEP = 4
@@ -51,7 +51,7 @@ def drive(
     """
     run = work.run[0]
     if mode != NONE:
-        begin(run, variation, mode, duration, sensitive, tracing)
+        begin(work, variation, mode, duration, sensitive, tracing)
     outcome = resume(program, work, variation, samples, POINTS_PER_CALL)
     return outcome, run.time, run.mode, run.jumps, run.samples
 
@@ -68,8 +68,11 @@ def resume(program: Program, work: Work, variation: Variation, samples: Samples,
 
 @inlined
 def begin(
-    run: Record, variation: Variation, mode: int, duration: float, sensitive: bool, tracing: bool
+    work: Work, variation: Variation, mode: int, duration: float, sensitive: bool, tracing: bool
 ) -> None:
+    run = work.run[0]
+    for row in range(len(work.x)):
+        work.carry[row] = 0.0
     run.duration, run.sensitive, run.tracing = duration, sensitive, tracing
     run.time, run.mode, run.cause = 0.0, mode, NONE
     run.jumps = run.chain = run.samples = run.stalls = 0
@@ -162,6 +165,7 @@ def _jump(
     for position in range(transition.first_form, transition.end_form):
         form = program.forms[position]
         work.x[form.output] = total(program.terms, form.first, form.end, work.probe, 0)
+        work.carry[form.output] = 0.0
     jump = work.jumps[run.jumps]
     jump.time, jump.source, jump.target = run.time, run.mode, transition.target
     run.jumps, run.chain, run.stalls = run.jumps + 1, run.chain + 1, 0
@@ -187,7 +191,9 @@ def _evaluate_reset(program: Program, work: Work, transition: Record) -> bool:
 def _advance(work: Work, run: Record, step: float, variation: Variation, samples: Samples) -> int:
     checksum = 0.0
     for row in range(len(work.x)):
-        work.x[row] = value(work.series[row], step)
+        before, change = work.x[row], increment(work.series[row], step) + work.carry[row]
+        work.x[row] = before + change
+        work.carry[row] = change - (work.x[row] - before)
         checksum += work.x[row]
     if not math.isfinite(checksum):
         for row in range(len(work.x)):

@@ -14,6 +14,7 @@ from falsbench.simulation.taylor.layout import LINEAR, Program
 
 # The instructions to compile for one purpose, in about a third of a second. Other modes are interpreted.
 _MAX_INSTRUCTIONS = 6000
+_MAX_OPTIMIZED = 1000  # the time to schedule instructions grows faster than their number
 
 
 def flow_kernels(program: Program, lanes: int = 0) -> list[int]:
@@ -77,8 +78,9 @@ def _addresses(shapes: Sequence[FlowShape | VariationShape]) -> list[int]:
 def _compile(shape: FlowShape | VariationShape) -> binding.ExecutionEngine:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
+    effort = 1 if shape.instructions <= _MAX_OPTIMIZED else 0
     machine = binding.Target.from_default_triple().create_target_machine(
-        cpu=binding.get_host_cpu_name(), features=_host_features(), opt=1, jit=True
+        cpu=binding.get_host_cpu_name(), features=_host_features(), opt=effort, jit=True
     )
     engine = binding.create_mcjit_compiler(binding.parse_assembly(str(shape.module())), machine)
     engine.finalize_object()

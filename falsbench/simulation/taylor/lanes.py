@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from falsbench.model.numeric import Array
+from falsbench.simulation.taylor import polynomial
 from falsbench.simulation.taylor.driver import begin, resume
 from falsbench.simulation.taylor.expansion import MAX_RISE
 from falsbench.simulation.taylor.jit import compiled, inlined
@@ -44,7 +45,7 @@ class Lanes(NamedTuple):
     series: Array  # row, order, lane
     steps: Array
     times: Array  # infinite in a lane that is not under way
-    scratch: Array  # 3 by lane
+    scratch: Array  # two numbers a lane
 
 
 def drive_many(
@@ -78,7 +79,7 @@ def drive_many(
 @compiled
 def _load(work: Work, variation: Variation, batch: Batch, index: int, duration: float) -> None:
     run = work.run[0]
-    begin(run, variation, batch.modes[index], duration, False, False)
+    begin(work, variation, batch.modes[index], duration, False, False)
     run.time, run.entering, run.trusted_step = batch.times[index], batch.times[index] == 0, 0.0
     for row in range(len(work.x)):
         work.x[row] = batch.states[index, row]
@@ -108,7 +109,7 @@ def _embark(
 def _cruise(program: Program, mode: Record, lanes: Lanes, batch: Batch, first: int, duration: float) -> None:
     """Step all lanes, and write each one's last point that is clear of every border to the batch."""
     kernel, count = lanes.kernels[batch.modes[first]], len(program.units)
-    series, steps, times, values = lanes.series, lanes.steps, lanes.times, lanes.scratch[0]
+    series, steps, times = lanes.series, lanes.steps, lanes.times
     for _ in range(POINTS_PER_CALL):
         call_kernel(kernel, (series, program.terms[mode.first_term :]))
         _choose_steps(program.units, lanes)
@@ -127,11 +128,7 @@ def _cruise(program: Program, mode: Record, lanes: Lanes, batch: Batch, first: i
             return
         for row in range(count):
             for lane in range(LANES):
-                values[lane] = 0.0
-                for order in range(ORDER, -1, -1):
-                    values[lane] = values[lane] * steps[lane] + series[row, order, lane]
-            for lane in range(LANES):
-                series[row, 0, lane] = values[lane]
+                series[row, 0, lane] = polynomial.value(series[row, :, lane], steps[lane])
 
 
 @inlined
@@ -159,17 +156,15 @@ def _sixteenth_root(number: float) -> float:
 
 @inlined
 def _stop_near(watch: Record, terms: Table, lanes: Lanes) -> None:
-    height, reach, size = lanes.scratch[0], lanes.scratch[1], lanes.scratch[2]
+    height, reach = lanes.scratch[0], lanes.scratch[1]
     for lane in range(LANES):
         height[lane], reach[lane] = terms[watch.first].weight, 0.0
     for position in range(watch.first + 1, watch.end):
         weight, p = terms[position].weight, lanes.series[terms[position].row]
         for lane in range(LANES):
-            size[lane] = 0.0
-            for order in range(ORDER, 0, -1):
-                size[lane] = (size[lane] + abs(p[order, lane])) * lanes.steps[lane]
+            moved = polynomial.variation(p[:, lane], lanes.steps[lane])
             height[lane] += weight * p[0, lane]
-            reach[lane] += abs(weight) * (size[lane] + _CLEARANCE * max(abs(p[0, lane]), 1.0))
+            reach[lane] += abs(weight) * (moved + _CLEARANCE * max(abs(p[0, lane]), 1.0))
     for lane in range(LANES):
         if not abs(height[lane]) > reach[lane]:
             lanes.times[lane] = math.inf

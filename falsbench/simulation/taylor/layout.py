@@ -118,6 +118,7 @@ class Program(NamedTuple):
 class Work(NamedTuple):
     run: Table
     x: Array
+    carry: Array  # what rounding has kept out of x, so that steps too small for its last digit add up
     sizes: Array  # max(|x|, unit)
     series: Array  # row, order
     probe: Array  # like `series`, for values at another point

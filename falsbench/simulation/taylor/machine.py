@@ -32,6 +32,7 @@ class Machine:
         self.work = Work(
             run=np.zeros(1, layout.RUN),
             x=np.zeros(count),
+            carry=np.zeros(count),
             sizes=np.zeros(count),
             series=series,
             probe=series.copy(),
@@ -79,7 +80,7 @@ class Machine:
             modes["has_functions"] | (modes["kinks"] > 0) | (curved[first + modes["watches"]] > curved[first])
         ] = 0
         series = np.zeros((*self.work.series.shape, LANES))
-        return Lanes(kernels, series, np.zeros(LANES), np.zeros(LANES), np.zeros((3, LANES)))
+        return Lanes(kernels, series, np.zeros(LANES), np.zeros(LANES), np.zeros((2, LANES)))
 
     def trace(self, count: int, sensitive: bool) -> Trace:
         times, modes, states, rates, sensitivities = self.samples

@@ -13,11 +13,16 @@ _MAX_ITERATIONS = 100_000
 
 @inlined
 def value(p: Array, time: float) -> float:
+    return p[0] + increment(p, time)
+
+
+@inlined
+def increment(p: Array, time: float) -> float:
     # Even and odd terms apart, as two chains that the processor runs side by side. ORDER is odd.
-    even, odd, square = p[ORDER - 1], p[ORDER], time * time
-    for k in range(ORDER - 3, -1, -2):
+    even, odd, square = p[ORDER], 0.0, time * time
+    for k in range(ORDER - 2, 0, -2):
         even, odd = even * square + p[k], odd * square + p[k + 1]
-    return even + odd * time
+    return (even + odd * time) * time
 
 
 @inlined
