@@ -6,8 +6,9 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
+from typing import Any
 
-from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
+from distributed import Client, Future, KilledWorker, LocalCluster, Nanny, as_completed
 
 from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Outcome
@@ -15,6 +16,7 @@ from falsbench.sweep.code import changed_modules
 from falsbench.sweep.options import Options
 from falsbench.sweep.pool import Finish, Pool
 
+_LOOPBACK = "127.0.0.1:0"
 _IN_FLIGHT = 2000  # enough for a large cluster, and few enough to keep the scheduler's work linear
 
 _pools: dict[str, Pool] = {}  # in a Dask worker: the processes of each sweep that uses it
@@ -67,9 +69,17 @@ def local_cluster(workers: int) -> LocalCluster:
         host="127.0.0.1",
         protocol="tcp://",
         dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        scheduler_kwargs={"dashboard": False, "dashboard_address": _LOOPBACK},
+        worker_class=_LoopbackNanny,
         silence_logs=logging.CRITICAL,
     )
+
+
+class _LoopbackNanny(Nanny):
+    """A worker serves HTTP even with no dashboard, and in older releases of Dask on every interface."""
+
+    def __init__(self, *args: Any, **settings: Any) -> None:
+        super().__init__(*args, **{**settings, "dashboard_address": _LOOPBACK})
 
 
 class _Sealed:
