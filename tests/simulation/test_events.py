@@ -203,8 +203,8 @@ def test_accumulating_bounces_end_as_zeno(guard, restitution, invariant):
 
 
 def test_many_jumps_are_not_zeno():
-    end = simulate(ball("y <= 0 and v < 0", 1), [1, 0], 20_000.0)
-    assert (end.status, len(end.jumps)) == ("done", round(10_000 / math.sqrt(2 / 9.81)))
+    end = simulate(ball("y <= 0 and v < 0", 1), [1, 0], 80_000.0)
+    assert (end.status, len(end.jumps)) == ("done", round(40_000 / math.sqrt(2 / 9.81)))
 
 
 @pytest.mark.parametrize("reset", [{}, {"n": "n + 1"}])
@@ -215,6 +215,16 @@ def test_sliding_is_zeno(reset):
     }
     end = simulate(automaton(modes), [0, 0], 2.0, mode="a")
     assert (end.status, end.time) == ("zeno", approx(1))
+
+
+def test_a_chatter_that_gets_ever_faster_is_zeno():
+    modes = {
+        "a": {"flow": {"x": "v", "v": "1 - v"}, "transitions": [{"guard": "x > 0", "to": "b"}]},
+        "b": {"flow": {"x": "v", "v": "-1 - v"}, "transitions": [{"guard": "x < 0", "to": "a"}]},
+    }
+    end = simulate(automaton(modes), [-1, 0], 1000.0, mode="a")
+    assert (end.status, end.state.tolist()) == ("zeno", approx([0, 0], abs=1e-4))
+    assert len(end.jumps) < 40_000
 
 
 def test_two_tanks_are_zeno():

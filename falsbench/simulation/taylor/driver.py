@@ -170,7 +170,8 @@ def _jump(
     jump.time, jump.source, jump.target = run.time, run.mode, transition.target
     run.jumps, run.chain, run.stalls = run.jumps + 1, run.chain + 1, 0
     run.mode, run.entering, run.cause = transition.target, True, NONE
-    return ZENO if zeno.is_cycle(work, run) or zeno.is_burst(work, run) else PAUSED
+    endless = zeno.is_cycle(work, run) or zeno.is_burst(work, run) or zeno.is_chatter(work, run)
+    return ZENO if endless else PAUSED
 
 
 @compiled

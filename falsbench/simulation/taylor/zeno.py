@@ -1,4 +1,4 @@
-"""Three signs that jumps will never let time go on."""
+"""Signs that jumps will never let time go on."""
 
 from falsbench.model.system import BORDER
 from falsbench.simulation.taylor.jit import inlined
@@ -6,6 +6,8 @@ from falsbench.simulation.taylor.layout import NEXT, NOW, Record, Work
 
 # So many jumps within such a share of the time so far.
 _BURST, _BURST_SHARE = 10_000, 1e-6
+# From so many jumps on, their rate may not grow nearly as fast as their number, as it does in a chatter.
+_MANY, _ACCELERATION = 32_768, 1.8
 # A hop too low to be told from its border ends a series whose last hop lasted at most so many times as long.
 _LAST_HOP = 1e3
 
@@ -13,6 +15,18 @@ _LAST_HOP = 1e3
 @inlined
 def is_burst(work: Work, run: Record) -> bool:
     return run.jumps > _BURST and run.time - work.jumps[run.jumps - _BURST].time <= _BURST_SHARE * run.time
+
+
+@inlined
+def is_chatter(work: Work, run: Record) -> bool:
+    """Whether the rate has nearly doubled with each of the last two doublings of the number of jumps."""
+    if run.jumps % _MANY:
+        return False
+    block, jumps = run.jumps // 16, work.jumps
+    latest = jumps[run.jumps - 1].time - jumps[run.jumps - 1 - block].time
+    halfway = jumps[run.jumps // 2].time - jumps[run.jumps // 2 - block].time
+    early = jumps[run.jumps // 4].time - jumps[run.jumps // 4 - block].time
+    return early > _ACCELERATION * halfway > _ACCELERATION**2 * latest
 
 
 @inlined
