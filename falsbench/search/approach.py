@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 
 import numpy as np
@@ -10,19 +10,11 @@ from numpy.typing import NDArray
 
 from falsbench.model.numeric import Array
 from falsbench.model.system import System
+from falsbench.search.curve import Curve, Measure
 from falsbench.search.distance import FAR, Distance
 from falsbench.search.sets import Piece, pieces_in_mode
 from falsbench.simulation.trajectory import Status, Trace, Trajectory
 
-Measure = Callable[[Array], Array]  # a distance for each of a stack of states
-
-# A step is looked at in a few parts; then the nearest steps in more, and the nearest place in still more.
-_COARSE, _ZOOM = 4, 24
-_FINEST = _COARSE * _ZOOM**2
-# At the end of each finest part, the cubic's weights for the start, its slope, the end and its slope.
-_HERMITE = np.array([[2, 1, -2, 1], [-3, -2, 3, -1], [0, 1, 0, 0], [1, 0, 0, 0]])
-_WEIGHTS = np.vander(np.linspace(0, 1, _FINEST + 1), 4) @ _HERMITE
-_STEPS_TO_REFINE = 2  # the nearest sample belongs to two steps
 _HOP = 100.0  # more than the logarithms of two distances can differ
 _PIECE_SHARE = 0.01  # short of Unsafe's mode, the next guard matters far more than Unsafe itself
 
@@ -30,28 +22,8 @@ _PIECE_SHARE = 0.01  # short of Unsafe's mode, the next guard matters far more t
 @np.errstate(all="ignore")
 def closest_approach(trace: Trace, wanted: NDArray[np.bool_], measure: Measure) -> tuple[float, float]:
     """The least distance along the steps between `wanted` samples, and the time at which it is reached."""
-    times, states, rates = trace.times, trace.states, trace.rates
-    # A step that takes no time is a jump. It counts for the state after it, and passes none in between.
-    ends = np.flatnonzero(wanted)
-    lengths = times[ends] - times[np.maximum(ends - 1, 0)]
-    starts = ends - (lengths > 0)
-    knots = np.empty((len(ends), 4, states.shape[1]))
-    knots[:, 0], knots[:, 1] = states[starts], rates[starts] * lengths[:, None]
-    knots[:, 2], knots[:, 3] = states[ends], rates[ends] * lengths[:, None]
-
-    stride = _ZOOM**2
-    coarse = np.fmin(measure(_WEIGHTS[::stride] @ knots), FAR)
-    steps = np.where(lengths > 0, coarse.min(axis=1), FAR).argsort()[:_STEPS_TO_REFINE]
-    step, place = divmod(int(coarse.argmin()), _COARSE + 1)
-    least, place = coarse[step, place], place * stride
-    for stride in (_ZOOM, 1):
-        first, last = (0, _FINEST) if stride > 1 else (max(place - _ZOOM, 0), place + _ZOOM)
-        fine = np.fmin(measure(_WEIGHTS[first : last + 1 : stride] @ knots[steps]), FAR)
-        row, column = divmod(int(fine.argmin()), fine.shape[1])
-        if fine[row, column] < least:
-            least, step, place = fine[row, column], steps[row], first + column * stride
-        steps = np.array([step])
-    return float(least), float(times[starts[step]] + lengths[step] * place / _FINEST)
+    moment = Curve(trace).closest(measure, np.flatnonzero(wanted))
+    return moment.distance, moment.time
 
 
 class Robustness:

@@ -124,7 +124,7 @@ SAFE = {
         modes=one_mode({"x": "v", "v": "-x"}, invariant="x >= -1"),
         unsafe={"mode": "only", "where": "x <= -2"},
     ),
-    "blow-up": lambda: spring(modes=one_mode({"x": "x^2", "v": "x"})),
+    "blow-up": lambda: spring(modes=one_mode({"x": "x^2", "v": "sqrt(x - 0.6)"})),
     "no way there": lambda: spring(
         modes={name: {"flow": {"x": "v", "v": "-x"}} for name in ("here", "there")},
         init={"mode": "here", "box": {"x": [0.5, 1.5], "v": 0}},
@@ -180,7 +180,8 @@ def test_it_finds_a_true_witness_or_says_why_it_cannot_search(name, method, kind
 def test_it_raises_no_alarm_and_keeps_to_its_budget(method, kind, search):
     tally = search(method, model_of(kind), sim_time=100)
     assert tally.witness is None
-    assert 0 < tally.sim_time <= 100 * (1 + 1e-12)
+    assert tally.sim_time <= 100 * (1 + 1e-12)
+    assert tally.sim_time > 0 or kind == "empty unsafe"
 
 
 def test_a_run_depends_on_its_seed_alone(method, search, builtin):

@@ -7,12 +7,13 @@ import numpy as np
 from scipy.optimize import nnls
 
 from falsbench.model.numeric import Array
+from falsbench.search.curve import Moment
 from falsbench.search.guided.motion import Motion
-from falsbench.search.guided.shot import Moment, Shot
+from falsbench.search.guided.shot import Shot
 from falsbench.search.guided.target import Target
 
 _DEPTH = 0.2  # of the distance, by which to aim inside
-_RIDGE, _DAMPING = 1e-3, 0.0
+_RIDGE, _DAMPING = 1e-3, 0.3
 _CUTS = 5  # tangent planes that stand for a curved Init
 
 
@@ -51,23 +52,23 @@ def correct(
     # The unknowns are the changes of the free coordinates and of the time, each between -1 and 1.
     lower = np.append(np.maximum((low - x)[free] / reach, -1), -1)
     upper = np.append(np.minimum((high - x)[free] / reach, 1), 1)
-    fences = list(fences)
+    fences, found = list(fences), None
     for _ in range(_CUTS):
         limits = [(np.append(normal[free] * reach, 0), least) for normal, least in fences]
-        step = _least_squares(slopes / length, wanted / length, lower, upper, limits)
-        if step is None:
-            return None
+        if (step := _least_squares(slopes / length, wanted / length, lower, upper, limits)) is None:
+            break
         aim = x.copy()
         aim[free] += step[:-1] * reach
         if (inside := piece.project(aim)) is None:
-            return None
+            break
+        step[:-1] = (inside - x)[free] / reach
+        predicted = max(float(target.distance(margins + slopes @ step)), 0.0)
+        found = Correction(inside, predicted, radius * float(np.abs(step[:-1]).max()))
         if piece.is_box or np.abs((inside - aim)[free] / reach).max() < 0.02:
             break
         tangents = piece.cuts.jacobian(inside)
         fences += map(Fence, tangents, -np.maximum(piece.cuts(inside) + tangents @ (x - inside), 0))
-    step[:-1] = (inside - x)[free] / reach
-    predicted = float(target.distance(margins + slopes @ step))
-    return Correction(inside, max(predicted, 0.0), radius * float(np.abs(step[:-1]).max()))
+    return found
 
 
 def _least_squares(
@@ -79,9 +80,7 @@ def _least_squares(
     Lawson and Hanson reduce to non-negative least squares.
     """
     rows, count = slopes.shape
-    pull = np.maximum(wanted, 0) @ slopes
-    strength = float(np.linalg.norm(pull[:-1] * (np.where(pull > 0, upper, -lower)[:-1] > 1e-3)))
-    ridge = _RIDGE * min(1.0, 10 * strength + 1e-3) + _DAMPING * strength * max(0.0, 1 - strength)
+    ridge = _ridge(slopes, wanted, lower, upper)
     table = np.zeros((rows + 2 * count + len(limits), count + rows + 1))
     table[:rows, :count], table[:rows, count:-1], table[:rows, -1] = (
         slopes,
@@ -101,3 +100,14 @@ def _least_squares(
     except (RuntimeError, ValueError):
         return None
     return -residual[:count] / residual[-1] if residual[-1] < -1e-14 else None
+
+
+def _ridge(slopes: Array, wanted: Array, lower: Array, upper: Array) -> float:
+    """The weight on the step's length: slight where the target is within reach.
+
+    Out of reach it turns the step toward the gradient, which would otherwise run to a corner of the limits.
+    """
+    pull = np.maximum(wanted, 0) @ slopes
+    has_room = np.where(pull > 0, upper, -lower) > 1e-3
+    reach = float(np.linalg.norm((pull * has_room)[:-1]))  # the share of the distance that a step can close
+    return _RIDGE * min(1.0, 10 * reach + 1e-3) + _DAMPING * reach * max(0.0, 1 - reach)

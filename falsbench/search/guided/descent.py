@@ -1,6 +1,6 @@
 """Local search: Gauss-Newton steps on the start, for one pass of a shot by a target."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,23 +8,24 @@ import numpy as np
 
 from falsbench.model.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.guided.correction import Correction, Fence, correct
+from falsbench.search.curve import Moment
+from falsbench.search.guided.correction import Fence, correct
 from falsbench.search.guided.gates import Gates
 from falsbench.search.guided.motion import motion_at
-from falsbench.search.guided.shot import Moment, Shooter, Shot
+from falsbench.search.guided.shot import Shooter, Shot
 from falsbench.search.guided.target import Edge, Target
 from falsbench.search.problem import Problem
 from falsbench.search.sets import Piece
 
 RADIUS = 0.5  # of the first step, as a share of Init's width
 WINDOW = 1.3  # times within this ratio belong to one pass
-_SLACK = 1.25
+_SLACK = 1.25  # a shot is so much longer than the time of its pass
 _MAX_STEPS, _REPAIR_STEPS = 30, 3
-_POOR = 0.1  # a step of full size must promise to close this share of the distance
-_STALL, _MAX_STALLS = 0.03, 1  # steps in a row that may close less than that share
-_BRISK = 0.2  # a shot is prolonged while each stretch closes this share
-_LEAST_REACH = 0.02
-_AVOID, _HOLD, _REPAIR, _WHITEN = True, True, True, True
+# Shares of the distance.
+_POOR = 0.1  # what a step of full size must promise
+_STALL, _MAX_STALLS = 0.03, 2  # what so many steps in a row may fail to gain
+_BRISK = 0.2  # what each prolongation must gain for another to follow
+_LEAST_REACH = 0.005  # of a coordinate's size
 
 
 class Outcome(NamedTuple):
@@ -39,22 +40,24 @@ class Descent:
     gates: Gates
     sizes: Array
     pace: float  # a time in which little happens
-    file: Callable[[Shot], None]  # gets every shot that is made
+    file: Callable[[Shot, Edge | None], None]  # gets every shot that is made, and the edge it was aimed at
+    without: Collection[str]
 
     def __call__(
         self, shot: Shot, target: Target, time: float, radius: float, steps: int = _MAX_STEPS
     ) -> Outcome:
         """Improve the pass near `time` until it takes the target's edge, or progress is poor."""
-        if (moment := self.near(shot, target, time)) is None:
+        if (moment := self._near(shot, target, time)) is None:
             return Outcome(shot, 0)
         target = self._by_reach(shot, target, moment)
-        shot, moment = self._follow(shot, target, self.near(shot, target, time) or moment)
+        shot, moment = self._follow(shot, target, self._near(shot, target, time) or moment)
         avoided: dict[Edge, float] = {}
         made = stalls = 0
         while (
             made < steps and stalls <= _MAX_STALLS and moment.distance > 0 and target.edge not in shot.edges
         ):
-            step = self.step(shot, target, moment, radius, self._fences(shot, moment, avoided))
+            motion, fences = motion_at(self.shooter, shot, moment), self._fences(shot, moment, avoided)
+            step = correct(shot, self.problem.init_box(shot.piece), target, moment, motion, radius, fences)
             promised = moment.distance - step.distance if step else 0.0
             if step is None or promised < _POOR * moment.distance * min(1.0, radius / RADIUS) ** 0.5:
                 if (further := self._look_further(shot, target, moment)) is None:
@@ -67,7 +70,8 @@ class Descent:
             if target.edge in trial.edges:
                 return Outcome(trial, made)
             gained = moment.distance - reached.distance if reached else -np.inf
-            if gained <= 0 and _AVOID and (intruder := _intruder(shot, trial)) and intruder[0] not in avoided:
+            intruder = _intruder(shot, trial) if gained <= 0 and "avoidance" not in self.without else None
+            if intruder and intruder[0] not in avoided:
                 avoided.update([intruder])
                 radius = min(radius, 4 * step.size) / 2
             else:
@@ -77,18 +81,12 @@ class Descent:
                 shot, moment = trial, reached
         return Outcome(shot, made)
 
-    def near(self, shot: Shot, target: Target, time: float) -> Moment | None:
+    def _near(self, shot: Shot, target: Target, time: float) -> Moment | None:
         return shot.closest(target, time / WINDOW - self.pace, time * WINDOW + self.pace)
 
     def length_for(self, time: float) -> float:
         """Enough to see a pass near `time` to its end."""
         return _SLACK * time + self.pace
-
-    def step(
-        self, shot: Shot, target: Target, moment: Moment, radius: float, fences: list[Fence]
-    ) -> Correction | None:
-        motion = motion_at(self.shooter, shot, moment)
-        return correct(shot, self.problem.init_box(shot.piece), target, moment, motion, radius, fences)
 
     def start_at(self, piece: Piece, mode: int, x: Array) -> State | None:
         system = self.problem.system
@@ -96,7 +94,7 @@ class Descent:
 
     def _by_reach(self, shot: Shot, target: Target, moment: Moment) -> Target:
         """Measure each coordinate by how far the start can move it, so that the hard ones count most."""
-        if not _WHITEN:
+        if "reach" in self.without:
             return target
         low, high = self.problem.init_box(shot.piece)
         reach = np.linalg.norm(motion_at(self.shooter, shot, moment).by_start * (high - low), axis=1)
@@ -106,7 +104,7 @@ class Descent:
         """Prolong a shot that ends while it is still closing in."""
         while shot.is_open and moment.time == shot.time and moment.distance > 0:
             shot, before = self.shooter.prolong(shot, WINDOW * shot.time + self.pace), moment.distance
-            moment = self.near(shot, target, moment.time) or moment
+            moment = self._near(shot, target, moment.time) or moment
             if not moment.distance < (1 - _BRISK) * before:
                 break
         return shot, moment
@@ -116,7 +114,7 @@ class Descent:
         if not shot.is_open or moment.time * WINDOW <= 1.1 * shot.time:
             return None
         shot = self.shooter.prolong(shot, 1.5 * shot.time)
-        self.file(shot)
+        self.file(shot, target.edge)
         later = shot.closest(target, moment.time)
         return (shot, later) if later and later.distance < 0.95 * moment.distance else None
 
@@ -124,17 +122,17 @@ class Descent:
         if (start := self.start_at(shot.piece, shot.start.mode, x)) is None:
             return shot, None
         trial = self.shooter.shoot(shot.piece, start, self.length_for(moment.time))
-        for position in self._gates_before(shot, moment) if _REPAIR else ():
+        for position in self._gates_before(shot, moment):
             if (edge := shot.edges[position]) not in trial.edges:
                 gate, time = self.gates.targets(edge)[0], shot.jumps[position].time
                 trial = self(trial, gate, time, RADIUS, _REPAIR_STEPS).shot
                 if edge not in trial.edges:
                     return trial, None
                 trial = self.shooter.prolong(trial, self.length_for(moment.time))
-        reached = self.near(trial, target, moment.time)
+        reached = self._near(trial, target, moment.time)
         if reached and reached.distance < 1.5 * moment.distance:
             trial, reached = self._follow(trial, target, reached)
-        self.file(trial)
+        self.file(trial, target.edge)
         return trial, reached
 
     def _gates_before(self, shot: Shot, moment: Moment) -> list[int]:
@@ -147,7 +145,6 @@ class Descent:
             f
             for position in self._gates_before(shot, moment)
             for f in self.gates.fences_to_keep(shot, position)
-            if _HOLD
         ]
         return kept + [
             fence

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from falsbench.model.automaton import Region
 from falsbench.model.numeric import Array
 from falsbench.model.system import System
+from falsbench.search.curve import Moment
 from falsbench.search.guided.correction import Fence
 from falsbench.search.guided.motion import motion_at
-from falsbench.search.guided.shot import Moment, Shooter, Shot
+from falsbench.search.guided.shot import Shooter, Shot
 from falsbench.search.guided.target import Edge, Target
 from falsbench.search.sets import Piece, pieces
 
@@ -19,7 +21,9 @@ _KEEP = 0.1  # of its margin, which a step may not use up
 
 
 class Gates:
-    def __init__(self, shooter: Shooter, sizes: Array, hops: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self, shooter: Shooter, sizes: Array, hops: NDArray[np.int64], rng: np.random.Generator
+    ) -> None:
         self._shooter, self._sizes, self._hops, self._rng = shooter, sizes, hops, rng
         self._system = shooter.simulator.system
         self._tries: Counter[Edge] = Counter()
@@ -31,7 +35,7 @@ class Gates:
         return self._targets[edge]
 
     def choose(self, shot: Shot, needed: bool) -> Target | None:
-        """A guard that the shot missed: a rare one, and toward Unsafe. Unless `needed`, only ever more rarely."""
+        """A guard that the shot missed: a rare one, and toward Unsafe. Unless `needed`, ever less often."""
         visited, system = set(shot.trace.modes.tolist()), self._system
         fewest = min(self._hops[mode] for mode in visited)
         exits = {
@@ -59,7 +63,7 @@ class Gates:
         x = shot.trace.states[sample]
         if not (targets := self.targets(shot.edges[position])):
             return
-        target = min(targets, key=lambda target: float(target.distance(target.margins(x))))
+        target = min(targets, key=lambda target: float(target(x)))
         margins, normals = target.margins(x), target.normals(x)
         moment = Moment(0.0, shot.jumps[position].time, x, sample, sample, 1.0)
         slopes = normals @ motion_at(self._shooter, shot, moment).by_start

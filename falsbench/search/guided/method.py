@@ -1,49 +1,51 @@
 """Which shot to improve next, and how long to make it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.model.numeric import Array
+from falsbench.model.system import State
 from falsbench.search.approach import hops_to
 from falsbench.search.guided.archive import Archive
 from falsbench.search.guided.coverage import Coverage
-from falsbench.search.guided.descent import RADIUS, WINDOW, Descent
+from falsbench.search.guided.descent import RADIUS, WINDOW, Descent, Outcome
 from falsbench.search.guided.gates import Gates
+from falsbench.search.guided.scales import sizes_of, time_unit
 from falsbench.search.guided.shot import Shooter, Shot
-from falsbench.search.guided.target import Target
+from falsbench.search.guided.target import Edge, Target
 from falsbench.search.problem import Problem
-from falsbench.search.sets import corners
-from falsbench.search.settings import require_count, require_number
+from falsbench.search.sets import Piece
+from falsbench.search.settings import require_choice, require_count, require_number
 from falsbench.simulation.meter import Meter
 
-_PROBE, _PROBE_SHARE = 6.0, 0.1
-_PASSES = 3
-_SHAKE = (-2.0, -0.5)  # the powers of ten between which its size lies, as a share of Init's width
-_RIM = 0.0
-_FRESH = 0.4
+PARTS = ("descent", "memory", "rarity", "reach", "gates", "avoidance")
+
+_FIRST_PROBE = 6.0  # time units
+_PROBE_SHARE = 0.06  # of the effort so far, which a later probe may take
+_STRETCH = 1.15
+_FRESH = 0.3  # the share of tries that begin at a new start
+_RIM = 0.15  # of Init's width: so much around it is sampled too, and moved onto its faces
+_SHAKE = (-1.7, -0.3)  # the powers of ten between which a shake lies, as a share of Init's width
+_SEGMENT = 5.0  # time units, for the paper's algorithm
 
 
 @dataclass(frozen=True)
 class Guided:
-    libraries: ClassVar = ("scipy.optimize",)
-
     M: int | None = 10_000
     coverage: float = 0.02
+    without: Sequence[str] = ()
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         with np.errstate(all="ignore"):
             search = _Search(self, problem, simulator, rng)
-            while search.shooter.work < (self.M or math.inf):
+            while problem.unsafe and search.shooter.work < (self.M or math.inf):
                 search.cover()
-                if shot := search.probe():
-                    search.improve(shot, search.nearest_target(shot))
-                else:
-                    search.revisit()
+                search.improve()
 
     def __post_init__(self) -> None:
         if self.M is not None:
@@ -51,136 +53,134 @@ class Guided:
         require_number("method.coverage", self.coverage, zero=True)
         if self.coverage >= 1:
             raise InputError(f"method.coverage: expected a share below 1, not {self.coverage}")
+        if isinstance(self.without, str) or not isinstance(self.without, Sequence):
+            raise InputError("method.without: expected a list, such as [gates]")
+        for part in self.without:
+            require_choice("method.without", part, PARTS)
 
 
 class _Search:
     def __init__(
         self, settings: Guided, problem: Problem, simulator: Meter, rng: np.random.Generator
     ) -> None:
-        self._settings, self._problem, self._simulator, self._rng = settings, problem, simulator, rng
-        system, self._sizes = problem.system, _sizes(problem)
-        self._unit = self._time_unit()
-        self._hops = {
-            Target(piece, self._sizes): hops_to(system, tuple(piece.modes)) * (piece.mode is not None)
+        self._problem, self._simulator, self._rng = problem, simulator, rng
+        self._coverage_share, self._without = settings.coverage, settings.without
+        system, start = problem.system, problem.sample_init(rng)
+        self._sizes = sizes = sizes_of(problem)
+        self._unit = unit = time_unit(problem, sizes, start, simulator.run(start, 0.0).rate)
+        self._unsafe = [
+            Archive(
+                Target(piece, sizes), hops_to(system, tuple(piece.modes)) * (piece.mode is not None), unit
+            )
             for piece in problem.unsafe
-        }
-        self.shooter, self._archive = Shooter(simulator), Archive(self._hops, self._unit)
+        ]
+        self._guards: dict[Edge, dict[Target, Archive]] = {}
+        self.shooter = shooter = Shooter(simulator)
         to_unsafe = hops_to(system, tuple(mode for piece in problem.unsafe for mode in piece.modes))
-        self._gates = Gates(self.shooter, self._sizes, to_unsafe, rng)
-        self._descend = Descent(
-            problem, self.shooter, self._gates, self._sizes, self._unit / 10, self._archive.file
-        )
+        self._gates = Gates(shooter, sizes, to_unsafe, rng)
+        self._descent = Descent(problem, shooter, self._gates, sizes, unit / 10, self._file, self._without)
+        self._probes: list[Shot] = []
         self._longest = self._covered = 0.0
+        # Where Init is a few points, there is nothing to search but time.
+        is_finite = all(np.array_equal(*problem.init_box(piece)) for piece in problem.init)
+        self._probe_share = 1.0 if is_finite else _PROBE_SHARE
 
-    def probe(self) -> Shot | None:
-        """A new shot twice as long as any probe before, if the effort so far can afford one."""
-        spent = max(self._simulator.sim_time, self._unit)
-        length = max(_PROBE * math.sqrt(spent * self._unit), _PROBE_SHARE * spent)
-        # Steps can be of any length where a flow is polynomial, so `M` alone would not keep times finite.
-        length = min(length, self._unit * (10 + self.shooter.work) ** 3)
-        if length < 2 * self._longest:
-            return None
-        self._longest = length
-        return self._fresh_shot(length)
-
-    def revisit(self) -> None:
-        """Descend in a niche: from a new start, from its best shot, or from near that shot."""
-        niche = self._archive.choose()
-        length = self._descend.length_for(niche.time)
-        if self._rng.random() < _FRESH:
-            self.improve(self._fresh_shot(length), niche.target)
-        elif niche.is_new:
-            niche.is_new = False
-            self.improve(niche.shot, niche.target, niche.time)
-        else:
-            piece, (mode, x), size = niche.shot.piece, niche.shot.start, 10 ** self._rng.uniform(*_SHAKE)
-            low, high = self._problem.init_box(piece)
-            shaken = piece.project(
-                np.clip(x + size * (high - low) * self._rng.standard_normal(len(x)), low, high)
-            )
-            if shaken is not None and (start := self._descend.start_at(piece, mode, shaken)):
-                self._archive.file(shot := self.shooter.shoot(piece, start, length))
-                self.improve(shot, niche.target, niche.time, 2 * size)
-
-    def improve(self, shot: Shot, target: Target, time: float | None = None, radius: float = RADIUS) -> None:
+    def improve(self) -> None:
         """Descend toward Unsafe. Where that cannot even begin, get through a guard and try again."""
-        for _ in self._problem.system.modes:
-            shot, steps = self._descend(
-                shot, target, self._best_pass(shot, target) if time is None else time, radius
-            )
-            self._archive.file(shot)
-            needed = bool(self._hops[target][shot.trace.modes].min())
-            if (
-                steps
-                or (gate := self._gates.choose(shot, needed)) is None
-                or not (miss := shot.closest(gate))
-            ):
+        archive = self._unsafe[self._rng.integers(len(self._unsafe))]
+        shot, steps = self._descend(probe, archive) if (probe := self._probe()) else self._revisit(archive)
+        for _ in () if "gates" in self._without else self._problem.system.modes:
+            is_short_of_its_mode = bool(archive.hops[shot.trace.modes].min())
+            if steps or (gate := self._gates.choose(shot, is_short_of_its_mode)) is None:
                 return
-            shot, _ = self._descend(shot, gate, miss.time, RADIUS)
+            shot, _ = self._revisit(self._archive_of(gate, shot), shot)
             if gate.edge not in shot.edges:
                 return
-            shot, time, radius = self.shooter.prolong(shot, WINDOW * shot.time), None, RADIUS
+            shot, steps = self._descend(self.shooter.prolong(shot, WINDOW * shot.time), archive)
 
     def cover(self) -> None:
         """Give the paper's algorithm its share of the simulated time."""
-        length, before = 5 * self._unit, self._simulator.sim_time
-        if self._covered + length <= self._settings.coverage * before:
+        length, before = _SEGMENT * self._unit, self._simulator.sim_time
+        if self._covered + length <= self._coverage_share * before:
             self._coverage()
             self._covered += max(self._simulator.sim_time - before, length)
 
     @cached_property
     def _coverage(self) -> Coverage:
-        return Coverage(self._problem, self._simulator, self._rng, self._sizes, 5 * self._unit)
+        return Coverage(self._problem, self._simulator, self._rng, self._sizes, _SEGMENT * self._unit)
 
-    def nearest_target(self, shot: Shot) -> Target:
-        return min(self._hops, key=lambda target: shot.distances(target).min())
-
-    def _fresh_shot(self, length: float) -> Shot:
-        start = self._problem.sample_init(self._rng)
-        contains = self._problem.system.satisfies
-        piece = next(
-            p for p in self._problem.init if start.mode in p.modes and contains(p.condition, start.x)
-        )
-        if _RIM:
-            low, high = self._problem.init_box(piece)
-            x = piece.project(np.clip(start.x + _RIM * (2 * start.x - low - high), low, high))
-            start = (x is not None and self._descend.start_at(piece, start.mode, x)) or start
-        self._archive.file(shot := self.shooter.shoot(piece, start, length))
+    def _probe(self) -> Shot | None:
+        """A new shot twice as long as any probe before, if the effort so far can afford one."""
+        spent, work, first = self._simulator.sim_time, self.shooter.work, _FIRST_PROBE * self._unit
+        length = max(first * math.sqrt(max(spent / self._unit, 1)), self._probe_share * spent)
+        # Steps can be of any length where a flow is polynomial, so `M` alone would not keep times finite.
+        length = min(length, self._unit * (10 + work) ** 3)
+        if length < 2 * self._longest:
+            return None
+        # In stretches, since jumps can come ever faster.
+        shot = self._fresh_shot(first)
+        while shot.is_open and shot.time < 0.99 * length and shot.work < 5 + self._probe_share * work:
+            shot = self.shooter.prolong(shot, min(length, _STRETCH * shot.time))
+        self._longest, self._probes = length, [shot]
+        for edge in self._guards:
+            self._file(shot, edge)
         return shot
 
-    def _best_pass(self, shot: Shot, target: Target) -> float:
-        """Of the closest passes by the target, the time of the one that a correction promises most for."""
-        distances, times = shot.distances(target), shot.trace.times
-        hops = self._hops[target][shot.trace.modes]
-        distances[hops > hops.min()] = np.inf
-        padded = np.concatenate([[np.inf], distances, [np.inf]])
-        dips = np.flatnonzero((distances <= padded[:-2]) & (distances < padded[2:]))
-        passes: list[float] = []
-        for time in times[dips[distances[dips].argsort()]].tolist():
-            if all(max(time, other) > WINDOW * min(time, other) for other in passes):
-                passes.append(time)
-            if len(passes) == (_PASSES if self.shooter.traces_sensitivity else 1):
-                break
+    def _revisit(self, archive: Archive, new: Shot | None = None) -> Outcome:
+        """Descend in a niche: from a new shot, from its best one, or from near that."""
+        usual_length = self._simulator.sim_time / self.shooter.work
+        niche = archive.choose(self._unit + usual_length / 4, "rarity" not in self._without)
+        length = self._descent.length_for(niche.time)
+        if self._rng.random() < _FRESH or "memory" in self._without:
+            return self._descend(
+                self.shooter.prolong(new, length) if new else self._fresh_shot(length), archive
+            )
+        if niche.is_new:
+            niche.is_new = False
+            return self._descend(niche.shot, archive, niche.time)
+        piece, start, size = niche.shot.piece, niche.shot.start, 10 ** self._rng.uniform(*_SHAKE)
+        low, high = self._problem.init_box(piece)
+        shaken = self._moved(piece, start, size * (high - low) * self._rng.standard_normal(len(low)))
+        return self._descend(self.shooter.shoot(piece, shaken, length), archive, niche.time, 2 * size)
 
-        def prospect(time: float) -> float:
-            moment = self._descend.near(shot, target, time)
-            step = moment and moment.distance > 0 and self._descend.step(shot, target, moment, 1.0, [])
-            return step.distance + 0.1 * moment.distance if moment and step else math.inf
+    def _descend(
+        self, shot: Shot, archive: Archive, time: float | None = None, radius: float = RADIUS
+    ) -> Outcome:
+        """On the pass near `time`, or else on the closest one."""
+        target = archive.target
+        self._file(shot, target.edge)
+        if "descent" in self._without:
+            return Outcome(shot, 0)
+        if time is None:
+            time = float(
+                shot.trace.times[np.lexsort((shot.distances(target), archive.hops[shot.trace.modes]))[0]]
+            )
+        outcome = self._descent(shot, target, time, radius)
+        self._file(outcome.shot, target.edge)
+        return outcome
 
-        return min(passes, key=prospect) if len(passes) > 1 else passes[0]
+    def _archive_of(self, gate: Target, shot: Shot) -> Archive:
+        """With the shot that missed the gate, and the latest probe, filed in it."""
+        assert gate.edge is not None
+        archives = self._guards.setdefault(gate.edge, {})
+        if gate not in archives:
+            archives[gate] = Archive(gate, np.zeros(len(self._problem.system.modes), np.int64), self._unit)
+        for known in (*self._probes, shot):
+            archives[gate].file(known)
+        return archives[gate]
 
-    def _time_unit(self) -> float:
-        """The time in which the fastest variable moves by a tenth of its size, at a start."""
-        rates = self._simulator.run(self._problem.sample_init(self._rng), 0.0).rate
-        speed = np.nan_to_num(np.abs(rates / self._sizes), posinf=0.0)[
-            : len(self._problem.system.variables)
-        ].max()
-        return 0.1 / (float(speed) or 1.0)
+    def _file(self, shot: Shot, edge: Edge | None) -> None:
+        for archive in (*self._unsafe, *(self._guards.get(edge, {}).values() if edge else ())):
+            archive.file(shot)
 
+    def _fresh_shot(self, length: float) -> Shot:
+        problem, start = self._problem, self._problem.sample_init(self._rng)
+        holds = problem.system.satisfies
+        piece = next(p for p in problem.init if start.mode in p.modes and holds(p.condition, start.x))
+        low, high = problem.init_box(piece)
+        return self.shooter.shoot(piece, self._moved(piece, start, _RIM * (2 * start.x - low - high)), length)
 
-def _sizes(problem: Problem) -> Array:
-    """Of each coordinate: the width of its bounds, or else the size that it has in Init."""
-    system = problem.system
-    low, high = corners(system.bounds, system.coordinates)
-    in_init = np.abs([problem.init_box(piece) for piece in problem.init]).max(axis=(0, 1))
-    return np.where((high > low) & np.isfinite(high - low), high - low, np.maximum(in_init, system.units))
+    def _moved(self, piece: Piece, start: State, change: Array) -> State:
+        """The start changed and brought back into Init, or unchanged if that fails."""
+        x = piece.project(np.clip(start.x + change, *self._problem.init_box(piece)))
+        return (None if x is None else self._descent.start_at(piece, start.mode, x)) or start

@@ -8,7 +8,8 @@ import numpy as np
 from falsbench.model.condition import atoms
 from falsbench.model.numeric import Array, Function
 from falsbench.model.system import System
-from falsbench.search.guided.shot import Moment, Shooter, Shot
+from falsbench.search.curve import Moment
+from falsbench.search.guided.shot import Shooter, Shot
 
 _TIME_FREEDOM = 0.25  # of its time, by which a moment may slide along the trajectory in one step
 _ON_BORDER = 1e-8
@@ -41,14 +42,13 @@ def motion_at(shooter: Shooter, shot: Shot, moment: Moment) -> Motion:
 
 
 def _delay(shooter: Shooter, shot: Shot, sample: int) -> Array:
-    """The derivative by the start of the time of an event, from the border that the sample before it is on."""
+    """d time of an event / d start, from the border that the sample before the event is on."""
     system, x = shooter.simulator.system, shot.trace.states[sample]
     borders = _borders(system, int(shot.trace.modes[sample]))
     jacobian = borders.jacobian(x)
     rates = jacobian @ shot.trace.rates[sample]
-    on = (np.abs(borders(x)) <= _ON_BORDER * np.abs(jacobian) @ np.maximum(np.abs(x), system.units)) & (
-        rates != 0
-    )
+    slack = np.abs(jacobian) @ np.maximum(np.abs(x), system.units)
+    on = (np.abs(borders(x)) <= _ON_BORDER * slack) & (rates != 0)
     if not on.any():
         return np.zeros(len(x))
     return -jacobian[on.argmax()] @ shooter.sensitivity(shot, sample) / rates[on.argmax()]

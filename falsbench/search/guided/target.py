@@ -6,9 +6,9 @@ from copy import copy
 
 import numpy as np
 
-from falsbench.model.expression import add, symbol
+from falsbench.model.condition import atoms
 from falsbench.model.numeric import Array, Function
-from falsbench.search.distance import FAR, steepness
+from falsbench.search.distance import steepness
 from falsbench.search.sets import Piece
 
 Edge = tuple[int, int]  # the modes before and after a jump
@@ -21,24 +21,11 @@ class Target:
     """
 
     def __init__(self, piece: Piece, sizes: Array, edge: Edge | None = None) -> None:
-        self.piece, self.edge, self.radius = piece, edge, 0.0
-        exprs, offsets = piece.margins.exprs, []
-        if piece.ball:
-            assert piece.ellipsoid is not None
-            surface = getattr(piece.ellipsoid.condition, "expr", None)
-            exprs = tuple(expr for expr in exprs if expr is not surface)
-            shifts = [
-                symbol(name) - at
-                for name, at in zip(piece.ellipsoid.names, piece.ellipsoid.center, strict=True)
-            ]
-            offsets = [
-                add(w * s for w, s in zip(row, shifts, strict=True))
-                for row in np.linalg.inv(piece.ball[2]).tolist()
-            ]
-            self.radius = 1.0
-        self._function = Function(
-            [*exprs, *offsets, *(-offset for offset in offsets)], piece.system.coordinates
-        )
+        self.edge, self.radius = edge, 1.0 if piece.ellipsoid else 0.0
+        surface = [atom.expr for atom in atoms(piece.ellipsoid.condition)] if piece.ellipsoid else []
+        exprs = [expr for expr in piece.margins.exprs if expr not in surface]
+        axes = piece.ellipsoid.axes if piece.ellipsoid else []
+        self._function = Function([*exprs, *axes, *(-axis for axis in axes)], piece.system.coordinates)
         self._scaled = np.arange(len(self._function.exprs)) < len(exprs)
         widths = piece.high - piece.low
         self._set_scale(np.where((widths > 0) & (widths < np.inf), widths, sizes))
@@ -71,9 +58,13 @@ class Target:
         jacobian = self._function.jacobian(x)
         return jacobian * self._weights(jacobian)[:, None]
 
+    def __call__(self, x: Array) -> Array:
+        """The distance of each of a stack of states."""
+        return self.distance(self.margins(x.reshape(-1, x.shape[-1]))).reshape(x.shape[:-1])
+
     def distance(self, margins: Array) -> Array:
         short = np.minimum(margins, 0.0)
-        return np.fmin(np.sqrt(np.einsum("...i,...i", short, short)), FAR) - self.radius
+        return np.sqrt(np.einsum("...i,...i", short, short)) - self.radius
 
     def depths(self, margins: Array, normals: Array) -> Array:
         """The most that each margin can have, with as much left for an opposite one."""

@@ -43,15 +43,15 @@ class VariationShape(NamedTuple):
 
     operations: Operations
     slopes: tuple[tuple[int, int, int], ...]  # output, coordinate, row
-    count: int
+    size: int
 
     @property
     def instructions(self) -> int:
-        products = sum(ORDER if row == self.count else ORDER**2 // 2 for *_, row in self.slopes)
-        return _instructions(self.operations) + products * -(-self.count // 4)
+        products = sum(ORDER if row == self.size else ORDER**2 // 2 for *_, row in self.slopes)
+        return _instructions(self.operations) + products * -(-self.size // 4)
 
     def module(self) -> ir.Module:
-        writer, count = _Writer(self.count, 0, arguments=4), self.count
+        writer, count = _Writer(self.size, 0, arguments=4), self.size
         *_, weights, target = writer.arguments
         vector = ir.VectorType(DOUBLE, count)
         s = {(0, row): writer.read(target, row * count, vector) for row in range(count)}

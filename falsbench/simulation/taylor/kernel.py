@@ -25,7 +25,10 @@ def flow_kernels(program: Program, lanes: int = 0) -> list[int]:
         [
             FlowShape(
                 shapes.operations(first, end, origin),
-                tuple(shapes.sum(*span, origin) for _, *span in forms[first_form : first_form + count]),
+                tuple(
+                    shapes.sum(start, stop, origin)
+                    for _, start, stop in forms[first_form : first_form + count]
+                ),
                 lanes,
             )
             for first, end, origin, first_form in columns

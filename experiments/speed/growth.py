@@ -1,0 +1,99 @@
+"""What ten times the work costs, in time and in peak memory."""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import count
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+import falsbench
+from falsbench.model.document import model_from_document
+from falsbench.model.system import State
+from falsbench.search.distance import SetDistance
+from falsbench.search.graph import Arc, PrunedGraph
+from falsbench.search.problem import Problem
+from speed.commands import CLI, RUN, python
+from speed.timing import Row, duration, race, require
+
+Job = Callable[[], object]
+_FRESH = count()
+
+
+def rows() -> Iterator[Row]:
+    yield "Work", "From", "To", "Time", "Times the time", "Times the memory", "Limit"
+    yield _in_process("States in the pruned graph, one shortest path", _graph, 5000, 15)
+    yield _in_process("Modes, loaded and simulated once", _grid, 625, 12)
+    yield _in_process("Length of a traced trajectory", _trajectory, 20_000, 12)
+    with TemporaryDirectory() as folder:
+        sweep = (RUN, "method=uniform", "method.M=5")
+        yield _as_process("Runs in a sweep", lambda n: (*sweep, f"seed=range({n})", f"out={folder}/{n}"))
+        yield _as_process("Runs in its report", lambda n: (*CLI, "report", f"{folder}/{n}"))
+
+
+def _row(work: str, size: int, times: list[float], memories: list[float], limit: float) -> Row:
+    ratios = [large / small for small, large in (times, memories)]
+    verdict = f"{limit:g}{'' if max(ratios) <= limit else ', **missed**'}"
+    spans = " to ".join(map(duration, times))
+    return work, f"{size:,}", f"{10 * size:,}", spans, *(f"{ratio:.1f}" for ratio in ratios), verdict
+
+
+def _in_process(work: str, prepare: Callable[[int], Job], size: int, limit: float) -> Row:
+    jobs, memories = [prepare(size), prepare(10 * size)], []
+    times = race(*jobs, rounds=3)
+    for job in jobs:
+        tracemalloc.start()
+        job()
+        memories.append(float(tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+    return _row(work, size, times, memories, limit)
+
+
+def _as_process(work: str, words: Callable[[int], tuple[str, ...]]) -> Row:
+    times, memories = [], []
+    for size in (1000, 10_000):
+        started = time.perf_counter()
+        memories.append(python(*words(size)))
+        times.append(time.perf_counter() - started)
+    return _row(work, 1000, times, memories, 12)
+
+
+def _graph(states: int) -> Job:
+    model, rng, scale = falsbench.load_model("nav16"), np.random.default_rng(0), np.ones(4)
+    problem, system = Problem(model), model.system
+    starts = rng.uniform([0, 0, -1, -1], [4, 4, 1, 1], (states // 2, 4))
+    modes = [f"cell_{int(x)}_{int(y)}" for x, y, *_ in starts]
+    ends = falsbench.simulate_many(model, starts, 1.0, modes)
+    arcs = [
+        Arc(State(system.mode_index[mode], x), length, State(system.mode_index[end_mode], end))
+        for mode, x, length, end_mode, end in zip(
+            modes, starts, ends.time, ends.mode, ends.state, strict=True
+        )
+    ]
+
+    def search() -> None:
+        graph = PrunedGraph(SetDistance(problem.init, scale), SetDistance(problem.unsafe, scale), scale, 8)
+        graph.arcs.extend(arcs)
+        require(graph.cheapest_path() is not None, "the graph has no path")
+
+    return search
+
+
+def _grid(modes: int) -> Job:
+    lines = ["".join(map(str, row)) for row in np.random.default_rng(0).integers(8, size=(modes // 25, 25))]
+
+    def load_and_simulate() -> object:
+        damping = -1.2 - 1e-6 * next(_FRESH)  # new constants, so that no cache knows the flows
+        grid = {"map": "\n".join(lines), "A": [[damping, 0.1], [0.1, damping]], "border": "open"}
+        init = {"mode": "cell_12_12", "box": {"x": 12.5, "y": 12.5, "vx": 0, "vy": 0}}
+        model = model_from_document({"navigation": grid, "init": init})
+        return falsbench.simulate(model, [12.5, 12.5, 0, 0], 10.0, "cell_12_12")
+
+    return load_and_simulate
+
+
+def _trajectory(length: int) -> Job:
+    model = falsbench.load_model("slow_wear")
+    return partial(falsbench.simulate, model, [20, 0, 0.1, 4], length, "off", trace=True)
