@@ -13,7 +13,7 @@ cases:
     model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
   - method=annealing,cmaes method.M=1000000 method.norm=max
     model=nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball
-  - method=guided method.M=null
+  - method=guided method.M=2000
     model=nav16_tight,laub_loomis
 
 report:
@@ -40,4 +40,5 @@ report:
     - Each reference is the lowest ERT of uniform sampling, annealing and CMA-ES in a separate implementation
       (RK4 with bisected events), with 40 seeds and the same budget. Expect sampling noise of 20 % or more.
     - The unbounded method keeps the paper's limit of 500 new states, which often ends it before the budget does.
-    - nav16_tight and laub_loomis are controls, on which no counterexample is expected.
+    - nav16_tight and laub_loomis are controls, on which no counterexample is expected. Runs there end after
+      2,000 simulations.

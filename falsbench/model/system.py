@@ -20,6 +20,7 @@ from falsbench.model.numeric import Array, Function
 
 # A state is on a border if moving each coordinate by BORDER * max(|x|, unit) could put it there.
 BORDER = 3e-11
+_ORDERED = (np.ndarray, list, tuple)
 
 
 class State(NamedTuple):
@@ -112,7 +113,7 @@ class System:
         """A start from the user's terms. An input left out stays at the middle of its range."""
         x = self._vector(values)
         if inputs or len(x) < len(self.coordinates):
-            x = np.concatenate([x, *self._input_values(inputs or {}), [] if self.clock is None else [0.0]])
+            x = np.concatenate((x, self._hidden_values(inputs) if inputs else self._usual_hidden_values))
         return State(self.mode_of(mode, x), x)
 
     def mode_of(self, name: str | None, x: Array) -> int:
@@ -136,19 +137,26 @@ class System:
         return {**described, "inputs": inputs} if inputs else described
 
     def _vector(self, values: Sequence[float] | Mapping[str, float] | Array) -> Array:
-        if not isinstance(values, (list, np.ndarray)) and isinstance(values, Mapping):
+        if not isinstance(values, _ORDERED) and isinstance(values, Mapping):  # the second test is slow
             if extra := [name for name in values if name not in self.variables]:
                 raise InputError(f"state: {unknown('variable', extra[0], self.variables)}")
             if missing := [name for name in self.variables if name not in values]:
                 raise InputError(f"state: no value for {', '.join(missing)}")
             values = [values[name] for name in self.variables]
         try:
-            x = np.array(values, dtype=float)
+            x = np.array(values, float)
         except (TypeError, ValueError) as error:
             raise InputError(f"state: not a list of numbers ({error})") from None
         if x.shape != (len(self.variables),) or not all(map(math.isfinite, x.tolist())):
             raise InputError(f"state: expected one finite number for each of {', '.join(self.variables)}")
         return x
+
+    @cached_property
+    def _usual_hidden_values(self) -> Array:
+        return self._hidden_values({})
+
+    def _hidden_values(self, inputs: Mapping[str, float | Sequence[float]]) -> Array:
+        return np.concatenate([*self._input_values(inputs), [] if self.clock is None else [0.0]])
 
     def _input_values(self, given: Mapping[str, float | Sequence[float]]) -> Iterator[Array]:
         if extra := [name for name in given if name not in self.inputs]:

@@ -11,9 +11,7 @@ _LIBRARY_METHODS = {"dop853": "DOP853", "radau": "Radau", "lsoda": "LSODA"}
 
 def simulator_for(model: Model) -> Simulator:
     """The same one each time. It keeps nothing of one simulation for the next."""
-    if "simulator" not in model.cache:
-        model.cache["simulator"] = _choose(model)
-    return model.cache["simulator"]
+    return model.cache.get("simulator") or model.cache.setdefault("simulator", _choose(model))
 
 
 def warm_up(model: Model) -> None:

@@ -1,5 +1,6 @@
 """What a simulator is asked, and what it answers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple, Protocol
@@ -47,7 +48,7 @@ class Trajectory:
     end: State
     rate: Array  # d end / d length
     sensitivity: Array | None  # d end / d start, at a fixed length
-    jumps: list[Jump]
+    jumps: Sequence[Jump]
     trace: Trace | None
     effort: float  # all model time integrated for this answer: `time`, or more for finite differences
 

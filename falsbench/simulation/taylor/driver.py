@@ -76,7 +76,7 @@ def begin(
     run.duration, run.sensitive, run.tracing = duration, sensitive, tracing
     run.time, run.mode, run.cause = 0.0, mode, NONE
     run.jumps = run.chain = run.samples = run.stalls = 0
-    run.touched = run.easing = False
+    run.touched = run.easing = run.crossed = False
     run.entering = run.delayed = True  # the time of the start does not depend on the start
     for row in range(len(variation.delay)):
         variation.delay[row] = 0.0
@@ -90,16 +90,19 @@ def _visit(program: Program, work: Work, run: Record, variation: Variation, samp
     if run.jumps == len(work.jumps) or (run.tracing and run.samples + SAMPLES_PER_STEP >= len(samples.times)):
         return FULL
     mode = program.modes[run.mode]
-    step = _settle(program, work, run, mode, variation, samples)
-    if not (step > 0 and events.is_defined(work, mode)) or run.stalls > _MAX_STALLS:
-        return DIVERGED
+    step, transition = 0.0, events.enabled_transition(program, work, mode) if run.crossed else NONE
+    run.crossed = False
+    if transition == NONE:
+        step = _settle(program, work, run, mode, variation, samples)
+        if not (step > 0 and events.is_defined(work, mode)) or run.stalls > _MAX_STALLS:
+            return DIVERGED
+        transition = events.enabled_transition(program, work, mode)
     if events.holds(program, work, mode.unsafe, NOW) and events.holds(program, work, mode.invariant, NOW):
         run.touched = True
         if run.easing or run.time == 0:
             return UNSAFE
     if run.chain > 0 and zeno.is_last_hop(work, run, mode):
         return ZENO
-    transition = events.enabled_transition(program, work, mode)
     if transition != NONE:
         return _jump(program, work, run, mode, program.transitions[transition], variation)
 
@@ -116,7 +119,9 @@ def _visit(program: Program, work: Work, run: Record, variation: Variation, samp
         step, run.cause = min(step / 2, _EASING * run.time if run.time > 0 else step), NONE
     elif run.touched:
         return UNSAFE
-    return _advance(work, run, step, variation, samples)
+    outcome = _advance(work, run, step, variation, samples)
+    run.crossed = outcome == PAUSED and events.classify_crossing(program, work, run, mode, step)
+    return outcome
 
 
 @inlined

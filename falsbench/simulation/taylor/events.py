@@ -6,10 +6,13 @@ import numpy as np
 
 from falsbench.simulation.taylor.jit import inlined
 from falsbench.simulation.taylor.layout import AHEAD, HOLDS, NEXT, NONE, NOW, TOUCH, Program, Record, Work
-from falsbench.simulation.taylor.polynomial import arrival, departure, variation
+from falsbench.simulation.taylor.polynomial import arrival, departure, slope, value
 
 # A rate that leaves a border within this time decides the side, even if the steps are shorter still.
 _INSTANT = 1e-7
+# A step is at most so many times as long as the tangent of a watch takes to meet its border.
+_REACH = 1.6
+_PLAIN = 1e7  # tolerances
 
 
 @inlined
@@ -33,6 +36,31 @@ def classify(work: Work, run: Record, mode: Record, step: float) -> None:
 
 
 @inlined
+def classify_crossing(program: Program, work: Work, run: Record, mode: Record, step: float) -> bool:
+    """Set the views and the rates at the end of a step from its own polynomials, if the case is plain.
+
+    It is where one affine watch crosses its border briskly, and all others are far from theirs. A jump can
+    then follow without a last expansion in the mode that it leaves.
+    """
+    if run.cause == NONE or mode.kinks or program.watches[mode.first_watch + run.cause].curved:
+        return False
+    for index in range(mode.watches):
+        p, border, side = work.polynomials[index], work.borders[index], work.signs[NEXT, index]
+        if index == run.cause:
+            p[1] = slope(p, step)
+            clearance, now, side = -side * p[1] * step, 0, -side
+        else:
+            clearance, now = side * value(p, step), side
+        if not clearance > _PLAIN * border.tolerance:
+            return False
+        work.signs[NOW, index], work.signs[TOUCH, index], work.signs[NEXT, index] = now, now, side
+        border.departure = step
+    for row in range(len(work.x)):
+        work.series[row, 1] = slope(work.series[row], step)
+    return True
+
+
+@inlined
 def following_test(test: Record, work: Work, view: int) -> int:
     return test.yes if test.accepts >> (work.signs[view, test.watch] + 1) & 1 else test.no
 
@@ -49,10 +77,9 @@ def enabled_transition(program: Program, work: Work, mode: Record) -> int:
     """The first whose guard holds here or from here on, if any."""
     for position in range(np.int64(mode.first_transition), mode.end_transition):
         transition = program.transitions[position]
-        if transition.eager:
-            if holds(program, work, transition.guard, NOW):
-                return position
-        elif holds(program, work, transition.guard, TOUCH) or holds(program, work, transition.guard, NEXT):
+        if holds(program, work, transition.guard, NOW if transition.eager else TOUCH):
+            return position
+        if not transition.eager and holds(program, work, transition.guard, NEXT):
             return position
     return NONE
 
@@ -60,10 +87,16 @@ def enabled_transition(program: Program, work: Work, mode: Record) -> int:
 @inlined
 def shorten_to_event(work: Work, run: Record, mode: Record, step: float) -> float:
     """The part of the step in which no watch changes its sign. Sets `run.cause` and the view AHEAD."""
-    run.cause = NONE
+    # Bounds are tight on short spans, so begin with the watch whose tangent meets its border first.
+    run.cause, nearest = NONE, 0
     for index in range(mode.watches):
+        arrives = -_REACH * work.polynomials[index, 0] / work.polynomials[index, 1]
+        if work.signs[NOW, index] != 0 and 0 < arrives < step:
+            step, nearest = arrives, index
+    for turn in range(mode.watches):
+        index = nearest if turn == 0 else turn - (turn <= nearest)
         p, border = work.polynomials[index], work.borders[index]
-        if border.departure < step and abs(p[0]) - variation(p, step) <= border.tolerance:
+        if border.departure < step:
             time, is_root = arrival(p, work.signs[NEXT, index], border.departure, step, border.tolerance)
             if time <= step:
                 step, run.cause = time, index if is_root else NONE

@@ -80,12 +80,15 @@ def _measure(program: Program, work: Work, run: Record, mode: Record) -> float:
         p, weight = work.series[row], 1 / work.sizes[row]
         lower, upper = max(lower, abs(p[ORDER - 1]) * weight), max(upper, abs(p[ORDER]) * weight)
         checksum += p[ORDER - 1] + p[ORDER]
-    step = step_for(lower, upper, ORDER, max(run.duration, 1.0))
+    step = step_for(lower, upper, max(run.duration, 1.0))
     for index in range(mode.watches):
         if program.watches[mode.first_watch + index].curved:
             p = work.polynomials[index]
             size = max(abs(p[0]), work.borders[index].tolerance / BORDER)
-            step = step_for(abs(p[ORDER - 2]) / size, abs(p[ORDER - 1]) / size, ORDER - 1, step)
+            # The rows of operations are one order short, so their last two terms lie one lower.
+            step = step_for(abs(p[ORDER - 1]) / size, 0.0, step)
+            while abs(p[ORDER - 2]) * step ** (ORDER - 2) > TOLERANCE * size:
+                step *= 0.8
             checksum += p[ORDER - 1]
     if not math.isfinite(checksum):
         return 0.0
@@ -93,12 +96,17 @@ def _measure(program: Program, work: Work, run: Record, mode: Record) -> float:
 
 
 @inlined
-def step_for(lower: float, upper: float, order: int, longest: float) -> float:
-    """The longest step for relative coefficients `lower` of `order - 1` and `upper` of `order`."""
-    step = min(longest, math.exp(math.log(TOLERANCE / lower) / (order - 1)))
-    if upper * step**order > TOLERANCE:
-        return math.exp(math.log(TOLERANCE / upper) / order)
-    return step
+def step_for(lower: float, upper: float, longest: float) -> float:
+    """The longest step, or a little less, for these relative coefficients of the last two orders."""
+    step = min(longest, _root(TOLERANCE / lower))
+    excess = upper * step**ORDER / TOLERANCE
+    return step if excess <= 1 else step / _root(excess)
+
+
+@inlined
+def _root(number: float) -> float:
+    """Of order 16, which is ORDER - 1, at a fraction of the cost of a power."""
+    return math.sqrt(math.sqrt(math.sqrt(math.sqrt(number))))
 
 
 @inlined
@@ -107,10 +115,12 @@ def _gather_watches(program: Program, work: Work, mode: Record) -> None:
         operate(program.operations, mode.end_operation, mode.end_gradient, program.terms, work.series, 0)
     for index in range(mode.watches):
         watch, p = program.watches[mode.first_watch + index], work.polynomials[index]
+        last = program.terms[watch.end - 1]
         for order in range(ORDER + 1):
-            p[order] = 0.0
-        p[0] = program.terms[watch.first].weight  # a form starts with its constant
-        for position in range(watch.first + 1, watch.end):
+            p[order] = last.weight * work.series[last.row, order]
+        if watch.end > watch.first + 1:
+            p[0] += program.terms[watch.first].weight  # a form starts with its constant
+        for position in range(watch.first + 1, watch.end - 1):
             weight, row = program.terms[position].weight, work.series[program.terms[position].row]
             for order in range(ORDER + 1):
                 p[order] += weight * row[order]

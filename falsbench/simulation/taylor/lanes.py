@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from falsbench.model.numeric import Array
 from falsbench.simulation.taylor import polynomial
 from falsbench.simulation.taylor.driver import begin, resume
-from falsbench.simulation.taylor.expansion import MAX_RISE
+from falsbench.simulation.taylor.expansion import MAX_RISE, step_for
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.kernel import call_kernel
 from falsbench.simulation.taylor.layout import (
@@ -17,7 +17,6 @@ from falsbench.simulation.taylor.layout import (
     ORDER,
     PAUSED,
     POINTS_PER_CALL,
-    TOLERANCE,
     Program,
     Record,
     Samples,
@@ -133,25 +132,17 @@ def _cruise(program: Program, mode: Record, lanes: Lanes, batch: Batch, first: i
 
 @inlined
 def _choose_steps(units: Array, lanes: Lanes) -> None:
-    """As `expansion.step_for`, but never rising by enough to need a check. NaN stops the lane."""
+    """Steps that never rise by enough to need a check. NaN stops the lane."""
     series, lower, upper = lanes.series, lanes.scratch[0], lanes.scratch[1]
     for lane in range(LANES):
         lower[lane] = upper[lane] = 0.0
     for row in range(len(units)):
         for lane in range(LANES):
-            weight = 1 / (TOLERANCE * max(abs(series[row, 0, lane]), units[row]))
+            weight = 1 / max(abs(series[row, 0, lane]), units[row])
             lower[lane] += abs(series[row, ORDER - 1, lane]) * weight
             upper[lane] += abs(series[row, ORDER, lane]) * weight
     for lane in range(LANES):
-        step = min(MAX_RISE * lanes.steps[lane], 1 / _sixteenth_root(lower[lane]))
-        excess = upper[lane] * step**ORDER
-        lanes.steps[lane] = step / _sixteenth_root(1.0 if excess <= 1 else excess)
-
-
-@inlined
-def _sixteenth_root(number: float) -> float:
-    """The root of order ORDER - 1, in instructions that have a vector form."""
-    return math.sqrt(math.sqrt(math.sqrt(math.sqrt(number))))
+        lanes.steps[lane] = step_for(lower[lane], upper[lane], MAX_RISE * lanes.steps[lane])
 
 
 @inlined

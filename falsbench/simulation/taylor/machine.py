@@ -1,5 +1,7 @@
 """The memory in which compiled code runs a program."""
 
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,36 @@ from falsbench.simulation.taylor.jit import entry_point
 from falsbench.simulation.taylor.kernel import flow_kernels, variation_kernels
 from falsbench.simulation.taylor.lanes import LANES, Batch, Lanes, drive_many
 from falsbench.simulation.taylor.layout import ORDER, POINTS_PER_CALL, Program, Samples, Variation, Work
-from falsbench.simulation.trajectory import Trace
+from falsbench.simulation.trajectory import Jump, Trace
 
-_FIRST_CAPACITY = 64
+_FIRST_CAPACITY, _JUMP_SIZE = 64, layout.JUMP.itemsize
 _STARTS_PER_CALL = 32 * LANES  # few enough for Ctrl-C to be noticed soon
+
+
+class Jumps(Sequence[Jump]):
+    """Most callers never look, and unpacking would cost a quarter of a short simulation."""
+
+    def __init__(self, table: memoryview, count: int) -> None:
+        self._packed = table[: count * _JUMP_SIZE].tobytes()
+
+    @cached_property
+    def _items(self) -> list[Jump]:
+        return list(map(Jump._make, np.frombuffer(self._packed, layout.JUMP).tolist()))
+
+    def __len__(self) -> int:
+        return len(self._packed) // _JUMP_SIZE
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._items[index]
+
+    def __iter__(self) -> Iterator[Jump]:
+        return iter(self._items)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self._items == list(other)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
 
 
 class Machine:
@@ -51,13 +79,19 @@ class Machine:
             rates=np.zeros((1, count)),
             sensitivities=np.zeros((1, varied, varied)),
         )
-        self.rate, self.sensitivity = series[:count, 1], self.variation.series[0]
+        self.x, self.rate, self.sensitivity = self.work.x, series[:count, 1], self.variation.series[0]
+        self._arrange()
+
+    def _arrange(self) -> None:
+        self.memory = self.program, self.work, self.variation, self.samples  # the driver's first arguments
+        self.jump_bytes = self.work.jumps.view(np.uint8).data
 
     def grow(self, jumps: int) -> None:
         if jumps == len(self.work.jumps):
             self.work = self.work._replace(jumps=_doubled(self.work.jumps))
         else:
             self.samples = Samples(*map(_doubled, self.samples))
+        self._arrange()
 
     def run_many(self, modes: NDArray[np.int64], states: Array, duration: float) -> Batch:
         self.work = self.work._replace(jumps=np.zeros(POINTS_PER_CALL, layout.JUMP))
@@ -104,5 +138,4 @@ def compiled_driver() -> Any:
     dtypes = (layout.OPERATION, layout.TERM, layout.FORM, layout.SLOPE, layout.WATCH, layout.TEST)
     tables = (np.zeros(1, dtype) for dtype in (layout.MODE, *dtypes, layout.TRANSITION))
     machine = Machine(Program._make([*tables, np.ones(1)]), sensitive=False)
-    memory = machine.program, machine.work, machine.variation, machine.samples
-    return entry_point(drive, *memory, 0, 0.0, False, False)
+    return entry_point(drive, *machine.memory, 0, 0.0, False, False)

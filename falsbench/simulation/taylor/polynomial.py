@@ -3,7 +3,7 @@
 import math
 
 from falsbench.model.numeric import Array
-from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.jit import inlined
 from falsbench.simulation.taylor.layout import ORDER
 
 # A turning point within this many tolerances of zero ends the step, to be judged by the tolerance there.
@@ -52,13 +52,15 @@ def _bend(p: Array, time: float) -> float:
     return even + odd * time
 
 
-@compiled
+@inlined
 def departure(p: Array, end: float, tolerance: float) -> tuple[float, int]:
     """When p, which starts on its border, is first clearly off it, and on which side; else infinity and 0.
 
     The side is that of the first derivative that is not lost in the tolerance.
     """
     time = min(end, 4 * tolerance / abs(p[1]))
+    if time < 1e-8 * end and (abs(p[2]) + abs(p[3]) * time) * time < 0.1 * abs(p[1]):  # the usual case
+        return time, 1 if p[1] > 0 else -1
     while variation(p, time) > 8 * tolerance:
         time /= 2
     while time > 0:
@@ -71,7 +73,7 @@ def departure(p: Array, end: float, tolerance: float) -> tuple[float, int]:
     return math.inf, 0
 
 
-@compiled
+@inlined
 def arrival(p: Array, side: int, time: float, end: float, tolerance: float) -> tuple[float, bool]:
     """When p, which is on `side` at `time`, first reaches zero (True) or turns just short of it (False).
 
@@ -86,13 +88,15 @@ def arrival(p: Array, side: int, time: float, end: float, tolerance: float) -> t
             return time, True
         if approaching and rate >= 0 and height <= _NEAR * tolerance:
             break
-        approaching = rate < 0
+        approaching, left = rate < 0, end - time
+        if height + (rate - bend * left / 2) * left > _NEAR * tolerance:
+            return math.inf, False
         root = math.sqrt(rate * rate + 2 * bend * height)
         stride = 2 * height / (root - rate) if approaching else (root + rate) / bend
         if not time + stride <= end:
             return math.inf, False
         time += stride
-        if approaching and bend * stride * stride <= 1e-5 * tolerance:
+        if approaching and bend * stride * stride <= 1e-4 * tolerance:
             return time, True
         height, rate = value(p, time), slope(p, time)
     return time, False

@@ -73,7 +73,7 @@ def _measure(s: Array, sizes: Array, step: float) -> float:
             lower = max(lower, abs(s[ORDER - 1, row, column]) * weight)
             upper = max(upper, abs(s[ORDER, row, column]) * weight)
             checksum += s[ORDER, row, column] + s[1, row, column]
-    return step_for(lower / size, upper / size, ORDER, step) if math.isfinite(checksum) else 0.0
+    return step_for(lower / size, upper / size, step) if math.isfinite(checksum) else 0.0
 
 
 @compiled

@@ -18,9 +18,9 @@ from falsbench.simulation.taylor.layout import (
     POINTS_PER_CALL,
     Program,
 )
-from falsbench.simulation.taylor.machine import Machine, compiled_driver
+from falsbench.simulation.taylor.machine import Jumps, Machine, compiled_driver
 from falsbench.simulation.taylor.program import build_program
-from falsbench.simulation.trajectory import Ends, Jump, Simulator, Status, Trajectory
+from falsbench.simulation.trajectory import Ends, Simulator, Status, Trajectory
 
 _STATUSES = {
     layout.DONE: Status.DONE,
@@ -59,40 +59,29 @@ class TaylorSimulator:
             raise ValueError(f"{start} is no state of a system with coordinates {self.system.coordinates}")
         kind = duration < 0, stop_at_unsafe, sensitivity
         machine = self._idle.pop(kind, None) or Machine(self._program(*kind[:2]), sensitivity)
-        machine.work.x[:] = start.x
+        machine.x[...] = start.x
         begin, length, checked = start.mode, abs(duration), 0.0
         while True:
             outcome, time, mode, jumps, samples = self._drive(
-                machine.program,
-                machine.work,
-                machine.variation,
-                machine.samples,
-                begin,
-                length,
-                sensitivity,
-                trace,
+                *machine.memory, begin, length, sensitivity, trace
             )
             if outcome < PAUSED:
                 break
-            begin = NONE
             if outcome == FULL:
                 machine.grow(jumps)
-            elif self._is_stiff(
-                State(mode, machine.work.x), (time - checked) / POINTS_PER_CALL, length - time
-            ):
+            elif self._is_stiff(State(mode, machine.x), (time - checked) / POINTS_PER_CALL, length - time):
                 result = self._stiff_simulator.run(
                     start, duration, sensitivity=sensitivity, trace=trace, stop_at_unsafe=stop_at_unsafe
                 )
                 return replace(result, effort=result.effort + time)
-            else:
-                checked = time
+            begin, checked = NONE, checked if outcome == FULL else time
         result = Trajectory(
             _STATUSES[outcome],
             time,
-            State(mode, machine.work.x.copy()),
+            State(mode, machine.x.copy()),
             machine.rate.copy(),
             machine.sensitivity.copy() if sensitivity else None,
-            list(map(Jump._make, machine.work.jumps[:jumps].tolist())) if jumps else [],
+            Jumps(machine.jump_bytes, jumps),
             machine.trace(samples, sensitivity) if trace else None,
             time,
         )
