@@ -47,16 +47,12 @@ class Ellipsoid:
     matrix: tuple[tuple[float, ...], ...]
 
     @property
-    def axes(self) -> list[Expr]:
-        """The coordinates in which it is the unit ball."""
-        offsets = [symbol(name) - middle for name, middle in zip(self.names, self.center, strict=True)]
-        rows = np.linalg.cholesky(np.array(self.matrix)).T.tolist()
-        return [add(weight * offset for weight, offset in zip(row, offsets, strict=True)) for row in rows]
-
-    @property
     def condition(self) -> Condition:
         # As a sum of squares, which keeps its precision far from the origin.
-        return compare(add(axis**2 for axis in self.axes), "<=", 1.0)
+        offsets = [symbol(name) - middle for name, middle in zip(self.names, self.center, strict=True)]
+        rows = np.linalg.cholesky(np.array(self.matrix)).T.tolist()
+        axes = [add(weight * offset for weight, offset in zip(row, offsets, strict=True)) for row in rows]
+        return compare(add(axis**2 for axis in axes), "<=", 1.0)
 
 
 @dataclass(frozen=True)

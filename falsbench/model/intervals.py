@@ -24,7 +24,12 @@ _RANGES = {
 
 def enclose(condition: Condition, within: Box | None = None) -> dict[str, Interval] | None:
     """A box that holds every solution, or None if there is surely none. A name left out is unbounded."""
-    box = dict(within or {})
+    return _enclose(condition, dict(within or {}), _PASSES)
+
+
+def _enclose(condition: Condition, box: dict[str, Interval], passes: int) -> dict[str, Interval] | None:
+    """Only the outermost conjunction repeats its passes, or the time would grow exponentially with depth."""
+    box = dict(box)
     if isinstance(condition, Atom):
         return (
             box
@@ -32,12 +37,12 @@ def enclose(condition: Condition, within: Box | None = None) -> dict[str, Interv
             else None
         )
     if not isinstance(condition, And):
-        boxes = [found for part in condition.parts if (found := enclose(part, box)) is not None]
+        boxes = [found for part in condition.parts if (found := _enclose(part, box, passes)) is not None]
         return hull(boxes) if boxes else None
-    for _ in range(_PASSES):
+    for _ in range(passes):
         before = dict(box)
         for part in condition.parts:
-            if (narrowed := enclose(part, box)) is None:
+            if (narrowed := _enclose(part, box, 1)) is None:
                 return None
             box = narrowed
         if box == before:
@@ -88,7 +93,7 @@ def _scaled(interval: Interval, factor: float) -> Interval:
     return min(ends), max(ends)
 
 
-def _is_absolute_value(term: Expr) -> bool:
+def is_absolute_value(term: Expr) -> bool:
     if term.op != "mul":
         return False
     return linear(term.args[0]) == ({Expr("step", (term.args[1],)): 2.0}, -1.0)
@@ -97,7 +102,7 @@ def _is_absolute_value(term: Expr) -> bool:
 def _range(term: Expr, box: Box) -> Interval:
     if term.op == "symbol":
         return box.get(term.data, EVERYTHING)
-    if (term.op == "pow" and term.data % 2 != 1) or _is_absolute_value(term):
+    if (term.op == "pow" and term.data % 2 != 1) or is_absolute_value(term):
         return 0.0, math.inf
     return _RANGES.get(term.op, EVERYTHING)
 
@@ -132,7 +137,7 @@ def _narrow(expr: Expr, target: Interval, box: dict[str, Interval]) -> bool:
 def _narrow_term(term: Expr, target: Interval, box: dict[str, Interval]) -> bool:
     if term.op == "symbol":
         box[term.data] = target
-    elif _is_absolute_value(term):
+    elif is_absolute_value(term):
         return _narrow(term.args[1], (-target[1], target[1]), box)
     elif term.op == "pow" and term.data >= 0.5 and term.data % 2 != 1 and target[1] < 1e100:
         reach = target[1] ** (1 / term.data)

@@ -110,3 +110,12 @@ def test_contradictions_are_empty(text):
 
 def test_rounding_does_not_empty_a_set():
     assert not is_empty(parsed("x == 0 and y == 0.1 + 0.2 and x + y <= 0.3"))
+
+
+def test_a_deeply_nested_condition_is_enclosed():
+    x, y = symbol("x"), symbol("y")
+    condition = compare(x, "<=", 0)
+    for level in range(1, 45):
+        narrower = all_of([compare(y, "<=", 100 + level), compare(x - y, "<=", level), condition])
+        condition = any_of([narrower, all_of([compare(x, "==", -level), compare(y, "==", 0)])])
+    assert enclose(condition) == {"x": (-math.inf, 0), "y": (-math.inf, 101)}

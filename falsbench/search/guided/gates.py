@@ -68,15 +68,14 @@ class Gates:
         moment = Moment(0.0, shot.jumps[position].time, x, sample, sample, 1.0)
         slopes = normals @ motion_at(self._shooter, shot, moment).by_start
         spare = margins - np.minimum(0.5 * target.depths(margins, normals), (1 - _KEEP) * margins)
-        yield from (
-            Fence(slope, -room) for slope, room, m in zip(slopes, spare, margins, strict=True) if m > 1e-8
-        )
+        inside = target.is_limit & (margins > 1e-8)
+        yield from map(Fence, slopes[inside], -spare[inside])
 
     def fences_to_avoid(self, shot: Shot, edge: Edge, since: float, until: float) -> Iterator[Fence]:
         """What keeps the shot outside a guard that it misses in that time."""
         for target in self.targets(edge):
             if (moment := shot.closest(target, since, until)) and moment.distance > 1e-9:
-                away = np.minimum(target.margins(moment.x), 0) / moment.distance
+                away = np.minimum(target.margins(moment.x), 0) / (moment.distance + target.radius)
                 slope = away @ target.normals(moment.x) @ motion_at(self._shooter, shot, moment).by_start
                 yield Fence(slope, -(1 - _KEEP) * moment.distance)
 

@@ -6,7 +6,9 @@ from copy import copy
 
 import numpy as np
 
-from falsbench.model.condition import atoms
+from falsbench.model.calculus import linear
+from falsbench.model.expression import Expr, add
+from falsbench.model.intervals import is_absolute_value
 from falsbench.model.numeric import Array, Function
 from falsbench.search.distance import steepness
 from falsbench.search.sets import Piece
@@ -21,12 +23,12 @@ class Target:
     """
 
     def __init__(self, piece: Piece, sizes: Array, edge: Edge | None = None) -> None:
-        self.edge, self.radius = edge, 1.0 if piece.ellipsoid else 0.0
-        surface = [atom.expr for atom in atoms(piece.ellipsoid.condition)] if piece.ellipsoid else []
-        exprs = [expr for expr in piece.margins.exprs if expr not in surface]
-        axes = piece.ellipsoid.axes if piece.ellipsoid else []
+        surface = next(filter(_axes, piece.margins.exprs), None)
+        exprs = [side for expr in piece.margins.exprs if expr is not surface for side in _sides(expr)]
+        axes = [] if surface is None else _axes(surface)
+        self.edge, self.radius = edge, 1.0 if axes else 0.0
         self._function = Function([*exprs, *axes, *(-axis for axis in axes)], piece.system.coordinates)
-        self._scaled = np.arange(len(self._function.exprs)) < len(exprs)
+        self.is_limit = np.arange(len(self._function.exprs)) < len(exprs)  # and not an axis
         widths = piece.high - piece.low
         self._set_scale(np.where((widths > 0) & (widths < np.inf), widths, sizes))
 
@@ -44,7 +46,7 @@ class Target:
         )
 
     def _weights(self, jacobian: Array) -> Array:
-        return np.where(self._scaled, 1 / steepness(jacobian, self._scale), 1.0)
+        return np.where(self.is_limit, 1 / steepness(jacobian, self._scale), 1.0)
 
     def margins(self, x: Array) -> Array:
         """Of one state, or of a table of them."""
@@ -71,3 +73,21 @@ class Target:
         lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
         opposite = normals @ normals.T <= (1e-9 - 1) * lengths * lengths[:, None]
         return np.where(opposite, (margins + margins[:, None]) / 2, np.inf).min(axis=1, initial=np.inf)
+
+
+def _axes(margin: Expr) -> list[Expr]:
+    """If the margin is a constant less a sum of squares, the coordinates in which it is the unit ball."""
+    weights, offset = linear(margin)
+    if offset > 0 and all(term.op == "pow" and term.data == 2 and w < 0 for term, w in weights.items()):
+        return [(-weight / offset) ** 0.5 * term.args[0] for term, weight in weights.items()]
+    return []
+
+
+def _sides(margin: Expr) -> list[Expr]:
+    """`c - abs(e)` as its two sides, so that a step knows of the far one."""
+    weights, offset = linear(margin)
+    for term, weight in weights.items():
+        if weight < 0 and is_absolute_value(term):
+            rest = add([offset, *(w * other for other, w in weights.items() if other is not term)])
+            return [rest + sign * weight * term.args[1] for sign in (1, -1)]
+    return [margin]

@@ -1,0 +1,21 @@
+# guided and the peers on five models that it was not tuned on. Run it in a checkout.
+seed: range(1,41)
+budget:
+  horizons: 5000
+
+cases:
+  - method=guided method.M=null model=file
+    model.path=experiments/unseen/buck.yaml,experiments/unseen/convoy.yaml,experiments/unseen/flyby.yaml,experiments/unseen/reactor.yaml,experiments/unseen/stick_slip.yaml
+  - method=uniform,annealing,cmaes method.M=1000000 model=file
+    model.path=experiments/unseen/buck.yaml,experiments/unseen/convoy.yaml,experiments/unseen/flyby.yaml,experiments/unseen/reactor.yaml,experiments/unseen/stick_slip.yaml
+
+report:
+  title: Models that guided was not tuned on
+  command: python run.py --config-dir experiments/unseen experiment=unseen
+  leaderboard:
+    champion: guided
+    peers: [uniform, annealing, cmaes]
+  notes:
+    - Each Unsafe was narrowed until only 2 to 5 of 5,000 uniform starts reached it within the horizon. The models were written
+      once guided was tuned. Before its first run on them it learnt to read abs and sums of squares as bands and balls.
+    - The peers are told each model's horizon. guided does not read it.
