@@ -14,11 +14,6 @@ def simulator_for(model: Model) -> Simulator:
     return model.cache.get("simulator") or model.cache.setdefault("simulator", _choose(model))
 
 
-def warm_up(model: Model) -> None:
-    """Compile the engine if this model needs it, so that workers find it in the cache."""
-    simulator_for(model)
-
-
 def _choose(model: Model) -> Simulator:
     # Each simulator is imported only when chosen: numba and scipy's integrators are slow to load.
     if model.integrator not in INTEGRATORS:
@@ -34,7 +29,7 @@ def _choose(model: Model) -> Simulator:
             " choose auto"
         )
     if calls_python or model.integrator in _LIBRARY_METHODS:
-        from falsbench.simulation.library import ScipySimulator
+        from falsbench.simulation.ivp import ScipySimulator
 
         return ScipySimulator(model.system, _LIBRARY_METHODS.get(model.integrator, "auto"))
     from falsbench.simulation.taylor import TaylorSimulator

@@ -11,7 +11,7 @@ from falsbench.model.condition import And, Atom, Condition, all_of
 from falsbench.model.numeric import Array
 from falsbench.model.system import BORDER, State, System
 from falsbench.simulation.black_box import BlackBoxSimulator
-from falsbench.simulation.library import ScipySimulator
+from falsbench.simulation.ivp import ScipySimulator
 from falsbench.simulation.trajectory import Simulator, Trajectory
 
 # What two integrators may differ by, relative to max(|x|, unit) and to the duration.

@@ -14,7 +14,6 @@ from falsbench.errors import InputError
 from falsbench.model.automaton import Model
 from falsbench.model.loading import load_model
 from falsbench.search.method import Method
-from falsbench.simulation.simulator import warm_up
 from falsbench.sweep.budget import resolve_budget
 from falsbench.sweep.catalog import Catalog
 from falsbench.sweep.components import build, configure
@@ -65,7 +64,6 @@ def falsify(
     search = Search(model, resolve_budget(limits, model.name, model.horizon))
     built, described = _choose(method, optimizer, settings)
     search.check(built, described["name"])
-    warm_up(model)
     with threadpool_limits(1):  # as in a sweep's workers, for the same result
         outcome = search.run(built, int(seed))
     return Run(

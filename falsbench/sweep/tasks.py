@@ -13,7 +13,6 @@ import cloudpickle
 import numpy as np
 
 from falsbench.model.loading import ModelSource
-from falsbench.simulation.simulator import warm_up
 from falsbench.sweep.budget import resolve_budget
 from falsbench.sweep.case import Case, Outcome
 from falsbench.sweep.code import code_hashes, is_installed
@@ -42,7 +41,6 @@ def prepare(config: Mapping[str, Any]) -> Case:
     code = code_hashes(settings)
     pickled = _pickle(method, code)
     Search(model, settings["budget"]).check(method, method_settings["name"])
-    warm_up(model)
     return Case(model.name, source.digest, source.to_dict(), settings, code, pickled)
 
 
@@ -65,7 +63,6 @@ class Session:
 
     def load(self, case: Case) -> None:
         model = ModelSource.from_dict(case.model_content, run_code=True).load()
-        warm_up(model)
         self._case, self._search = case, Search(model, case.settings["budget"])
         # Imports are no part of the first run's time. A method's check makes those that it alone needs.
         self._search.check(self._fresh_method(), case.label)

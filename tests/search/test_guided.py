@@ -115,6 +115,17 @@ def test_it_ends_with_finite_costs_where_steps_can_be_of_any_length(search):
     assert math.isfinite(tally.sim_time)
 
 
+def test_it_gives_up_on_a_limit_that_is_only_ever_approached(search):
+    flow = {"x": "-x^2", "y": "z", "z": "-y"}
+    model = one_mode(flow, {"box": {"x": [1, 2], "y": 1, "z": 0}}, {"where": "x <= 0"})
+    assert search(Guided(M=100), model).witness is None
+
+
+def test_a_witness_lies_inside_an_open_face_of_init(search):
+    model = one_mode({"x": 0, "y": 0}, {"where": "0 < x < 1 and 0 < y < 1"}, {"where": "x + y >= 1.9999"})
+    assert holds(model, search(Guided(M=6), model))
+
+
 def test_a_start_near_an_equilibrium_sets_no_huge_time_scale(search):
     init, bounds = {"box": {"x": [1e-9, 2e-9], "y": 0}}, {"x": [-1, 1], "y": [-1, 1]}
     model = one_mode({"x": "y", "y": "-x"}, init, {"where": "x >= 1"}, bounds=bounds)

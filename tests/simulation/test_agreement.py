@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from falsbench.model.python import build_model
-from falsbench.simulation.library import ScipySimulator
+from falsbench.simulation.ivp import ScipySimulator
 from falsbench.simulation.taylor import TaylorSimulator, kernel
 from falsbench.simulation.verification import verify_witness
 

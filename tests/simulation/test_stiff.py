@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 from falsbench.model.python import build_model
 from falsbench.simulation.api import simulate
-from falsbench.simulation.library import ScipySimulator
+from falsbench.simulation.ivp import ScipySimulator
 
 ROBERTSON = {"a": "-0.04 * a + 1e4 * b * c", "b": "0.04 * a - 1e4 * b * c - 3e7 * b^2", "c": "3e7 * b^2"}
 VAN_DER_POL = {"x": "v", "v": "1000 * (1 - x^2) * v - x"}

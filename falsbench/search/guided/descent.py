@@ -59,7 +59,7 @@ class Descent:
             motion, fences = motion_at(self.shooter, shot, moment), self._fences(shot, moment, avoided)
             step = correct(shot, self.problem.init_box(shot.piece), target, moment, motion, radius, fences)
             promised = moment.distance - step.distance if step else 0.0
-            if step is None or promised < _POOR * moment.distance * min(1.0, radius / RADIUS) ** 0.5:
+            if step is None or promised <= _POOR * moment.distance * min(1.0, radius / RADIUS) ** 0.5:
                 if (further := self._look_further(shot, target, moment)) is None:
                     break
                 shot, moment = further
@@ -90,6 +90,8 @@ class Descent:
 
     def start_at(self, piece: Piece, mode: int, x: Array) -> State | None:
         system = self.problem.system
+        if piece.is_box:  # a hair inside, since a face may be open
+            x = x + 1e-8 * (np.mean(self.problem.init_box(piece), axis=0) - x)
         return State(mode, x) if system.satisfies(system.modes[mode].invariant, x) else piece.place(x)
 
     def _by_reach(self, shot: Shot, target: Target, moment: Moment) -> Target:
@@ -141,18 +143,12 @@ class Descent:
         return [position for position in firsts if shot.jumps[position].time < moment.time]
 
     def _fences(self, shot: Shot, moment: Moment, avoided: dict[Edge, float]) -> list[Fence]:
-        kept = [
-            f
-            for position in self._gates_before(shot, moment)
-            for f in self.gates.fences_to_keep(shot, position)
-        ]
-        return kept + [
-            fence
-            for edge, time in avoided.items()
-            for fence in self.gates.fences_to_avoid(
-                shot, edge, time / WINDOW, min(time * WINDOW, moment.time)
-            )
-        ]
+        fences: list[Fence] = []
+        for position in self._gates_before(shot, moment):
+            fences += self.gates.fences_to_keep(shot, position)
+        for edge, time in avoided.items():
+            fences += self.gates.fences_to_avoid(shot, edge, time / WINDOW, min(time * WINDOW, moment.time))
+        return fences
 
 
 def _next_radius(radius: float, size: float, agreement: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from falsbench.search.guided.coverage import Coverage
 from falsbench.search.guided.descent import RADIUS, WINDOW, Descent, Outcome
 from falsbench.search.guided.gates import Gates
 from falsbench.search.guided.scales import sizes_of, time_unit
-from falsbench.search.guided.shot import Shooter, Shot
+from falsbench.search.guided.shot import Shooter, Shot, Spent
 from falsbench.search.guided.target import Edge, Target
 from falsbench.search.problem import Problem
 from falsbench.search.sets import Piece
@@ -41,9 +42,9 @@ class Guided:
     without: Sequence[str] = ()
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), suppress(Spent):
             search = _Search(self, problem, simulator, rng)
-            while problem.unsafe and search.shooter.work < (self.M or math.inf):
+            while problem.unsafe:
                 search.cover()
                 search.improve()
 
@@ -75,7 +76,7 @@ class _Search:
             for piece in problem.unsafe
         ]
         self._guards: dict[Edge, dict[Target, Archive]] = {}
-        self.shooter = shooter = Shooter(simulator)
+        self.shooter = shooter = Shooter(simulator, settings.M or math.inf)
         to_unsafe = hops_to(system, tuple(mode for piece in problem.unsafe for mode in piece.modes))
         self._gates = Gates(shooter, sizes, to_unsafe, rng)
         self._descent = Descent(problem, shooter, self._gates, sizes, unit / 10, self._file, self._without)

@@ -72,10 +72,15 @@ class Shot:
         return spans[self.trace.modes[spans] == target.edge[0]] if target.edge else spans
 
 
+class Spent(Exception):
+    """The search has done all the work that it may."""
+
+
 class Shooter:
     """Simulates shots, and proposes each one that reaches Unsafe. `taken` counts them by their edges."""
 
-    def __init__(self, simulator: Meter) -> None:
+    def __init__(self, simulator: Meter, limit: float = math.inf) -> None:
+        self._limit = limit
         self.simulator, self.work, self.taken = simulator, 0.0, Counter[Edge]()
         self._traces_sensitivity = (
             simulator.exact_sensitivities and len(simulator.system.coordinates) <= _MAX_TRACED
@@ -115,6 +120,8 @@ class Shooter:
         return self._latest[2]
 
     def _run(self, piece: Piece, start: State, length: float) -> Shot:
+        if self.work >= self._limit:
+            raise Spent
         run = self.simulator.run(
             start, length, sensitivity=self._traces_sensitivity, trace=True, stop_at_unsafe=True
         )

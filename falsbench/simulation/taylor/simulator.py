@@ -115,6 +115,6 @@ class TaylorSimulator:
 
     @cached_property
     def _stiff_simulator(self) -> Simulator:
-        from falsbench.simulation.library import ScipySimulator
+        from falsbench.simulation.ivp import ScipySimulator
 
         return ScipySimulator(self.system, "LSODA")

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from falsbench.model.numeric import Array
-from falsbench.simulation.library.dynamics import Branch
-from falsbench.simulation.library.stepping import Step
+from falsbench.simulation.ivp.dynamics import Branch
+from falsbench.simulation.ivp.stepping import Step
 
 _DEGREE = 16
 _NODES = chebyshev.chebpts2(_DEGREE + 1)

@@ -14,7 +14,7 @@ from falsbench.model.document import model_from_document
 from falsbench.model.expression import ONE, symbol
 from falsbench.model.loading import load_model
 from falsbench.model.system import State
-from falsbench.simulation.library import ScipySimulator
+from falsbench.simulation.ivp import ScipySimulator
 
 every_method = pytest.mark.parametrize("method", ["DOP853", "Radau", "LSODA"])
 LINE, CIRCLE, FALL = {"x": 1}, {"x": "y", "y": "-x"}, {"x": "y", "y": -1}

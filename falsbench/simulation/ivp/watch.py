@@ -6,9 +6,9 @@ import numpy as np
 
 from falsbench.model.condition import Condition, atoms
 from falsbench.model.numeric import Array
-from falsbench.simulation.library.crossings import Event, first_event
-from falsbench.simulation.library.dynamics import Dynamics
-from falsbench.simulation.library.stepping import Step
+from falsbench.simulation.ivp.crossings import Event, first_event
+from falsbench.simulation.ivp.dynamics import Dynamics
+from falsbench.simulation.ivp.stepping import Step
 
 
 class Watch:

@@ -9,7 +9,7 @@ from scipy import integrate, linalg, sparse
 
 from falsbench.errors import InputError
 from falsbench.model.numeric import Array
-from falsbench.simulation.library.dynamics import Branch
+from falsbench.simulation.ivp.dynamics import Branch
 
 # Relative, and absolute in each coordinate's unit. `auto` starts on DOP853 and turns to LSODA when stiff.
 TOLERANCES = {"auto": 1e-12, "DOP853": 1e-12, "LSODA": 1e-12, "Radau": 1e-10}

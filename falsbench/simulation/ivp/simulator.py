@@ -9,11 +9,11 @@ from falsbench.model.condition import TRUE, Condition
 from falsbench.model.numeric import Array
 from falsbench.model.reversal import reverse
 from falsbench.model.system import BORDER, State, System
-from falsbench.simulation.library.crossings import Event
-from falsbench.simulation.library.dynamics import Branch, Dynamics
-from falsbench.simulation.library.pace import Loop, Pace, Stalled
-from falsbench.simulation.library.stepping import TOLERANCES, Step, Stepper
-from falsbench.simulation.library.watch import Watch
+from falsbench.simulation.ivp.crossings import Event
+from falsbench.simulation.ivp.dynamics import Branch, Dynamics
+from falsbench.simulation.ivp.pace import Loop, Pace, Stalled
+from falsbench.simulation.ivp.stepping import TOLERANCES, Step, Stepper
+from falsbench.simulation.ivp.watch import Watch
 from falsbench.simulation.trajectory import Jump, Status, Trace, Trajectory
 
 _TIME_ROUNDING = 8 * float(np.finfo(float).eps)
