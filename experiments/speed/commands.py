@@ -1,6 +1,5 @@
 """Whole processes, with the compiled engine already in its cache."""
 
-import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -18,14 +17,8 @@ _EMPTY_JOBS = str(Path(__file__).resolve().with_name("empty_jobs.py"))
 _BUSY = ("-c", "sum(k * k for k in range(40_000_000))")
 
 
-def python(*words: str, folder: str | None = None) -> float:
-    """Run Python to its end. Returns the most memory that one of its processes held, in the system's unit."""
-    process = subprocess.Popen([sys.executable, *words], cwd=folder, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"python {' '.join(words)} exited with {process.returncode}")
-    return usage.ru_maxrss
+def python(*words: str, folder: str | None = None) -> None:
+    subprocess.run([sys.executable, *words], cwd=folder, stdout=subprocess.DEVNULL, check=True)
 
 
 def rows() -> Iterator[Row]:

@@ -1,5 +1,7 @@
 """What ten times the work costs, in time and in peak memory."""
 
+import subprocess
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -15,11 +17,15 @@ from falsbench.model.system import State
 from falsbench.search.distance import SetDistance
 from falsbench.search.graph import Arc, PrunedGraph
 from falsbench.search.problem import Problem
-from speed.commands import CLI, RUN, python
+from speed.commands import CLI, RUN
 from speed.timing import Row, duration, race, require
 
 Job = Callable[[], object]
 _FRESH = count()
+# The peak of the largest process of a command. It is started by a small one, since it inherits that one's.
+_PEAK = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def rows() -> Iterator[Row]:
@@ -55,7 +61,9 @@ def _as_process(work: str, words: Callable[[int], tuple[str, ...]]) -> Row:
     times, memories = [], []
     for size in (1000, 10_000):
         started = time.perf_counter()
-        memories.append(python(*words(size)))
+        memories.append(
+            float(subprocess.check_output([sys.executable, "-c", _PEAK, sys.executable, *words(size)]))
+        )
         times.append(time.perf_counter() - started)
     return _row(work, 1000, times, memories, 12)
 

@@ -46,7 +46,9 @@ class Gates:
             count = 1 + self._tries[edge] + (0 if needed else self._shooter.taken[edge])
             return count * (1 if self._hops[edge[1]] < fewest else 4) + self._rng.random()
 
-        if not (missed := sorted(edge for edge in exits.difference(shot.edges) if self.targets(edge))):
+        if not (
+            missed := sorted(edge for edge in exits.difference(shot.edges) if _guard_pieces(system, edge))
+        ):
             return None
         edge = min(missed, key=familiarity)
         if not needed and self._rng.random() * (self._tries[edge] + self._shooter.taken[edge]) > 1:
