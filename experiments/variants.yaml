@@ -15,3 +15,5 @@ report:
     - {where: {model: nav16, method: bounded, optimizer: lbfgsb, method.M: 500, method.T: 10}, success: 0.85, mean_sim_time: 1260}
   notes:
     - The paper describes the forward, backward and random variants, but gives no figures for them.
+    - For one seed the three begin with the same guard points and the same first local search. With most seeds that
+      already finds a witness, so their medians are equal.

@@ -16,6 +16,7 @@ from falsbench.search.guided.shot import Shooter, Shot
 from falsbench.search.guided.target import Edge, Target
 from falsbench.search.problem import Problem
 from falsbench.search.sets import Piece
+from falsbench.simulation.meter import Segment
 
 RADIUS = 0.5  # of the first step, as a share of Init's width
 WINDOW = 1.3  # times within this ratio belong to one pass
@@ -123,6 +124,8 @@ class Descent:
     def _try(self, shot: Shot, x: Array, target: Target, moment: Moment) -> tuple[Shot, Moment | None]:
         if (start := self.start_at(shot.piece, shot.start.mode, x)) is None:
             return shot, None
+        if (sketch := self.shooter.simulator.sketch) is not None:
+            sketch.path = [Segment(shot.start, moment.time)]
         trial = self.shooter.shoot(shot.piece, start, self.length_for(moment.time))
         for position in self._gates_before(shot, moment):
             if (edge := shot.edges[position]) not in trial.edges:

@@ -134,8 +134,6 @@ class Shooter:
         self.taken.update(set(shot.edges))
         if (sketch := self.simulator.sketch) is not None:
             sketch.segments.append(Segment(shot.start, shot.time))
-            if shot.status is not Status.UNSAFE:
-                sketch.path = sketch.segments[-1:]
         if shot.status is Status.UNSAFE:
             self.simulator.propose(shot.start, shot.time)
         return shot
