@@ -146,7 +146,7 @@ def test_coverage_samples_beyond_bounds_but_within_invariants(bench):
     model = one_mode(AT_REST, SQUARE, {"where": "x >= 9"}, bounds=bounds, mode={"invariant": "y >= -2"})
     coverage = Coverage(*bench(model), np.array([2.0, 2.0]), 1.0)
     x, y = np.array([coverage.sample().x for _ in range(1000)]).T
-    assert x.min() < -50 and x.max() > 50 and y.max() > 50 and y.min() >= -2
+    assert x.min() < -4 and x.max() > 4 and y.max() > 4 and y.min() >= -2
 
 
 def test_coverage_alone_finds_an_error_trajectory(bench, builtin):

@@ -44,9 +44,12 @@ class Coverage:
                 )
 
     def sample(self) -> State | None:
-        """Any open part of any mode has a chance: where an invariant sets no limit, the tail is Cauchy's."""
+        """Any open part of any mode has a chance, also where its invariant sets no limit.
+
+        The tails are exponential. Heavier ones reach states where a flow can be very slow to simulate.
+        """
         part = self._parts[self._rng.integers(len(self._parts))]
-        x = self._centre + self._sizes * self._rng.standard_cauchy(len(self._sizes)) / 2
+        x = self._centre + self._sizes * np.arcsinh(self._rng.standard_cauchy(len(self._sizes))) / 2
         bounded = np.isfinite(part.high - part.low)
         x[bounded] = self._rng.uniform(part.low[bounded], part.high[bounded])
         inside = part.project(x, self._sizes)
