@@ -77,7 +77,7 @@ class _Builder:
         values, characters = self.values, self.characters
         if isinstance(event, yaml.ScalarEvent):
             self.count(event, 1, len(event.value))
-            value = None if not event.style and event.value in _NULLS else event.value
+            value: Any = None if not event.style and event.value in _NULLS else event.value
         else:
             self.count(event, 1, 0)
             value = (self.mapping if isinstance(event, yaml.MappingStartEvent) else self.sequence)(depth + 1)
