@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 from falsbench.errors import InputError
 
 if TYPE_CHECKING:
-    from falsbench.model.loading import load_model
-    from falsbench.model.python import black_box_model, build_model
     from falsbench.model.system import State
+    from falsbench.readers.loading import load_model
+    from falsbench.readers.python.models import black_box_model, build_model
     from falsbench.report import plot_witness
     from falsbench.simulation.api import simulate, simulate_many
     from falsbench.sweep.api import falsify
-    from falsbench.sweep.table import load_results
+    from falsbench.sweep.storage.table import load_results
 
 __all__ = [
     "InputError",
@@ -30,11 +30,11 @@ __all__ = [
 # Each is imported on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
     "State": "model.system",
-    "black_box_model": "model.python",
-    "build_model": "model.python",
+    "black_box_model": "readers.python.models",
+    "build_model": "readers.python.models",
     "falsify": "sweep.api",
-    "load_model": "model.loading",
-    "load_results": "sweep.table",
+    "load_model": "readers.loading",
+    "load_results": "sweep.storage.table",
     "plot_witness": "report",
     "simulate": "simulation.api",
     "simulate_many": "simulation.api",

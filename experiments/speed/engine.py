@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 import falsbench
-from falsbench.model.automaton import Model
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
+from falsbench.model.model import Model
 from falsbench.search.problem import Problem
 from speed import rivals
 from speed.rivals import LENGTH, Rival

@@ -12,11 +12,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import falsbench
-from falsbench.model.document import model_from_document
 from falsbench.model.system import State
-from falsbench.search.distance import SetDistance
-from falsbench.search.graph import Arc, PrunedGraph
+from falsbench.readers.document.reader import model_from_document
+from falsbench.search.geometry.distance import SetDistance
 from falsbench.search.problem import Problem
+from falsbench.search.segments.graph import Arc, PrunedGraph
 from speed.commands import CLI, RUN
 from speed.timing import Row, duration, race, require
 

@@ -7,7 +7,7 @@ import heyoka as hy
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 
 Rival = Callable[[Array], Array]
 Drift = Mapping[tuple[int, int], tuple[float, float]]

@@ -14,9 +14,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from falsbench.cli.terminal import say
 from falsbench.errors import InputError, unknown
-from falsbench.sweep.composer import Composer, config_errors, resolve
-from falsbench.sweep.overrides import Override, combinations
-from falsbench.sweep.plan import compose_all
+from falsbench.sweep.config.composer import Composer, config_errors, resolve
+from falsbench.sweep.config.overrides import Override, combinations
+from falsbench.sweep.config.plan import compose_all
 
 # Calls a job with each number below a count, wherever the launcher puts it. Hydra's files go to the folder.
 Launcher = Callable[[Callable[[int], None], int, Path], None]

@@ -14,7 +14,7 @@ def add_commands(subparsers: Any) -> None:
 
 
 def _list(args: Namespace) -> int:
-    from falsbench.sweep.catalog import GROUPS, Catalog
+    from falsbench.sweep.config.catalog import GROUPS, Catalog
 
     catalog = Catalog(args.config_dir)
     for message in catalog.ignored():

@@ -12,7 +12,8 @@ from falsbench.cli.terminal import say
 from falsbench.errors import InputError
 
 if TYPE_CHECKING:
-    from falsbench.model.automaton import Model, Region
+    from falsbench.model.model import Model
+    from falsbench.model.sets import Region
     from falsbench.simulation.api import Simulation
 
 _SHOWN = 12
@@ -56,7 +57,7 @@ def add_commands(subparsers: Any) -> None:
 
 
 def _load(args: Namespace) -> Model:
-    from falsbench.model.loading import load_model
+    from falsbench.readers.loading import load_model
 
     parameters = _numbers("--parameters", args.parameters) or None
     return load_model(args.model, args.cfg, parameters, args.init, args.unsafe, args.integrator)
@@ -170,8 +171,8 @@ def _facts(model: Model) -> dict[str, str]:
 
 
 def _region(region: Region) -> str:
-    from falsbench.model.condition import TRUE, atoms
-    from falsbench.model.expression import symbols
+    from falsbench.formulas.condition import TRUE, atoms
+    from falsbench.formulas.expression import symbols
 
     parts = [_range(name, *ends) for name, ends in region.box.items()]
     if region.ellipsoid:

@@ -8,8 +8,8 @@ from typing import Any
 
 from falsbench.cli.terminal import complain, say
 from falsbench.errors import InputError, unknown
-from falsbench.sweep.record import Record
-from falsbench.sweep.store import Results, open_results
+from falsbench.sweep.storage.record import Record
+from falsbench.sweep.storage.store import Results, open_results
 
 _REPEATABLE = ("status", "sim_time", "simulations", "witness")
 
@@ -47,7 +47,7 @@ def _open(folder: str, may_be_starting: bool = False) -> Results:
 def _export(args: Namespace) -> int:
     records = _open(args.folder, may_be_starting=True).records
     if args.format == "csv":
-        from falsbench.sweep.table import write_csv
+        from falsbench.sweep.storage.table import write_csv
 
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
@@ -86,7 +86,7 @@ def _verify(args: Namespace) -> int:
 
 def _rerun(args: Namespace) -> int:
     from falsbench.sweep import rerun
-    from falsbench.sweep.catalog import Catalog
+    from falsbench.sweep.config.catalog import Catalog
 
     results = _open(args.folder)
     stored = _pick(results.records, args)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NoReturn
 
 from falsbench.cli.terminal import complain, say
 from falsbench.errors import InputError, unknown
-from falsbench.sweep.catalog import CONF, GROUPS, Catalog
+from falsbench.sweep.config.catalog import CONF, GROUPS, Catalog
 
 if TYPE_CHECKING:
-    from falsbench.sweep.composer import Composer
-    from falsbench.sweep.overrides import Override
+    from falsbench.sweep.config.composer import Composer
+    from falsbench.sweep.config.overrides import Override
 
 _OFTEN_DASHED = (*GROUPS, "seed", "out", "n_jobs", "backend", "fail_fast")
 _HELP = """\
@@ -59,13 +59,13 @@ def run(words: Sequence[str]) -> int:
         show(*_compose(catalog, args, settings), args)
         return 0
 
-    from falsbench.sweep.pool import Pool
+    from falsbench.sweep.execution.pool import Pool
 
     with Pool(catalog.code_folders()) as pool:
         pool.grow(1)  # it starts up while Hydra does
         from falsbench.cli.hydra_app import launcher
         from falsbench.cli.sweep import run_plan
-        from falsbench.sweep.plan import make_plan
+        from falsbench.sweep.config.plan import make_plan
 
         composer, overrides = _compose(catalog, args, settings)
         plan = make_plan(composer, overrides)
@@ -76,8 +76,8 @@ def run(words: Sequence[str]) -> int:
 
 
 def _compose(catalog: Catalog, args: Namespace, settings: list[str]) -> tuple[Composer, list[Override]]:
-    from falsbench.sweep.composer import Composer
-    from falsbench.sweep.overrides import parse_overrides
+    from falsbench.sweep.config.composer import Composer
+    from falsbench.sweep.config.overrides import parse_overrides
 
     return Composer(catalog, args.config_name.removesuffix(".yaml")), parse_overrides(settings, catalog)
 

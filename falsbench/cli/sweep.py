@@ -10,10 +10,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from falsbench.cli.hydra_app import Launcher
 from falsbench.cli.terminal import complain, plain, say
-from falsbench.sweep.plan import Plan
-from falsbench.sweep.pool import Pool
-from falsbench.sweep.record import Record
-from falsbench.sweep.runner import Sweep
+from falsbench.sweep.config.plan import Plan
+from falsbench.sweep.execution.pool import Pool
+from falsbench.sweep.execution.runner import Sweep
+from falsbench.sweep.storage.record import Record
 
 _WITNESS_VARIABLES_SHOWN = 12
 

@@ -1,1 +1,1 @@
-"""What a hybrid system is: expressions, sets, the automaton, and the readers that build one."""
+"""What a hybrid system is: its automaton, sets and input signals, and the system that is simulated."""

@@ -6,10 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from falsbench.model.automaton import TIME, Mode, Transition
-from falsbench.model.calculus import gradient, linear
-from falsbench.model.condition import TRUE, Atom, Condition, all_of, any_of, atoms, compare, negate, rewrite
-from falsbench.model.expression import ZERO, Expr, add, substitute, symbol
+from falsbench.formulas.calculus import gradient, linear
+from falsbench.formulas.condition import (
+    TRUE,
+    Atom,
+    Condition,
+    all_of,
+    any_of,
+    atoms,
+    compare,
+    negate,
+    rewrite,
+)
+from falsbench.formulas.expression import ZERO, Expr, add, substitute, symbol
+from falsbench.model.automaton import Mode, Transition
+from falsbench.model.inputs import TIME
 from falsbench.model.system import System
 
 

@@ -4,19 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from falsbench.report.analysis.comparison import compare
+    from falsbench.report.analysis.outline import check_outline
     from falsbench.report.build import write_report
-    from falsbench.report.comparison import compare
-    from falsbench.report.outline import check_outline
+    from falsbench.report.figures.trajectories import plot_trajectory, plot_witness
     from falsbench.report.summary import print_table
-    from falsbench.report.trajectories import plot_trajectory, plot_witness
 
 __all__ = ["check_outline", "compare", "plot_trajectory", "plot_witness", "print_table", "write_report"]
 
 _HOMES = {
-    "check_outline": "outline",
-    "compare": "comparison",
-    "plot_trajectory": "trajectories",
-    "plot_witness": "trajectories",
+    "check_outline": "analysis.outline",
+    "compare": "analysis.comparison",
+    "plot_trajectory": "figures.trajectories",
+    "plot_witness": "figures.trajectories",
     "print_table": "summary",
     "write_report": "build",
 }

@@ -9,14 +9,14 @@ from typing import Any
 import pandas as pd
 
 from falsbench.errors import InputError
-from falsbench.report.canvas import Sheet, house_style, save
-from falsbench.report.collection import Collection, Folder, collect
-from falsbench.report.comparison import compare_groups
-from falsbench.report.costs import cost_sheets
+from falsbench.report.analysis.collection import Collection, Folder, collect
+from falsbench.report.analysis.comparison import compare_groups
+from falsbench.report.analysis.groups import Group
 from falsbench.report.documents import Document, Picture
-from falsbench.report.groups import Group
+from falsbench.report.figures.canvas import Sheet, house_style, save
+from falsbench.report.figures.costs import cost_sheets
+from falsbench.report.figures.replays import Replays
 from falsbench.report.leaderboard import leaderboard_table, standings
-from falsbench.report.replays import Replays
 from falsbench.report.summary import figures_of, summary_table
 from falsbench.report.tables import Table, as_latex, for_terminal, show
 from falsbench.report.text import counted, spreadsheet

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
-from falsbench.report.comparison import METHOD_NOTE, Comparison
-from falsbench.report.outline import Outline
+from falsbench.report.analysis.comparison import METHOD_NOTE, Comparison
+from falsbench.report.analysis.outline import Outline
 from falsbench.report.tables import Table, as_markdown
 from falsbench.report.text import markdown
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from falsbench.report.groups import Group, split
-from falsbench.report.outline import Contest
-from falsbench.report.statistics import FEW_SUCCESSES, geometric_mean, ratio
+from falsbench.report.analysis.groups import Group, split
+from falsbench.report.analysis.outline import Contest
+from falsbench.report.analysis.statistics import FEW_SUCCESSES, geometric_mean, ratio
 from falsbench.report.summary import FEW_NOTE, ert_cell
 from falsbench.report.tables import Table
 from falsbench.report.text import MISSING, counted, number, percent

@@ -1,21 +1,20 @@
 """The main table: one row per model and method."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from falsbench.report.groups import Group, group_runs
-from falsbench.report.outline import Outline, Published, check_outline
-from falsbench.report.paper import default_outline
-from falsbench.report.statistics import FEW_SUCCESSES, success_rate
+from falsbench.report.analysis.caveats import crash_warnings, identity_warnings
+from falsbench.report.analysis.groups import Group, group_runs
+from falsbench.report.analysis.outline import Outline, Published, check_outline
+from falsbench.report.analysis.paper import default_outline
+from falsbench.report.analysis.statistics import FEW_SUCCESSES, success_rate
 from falsbench.report.tables import Table, show
-from falsbench.report.text import counted, number, percent, shortened
-from falsbench.sweep.record import Record
+from falsbench.report.text import number, percent
+from falsbench.sweep.storage.record import Record
 
-_CAUSES_SHOWN = 3
 FEW_NOTE = f"* Fewer than {FEW_SUCCESSES} successes: the interval is rough, and has no upper end."
 _LEGEND = (
     "Mean and median: simulated time of the successes alone. ERT: simulated time of all runs per success. "
@@ -99,36 +98,3 @@ def summary_table(groups: Sequence[Group], outline: Outline) -> Table:
         notes.append(FEW_NOTE)
     cells = [[row[heading] for heading in headings] for row in rows]
     return Table("Results", headings, cells, notes=notes + identity_warnings(groups) + crash_warnings(groups))
-
-
-def identity_warnings(groups: Sequence[Group]) -> list[str]:
-    versions = Counter(model for model, _ in {(g.first["model"], g.first["model_digest"]) for g in groups})
-    warnings = [
-        f"Warning: {count} different models are named {model}. Their runs are kept apart."
-        for model, count in sorted(versions.items())
-        if count > 1
-    ]
-    if any(group.namesake for group in groups):
-        warnings.append(
-            "Warning: methods marked # have equal settings but another identity, as after a change of code. "
-            "Their runs are kept apart."
-        )
-    return warnings
-
-
-def crash_warnings(groups: Sequence[Group]) -> list[str]:
-    warnings = []
-    for group in (group for group in groups if group.crashed):
-        causes = Counter(_cause(record) for record in group.crashed)
-        listed = "; ".join(f"{cause} ({count})" for cause, count in causes.most_common(_CAUSES_SHOWN))
-        warnings.append(
-            f"Warning: {len(group.crashed)} of {counted(len(group.records), 'run')} of {group.name} on "
-            f"{group.model} crashed. A crash is a failure, and its recorded time counts. Causes: {listed}"
-            + ("; ..." if len(causes) > _CAUSES_SHOWN else ".")
-        )
-    return warnings
-
-
-def _cause(record: Record) -> str:
-    """The first line alone: the traceback below it holds paths."""
-    return shortened((record["error"] or "no cause recorded").partition("\n")[0], 160)

@@ -8,15 +8,15 @@ import numpy as np
 
 from falsbench.errors import InputError, unknown
 from falsbench.model.system import State, System
-from falsbench.search import sampling
-from falsbench.search.bounds import Boxes, sampling_boxes, scale_of
-from falsbench.search.distance import SetDistance
-from falsbench.search.exploration import Exploration
-from falsbench.search.graph import ExactGraph, PrunedGraph, SegmentGraph
-from falsbench.search.guards import guard_arcs
-from falsbench.search.local_search import LocalSearch, merged, split
+from falsbench.search.geometry import sampling
+from falsbench.search.geometry.bounds import Boxes, sampling_boxes, scale_of
+from falsbench.search.geometry.distance import SetDistance
 from falsbench.search.optimizers import Lbfgsb, Optimizer
 from falsbench.search.problem import Problem
+from falsbench.search.segments.exploration import Exploration
+from falsbench.search.segments.graph import ExactGraph, PrunedGraph, SegmentGraph
+from falsbench.search.segments.guards import guard_arcs
+from falsbench.search.segments.local_search import LocalSearch, merged, split
 from falsbench.search.settings import preload, require_choice, require_count, require_flag, require_number
 from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Simulator

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from falsbench.model.system import State
-from falsbench.search.approach import closest_approach
-from falsbench.search.bounds import Boxes, sampling_boxes, scale_of
-from falsbench.search.distance import Distance
-from falsbench.search.local_search import LocalSearch
+from falsbench.search.geometry.approach import closest_approach
+from falsbench.search.geometry.bounds import Boxes, sampling_boxes, scale_of
+from falsbench.search.geometry.distance import Distance
+from falsbench.search.geometry.sampling import Sites, init_sites
+from falsbench.search.geometry.sets import Piece
 from falsbench.search.optimizers import Lbfgsb, Optimizer
 from falsbench.search.problem import Problem
-from falsbench.search.sampling import Sites, init_sites
-from falsbench.search.sets import Piece
+from falsbench.search.segments.local_search import LocalSearch
 from falsbench.search.settings import (
     HORIZON,
     preload,

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.search.settings import require_count, require_number
 
 # The residuals and their Jacobian at a point; None where a trajectory fails, to ask for a shorter step.

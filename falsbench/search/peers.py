@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from falsbench.errors import InputError
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.approach import Robustness
-from falsbench.search.bounds import stated_scale
-from falsbench.search.distance import FAR, NORMS
+from falsbench.search.geometry.approach import Robustness
+from falsbench.search.geometry.bounds import stated_scale
+from falsbench.search.geometry.distance import FAR, NORMS
+from falsbench.search.geometry.sampling import init_sites
 from falsbench.search.problem import Problem
-from falsbench.search.sampling import init_sites
 from falsbench.search.settings import (
     HORIZON,
     preload,

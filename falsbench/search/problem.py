@@ -3,11 +3,11 @@
 import numpy as np
 
 from falsbench.errors import InputError
-from falsbench.model.automaton import Model
-from falsbench.model.intervals import enclose
-from falsbench.model.numeric import Array
+from falsbench.formulas.intervals import enclose
+from falsbench.formulas.numeric import Array
+from falsbench.model.model import Model
 from falsbench.model.system import State
-from falsbench.search.sets import Piece, corners, pieces
+from falsbench.search.geometry.sets import Piece, corners, pieces
 
 _ATTEMPTS = 200
 

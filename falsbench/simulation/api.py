@@ -1,21 +1,19 @@
 """Simulation in the user's terms: modes by name, arrays in the order of the model's variables."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from falsbench.errors import InputError
-from falsbench.model.automaton import Model
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
+from falsbench.model.model import Model
 from falsbench.model.system import State, System
+from falsbench.model.vectors import Inputs, Values
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.trajectory import Ends, Status, Trace, Trajectory
-
-Values = Sequence[float] | Mapping[str, float] | Array
-Inputs = Mapping[str, float | Sequence[float]]
 
 
 class NamedJump(NamedTuple):

@@ -1,9 +1,8 @@
 """Which simulator runs a model."""
 
 from falsbench.errors import InputError, unknown
-from falsbench.model.automaton import Model
-from falsbench.model.document import INTEGRATORS
-from falsbench.model.expression import walk
+from falsbench.formulas.expression import walk
+from falsbench.model.model import INTEGRATORS, Model
 from falsbench.simulation.trajectory import Simulator
 
 _LIBRARY_METHODS = {"dop853": "DOP853", "radau": "Radau", "lsoda": "LSODA"}
@@ -19,7 +18,7 @@ def _choose(model: Model) -> Simulator:
     if model.integrator not in INTEGRATORS:
         raise InputError(f"{model.name}: integrator: {unknown('integrator', model.integrator, INTEGRATORS)}")
     if model.black_box is not None:
-        from falsbench.simulation.black_box import BlackBoxSimulator
+        from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 
         return BlackBoxSimulator(model)
     calls_python = any(node.op == "call" for node in walk(model.system.expressions()))

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.model.system import State, System
 
 

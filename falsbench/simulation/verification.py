@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from falsbench.errors import InputError
-from falsbench.model.automaton import Model
-from falsbench.model.condition import And, Atom, Condition, all_of
-from falsbench.model.numeric import Array
-from falsbench.model.system import BORDER, State, System
-from falsbench.simulation.black_box import BlackBoxSimulator
+from falsbench.formulas.condition import And, Atom, Condition, all_of
+from falsbench.formulas.numeric import Array
+from falsbench.model.borders import BORDER
+from falsbench.model.model import Model
+from falsbench.model.system import State, System
+from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.ivp import ScipySimulator
 from falsbench.simulation.trajectory import Simulator, Trajectory
 

@@ -11,15 +11,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from falsbench.errors import InputError
-from falsbench.model.automaton import Model
-from falsbench.model.loading import load_model
+from falsbench.model.model import Model
+from falsbench.readers.loading import load_model
 from falsbench.search.method import Method
-from falsbench.sweep.budget import resolve_budget
-from falsbench.sweep.catalog import Catalog
-from falsbench.sweep.components import build, configure
-from falsbench.sweep.composer import Composer, resolve
-from falsbench.sweep.overrides import Override
-from falsbench.sweep.search import Search
+from falsbench.sweep.config.budget import resolve_budget
+from falsbench.sweep.config.catalog import Catalog
+from falsbench.sweep.config.components import build, configure
+from falsbench.sweep.config.composer import Composer, resolve
+from falsbench.sweep.config.overrides import Override
+from falsbench.sweep.execution.search import Search
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from falsbench.sweep.record import FORMAT, Record
+from falsbench.sweep.storage.record import FORMAT, Record
 
 
 @dataclass(frozen=True)

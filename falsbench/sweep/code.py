@@ -9,12 +9,14 @@ from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
-from falsbench.sweep.catalog import PACKAGE
-from falsbench.sweep.components import locate
+from falsbench.sweep.config.catalog import PACKAGE
+from falsbench.sweep.config.components import locate
+
+_ENGINE = ("formulas", "model", "readers", "simulation")  # the packages that every run goes through
 
 
 def code_hashes(settings: Mapping[str, Any]) -> dict[str, str]:
-    """Covers model/, simulation/, and what the method and its optimizer import from their own package."""
+    """Covers the engine, and what the method and its optimizer import from their own package."""
     files = dict(_engine_files())
     pending = [("falsbench.search.method", PACKAGE.parent)]
     for target in targets(settings):
@@ -36,7 +38,7 @@ def changed_modules(hashes: Mapping[str, str]) -> list[str]:
 
 
 def _engine_files() -> Iterator[tuple[str, Path]]:
-    for path in (*PACKAGE.glob("model/**/*.py"), *PACKAGE.glob("simulation/**/*.py")):
+    for path in (path for package in _ENGINE for path in (PACKAGE / package).rglob("*.py")):
         parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
         yield ".".join(parts).removesuffix(".__init__"), path
 

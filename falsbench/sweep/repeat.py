@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from falsbench.errors import InputError
-from falsbench.sweep.record import Record
-from falsbench.sweep.store import Results, Store
+from falsbench.sweep.storage.record import Record
+from falsbench.sweep.storage.store import Results, Store
 
 if TYPE_CHECKING:
     from falsbench.simulation.meter import Sketch
@@ -23,8 +23,8 @@ def rerun(results: Results, record: Record, sketch: Sketch | None = None, run_co
 
     from falsbench.sweep.case import Case
     from falsbench.sweep.code import code_hashes, targets
-    from falsbench.sweep.search import Search
-    from falsbench.sweep.tasks import method_of, seed_global_generators
+    from falsbench.sweep.execution.search import Search
+    from falsbench.sweep.execution.tasks import method_of, seed_global_generators
 
     settings, source = _settings(results, record), results.source(record, run_code)
     is_foreign = source.runs_code or not all(map(_is_own, targets(settings)))
@@ -49,7 +49,7 @@ def _settings(results: Results, record: Record) -> dict[str, Any]:
 
 def _is_own(target: Any) -> bool:
     """Defined among falsbench's methods, and not merely imported there."""
-    from falsbench.sweep.components import locate
+    from falsbench.sweep.config.components import locate
 
     if not (isinstance(target, str) and target.startswith(_OWN_METHODS)):
         return False

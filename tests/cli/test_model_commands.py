@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from falsbench.model.loading import builtin_models
+from falsbench.readers.loading import builtin_models
 
 START = "x=0.5547,y=3.4944,vx=1.7184,vy=0.8177"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import falsbench
-from falsbench.sweep.store import open_results
+from falsbench.sweep.storage.store import open_results
 
 ROOT = Path(__file__).parents[2]
 

@@ -4,8 +4,8 @@ import json
 import numpy as np
 import pytest
 
-from falsbench.sweep.record import FORMAT
-from falsbench.sweep.store import Store
+from falsbench.sweep.storage.record import FORMAT
+from falsbench.sweep.storage.store import Store
 
 
 def make_runs(costs, method="a", model="m", *, failed=(), crashed=(), first_seed=1, settings=None, **fields):

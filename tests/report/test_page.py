@@ -14,9 +14,9 @@ import pytest
 from markdown_it import MarkdownIt
 
 from falsbench.report import compare, write_report
-from falsbench.report.canvas import house_style
-from falsbench.report.costs import cost_sheets
-from falsbench.report.groups import group_runs
+from falsbench.report.analysis.groups import group_runs
+from falsbench.report.figures.canvas import house_style
+from falsbench.report.figures.costs import cost_sheets
 from falsbench.report.text import latex
 
 NAMES = [

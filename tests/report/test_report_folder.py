@@ -7,7 +7,7 @@ import pytest
 
 from falsbench.errors import InputError
 from falsbench.report import compare, write_report
-from falsbench.report.canvas import line_styles
+from falsbench.report.figures.canvas import line_styles
 
 
 def rows(page, name="summary.csv"):

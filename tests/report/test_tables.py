@@ -8,9 +8,9 @@ import pytest
 
 from falsbench.errors import InputError
 from falsbench.report import check_outline, print_table
-from falsbench.report.groups import group_runs
+from falsbench.report.analysis.groups import group_runs
+from falsbench.report.analysis.outline import Contest, Outline
 from falsbench.report.leaderboard import leaderboard_table, standings
-from falsbench.report.outline import Contest, Outline
 from falsbench.report.summary import figures_of, summary_table
 from falsbench.report.tables import show
 from falsbench.report.text import number, percent

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
-from falsbench.model.loading import load_model
+from falsbench.readers.loading import load_model
 from falsbench.search.method import run_method
 from falsbench.search.problem import Problem
 from falsbench.simulation.meter import Budget, Meter, Tally
 from falsbench.simulation.simulator import simulator_for
-from falsbench.sweep.components import build
+from falsbench.sweep.config.components import build
 
 CONF = Path(__file__).parents[2] / "conf"
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from falsbench.errors import InputError
-from falsbench.model.python import build_model
-from falsbench.search.bounds import sampling_boxes
-from falsbench.search.guards import guard_arcs
+from falsbench.readers.python.models import build_model
+from falsbench.search.geometry.bounds import sampling_boxes
+from falsbench.search.segments.guards import guard_arcs
 from falsbench.simulation.meter import Sketch
 
 WITNESS = {

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from falsbench.errors import InputError
-from falsbench.model.python import black_box_model, build_model
+from falsbench.readers.python.models import black_box_model, build_model
 from falsbench.simulation.meter import Sketch
 from falsbench.simulation.verification import verify_witness
 

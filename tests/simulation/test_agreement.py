@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from falsbench.model.python import build_model
+from falsbench.readers.python.models import build_model
 from falsbench.simulation.ivp import ScipySimulator
-from falsbench.simulation.taylor import TaylorSimulator, kernel
+from falsbench.simulation.taylor import TaylorSimulator
+from falsbench.simulation.taylor.compiler import kernel
 from falsbench.simulation.verification import verify_witness
 
 SEEDS = range(24)

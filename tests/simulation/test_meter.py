@@ -3,8 +3,8 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from falsbench.model.python import black_box_model, build_model
 from falsbench.model.system import State
+from falsbench.readers.python.models import black_box_model, build_model
 from falsbench.simulation.meter import Budget, Meter, SearchOver, Tally
 from falsbench.simulation.simulator import simulator_for
 

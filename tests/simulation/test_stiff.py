@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from falsbench.model.python import build_model
+from falsbench.readers.python.models import build_model
 from falsbench.simulation.api import simulate
 from falsbench.simulation.ivp import ScipySimulator
 

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from falsbench.model.loading import load_model
-from falsbench.model.python import build_model
+from falsbench.readers.loading import load_model
+from falsbench.readers.python.models import build_model
 from falsbench.simulation.verification import verify_witness
 
 STATE = {"x": 0.5547, "y": 3.4944, "vx": 1.7184, "vy": 0.8177}
@@ -94,7 +94,7 @@ def test_a_stiff_witness_is_replayed():
 
 def test_it_loads_nothing_of_the_compiled_engine():
     code = (
-        "import sys; from falsbench.model.loading import load_model;"
+        "import sys; from falsbench import load_model;"
         "from falsbench.simulation.verification import verify_witness;"
         f"assert verify_witness(load_model('nav16'), {WITNESS}).holds;"
         "assert not [name for name in sys.modules if 'taylor' in name or 'numba' in name]"

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from falsbench.sweep.store import open_results
+from falsbench.sweep.storage.store import open_results
 
 PROBE = '''\
 import os, sys, time

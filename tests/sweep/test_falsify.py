@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import falsbench
-from falsbench.sweep import catalog
+from falsbench.sweep.config import catalog
 
 
 def timeless(run):

@@ -2,12 +2,12 @@ import sys
 
 import pytest
 
-from falsbench.sweep.catalog import Catalog
 from falsbench.sweep.code import code_hashes
-from falsbench.sweep.composer import Composer
-from falsbench.sweep.overrides import parse_overrides
-from falsbench.sweep.plan import make_plan
-from falsbench.sweep.tasks import prepare
+from falsbench.sweep.config.catalog import Catalog
+from falsbench.sweep.config.composer import Composer
+from falsbench.sweep.config.overrides import parse_overrides
+from falsbench.sweep.config.plan import make_plan
+from falsbench.sweep.execution.tasks import prepare
 
 COMPOSER = Composer(Catalog())
 
@@ -50,9 +50,9 @@ def test_a_models_content_counts_and_its_place_does_not(ramp_file):
 
 def test_the_hash_covers_what_a_method_uses_and_no_other_method():
     peer, paper = set(case("method=cmaes").code), set(case("method=unbounded").code)
-    engine = {"falsbench.model.parser", "falsbench.simulation.meter", "falsbench.search.problem"}
+    engine = {"falsbench.formulas.parser", "falsbench.simulation.meter", "falsbench.search.problem"}
     assert engine <= peer & paper and any(".taylor." in module for module in peer)
-    assert {"falsbench.search.graph", "falsbench.search.optimizers"} <= paper - peer
+    assert {"falsbench.search.segments.graph", "falsbench.search.optimizers"} <= paper - peer
     assert "falsbench.search.peers" in peer - paper
     assert not any("guided" in module or ".sweep" in module or ".report" in module for module in peer | paper)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from falsbench.model.numeric import Array
-from falsbench.search.curve import Moment
+from falsbench.formulas.numeric import Array
+from falsbench.search.geometry.curve import Moment
 from falsbench.search.guided.motion import Motion
 from falsbench.search.guided.shot import Shot
 from falsbench.search.guided.target import Target

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.distance import SetDistance
-from falsbench.search.exploration import Exploration
-from falsbench.search.graph import ExactGraph
-from falsbench.search.local_search import LocalSearch, merged
+from falsbench.search.geometry.distance import SetDistance
+from falsbench.search.geometry.sampling import invariant_parts
 from falsbench.search.optimizers import LevenbergMarquardt
 from falsbench.search.problem import Problem
-from falsbench.search.sampling import invariant_parts
+from falsbench.search.segments.exploration import Exploration
+from falsbench.search.segments.graph import ExactGraph
+from falsbench.search.segments.local_search import LocalSearch, merged
 from falsbench.simulation.meter import Meter, Segment
 
 _WEIGHT, _EPSILON = 500.0, 0.05  # as in section 7

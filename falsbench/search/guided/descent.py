@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.curve import Moment
+from falsbench.search.geometry.curve import Moment
+from falsbench.search.geometry.sets import Piece
 from falsbench.search.guided.correction import Fence, correct
 from falsbench.search.guided.gates import Gates
 from falsbench.search.guided.motion import motion_at
 from falsbench.search.guided.shot import Shooter, Shot
 from falsbench.search.guided.target import Edge, Target
 from falsbench.search.problem import Problem
-from falsbench.search.sets import Piece
 from falsbench.simulation.meter import Segment
 
 RADIUS = 0.5  # of the first step, as a share of Init's width

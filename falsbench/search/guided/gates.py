@@ -7,15 +7,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.model.automaton import Region
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
+from falsbench.model.sets import Region
 from falsbench.model.system import System
-from falsbench.search.curve import Moment
+from falsbench.search.geometry.curve import Moment
+from falsbench.search.geometry.sets import Piece, pieces
 from falsbench.search.guided.correction import Fence
 from falsbench.search.guided.motion import motion_at
 from falsbench.search.guided.shot import Shooter, Shot
 from falsbench.search.guided.target import Edge, Target
-from falsbench.search.sets import Piece, pieces
 
 _KEEP = 0.1  # of its margin, which a step may not use up
 

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from falsbench.errors import InputError
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.approach import hops_to
+from falsbench.search.geometry.approach import hops_to
+from falsbench.search.geometry.sets import Piece
 from falsbench.search.guided.archive import Archive
 from falsbench.search.guided.coverage import Coverage
 from falsbench.search.guided.descent import RADIUS, WINDOW, Descent, Outcome
@@ -20,7 +21,6 @@ from falsbench.search.guided.scales import sizes_of, time_unit
 from falsbench.search.guided.shot import Shooter, Shot, Spent
 from falsbench.search.guided.target import Edge, Target
 from falsbench.search.problem import Problem
-from falsbench.search.sets import Piece
 from falsbench.search.settings import require_choice, require_count, require_number
 from falsbench.simulation.meter import Meter
 

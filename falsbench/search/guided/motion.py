@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from falsbench.model.condition import atoms
-from falsbench.model.numeric import Array, Function
+from falsbench.formulas.condition import atoms
+from falsbench.formulas.numeric import Array, Function
 from falsbench.model.system import System
-from falsbench.search.curve import Moment
+from falsbench.search.geometry.curve import Moment
 from falsbench.search.guided.shot import Shooter, Shot
 
 _TIME_FREEDOM = 0.25  # of its time, by which a moment may slide along the trajectory in one step

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from falsbench.model.numeric import Array, Function
+from falsbench.formulas.numeric import Array, Function
 from falsbench.model.system import State
+from falsbench.search.geometry.sets import corners
 from falsbench.search.problem import Problem
-from falsbench.search.sets import corners
 
 
 def sizes_of(problem: Problem) -> Array:

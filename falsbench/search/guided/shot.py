@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.curve import Curve, Moment, Spans
+from falsbench.search.geometry.curve import Curve, Moment, Spans
+from falsbench.search.geometry.sets import Piece
 from falsbench.search.guided.target import Edge, Target
-from falsbench.search.sets import Piece
 from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Jump, Status, Trace
 

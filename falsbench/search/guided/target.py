@@ -6,12 +6,12 @@ from copy import copy
 
 import numpy as np
 
-from falsbench.model.calculus import linear
-from falsbench.model.expression import Expr, add
-from falsbench.model.intervals import is_absolute_value
-from falsbench.model.numeric import Array, Function
-from falsbench.search.distance import steepness
-from falsbench.search.sets import Piece
+from falsbench.formulas.calculus import linear
+from falsbench.formulas.expression import Expr, add
+from falsbench.formulas.intervals import is_absolute_value
+from falsbench.formulas.numeric import Array, Function
+from falsbench.search.geometry.distance import steepness
+from falsbench.search.geometry.sets import Piece
 
 Edge = tuple[int, int]  # the modes before and after a jump
 

@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.simulation.ivp.dynamics import Branch
 from falsbench.simulation.ivp.stepping import Step
 

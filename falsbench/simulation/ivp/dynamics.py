@@ -5,11 +5,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from falsbench.model.calculus import gradient, linear
-from falsbench.model.condition import FALSE, Condition, all_of, atoms, holds
-from falsbench.model.expression import Expr, add, const, substitute, symbol, walk
-from falsbench.model.numeric import Array, Function
-from falsbench.model.system import BORDER, System
+from falsbench.formulas.calculus import gradient, linear
+from falsbench.formulas.condition import FALSE, Condition, all_of, atoms, holds
+from falsbench.formulas.expression import Expr, add, const, substitute, symbol, walk
+from falsbench.formulas.numeric import Array, Function
+from falsbench.model.borders import BORDER
+from falsbench.model.system import System
 
 # Derivatives along the flow swell with each order. Past these limits they count as zero.
 _MAX_ORDER = 12

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from falsbench.model.numeric import Array
-from falsbench.model.system import BORDER, State
+from falsbench.formulas.numeric import Array
+from falsbench.model.borders import BORDER
+from falsbench.model.system import State
 from falsbench.simulation.trajectory import Status
 
 _LEAST_PROGRESS = 1e-6

@@ -5,10 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from falsbench.errors import InputError, unknown
-from falsbench.model.condition import TRUE, Condition
-from falsbench.model.numeric import Array
+from falsbench.formulas.condition import TRUE, Condition
+from falsbench.formulas.numeric import Array
+from falsbench.model.borders import BORDER
 from falsbench.model.reversal import reverse
-from falsbench.model.system import BORDER, State, System
+from falsbench.model.system import State, System
 from falsbench.simulation.ivp.crossings import Event
 from falsbench.simulation.ivp.dynamics import Branch, Dynamics
 from falsbench.simulation.ivp.pace import Loop, Pace, Stalled

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import integrate, linalg, sparse
 
 from falsbench.errors import InputError
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.simulation.ivp.dynamics import Branch
 
 # Relative, and absolute in each coordinate's unit. `auto` starts on DOP853 and turns to LSODA when stiff.

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from falsbench.model.condition import Condition, atoms
-from falsbench.model.numeric import Array
+from falsbench.formulas.condition import Condition, atoms
+from falsbench.formulas.numeric import Array
 from falsbench.simulation.ivp.crossings import Event, first_event
 from falsbench.simulation.ivp.dynamics import Dynamics
 from falsbench.simulation.ivp.stepping import Step

@@ -2,7 +2,7 @@
 
 import math
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor import events, sensitivity, zeno
 from falsbench.simulation.taylor.expansion import expand
 from falsbench.simulation.taylor.jit import compiled, inlined

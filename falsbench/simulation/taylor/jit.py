@@ -12,7 +12,7 @@ import numba
 from numba.core import event
 from platformdirs import user_cache_path
 
-from falsbench.model.system import BORDER
+from falsbench.model.borders import BORDER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -52,7 +52,7 @@ def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[
 def _cache_folder() -> Path:
     """Named after the engine's source, since numba notices changes to the entry point's own file only."""
     digest = hashlib.sha256(f"{numba.__version__} {BORDER}".encode())
-    for path in sorted(Path(__file__).parent.glob("*.py")):
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
     return Path(os.environ.get("FALSBENCH_CACHE") or user_cache_path("falsbench")) / digest.hexdigest()[:16]
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor import polynomial
+from falsbench.simulation.taylor.compiler.kernel import call_kernel
 from falsbench.simulation.taylor.driver import begin, resume
 from falsbench.simulation.taylor.expansion import MAX_RISE, step_for
 from falsbench.simulation.taylor.jit import compiled, inlined
-from falsbench.simulation.taylor.kernel import call_kernel
 from falsbench.simulation.taylor.layout import (
     NONE,
     ORDER,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 
 ORDER = 17
 TOLERANCE = 1e-11  # on the last two terms of a step, relative to max(|x|, unit)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor import layout
+from falsbench.simulation.taylor.compiler.kernel import flow_kernels, variation_kernels
 from falsbench.simulation.taylor.driver import drive
 from falsbench.simulation.taylor.jit import entry_point
-from falsbench.simulation.taylor.kernel import flow_kernels, variation_kernels
 from falsbench.simulation.taylor.lanes import LANES, Batch, Lanes, drive_many
 from falsbench.simulation.taylor.layout import ORDER, POINTS_PER_CALL, Program, Samples, Variation, Work
 from falsbench.simulation.trajectory import Jump, Trace

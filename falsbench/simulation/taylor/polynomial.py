@@ -2,7 +2,7 @@
 
 import math
 
-from falsbench.model.numeric import Array
+from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor.jit import inlined
 from falsbench.simulation.taylor.layout import ORDER
 

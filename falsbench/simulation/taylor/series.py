@@ -2,8 +2,8 @@
 
 import math
 
-from falsbench.model.numeric import Array
-from falsbench.model.system import BORDER
+from falsbench.formulas.numeric import Array
+from falsbench.model.borders import BORDER
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     COS,

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.model.numeric import Array, Function
+from falsbench.formulas.numeric import Array, Function
 from falsbench.model.reversal import reverse
 from falsbench.model.system import State, System
 from falsbench.simulation.taylor import layout
+from falsbench.simulation.taylor.compiler.program import build_program
 from falsbench.simulation.taylor.layout import (
     FULL,
     NONE,
@@ -19,7 +20,6 @@ from falsbench.simulation.taylor.layout import (
     Program,
 )
 from falsbench.simulation.taylor.machine import Jumps, Machine, compiled_driver
-from falsbench.simulation.taylor.program import build_program
 from falsbench.simulation.trajectory import Ends, Simulator, Status, Trajectory
 
 _STATUSES = {

@@ -1,0 +1,1 @@
+"""From text to expressions and conditions, with their derivatives, intervals and values."""

@@ -1,0 +1,88 @@
+"""Derivatives and linear parts of expressions."""
+
+from collections import defaultdict
+from functools import lru_cache
+from typing import NamedTuple
+
+from falsbench.formulas.expression import ONE, ZERO, Expr, add, apply, call, const, walk
+
+DIFFERENCE_STEP = 1e-6
+
+
+class Linear(NamedTuple):
+    """`offset + sum(weight * term)`, where no term is a sum or a constant multiple."""
+
+    weights: dict[Expr, float]
+    offset: float
+
+    @property
+    def is_affine(self) -> bool:
+        return all(term.op == "symbol" for term in self.weights)
+
+
+@lru_cache(maxsize=1 << 16)
+def linear(expr: Expr) -> Linear:
+    if expr.op == "const":
+        return Linear({}, expr.data)
+    if expr.op == "mul" and expr.args[0].op == "const":
+        factor, inner = expr.args[0].data, linear(expr.args[1])
+        return Linear({term: factor * w for term, w in inner.weights.items()}, factor * inner.offset)
+    if expr.op != "add":
+        return Linear({expr: 1.0}, 0.0)
+    parts = [linear(arg) for arg in expr.args]
+    weights: dict[Expr, float] = defaultdict(float)
+    for part in parts:
+        for term, weight in part.weights.items():
+            weights[term] += weight
+    return Linear({term: w for term, w in weights.items() if w != 0}, sum(part.offset for part in parts))
+
+
+def partial(node: Expr, position: int = 0) -> Expr:
+    """The derivative of a node by one of its own arguments."""
+    argument = node.args[position]
+    match node.op:
+        case "add":
+            return ONE
+        case "mul":
+            return node.args[1 - position]
+        case "pow":
+            return node.data * argument ** (node.data - 1)
+        case "sin":
+            return apply("cos", argument)
+        case "cos":
+            return -apply("sin", argument)
+        case "tan":
+            return 1 + node**2
+        case "tanh":
+            return 1 - node**2
+        case "exp":
+            return node
+        case "log":
+            return argument**-1
+        case "call":
+            return _central_difference(node, position)
+    return ZERO  # a step is flat on both sides
+
+
+def _central_difference(node: Expr, position: int) -> Expr:
+    before, argument, after = node.args[:position], node.args[position], node.args[position + 1 :]
+    step = DIFFERENCE_STEP * (const(1e-4) + argument**2) ** 0.5
+    above, below = (call(node.data, (*before, argument + side * step, *after)) for side in (1, -1))
+    return (above - below) / (2 * step)
+
+
+@lru_cache(maxsize=1 << 16)
+def gradient(expr: Expr) -> dict[str, Expr]:
+    """The derivatives that are not zero, by the name of the symbol."""
+    shares: dict[Expr, list[Expr]] = defaultdict(list, {expr: [ONE]})
+    derivatives = {}
+    for node in reversed(list(walk([expr]))):
+        share = add(shares[node])
+        if share is ZERO:
+            continue
+        if node.op == "symbol":
+            derivatives[node.data] = share
+        for position, argument in enumerate(node.args):
+            if argument.op != "const":
+                shares[argument].append(share * partial(node, position))
+    return derivatives

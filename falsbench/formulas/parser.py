@@ -1,0 +1,262 @@
+"""Text to expressions and conditions, by precedence climbing. Nothing here evaluates text as Python."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+
+from falsbench.errors import InputError, unknown
+from falsbench.formulas.condition import FALSE, TRUE, Condition, all_of, any_of, atoms, compare
+from falsbench.formulas.expression import Expr, add, apply, const, walk
+from falsbench.formulas.tokens import Token, describe_character, tokenize
+from falsbench.limits import MAX_DEPTH, MAX_OPERATION_DEPTH, MAX_TOKENS
+
+FUNCTION_NAMES = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "min", "max")
+TYPOGRAPHIC_QUOTES = "“”„‘’‚«»"
+_OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER = range(1, 7)
+_LEVELS = {
+    "or": _OR,
+    "and": _AND,
+    **dict.fromkeys(("<", "<=", ">", ">=", "=="), _COMPARISON),
+    **dict.fromkeys("+-", _SUM),
+    **dict.fromkeys("*/", _PRODUCT),
+    "^": _POWER,
+}
+_DECIMAL_COMMA = "a decimal comma? Write numbers with a point, as in 0.5"
+_ADVICE = {
+    "=": "write == to compare",
+    "=<": "write <=",
+    "=>": "write >=",
+    "!=": "write 'a < b or a > b'",
+    **dict.fromkeys(("&", "&&"), "write 'and'"),
+    **dict.fromkeys(("|", "||"), "write 'or', or abs(x) for an absolute value"),
+    **dict.fromkeys(("not", "!"), "turn the comparison round instead"),
+    **dict.fromkeys(TYPOGRAPHIC_QUOTES, "remove the typographic quotes, or use straight ones"),
+    "—": "write a plain minus",
+    ")": "no bracket is open",
+}
+_NOT_FINITE = "a constant part is not a finite number (division by zero, overflow, or outside a domain)"
+
+Parsed = Expr | Condition
+
+
+def parse_expression(text: str, names: Mapping[str, Expr], *, spaceex: bool = False) -> Expr:
+    """`names` gives the value of each name that may occur, a rate under `x'`. It may redefine `pi`."""
+    parser = _Parser(text, names, spaceex)
+    expr = parser.number(parser.whole(), parser.tokens[0])
+    parser.check([expr])
+    return expr
+
+
+def parse_condition(text: str, names: Mapping[str, Expr], *, spaceex: bool = False) -> Condition:
+    """SpaceEx's dialect adds `&`, `&&`, `|`, `||`, `=` for `==`, and dotted names."""
+    parser = _Parser(text, names, spaceex)
+    condition = parser.truth(parser.whole(), parser.tokens[0])
+    parser.check(atom.expr for atom in atoms(condition))
+    return condition
+
+
+def parse_equation(text: str, names: Mapping[str, Expr]) -> Expr:
+    """`left == right` as `left - right`. `der(x)` stands for the value of `x'` in `names`."""
+    parser = _Parser(text, names, spaceex=False)
+    left = parser.operand(_SUM)
+    if (sign := parser.take()).kind not in ("==", "="):
+        if sign.kind == "end" or sign.kind in _LEVELS:
+            raise parser.error("expected an equation, such as der(x) == -x", sign)
+        raise parser.unexpected(sign)
+    difference = left - parser.operand(_SUM)
+    parser.expect("end")
+    parser.check([difference])
+    return difference
+
+
+class _Parser:
+    def __init__(self, text: str, names: Mapping[str, Expr], spaceex: bool) -> None:
+        self.text, self.names = unicodedata.normalize("NFC", text), names
+        self.tokens = tokenize(self.text, spaceex)
+        self.position = self.depth = 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self) -> Token:
+        token = self.next
+        self.position += token.kind != "end"
+        return token
+
+    def expect(self, kind: str) -> None:
+        token = self.take()
+        if token.kind == "end" != kind:
+            raise self.error("a closing bracket is missing", token)
+        if token.kind in ("name", "number", "("):
+            raise self.error(f"an operator, such as *, is missing before {token.text[:40]!r}", token)
+        if token.kind != kind:
+            raise self.unexpected(token)
+
+    def whole(self) -> Parsed:
+        result = self.climb(_OR)
+        self.expect("end")
+        return result
+
+    def operand(self, level: int) -> Expr:
+        start = self.next
+        return self.number(self.climb(level), start)
+
+    def climb(self, lowest: int) -> Parsed:
+        """The longest phrase whose operators bind at least as tightly as `lowest`."""
+        start, left = self.next, self.primary()
+        while (level := _LEVELS.get(self.next.kind, 0)) >= lowest:
+            signs, operands = [], [(left, start)]
+            while _LEVELS.get(self.next.kind) == level:
+                signs.append(self.take())
+                first = self.next
+                operands.append((self.nested(_POWER) if level == _POWER else self.climb(level + 1), first))
+            left = self.combine(level, signs, operands)
+        return left
+
+    def nested(self, level: int) -> Parsed:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise self.error(f"nested deeper than the limit of {MAX_DEPTH} levels", self.next)
+        try:
+            result = self.climb(level)
+        except RecursionError:  # a level with every kind of operator takes a dozen frames
+            raise self.error("nested too deeply", self.next) from None
+        self.depth -= 1
+        return result
+
+    def combine(self, level: int, signs: list[Token], operands: list[tuple[Parsed, Token]]) -> Parsed:
+        if level in (_OR, _AND):
+            return (any_of if level == _OR else all_of)([self.truth(*operand) for operand in operands])
+        values = [self.number(*operand) for operand in operands]
+        if level == _COMPARISON:
+            pairs = zip(signs, pairwise(values), strict=True)
+            return all_of([compare(left, sign.kind, right) for sign, (left, right) in pairs])
+        result, rest = values[0], list(zip(signs, values[1:], strict=True))
+        if level == _SUM:
+            # Sums are flattened, so names that stand for sums can make one longer than its text.
+            if sum(len(value.args) for value in values if value.op == "add") > MAX_TOKENS:
+                raise self.error(f"a sum is longer than the limit of {MAX_TOKENS:,} terms", signs[0])
+            return self.finite(add([result, *(-x if sign.kind == "-" else x for sign, x in rest)]), signs[0])
+        for sign, x in rest:
+            result = result * x if sign.kind == "*" else result / x if sign.kind == "/" else result**x
+            self.finite(result, sign)
+        return result
+
+    def primary(self) -> Parsed:
+        token = self.take()
+        if token.kind in ("+", "-"):
+            negative = token.kind == "-"
+            while self.next.kind in ("+", "-"):
+                negative ^= self.take().kind == "-"
+            value = self.operand(_POWER)
+            return -value if negative else value
+        if token.kind == "number":
+            return self.finite(const(float(token.text)), token)
+        if token.kind in ("true", "false"):
+            return TRUE if token.kind == "true" else FALSE
+        if token.kind == "name":
+            return self.function(token) if self.next.kind == "(" else self.name(token)
+        if token.kind != "(":
+            raise self.unexpected(token)
+        inner = self.nested(_OR)
+        self.expect(")")
+        return inner
+
+    def name(self, token: Token) -> Expr:
+        name = token.text
+        try:
+            return self.names[name]
+        except KeyError:
+            pass
+        if name == "pi":
+            return const(math.pi)
+        if name in FUNCTION_NAMES:
+            raise self.error(f"{name} is a function; write {name}(...)", token)
+        if any(character in name for character in "⁰¹²³⁴⁵⁶⁷⁸⁹"):
+            raise self.error(f"{name[:40]!r} has a superscript; write a power as x^2", token)
+        raise self.error(unknown("symbol", name[:80], [*self.names, "pi"]), token)
+
+    def function(self, token: Token) -> Expr:
+        name = token.text
+        if name == "der":
+            return self.rate(token)
+        if name not in FUNCTION_NAMES:
+            if name in self.names:
+                raise self.error(f"an operator, such as *, is missing after {name!r}", token)
+            message = unknown("function", name[:80], FUNCTION_NAMES)
+            raise self.error("unknown function 'ln'; did you mean 'log'?" if name == "ln" else message, token)
+        separators: list[Token] = []
+        arguments = []
+        while not separators or self.next.kind == ",":
+            separators.append(self.take())
+            start = self.next
+            arguments.append(self.number(self.nested(_OR), start))
+        self.expect(")")
+        usual = 2 if name in ("min", "max") else 1
+        if len(arguments) > usual and (comma := next(filter(self.splits_digits, separators), None)):
+            raise self.error(f"{_DECIMAL_COMMA}, and a space after a comma between arguments", comma)
+        if (len(arguments) == 1) != (usual == 1):
+            raise self.error(f"{name} takes {'one argument' if usual == 1 else 'two or more'}", token)
+        return self.finite(apply(name, *arguments), token)
+
+    def rate(self, token: Token) -> Expr:
+        rated = [name[:-1] for name in self.names if name.endswith("'")]
+        if not rated:
+            raise self.error("der(...) belongs under 'equations'", token)
+        _, variable, closing = self.take(), self.take(), self.take()
+        if variable.kind != "name" or closing.kind != ")":
+            raise self.error("der takes the name of one variable", token)
+        if variable.text not in rated:
+            raise self.error(unknown("variable", variable.text[:80], rated), variable)
+        return self.names[f"{variable.text}'"]
+
+    def number(self, parsed: Parsed, start: Token) -> Expr:
+        if not isinstance(parsed, Expr):
+            raise self.error("expected a number or a formula, not a condition", start)
+        return parsed
+
+    def truth(self, parsed: Parsed, start: Token) -> Condition:
+        if isinstance(parsed, Expr):
+            if self.next.kind in _ADVICE or self.next.kind == ",":
+                raise self.unexpected(self.next)
+            raise self.error("expected a comparison, such as x >= 1", start)
+        return parsed
+
+    def finite(self, expr: Expr, token: Token) -> Expr:
+        """Checked at each operation, since a later one could hide it: 1 / (1 / 0) folds to zero."""
+        if any(node.op == "const" and not math.isfinite(node.data) for node in (expr, *expr.args)):
+            raise self.error(_NOT_FINITE, token)
+        return expr
+
+    def check(self, exprs: Iterable[Expr]) -> None:
+        depth: dict[Expr, int] = {}
+        for node in walk(exprs):
+            if node.op == "const" and not math.isfinite(node.data):
+                raise self.error(_NOT_FINITE, self.tokens[0])
+            depth[node] = 1 + max((depth[arg] for arg in node.args), default=0)
+            if depth[node] > MAX_OPERATION_DEPTH:
+                message = f"operations are nested deeper than the limit of {MAX_OPERATION_DEPTH}"
+                raise self.error(message, self.tokens[0])
+
+    def splits_digits(self, token: Token) -> bool:
+        around = self.text[max(token.start - 1, 0) : token.start + 2]
+        return token.kind == "," and len(around) == 3 and around[::2].isdigit()
+
+    def unexpected(self, token: Token) -> InputError:
+        if token.kind == "end":
+            return self.error("the text ends too early" if self.position else "the text is empty", token)
+        if self.splits_digits(token):
+            return self.error(_DECIMAL_COMMA, token)
+        found = describe_character(token.text) if len(token.text) == 1 else repr(token.text)
+        advice = f": {_ADVICE[token.text]}" if token.text in _ADVICE else ""
+        return self.error(f"unexpected {found}{advice}", token)
+
+    def error(self, cause: str, token: Token) -> InputError:
+        start, end = max(token.start - 40, 0), token.start + 40
+        excerpt = " ".join(self.text[start:end].split())
+        excerpt = f"{'...' if start else ''}{excerpt}{'...' if end < len(self.text) else ''}"
+        return InputError(f"{cause} (in {excerpt!r})" if excerpt else cause)

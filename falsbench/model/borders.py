@@ -1,0 +1,55 @@
+"""Whether a state meets a condition, given one tolerance for being on a border."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from falsbench.formulas.calculus import linear
+from falsbench.formulas.condition import Condition, atoms, holds
+from falsbench.formulas.intervals import Box
+from falsbench.formulas.numeric import Array, Function
+from falsbench.model.sets import Ellipsoid
+
+# A state is on a border if moving each coordinate by BORDER * max(|x|, unit) could put it there.
+BORDER = 3e-11
+
+
+def units_of(
+    coordinates: Sequence[str],
+    boxes: Iterable[Box],
+    conditions: Iterable[Condition],
+    ellipsoids: Iterable[Ellipsoid],
+) -> Array:
+    """Per coordinate, the size below which tolerances are absolute: 1, or less if all its figures are."""
+    largest = dict.fromkeys(coordinates, 0.0)
+    for box in boxes:
+        for name, interval in box.items():
+            largest[name] = max([largest[name], *(abs(end) for end in interval if math.isfinite(end))])
+    for expr in {atom.expr for condition in conditions for atom in atoms(condition)}:
+        weights, offset = linear(expr)
+        for term, weight in weights.items():
+            if term.op == "symbol" and len(weights) == 1:
+                largest[term.data] = max(largest[term.data], abs(offset / weight))
+    for ellipsoid in ellipsoids:
+        for k, name in enumerate(ellipsoid.names):
+            largest[name] = max(largest[name], abs(ellipsoid.center[k]) + ellipsoid.matrix[k][k] ** -0.5)
+    return np.array([min(size, 1.0) or 1.0 for size in largest.values()])
+
+
+class Borders:
+    """Judges conditions on the states of one system."""
+
+    def __init__(self, coordinates: Sequence[str], units: Array) -> None:
+        self._coordinates, self._units = coordinates, units
+        self._compared: dict[Condition, Function] = {}
+
+    def satisfies(self, condition: Condition, x: Array, tolerance: float) -> bool:
+        if condition not in self._compared:
+            exprs = dict.fromkeys(atom.expr for atom in atoms(condition))
+            self._compared[condition] = Function(exprs, self._coordinates)
+        function = self._compared[condition]
+        values = function(x)
+        slack = np.nan_to_num(np.abs(function.jacobian(x)), posinf=0.0) @ np.maximum(np.abs(x), self._units)
+        signs = np.where(np.abs(values) <= tolerance * slack, 0.0, values)
+        return holds(condition, dict(zip(function.exprs, signs.tolist(), strict=True)).__getitem__)

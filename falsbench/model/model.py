@@ -1,0 +1,40 @@
+"""What a reader gives: an automaton, with all that its file says about it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+from falsbench.formulas.intervals import Box
+from falsbench.model.automaton import Automaton
+from falsbench.model.lowering import lower
+from falsbench.model.system import System
+
+INTEGRATORS = ("auto", "taylor", "dop853", "radau", "lsoda")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Automaton):
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    horizon: float | None = None
+    description: str = ""
+    notes: tuple[str, ...] = ()  # what `check` should tell the user about how the model was read
+    integrator: str = "auto"
+    uncertain: Box = field(default_factory=dict)  # the variables that stand for uncertain constants
+    black_box: Callable[..., Any] | None = None  # simulates in place of flows and transitions
+    drift: Mapping[tuple[int, int], tuple[float, float]] | None = None  # a navigation grid, for figures only
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {len(self.variables)} variables, {len(self.modes)} modes>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+
+    @cached_property
+    def cache(self) -> dict[str, Any]:
+        """What other packages derive from the model and keep for as long as it lives, in this process."""
+        return {}
+
+    @cached_property
+    def system(self) -> System:
+        return lower(self)

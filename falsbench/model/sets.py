@@ -1,0 +1,46 @@
+"""Init and Unsafe are unions of regions."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from falsbench.formulas.condition import TRUE, Condition, all_of, compare
+from falsbench.formulas.expression import add, symbol
+from falsbench.formulas.intervals import Box
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """`(x - center)' matrix (x - center) <= 1`, over the named variables."""
+
+    names: tuple[str, ...]
+    center: tuple[float, ...]
+    matrix: tuple[tuple[float, ...], ...]
+
+    @property
+    def condition(self) -> Condition:
+        # As a sum of squares, which keeps its precision far from the origin.
+        offsets = [symbol(name) - middle for name, middle in zip(self.names, self.center, strict=True)]
+        rows = np.linalg.cholesky(np.array(self.matrix)).T.tolist()
+        axes = [add(weight * offset for weight, offset in zip(row, offsets, strict=True)) for row in rows]
+        return compare(add(axis**2 for axis in axes), "<=", 1.0)
+
+
+@dataclass(frozen=True)
+class Region:
+    """The states in `box`, `ellipsoid` and `where` at once. With no mode: in any whose invariant holds."""
+
+    mode: str | None = None
+    box: Box = field(default_factory=dict)
+    ellipsoid: Ellipsoid | None = None
+    where: Condition = TRUE
+
+    @cached_property
+    def condition(self) -> Condition:
+        parts = [self.where, self.ellipsoid.condition if self.ellipsoid else TRUE]
+        for name, (low, high) in self.box.items():
+            limits = [("==", low)] if low == high else [(">=", low), ("<=", high)]
+            parts += [compare(symbol(name), side, limit) for side, limit in limits if math.isfinite(limit)]
+        return all_of(parts)

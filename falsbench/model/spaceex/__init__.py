@@ -1,6 +1,0 @@
-"""The reader of SpaceEx models: an XML file of components, and a cfg file of settings."""
-
-from falsbench.model.spaceex.reader import read_spaceex
-from falsbench.model.spaceex.settings import find_cfg
-
-__all__ = ["find_cfg", "read_spaceex"]

@@ -1,0 +1,163 @@
+"""A value in a model's document that knows its place, so that each complaint can name it."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+import unicodedata
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from falsbench.errors import InputError, unknown
+from falsbench.formulas.expression import Expr, symbols
+from falsbench.formulas.intervals import Interval
+from falsbench.formulas.parser import TYPOGRAPHIC_QUOTES, parse_expression
+
+Names = Mapping[str, Expr]
+_INFINITIES = {
+    sign + word: -math.inf if sign in ("-", "−") else math.inf
+    for sign in ("", "+", "-", "−")
+    for word in (".inf", "inf")
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    value: Any
+    file: str | os.PathLike[str]
+    key: str = ""
+    line: int | None = None
+
+    def error(self, cause: str) -> InputError:
+        line = f", line {self.line}" if self.line else ""
+        return InputError(f"{self.file}{line}: {f'{self.key}: ' if self.key else ''}{cause}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Add this place to the complaints of code that knows none."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error)) from None
+
+    def expected(self, what: str) -> InputError:
+        if self.value is None:
+            return self.error(f"expected {what}, but there is no value")
+        found = "a mapping" if self.is_mapping else "a list" if self.is_list else repr(self.value)[:80]
+        if isinstance(self.value, str) and self.value.startswith(tuple("−–—•")) and "list" in what:
+            found += "; start a list item with a plain '-', not a typographic dash"
+        return self.error(f"expected {what}, found {found}")
+
+    @property
+    def is_mapping(self) -> bool:
+        return isinstance(self.value, Mapping)
+
+    @property
+    def is_list(self) -> bool:
+        if isinstance(self.value, np.ndarray):
+            return self.value.ndim > 0
+        return isinstance(self.value, Sequence) and not isinstance(self.value, (str, bytes))
+
+    def mapping(self, known: Collection[str] | None = None, kind: str = "key") -> dict[str, Entry]:
+        if not self.is_mapping:
+            raise self.expected("a mapping of keys to values")
+        lines, entries = getattr(self.value, "lines", {}), {}
+        for key, value in self.value.items():
+            line = lines.get(key, self.line)
+            place = Entry(key, self.file, self.key, line)
+            name = place.name()
+            if known is not None and name not in known:
+                raise place.error(unknown(kind, name[:80], known) + _hint_for_key(name))
+            if name in entries:
+                raise place.error(f"duplicate key {name!r}")
+            entries[name] = Entry(value, self.file, f"{self.key}.{name}" if self.key else name, line)
+        return entries
+
+    def fields(self, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Entry]:
+        """An optional key without a value counts as absent."""
+        entries = self.mapping([*required, *optional])
+        if missing := [key for key in required if key not in entries]:
+            raise self.error(f"the key {missing[0]!r} is missing")
+        return {key: entry for key, entry in entries.items() if entry.value is not None or key in required}
+
+    def items(self) -> list[Entry]:
+        if not self.is_list:
+            raise self.expected("a list")
+        lines = getattr(self.value, "lines", None) or [self.line] * len(self.value)
+        return [Entry(item, self.file, f"{self.key}[{k}]", lines[k]) for k, item in enumerate(self.value)]
+
+    def one_or_more(self) -> list[Entry]:
+        return self.items() if self.is_list else [self]
+
+    def text(self) -> str:
+        if not isinstance(self.value, (str, Real)) or isinstance(self.value, bool):
+            raise self.expected("text")
+        return unicodedata.normalize("NFC", str(self.value)).strip()
+
+    def name(self) -> str:
+        if not isinstance(self.value, (str, Real)) or not (name := self.text()):
+            raise self.expected("a name")
+        if name[0] in TYPOGRAPHIC_QUOTES:
+            raise self.error(f"{name[:80]} has typographic quotes; remove them, or use straight ones")
+        return name
+
+    def choice(self, kind: str, known: Collection[str]) -> str:
+        if (name := self.name()) not in known:
+            raise self.error(unknown(kind, name[:80], known))
+        return name
+
+    def number(self, names: Names, infinite: bool = False) -> float:
+        """A number, or a formula of constants."""
+        value = self.value
+        if isinstance(value, str) and value not in names:
+            value = _INFINITIES.get(value.lower(), value)
+        if isinstance(value, str):
+            with self.blamed():
+                value = parse_expression(value, names)
+        if isinstance(value, Expr):
+            if value.op != "const":
+                raise self.error(f"expected a constant, but this depends on {', '.join(symbols([value]))}")
+            value = value.data
+        if isinstance(value, np.generic):
+            value = value.item()
+        if not isinstance(value, (int, float)) or isinstance(value, bool):
+            raise self.expected("a number")
+        if not (abs(value) <= sys.float_info.max or (infinite and abs(value) == math.inf)):
+            raise self.expected("a finite number")
+        return float(value)
+
+    def positive(self, names: Names) -> float:
+        if (value := self.number(names)) <= 0:
+            raise self.error(f"must be positive, but is {value:g}")
+        return value
+
+    def count(self, names: Names) -> int:
+        if not (value := self.positive(names)).is_integer():
+            raise self.expected("a whole number")
+        return int(value)
+
+    def numbers(self, names: Names, length: int, infinite: bool = False) -> list[float]:
+        items = self.items()
+        if len(items) != length:
+            hint = "; write decimals with a point, not a decimal comma" if len(items) > length else ""
+            raise self.error(f"expected {length} numbers, found {len(items)}{hint}")
+        return [item.number(names, infinite) for item in items]
+
+    def interval(self, names: Names, infinite: bool = False) -> Interval:
+        """`[low, high]`, or one number for both."""
+        low, high = self.numbers(names, 2, infinite) if self.is_list else [self.number(names)] * 2
+        if low > high or low == math.inf or high == -math.inf:
+            raise self.error(f"the interval [{low:g}, {high:g}] is empty; write [low, high]")
+        return low, high
+
+
+def _hint_for_key(key: str) -> str:
+    if ":" in key:
+        return " (YAML needs a space after each colon)"
+    return " (start a list item with a plain '-', not a typographic dash)" if key[0] in "−–—•" else ""

@@ -1,0 +1,126 @@
+"""Finding a model by its name, its path or a config."""
+
+from __future__ import annotations
+
+import os
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from falsbench.errors import InputError, unknown
+from falsbench.model.model import Model
+from falsbench.readers.document.yaml_tree import parse_yaml
+from falsbench.readers.entry import Entry
+from falsbench.readers.source import ModelSource
+from falsbench.readers.text import read_bytes, read_text
+
+_BUILTIN = Path(__file__).parent / "builtin"
+_FROM_FILES = ("file", "python")
+_KEYS = ("name", "path", "cfg", "object", "parameters", "inputs", "init", "unsafe", "integrator")
+
+
+def load_model(
+    name_or_path: str | os.PathLike[str],
+    cfg: str | os.PathLike[str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    init: str | None = None,
+    unsafe: str | None = None,
+    integrator: str | None = None,
+    inputs: Mapping[str, Mapping[str, Any]] | None = None,
+) -> Model:
+    """A built-in model, a YAML file, a SpaceEx file with its `cfg`, or `FILE.py[:OBJECT]`.
+
+    `init` and `unsafe` are conditions that replace the model's sets. A parameter takes a number or a range.
+    """
+    overrides = {"parameters": parameters, "inputs": inputs, "init": init, "unsafe": unsafe}
+    return snapshot({**locate(name_or_path), "cfg": cfg, "integrator": integrator, **overrides}).load()
+
+
+def builtin_models() -> dict[str, str]:
+    """The description of each, by name."""
+    return {name: parse_yaml(read_text(path), name)["description"] for name, path in _builtin_files().items()}
+
+
+def _builtin_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUILTIN.glob("*.yaml"))}
+
+
+def locate(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The part of a model's config that a name or a path stands for. A built-in name goes before a file."""
+    if not isinstance(name_or_path, (str, os.PathLike)):
+        raise InputError(f"expected a model's name or path, found {type(name_or_path).__name__}")
+    text = os.fspath(name_or_path)
+    if name_or_path in _builtin_files():
+        return {"name": text}
+    file, _, attribute = text.rpartition(":")
+    if file.lower().endswith(".py"):
+        return {"name": "python", "path": file, "object": attribute}
+    if text.lower().endswith(".py"):
+        return {"name": "python", "path": text}
+    if isinstance(name_or_path, str) and Path(text).stem == text and not os.path.isfile(text):
+        raise InputError(unknown("model", text, _builtin_files()))
+    return {"name": "file", "path": text}
+
+
+def snapshot(config: Mapping[str, Any]) -> ModelSource:
+    """From a resolved `conf/model` node. It reads the files once and refuses a bad model."""
+    given = Entry(config, "config", "model").fields([], _KEYS)
+    source = _files(given)
+    for key, kind, what in (("cfg", "spaceex", "SpaceEx"), ("object", "python", "Python")):
+        if key in given and source.kind != kind:
+            raise given[key].error(f"only a {what} model takes it, and {source.file} is not one")
+    overrides: dict[str, Any] = {key: _plain(given[key]) for key in ("parameters", "inputs") if key in given}
+    overrides |= {
+        key: _text(given[key]) for key in ("object", "init", "unsafe", "integrator") if key in given
+    }
+    return replace(source, **overrides).named()
+
+
+def _files(given: Mapping[str, Entry]) -> ModelSource:
+    name = given["name"].name() if "name" in given else "file"
+    builtin = _builtin_files()
+    if "path" not in given:
+        if name in _FROM_FILES:
+            raise InputError(f"model={name} needs model.path=FILE")
+        path = builtin[given["name"].choice("model", builtin)]
+        return ModelSource("yaml", read_text(path), path.name, name)
+    if name in builtin:
+        raise given["path"].error(f"{name} is built in; add model=file to read a file")
+    path = _path(given["path"])
+    file, own_name = unicodedata.normalize("NFC", str(path)), "" if name in _FROM_FILES else name
+    if path.suffix.lower() == ".py" and name == "file":
+        raise InputError(f"{path}: model=file never runs code; use model=python for a Python model")
+    if path.suffix.lower() == ".py" or name == "python":
+        return ModelSource("python", read_text(path), file, own_name)
+    if path.suffix.lower() == ".cfg":
+        raise InputError(f"{path}: these are SpaceEx settings; give the XML file as the model")
+    if path.suffix.lower() != ".xml":
+        return ModelSource("yaml", read_text(path), file, own_name)
+    from falsbench.readers.spaceex import find_cfg
+
+    source = ModelSource("spaceex", read_bytes(path).decode("latin-1"), file, own_name)
+    cfg = _path(given["cfg"]) if "cfg" in given else find_cfg(path)
+    return source if cfg is None else replace(source, cfg=read_text(cfg), cfg_file=str(cfg))
+
+
+def _path(entry: Entry) -> Path:
+    if not isinstance(entry.value, (str, os.PathLike)) or not entry.value:
+        raise entry.expected("the path of a file")
+    return Path(os.path.expanduser(entry.value))
+
+
+def _text(entry: Entry) -> str:
+    """Hydra reads `model.unsafe=true` as a boolean."""
+    return str(entry.value).lower() if isinstance(entry.value, bool) else entry.text()
+
+
+def _plain(entry: Entry) -> Any:
+    """As JSON holds it, with 2 and 2.0 alike. A key without a value overrides nothing."""
+    if entry.is_mapping:
+        return {key: _plain(each) for key, each in entry.mapping().items() if each.value is not None}
+    if entry.is_list:
+        return [_plain(item) for item in entry.items()]
+    return entry.number({}) if isinstance(entry.value, Real) else entry.text()

@@ -1,0 +1,1 @@
+"""Models written in Python: automata with functions in them, and black boxes."""

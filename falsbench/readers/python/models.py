@@ -1,0 +1,143 @@
+"""Models written in Python: automata, black boxes, and files that define one."""
+
+import inspect
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+from falsbench.errors import InputError, unknown
+from falsbench.model.model import Model
+from falsbench.readers.document.reader import model_from_document
+from falsbench.readers.entry import Entry
+from falsbench.readers.python.callables import convert, describe
+
+_MODULE = "_falsbench_model"
+_REBUILD = "rebuild"  # in a model's cache: builds it again with other parameters
+
+
+def build_model(**document: Any) -> Model:
+    """A hybrid automaton, with the keys of a model file as keyword arguments.
+
+    A function may stand wherever a formula may. Its arguments are named after the variables, parameters and
+    inputs that it needs. For a condition it returns a margin that is at least zero where the condition holds.
+    """
+    return _build(document, None, {})
+
+
+def black_box_model(
+    simulate: Callable[..., Any],
+    *,
+    variables: Sequence[str],
+    init: Any,
+    unsafe: Any = None,
+    modes: Sequence[str] = ("main",),
+    bounds: Mapping[str, Any] | None = None,
+    horizon: float | None = None,
+    name: str = "black_box",
+    description: str | None = None,
+) -> Model:
+    """A model that only `simulate(mode, state, duration)` can run. The other arguments are a model file's.
+
+    `state` is an array in the order of `variables`. The function returns `(times, states)`, with one row of
+    `states` for each time from 0 to `duration`, or `(times, states, modes)`, or the result of `solve_ivp`.
+    """
+    _check_signature(simulate, name)
+    still = {"flow": {item.name(): 0 for item in Entry(variables, name, "variables").items()}}
+    document = {
+        "name": name,
+        "description": description,
+        "variables": variables,
+        "modes": {item.name(): still for item in Entry(modes, name, "modes").items()},
+        "init": init,
+        "unsafe": unsafe,
+        "bounds": bounds,
+        "horizon": horizon,
+    }
+    return replace(model_from_document(document, name, convert=convert), black_box=simulate)
+
+
+def import_model(text: str, name: str | None, file: str, parameters: Mapping[str, Any]) -> Model:
+    """Run a file's code and take the object called `name`: a model, or a function that returns one.
+
+    `parameters` go to that function if it names them, and otherwise to the model's own `parameters`.
+    """
+    name, left = name or "model", dict(parameters)
+    with _running(file) as module:
+        exec(compile(text, file, "exec", dont_inherit=True), vars(module))
+    if name not in vars(module):
+        candidates = [key for key, value in vars(module).items() if _may_give_model(value)]
+        raise InputError(f"{file}: model.object: {unknown('object', name, candidates)}")
+    model, taken = vars(module)[name], []
+    if callable(model):
+        with _running(file, module):
+            taken = list(inspect.signature(model).parameters)
+            model = model(**{key: left.pop(key) for key in taken if key in left})
+    if not isinstance(model, Model):
+        raise InputError(
+            f"{file}: model.object: {name} gives {type(model).__name__}, not a model;"
+            " make one with falsbench.build_model or falsbench.black_box_model"
+        )
+    for key in left:
+        if _REBUILD not in model.cache or key not in (*model.parameters, *model.uncertain):
+            raise InputError(
+                f"{file}: model.parameters: {unknown('parameter', key, [*taken, *model.parameters])}"
+            )
+    if left:
+        model = model.cache[_REBUILD](file, left)
+    is_unnamed = model.name in ("model", "black_box")
+    return replace(model, name=os.path.splitext(os.path.basename(file))[0]) if is_unnamed else model
+
+
+def _build(document: Mapping[str, Any], file: str | None, parameters: Mapping[str, Any]) -> Model:
+    name = document.get("name")
+    file = file or (name if isinstance(name, str) else "build_model")
+    model = model_from_document(document, file=file, parameters=parameters, convert=convert)
+    model.cache[_REBUILD] = partial(_build, document)
+    return model
+
+
+def _check_signature(simulate: Any, name: str) -> None:
+    if not callable(simulate):
+        raise InputError(f"{name}: expected a function of mode, state and duration, found {simulate!r:.80}")
+    try:
+        inspect.signature(simulate).bind("mode", "state", "duration")
+    except TypeError:
+        raise InputError(f"{name}: {describe(simulate)} must take mode, state and duration") from None
+    except ValueError:
+        return  # a compiled function may not tell its signature
+
+
+def _may_give_model(value: Any) -> bool:
+    return isinstance(value, Model) or (inspect.isfunction(value) and value.__module__ == _MODULE)
+
+
+@contextmanager
+def _running(file: str, module: ModuleType | None = None) -> Iterator[ModuleType]:
+    """The file's module, which meanwhile can import its neighbours. Its errors are bad input.
+
+    It is not left in `sys.modules`, so its functions travel to workers by value.
+    """
+    module = sys.modules[_MODULE] = module or ModuleType(_MODULE)
+    module.__file__ = os.path.abspath(file)
+    folder = os.path.dirname(module.__file__)
+    sys.path.insert(0, folder)
+    try:
+        yield module
+    except (Exception, SystemExit) as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file
+        ]
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        if isinstance(error, SyntaxError) and error.filename == file:
+            lines, cause = [error.lineno], f"SyntaxError: {error.msg}"
+        raise InputError(f"{file}{f', line {lines[-1]}' if lines else ''}: {cause}") from error
+    finally:
+        sys.modules.pop(_MODULE, None)
+        if folder in sys.path:
+            sys.path.remove(folder)

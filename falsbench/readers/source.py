@@ -1,0 +1,135 @@
+"""A model's text and overrides, frozen so that workers and stored results need none of its files."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property, lru_cache
+from pathlib import PurePath
+from typing import Any, Literal
+
+from falsbench.errors import InputError
+from falsbench.model.model import Model
+from falsbench.readers.document.reader import model_from_document, read_integrator, with_sets
+from falsbench.readers.document.yaml_tree import parse_yaml
+from falsbench.readers.entry import Entry
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelSource:
+    kind: Literal["yaml", "spaceex", "python"]
+    text: str  # XML declares its own encoding, so its bytes are kept as Latin-1
+    file: str
+    name: str = ""  # empty until the model has been read
+    cfg: str | None = None
+    cfg_file: str | None = None
+    object: str | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    init: str | None = None
+    unsafe: str | None = None
+    integrator: str | None = None
+    may_run: bool = True
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], run_code: bool = False) -> ModelSource:
+        """A stored Python model is someone's code: it loads only if `run_code` allows that."""
+        known = [each.name for each in fields(cls) if each.name != "may_run"]
+        stored = Entry(data, "stored model").fields(known[:3], known[3:])
+        stored["kind"].choice("kind of model", ("yaml", "spaceex", "python"))
+        for key, entry in stored.items():
+            if not isinstance(entry.value, Mapping if key in ("parameters", "inputs") else str):
+                raise entry.error("damaged")
+        return cls(**{key: entry.value for key, entry in stored.items()}, may_run=run_code)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if key != "may_run"}
+
+    @property
+    def runs_code(self) -> bool:
+        return self.kind == "python"
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes with the content and the overrides, but not when a file of data moves."""
+        # Code may import its neighbours, and a model without a name takes its file's.
+        place = self.file if self.runs_code else "" if self.name else PurePath(self.file).stem
+        content = {**self.to_dict(), "file": place, "cfg_file": None}
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, ModelSource) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<ModelSource {self.name} {self.digest}>"
+
+    def named(self) -> ModelSource:
+        """With the name that the model gives itself, unless it has one."""
+        model = _read(self) if self.runs_code else self.load()
+        named = replace(self, name=model.name)
+        _slot(named.digest)[:] = [model]
+        return named
+
+    def load(self) -> Model:
+        if self.runs_code and not self.may_run:
+            raise InputError(f"{self.name} is stored Python code ({self.file}), and was not allowed to run")
+        slot = _slot(self.digest)
+        if not slot:
+            slot.append(_read(self))
+        return slot[0]
+
+
+@lru_cache(maxsize=32)
+def _slot(digest: str) -> list[Model]:
+    """Holds the model with this digest once it has been read, and so whatever was compiled for it."""
+    return []
+
+
+def _read(source: ModelSource) -> Model:
+    model = {"yaml": _read_yaml, "spaceex": _read_spaceex, "python": _read_python}[source.kind](source)
+    changes: dict[str, Any] = {"name": source.name} if source.name not in ("", model.name) else {}
+    if source.integrator is not None:
+        changes["integrator"] = read_integrator(Entry(source.integrator, source.file, "model.integrator"))
+    return replace(model, **changes) if changes else model
+
+
+def _read_yaml(source: ModelSource) -> Model:
+    return model_from_document(
+        parse_yaml(source.text, source.file),
+        PurePath(source.file).stem,
+        file=source.file,
+        parameters=source.parameters,
+        inputs=source.inputs,
+        init=source.init,
+        unsafe=source.unsafe,
+    )
+
+
+def _read_spaceex(source: ModelSource) -> Model:
+    from falsbench.readers.spaceex import read_spaceex
+
+    return read_spaceex(
+        source.text.encode("latin-1"),
+        source.cfg,
+        name=PurePath(source.file).stem,
+        xml_name=source.file,
+        cfg_name=source.cfg_file or "",
+        parameters=source.parameters,
+        inputs=source.inputs,
+        init=source.init,
+        unsafe=source.unsafe,
+    )
+
+
+def _read_python(source: ModelSource) -> Model:
+    from falsbench.readers.python.models import import_model
+
+    if source.inputs:
+        raise InputError(f"{source.file}: model.inputs: a Python model states its inputs in its code")
+    model = import_model(source.text, source.object, source.file, source.parameters)
+    return with_sets(model, source.init, source.unsafe, source.file)

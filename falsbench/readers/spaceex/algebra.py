@@ -1,0 +1,64 @@
+"""The little algebra that reading needs: conjuncts, linear equations, and limits on single names."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+
+from falsbench.formulas.calculus import linear
+from falsbench.formulas.condition import And, Atom, Condition, all_of, atoms, compare, rewrite
+from falsbench.formulas.expression import Expr, add, substitute, symbol, symbols
+from falsbench.formulas.intervals import Box
+
+
+def conjuncts(condition: Condition) -> tuple[Condition, ...]:
+    return condition.parts if isinstance(condition, And) else (condition,)
+
+
+def compared(condition: Condition) -> list[Expr]:
+    return [atom.expr for atom in atoms(condition)]
+
+
+def names_in(condition: Condition) -> list[str]:
+    return symbols(compared(condition))
+
+
+def replaced(condition: Condition, values: Mapping[str, Expr]) -> Condition:
+    return rewrite(condition, lambda expr: substitute(expr, values)) if values else condition
+
+
+def isolate(expr: Expr, name: str) -> Expr | None:
+    """The value of `name` at which `expr` is zero, if `expr` is linear in it with a constant weight."""
+    weights, offset = linear(expr)
+    weight = weights.get(symbol(name))
+    others = {term: factor for term, factor in weights.items() if term is not symbol(name)}
+    if weight is None or name in symbols(others):
+        return None
+    return add([*(-factor / weight * term for term, factor in others.items()), -offset / weight])
+
+
+def limited_name(condition: Condition) -> str | None:
+    """The name in a comparison of one name with a number."""
+    if isinstance(condition, Atom) and (form := linear(condition.expr)).is_affine and len(form.weights) == 1:
+        return str(next(iter(form.weights)).data)
+    return None
+
+
+def limits_on(names: Collection[str], condition: Condition) -> list[Atom]:
+    return [part for part in conjuncts(condition) if isinstance(part, Atom) and limited_name(part) in names]
+
+
+def without(condition: Condition, dropped: Iterable[Condition]) -> Condition:
+    gone = set(dropped)
+    return all_of(part for part in conjuncts(condition) if part not in gone)
+
+
+def is_bounded(box: Box, name: str) -> bool:
+    return name in box and all(map(math.isfinite, box[name]))
+
+
+def within(box: Box) -> Condition:
+    return all_of(
+        compare(symbol(name), side, end)
+        for name, interval in box.items()
+        for side, end in zip((">=", "<="), interval, strict=True)
+        if math.isfinite(end)
+    )

@@ -1,0 +1,145 @@
+"""From the two files to a model."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from falsbench import limits
+from falsbench.errors import InputError
+from falsbench.formulas.condition import FALSE, all_of
+from falsbench.formulas.expression import ONE, const, symbol
+from falsbench.formulas.intervals import Box, enclose, hull
+from falsbench.model.inputs import TIME
+from falsbench.model.model import Model
+from falsbench.model.sets import Region
+from falsbench.readers.spaceex.algebra import is_bounded, names_in
+from falsbench.readers.spaceex.automata import parse_automaton
+from falsbench.readers.spaceex.composition import compose, driven_names
+from falsbench.readers.spaceex.constants import chosen_ranges, settle
+from falsbench.readers.spaceex.markup import read_markup
+from falsbench.readers.spaceex.naming import Names
+from falsbench.readers.spaceex.network import system_of, unfold
+from falsbench.readers.spaceex.new_init import keep_constants, keep_locations
+from falsbench.readers.spaceex.sets import LocatedSet, parse_set
+from falsbench.readers.spaceex.settings import read_horizon, read_settings
+from falsbench.readers.spaceex.signals import make_inputs
+from falsbench.readers.spaceex.source import Text, listed
+from falsbench.readers.spaceex.translation import Translation
+
+
+def read_spaceex(
+    xml: bytes,
+    cfg: str | None,
+    *,
+    name: str,
+    xml_name: str,
+    cfg_name: str | None,
+    parameters: Mapping[str, Any] | None = None,
+    init: str | None = None,
+    unsafe: str | None = None,
+    inputs: Mapping[str, Any] | None = None,
+) -> Model:
+    """`xml_name` and `cfg_name` are for messages. The last four arguments are the user's overrides."""
+    notes: list[str] = []
+    for file, content in ((xml_name, xml), (cfg_name, cfg or "")):
+        if len(content) > limits.MAX_FILE_BYTES:
+            raise InputError(f"{file}: the file is larger than the limit of {limits.MAX_FILE_BYTES:,} bytes")
+    root = read_markup(xml, xml_name, notes)
+    settings = read_settings(cfg or "", cfg_name or "cfg", notes)
+    system = system_of(root, settings.get("system"))
+
+    # Formulas are parsed with the constants' values in them, and those come from `initially`, which needs
+    # the network's names. So the network is unfolded twice: for its names, and then with their meaning.
+    network = unfold(root, system, {})
+    names = Names(network.declared, system, lesser=network.mapped)
+    short = {full: names.short(full) for full in network.declared}
+    constants = {short[full] for full in network.constants}
+    meaning = {full: symbol(short[full]) for full in short}
+
+    def parsed(source: Text | None, timed: bool = False) -> LocatedSet | None:
+        return parse_set(source, names, meaning, network.instances, timed) if source else None
+
+    initially, new_init = parsed(settings.get("initially")), parsed(_override(init, "init"))
+    start = (
+        keep_constants(new_init, initially, constants) if initially and new_init else new_init or initially
+    )
+    if start is None:
+        lack = f"{xml_name}: there is no cfg file" if cfg is None else f"{cfg_name}: `initially` is missing"
+        raise InputError(f"{lack}, so the model has no Init; give model.cfg= (or --cfg), or model.init=")
+    mapped = {short[full]: value for full, value in network.mapped.items()}
+    chosen = chosen_ranges(parameters or {}, names, network.constants)
+    condition, values = settle(start.condition, constants, mapped, chosen)
+    start = replace(start, condition=condition)
+    if enclose(condition) is None:
+        raise InputError(f"{start.place}: Init is empty: its conditions contradict each other or a constant")
+    meaning |= {full: const(values[short[full]]) for full in short if short[full] in values}
+    forbidden = parsed(_override(unsafe, "unsafe"), timed=True) or parsed(settings.get("forbidden"))
+
+    automata = [parse_automaton(instance, constants) for instance in unfold(root, system, meaning).instances]
+    unvalued = [each for each in short.values() if each not in values]
+    free = set(unvalued) - constants - driven_names(automata)
+    if initially and new_init and not new_init.tests:
+        start = keep_locations(start, initially, automata, free, notes)
+    in_sets = [each for located in (start, forbidden) if located for each in names_in(located.condition)]
+    translation = Translation(compose(automata, start, free, xml_name), unvalued, free, constants, in_sets)
+    if not translation.variables:
+        raise InputError(f"{xml_name}: the system {system!r} has no state variable")
+
+    horizon = read_horizon(settings.get("time-horizon"))
+    model = Model(
+        name=name,
+        variables=translation.variables,
+        modes=translation.modes,
+        init=translation.regions(start),
+        unsafe=(translation.regions(forbidden) or (Region(where=FALSE),)) if forbidden else (),
+        inputs=make_inputs(translation.ranges, inputs or {}, horizon),
+        parameters=values,
+        horizon=horizon,
+        description=f"The SpaceEx component {system}",
+    )
+    starts = _start_box(model, start.place)
+    _require_clock(model, starts)
+    if network.unmapped:
+        notes.append(f"Parameters that no bind maps are local: {listed(network.unmapped)}.")
+    return replace(model, notes=(*translation.notes(), *_notes_on_sets(model, starts), *notes))
+
+
+def _override(text: object, key: str) -> Text | None:
+    if text is None:
+        return None
+    if not isinstance(text, str) or not text.strip():
+        raise InputError(f'{key}: a SpaceEx model takes a condition here, such as "x >= 1 & loc(a)==on"')
+    return Text(text, key)
+
+
+def _start_box(model: Model, place: str) -> Box:
+    boxes = [
+        box
+        for region in model.init
+        for mode in ([model.modes[region.mode]] if region.mode else model.modes.values())
+        if (box := enclose(all_of([region.where, mode.invariant]), region.box)) is not None
+    ]
+    if not boxes:
+        raise InputError(f"{place}: Init is empty: no state in it meets the invariant of its location")
+    return hull(boxes)
+
+
+def _require_clock(model: Model, starts: Box) -> None:
+    """An input changes its value by `t`, so a variable of that name has to be the time."""
+    stepped = [name for name, signal in model.inputs.items() if signal.pieces > 1]
+    if not stepped or TIME not in model.variables:
+        return
+    if starts.get(TIME) != (0, 0) or not all(
+        (mode.timeless or mode.flow[TIME] is ONE) and all(TIME not in jump.reset for jump in mode.transitions)
+        for mode in model.modes.values()
+    ):
+        raise InputError(f"inputs.{stepped[0]}: pieces need the variable t to be the time since the start")
+
+
+def _notes_on_sets(model: Model, starts: Box) -> Iterator[str]:
+    if unbounded := [name for name in model.variables if not is_bounded(starts, name)]:
+        yield f"A search needs a range in Init for: {listed(unbounded)}."
+    if limited := [name for region in model.init for name in names_in(region.where) if name in model.inputs]:
+        yield f"Init limits the first piece of these inputs, not only their first instant: {listed(limited)}."
+    if model.unsafe == (Region(where=FALSE),):
+        yield "Unsafe is empty in every location that Init can lead to."

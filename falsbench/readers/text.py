@@ -1,0 +1,82 @@
+"""Files as text, however they were saved."""
+
+import codecs
+import os
+import unicodedata
+from pathlib import Path
+
+from falsbench.errors import InputError, unknown
+from falsbench.limits import MAX_FILE_BYTES
+
+# UTF-32 goes first, as its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    path = Path(path)
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder, not a file")
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file{_nearest_file(path)}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    return data
+
+
+def _nearest_file(path: Path) -> str:
+    siblings = sorted(sibling.name for sibling in path.parent.glob("*") if sibling.suffix == path.suffix)
+    _, found, suggestion = unknown("file", path.name, siblings).partition("; did you mean")
+    return found + suggestion
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    data = read_bytes(path)
+    try:
+        return decode(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def decode(data: bytes) -> str:
+    """Text with plain line ends and composed accents, from UTF-8, UTF-16, UTF-32 or a Western code page."""
+    if encoding := _evident_encoding(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError as error:
+            raise InputError(f"not valid {error.encoding} text at byte {error.start}") from None
+    else:
+        text = _decode_unmarked(data)
+    if "\0" in text:
+        raise InputError("not a text file")
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero byte beside each ASCII character.
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > min(len(data), 400) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_unmarked(data: bytes) -> str:
+    """Byte by byte where it is not UTF-8, since a file edited on two systems may mix the two."""
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+        return data.decode("utf-8", "surrogateescape").translate(western)

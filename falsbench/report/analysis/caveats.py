@@ -1,0 +1,43 @@
+"""What a reader must know before trusting the figures of some runs."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from falsbench.report.analysis.groups import Group
+from falsbench.report.text import counted, shortened
+from falsbench.sweep.storage.record import Record
+
+_CAUSES_SHOWN = 3
+
+
+def identity_warnings(groups: Sequence[Group]) -> list[str]:
+    versions = Counter(model for model, _ in {(g.first["model"], g.first["model_digest"]) for g in groups})
+    warnings = [
+        f"Warning: {count} different models are named {model}. Their runs are kept apart."
+        for model, count in sorted(versions.items())
+        if count > 1
+    ]
+    if any(group.namesake for group in groups):
+        warnings.append(
+            "Warning: methods marked # have equal settings but another identity, as after a change of code. "
+            "Their runs are kept apart."
+        )
+    return warnings
+
+
+def crash_warnings(groups: Sequence[Group]) -> list[str]:
+    warnings = []
+    for group in (group for group in groups if group.crashed):
+        causes = Counter(_cause(record) for record in group.crashed)
+        listed = "; ".join(f"{cause} ({count})" for cause, count in causes.most_common(_CAUSES_SHOWN))
+        warnings.append(
+            f"Warning: {len(group.crashed)} of {counted(len(group.records), 'run')} of {group.name} on "
+            f"{group.model} crashed. A crash is a failure, and its recorded time counts. Causes: {listed}"
+            + ("; ..." if len(causes) > _CAUSES_SHOWN else ".")
+        )
+    return warnings
+
+
+def _cause(record: Record) -> str:
+    """The first line alone: the traceback below it holds paths."""
+    return shortened((record["error"] or "no cause recorded").partition("\n")[0], 160)

@@ -1,0 +1,61 @@
+"""The contents of one or more results folders, as one body of runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+
+from falsbench.errors import InputError
+from falsbench.report.analysis.groups import Group, group_runs
+from falsbench.report.analysis.outline import Outline, check_outline, merge
+from falsbench.report.analysis.paper import default_outline
+from falsbench.report.text import counted
+from falsbench.sweep.storage.record import Record
+from falsbench.sweep.storage.store import Results, open_results
+
+Folder = str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Collection:
+    sources: Sequence[Results]
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        return group_runs(record for results in self.sources for record in results.records)
+
+    @cached_property
+    def outline(self) -> Outline:
+        outlines = [check_outline(r.experiment, f"{r.folder}: report") for r in self.sources if r.experiment]
+        return merge(outlines) if outlines else default_outline(self.groups)
+
+    @cached_property
+    def _homes(self) -> dict[int, int]:
+        return {id(record): k for k, results in enumerate(self.sources) for record in results.records}
+
+    def folder_number(self, record: Record) -> int:
+        return self._homes[id(record)] + 1
+
+    def home(self, record: Record) -> Results:
+        return self.sources[self._homes[id(record)]]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Folders go by number, so that a published report holds no path."""
+        warnings = [
+            f"Warning: left out {counted(len(results.damaged), 'damaged file')}"
+            f"{f' of folder {k}' if len(self.sources) > 1 else ''}: {', '.join(results.damaged)}."
+            for k, results in enumerate(self.sources, 1)
+            if results.damaged
+        ]
+        if twice := len(self._homes) - sum(len(group.records) for group in self.groups):
+            warnings.append(f"Warning: left out {counted(twice, 'run')} that another folder holds too.")
+        return warnings
+
+
+def collect(folders: Folder | Sequence[Folder]) -> Collection:
+    if isinstance(folders, str | PathLike):
+        folders = [folders]
+    if not folders:
+        raise InputError("no results folder was given")
+    return Collection([open_results(folder) for folder in folders])

@@ -1,0 +1,233 @@
+"""Which method is better, by how much and how surely, in plain words."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+from falsbench.errors import InputError, unknown
+from falsbench.report.analysis.caveats import crash_warnings, identity_warnings
+from falsbench.report.analysis.collection import Collection, Folder, collect
+from falsbench.report.analysis.groups import Group, group_runs, natural, split, value_text, varying
+from falsbench.report.analysis.statistics import (
+    ALPHA,
+    geometric_mean,
+    holm,
+    rank_test,
+    ratio,
+    sign_test,
+    success_test,
+)
+from falsbench.report.text import counted, number, percent, printable
+
+_ALL_PAIRS_UP_TO = 4  # methods; beyond that, only the pairs with the leader are spelled out
+METHOD_NOTE = (
+    "Runs are ranked by simulated time with failures tied last (Mann-Whitney), and success rates are tested "
+    "by Fisher's test. p is after Holm's correction over all pairs and models; below 0.05 counts."
+)
+
+
+@dataclass
+class Duel:
+    """Two methods on one model. `first` is the one whose runs tend to win; `chance` is how often."""
+
+    first: Group
+    second: Group
+    chance: float
+    p_rank: float
+    p_success: float | None  # None where all runs of both ended alike, which leaves nothing to test
+
+    @property
+    def winner(self) -> Group | None:
+        return self.first if self.p_rank < ALPHA else None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    sections: dict[str, list[str]]  # sentences under a heading
+    warnings: list[str]
+
+
+def compare(folders: Folder | Sequence[Folder], baseline: str | None = None) -> str:
+    """The text of `falsbench compare`."""
+    collection = collect(folders)
+    groups = collection.groups
+    if len({group.model for group in groups}) == len(groups):
+        groups = _by_folder(collection)
+    comparison = compare_groups(groups, baseline)
+    blocks = [[heading, *(f"  {line}" for line in lines)] for heading, lines in comparison.sections.items()]
+    blocks.append(
+        collection.warnings + identity_warnings(groups) + crash_warnings(groups) + comparison.warnings
+    )
+    blocks.append([METHOD_NOTE])
+    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def _by_folder(collection: Collection) -> list[Group]:
+    """With one method to a model, folders that hold other seeds of it are what there is to compare."""
+    groups = []
+    for whole in collection.groups:
+        parts = split(whole.records, collection.folder_number)
+        for folder, records in sorted(parts.items()):
+            (part,) = group_runs(records)
+            suffix = f" in folder {folder}" if len(parts) > 1 else ""
+            part.model, part.name, part.series = whole.model, whole.name + suffix, whole.series + suffix
+            groups.append(part)
+    return groups
+
+
+def compare_groups(groups: Sequence[Group], baseline: str | None = None) -> Comparison:
+    by_model = split(groups, lambda group: group.model)
+    duels = run_duels(groups, baseline)
+    on_model = split(duels, lambda duel: duel.first.model)
+    sections, warnings = {}, _model_warnings(groups)
+    for model, rivals in by_model.items():
+        shown = on_model.get(model, [])
+        lines = [] if shown else [f"Nothing to compare with {', '.join(group.name for group in rivals)}."]
+        if baseline is None and len(rivals) > _ALL_PAIRS_UP_TO:
+            leader = min(rivals, key=lambda group: group.ert.value)
+            shown = [duel for duel in shown if leader in (duel.first, duel.second)]
+            lines.append(
+                f"Of {len(rivals)} methods, only pairs with {leader.name} are shown: none has a lower ERT."
+            )
+        sections[f"On {model}"] = lines + [_verdict(duel) for duel in shown]
+        warnings += _fairness_warnings(model, rivals)
+    if across := _across_models(duels, baseline is None):
+        sections["Across models"] = across
+    return Comparison(sections, warnings)
+
+
+def run_duels(groups: Sequence[Group], baseline: str | None = None) -> list[Duel]:
+    """With p values corrected as one family, so that a whole report errs in at most 5 % of cases."""
+    bases = set(groups) if baseline is None else _baselines(groups, baseline)
+    duels = [
+        _duel(first, second)
+        for rivals in split(groups, lambda group: group.model).values()
+        for first, second in combinations(sorted(rivals, key=lambda group: group.ert.value), 2)
+        if first in bases or second in bases
+    ]
+    tests = [
+        (duel, key) for duel in duels for key in ("p_rank", "p_success") if getattr(duel, key) is not None
+    ]
+    for (duel, key), p in zip(tests, holm([getattr(*test) for test in tests]), strict=True):
+        setattr(duel, key, p)
+    return duels
+
+
+def _baselines(groups: Sequence[Group], name: str) -> set[Group]:
+    found = [group for group in groups if name in (group.name, group.series)] or [
+        group for group in groups if name in (group.first["method"], group.first["label"])
+    ]
+    if not found:
+        raise InputError(f"--baseline: {unknown('method', name, dict.fromkeys(g.name for g in groups))}")
+    return set(found)
+
+
+def _duel(first: Group, second: Group) -> Duel:
+    chance, p_rank = rank_test(first.sample, second.sample)
+    if chance < 0.5:
+        first, second, chance = second, first, 1 - chance
+    mixed = 0 < first.sample.successes + second.sample.successes < first.sample.runs + second.sample.runs
+    return Duel(first, second, chance, p_rank, success_test(first.sample, second.sample) if mixed else None)
+
+
+def _p(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+
+
+def _factor(gain: float) -> str:
+    return f"{number(gain)} times lower" if gain >= 1 else f"{number(1 / gain)} times higher"
+
+
+def _verdict(duel: Duel) -> str:
+    a, b = duel.first, duel.second
+    if not a.sample.successes + b.sample.successes:
+        return f"The data cannot tell {a.name} from {b.name}: neither ever succeeded."
+    gain = ratio(b.ert.value, a.ert.value)
+    erts = f"ERT {number(a.ert.value)} against {number(b.ert.value)}"
+    erts += f", {_factor(gain)}" if 0 < gain < math.inf else ""
+    successes = " against ".join(f"{g.sample.successes} of {g.sample.runs}" for g in (a, b))
+    if duel.p_success is not None:
+        kind = "a real difference" if duel.p_success < ALPHA else "within chance"
+        successes += f", {kind} ({_p(duel.p_success)})"
+    facts = (
+        f"wins {percent(duel.chance)} of pairs of runs ({_p(duel.p_rank)}). {erts}. Successes {successes}."
+    )
+    if not duel.winner:
+        only_rates = duel.p_success is not None and duel.p_success < ALPHA
+        return f"The data cannot tell {a.name} from {b.name}{' by cost' * only_rates}: the first {facts}"
+    if gain < 1:
+        return f"{a.name} beats {b.name} in a typical run, but not in ERT: it {facts}"
+    return f"{a.name} is better than {b.name}: it {facts}"
+
+
+def _across_models(duels: Sequence[Duel], may_shorten: bool) -> list[str]:
+    """Models are the units here: a sign test asks whether one method is ahead on too many for chance."""
+    pairs = split(duels, lambda duel: frozenset((duel.first.series, duel.second.series)))
+    pairs = {pair: met for pair, met in pairs.items() if len(pair) == 2 and len(met) > 1}
+    ahead = {
+        pair: {name: sum(d.first.series == name and d.chance > 0.5 for d in met) for name in sorted(pair)}
+        for pair, met in pairs.items()
+    }
+    p_values = dict(zip(pairs, holm([sign_test(*counts.values()) for counts in ahead.values()]), strict=True))
+    names = sorted({name for pair in pairs for name in pair}, key=natural)
+    leader = max(names, key=lambda name: sum(counts.get(name, 0) for counts in ahead.values()), default=None)
+    return [
+        _overall_verdict(met, ahead[pair], p_values[pair])
+        for pair, met in pairs.items()
+        if leader in pair or len(names) <= _ALL_PAIRS_UP_TO or not may_shorten
+    ]
+
+
+def _overall_verdict(duels: Sequence[Duel], ahead: dict[str, int], p: float) -> str:
+    a, b = sorted(ahead, key=lambda name: -ahead[name])
+    wins, losses = (sum(d.winner is not None and d.winner.series == name for d in duels) for name in (a, b))
+    erts = [{group.series: group.ert.value for group in (duel.first, duel.second)} for duel in duels]
+    gains = [gain for ert in erts if 0 < (gain := ratio(ert[b], ert[a])) < math.inf]
+    # Asking for one clear win as well keeps this verdict within the error rate of the family above.
+    opening = (
+        f"{a} is better than {b} in general: it"
+        if p < ALPHA and wins
+        else f"The data cannot tell whether {a} or {b} does better in general: the first"
+    )
+    text = (
+        f"{opening} is ahead on {ahead[a]} of {len(duels)} models (sign test, {_p(p)}), "
+        f"clearly so on {wins}, and clearly behind on {losses}."
+    )
+    if gains:
+        text += (
+            f" Its ERT is {_factor(geometric_mean(gains))}, in the geometric mean of the "
+            f"{counted(len(gains), 'model')} that both solved."
+        )
+    return text
+
+
+def _model_warnings(groups: Sequence[Group]) -> list[str]:
+    models = dict.fromkeys(group.model for group in groups)
+    ran_on = {name: {g.model for g in members} for name, members in split(groups, lambda g: g.series).items()}
+    lacking = split(ran_on, lambda name: ", ".join(model for model in models if model not in ran_on[name]))
+    return [
+        f"Warning: the models differ: there are no runs of {', '.join(names)} on {missing}."
+        for missing, names in lacking.items()
+        if missing
+    ]
+
+
+def _fairness_warnings(model: str, rivals: Sequence[Group]) -> list[str]:
+    warnings = []
+    for key in (key for key in varying(rivals) if key.startswith("budget.")):
+        values = [value_text(group.settings.get(key) or "no limit") for group in rivals]
+        warnings.append(
+            f"Warning: the budgets differ on {model}, which favours the larger: "
+            f"{key} is {_listed(rivals, values)}."
+        )
+    seeds = [[record["seed"] for record in group.records] for group in rivals]
+    if any(own != seeds[0] for own in seeds):
+        spans = [f"{counted(len(own), 'seed')} from {own[0]} to {own[-1]}" for own in seeds]
+        warnings.append(f"Warning: the seeds differ on {model}: {_listed(rivals, spans)}.")
+    return warnings
+
+
+def _listed(groups: Sequence[Group], values: Sequence[str]) -> str:
+    by_value = split(zip(values, groups, strict=True), lambda pair: pair[0])
+    return "; ".join(f"{value} for {', '.join(g.name for _, g in same)}" for value, same in by_value.items())

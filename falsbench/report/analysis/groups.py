@@ -1,0 +1,165 @@
+"""Records sorted into groups of one identity, each under a name that tells it from the others."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from falsbench.formulas.numeric import Array
+from falsbench.report.analysis.statistics import Estimate, Sample, expected_running_time
+from falsbench.report.text import printable, shortened
+from falsbench.sweep.storage.record import Record, flatten
+
+_NAMES = ("model", "method", "label", "identity")
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+
+
+@dataclass(eq=False)
+class Group:
+    """Runs that differ only in their seed. `model` and `name` together are unique in a report.
+
+    `series` is what stays the same across models: "bounded" where each model has its own "bounded T=...".
+    """
+
+    records: list[Record]
+    model: str = field(init=False)
+    name: str = field(init=False)
+    series: str = field(init=False)
+    namesake: bool = False  # another group has the same model, label and settings, but other code
+
+    def __post_init__(self) -> None:
+        self.model = printable(self.first["model"])
+        self.name = self.series = printable(self.first["label"])
+
+    @property
+    def first(self) -> Record:
+        return self.records[0]
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """By dotted path, such as `method.T`, and the record's own names, such as `method`."""
+        named = {key: self.first[key] for key in (*_NAMES, "optimizer")}
+        return {**flatten(self.first["settings"]), **named}
+
+    @property
+    def model_changes(self) -> set[str]:
+        """The overrides that make the model another problem than the one of its name."""
+        kinds = ("model.parameters.", "model.init", "model.unsafe")
+        return {key for key, value in self.settings.items() if key.startswith(kinds) and value is not None}
+
+    @cached_property
+    def sample(self) -> Sample:
+        return Sample(self.column("sim_time"), np.array([r["status"] == "falsified" for r in self.records]))
+
+    @cached_property
+    def ert(self) -> Estimate:
+        return expected_running_time(self.sample)
+
+    @property
+    def solved(self) -> list[Record]:
+        return [record for record in self.records if record["status"] == "falsified"]
+
+    @property
+    def crashed(self) -> list[Record]:
+        return [record for record in self.records if record["status"] == "crashed"]
+
+    def column(self, key: str) -> Array:
+        return np.array([record[key] for record in self.records], dtype=float)
+
+    def matches(self, wanted: Mapping[str, Any]) -> bool:
+        return all(self.settings.get(key) == value for key, value in wanted.items())
+
+
+def split(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    parts = defaultdict(list)
+    for item in items:
+        parts[key(item)].append(item)
+    return dict(parts)
+
+
+def natural(text: str) -> list[Any]:
+    """A sort key that puts T=5 before T=10."""
+    return [float(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+(?:\.\d+)?)", text))]
+
+
+def varying(groups: Sequence[Group]) -> list[str]:
+    """The settings in which some of these groups differ. Another optimizer's own settings are implied."""
+    keys = dict.fromkeys(key for group in groups for key in group.settings)
+    found = []
+    for key in keys:
+        if key in _NAMES or key.endswith((".label", ".name")):
+            continue
+        if key.startswith("method.optimizer.") and key.removeprefix("method.") in keys:
+            continue
+        belongs = "optimizer." in key
+        rivals = split(groups, lambda group: group.settings["optimizer"]).values() if belongs else [groups]
+        if any(len({value_text(group.settings.get(key)) for group in same}) > 1 for same in rivals):
+            found.append(key)
+    return found
+
+
+def value_text(value: Any) -> str:
+    return repr(value).removesuffix(".0") if isinstance(value, float) else printable(value)
+
+
+def group_runs(records: Iterable[Record]) -> list[Group]:
+    """A run that is stored twice counts once, and as finished if either copy is."""
+    ordered = sorted(records, key=lambda record: (record["seed"], record["status"] != "crashed"))
+    unique = {(record["identity"], record["seed"]): record for record in ordered}
+    groups = [Group(same) for same in split(unique.values(), lambda record: record["identity"]).values()]
+    groups.sort(key=lambda group: group.first["identity"])
+    for namesakes in split(groups, lambda group: group.model).values():
+        _name_models(namesakes)
+    for relatives in split(groups, lambda group: group.first["method"]).values():
+        _name_methods(relatives)
+    uses = Counter((group.model, group.name) for group in groups)
+    for group in groups:
+        if uses[group.model, group.name] > 1:
+            group.name = group.series = f"{group.name} #{printable(group.first['identity'][:6])}"
+            group.namesake = True
+    return sorted(groups, key=lambda group: (natural(group.model), natural(group.name)))
+
+
+def _with_settings(name: str, group: Group, keys: Iterable[str]) -> str:
+    def setting(key: str) -> str:
+        value = shortened(value_text(group.settings.get(key)), 40)
+        short_key = re.sub(r"^(method|model\.parameters|model)\.", "", key)
+        return value if key == "optimizer" else f"{short_key}={value}"
+
+    stated = [setting(key) for key in keys if group.settings.get(key) is not None]
+    return f"{name} ({', '.join(stated)})" if stated else name
+
+
+def _name_models(namesakes: list[Group]) -> None:
+    """Models of one name and different content are told apart by their overrides, else by their digest."""
+
+    def digest(group: Group) -> str:
+        return group.first["model_digest"]
+
+    if len(split(namesakes, digest)) > 1:
+        keys = [key for key in varying(namesakes) if key.startswith("model.")]
+        for group in namesakes:
+            group.model = _with_settings(group.model, group, keys)
+    for same in split(namesakes, lambda group: group.model).values():
+        if len(split(same, digest)) > 1:
+            for group in same:
+                group.model += f" #{printable(digest(group)[:6])}"
+
+
+def _name_methods(relatives: list[Group]) -> None:
+    """Add to each label the settings that it needs to be unique on its model."""
+    on_model = split(relatives, lambda group: group.model).values()
+    twins = split(relatives, lambda group: (group.model, group.name)).values()
+    keys = {key for same in twins for key in varying(same)}
+    keys |= {"optimizer"} & {key for same in on_model for key in varying(same)}
+    for group in relatives:
+        shown = keys - {"optimizer"} if str(group.first["optimizer"]) in group.name.split() else keys
+        group.name = _with_settings(group.name, group, sorted(shown))
+    is_one_series = len(on_model) == len(relatives) and len({group.name for group in relatives}) > 1
+    for group in relatives:
+        group.series = printable(group.first["method"]) if is_one_series else group.name

@@ -1,0 +1,41 @@
+"""The paper's figures for runs that were made outside its experiment."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from falsbench.report.analysis.groups import Group
+from falsbench.report.analysis.outline import Outline, Published, check_outline
+from falsbench.sweep.config.catalog import built_in
+
+
+def default_outline(groups: Sequence[Group]) -> Outline:
+    """The figures apply to the built-in model, with no limit or setting that the paper did not have."""
+    entries = check_outline(_read(built_in("experiment")["paper"])["report"]).published
+    return Outline(
+        published=[
+            replace(entry, where={"identity": group.first["identity"]})
+            for entry in entries
+            for group in groups
+            if group.matches(entry.where) and _is_as_shipped(group, entry)
+        ]
+    )
+
+
+def _is_as_shipped(group: Group, entry: Published) -> bool:
+    from falsbench.readers.loading import snapshot
+
+    defaults: dict[str, Any] = {"budget.sim_time": None}
+    for kind in ("method", "optimizer"):
+        if path := built_in(kind).get(group.first[kind]):
+            config = _read(path)
+            defaults |= {f"{kind}.{key}": config[key] for key in config.keys() - {"label", "optimizer"}}
+    model = snapshot(_read(built_in("model")[group.first["model"]]))
+    return group.first["model_digest"] == model.digest and group.matches(defaults | dict(entry.where))
+
+
+def _read(path: Path) -> Any:
+    return OmegaConf.to_container(OmegaConf.load(path))

@@ -1,0 +1,178 @@
+"""Figures of what the runs cost."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from falsbench.report.analysis.groups import Group, natural, split, value_text, varying
+from falsbench.report.analysis.statistics import ecdf, success_rate
+from falsbench.report.figures.canvas import (
+    BLACK,
+    GREY,
+    Panel,
+    Sheet,
+    label,
+    line_styles,
+    plain_log_ticks,
+    sheets,
+)
+
+Styles = dict[str, dict[str, Any]]
+_DOTS_PER_ROW = 200
+
+
+def series_styles(groups: Sequence[Group]) -> Styles:
+    return line_styles(sorted({group.series for group in groups}, key=natural))
+
+
+def cost_sheets(groups: Sequence[Group]) -> Iterator[Sheet]:
+    styles, by_model = series_styles(groups), split(groups, lambda group: group.model).values()
+    yield from sheets(
+        "ecdf",
+        "Success against simulated time",
+        "The share of all runs that had found a witness by each simulated time. Higher and further left is "
+        "better. A curve ends at the cost of its longest run.",
+        [partial(draw_ecdf, rivals, styles) for rivals in by_model],
+        (3.8, 2.7),
+    )
+    yield from sheets(
+        "costs",
+        "Cost of each run",
+        "Boxes show the quartiles of the successes, whose number stands on the right. Dots are successes, "
+        f"crosses exhausted runs and triangles crashes: at most {_DOTS_PER_ROW} of each, "
+        "evenly spread by rank.",
+        [partial(draw_costs, rivals, styles) for rivals in by_model],
+        (4.4, 1.0 + 0.33 * max(map(len, by_model))),
+    )
+    yield from _effect_sheets(groups)
+
+
+def _cost_axis(axes: Axes, groups: Sequence[Group]) -> float:
+    """Set up a logarithmic axis. Returns its left end, where runs that cost nothing are drawn."""
+    costs = np.concatenate([group.sample.costs for group in groups])
+    costs = costs[costs > 0] if costs.any() else np.ones(1)
+    left = float(costs.min()) / 1.7
+    axes.set(xscale="log", xlim=(left, costs.max() * 1.7), xlabel="Simulated time")
+    axes.set_title(label(groups[0].model, 40))
+    plain_log_ticks(axes.xaxis)
+    return left
+
+
+def _share_axis(axes: Axes) -> None:
+    axes.set(ylim=(-0.03, 1.03), ylabel="Runs falsified")
+    axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+    axes.grid(True)
+
+
+def draw_ecdf(groups: Sequence[Group], styles: Styles, axes: Axes) -> None:
+    left = _cost_axis(axes, groups)
+    _share_axis(axes)
+    if not any(group.solved for group in groups):
+        axes.text(0.5, 0.5, "No run succeeded", transform=axes.transAxes, ha="center", color=GREY)
+    for group in groups:
+        costs, shares = ecdf(group.sample)
+        xs = np.maximum([left, *costs, group.sample.costs.max()], left)
+        ys = [0.0, *shares, group.sample.successes / group.sample.runs]
+        axes.step(xs, ys, where="post", label=label(group.series), **styles[group.series])
+
+
+def draw_costs(groups: Sequence[Group], styles: Styles, axes: Axes) -> None:
+    left, rng = _cost_axis(axes, groups), np.random.default_rng(0)
+    for row, group in enumerate(groups):
+        costs, colour = np.maximum(group.sample.costs, left), styles[group.series]["color"]
+        statuses = np.array([record["status"] for record in group.records])
+        for status, marker, shade in (
+            ("falsified", ".", colour),
+            ("exhausted", "x", GREY),
+            ("crashed", "^", BLACK),
+        ):
+            own = np.sort(costs[statuses == status])
+            own = own[np.linspace(0, len(own) - 1, min(len(own), _DOTS_PER_ROW)).astype(int)]
+            if len(own):
+                heights = row + rng.uniform(-0.25, 0.25, len(own))
+                axes.plot(own, heights, marker, color=shade, ms=4, mew=0.7, alpha=0.6, clip_on=False)
+        if group.sample.successes:
+            low, median, high = np.percentile(costs[group.sample.solved], [25, 50, 75])
+            axes.barh(row, high - low, 0.66, low, fill=False, edgecolor=BLACK, linewidth=0.7, zorder=3)
+            axes.vlines(median, row - 0.33, row + 0.33, BLACK, linewidth=1.6, zorder=3)
+        tally = f" {group.sample.successes}/{group.sample.runs}"
+        axes.text(1, row, tally, transform=axes.get_yaxis_transform(), va="center", size=8)
+    axes.set_yticks(range(len(groups)), [fill(label(group.name, 52), 28) for group in groups])
+    axes.set_ylim(len(groups) - 0.4, -0.6)
+    axes.grid(True, axis="x")
+
+
+def swept_lines(relatives: Sequence[Group], key: str) -> dict[str, list[Group]]:
+    """Groups that differ in one numeric setting alone, in its order, named by what else they share."""
+    others = [other for other in varying(relatives) if other != key]
+
+    def rest(group: Group) -> str:
+        shared = [
+            f"{other.removeprefix('method.')}={value_text(group.settings.get(other))}" for other in others
+        ]
+        # An edited model file is another model, though no setting says so.
+        edited = [group.model] if "#" in group.model.removeprefix(group.first["model"]) else []
+        return ", ".join(edited + shared)
+
+    numeric = [
+        g for g in relatives if type(g.settings.get(key)) in (int, float) and np.isfinite(g.settings[key])
+    ]
+    return {
+        name: sorted(line, key=lambda group: group.settings[key])
+        for name, line in split(numeric, rest).items()
+        if len({group.settings[key] for group in line}) == len(line) > 1
+    }
+
+
+def _effect_sheets(groups: Sequence[Group]) -> Iterator[Sheet]:
+    panels: dict[str, list[Panel]] = {}
+    for (model, method), relatives in split(groups, lambda g: (g.first["model"], g.first["method"])).items():
+        for key in varying(relatives):
+            if lines := swept_lines(relatives, key):
+                draw = partial(draw_effect, f"{label(method, 20)} on {label(model, 20)}", key, lines)
+                panels.setdefault(key, []).extend([partial(draw, False), partial(draw, True)])
+    for number, (key, drawn) in enumerate(sorted(panels.items()), 1):
+        name = f"effect-{number}-{re.sub(r'[^A-Za-z0-9]+', '_', key)[-30:]}"
+        caption = (
+            "Success rate and ERT with 95 % intervals. A bar that leaves the top has no upper end, and a "
+            "triangle there marks a setting with no success."
+        )
+        yield from sheets(name, f"Effect of {key}", caption, drawn, (3.6, 2.8), 4 if len(drawn) > 6 else 2)
+
+
+def draw_effect(title: str, key: str, lines: dict[str, list[Group]], shows_ert: bool, axes: Axes) -> None:
+    estimates = {
+        name: np.array([group.ert if shows_ert else success_rate(group.sample) for group in line])
+        for name, line in lines.items()
+    }
+    bottom, top = 0.0, 1.0
+    if shows_ert:
+        figures = np.concatenate(list(estimates.values())).ravel()
+        figures = figures[np.isfinite(figures) & (figures > 0)]
+        bottom, top = (figures.min() / 1.7, figures.max() * 1.7) if len(figures) else (1.0, 10.0)
+        axes.set(yscale="log", ylim=(bottom, top), ylabel="ERT")
+        plain_log_ticks(axes.yaxis)
+        axes.grid(True)
+    else:
+        _share_axis(axes)
+    for name, style in line_styles(lines).items():
+        xs = np.array([group.settings[key] for group in lines[name]], dtype=float)
+        endless = np.isinf(estimates[name][:, 0])
+        values, lows, highs = np.clip(estimates[name], bottom, top).T
+        axes.plot(xs, np.where(endless, np.nan, values), marker="o", ms=4, label=label(name, 60), **style)
+        axes.vlines(xs, lows, highs, style["color"], linewidth=1)
+        if endless.any():
+            axes.plot(xs[endless], values[endless], "^", color=style["color"], clip_on=False)
+    ticks = sorted({group.settings[key] for line in lines.values() for group in line})
+    if ticks[0] > 0 and ticks[-1] > 30 * ticks[0]:
+        axes.set_xscale("log")
+        plain_log_ticks(axes.xaxis)
+    axes.set(title=title, xlabel=label(key))
+    if len(lines) > 1 or any(lines):
+        axes.legend(fontsize=7)

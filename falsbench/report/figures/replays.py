@@ -1,0 +1,113 @@
+"""The figures of a report that need simulation. One that cannot be drawn leaves a note in its place."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain, islice, zip_longest
+
+from matplotlib.figure import Figure
+
+from falsbench.errors import InputError
+from falsbench.model.model import Model
+from falsbench.report.analysis.collection import Collection
+from falsbench.report.analysis.groups import Group, split
+from falsbench.report.figures.canvas import Panel, Sheet, label, sheets
+from falsbench.report.figures.costs import series_styles
+from falsbench.report.figures.plane import Plane
+from falsbench.report.figures.search import SEGMENTS_SHOWN, search_figure
+from falsbench.report.figures.trajectories import draw_inputs, draw_traces, replay
+from falsbench.report.text import number, shortened
+from falsbench.simulation.meter import Sketch
+from falsbench.sweep import rerun
+from falsbench.sweep.storage.record import Record
+
+_WITNESSES_SHOWN = 12
+_RERUNS = 3
+_LONGEST_RERUN = 20.0  # seconds, as recorded
+_SHOWS_MOST = ("unbounded", "guided", "forward", "backward", "random")
+
+
+@dataclass
+class Replays:
+    collection: Collection
+    run_code: bool
+    notes: list[str] = field(default_factory=list)
+
+    def witness_sheets(self) -> Iterator[Sheet]:
+        panels = []
+        solved = [group for group in self.collection.groups if group.solved]
+        for name, rivals in split(solved, lambda group: group.model).items():
+            with self._attempt(f"The witnesses of {name} are not drawn"):
+                drawn = self._witness_panels(rivals)
+                for panel in drawn:  # a trial, so that one model cannot spoil the others' figure
+                    panel(Figure().add_subplot())
+                panels += drawn
+        caption = (
+            f"Up to {_WITNESSES_SHOWN} witnesses a model, the first seeds of each method in turn, "
+            "projected on the plane shown. A ring marks a set too small to see. Inputs are those of "
+            "the first witness."
+        )
+        yield from sheets("witnesses", "Witnesses", caption, panels, (3.6, 3.3))
+
+    def _witness_panels(self, rivals: Sequence[Group]) -> list[Panel]:
+        model, styles = self._model(rivals[0].solved[0]), series_styles(self.collection.groups)
+        turns = zip_longest(*([(group, record) for record in group.solved] for group in rivals))
+        traces = [
+            (replay(model, record["witness"]), {**styles[group.series], "label": label(group.series)})
+            for group, record in islice(filter(None, chain.from_iterable(turns)), _WITNESSES_SHOWN)
+        ]
+        portrait = partial(draw_traces, Plane.of(model), traces, rivals[0].model)
+        return [portrait, partial(draw_inputs, model, traces[0][0])] if model.inputs else [portrait]
+
+    def search_sheets(self) -> Iterator[Sheet]:
+        """Of the first method that keeps a sketch of its search."""
+        wanted = dict(self.collection.outline.search)
+        is_asked, seed = bool(wanted), wanted.pop("seed", None)
+        groups = [group for group in self.collection.groups if group.solved and group.matches(wanted)]
+        groups.sort(key=lambda group: (*_SHOWS_MOST, group.first["method"]).index(group.first["method"]))
+        for group in groups[:_RERUNS]:
+            # A dearer run has more to show than a lucky one.
+            record = sorted(group.solved, key=lambda record: record["sim_time"])[len(group.solved) * 3 // 4]
+            record = next((chosen for chosen in group.solved if chosen["seed"] == seed), record)
+            sheet = None
+            with self._attempt(f"The search of {group.name} on {group.model} is not drawn"):
+                if record["wall_time"] > _LONGEST_RERUN and not is_asked:
+                    raise InputError(f"repeating the run would take about {record['wall_time']:.0f} s")
+                sheet = self._search_sheet(group, record)
+            if sheet:
+                yield sheet
+                return
+
+    def _search_sheet(self, group: Group, record: Record) -> Sheet | None:
+        model, sketch = self._model(record), Sketch()
+        again = rerun(self.collection.home(record), record, sketch, run_code=self.run_code)
+        if not sketch.path:
+            return None
+        if (again["status"], again["simulations"]) != (record["status"], record["simulations"]):
+            raise InputError("repeated here, the run takes another course")
+        caption = (
+            f"{group.name} on {group.model}, seed {record['seed']}, which took a simulated time of "
+            f"{number(record['sim_time'])}. The path is the last one tried, and its gaps extend to the "
+            "coordinates that are not shown."
+        )
+        if len(sketch.segments) > SEGMENTS_SHOWN:
+            caption += " Only a sample of the segments is drawn."
+        return Sheet("search", "One run's search", caption, search_figure(model, sketch, again["witness"]))
+
+    def _model(self, record: Record) -> Model:
+        source = self.collection.home(record).source(record, self.run_code)
+        if source.runs_code and not self.run_code:
+            raise InputError("the model is Python code; add --run-code if you trust it")
+        return source.load()
+
+    @contextmanager
+    def _attempt(self, loss: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # whatever a stored model or method does, the statistics still stand
+            cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            for results in self.collection.sources:
+                cause = cause.replace(f"{results.folder}{os.sep}", "")
+            self.notes.append(f"{loss}: {shortened(cause, 300).rstrip('.')}.")

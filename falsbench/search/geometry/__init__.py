@@ -1,0 +1,1 @@
+"""Sets as shapes: distances to them, and states sampled from them."""

@@ -1,0 +1,182 @@
+"""Init, Unsafe and guards as shapes to sample from, project on and measure against."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from falsbench.formulas.calculus import linear
+from falsbench.formulas.condition import And, Atom, Condition, all_of, alternatives
+from falsbench.formulas.intervals import EVERYTHING, Box, enclose
+from falsbench.formulas.numeric import Array, Function
+from falsbench.model.sets import Region
+from falsbench.model.system import State, System
+
+_REJECTIONS = 200
+_PROJECTION_STEPS = 40
+
+
+def corners(box: Box, names: Sequence[str]) -> tuple[Array, Array]:
+    low, high = np.array([box.get(name, EVERYTHING) for name in names], dtype=float).T
+    return low.copy(), high.copy()
+
+
+def _is_limit(atom: Atom) -> bool:
+    form = linear(atom.expr)
+    return form.is_affine and len(form.weights) == 1
+
+
+class Piece:
+    """A part of a set that is one conjunction: all `margins(x)` are at least zero inside.
+
+    `low` and `high` enclose it, and may be infinite. `mode` is the one it names, if any.
+    """
+
+    def __init__(self, system: System, region: Region, atoms: tuple[Atom, ...], box: Box) -> None:
+        self.system, self.condition, self.ellipsoid, self._box = system, And(atoms), region.ellipsoid, box
+        self.mode = None if region.mode is None else system.mode_index[region.mode]
+        self.low, self.high = corners(box, system.coordinates)
+        self._atoms, self._cuts = atoms, [atom for atom in atoms if not _is_limit(atom)]
+        self.is_box = not self._cuts
+        self._is_thin = any(atom.relation == "==" for atom in self._cuts)
+
+    @cached_property
+    def margins(self) -> Function:
+        return self._margins(self._atoms)
+
+    @cached_property
+    def cuts(self) -> Function:
+        """The margins that the box does not already express."""
+        return self._margins(self._cuts)
+
+    @cached_property
+    def other_cuts(self) -> Function:
+        """The margins that neither the box nor the ellipsoid expresses."""
+        surface = self.ellipsoid.condition if self.ellipsoid else None
+        return self._margins([atom for atom in self._cuts if atom != surface])
+
+    def _margins(self, atoms: Sequence[Atom]) -> Function:
+        sides = [(atom.expr, -atom.expr) if atom.relation == "==" else (atom.expr,) for atom in atoms]
+        return Function([expr for side in sides for expr in side], self.system.coordinates)
+
+    @cached_property
+    def modes(self) -> list[int]:
+        """The modes whose invariant it may meet."""
+        named = range(len(self.system.modes)) if self.mode is None else [self.mode]
+        return [m for m in named if enclose(self.system.modes[m].invariant, self._box) is not None]
+
+    @cached_property
+    def ball(self) -> tuple[list[int], Array, Array] | None:
+        """For an ellipsoid: its coordinates, its centre, and the matrix that maps the unit ball onto it."""
+        if self.ellipsoid is None:
+            return None
+        columns = [self.system.coordinates.index(name) for name in self.ellipsoid.names]
+        axes = np.linalg.inv(np.linalg.cholesky(np.array(self.ellipsoid.matrix)).T)
+        return columns, np.array(self.ellipsoid.center), axes
+
+    def project(self, x: Array, scale: Array | None = None) -> Array | None:
+        """A point of the piece near `x`, with coordinates weighed by `scale`; None if none is found."""
+        x = x.copy()
+        if self.ball:
+            columns, center, axes = self.ball
+            radius = np.linalg.norm(np.linalg.solve(axes, x[columns] - center))
+            x[columns] = center + (x[columns] - center) / max(1.0, float(radius) * (1 + 1e-9))
+        x = np.clip(x, self.low, self.high)
+        if self.is_box:
+            return x
+        if scale is None:
+            scale = np.where(np.isfinite(self.high - self.low), self.high - self.low, self.system.units)
+        movable = scale * (self.low < self.high)
+        for _ in range(_PROJECTION_STEPS):
+            margins = self.cuts(x)
+            if np.all(margins > 0) or self.system.satisfies(self.condition, x, tolerance=1e-13):
+                return x
+            normals = self.cuts.jacobian(x)[margins <= 0] * movable
+            if not (np.all(np.isfinite(normals)) and np.all(np.isfinite(margins))):
+                return None
+            # Aim a hair inside, unless an equality leaves no inside.
+            wanted = -margins[margins <= 0] + (0 if self._is_thin else 1e-9 * np.abs(normals).sum(axis=1))
+            step = np.linalg.lstsq(normals, wanted, rcond=None)[0]
+            blocked = ((x <= self.low) & (step < 0)) | ((x >= self.high) & (step > 0))
+            if blocked.any():
+                step = np.linalg.lstsq(normals * ~blocked, wanted, rcond=None)[0]
+            x = np.clip(x + movable * step, self.low, self.high)
+        return None
+
+    def sample(self, rng: np.random.Generator, low: Array, high: Array) -> Array | None:
+        """Uniform where the piece has volume. `low` and `high` stand in for the ends that it lacks."""
+        return self.sample_within(rng, *self.finite_box(low, high))
+
+    def sample_within(self, rng: np.random.Generator, low: Array, high: Array) -> Array | None:
+        """As `sample`, from a finite part of the enclosing box."""
+        for _ in range(1 if self._is_thin else _REJECTIONS):
+            x = low + (high - low) * rng.random(len(low))
+            if self.ball:
+                columns, center, axes = self.ball
+                direction = rng.standard_normal(len(columns))
+                radius = rng.random() ** (1 / len(columns))
+                x[columns] = center + axes @ direction * (radius / np.linalg.norm(direction))
+            if self.is_box or np.all(self.margins(x) >= 0):
+                return x
+        return self.project(x)
+
+    def point(self, unit: Array, low: Array, high: Array) -> Array | None:
+        """The image of a point of the unit cube, by a map onto the piece, continuous if that is convex."""
+        x = low + (high - low) * unit
+        if self.ball:
+            columns, center, axes = self.ball
+            offset = 2 * unit[columns] - 1
+            x[columns] = center + axes @ offset * (np.abs(offset).max() / (np.linalg.norm(offset) or 1.0))
+        return x if self.is_box else self.project(x)
+
+    def finite_box(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """The enclosing box, with each missing end taken from the given one and at least its width away."""
+        has_low, has_high, width = np.isfinite(self.low), np.isfinite(self.high), high - low
+        width = np.where(np.isfinite(width), width, self.system.units)
+        return (
+            np.where(has_low, self.low, np.where(low < self.high, low, self.high - width)),
+            np.where(has_high, self.high, np.where(high > self.low, high, self.low + width)),
+        )
+
+    def place(self, x: Array, rng: np.random.Generator | None = None) -> State | None:
+        """`x` in one of the piece's modes whose invariant holds there: a random one, or else the first."""
+        modes = self.modes if rng is None or len(self.modes) == 1 else rng.permutation(self.modes).tolist()
+        for mode in modes:
+            if self.system.satisfies(self.system.modes[mode].invariant, x):
+                return State(mode, x)
+        return None
+
+
+def pieces(system: System, regions: Sequence[Region]) -> list[Piece]:
+    """A set as a union of pieces, without those that are surely empty."""
+    found = [piece for region in regions for piece in _pieces_of(system, region, region.condition)]
+    return [piece for piece in found if piece.mode is None or piece.modes]
+
+
+def pieces_in_mode(system: System, mode: int, condition: Condition, like: Piece | None = None) -> list[Piece]:
+    """Where a condition and the mode's invariant both hold. `like` lends its ellipsoid."""
+    region = Region(system.modes[mode].name, ellipsoid=like.ellipsoid if like else None)
+    return _pieces_of(system, region, all_of([condition, system.modes[mode].invariant]))
+
+
+def _pieces_of(system: System, region: Region, condition: Condition) -> list[Piece]:
+    around = {}
+    if ellipsoid := region.ellipsoid:  # intervals alone cannot enclose a tilted one
+        reach = np.sqrt(np.linalg.inv(np.array(ellipsoid.matrix)).diagonal()).tolist()
+        for name, center, half in zip(ellipsoid.names, ellipsoid.center, reach, strict=True):
+            around[name] = (center - half, center + half)
+    return [
+        Piece(system, region, atoms, box)
+        for atoms in alternatives(condition)
+        if (box := enclose(all_of(atoms), around)) is not None
+    ]
+
+
+def split_by_mode(union: Sequence[Piece]) -> list[Piece]:
+    """The same set, as pieces that each name a mode and lie within its invariant."""
+    return [
+        part
+        for piece in union
+        for mode in piece.modes
+        for part in pieces_in_mode(piece.system, mode, piece.condition, like=piece)
+    ]

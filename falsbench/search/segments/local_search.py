@@ -1,0 +1,134 @@
+"""The local phase: optimize a path, and propose its first point whenever the path is nearly a trajectory."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from falsbench.formulas.numeric import Array
+from falsbench.model.system import State
+from falsbench.search.geometry.distance import Distance
+from falsbench.search.geometry.sets import Piece
+from falsbench.search.optimizers import Optimizer
+from falsbench.search.segments.graph import Arc
+from falsbench.search.segments.shooting import Shooting, Shot, start_limits
+from falsbench.simulation.meter import Meter, Segment
+from falsbench.simulation.trajectory import Status, Trajectory
+
+_RETRY = 0.5  # after a refused proposal, the next waits until the path's cost has fallen to this share
+_STRETCH = 2.0  # the most by which one step may multiply the length of the path
+_SHORTEN = 0.9  # of the time that a segment lasted, if it fails as it is given
+_OVERTIME = 4.0  # for a path that closed its gaps by leaving out a jump, which may come later
+
+
+@dataclass(frozen=True)
+class LocalSearch:
+    simulator: Meter
+    optimizer: Optimizer
+    scale: Array
+    weight: float
+    epsilon: float
+
+    def __call__(self, path: Sequence[Segment], init: Piece, unsafe: Piece) -> None:
+        """It returns only if it finds no error trajectory."""
+        if self.simulator.sketch is not None:
+            self.simulator.sketch.path = list(path)
+        (mode, x), duration = path[0]
+        path = [Segment(State(mode, np.clip(x, *start_limits(init))), duration), *path[1:]]
+        fitted = [found for segment in path if (found := self._fit(segment))]
+        if len(fitted) < len(path):
+            return
+        path, runs = [segment for segment, _ in fitted], [run for _, run in fitted]
+        with np.errstate(all="ignore"):  # Shooting refuses what has overflowed
+            shooting = Shooting(self.simulator, path, runs, (init, unsafe), self.scale, self.weight)
+            _Descent(self, shooting, mode, init, unsafe).run()
+
+    def _fit(self, segment: Segment) -> tuple[Segment, Trajectory] | None:
+        """The segment and its simulation, cut short if it leaves the state space."""
+        run = self.simulator.run(*segment, sensitivity=True)
+        if run.status is not Status.DONE:
+            segment = Segment(segment.start, _SHORTEN * run.time)
+            run = self.simulator.run(*segment, sensitivity=True)
+        return (segment, run) if run.status is Status.DONE else None
+
+
+class _Descent:
+    """The residuals as the optimizer sees them. It watches each path for the cue to propose."""
+
+    def __init__(
+        self, search: LocalSearch, shooting: Shooting, mode: int, init: Piece, unsafe: Piece
+    ) -> None:
+        self._search, self._shooting, self._mode = search, shooting, mode
+        self._init, self._unsafe = init, unsafe
+        self._to_init, self._to_unsafe = Distance(init, search.scale), Distance(unsafe, search.scale)
+        self._cue = self._lowest = search.epsilon
+        self._unproposed: Shot | None = None  # the cheapest path so far, if it was passed over
+        self._longest = shooting.time_unit
+
+    def run(self) -> None:
+        shooting = self._shooting
+        if (first := self._watch(shooting.first_shot)) is not None and first[0].any():
+            self._search.optimizer(self._residuals, shooting.start, shooting.low, shooting.high)
+        if self._unproposed is not None:
+            self._propose(self._unproposed)
+
+    def _residuals(self, unknowns: Array) -> tuple[Array, Array] | None:
+        if unknowns.tobytes() == self._shooting.start.tobytes():
+            return self._watch(self._shooting.first_shot)
+        table = self._shooting.table(unknowns)
+        if not (_length(table) <= _STRETCH * self._longest and math.isfinite(unknowns.dot(unknowns))):
+            return None
+        return self._watch(self._shooting.shoot(table))
+
+    def _watch(self, shot: Shot | None) -> tuple[Array, Array] | None:
+        if shot is None:
+            return None
+        self._longest = max(self._longest, _length(shot.table))
+        if shot.ends_are_near and (cost := self._cost(shot)) < self._lowest:
+            self._lowest, self._unproposed = cost, shot
+            if cost < self._cue:
+                self._cue, self._unproposed = _RETRY * cost, None
+                self._propose(shot)
+        return shot.errors, shot.jacobian
+
+    def _cost(self, shot: Shot) -> float:
+        """That of Definition 5, or a part of it that already is too much."""
+        gaps = float(np.linalg.norm(shot.gaps, axis=1).sum())
+        if gaps >= self._lowest:
+            return gaps
+        return gaps + float(self._to_init(shot.table[0, :-1]) + self._to_unsafe(shot.runs[-1].end.x))
+
+    def _propose(self, shot: Shot) -> None:
+        simulator = self._search.simulator
+        if (x := self._init.project(shot.table[0, :-1], self._search.scale)) is None:
+            return
+        fits = simulator.system.satisfies(simulator.system.modes[self._mode].invariant, x)
+        if start := State(self._mode, x) if fits else self._init.place(x):
+            arrives = shot.runs[-1].end.mode in self._unsafe.modes and self._shooting.modes_agree(shot)
+            simulator.propose(start, _length(shot.table) * (1.0 if arrives else _OVERTIME))
+
+
+def _length(table: Array) -> float:
+    return sum(table[:, -1].tolist())
+
+
+def merged(arcs: Sequence[Arc]) -> list[Arc]:
+    """Lemma 2: where one segment starts at the very end of another, the two are one."""
+    result = [arcs[0]]
+    for arc in arcs[1:]:
+        last = result[-1]
+        if arc.start.mode == last.end.mode and np.array_equal(arc.start.x, last.end.x):
+            result[-1] = Arc(last.start, last.duration + arc.duration, arc.end)
+        else:
+            result.append(arc)
+    return result
+
+
+def split(simulator: Meter, segment: Segment, longest: float) -> list[Segment]:
+    """Equal parts no longer than `longest`. Finding their starts takes one more simulation of the segment."""
+    count = max(1, math.ceil(segment.duration / longest - 1e-9))
+    parts = [Segment(segment.start, segment.duration / count)]
+    while len(parts) < count and (run := simulator.run(*parts[-1])).status is Status.DONE:
+        parts.append(Segment(run.end, parts[-1].duration))
+    return parts

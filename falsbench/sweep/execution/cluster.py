@@ -1,0 +1,117 @@
+"""Runs on a Dask cluster. Each Dask worker hands its runs to a watched process, as a local sweep does."""
+
+import logging
+import multiprocessing
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
+from typing import Any
+
+from distributed import Client, Future, KilledWorker, LocalCluster, Nanny, as_completed
+
+from falsbench.errors import InputError
+from falsbench.sweep.case import Case, Outcome
+from falsbench.sweep.code import changed_modules
+from falsbench.sweep.config.options import Options
+from falsbench.sweep.execution.pool import Finish, Pool
+
+_LOOPBACK = "127.0.0.1:0"
+_IN_FLIGHT = 2000  # enough for a large cluster, and few enough to keep the scheduler's work linear
+
+_pools: dict[str, Pool] = {}  # in a Dask worker: the processes of each sweep that uses it
+
+
+@contextmanager
+def connect(options: Options) -> Iterator[Client]:
+    with ExitStack() as stack:
+        address = options.scheduler or stack.enter_context(local_cluster(options.workers))
+        try:
+            client = Client(address, set_as_default=False)
+        except (OSError, TypeError, ValueError) as error:
+            raise InputError(f"scheduler: cannot reach a Dask scheduler at {address}: {error}") from None
+        yield stack.enter_context(client)
+
+
+def spread(client: Client, runs: Iterable[tuple[Case, int]], finish: Finish, folders: Sequence[str]) -> None:
+    """Results come back over the network, and only this process writes them."""
+    sweep, waiting = os.urandom(8).hex(), iter(runs)
+    shared: dict[str, Future] = {}
+    submitted: dict[Future, tuple[Case, int]] = {}
+    completed = as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for case, seed in islice(waiting, count):
+            # As a task and not as scattered data, which would be lost with the worker that holds it.
+            if case.identity not in shared:
+                shared[case.identity] = client.submit(_Sealed(case), key=f"case-{sweep}{case.identity}")
+            key = f"run-{sweep}{case.identity}{seed}"
+            future = client.submit(_run, sweep, folders, shared[case.identity], seed, key=key)
+            submitted[future] = (case, seed)
+            completed.add(future)
+
+    try:
+        submit(_IN_FLIGHT)
+        for future in completed:
+            finish(*submitted.pop(future), _outcome(future))
+            submit(1)
+    finally:
+        with suppress(Exception):  # the scheduler may be gone
+            client.cancel(list(submitted))
+            client.run(_close, sweep, on_error="ignore")
+
+
+def local_cluster(workers: int) -> LocalCluster:
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        protocol="tcp://",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": _LOOPBACK},
+        worker_class=_LoopbackNanny,
+        silence_logs=logging.CRITICAL,
+    )
+
+
+class _LoopbackNanny(Nanny):
+    """A worker serves HTTP even with no dashboard, and in older releases of Dask on every interface."""
+
+    def __init__(self, *args: Any, **settings: Any) -> None:
+        super().__init__(*args, **{**settings, "dashboard_address": _LOOPBACK})
+
+
+class _Sealed:
+    """Hides a case from Dask, which would search its dictionaries for tasks."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+
+    def __call__(self) -> Case:
+        return self._case
+
+
+def _outcome(future: Future) -> Outcome:
+    try:
+        outcome: Outcome = future.result()
+    except KilledWorker:
+        return Outcome("crashed", error="several Dask workers died while they held this run")
+    except Exception as error:
+        if future.status != "error":
+            raise ConnectionError(f"the Dask scheduler was lost: {error}") from None
+        return Outcome("crashed", error=f"the Dask worker failed: {error!r}")
+    return outcome
+
+
+def _run(sweep: str, folders: Sequence[str], case: Case, seed: int) -> Outcome:
+    if changed := changed_modules(case.code):
+        return Outcome("crashed", error=f"the Dask worker has another version of {changed[0]}")
+    # A daemon may not have children. Ours end with it anyway.
+    multiprocessing.current_process().daemon = False
+    return _pools.setdefault(sweep, Pool(folders)).run(case, seed)
+
+
+def _close(sweep: str) -> None:
+    if pool := _pools.pop(sweep, None):
+        pool.close()

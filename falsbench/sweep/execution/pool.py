@@ -1,0 +1,76 @@
+"""Runs on this machine: joblib deals them out to threads, and each thread watches one worker process."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import takewhile
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from joblib import Parallel, delayed
+
+from falsbench.errors import InputError
+from falsbench.sweep.case import Case, Outcome
+from falsbench.sweep.execution.worker import Worker, WorkerFailed
+
+Finish = Callable[[Case, int, Outcome], None]
+
+_SLOW_IMPORTS = ("falsbench.simulation.taylor", "scipy.optimize")
+
+
+class Pool:
+    """Workers start when `grow` asks for them, or when a thread finds none idle."""
+
+    def __init__(self, code_folders: Sequence[str]) -> None:
+        self.code_folders, self._closed = code_folders, False
+        self._workers: list[Worker] = []
+        self._idle: SimpleQueue[Worker] = SimpleQueue()
+
+    def __enter__(self) -> "Pool":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def grow(self, size: int) -> None:
+        """It does not wait for them. While the first prepares the cases, the others import ahead."""
+        while len(self._workers) < size:
+            self._workers.append(Worker(self.code_folders, _SLOW_IMPORTS if self._workers else ()))
+            self._idle.put(self._workers[-1])
+
+    def prepare(self, config: Mapping[str, Any]) -> Case:
+        """Always in the first worker, so that no two compile the same code."""
+        try:
+            case: Case = self._workers[0].call("prepare", config)
+        except WorkerFailed as failure:
+            raise InputError(f"the model and the method could not be set up: {failure}") from None
+        return case
+
+    def run(self, case: Case, seed: int) -> Outcome:
+        try:
+            worker = self._idle.get_nowait()
+        except Empty:
+            self._workers.append(worker := Worker(self.code_folders))
+        try:
+            return worker.run(case, seed)
+        finally:
+            self._idle.put(worker)
+
+    def spread(self, runs: Iterable[tuple[Case, int]], finish: Finish) -> None:
+        """`finish` is called as each run ends, in any thread. If it raises, all runs stop."""
+
+        def run_and_finish(case: Case, seed: int) -> None:
+            outcome = self.run(case, seed)
+            if self._closed and outcome.status == "crashed":
+                return  # it was we who killed it
+            try:
+                finish(case, seed, outcome)
+            except BaseException:
+                self.close()
+                raise
+
+        jobs = (delayed(run_and_finish)(*run) for run in takewhile(lambda _: not self._closed, runs))
+        Parallel(len(self._workers), backend="threading", batch_size=1)(jobs)
+
+    def close(self) -> None:
+        self._closed = True
+        for worker in self._workers:
+            worker.close()

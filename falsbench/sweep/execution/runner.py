@@ -1,0 +1,124 @@
+"""A sweep: check every case, run what the folder lacks, and store each run as it ends."""
+
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Protocol
+
+from falsbench.errors import InputError
+from falsbench.sweep.case import Case, Outcome
+from falsbench.sweep.config.options import Options
+from falsbench.sweep.config.plan import Plan
+from falsbench.sweep.execution.pool import Pool
+from falsbench.sweep.storage.provenance import provenance
+from falsbench.sweep.storage.record import FORMAT, Record
+from falsbench.sweep.storage.store import Store
+
+
+class Observer(Protocol):
+    def begin(self, missing: int, stored: int) -> None: ...
+
+    def finished(self, record: Record) -> None: ...
+
+
+class _FailedFast(Exception):
+    pass
+
+
+class Sweep:
+    """Checked cases with their seeds. It is plain data, so a launcher can carry a part of it elsewhere."""
+
+    def __init__(self, options: Options, code_folders: Sequence[str]) -> None:
+        self.options, self.code_folders, self.store = options, code_folders, Store(options.out)
+        self.cases: dict[str, Case] = {}
+        self.seeds: dict[str, dict[int, None]] = {}  # by identity, as ordered sets
+
+    def add(self, case: Case, seeds: Sequence[int]) -> None:
+        self.cases.setdefault(case.identity, case)
+        self.seeds.setdefault(case.identity, {}).update(dict.fromkeys(seeds))
+
+    def runs(self) -> Iterator[tuple[Case, int]]:
+        return ((case, seed) for identity, case in self.cases.items() for seed in self.seeds[identity])
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.seeds.values()))
+
+    def parts(self) -> list["Sweep"]:
+        """One sweep for each case, for jobs that may start in another folder."""
+        options = replace(self.options, out=self.options.out.resolve())
+        parts = [Sweep(options, self.code_folders) for _ in self.cases]
+        for part, (identity, case) in zip(parts, self.cases.items(), strict=True):
+            part.add(case, list(self.seeds[identity]))
+        return parts
+
+    def records(self) -> list[Record]:
+        """What the folder holds of this sweep."""
+        return [record for case, seed in self.runs() if (record := self.store.record(case.identity, seed))]
+
+    def outdated(self) -> list[Case]:
+        """The cases that the folder also holds with the same settings but other code or model content."""
+        stored = [case for identity, case in self.store.cases().items() if identity not in self.cases]
+        return [
+            case
+            for case in self.cases.values()
+            if any((old.get("model"), old.get("settings")) == (case.model, case.settings) for old in stored)
+        ]
+
+    def prepare(self, plan: Plan, pool: Pool) -> None:
+        """Raise InputError for any case that cannot run; only then write to the folder."""
+        pool.grow(1)
+        origin = provenance()
+        for config in plan.configs:
+            self.add(pool.prepare(config), config["seed"])
+        self.store.cases()  # refuses a folder of a newer format
+        try:
+            (self.options.out / "records").mkdir(parents=True, exist_ok=True)
+        except (NotADirectoryError, FileExistsError, FileNotFoundError, PermissionError) as error:
+            raise InputError(f"out: cannot make the folder {self.options.out}: {error.strerror}") from None
+        for digest, content in {
+            case.model_digest: case.model_content for case in self.cases.values()
+        }.items():
+            self.store.write(f"models/{digest}", content)
+        for identity, case in self.cases.items():
+            described = {"model": case.model, "model_digest": case.model_digest, "settings": case.settings}
+            self.store.write(f"cases/{identity}", {"format": FORMAT, **described, "code": case.code})
+        if plan.report is not None:
+            self.store.write("experiment", plan.report)
+        how = {"backend": self.options.backend, "workers": self.options.workers}
+        seeds = {identity: list(seeds) for identity, seeds in self.seeds.items()}
+        name = f"provenance/{origin['started'][:19].replace(':', '-')}-{os.urandom(3).hex()}"
+        self.store.write(name, {**origin, **how, "seeds": seeds})
+
+    def run(self, pool: Pool, observer: Observer) -> None:
+        missing = [(case, seed) for case, seed in self.runs() if not self._is_done(case, seed)]
+        lock = threading.Lock()
+
+        def finish(case: Case, seed: int, outcome: Outcome) -> None:
+            record = case.record(seed, outcome)
+            # Another sweep into the same folder may have finished this run in the meantime.
+            if outcome.status != "crashed" or not self._is_done(case, seed):
+                self.store.add(record)
+            with lock:
+                observer.finished(record)
+            if outcome.status == "crashed" and self.options.fail_fast:
+                raise _FailedFast
+
+        with ExitStack() as stack, suppress(_FailedFast):
+            pool.grow(self.options.local_workers(len(missing)))
+            spread = pool.spread
+            if self.options.backend == "dask" and missing:
+                from falsbench.sweep.execution import cluster
+
+                pool.close()
+                client = stack.enter_context(cluster.connect(self.options))
+                spread = partial(cluster.spread, client, folders=self.code_folders)
+            observer.begin(len(missing), self.size - len(missing))
+            spread(missing, finish)
+
+    def _is_done(self, case: Case, seed: int) -> bool:
+        record = self.store.record(case.identity, seed)
+        return record is not None and record["status"] != "crashed"

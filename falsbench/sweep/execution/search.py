@@ -1,0 +1,74 @@
+"""One method on one model, checked and ready for any seed."""
+
+import math
+import time
+import traceback
+from collections.abc import Mapping
+from inspect import signature
+from typing import Any
+
+from falsbench.errors import InputError
+from falsbench.model.model import Model
+from falsbench.search.method import Method, run_method
+from falsbench.search.problem import Problem
+from falsbench.simulation.meter import Budget, Sketch, Tally
+from falsbench.simulation.simulator import simulator_for
+from falsbench.sweep.case import Outcome
+
+
+class Search:
+    def __init__(self, model: Model, budget: Mapping[str, float | None]) -> None:
+        self._problem, self._simulator = Problem(model), simulator_for(model)
+        self._budget = Budget(**{name: limit or math.inf for name, limit in budget.items()})
+        self._name = model.name
+
+    def check(self, method: Method, name: str) -> None:
+        """Raise InputError if the method cannot search this model."""
+        try:
+            signature(method).bind("problem", "simulator", "rng")
+        except TypeError:
+            raise InputError(f"method {name}: it must be callable as (problem, simulator, rng)") from None
+        for hook, subject in (("check", self._problem), ("check_simulator", self._simulator)):
+            try:
+                getattr(method, hook, lambda _: None)(subject)
+            except InputError as error:
+                raise InputError(f"method {name} on {self._name}: {error}") from None
+            except Exception as error:
+                raise InputError(f"method {name} on {self._name}: its {hook} raised {error!r}") from error
+
+    def run(self, method: Method, seed: int, *, sketch: Sketch | None = None, catch: bool = False) -> Outcome:
+        """With `catch`, whatever the method raises becomes a crashed outcome that keeps its costs."""
+        tally, error, started = Tally(), None, time.perf_counter()
+        try:
+            run_method(method, self._problem, self._simulator, seed, self._budget, tally, sketch)
+        except BaseException as raised:
+            if not catch:
+                raise
+            error = describe_exception(raised)
+        witness = self._witness(tally)
+        return Outcome(
+            status="falsified" if witness else "crashed" if error else "exhausted",
+            sim_time=float(tally.sim_time),
+            sensitivity_time=float(tally.sensitivity_time),
+            simulations=tally.simulations,
+            wall_time=time.perf_counter() - started,
+            witness=witness,
+            error=None if witness else error,
+        )
+
+    def _witness(self, tally: Tally) -> dict[str, Any] | None:
+        if tally.witness is None:
+            return None
+        return {
+            **self._problem.system.describe(tally.witness.start),
+            "duration": float(tally.witness.duration),
+        }
+
+
+def describe_exception(error: BaseException) -> str:
+    """The cause on the first line, and then the innermost calls, by module and not by path."""
+    calls = [
+        f"  {frame.f_globals.get('__name__')}, line {line}, in {frame.f_code.co_name}"
+        for frame, line in list(traceback.walk_tb(error.__traceback__))[1:][-8:]
+    ]
+    return "\n".join([f"{type(error).__name__}: {' '.join(str(error).split())[:2000]}", *calls])

@@ -1,0 +1,102 @@
+"""What a worker process is asked to do. The sweep's own process never imports the engine or a user's code."""
+
+import json
+import pickle
+import random
+import sys
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from falsbench.readers.loading import snapshot
+from falsbench.readers.source import ModelSource
+from falsbench.sweep.case import Case, Outcome
+from falsbench.sweep.code import code_hashes, is_installed
+from falsbench.sweep.config.budget import resolve_budget
+from falsbench.sweep.config.components import build
+from falsbench.sweep.execution.search import Search
+
+_MODEL_OVERRIDES = ("parameters", "inputs", "init", "unsafe", "integrator")
+
+
+def prepare(config: Mapping[str, Any]) -> Case:
+    """Check a resolved config, compile its model, and take the snapshot that all its runs use."""
+    source = _source(json.dumps(config["model"]))
+    model, method_settings = source.load(), _named(config["method"])
+    has_optimizer = isinstance(method_settings.get("optimizer"), dict)
+    settings: dict[str, Any] = {
+        "model": {
+            key: value for key in _MODEL_OVERRIDES if (value := config["model"].get(key)) not in (None, {})
+        },
+        "method": {
+            k: value for k, value in method_settings.items() if not (has_optimizer and k == "optimizer")
+        },
+        "optimizer": _named(method_settings["optimizer"]) if has_optimizer else None,
+        "budget": resolve_budget(config["budget"], model.name, model.horizon),
+    }
+    method = build(method_settings, "method")
+    code = code_hashes(settings)
+    pickled = _pickle(method, code)
+    Search(model, settings["budget"]).check(method, method_settings["name"])
+    return Case(model.name, source.digest, source.to_dict(), settings, code, pickled)
+
+
+def method_of(settings: Mapping[str, Any]) -> Any:
+    optimizer = {"optimizer": settings["optimizer"]} if settings["optimizer"] else {}
+    return build({**settings["method"], **optimizer}, "method")
+
+
+def seed_global_generators(seed: int) -> None:
+    """For a user's method that draws from these in place of the generator that it is given."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+
+
+class Session:
+    """A worker's state: the case that it was last given."""
+
+    def prepare(self, config: Mapping[str, Any]) -> Case:
+        return prepare(config)
+
+    def load(self, case: Case) -> None:
+        model = ModelSource.from_dict(case.model_content, run_code=True).load()
+        self._case, self._search = case, Search(model, case.settings["budget"])
+        # Imports are no part of the first run's time. A method's check makes those that it alone needs.
+        self._search.check(self._fresh_method(), case.label)
+
+    def run(self, seed: int) -> Outcome:
+        seed_global_generators(seed)
+        return self._search.run(self._fresh_method(), seed, catch=True)
+
+    def _fresh_method(self) -> Any:
+        """A new one for each run, so that nothing that it keeps reaches the next."""
+        pickled = self._case.pickled_method
+        return method_of(self._case.settings) if pickled is None else pickle.loads(pickled)
+
+
+@lru_cache(maxsize=1024)
+def _source(model_config: str) -> ModelSource:
+    """Cached, so that all cases of a sweep see one version of a file."""
+    return snapshot(json.loads(model_config))
+
+
+def _named(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {**settings, "name": str(settings.get("name") or str(settings.get("_target_")).split(".")[-1])}
+
+
+def _pickle(method: Any, code: Mapping[str, str]) -> bytes | None:
+    """With the user's code inside, so that workers need no copy of it and no later edit reaches them."""
+    for name in code:
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file and not name.startswith("falsbench.") and not is_installed(Path(file)):
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+    try:
+        pickled: bytes = cloudpickle.dumps(method)
+        pickle.loads(pickled)
+    except Exception:
+        return None
+    return pickled

@@ -1,0 +1,129 @@
+"""A results folder.
+
+    records/IDENTITY-SEED.json   one run
+    cases/IDENTITY.json          the resolved settings and source hashes behind an identity
+    models/DIGEST.json           a model's content
+    provenance/*.json            versions, commit and hardware, once for each start of a sweep
+    experiment.json              what an experiment tells its report
+
+Every file appears whole or not at all, and its name follows from its content. So a folder can be read at
+any moment, and several sweeps can write to it without a lock.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from falsbench.errors import InputError
+from falsbench.sweep.storage.record import FORMAT, Record, is_sound
+
+if TYPE_CHECKING:
+    from falsbench.model.model import Model
+    from falsbench.readers.source import ModelSource
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def add(self, record: Record) -> None:
+        self.write(f"records/{_name(record['identity'], record['seed'])}", record)
+
+    def record(self, identity: str, seed: int) -> Record | None:
+        """The stored run, unless it is missing or damaged."""
+        return _read_record(self.folder / "records" / f"{_name(identity, seed)}.json")
+
+    def cases(self) -> dict[str, dict[str, Any]]:
+        """By identity, without damaged ones."""
+        found = {path: _read_json(path) for path in (self.folder / "cases").glob("*.json")}
+        return {path.stem: case for path, case in found.items() if isinstance(case, dict)}
+
+    def write(self, name: str, content: Any) -> None:
+        path = self.folder / f"{name}.json"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{os.urandom(8).hex()}.tmp")
+        try:
+            with draft.open("wb") as file:
+                file.write(json.dumps(content).encode() + b"\n")
+                file.flush()
+                os.fsync(file.fileno())  # or a power cut could leave the name without the content
+            draft.replace(path)
+        except BaseException:
+            with suppress(OSError):
+                draft.unlink()
+            raise
+
+    def read(self, name: str) -> dict[str, Any]:
+        path = self.folder / f"{name}.json"
+        # Part of the name comes from a record, and must not lead out of the folder.
+        content = _read_json(path) if re.fullmatch(r"[\w/-]+", name) else None
+        if not isinstance(content, dict):
+            raise InputError(f"{path}: missing or damaged")
+        return content
+
+
+@dataclass(frozen=True)
+class Results:
+    folder: Path
+    records: list[Record]  # ordered by model, label, identity and seed
+    damaged: list[str]  # the files that hold no whole record, relative to the folder
+    experiment: dict[str, Any] | None  # the experiment's `report` block
+
+    def damage_note(self) -> str:
+        return f"{self.folder}: {len(self.damaged)} damaged and left out: {', '.join(self.damaged)}"
+
+    def source(self, record: Record, run_code: bool = False) -> ModelSource:
+        from falsbench.readers.source import ModelSource
+
+        return ModelSource.from_dict(Store(self.folder).read(f"models/{record['model_digest']}"), run_code)
+
+    def model(self, record: Record, run_code: bool = False) -> Model:
+        """The model as it was when the run was made. One written in Python loads only with `run_code`."""
+        return self.source(record, run_code).load()
+
+
+def open_results(folder: str | os.PathLike[str], *, may_be_starting: bool = False) -> Results:
+    """A folder without records is refused, unless `may_be_starting` and a sweep has begun in it."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such results folder")
+    found = {path.name: _read_record(path) for path in sorted((folder / "records").glob("[!.]*.json"))}
+    records = [record for record in found.values() if record]
+    damaged = [f"records/{name}" for name, record in found.items() if not record]
+    if not records and (damaged or not (may_be_starting and (folder / "records").is_dir())):
+        cause = f"all of its {len(damaged)} records are damaged, such as {damaged[0]}" if damaged else None
+        raise InputError(f"{folder}: {cause or 'the folder holds no records of runs'}")
+    records.sort(key=lambda record: (record["model"], record["label"], record["identity"], record["seed"]))
+    experiment = _read_json(folder / "experiment.json")
+    if not isinstance(experiment, dict) and (folder / "experiment.json").exists():
+        damaged.append("experiment.json")
+    return Results(folder, records, damaged, experiment if isinstance(experiment, dict) else None)
+
+
+def _name(identity: str, seed: int) -> str:
+    return f"{identity}-{seed}"
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return None
+    if isinstance(content, dict) and isinstance(content.get("format"), int) and content["format"] > FORMAT:
+        raise InputError(
+            f"{path}: format {content['format']} is newer than format {FORMAT}, which this falsbench reads; "
+            "upgrade falsbench"
+        )
+    return content
+
+
+def _read_record(path: Path) -> Record | None:
+    record = _read_json(path)
+    # A copy under another name would count its run twice.
+    return record if is_sound(record) and path.stem == _name(record["identity"], record["seed"]) else None
