@@ -31,7 +31,7 @@ SPRING = {
 }
 PYTHON_MODEL = """
 from pathlib import Path
-from falsbench.model.document import model_from_document
+from falsbench.readers.document.reader import model_from_document
 
 Path(__file__).with_name("model ran").touch()
 model = model_from_document({!r}, "spring")
