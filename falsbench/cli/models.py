@@ -1,28 +1,15 @@
-"""The commands on one model: `simulate` and `check`."""
+"""The options of the commands on one model, `check` and `simulate`."""
 
 from __future__ import annotations
 
-import json
-import math
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from falsbench.cli.terminal import say
 from falsbench.errors import InputError
 
 if TYPE_CHECKING:
     from falsbench.model.model import Model
-    from falsbench.model.sets import Region
-    from falsbench.simulation.api import Simulation
-
-_SHOWN = 12
-_ENDINGS = {
-    "done": "the whole time was simulated",
-    "left_invariant": "the invariant broke, with no transition to take",
-    "zeno": "jumps go on without time passing",
-    "diverged": "the state blew up, or left the domain of a function",
-}
 
 
 def add_commands(subparsers: Any) -> None:
@@ -56,6 +43,21 @@ def add_commands(subparsers: Any) -> None:
     simulate.add_argument("--plot", metavar="F", help="draw the trajectory to a PNG, PDF or SVG file")
 
 
+def _check(args: Namespace) -> int:
+    from falsbench.cli.check import check
+
+    check(_load(args))
+    return 0
+
+
+def _simulate(args: Namespace) -> int:
+    from falsbench.cli.simulate import show_simulation
+
+    state, inputs = _numbers("--state", args.state), _lists("--inputs", args.inputs)
+    show_simulation(_load(args), state, inputs, args)
+    return 0
+
+
 def _load(args: Namespace) -> Model:
     from falsbench.readers.loading import load_model
 
@@ -86,108 +88,3 @@ def _numbers(option: str, texts: Iterable[str] | None) -> dict[str, float]:
         if len(values) > 1:
             raise InputError(f"{option}: {name} takes one number; write decimals with a point, as in 0.5")
     return {name: values[0] for name, values in lists.items()}
-
-
-def _simulate(args: Namespace) -> int:
-    from falsbench.simulation.api import simulate
-
-    state, inputs, model = _numbers("--state", args.state), _lists("--inputs", args.inputs), _load(args)
-    end = simulate(model, state, args.time, args.mode, inputs, args.sensitivity, trace=bool(args.plot))
-    if args.plot:
-        from falsbench.report import plot_trajectory
-
-        plot_trajectory(model, end, args.plot)
-    used = model.system.describe(model.system.state(state, args.mode, inputs)).get("inputs")
-    say(json.dumps(_as_json(model, end, used)) if args.json else "\n".join(_as_text(model, end, used)))
-    return 0
-
-
-def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | None) -> dict[str, Any]:
-    def finite(values: Iterable[float]) -> list[float | None]:
-        return [float(value) if math.isfinite(value) else None for value in values]
-
-    described = {
-        "status": str(end.status),
-        "time": float(end.time),
-        "mode": end.mode,
-        "state": dict(zip(model.variables, finite(end.state), strict=True)),
-        "jumps": [{"time": float(time), "from": source, "to": target} for time, source, target in end.jumps],
-    }
-    if inputs:
-        described["inputs"] = inputs
-    if end.sensitivity is not None:
-        described["sensitivity"] = [finite(row) for row in end.sensitivity]
-    return described
-
-
-def _as_text(model: Model, end: Simulation, inputs: dict[str, list[float]] | None) -> Iterator[str]:
-    yield f"status  {end.status}: {_ENDINGS[end.status]}"
-    yield f"time    {end.time:.10g}"
-    yield f"mode    {end.mode}"
-    yield "state   " + ", ".join(f"{n}={x:.10g}" for n, x in zip(model.variables, end.state, strict=True))
-    if inputs:
-        yield "inputs  " + ", ".join(f"{name}={values}" for name, values in inputs.items())
-    jumps = end.jumps
-    yield f"jumps   {len(jumps)}"
-    yield from (f"  at {time:.10g}: {source} -> {target}" for time, source, target in jumps[:_SHOWN])
-    if len(jumps) > _SHOWN:
-        yield f"  and {len(jumps) - _SHOWN} more, which --json lists"
-    if end.sensitivity is not None:
-        yield "sensitivity (a row for each variable at the end, a column for each at the start)"
-        yield from ("".join(f"{value:16.8g}" for value in row) for row in end.sensitivity)
-
-
-def _check(args: Namespace) -> int:
-    from falsbench.search.problem import Problem
-
-    model = _load(args)
-    if model.unsafe:
-        Problem(model)
-    say(f"{model.name}: {model.description}" if model.description else model.name)
-    for key, value in _facts(model).items():
-        if value:
-            say(f"  {key:<12} {value}")
-    for note in model.notes:
-        say(f"note: {note}")
-    say("The model is valid." if model.unsafe else "The model can be simulated. A search needs an Unsafe.")
-    return 0
-
-
-def _facts(model: Model) -> dict[str, str]:
-    transitions = sum(len(mode.transitions) for mode in model.modes.values())
-    return {
-        "variables": f"{len(model.variables)}: {_some(model.variables)}",
-        "parameters": _some(f"{name}={value:g}" for name, value in model.parameters.items()),
-        "uncertain": _some(_range(name, *ends) for name, ends in model.uncertain.items()),
-        "inputs": _some(f"{_range(name, *u.range)} (pieces: {u.pieces})" for name, u in model.inputs.items()),
-        "modes": f"{len(model.modes)}: {_some(model.modes)}",
-        "transitions": "inside a black box" if model.black_box else str(transitions),
-        "init": _some(map(_region, model.init), "; or "),
-        "unsafe": _some(map(_region, model.unsafe), "; or ") or "none; give one with model.unsafe=CONDITION",
-        "bounds": _some(_range(name, *ends) for name, ends in model.bounds.items()) or "inferred in a run",
-        "horizon": f"{model.horizon:g}" if model.horizon else "none; a method that needs one takes method.T=",
-        "integrator": model.integrator,
-    }
-
-
-def _region(region: Region) -> str:
-    from falsbench.formulas.condition import TRUE, atoms
-    from falsbench.formulas.expression import symbols
-
-    parts = [_range(name, *ends) for name, ends in region.box.items()]
-    if region.ellipsoid:
-        center = zip(region.ellipsoid.names, region.ellipsoid.center, strict=True)
-        parts.append(f"an ellipsoid around {_some(f'{name}={value:g}' for name, value in center)}")
-    if region.where != TRUE:
-        names = sorted(symbols(atom.expr for atom in atoms(region.where)))
-        parts.append(f"a condition on {_some(names)}")
-    return f"{_some(parts) or 'any state'} in {'any mode' if region.mode is None else region.mode}"
-
-
-def _range(name: str, low: float, high: float) -> str:
-    return f"{name}={low:g}" if low == high else f"{name} in [{low:g}, {high:g}]"
-
-
-def _some(texts: Iterable[str], separator: str = ", ") -> str:
-    listed = list(texts)
-    return separator.join(listed[:_SHOWN] + ["..."] * (len(listed) > _SHOWN))

@@ -131,7 +131,7 @@ def _outcome(records: Sequence[Record], planned: int, folder: Path) -> list[str]
             f"In {len(exhausted)} of {len(records)} runs no counterexample was found within the limits. "
             "That does not rule one out."
         )
-    if timed_out := [record for record in exhausted if _is_timed_out(record)]:
+    if timed_out := [record for record in exhausted if record.get("stopped_by") == "budget.wall_time"]:
         seconds = timed_out[0]["settings"]["budget"]["wall_time"]
         lines.append(
             f"budget.wall_time={seconds:g} stopped {len(timed_out)} of them; raise it to search longer."
@@ -141,11 +141,6 @@ def _outcome(records: Sequence[Record], planned: int, folder: Path) -> list[str]
     if len(records) < planned:
         lines.append(f"{planned - len(records)} of the {planned} planned runs were not made.")
     return [*lines, f"Results: {folder}"]
-
-
-def _is_timed_out(record: Record) -> bool:
-    limit = record["settings"]["budget"]["wall_time"]
-    return limit is not None and bool(record["wall_time"] >= limit)
 
 
 def _witness(witness: dict[str, Any]) -> str:

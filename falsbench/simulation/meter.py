@@ -3,7 +3,8 @@
 import math
 import time
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from enum import StrEnum
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -12,10 +13,21 @@ from falsbench.simulation.trajectory import Simulator, Status, Trajectory
 
 # Beyond this growth of relative errors, two correct integrators no longer agree on where a trajectory ends.
 MAX_AMPLIFICATION = 1e8
+# A proposal runs a little longer than claimed, so that a trajectory which only just arrives ends well inside.
+_OVERTIME = 1.02
+_ROUNDING = 1e-12  # the share by which a sum of lengths may pass the budget that they were cut to
 
 
 class SearchOver(BaseException):
     """Unwinds a method once the run is decided. It is no Exception, so `except Exception` lets it pass."""
+
+
+class Stop(StrEnum):
+    """Why the meter ended a run. A limit goes by the name of its setting."""
+
+    WITNESS = "witness"
+    SIM_TIME = "budget.sim_time"
+    WALL_TIME = "budget.wall_time"
 
 
 @dataclass(frozen=True)
@@ -45,6 +57,7 @@ class Tally:
     sensitivity_time: float = 0.0  # the part of sim_time that carried sensitivities
     simulations: int = 0
     witness: Segment | None = None
+    stop: Stop | None = None  # None as long as the meter lets the method go on
 
 
 class Meter:
@@ -74,8 +87,12 @@ class Meter:
         """As `Simulator.run`. It does not return once the budget is spent."""
         tally = self._tally
         left = self._budget.sim_time - tally.sim_time
-        if left <= 0 or tally.witness is not None or time.monotonic() > self._deadline:
-            raise SearchOver
+        if tally.witness is not None:
+            self._stop(Stop.WITNESS)
+        if left <= 0:
+            self._stop(Stop.SIM_TIME)
+        if time.monotonic() > self._deadline:
+            self._stop(Stop.WALL_TIME)
         if not math.isfinite(duration):
             raise ValueError(f"a simulation needs a finite duration, not {duration}")
         copies = len(start.x) + 1 if sensitivity and not self.exact_sensitivities else 1
@@ -89,8 +106,8 @@ class Meter:
             tally.sensitivity_time += result.effort
         cut_short = allowed != duration and result.status is Status.DONE
         # A black box, or a change of integrator, can cost more than the length asked for.
-        if cut_short or tally.sim_time > self._budget.sim_time * (1 + 1e-12):
-            raise SearchOver
+        if cut_short or tally.sim_time > self._budget.sim_time * (1 + _ROUNDING):
+            self._stop(Stop.SIM_TIME)
         return result
 
     def propose(self, start: State, duration: float) -> None:
@@ -102,11 +119,14 @@ class Meter:
         if not (duration >= 0 and self.system.contains(self.system.init, start)):
             return
         exact = self.exact_sensitivities
-        # A little longer than claimed, so that a trajectory which only just arrives can end well inside.
-        result = self.run(start, 1.02 * duration, sensitivity=exact, stop_at_unsafe=True)
+        result = self.run(start, _OVERTIME * duration, sensitivity=exact, stop_at_unsafe=True)
         if result.status is Status.UNSAFE and self._is_reproducible(start, result):
             self._tally.witness = Segment(start, result.time)
-            raise SearchOver
+            self._stop(Stop.WITNESS)
+
+    def _stop(self, reason: Stop) -> NoReturn:
+        self._tally.stop = reason
+        raise SearchOver
 
     def _is_reproducible(self, start: State, result: Trajectory) -> bool:
         if result.sensitivity is None:

@@ -20,6 +20,7 @@ from falsbench.sweep.config.components import build, configure
 from falsbench.sweep.config.composer import Composer, resolve
 from falsbench.sweep.config.overrides import Override
 from falsbench.sweep.execution.search import Search
+from falsbench.sweep.storage.record import STOPS
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class Run:
     simulations: int
     wall_time: float
     witness: dict[str, Any] | None
+    stopped_by: str | None = None
+
+    @property
+    def message(self) -> str:
+        """What stopped the run, in words."""
+        return STOPS[self.stopped_by].message if self.stopped_by else self.status
 
 
 def falsify(

@@ -13,6 +13,8 @@ from falsbench.sweep.storage.record import FORMAT, Record
 
 @dataclass(frozen=True)
 class Outcome:
+    """How a run went, in the fields of its record. The defaults are those of a run that was lost whole."""
+
     status: str
     sim_time: float = 0.0
     sensitivity_time: float = 0.0
@@ -20,6 +22,7 @@ class Outcome:
     wall_time: float = 0.0
     witness: dict[str, Any] | None = None
     error: str | None = None
+    stopped_by: str = "error"
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,25 @@ def test_settings_and_budget_are_keywords(ramp_file):
     assert falsbench.falsify(ramp_file, "bounded", T=3, M=1).label == "bounded T=3"
 
 
+@pytest.mark.parametrize(
+    ("arguments", "status", "stopped_by", "words"),
+    [
+        ({}, "falsified", "witness", "confirmed"),
+        ({"T": 1, "M": 3}, "exhausted", "method", "limit of its own"),
+        ({"T": 1, "sim_time": 2.5}, "exhausted", "budget.sim_time", "simulated time"),
+        ({"T": 1, "wall_time": 1e-9}, "exhausted", "budget.wall_time", "wall time"),
+    ],
+)
+def test_a_run_says_what_stopped_it(ramp_file, arguments, status, stopped_by, words):
+    run = falsbench.falsify(ramp_file, "uniform", **arguments)
+    assert (run.status, run.stopped_by) == (status, stopped_by) and words in run.message
+
+
+def test_a_method_that_gives_up_late_was_not_stopped_by_the_clock(ramp_file):
+    run = falsbench.falsify(ramp_file, lambda problem, simulator, rng: None, wall_time=1e-9)
+    assert run.wall_time > 1e-9 and run.stopped_by == "method"
+
+
 def test_a_function_or_a_class_is_a_method(ramp_file):
     found = falsbench.falsify(ramp_file, from_the_top)
     assert (found.method, found.witness["state"]) == ("from_the_top", {"x": 1.0})

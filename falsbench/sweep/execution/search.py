@@ -14,6 +14,7 @@ from falsbench.search.problem import Problem
 from falsbench.simulation.meter import Budget, Sketch, Tally
 from falsbench.simulation.simulator import simulator_for
 from falsbench.sweep.case import Outcome
+from falsbench.sweep.storage.record import STOPS
 
 
 class Search:
@@ -46,14 +47,16 @@ class Search:
                 raise
             error = describe_exception(raised)
         witness = self._witness(tally)
+        stopped_by = "error" if error and not witness else str(tally.stop or "method")
         return Outcome(
-            status="falsified" if witness else "crashed" if error else "exhausted",
+            status=STOPS[stopped_by].status,
             sim_time=float(tally.sim_time),
             sensitivity_time=float(tally.sensitivity_time),
             simulations=tally.simulations,
             wall_time=time.perf_counter() - started,
             witness=witness,
             error=None if witness else error,
+            stopped_by=stopped_by,
         )
 
     def _witness(self, tally: Tally) -> dict[str, Any] | None:

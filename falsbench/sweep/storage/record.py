@@ -3,12 +3,27 @@
 import math
 from collections.abc import Mapping
 from types import NoneType
-from typing import Any
+from typing import Any, NamedTuple
 
 FORMAT = 1
 STATUSES = ("falsified", "exhausted", "crashed")
 
 Record = dict[str, Any]
+
+
+class Meaning(NamedTuple):
+    status: str
+    message: str
+
+
+# The values of `stopped_by`.
+STOPS = {
+    "witness": Meaning("falsified", "a counterexample was found and confirmed"),
+    "budget.sim_time": Meaning("exhausted", "the budget of simulated time was spent"),
+    "budget.wall_time": Meaning("exhausted", "the budget of wall time was spent"),
+    "method": Meaning("exhausted", "the method gave up, or reached a limit of its own such as method.M"),
+    "error": Meaning("crashed", "the run crashed"),
+}
 
 FIELDS: dict[str, tuple[type, ...]] = {
     "model": (str,),
@@ -23,17 +38,21 @@ FIELDS: dict[str, tuple[type, ...]] = {
     "wall_time": (float, int),
     "witness": (dict, NoneType),  # mode, state, duration, and inputs if the model has any
     "error": (str, NoneType),  # why the run crashed; the first line is the cause
+    "stopped_by": (str, NoneType),  # a key of STOPS
     "settings": (dict,),  # method, optimizer (or null) and budget (null is no limit), all resolved
     "model_digest": (str,),
     "identity": (str,),  # shared by runs that differ in their seed alone
     "format": (int,),
 }
+# A record may lack these, since earlier versions wrote format 1 without them. Null means "not recorded".
+OPTIONAL: Record = {"stopped_by": None}
 
 
 def is_sound(record: Any) -> bool:
     """Whether parsed JSON is a whole record."""
     if not isinstance(record, dict):
         return False
+    record = OPTIONAL | record
     if not all(name in record and type(record[name]) in types for name, types in FIELDS.items()):
         return False
     costs = ("sim_time", "sensitivity_time", "simulations", "wall_time")

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
-from falsbench.sweep.storage.record import FIELDS, Record, flatten
+from falsbench.sweep.storage.record import FIELDS, OPTIONAL, Record, flatten
 from falsbench.sweep.storage.store import open_results
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def write_csv(records: Sequence[Record], file: TextIO) -> None:
 def _row(record: Record) -> dict[str, Any]:
     witness = record["witness"] or {"mode": None, "duration": None}
     settings = {key: value for key, value in record["settings"].items() if value}
-    return flatten({**record, "witness": witness, "settings": settings})
+    return flatten({**OPTIONAL, **record, "witness": witness, "settings": settings})
 
 
 def _columns(rows: Sequence[dict[str, Any]]) -> list[str]:

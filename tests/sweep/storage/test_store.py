@@ -47,6 +47,7 @@ def test_load_results(folder):
     ]
     assert table["witness"].tolist() == [record["witness"] for record in records]
     assert table["settings.budget.sim_time"].tolist() == [10] * 4
+    assert table["stopped_by"].isna().all()  # the first release did not record it
 
 
 @pytest.mark.parametrize(
