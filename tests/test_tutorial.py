@@ -69,7 +69,7 @@ def test_python_models_run_from_python_from_a_config_and_in_workers(follow, comm
 
 @pytest.mark.parametrize("file", ["robertson.yaml", "cart_pole.yaml"])
 def test_stiff_and_implicit_examples_are_falsified(follow, command, file):
-    follow("integrators.md")
+    follow("internals/integrators.md")
     assert command("run", "model=file", f"model.path={file}", "out=found").status == 0
     assert statuses(command, "found") == ["falsified"]
     assert command("verify", "found").status == 0

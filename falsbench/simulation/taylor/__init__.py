@@ -1,4 +1,4 @@
-"""The compiled Taylor integrator. docs/engine.md explains it."""
+"""The compiled Taylor integrator. docs/internals/engine.md explains it."""
 
 from falsbench.simulation.taylor.simulator import TaylorSimulator
 
