@@ -11,7 +11,7 @@ from falsbench.formulas.condition import FALSE, Condition, all_of
 from falsbench.formulas.expression import Expr, symbol
 from falsbench.formulas.intervals import enclose
 from falsbench.readers.spaceex.algebra import replaced
-from falsbench.readers.spaceex.automata import Automaton, Edge, Location
+from falsbench.readers.spaceex.network.automata import Automaton, Edge, Location
 from falsbench.readers.spaceex.sets import LocatedSet
 
 MAX_COMPOSED = 4_096

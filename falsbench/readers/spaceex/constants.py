@@ -9,10 +9,12 @@ from falsbench.formulas.calculus import linear
 from falsbench.formulas.condition import TRUE, And, Atom, Condition, all_of, any_of, rewrite
 from falsbench.formulas.expression import ZERO, Expr, const, substitute
 from falsbench.formulas.intervals import Box, Interval, enclose
-from falsbench.readers.spaceex import formulas
 from falsbench.readers.spaceex.algebra import limited_name, within
-from falsbench.readers.spaceex.naming import Names
-from falsbench.readers.spaceex.source import at
+from falsbench.readers.spaceex.files import formulas
+from falsbench.readers.spaceex.files.places import at
+from falsbench.readers.spaceex.network.naming import Names
+
+_ROUNDING = 1e-14  # of a sum, relative to its terms
 
 
 def chosen_ranges(parameters: Mapping[str, Any], names: Names, constants: Collection[str]) -> Box:
@@ -73,6 +75,6 @@ def _with_values(condition: Condition, values: Mapping[str, float]) -> Condition
         # An equation that gave a constant its value must hold with that value, whatever the rounding.
         terms = [substitute(weight * term, numbers) for term, weight in linear(expr).weights.items()]
         size = sum(abs(term.data) for term in terms if term.op == "const")
-        return ZERO if abs(result.data) <= 1e-14 * size < math.inf else result
+        return ZERO if abs(result.data) <= _ROUNDING * size < math.inf else result
 
     return rewrite(condition, filled)

@@ -8,6 +8,8 @@ from falsbench.formulas.condition import And, Atom, Condition
 from falsbench.formulas.expression import ZERO, Expr, symbols
 from falsbench.readers.spaceex.algebra import conjuncts
 
+_ROUNDING = 1e-12  # relative; numbers that differ by less are the same number, written in two ways
+
 
 def is_forced(guard: Condition, invariant: Condition, flow: Mapping[str, Expr]) -> bool:
     """Whether the guard can only hold on a border of the invariant that the flow moves against."""
@@ -34,6 +36,6 @@ def _opposes(first: Expr, second: Expr) -> bool:
     if not one.weights or one.weights.keys() != other.weights.keys():
         return False
     ratio, *ratios = (-weight / other.weights[term] for term, weight in one.weights.items())
-    if ratio <= 0 or not all(math.isclose(ratio, each, rel_tol=1e-12) for each in ratios):
+    if ratio <= 0 or not all(math.isclose(ratio, each, rel_tol=_ROUNDING) for each in ratios):
         return False
-    return one.offset <= -ratio * other.offset + 1e-12 * abs(one.offset)
+    return one.offset <= -ratio * other.offset + _ROUNDING * abs(one.offset)

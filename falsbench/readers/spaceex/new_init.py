@@ -7,9 +7,9 @@ from falsbench.formulas.condition import FALSE, all_of, any_of, compare, negate
 from falsbench.formulas.expression import symbol
 from falsbench.formulas.intervals import enclose, is_empty
 from falsbench.readers.spaceex.algebra import conjuncts, names_in, within
-from falsbench.readers.spaceex.automata import Automaton
+from falsbench.readers.spaceex.files.places import listed
+from falsbench.readers.spaceex.network.automata import Automaton
 from falsbench.readers.spaceex.sets import LocatedSet
-from falsbench.readers.spaceex.source import listed
 
 
 def keep_constants(new: LocatedSet, old: LocatedSet, constants: Collection[str]) -> LocatedSet:

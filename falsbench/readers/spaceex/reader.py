@@ -7,23 +7,23 @@ from typing import Any
 from falsbench import limits
 from falsbench.errors import InputError
 from falsbench.formulas.condition import FALSE, all_of
-from falsbench.formulas.expression import ONE, const, symbol
+from falsbench.formulas.expression import ONE, Expr, const, symbol
 from falsbench.formulas.intervals import Box, enclose, hull
 from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.model.sets import Region
 from falsbench.readers.spaceex.algebra import is_bounded, names_in
-from falsbench.readers.spaceex.automata import parse_automaton
 from falsbench.readers.spaceex.composition import compose, driven_names
 from falsbench.readers.spaceex.constants import chosen_ranges, settle
-from falsbench.readers.spaceex.markup import read_markup
-from falsbench.readers.spaceex.naming import Names
-from falsbench.readers.spaceex.network import system_of, unfold
+from falsbench.readers.spaceex.files.markup import Element, read_markup
+from falsbench.readers.spaceex.files.places import Text, listed
+from falsbench.readers.spaceex.files.settings import read_horizon, read_settings
+from falsbench.readers.spaceex.network.automata import Automaton, parse_automaton
+from falsbench.readers.spaceex.network.instances import system_of, unfold
+from falsbench.readers.spaceex.network.naming import Names
 from falsbench.readers.spaceex.new_init import keep_constants, keep_locations
 from falsbench.readers.spaceex.sets import LocatedSet, parse_set
-from falsbench.readers.spaceex.settings import read_horizon, read_settings
 from falsbench.readers.spaceex.signals import make_inputs
-from falsbench.readers.spaceex.source import Text, listed
 from falsbench.readers.spaceex.translation import Translation
 
 
@@ -41,49 +41,32 @@ def read_spaceex(
 ) -> Model:
     """`xml_name` and `cfg_name` are for messages. The last four arguments are the user's overrides."""
     notes: list[str] = []
-    for file, content in ((xml_name, xml), (cfg_name, cfg or "")):
-        if len(content) > limits.MAX_FILE_BYTES:
-            raise InputError(f"{file}: the file is larger than the limit of {limits.MAX_FILE_BYTES:,} bytes")
+    _check_size(xml, xml_name)
+    _check_size(cfg or "", cfg_name)
     root = read_markup(xml, xml_name, notes)
     settings = read_settings(cfg or "", cfg_name or "cfg", notes)
-    system = system_of(root, settings.get("system"))
+    system = _System(root, system_of(root, settings.get("system")))
 
-    # Formulas are parsed with the constants' values in them, and those come from `initially`, which needs
-    # the network's names. So the network is unfolded twice: for its names, and then with their meaning.
-    network = unfold(root, system, {})
-    names = Names(network.declared, system, lesser=network.mapped)
-    short = {full: names.short(full) for full in network.declared}
-    constants = {short[full] for full in network.constants}
-    meaning = {full: symbol(short[full]) for full in short}
-
-    def parsed(source: Text | None, timed: bool = False) -> LocatedSet | None:
-        return parse_set(source, names, meaning, network.instances, timed) if source else None
-
-    initially, new_init = parsed(settings.get("initially")), parsed(_override(init, "init"))
-    start = (
-        keep_constants(new_init, initially, constants) if initially and new_init else new_init or initially
-    )
+    initially, new_init = system.parse(settings.get("initially")), system.parse(_override(init, "init"))
+    start = new_init or initially
     if start is None:
         lack = f"{xml_name}: there is no cfg file" if cfg is None else f"{cfg_name}: `initially` is missing"
         raise InputError(f"{lack}, so the model has no Init; give model.cfg= (or --cfg), or model.init=")
-    mapped = {short[full]: value for full, value in network.mapped.items()}
-    chosen = chosen_ranges(parameters or {}, names, network.constants)
-    condition, values = settle(start.condition, constants, mapped, chosen)
-    start = replace(start, condition=condition)
-    if enclose(condition) is None:
-        raise InputError(f"{start.place}: Init is empty: its conditions contradict each other or a constant")
-    meaning |= {full: const(values[short[full]]) for full in short if short[full] in values}
-    forbidden = parsed(_override(unsafe, "unsafe"), timed=True) or parsed(settings.get("forbidden"))
+    if initially and new_init:
+        start = keep_constants(new_init, initially, system.constants)
+    start = system.settle_constants(start, parameters or {})
+    new_unsafe = system.parse(_override(unsafe, "unsafe"), timed=True)
+    forbidden = new_unsafe or system.parse(settings.get("forbidden"))
 
-    automata = [parse_automaton(instance, constants) for instance in unfold(root, system, meaning).instances]
-    unvalued = [each for each in short.values() if each not in values]
-    free = set(unvalued) - constants - driven_names(automata)
+    automata = system.automata()
+    free = set(system.unvalued) - system.constants - driven_names(automata)
     if initially and new_init and not new_init.tests:
         start = keep_locations(start, initially, automata, free, notes)
     in_sets = [each for located in (start, forbidden) if located for each in names_in(located.condition)]
-    translation = Translation(compose(automata, start, free, xml_name), unvalued, free, constants, in_sets)
+    composites = compose(automata, start, free, xml_name)
+    translation = Translation(composites, system.unvalued, free, system.constants, in_sets)
     if not translation.variables:
-        raise InputError(f"{xml_name}: the system {system!r} has no state variable")
+        raise InputError(f"{xml_name}: the system {system.name!r} has no state variable")
 
     horizon = read_horizon(settings.get("time-horizon"))
     model = Model(
@@ -93,15 +76,65 @@ def read_spaceex(
         init=translation.regions(start),
         unsafe=(translation.regions(forbidden) or (Region(where=FALSE),)) if forbidden else (),
         inputs=make_inputs(translation.ranges, inputs or {}, horizon),
-        parameters=values,
+        parameters=system.values,
         horizon=horizon,
-        description=f"The SpaceEx component {system}",
+        description=f"The SpaceEx component {system.name}",
     )
     starts = _start_box(model, start.place)
     _require_clock(model, starts)
-    if network.unmapped:
-        notes.append(f"Parameters that no bind maps are local: {listed(network.unmapped)}.")
+    if system.network.unmapped:
+        notes.append(f"Parameters that no bind maps are local: {listed(system.network.unmapped)}.")
     return replace(model, notes=(*translation.notes(), *_notes_on_sets(model, starts), *notes))
+
+
+class _System:
+    """The component to read, and what each of its names stands for.
+
+    Formulas are parsed with the constants' values in them, and those come from `initially`, which needs the
+    network's names. So the network is unfolded twice: for its names, and then with their meaning.
+    """
+
+    def __init__(self, root: Element, name: str) -> None:
+        self.root, self.name = root, name
+        self.network = unfold(root, name, {})
+        self.names = Names(self.network.declared, name, lesser=self.network.mapped)
+        self.short = {full: self.names.short(full) for full in self.network.declared}
+        self.constants = {self.short[full] for full in self.network.constants}
+        self.values: dict[str, float] = {}
+
+    @property
+    def meaning(self) -> dict[str, Expr]:
+        return {
+            full: const(self.values[name]) if name in self.values else symbol(name)
+            for full, name in self.short.items()
+        }
+
+    @property
+    def unvalued(self) -> list[str]:
+        return [name for name in self.short.values() if name not in self.values]
+
+    def parse(self, source: Text | None, timed: bool = False) -> LocatedSet | None:
+        return parse_set(source, self.names, self.meaning, self.network.instances, timed) if source else None
+
+    def settle_constants(self, init: LocatedSet, parameters: Mapping[str, Any]) -> LocatedSet:
+        """Sets `values`, and returns what remains of Init."""
+        mapped = {self.short[full]: value for full, value in self.network.mapped.items()}
+        chosen = chosen_ranges(parameters, self.names, self.network.constants)
+        condition, self.values = settle(init.condition, self.constants, mapped, chosen)
+        if enclose(condition) is None:
+            raise InputError(
+                f"{init.place}: Init is empty: its conditions contradict each other or a constant"
+            )
+        return replace(init, condition=condition)
+
+    def automata(self) -> list[Automaton]:
+        instances = unfold(self.root, self.name, self.meaning).instances
+        return [parse_automaton(instance, self.constants) for instance in instances]
+
+
+def _check_size(content: bytes | str, file: str | None) -> None:
+    if len(content) > limits.MAX_FILE_BYTES:
+        raise InputError(f"{file}: the file is larger than the limit of {limits.MAX_FILE_BYTES:,} bytes")
 
 
 def _override(text: object, key: str) -> Text | None:

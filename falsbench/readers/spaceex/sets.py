@@ -12,12 +12,12 @@ from falsbench.formulas.expression import Expr, const, symbol
 from falsbench.formulas.intervals import enclose
 from falsbench.model.inputs import TIME
 from falsbench.model.sets import Region
-from falsbench.readers.spaceex import formulas
 from falsbench.readers.spaceex.algebra import limits_on, replaced, without
-from falsbench.readers.spaceex.automata import name_of
-from falsbench.readers.spaceex.naming import Names
-from falsbench.readers.spaceex.network import Instance
-from falsbench.readers.spaceex.source import Text, at, listed
+from falsbench.readers.spaceex.files import formulas
+from falsbench.readers.spaceex.files.places import Text, at, listed
+from falsbench.readers.spaceex.network.automata import name_of
+from falsbench.readers.spaceex.network.instances import Instance
+from falsbench.readers.spaceex.network.naming import Names
 
 _LOCATION_TEST = re.compile(r"\bloc\s*\(([^()]*)\)\s*(==|!=|=)\s*([^\s&|()]+)")
 

@@ -12,7 +12,7 @@ from falsbench.formulas.expression import Expr, substitute, symbols
 from falsbench.formulas.intervals import Box, enclose, hull
 from falsbench.model.inputs import Input
 from falsbench.readers.spaceex.algebra import conjuncts, is_bounded, isolate, limits_on, replaced
-from falsbench.readers.spaceex.source import at
+from falsbench.readers.spaceex.files.places import at
 
 
 def eliminate(invariant: Condition, free: Collection[str]) -> tuple[dict[str, Expr], Condition]:
@@ -56,28 +56,28 @@ def implied_limits(invariant: Condition, ranges: Box) -> list[Atom]:
     ]
 
 
-def make_inputs(ranges: Box, wishes: Mapping[str, Any], horizon: float | None) -> dict[str, Input]:
-    """Each input has one piece, unless `wishes` gives it `pieces` and perhaps `every`."""
+def make_inputs(ranges: Box, timings: Mapping[str, Any], horizon: float | None) -> dict[str, Input]:
+    """Each input has one piece, unless `timings` gives it `pieces` and perhaps `every`."""
     inputs = {name: Input(interval) for name, interval in ranges.items()}
-    for name, wish in wishes.items():
+    for name, timing in timings.items():
         with at(f"inputs.{name}"):
             if name not in ranges:
                 raise InputError(unknown("input", str(name), ranges))
-            inputs[name] = Input(ranges[name], *_timing(wish, horizon))
+            inputs[name] = Input(ranges[name], *_timing(timing, horizon))
     return inputs
 
 
-def _timing(wish: Any, horizon: float | None) -> tuple[int, float]:
-    if not isinstance(wish, Mapping):
+def _timing(timing: Any, horizon: float | None) -> tuple[int, float]:
+    if not isinstance(timing, Mapping):
         raise InputError("expected `pieces`, and `every` if they do not divide the horizon")
-    if extra := [key for key in wish if key not in ("pieces", "every")]:
+    if extra := [key for key in timing if key not in ("pieces", "every")]:
         raise InputError(unknown("key", str(extra[0]), ("pieces", "every")))
-    pieces = wish.get("pieces", 1)
+    pieces = timing.get("pieces", 1)
     if pieces not in range(1, limits.MAX_PIECES + 1):
         raise InputError(f"pieces: expected a whole number from 1 to {limits.MAX_PIECES}, not {pieces!r}")
     if pieces == 1:
         return 1, math.inf
-    every = wish.get("every", horizon and horizon / pieces)
+    every = timing.get("every", horizon and horizon / pieces)
     if not isinstance(every, Real) or not 0 < float(every) < math.inf:
         raise InputError("every: expected the length of a piece, a positive number")
     return int(pieces), float(every)

@@ -10,10 +10,10 @@ from falsbench.model.automaton import Mode, Transition
 from falsbench.model.sets import Region
 from falsbench.readers.spaceex.algebra import compared, conjuncts, names_in, replaced, without
 from falsbench.readers.spaceex.composition import Composite, Jump, Key
+from falsbench.readers.spaceex.files.places import listed
 from falsbench.readers.spaceex.firing import is_forced
 from falsbench.readers.spaceex.sets import LocatedSet, regions
 from falsbench.readers.spaceex.signals import eliminate, implied_limits, input_ranges
-from falsbench.readers.spaceex.source import listed
 
 
 def _expressions(composite: Composite) -> Iterator[Expr]:
@@ -49,7 +49,7 @@ class Translation:
             self.definitions[key], rest = eliminate(composite.invariant, self.outputs)
             self.invariants[key] = without(rest, implied_limits(rest, self.ranges))
         self.held: list[str] = []
-        self.stutters: list[str] = []
+        self.idle_loops: list[str] = []
         self.unforced: list[str] = []
         self.modes = {composite.name: self._mode(key) for key, composite in composites.items()}
         if len(self.modes) < len(composites):
@@ -68,7 +68,7 @@ class Translation:
     def notes(self) -> Iterator[str]:
         for names, note in (
             (self.unforced, "SpaceEx allows other firing times than the first, which are not searched: {}."),
-            (self.stutters, "Self-loops that change nothing are left out, in: {}."),
+            (self.idle_loops, "Self-loops that change nothing are left out, in: {}."),
             (self.outputs, "Outputs are replaced by their definitions in the invariants: {}."),
             (self.ranges, "Free variables that an invariant bounds are inputs: {}."),
             (self.held, "With no flow, a variable keeps its value, though SpaceEx lets it change: {}."),
@@ -91,7 +91,7 @@ class Translation:
         transitions = []
         for jump in composite.jumps:
             if jump.target == key and not jump.reset:  # it would fire for ever
-                self.stutters.append(composite.name)
+                self.idle_loops.append(composite.name)
             elif (transition := self._transition(key, jump)).guard != FALSE:
                 transitions.append(transition)
                 if not (jump.urgent or composite.timeless or is_forced(transition.guard, invariant, flow)):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.condition import Condition
 from falsbench.formulas.expression import Expr
-from falsbench.readers.spaceex import formulas
-from falsbench.readers.spaceex.markup import Element
-from falsbench.readers.spaceex.network import Instance
+from falsbench.readers.spaceex.files import formulas
+from falsbench.readers.spaceex.files.markup import Element
+from falsbench.readers.spaceex.network.instances import Instance
 
 
 @dataclass(frozen=True, eq=False)

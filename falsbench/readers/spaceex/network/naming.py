@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from falsbench.errors import InputError, unknown
-from falsbench.readers.spaceex.source import listed
+from falsbench.readers.spaceex.files.places import listed
 
 
 class Names:

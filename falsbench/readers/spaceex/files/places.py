@@ -7,6 +7,7 @@ from typing import NamedTuple
 from falsbench.errors import InputError
 
 MAX_UNKNOWN = 100  # keys or attributes that are ignored with a note
+_EXCERPT = 60  # characters
 
 
 class Text(NamedTuple):
@@ -24,7 +25,7 @@ def at(place: str) -> Iterator[None]:
 
 def excerpt(text: str) -> str:
     words = " ".join(text.split())
-    return f'"{words}"' if len(words) <= 60 else f'"{words[:57]}..."'
+    return f'"{words}"' if len(words) <= _EXCERPT else f'"{words[: _EXCERPT - 3]}..."'
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:

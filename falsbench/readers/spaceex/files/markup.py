@@ -13,11 +13,13 @@ from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
 from falsbench.errors import InputError, unknown
-from falsbench.readers.spaceex.source import MAX_UNKNOWN, Text, at, excerpt
+from falsbench.readers.spaceex.files.places import MAX_UNKNOWN, Text, at, excerpt
 from falsbench.readers.text import decode
 
 MAX_ELEMENTS = 250_000
 MAX_NAME = 200
+_MISSPELT = 0.7  # an unknown attribute that is so similar to a known one is refused, not ignored
+_CONTEXT = 30  # characters that a message shows before a syntax error
 
 _CHILDREN = {
     "": ("sspaceex",),
@@ -141,7 +143,7 @@ class _Builder(ContentHandler):
         for key in element.attributes:
             if key in known or key in _LAYOUT_ATTRIBUTES or key.startswith("xml"):
                 continue
-            if get_close_matches(key.lower(), known, cutoff=0.7):
+            if get_close_matches(key.lower(), known, cutoff=_MISSPELT):
                 raise InputError(f"{element.place}: in <{element.tag}>: {unknown('attribute', key, known)}")
             if key not in self.ignored:
                 self.ignored.add(key)
@@ -183,7 +185,7 @@ def read_markup(xml: bytes, name: str, notes: list[str]) -> Element:
         ) from None
     except SAXParseException as error:
         line = "".join(text.split("\n")[(error.getLineNumber() or 1) - 1 :][:1])
-        near = excerpt(line[max(0, (error.getColumnNumber() or 0) - 30) :])
+        near = excerpt(line[max(0, (error.getColumnNumber() or 0) - _CONTEXT) :])
         hint = "; in formulas, write &amp; for & and &lt; for <" if "token" in error.getMessage() else ""
         place = f"{name}, line {error.getLineNumber()}"
         raise InputError(f"{place}: invalid XML: {error.getMessage()}, near {near}{hint}") from None

@@ -9,7 +9,7 @@ from falsbench.formulas.condition import TRUE, Atom, Condition
 from falsbench.formulas.expression import ZERO, Expr, symbol
 from falsbench.formulas.parser import parse_condition, parse_expression
 from falsbench.readers.spaceex.algebra import isolate
-from falsbench.readers.spaceex.source import Text, at, excerpt
+from falsbench.readers.spaceex.files.places import Text, at, excerpt
 
 NAME = r"(?<![\w.])[^\W\d][\w.]*+"  # whole names only, which also keeps a search linear
 _PRIMED = re.compile(rf"({NAME})\s*'")

@@ -8,14 +8,15 @@ from dataclasses import dataclass, field
 from falsbench import limits
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.expression import Expr, symbol, walk
-from falsbench.readers.spaceex.formulas import expression
-from falsbench.readers.spaceex.markup import Element
-from falsbench.readers.spaceex.source import Text, at, listed
+from falsbench.readers.spaceex.files.formulas import expression
+from falsbench.readers.spaceex.files.markup import Element
+from falsbench.readers.spaceex.files.places import Text, at, listed
 
 MAX_INSTANCES = 2_000
 MAX_NESTING = 32
 MAX_MAP_SIZE = 200  # operands in what a map stands for, which can double with each level of nesting
 MAX_UNFOLDED = 20_000_000  # characters of formulas, counting a component once for each of its instances
+_ELEMENT_SIZE = 20  # characters that an element counts for, besides its text
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def _is_constant(param: Element) -> bool:
 
 
 def _size(element: Element) -> int:
-    return 20 + sum(map(len, element.chunks)) + sum(map(_size, element.children))
+    return _ELEMENT_SIZE + sum(map(len, element.chunks)) + sum(map(_size, element.children))
 
 
 class _Unfolding:

@@ -7,9 +7,10 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from falsbench.errors import InputError, unknown
-from falsbench.readers.spaceex.source import MAX_UNKNOWN, Text, excerpt, listed
+from falsbench.readers.spaceex.files.places import MAX_UNKNOWN, Text, excerpt, listed
 
 _KEYS = ("system", "initially", "forbidden", "time-horizon")
+_MISSPELT = 0.75  # an unknown key that is so similar to one of these is refused, not ignored
 _ANALYSIS_KEY = re.compile(
     r"scenario|directions|sampling-time|iter-max|set-aggregation|clustering|verbosity|additional-options"
     r"|(rel|abs)-err|(output|flowpipe|simu|ode)-.*"
@@ -42,7 +43,7 @@ def read_settings(cfg: str, name: str, notes: list[str]) -> dict[str, Text]:
             if (first := settings.setdefault(key, Text(value, f"{place}: {key}"))).text != value:
                 raise InputError(f"{place}: duplicate key {key!r}, with another value than at {first.place}")
         elif not _ANALYSIS_KEY.fullmatch(key) and key not in ignored:
-            if get_close_matches(key, _KEYS, cutoff=0.75):
+            if get_close_matches(key, _KEYS, cutoff=_MISSPELT):
                 raise InputError(f"{place}: {unknown('key', key, _KEYS)}")
             ignored.add(key)
             if len(ignored) > MAX_UNKNOWN:
