@@ -82,7 +82,8 @@ def _starts(
         if (start := sites.random(site, rng)) is None:
             continue
         if ball := sites.parts[site].ball:
-            start.x[ball[0]] = rng.uniform(boxes.low[start.mode, ball[0]], boxes.high[start.mode, ball[0]])
+            low, high = boxes.low[start.mode], boxes.high[start.mode]
+            start.x[ball.columns] = rng.uniform(low[ball.columns], high[ball.columns])
         if (key := (start.mode, start.x.tobytes())) not in seen:
             seen.add(key)
             yield start, sites.parts[site]

@@ -16,6 +16,12 @@ Residuals = Callable[[Array], tuple[Array, Array] | None]
 # Any `libraries` that it names are imported before the first run's clock starts.
 Optimizer = Callable[[Residuals, Array, Array, Array], None]
 
+_HOPELESS = 1e-3  # of the tolerance: a step that promises less is not even tried
+_FASTEST_RELIEF = 1 / 5  # the least factor by which one good step multiplies the damping
+_FIRST_BOOST = 2.0  # multiplies the damping after a failed step, and doubles with each failure in a row
+_RIDGE = 1e-13  # of the trace: with the smallest float, it keeps the normal equations regular
+_TINY = 1e-300
+
 
 @dataclass(frozen=True)
 class _Limits:
@@ -48,8 +54,9 @@ class Slsqp(_Limits):
     def __call__(self, residuals: Residuals, start: Array, low: Array, high: Array) -> None:
         if (first := residuals(start)) is None:
             return
+        _, jacobian = first
         # SLSQP takes the curvature to be one until it has learnt better, so make that about true.
-        curvature = 2 * float(np.mean(np.sum(first[1] ** 2, axis=0))) or 1.0
+        curvature = 2 * float(np.mean(np.sum(jacobian**2, axis=0))) or 1.0
         options = {"maxiter": self.evaluations, "ftol": self.tolerance / curvature}
         _minimize("SLSQP", _Cost(residuals, self.evaluations, 1 / curvature), start, low, high, options)
 
@@ -69,28 +76,33 @@ class LevenbergMarquardt(_Limits):
         if (first := residuals(start)) is None:
             return
         point, (errors, jacobian) = start, first
-        damping, boost = self.damping * float(np.mean(np.sum(jacobian**2, axis=0))), 2.0
+        damping, boost = self.damping * float(np.mean(np.sum(jacobian**2, axis=0))), _FIRST_BOOST
         for _ in range(self.evaluations - 1):
             cost = errors @ errors
             step = _damped_step(errors, jacobian, damping, low - point, high - point)
             promised = cost - np.sum((errors + jacobian @ step) ** 2)
-            if not promised > 1e-3 * self.tolerance * cost:
+            if not promised > _HOPELESS * self.tolerance * cost:
                 return
             trial = residuals(np.clip(point + step, low, high))
             gained = -np.inf if trial is None else cost - trial[0] @ trial[0]
             if trial is None or gained <= 0:
                 damping, boost = damping * boost, 2 * boost
                 continue
-            if gained < self.tolerance * cost and boost > 2:
+            if gained < self.tolerance * cost and boost > _FIRST_BOOST:
                 return
             point, (errors, jacobian) = np.clip(point + step, low, high), trial
-            damping, boost = damping * max(1 / 5, 1 - (2 * min(float(gained / promised), 1.0) - 1) ** 3), 2.0
+            damping, boost = damping * _relief(float(gained / promised)), _FIRST_BOOST
+
+
+def _relief(agreement: float) -> float:
+    """Nielsen's factor for the damping, after a step that gained this share of what it promised."""
+    return max(_FASTEST_RELIEF, 1 - (2 * min(agreement, 1.0) - 1) ** 3)
 
 
 def _damped_step(errors: Array, jacobian: Array, damping: float, low: Array, high: Array) -> Array:
     """Unknowns that would pass a bound stay on it, and the others are solved for again."""
     normal, gradient = jacobian.T @ jacobian, jacobian.T @ errors
-    normal[np.diag_indices_from(normal)] += damping + 1e-13 * normal.trace() + 1e-300
+    normal[np.diag_indices_from(normal)] += damping + _RIDGE * normal.trace() + _TINY
     step = np.zeros(len(gradient))
     free = ~(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
     while free.any():

@@ -28,6 +28,7 @@ from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Status, Trajectory
 
 _RIM = 0.1  # this much around Init's box maps onto its faces, where the extreme trajectories often start
+_LONGEST_STEP = 1 / 3  # of CMA-ES, in widths of Init: longer ones would only fold back at random
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ class Cmaes(_Minimizer):
     def _minimize(self, objective: _Objective, rng: np.random.Generator) -> None:
         options = {
             "tolfun": self.tolerance,
-            "maxstd": max(self.sigma, 1 / 3),  # longer steps would only fold back at random
+            "maxstd": max(self.sigma, _LONGEST_STEP),
             "randn": lambda *shape: rng.standard_normal(shape),
             "seed": np.nan,  # leaves numpy's global generator alone
             "verbose": -9,

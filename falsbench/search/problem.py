@@ -9,7 +9,7 @@ from falsbench.model.model import Model
 from falsbench.model.system import State
 from falsbench.search.geometry.sets import Piece, corners, pieces
 
-_ATTEMPTS = 200
+_ATTEMPTS = 200  # at drawing a state of Init, before Init counts as empty
 
 
 class Problem:

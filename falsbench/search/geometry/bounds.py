@@ -14,7 +14,7 @@ from falsbench.search.problem import Problem
 from falsbench.simulation.meter import Meter
 from falsbench.simulation.trajectory import Status
 
-_TRIALS = 4
+_TRIALS = 4  # trajectories from Init that show where the system goes
 _GUESSES = 6  # at the length of a trial
 _TRIAL_LENGTH = 10.0  # in units of the time that a variable needs to move by its own size
 _PADDING = 0.25  # of an inferred range, on each side

@@ -20,7 +20,7 @@ _EVEN_SHARE = 0.1  # of the draws goes to all sites alike, so that a flat one is
 
 
 class Sites:
-    """Pieces that each name a mode, with a finite box to sample in each."""
+    """The places where states are drawn. A site is a piece that names a mode, with a finite box in it."""
 
     def __init__(self, parts: Sequence[Piece], boxes: Boxes) -> None:
         self.parts, self.boxes = parts, boxes

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from falsbench.formulas.numeric import Array, Function
 from falsbench.model.sets import Region
 from falsbench.model.system import State, System
 
-_REJECTIONS = 200
+_REJECTIONS = 200  # random points that may miss a piece before the last one is projected on it
 _PROJECTION_STEPS = 40
+_HAIR = 1e-9  # how far inside a projection aims, so that rounding does not leave it outside
+_ROUNDING = 1e-13  # by which a projected point may miss an equality
 
 
 def corners(box: Box, names: Sequence[str]) -> tuple[Array, Array]:
@@ -24,6 +27,14 @@ def corners(box: Box, names: Sequence[str]) -> tuple[Array, Array]:
 def _is_limit(atom: Atom) -> bool:
     form = linear(atom.expr)
     return form.is_affine and len(form.weights) == 1
+
+
+class Ball(NamedTuple):
+    """An ellipsoid, as the image of the unit ball."""
+
+    columns: list[int]  # the coordinates that it limits
+    center: Array
+    axes: Array  # the matrix that maps the unit ball onto it
 
 
 class Piece:
@@ -66,13 +77,12 @@ class Piece:
         return [m for m in named if enclose(self.system.modes[m].invariant, self._box) is not None]
 
     @cached_property
-    def ball(self) -> tuple[list[int], Array, Array] | None:
-        """For an ellipsoid: its coordinates, its centre, and the matrix that maps the unit ball onto it."""
+    def ball(self) -> Ball | None:
         if self.ellipsoid is None:
             return None
         columns = [self.system.coordinates.index(name) for name in self.ellipsoid.names]
         axes = np.linalg.inv(np.linalg.cholesky(np.array(self.ellipsoid.matrix)).T)
-        return columns, np.array(self.ellipsoid.center), axes
+        return Ball(columns, np.array(self.ellipsoid.center), axes)
 
     def project(self, x: Array, scale: Array | None = None) -> Array | None:
         """A point of the piece near `x`, with coordinates weighed by `scale`; None if none is found."""
@@ -80,7 +90,7 @@ class Piece:
         if self.ball:
             columns, center, axes = self.ball
             radius = np.linalg.norm(np.linalg.solve(axes, x[columns] - center))
-            x[columns] = center + (x[columns] - center) / max(1.0, float(radius) * (1 + 1e-9))
+            x[columns] = center + (x[columns] - center) / max(1.0, float(radius) * (1 + _HAIR))
         x = np.clip(x, self.low, self.high)
         if self.is_box:
             return x
@@ -89,13 +99,13 @@ class Piece:
         movable = scale * (self.low < self.high)
         for _ in range(_PROJECTION_STEPS):
             margins = self.cuts(x)
-            if np.all(margins > 0) or self.system.satisfies(self.condition, x, tolerance=1e-13):
+            if np.all(margins > 0) or self.system.satisfies(self.condition, x, tolerance=_ROUNDING):
                 return x
             normals = self.cuts.jacobian(x)[margins <= 0] * movable
             if not (np.all(np.isfinite(normals)) and np.all(np.isfinite(margins))):
                 return None
             # Aim a hair inside, unless an equality leaves no inside.
-            wanted = -margins[margins <= 0] + (0 if self._is_thin else 1e-9 * np.abs(normals).sum(axis=1))
+            wanted = -margins[margins <= 0] + (0 if self._is_thin else _HAIR * np.abs(normals).sum(axis=1))
             step = np.linalg.lstsq(normals, wanted, rcond=None)[0]
             blocked = ((x <= self.low) & (step < 0)) | ((x >= self.high) & (step > 0))
             if blocked.any():

@@ -12,7 +12,7 @@ from falsbench.search.geometry.distance import Distance
 from falsbench.search.geometry.sets import Piece
 from falsbench.search.optimizers import Optimizer
 from falsbench.search.segments.graph import Arc
-from falsbench.search.segments.shooting import Shooting, Shot, start_limits
+from falsbench.search.segments.shooting import Shooting, SimulatedPath, start_limits
 from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Status, Trajectory
 
@@ -63,54 +63,51 @@ class _Descent:
         self._init, self._unsafe = init, unsafe
         self._to_init, self._to_unsafe = Distance(init, search.scale), Distance(unsafe, search.scale)
         self._cue = self._lowest = search.epsilon
-        self._unproposed: Shot | None = None  # the cheapest path so far, if it was passed over
+        self._unproposed: SimulatedPath | None = None  # the cheapest path so far, if it was passed over
         self._longest = shooting.time_unit
 
     def run(self) -> None:
         shooting = self._shooting
-        if (first := self._watch(shooting.first_shot)) is not None and first[0].any():
+        self._watch(shooting.first)
+        if shooting.first is not None and shooting.first.errors.any():
             self._search.optimizer(self._residuals, shooting.start, shooting.low, shooting.high)
         if self._unproposed is not None:
             self._propose(self._unproposed)
 
     def _residuals(self, unknowns: Array) -> tuple[Array, Array] | None:
         if unknowns.tobytes() == self._shooting.start.tobytes():
-            return self._watch(self._shooting.first_shot)
-        table = self._shooting.table(unknowns)
-        if not (_length(table) <= _STRETCH * self._longest and math.isfinite(unknowns.dot(unknowns))):
+            return self._watch(self._shooting.first)
+        guess = self._shooting.guess(unknowns)
+        if not (guess.total_length <= _STRETCH * self._longest and math.isfinite(unknowns.dot(unknowns))):
             return None
-        return self._watch(self._shooting.shoot(table))
+        return self._watch(self._shooting.simulate(guess))
 
-    def _watch(self, shot: Shot | None) -> tuple[Array, Array] | None:
-        if shot is None:
+    def _watch(self, path: SimulatedPath | None) -> tuple[Array, Array] | None:
+        if path is None:
             return None
-        self._longest = max(self._longest, _length(shot.table))
-        if shot.ends_are_near and (cost := self._cost(shot)) < self._lowest:
-            self._lowest, self._unproposed = cost, shot
+        self._longest = max(self._longest, path.guess.total_length)
+        if path.ends_are_near and (cost := self._cost(path)) < self._lowest:
+            self._lowest, self._unproposed = cost, path
             if cost < self._cue:
                 self._cue, self._unproposed = _RETRY * cost, None
-                self._propose(shot)
-        return shot.errors, shot.jacobian
+                self._propose(path)
+        return path.errors, path.jacobian
 
-    def _cost(self, shot: Shot) -> float:
+    def _cost(self, path: SimulatedPath) -> float:
         """That of Definition 5, or a part of it that already is too much."""
-        gaps = float(np.linalg.norm(shot.gaps, axis=1).sum())
+        gaps = float(np.linalg.norm(path.gaps, axis=1).sum())
         if gaps >= self._lowest:
             return gaps
-        return gaps + float(self._to_init(shot.table[0, :-1]) + self._to_unsafe(shot.runs[-1].end.x))
+        return gaps + float(self._to_init(path.guess.points[0]) + self._to_unsafe(path.runs[-1].end.x))
 
-    def _propose(self, shot: Shot) -> None:
+    def _propose(self, path: SimulatedPath) -> None:
         simulator = self._search.simulator
-        if (x := self._init.project(shot.table[0, :-1], self._search.scale)) is None:
+        if (x := self._init.project(path.guess.points[0], self._search.scale)) is None:
             return
         fits = simulator.system.satisfies(simulator.system.modes[self._mode].invariant, x)
         if start := State(self._mode, x) if fits else self._init.place(x):
-            arrives = shot.runs[-1].end.mode in self._unsafe.modes and self._shooting.modes_agree(shot)
-            simulator.propose(start, _length(shot.table) * (1.0 if arrives else _OVERTIME))
-
-
-def _length(table: Array) -> float:
-    return sum(table[:, -1].tolist())
+            arrives = path.runs[-1].end.mode in self._unsafe.modes and self._shooting.modes_agree(path)
+            simulator.propose(start, path.guess.total_length * (1.0 if arrives else _OVERTIME))
 
 
 def merged(arcs: Sequence[Arc]) -> list[Arc]:

@@ -16,6 +16,7 @@ from falsbench.simulation.trajectory import Status, Trajectory
 
 _DEPTH = 0.1  # how far inside a one-sided border to aim, in units of the scale
 _MAX_GROWTH = 100.0  # of one segment in one local search, in lengths of the whole path
+_UNITS_PER_TIME = 3.0  # the unit of time is the power of ten in which a state moves at most so many units
 _HUGE = 1e100  # an optimizer's products of anything larger may overflow
 _SLACK = 1.1  # for thin sets, which a path only ever comes near
 
@@ -68,14 +69,32 @@ def start_limits(init: Piece) -> tuple[Array, Array]:
     """The bounds on the first point of a path: Init's box, except where an ellipsoid pulls on it."""
     low, high = init.low.copy(), init.high.copy()
     if init.ball:
-        low[init.ball[0]], high[init.ball[0]] = -np.inf, np.inf
+        low[init.ball.columns], high[init.ball.columns] = -np.inf, np.inf
     return low, high
 
 
-class Shot(NamedTuple):
-    """A simulated path. `table` has a row per segment: its start point, then its length."""
+class Guess(NamedTuple):
+    """The start points of a path's segments, a row each, and their lengths."""
 
-    table: Array
+    points: Array
+    lengths: Array
+
+    @property
+    def total_length(self) -> float:
+        return sum(self.lengths.tolist())
+
+    def packed(self) -> Array:
+        """One vector: the first point, its length, the second point, and so on."""
+        return np.column_stack(self).ravel()
+
+    def unpack(self, vector: Array) -> "Guess":
+        """The inverse of `packed`, for a guess of this shape."""
+        rows = vector.reshape(len(self.lengths), -1)
+        return Guess(rows[:, :-1], rows[:, -1])
+
+
+class SimulatedPath(NamedTuple):
+    guess: Guess
     runs: Sequence[Trajectory]
     gaps: Array  # a row each, in units of the scale
     ends_are_near: bool  # false if the first point is surely not in Init, or the last not in Unsafe
@@ -84,7 +103,7 @@ class Shot(NamedTuple):
 
 
 class Shooting:
-    """The unknowns are the entries of a path's table that may vary, each in its own unit.
+    """The unknowns are the numbers of a `Guess` that may vary, each in its own unit.
 
     `low` and `high` bound them. The modes in which the segments start stay fixed.
     """
@@ -101,50 +120,54 @@ class Shooting:
         """`runs` are the simulations of `path`, with sensitivities. `ends` are parts of Init and Unsafe."""
         self._simulator, self._scale, self._steepness = simulator, scale, math.sqrt(weight)
         self._modes = [segment.start.mode for segment in path]
-        self._table = np.array([[*segment.start.x, segment.duration] for segment in path])
-        self._to_init = Pull(ends[0], scale, path[0].start.x, self._steepness, limits=False)
-        self._to_unsafe = Pull(ends[1], scale, runs[-1].end.x, self._steepness, limits=True)
+        self._given = Guess(np.array([start.x for start, _ in path]), np.array([time for _, time in path]))
+        init, unsafe = ends
+        self._to_init = Pull(init, scale, path[0].start.x, self._steepness, limits=False)
+        self._to_unsafe = Pull(unsafe, scale, runs[-1].end.x, self._steepness, limits=True)
 
         speed = np.mean(np.linalg.norm([run.rate / scale for run in runs], axis=1))
-        self.time_unit = float(decade(3 / speed)) if 1 / _HUGE < speed < _HUGE else 1.0
-        low, high = self._limits(ends[0])
+        self.time_unit = float(decade(_UNITS_PER_TIME / speed)) if 1 / _HUGE < speed < _HUGE else 1.0
+        low, high = self._limits(init)
         self._free = np.flatnonzero(low < high)
         self._units = np.tile(np.append(scale, self.time_unit), len(path))[self._free]
         self.start, self.low, self.high = (
-            table.ravel()[self._free] / self._units for table in (self._table, low, high)
+            vector[self._free] / self._units for vector in (self._given.packed(), low, high)
         )
         self._lay_out_jacobian()
-        self.first_shot = self._shot(self._table, runs)
+        self.first = self._assess(self._given, runs)
 
-    def table(self, unknowns: Array) -> Array:
-        table = self._table.copy()
-        table.put(self._free, unknowns * self._units)
-        return table
+    def guess(self, unknowns: Array) -> Guess:
+        vector = self._given.packed()
+        vector[self._free] = unknowns * self._units
+        return self._given.unpack(vector)
 
-    def shoot(self, table: Array) -> Shot | None:
+    def simulate(self, guess: Guess) -> SimulatedPath | None:
         """None as soon as one segment fails."""
         runs = []
-        for mode, x, length in zip(self._modes, table[:, :-1], table[:, -1].tolist(), strict=True):
+        for mode, x, length in zip(self._modes, guess.points, guess.lengths.tolist(), strict=True):
             runs.append(run := self._simulator.run(State(mode, x), max(length, 0.0), sensitivity=True))
             if run.status is not Status.DONE:
                 return None
-        return self._shot(table, runs)
+        return self._assess(guess, runs)
 
-    def modes_agree(self, shot: Shot) -> bool:
+    def modes_agree(self, path: SimulatedPath) -> bool:
         """Whether each segment ends in the mode in which the next gets going. The residuals cannot tell."""
         return all(
             before.end.mode in (mode, *(jump.target for jump in after.jumps if jump.time == 0))
-            for before, after, mode in zip(shot.runs, shot.runs[1:], self._modes[1:], strict=False)
+            for before, after, mode in zip(path.runs, path.runs[1:], self._modes[1:], strict=False)
         )
 
-    def _shot(self, table: Array, runs: Sequence[Trajectory]) -> Shot | None:
+    def _assess(self, guess: Guess, runs: Sequence[Trajectory]) -> SimulatedPath | None:
         size = len(self._scale)
         ends = np.array([run.end.x for run in runs])
-        motion = np.empty((len(runs), size, size + 1))  # of each end, by its start point and length
-        motion[:, :, :-1], motion[:, :, -1] = [run.sensitivity for run in runs], [run.rate for run in runs]
-        first, first_slopes = self._to_init(table[0, :-1])
+        by_point, by_length = (
+            np.array([run.sensitivity for run in runs]),
+            np.array([run.rate for run in runs]),
+        )
+        motion = np.dstack([by_point, by_length])  # the derivatives of each end
+        first, first_slopes = self._to_init(guess.points[0])
         last, last_slopes = self._to_unsafe(ends[-1])
-        gaps = (ends[:-1] - table[1:, :-1]) / self._scale
+        gaps = (ends[:-1] - guess.points[1:]) / self._scale
         errors = np.concatenate([first, self._steepness * gaps.ravel(), last])
         jacobian = self._blank.copy()
         jacobian[: len(first), :size] = first_slopes
@@ -154,22 +177,24 @@ class Shooting:
         if not errors.dot(errors) + np.vdot(jacobian, jacobian) < _HUGE:
             return None
         near = last.dot(last) <= self._to_unsafe.at_most and first.dot(first) <= self._to_init.at_most
-        return Shot(table, runs, gaps, near, errors, jacobian)
+        return SimulatedPath(guess, runs, gaps, near, errors, jacobian)
 
     def _limits(self, init: Piece) -> tuple[Array, Array]:
         space = invariant_boxes(init.system)
-        longest = _MAX_GROWTH * max(self._table[:, -1].sum(), self.time_unit)
-        low, high = np.zeros_like(self._table), np.full_like(self._table, longest)
-        low[:, :-1], high[:, :-1] = space.low.min(axis=0), space.high.max(axis=0)
+        count, given = len(self._modes), self._given.packed()
+        longest = _MAX_GROWTH * max(self._given.lengths.sum(), self.time_unit)
+        low = Guess(np.tile(space.low.min(axis=0), (count, 1)), np.zeros(count))
+        high = Guess(np.tile(space.high.max(axis=0), (count, 1)), np.full(count, longest))
         first_low, first_high = start_limits(init)
-        low[0, :-1], high[0, :-1] = np.maximum(low[0, :-1], first_low), np.minimum(high[0, :-1], first_high)
-        return np.minimum(low, self._table), np.maximum(high, self._table)
+        low.points[0] = np.maximum(low.points[0], first_low)
+        high.points[0] = np.minimum(high.points[0], first_high)
+        return np.minimum(low.packed(), given), np.maximum(high.packed(), given)
 
     def _lay_out_jacobian(self) -> None:
         """Gap i depends on all of segment i, and in a constant way on the start point of segment i + 1."""
-        count, size = len(self._table), len(self._scale)
+        count, size = len(self._modes), len(self._scale)
         rows = self._to_init.size + np.arange((count - 1) * size).reshape(-1, size)
-        columns = np.arange(self._table.size).reshape(count, size + 1)
+        columns = np.arange(count * (size + 1)).reshape(count, size + 1)
         self._gap_weights = (self._steepness / self._scale)[:, None]
         self._blank = np.zeros((self._to_init.size + rows.size + self._to_unsafe.size, columns.size))
         self._blank[rows, columns[1:, :-1]] = -self._gap_weights.T

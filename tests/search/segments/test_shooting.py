@@ -26,11 +26,11 @@ def shooting_for(bench, model, rows, scale):
 
 def assert_jacobian_is_the_derivative(shooting):
     def errors(unknowns):
-        return shooting.shoot(shooting.table(unknowns)).errors
+        return shooting.simulate(shooting.guess(unknowns)).errors
 
     steps = 1e-6 * np.eye(len(shooting.start))
     differences = np.array([errors(shooting.start + h) - errors(shooting.start - h) for h in steps]).T / 2e-6
-    np.testing.assert_allclose(shooting.first_shot.jacobian, differences, rtol=1e-4, atol=1e-4)
+    np.testing.assert_allclose(shooting.first.jacobian, differences, rtol=1e-4, atol=1e-4)
 
 
 def test_the_cost_is_that_of_the_paper(bench, builtin):
@@ -42,7 +42,7 @@ def test_the_cost_is_that_of_the_paper(bench, builtin):
         + 500 * np.sum((ends[:-1] - starts[1:]) ** 2)
         + np.sum(((ends[-1] - [3.5, 1.5, 0, 0]) / axes) ** 2)
     )
-    assert np.sum(shooting.first_shot.errors**2) == pytest.approx(cost)
+    assert np.sum(shooting.first.errors**2) == pytest.approx(cost)
 
 
 def test_derivatives_through_jumps(bench, builtin):
