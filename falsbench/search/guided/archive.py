@@ -1,4 +1,4 @@
-"""The best shot so far for a target in each niche, which is a mode and a span of time."""
+"""For one target, the closest rollout so far in each cell. A cell is a mode and a span of time."""
 
 from dataclasses import dataclass
 from weakref import WeakSet
@@ -6,37 +6,42 @@ from weakref import WeakSet
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.search.guided.shot import Shot, work_of
-from falsbench.search.guided.target import Target
+from falsbench.search.geometry.approach import hops_to
+from falsbench.search.guided.rollout import Rollout, work_of
+from falsbench.search.guided.scales import Scales
+from falsbench.search.guided.target import Edge, Target
+from falsbench.search.problem import Problem
 
-_SPAN = 1.4  # the ratio of the times at the two ends of a niche
-_NEWS, _BREAKTHROUGH = 0.03, 0.25  # the gains that make a shot worth a descent, and a niche as good as new
+_SPAN = 1.4  # the ratio of the times at the two ends of a cell
+# Gains, as shares of the distance.
+_NEWS = 0.03  # makes a rollout worth a descent
+_BREAKTHROUGH = 0.25  # makes a cell as good as untried
 
 
 @dataclass
-class Niche:
+class Cell:
     hops: int  # from its mode to the one that the target names
-    work: float  # of a shot that gets this far
+    work: float  # of a rollout that gets this far
     distance: float
-    shot: Shot
+    rollout: Rollout
     time: float
-    is_new: bool = True  # no descent has started from this shot here
+    is_new: bool = True  # no descent has started from this rollout here
     tries: int = 0
-    visits: int = 1  # by shots, whatever they were aimed at
+    visits: int = 1  # by rollouts, whatever they were aimed at
 
 
 class Archive:
     def __init__(self, target: Target, hops: NDArray[np.int64], first_span: float) -> None:
         """`hops` lead from each mode to the one that the target names."""
         self.target, self.hops, self._first_span = target, hops, first_span
-        self._niches: dict[int, Niche] = {}
-        self._filed: WeakSet[Shot] = WeakSet()
+        self._cells: dict[int, Cell] = {}
+        self._filed: WeakSet[Rollout] = WeakSet()
 
-    def file(self, shot: Shot) -> None:
-        if shot in self._filed:
+    def file(self, rollout: Rollout) -> None:
+        if rollout in self._filed:
             return
-        self._filed.add(shot)
-        times, modes, distances = shot.trace.times, shot.trace.modes, shot.distances(self.target)
+        self._filed.add(rollout)
+        times, modes, distances = rollout.trace.times, rollout.trace.modes, rollout.distances(self.target)
         spans = (np.log(np.maximum(times / self._first_span, 1)) / np.log(_SPAN)).astype(np.int64)
         places = spans * len(self.hops) + modes
         order = np.lexsort((distances, places))
@@ -44,26 +49,70 @@ class Archive:
         best = best[distances[best] < np.inf]
         columns = best, places[best], self.hops[modes[best]], distances[best], times[best]
         for sample, place, hops, distance, time in zip(*(column.tolist() for column in columns), strict=True):
-            if (niche := self._niches.get(place)) is None:
-                self._niches[place] = Niche(hops, work_of(sample), distance, shot, time)
+            if (cell := self._cells.get(place)) is None:
+                self._cells[place] = Cell(hops, work_of(sample), distance, rollout, time)
                 continue
-            niche.visits += 1
-            if distance < niche.distance:
-                if distance < (1 - _BREAKTHROUGH) * niche.distance:
-                    niche.tries = 0
-                niche.is_new |= distance < (1 - _NEWS) * niche.distance
-                niche.distance, niche.shot, niche.time = distance, shot, time
+            cell.visits += 1
+            if distance < cell.distance:
+                if distance < (1 - _BREAKTHROUGH) * cell.distance:
+                    cell.tries = 0
+                cell.is_new |= distance < (1 - _NEWS) * cell.distance
+                cell.distance, cell.rollout, cell.time = distance, rollout, time
 
-    def choose(self, overhead: float, prefer_rare: bool) -> Niche:
-        """A niche that is near the target, seldom tried, rarely visited and cheap; but each in its turn.
+    def time_of_closest(self, rollout: Rollout) -> float:
+        """Among the rollout's samples in the modes that are fewest hops from the target."""
+        order = np.lexsort((rollout.distances(self.target), self.hops[rollout.trace.modes]))
+        return float(rollout.trace.times[order[0]])
 
-        `overhead` is the time that any try is taken to cost, beyond that of the niche.
+    def choose(self, overhead: float, rarity: int) -> Cell:
+        """A cell that is near the target, seldom tried, rarely visited and cheap; but each in its turn.
+
+        `overhead` is the time that any try is taken to cost, beyond that of the cell.
+        `rarity` is the power with which visits count against a cell.
         """
-        ranked = sorted(self._niches.values(), key=lambda niche: (niche.hops, niche.distance))
+        ranked = sorted(self._cells.values(), key=lambda cell: (cell.hops, cell.distance))
         burdens = [
-            rank * ((1 + niche.tries) * niche.work) ** 2 * (niche.time + overhead) * niche.visits**prefer_rare
-            for rank, niche in enumerate(ranked, 1)
+            rank * ((1 + cell.tries) * cell.work) ** 2 * (cell.time + overhead) * cell.visits**rarity
+            for rank, cell in enumerate(ranked, 1)
         ]
         chosen = ranked[burdens.index(min(burdens))]
         chosen.tries += 1
         return chosen
+
+
+class Archives:
+    """One for each piece of Unsafe, and one for each piece of a guard that has been aimed at."""
+
+    def __init__(self, problem: Problem, scales: Scales) -> None:
+        system, self._unit = problem.system, scales.unit
+        self._no_hops = np.zeros(len(system.modes), np.int64)
+        self.unsafe = [
+            Archive(
+                Target(piece, scales.sizes),
+                self._no_hops if piece.mode is None else hops_to(system, tuple(piece.modes)),
+                scales.unit,
+            )
+            for piece in problem.unsafe
+        ]
+        self._guards: dict[Edge, dict[Target, Archive]] = {}
+        self._longest: list[Rollout] = []
+
+    def file(self, rollout: Rollout, aimed_at: Edge | None) -> None:
+        """Under Unsafe, and under the guard that it was aimed at."""
+        for archive in (*self.unsafe, *(self._guards.get(aimed_at, {}).values() if aimed_at else ())):
+            archive.file(rollout)
+
+    def file_longest(self, rollout: Rollout) -> None:
+        """Under every guard, later ones too, so that each has cells up to the horizon."""
+        self._longest = [rollout]
+        for edge in self._guards:
+            self.file(rollout, edge)
+
+    def of_guard(self, guard: Target, missed_by: Rollout) -> Archive:
+        assert guard.edge is not None
+        archives = self._guards.setdefault(guard.edge, {})
+        if guard not in archives:
+            archives[guard] = Archive(guard, self._no_hops, self._unit)
+        for rollout in (*self._longest, missed_by):
+            archives[guard].file(rollout)
+        return archives[guard]

@@ -1,11 +1,14 @@
 """The variant of the paper's algorithm for which Theorem 1 holds, run one new state at a time."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
-from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
 from falsbench.search.geometry.distance import SetDistance
 from falsbench.search.geometry.sampling import invariant_parts
+from falsbench.search.guided.scales import Scales
 from falsbench.search.optimizers import LevenbergMarquardt
 from falsbench.search.problem import Problem
 from falsbench.search.segments.exploration import Exploration
@@ -14,13 +17,28 @@ from falsbench.search.segments.local_search import LocalSearch, merged
 from falsbench.simulation.meter import Meter, Segment
 
 _WEIGHT, _EPSILON = 500.0, 0.05  # as in section 7
-_EVALUATIONS = 20
+_LENGTH = 5.0  # of a segment, in units of time
+_FIRST_SEARCH = 4  # segments
+_EVALUATIONS = 20  # for the first local search, and so many more for each later one
+
+
+class CoverageShare:
+    """Runs `Coverage` on a share of the simulated time. A short search never builds it."""
+
+    def __init__(self, share: float, build: Callable[[], "Coverage"], simulator: Meter, unit: float) -> None:
+        self._share, self._coverage, self._simulator = share, cache(build), simulator
+        self._length, self._spent = _LENGTH * unit, 0.0
+
+    def take_turn(self) -> None:
+        before = self._simulator.sim_time
+        if self._spent + self._length <= self._share * before:
+            self._coverage()()
+            self._spent += max(self._simulator.sim_time - before, self._length)
 
 
 class Coverage:
-    def __init__(
-        self, problem: Problem, simulator: Meter, rng: np.random.Generator, sizes: Array, length: float
-    ) -> None:
+    def __init__(self, problem: Problem, simulator: Meter, rng: np.random.Generator, scales: Scales) -> None:
+        sizes, length = scales.sizes, _LENGTH * scales.unit
         self._rng, self._sizes, self._parts = rng, sizes, invariant_parts(problem.system)
         self._centre = np.mean(problem.init_box(problem.init[0]), axis=0)
         self._to_init, self._to_unsafe = SetDistance(problem.init, sizes), SetDistance(problem.unsafe, sizes)
@@ -32,7 +50,7 @@ class Coverage:
         """Simulate from one more state. Each time that the segments have doubled, glue the cheapest path."""
         if (state := self.sample()) is not None:
             self._points.add_state(state)
-        if len(self._graph.arcs) >= 4 << self._searches:
+        if len(self._graph.arcs) >= _FIRST_SEARCH << self._searches:
             self._searches += 1
             if path := self._graph.cheapest_path():
                 arcs = merged([self._graph.arcs[position] for position in path.arcs])

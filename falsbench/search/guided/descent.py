@@ -1,169 +1,206 @@
-"""Local search: Gauss-Newton steps on the start, for one pass of a shot by a target."""
+"""Local search: Gauss-Newton steps on the start, for one approach of a rollout to a target."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from falsbench.formulas.numeric import Array
-from falsbench.model.system import State
 from falsbench.search.geometry.curve import Moment
-from falsbench.search.geometry.sets import Piece
-from falsbench.search.guided.correction import Fence, correct
-from falsbench.search.guided.gates import Gates
+from falsbench.search.guided.archive import Archives
+from falsbench.search.guided.guards import Guards
 from falsbench.search.guided.motion import motion_at
-from falsbench.search.guided.shot import Shooter, Shot
+from falsbench.search.guided.rollout import Rollout, Rollouts
+from falsbench.search.guided.scales import Scales
+from falsbench.search.guided.starts import Starts
+from falsbench.search.guided.step import Constraint, Step, gauss_newton_step
 from falsbench.search.guided.target import Edge, Target
-from falsbench.search.problem import Problem
+from falsbench.search.guided.trust_region import TrustRegion
 from falsbench.simulation.meter import Segment
 
-RADIUS = 0.5  # of the first step, as a share of Init's width
-WINDOW = 1.3  # times within this ratio belong to one pass
-_SLACK = 1.25  # a shot is so much longer than the time of its pass
 _MAX_STEPS, _REPAIR_STEPS = 30, 3
-# Shares of the distance.
-_POOR = 0.1  # what a step of full size must promise
-_STALL, _MAX_STALLS = 0.03, 2  # what so many steps in a row may fail to gain
-_BRISK = 0.2  # what each prolongation must gain for another to follow
 _LEAST_REACH = 0.005  # of a coordinate's size
+_BLINKS = 10  # in a unit of time; little happens in one
+# Ratios of times.
+WINDOW = 1.3  # times within it belong to one approach
+_SLACK = 1.25  # of a rollout's length to the time of its approach
+_NEAR_THE_END = 1.1  # an approach is near the end if its window reaches so far beyond
+_FURTHER = 1.5  # by which a rollout is prolonged when no step helps
+# Ratios of a distance to the one before.
+_BRISK = 0.8  # a prolongation that reaches it is followed by another
+_NEARER = 0.95  # a later approach that reaches it replaces the earlier
+_WORTH_FOLLOWING = 1.5  # a trial within it is prolonged if it is still closing in
+
+
+class Approach(NamedTuple):
+    """A rollout, and the moment at which it is locally closest to a target."""
+
+    rollout: Rollout
+    moment: Moment
+
+
+class Trial(NamedTuple):
+    rollout: Rollout
+    moment: Moment | None  # None if it never came where the target applies
+
+
+class Obstacle(NamedTuple):
+    """A guard that spoilt a step, and the time at which it fired."""
+
+    edge: Edge
+    time: float
+
+
+class Region(NamedTuple):
+    """Where the next step may go."""
+
+    radius: float
+    obstacles: tuple[Obstacle, ...] = ()
+    stalls: int = 0
 
 
 class Outcome(NamedTuple):
-    shot: Shot
+    rollout: Rollout
     steps: int
 
 
-@dataclass
+def first_deviation(rollout: Rollout, trial: Rollout) -> Obstacle | None:
+    """The first jump by which the trial leaves the rollout's way."""
+    for position, edge in enumerate(trial.edges):
+        if edge not in rollout.edges[position : position + 1]:
+            return Obstacle(edge, trial.jumps[position].time)
+    return None
+
+
+def scaled_by_reach(descent: "Descent", target: Target, approach: Approach) -> Target:
+    """Measure each coordinate by how far the start can move it, so that the hard ones count most."""
+    (low, high), sizes = descent.starts.problem.init_box(approach.rollout.piece), descent.scales.sizes
+    reach = np.linalg.norm(motion_at(descent.rollouts, *approach).by_start * (high - low), axis=1)
+    return target.rescaled(np.fmin(np.fmax(reach, _LEAST_REACH * sizes), sizes))
+
+
+@dataclass(frozen=True)
 class Descent:
-    problem: Problem
-    shooter: Shooter
-    gates: Gates
-    sizes: Array
-    pace: float  # a time in which little happens
-    file: Callable[[Shot, Edge | None], None]  # gets every shot that is made, and the edge it was aimed at
-    without: Collection[str]
+    rollouts: Rollouts
+    starts: Starts
+    guards: Guards
+    archives: Archives
+    scales: Scales
+    rescale: Callable[["Descent", Target, Approach], Target] = scaled_by_reach
+    find_obstacle: Callable[[Rollout, Rollout], Obstacle | None] = first_deviation
+    trust: TrustRegion = field(default_factory=TrustRegion)
 
     def __call__(
-        self, shot: Shot, target: Target, time: float, radius: float, steps: int = _MAX_STEPS
+        self, rollout: Rollout, target: Target, time: float, radius: float | None, limit: int = _MAX_STEPS
     ) -> Outcome:
-        """Improve the pass near `time` until it takes the target's edge, or progress is poor."""
-        if (moment := self._near(shot, target, time)) is None:
-            return Outcome(shot, 0)
-        target = self._by_reach(shot, target, moment)
-        shot, moment = self._follow(shot, target, self._near(shot, target, time) or moment)
-        avoided: dict[Edge, float] = {}
-        made = stalls = 0
-        while (
-            made < steps and stalls <= _MAX_STALLS and moment.distance > 0 and target.edge not in shot.edges
-        ):
-            motion, fences = motion_at(self.shooter, shot, moment), self._fences(shot, moment, avoided)
-            step = correct(shot, self.problem.init_box(shot.piece), target, moment, motion, radius, fences)
-            promised = moment.distance - step.distance if step else 0.0
-            if step is None or promised <= _POOR * moment.distance * min(1.0, radius / RADIUS) ** 0.5:
-                if (further := self._look_further(shot, target, moment)) is None:
-                    break
-                shot, moment = further
-                steps -= 1
-                continue
-            made += 1
-            trial, reached = self._try(shot, step.x, target, moment)
-            if target.edge in trial.edges:
-                return Outcome(trial, made)
-            gained = moment.distance - reached.distance if reached else -np.inf
-            intruder = _intruder(shot, trial) if gained <= 0 and "avoidance" not in self.without else None
-            if intruder and intruder[0] not in avoided:
-                avoided.update([intruder])
-                radius = min(radius, 4 * step.size) / 2
+        """Improve the approach near `time` until it takes the target's edge, or progress is poor."""
+        if (moment := self._closest_near(rollout, target, time)) is None:
+            return Outcome(rollout, 0)
+        target = self.rescale(self, target, Approach(rollout, moment))
+        best = self._follow(Approach(rollout, self._closest_near(rollout, target, time) or moment), target)
+        region, steps = Region(radius or self.trust.first_radius), 0
+        for _ in range(limit):
+            has_arrived = not best.moment.distance > 0 or target.edge in best.rollout.edges
+            if has_arrived or region.stalls > self.trust.max_stalls:
+                break
+            if step := self.propose(best, target, region):
+                trial, steps = self.evaluate(best, target, step.x), steps + 1
+                if target.edge in trial.rollout.edges:
+                    return Outcome(trial.rollout, steps)
+                best, region = self.update(best, region, step, trial)
+            elif later := self._look_further(best, target):
+                best = later
             else:
-                radius = _next_radius(radius, step.size, gained / promised)
-            stalls = stalls + 1 if gained < _STALL * moment.distance else 0
-            if reached and gained > 0:
-                shot, moment = trial, reached
-        return Outcome(shot, made)
+                break
+        return Outcome(best.rollout, steps)
 
-    def _near(self, shot: Shot, target: Target, time: float) -> Moment | None:
-        return shot.closest(target, time / WINDOW - self.pace, time * WINDOW + self.pace)
+    def propose(self, best: Approach, target: Target, region: Region) -> Step | None:
+        """The step that the linear model finds best, unless it promises little."""
+        (rollout, moment), box = best, self.starts.problem.init_box(best.rollout.piece)
+        motion, constraints = motion_at(self.rollouts, *best), self._constraints(best, region)
+        step = gauss_newton_step(rollout, box, target, moment, motion, region.radius, constraints)
+        if step and self.trust.is_promising(region.radius, moment.distance - step.distance, moment.distance):
+            return step
+        return None
+
+    def evaluate(self, best: Approach, target: Target, x: Array) -> Trial:
+        """Simulate from `x`, and find the approach that corresponds to the best one."""
+        rollout, moment = best
+        if (start := self.starts.at(rollout.piece, rollout.start.mode, x)) is None:
+            return Trial(rollout, None)
+        if (sketch := self.rollouts.simulator.sketch) is not None:
+            sketch.path = [Segment(rollout.start, moment.time)]
+        trial = self.rollouts.simulate(rollout.piece, start, self.length_for(moment.time))
+        trial, is_on_course = self._repair(trial, best)
+        if not is_on_course:
+            return Trial(trial, None)
+        reached = self._closest_near(trial, target, moment.time)
+        if reached and reached.distance < _WORTH_FOLLOWING * moment.distance:
+            trial, reached = self._follow(Approach(trial, reached), target)
+        self.archives.file(trial, target.edge)
+        return Trial(trial, reached)
+
+    def update(self, best: Approach, region: Region, step: Step, trial: Trial) -> tuple[Approach, Region]:
+        """Keep the nearer of the two, and fit the region to how well the step kept its promise."""
+        distance, (radius, obstacles, stalls) = best.moment.distance, region
+        gained = distance - trial.moment.distance if trial.moment else -np.inf
+        obstacle = self.find_obstacle(best.rollout, trial.rollout) if gained <= 0 else None
+        if obstacle and all(known.edge != obstacle.edge for known in obstacles):
+            radius, obstacles = self.trust.after_obstacle(radius, step.size), (*obstacles, obstacle)
+        else:
+            radius = self.trust.after_step(radius, step.size, gained / (distance - step.distance))
+        if trial.moment and gained > 0:
+            best = Approach(trial.rollout, trial.moment)
+        return best, Region(radius, obstacles, stalls + 1 if self.trust.is_stall(gained, distance) else 0)
 
     def length_for(self, time: float) -> float:
-        """Enough to see a pass near `time` to its end."""
-        return _SLACK * time + self.pace
+        """Enough to see an approach near `time` to its end."""
+        return _SLACK * time + self._blink
 
-    def start_at(self, piece: Piece, mode: int, x: Array) -> State | None:
-        system = self.problem.system
-        if piece.is_box:  # a hair inside, since a face may be open
-            x = x + 1e-8 * (np.mean(self.problem.init_box(piece), axis=0) - x)
-        return State(mode, x) if system.satisfies(system.modes[mode].invariant, x) else piece.place(x)
+    @property
+    def _blink(self) -> float:
+        return self.scales.unit / _BLINKS
 
-    def _by_reach(self, shot: Shot, target: Target, moment: Moment) -> Target:
-        """Measure each coordinate by how far the start can move it, so that the hard ones count most."""
-        if "reach" in self.without:
-            return target
-        low, high = self.problem.init_box(shot.piece)
-        reach = np.linalg.norm(motion_at(self.shooter, shot, moment).by_start * (high - low), axis=1)
-        return target.rescaled(np.fmin(np.fmax(reach, _LEAST_REACH * self.sizes), self.sizes))
+    def _closest_near(self, rollout: Rollout, target: Target, time: float) -> Moment | None:
+        return rollout.closest(target, time / WINDOW - self._blink, time * WINDOW + self._blink)
 
-    def _follow(self, shot: Shot, target: Target, moment: Moment) -> tuple[Shot, Moment]:
-        """Prolong a shot that ends while it is still closing in."""
-        while shot.is_open and moment.time == shot.time and moment.distance > 0:
-            shot, before = self.shooter.prolong(shot, WINDOW * shot.time + self.pace), moment.distance
-            moment = self._near(shot, target, moment.time) or moment
-            if not moment.distance < (1 - _BRISK) * before:
+    def _follow(self, approach: Approach, target: Target) -> Approach:
+        """Prolong a rollout that ends while it is still closing in."""
+        rollout, moment = approach
+        while rollout.is_open and moment.time == rollout.time and moment.distance > 0:
+            rollout, before = self.rollouts.prolong(rollout, WINDOW * rollout.time + self._blink), moment
+            moment = self._closest_near(rollout, target, moment.time) or moment
+            if not moment.distance < _BRISK * before.distance:
                 break
-        return shot, moment
+        return Approach(rollout, moment)
 
-    def _look_further(self, shot: Shot, target: Target, moment: Moment) -> tuple[Shot, Moment] | None:
-        """Where no change of the start helps a pass near the shot's end, more time may."""
-        if not shot.is_open or moment.time * WINDOW <= 1.1 * shot.time:
+    def _look_further(self, best: Approach, target: Target) -> Approach | None:
+        """Where no change of the start helps an approach near the rollout's end, more time may."""
+        rollout, moment = best
+        if not rollout.is_open or moment.time * WINDOW <= _NEAR_THE_END * rollout.time:
             return None
-        shot = self.shooter.prolong(shot, 1.5 * shot.time)
-        self.file(shot, target.edge)
-        later = shot.closest(target, moment.time)
-        return (shot, later) if later and later.distance < 0.95 * moment.distance else None
+        rollout = self.rollouts.prolong(rollout, _FURTHER * rollout.time)
+        self.archives.file(rollout, target.edge)
+        later = rollout.closest(target, moment.time)
+        return Approach(rollout, later) if later and later.distance < _NEARER * moment.distance else None
 
-    def _try(self, shot: Shot, x: Array, target: Target, moment: Moment) -> tuple[Shot, Moment | None]:
-        if (start := self.start_at(shot.piece, shot.start.mode, x)) is None:
-            return shot, None
-        if (sketch := self.shooter.simulator.sketch) is not None:
-            sketch.path = [Segment(shot.start, moment.time)]
-        trial = self.shooter.shoot(shot.piece, start, self.length_for(moment.time))
-        for position in self._gates_before(shot, moment):
-            if (edge := shot.edges[position]) not in trial.edges:
-                gate, time = self.gates.targets(edge)[0], shot.jumps[position].time
-                trial = self(trial, gate, time, RADIUS, _REPAIR_STEPS).shot
+    def _repair(self, trial: Rollout, best: Approach) -> tuple[Rollout, bool]:
+        """Steer a trial back through the guards that the best rollout was steered through, if that works."""
+        for position in self.guards.aimed_jumps(*best):
+            if (edge := best.rollout.edges[position]) not in trial.edges:
+                guard, time = self.guards.targets(edge)[0], best.rollout.jumps[position].time
+                trial = self(trial, guard, time, None, _REPAIR_STEPS).rollout
                 if edge not in trial.edges:
-                    return trial, None
-                trial = self.shooter.prolong(trial, self.length_for(moment.time))
-        reached = self._near(trial, target, moment.time)
-        if reached and reached.distance < 1.5 * moment.distance:
-            trial, reached = self._follow(trial, target, reached)
-        self.file(trial, target.edge)
-        return trial, reached
+                    return trial, False
+                trial = self.rollouts.prolong(trial, self.length_for(best.moment.time))
+        return trial, True
 
-    def _gates_before(self, shot: Shot, moment: Moment) -> list[int]:
-        """The first jump by each guard that had to be aimed at, up to the moment."""
-        firsts = map(shot.edges.index, filter(self.gates.pursued, dict.fromkeys(shot.edges)))
-        return [position for position in firsts if shot.jumps[position].time < moment.time]
-
-    def _fences(self, shot: Shot, moment: Moment, avoided: dict[Edge, float]) -> list[Fence]:
-        fences: list[Fence] = []
-        for position in self._gates_before(shot, moment):
-            fences += self.gates.fences_to_keep(shot, position)
-        for edge, time in avoided.items():
-            fences += self.gates.fences_to_avoid(shot, edge, time / WINDOW, min(time * WINDOW, moment.time))
-        return fences
-
-
-def _next_radius(radius: float, size: float, agreement: float) -> float:
-    """`agreement` is the share of its promise that a step kept."""
-    if agreement > 0.6:
-        return min(1.0, max(radius, 2 * size))
-    return size if agreement > 0.2 else size / 2 if agreement > 0 else size / 4
-
-
-def _intruder(shot: Shot, trial: Shot) -> tuple[Edge, float] | None:
-    """The first jump by which the trial leaves the shot's way, and its time."""
-    for position, edge in enumerate(trial.edges):
-        if edge not in shot.edges[position : position + 1]:
-            return edge, trial.jumps[position].time
-    return None
+    def _constraints(self, best: Approach, region: Region) -> list[Constraint]:
+        constraints: list[Constraint] = []
+        for position in self.guards.aimed_jumps(*best):
+            constraints += self.guards.constraints_to_keep(best.rollout, position)
+        for edge, time in region.obstacles:
+            until = min(time * WINDOW, best.moment.time)
+            constraints += self.guards.constraints_to_avoid(best.rollout, edge, time / WINDOW, until)
+        return constraints

@@ -1,38 +1,61 @@
-"""Which shot to improve next, and how long to make it."""
+"""The whole of guided is `Search.run`. docs/guided.md follows it step by step."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from falsbench.errors import InputError
-from falsbench.formulas.numeric import Array
-from falsbench.model.system import State
 from falsbench.search.geometry.approach import hops_to
-from falsbench.search.geometry.sets import Piece
-from falsbench.search.guided.archive import Archive
-from falsbench.search.guided.coverage import Coverage
-from falsbench.search.guided.descent import RADIUS, WINDOW, Descent, Outcome
-from falsbench.search.guided.gates import Gates
-from falsbench.search.guided.scales import sizes_of, time_unit
-from falsbench.search.guided.shot import Shooter, Shot, Spent
-from falsbench.search.guided.target import Edge, Target
+from falsbench.search.guided.archive import Archive, Archives
+from falsbench.search.guided.coverage import Coverage, CoverageShare
+from falsbench.search.guided.descent import (
+    WINDOW,
+    Approach,
+    Descent,
+    Obstacle,
+    Outcome,
+    first_deviation,
+    scaled_by_reach,
+)
+from falsbench.search.guided.guards import Guards
+from falsbench.search.guided.horizon import Horizon
+from falsbench.search.guided.rollout import Rollout, Rollouts, Spent
+from falsbench.search.guided.scales import scales_of
+from falsbench.search.guided.starts import Starts
+from falsbench.search.guided.target import Target
 from falsbench.search.problem import Problem
 from falsbench.search.settings import require_choice, require_count, require_number
 from falsbench.simulation.meter import Meter
 
-PARTS = ("descent", "memory", "rarity", "reach", "gates", "avoidance")
+_SPREADS = (-1.7, -0.3)  # the powers of ten between which a neighbour's spread lies
+_RADIUS_PER_SPREAD = 2
+_OVERHEAD = 0.25  # of the usual length of a rollout, which any try is taken to cost
 
-_FIRST_PROBE = 6.0  # time units
-_PROBE_SHARE = 0.06  # of the effort so far, which a later probe may take
-_STRETCH = 1.15
-_FRESH = 0.3  # the share of tries that begin at a new start
-_RIM = 0.15  # of Init's width: so much around it is sampled too, and moved onto its faces
-_SHAKE = (-1.7, -0.3)  # the powers of ten between which a shake lies, as a share of Init's width
-_SEGMENT = 5.0  # time units, for the paper's algorithm
+
+@dataclass(frozen=True)
+class Parts:
+    """What an ablation replaces."""
+
+    descend: Callable[[Descent, Rollout, Target, float, float | None], Outcome] = Descent.__call__
+    fresh_share: float = 0.3  # of the tries, which begin at a new start
+    rarity: int = 1
+    rescale: Callable[[Descent, Target, Approach], Target] = scaled_by_reach
+    guards_per_mode: int = 1  # the most that one round aims at
+    find_obstacle: Callable[[Rollout, Rollout], Obstacle | None] = first_deviation
+
+
+WITHOUT: dict[str, Callable[[Parts], Parts]] = {
+    "descent": partial(replace, descend=lambda descent, rollout, *_: Outcome(rollout, 0)),
+    "memory": partial(replace, fresh_share=1.0),
+    "rarity": partial(replace, rarity=0),
+    "reach": partial(replace, rescale=lambda descent, target, approach: target),
+    "gates": partial(replace, guards_per_mode=0),
+    "avoidance": partial(replace, find_obstacle=lambda rollout, trial: None),
+}
 
 
 @dataclass(frozen=True)
@@ -43,10 +66,7 @@ class Guided:
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         with np.errstate(all="ignore"), suppress(Spent):
-            search = _Search(self, problem, simulator, rng)
-            while problem.unsafe:
-                search.cover()
-                search.improve()
+            Search(self, problem, simulator, rng).run()
 
     def __post_init__(self) -> None:
         if self.M is not None:
@@ -57,131 +77,85 @@ class Guided:
         if isinstance(self.without, str) or not isinstance(self.without, Sequence):
             raise InputError("method.without: expected a list, such as [gates]")
         for part in self.without:
-            require_choice("method.without", part, PARTS)
+            require_choice("method.without", part, WITHOUT)
+
+    @property
+    def parts(self) -> Parts:
+        parts = Parts()
+        for name in self.without:
+            parts = WITHOUT[name](parts)
+        return parts
 
 
-class _Search:
+class Search:
+    """The state of one run."""
+
+    def run(self) -> None:
+        """It ends when a rollout enters Unsafe, or the budget is spent."""
+        while self.archives.unsafe:
+            self.coverage.take_turn()
+            unsafe = self.archives.unsafe[self.rng.integers(len(self.archives.unsafe))]
+            if longest := self.horizon.extend():
+                self.archives.file_longest(longest)
+                rollout, steps = self.descend(longest, unsafe)
+            else:
+                rollout, steps = self.revisit(unsafe)
+            if not steps:
+                self.pass_guards(rollout, unsafe)
+
     def __init__(
         self, settings: Guided, problem: Problem, simulator: Meter, rng: np.random.Generator
     ) -> None:
-        self._problem, self._simulator, self._rng = problem, simulator, rng
-        self._coverage_share, self._without = settings.coverage, settings.without
-        system, start = problem.system, problem.sample_init(rng)
-        self._sizes = sizes = sizes_of(problem)
-        self._unit = unit = time_unit(problem, sizes, start, simulator.run(start, 0.0).rate)
-        self._unsafe = [
-            Archive(
-                Target(piece, sizes), hops_to(system, tuple(piece.modes)) * (piece.mode is not None), unit
-            )
-            for piece in problem.unsafe
-        ]
-        self._guards: dict[Edge, dict[Target, Archive]] = {}
-        self.shooter = shooter = Shooter(simulator, settings.M or math.inf)
-        to_unsafe = hops_to(system, tuple(mode for piece in problem.unsafe for mode in piece.modes))
-        self._gates = Gates(shooter, sizes, to_unsafe, rng)
-        self._descent = Descent(problem, shooter, self._gates, sizes, unit / 10, self._file, self._without)
-        self._probes: list[Shot] = []
-        self._longest = self._covered = 0.0
-        # Where Init is a few points, there is nothing to search but time.
-        is_finite = all(np.array_equal(*problem.init_box(piece)) for piece in problem.init)
-        self._probe_share = 1.0 if is_finite else _PROBE_SHARE
+        self.parts, self.simulator, self.rng = settings.parts, simulator, rng
+        self.scales = scales = scales_of(problem, simulator, rng)
+        self.rollouts = rollouts = Rollouts(simulator, settings.M or math.inf)
+        self.starts, self.archives = Starts(problem, rng), Archives(problem, scales)
+        self.horizon = Horizon(rollouts, self.starts, scales.unit)
+        hops = hops_to(problem.system, tuple(mode for piece in problem.unsafe for mode in piece.modes))
+        self.guards = Guards(rollouts, scales.sizes, hops, rng)
+        rescale, find_obstacle = self.parts.rescale, self.parts.find_obstacle
+        self.descent = Descent(
+            rollouts, self.starts, self.guards, self.archives, scales, rescale, find_obstacle
+        )
+        build = partial(Coverage, problem, simulator, rng, scales)
+        self.coverage = CoverageShare(settings.coverage, build, simulator, scales.unit)
 
-    def improve(self) -> None:
-        """Descend toward Unsafe. Where that cannot even begin, get through a guard and try again."""
-        archive = self._unsafe[self._rng.integers(len(self._unsafe))]
-        shot, steps = self._descend(probe, archive) if (probe := self._probe()) else self._revisit(archive)
-        for _ in () if "gates" in self._without else self._problem.system.modes:
-            is_short_of_its_mode = bool(archive.hops[shot.trace.modes].min())
-            if steps or (gate := self._gates.choose(shot, is_short_of_its_mode)) is None:
-                return
-            shot, _ = self._revisit(self._archive_of(gate, shot), shot)
-            if gate.edge not in shot.edges:
-                return
-            shot, steps = self._descend(self.shooter.prolong(shot, WINDOW * shot.time), archive)
+    def revisit(self, archive: Archive, new: Rollout | None = None) -> Outcome:
+        """Choose a cell, and descend in it: from a new rollout, from its best one, or from near that."""
+        usual_length = self.simulator.sim_time / self.rollouts.work
+        cell = archive.choose(self.scales.unit + _OVERHEAD * usual_length, self.parts.rarity)
+        length = self.descent.length_for(cell.time)
+        if self.rng.random() < self.parts.fresh_share:
+            if new:
+                return self.descend(self.rollouts.prolong(new, length), archive)
+            return self.descend(self.rollouts.simulate(*self.starts.fresh(), length), archive)
+        if cell.is_new:
+            cell.is_new = False
+            return self.descend(cell.rollout, archive, cell.time)
+        piece, spread = cell.rollout.piece, 10 ** self.rng.uniform(*_SPREADS)
+        neighbour = self.rollouts.simulate(piece, self.starts.near(piece, cell.rollout.start, spread), length)
+        return self.descend(neighbour, archive, cell.time, _RADIUS_PER_SPREAD * spread)
 
-    def cover(self) -> None:
-        """Give the paper's algorithm its share of the simulated time."""
-        length, before = _SEGMENT * self._unit, self._simulator.sim_time
-        if self._covered + length <= self._coverage_share * before:
-            self._coverage()
-            self._covered += max(self._simulator.sim_time - before, length)
-
-    @cached_property
-    def _coverage(self) -> Coverage:
-        return Coverage(self._problem, self._simulator, self._rng, self._sizes, _SEGMENT * self._unit)
-
-    def _probe(self) -> Shot | None:
-        """A new shot twice as long as any probe before, if the effort so far can afford one."""
-        spent, work, first = self._simulator.sim_time, self.shooter.work, _FIRST_PROBE * self._unit
-        length = max(first * math.sqrt(max(spent / self._unit, 1)), self._probe_share * spent)
-        # Steps can be of any length where a flow is polynomial, so `M` alone would not keep times finite.
-        length = min(length, self._unit * (10 + work) ** 3)
-        if length < 2 * self._longest:
-            return None
-        # In stretches, since jumps can come ever faster.
-        shot = self._fresh_shot(first)
-        while shot.is_open and shot.time < 0.99 * length and shot.work < 5 + self._probe_share * work:
-            shot = self.shooter.prolong(shot, min(length, _STRETCH * shot.time))
-        self._longest, self._probes = length, [shot]
-        for edge in self._guards:
-            self._file(shot, edge)
-        return shot
-
-    def _revisit(self, archive: Archive, new: Shot | None = None) -> Outcome:
-        """Descend in a niche: from a new shot, from its best one, or from near that."""
-        usual_length = self._simulator.sim_time / self.shooter.work
-        niche = archive.choose(self._unit + usual_length / 4, "rarity" not in self._without)
-        length = self._descent.length_for(niche.time)
-        if self._rng.random() < _FRESH or "memory" in self._without:
-            return self._descend(
-                self.shooter.prolong(new, length) if new else self._fresh_shot(length), archive
-            )
-        if niche.is_new:
-            niche.is_new = False
-            return self._descend(niche.shot, archive, niche.time)
-        piece, start, size = niche.shot.piece, niche.shot.start, 10 ** self._rng.uniform(*_SHAKE)
-        low, high = self._problem.init_box(piece)
-        shaken = self._moved(piece, start, size * (high - low) * self._rng.standard_normal(len(low)))
-        return self._descend(self.shooter.shoot(piece, shaken, length), archive, niche.time, 2 * size)
-
-    def _descend(
-        self, shot: Shot, archive: Archive, time: float | None = None, radius: float = RADIUS
+    def descend(
+        self, rollout: Rollout, archive: Archive, time: float | None = None, radius: float | None = None
     ) -> Outcome:
-        """On the pass near `time`, or else on the closest one."""
+        """On the approach near `time`, or else on the closest one."""
         target = archive.target
-        self._file(shot, target.edge)
-        if "descent" in self._without:
-            return Outcome(shot, 0)
-        if time is None:
-            time = float(
-                shot.trace.times[np.lexsort((shot.distances(target), archive.hops[shot.trace.modes]))[0]]
-            )
-        outcome = self._descent(shot, target, time, radius)
-        self._file(outcome.shot, target.edge)
+        self.archives.file(rollout, target.edge)
+        time = archive.time_of_closest(rollout) if time is None else time
+        outcome = self.parts.descend(self.descent, rollout, target, time, radius)
+        self.archives.file(outcome.rollout, target.edge)
         return outcome
 
-    def _archive_of(self, gate: Target, shot: Shot) -> Archive:
-        """With the shot that missed the gate, and the latest probe, filed in it."""
-        assert gate.edge is not None
-        archives = self._guards.setdefault(gate.edge, {})
-        if gate not in archives:
-            archives[gate] = Archive(gate, np.zeros(len(self._problem.system.modes), np.int64), self._unit)
-        for known in (*self._probes, shot):
-            archives[gate].file(known)
-        return archives[gate]
-
-    def _file(self, shot: Shot, edge: Edge | None) -> None:
-        for archive in (*self._unsafe, *(self._guards.get(edge, {}).values() if edge else ())):
-            archive.file(shot)
-
-    def _fresh_shot(self, length: float) -> Shot:
-        problem, start = self._problem, self._problem.sample_init(self._rng)
-        holds = problem.system.satisfies
-        piece = next(p for p in problem.init if start.mode in p.modes and holds(p.condition, start.x))
-        low, high = problem.init_box(piece)
-        return self.shooter.shoot(piece, self._moved(piece, start, _RIM * (2 * start.x - low - high)), length)
-
-    def _moved(self, piece: Piece, start: State, change: Array) -> State:
-        """The start changed and brought back into Init, or unchanged if that fails."""
-        x = piece.project(np.clip(start.x + change, *self._problem.init_box(piece)))
-        return (None if x is None else self._descent.start_at(piece, start.mode, x)) or start
+    def pass_guards(self, rollout: Rollout, unsafe: Archive) -> None:
+        """Steer through one missed guard after another, until a descent toward Unsafe can begin."""
+        for _ in range(self.parts.guards_per_mode * len(self.simulator.system.modes)):
+            is_short_of_its_mode = bool(unsafe.hops[rollout.trace.modes].min())
+            if (guard := self.guards.choose(rollout, is_short_of_its_mode)) is None:
+                return
+            rollout, _ = self.revisit(self.archives.of_guard(guard, rollout), rollout)
+            if guard.edge not in rollout.edges:
+                return
+            rollout, steps = self.descend(self.rollouts.prolong(rollout, WINDOW * rollout.time), unsafe)
+            if steps:
+                return

@@ -1,4 +1,4 @@
-"""How a moment of a shot moves when the start does."""
+"""How a moment of a rollout moves when the start does."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,9 +9,10 @@ from falsbench.formulas.condition import atoms
 from falsbench.formulas.numeric import Array, Function
 from falsbench.model.system import System
 from falsbench.search.geometry.curve import Moment
-from falsbench.search.guided.shot import Shooter, Shot
+from falsbench.search.guided.rollout import Rollout, Rollouts
 
 _TIME_FREEDOM = 0.25  # of its time, by which a moment may slide along the trajectory in one step
+_LEAST_FREEDOM = 4  # steps of the integrator
 _ON_BORDER = 1e-8
 
 
@@ -20,38 +21,38 @@ class Motion(NamedTuple):
     by_time: Array  # the furthest that it may slide; zero where an event or an end fixes its time
 
 
-def motion_at(shooter: Shooter, shot: Shot, moment: Moment) -> Motion:
-    times, _, _, rates, traced = shot.trace
+def motion_at(rollouts: Rollouts, rollout: Rollout, moment: Moment) -> Motion:
+    times, _, _, rates, traced = rollout.trace
     before, after, share = moment.before, moment.after, moment.share
     sample = after if share >= 0.5 else before
     if share in (0, 1):
         first, end = times.searchsorted(times[sample]), times.searchsorted(times[sample], "right")
         if end - first > 1 or sample in (0, len(times) - 1):
-            at_event = times[sample] > 0 and (end - first > 1 or not shot.is_open)
-            by_start = shooter.sensitivity(shot, sample)
+            at_event = times[sample] > 0 and (end - first > 1 or not rollout.is_open)
+            by_start = rollouts.sensitivity(rollout, sample)
             if at_event:
-                by_start = by_start + np.outer(rates[sample], _delay(shooter, shot, int(first)))
+                by_start = by_start + np.outer(rates[sample], _delay(rollouts, rollout, int(first)))
             return Motion(by_start, np.zeros(len(by_start)))
     by_start = (
-        shooter.sensitivity(shot, sample)
+        rollouts.sensitivity(rollout, sample)
         if traced is None
         else (1 - share) * traced[before] + share * traced[after]
     )
-    freedom = max(4 * (times[after] - times[before]), _TIME_FREEDOM * moment.time)
+    freedom = max(_LEAST_FREEDOM * (times[after] - times[before]), _TIME_FREEDOM * moment.time)
     return Motion(by_start, freedom * ((1 - share) * rates[before] + share * rates[after]))
 
 
-def _delay(shooter: Shooter, shot: Shot, sample: int) -> Array:
+def _delay(rollouts: Rollouts, rollout: Rollout, sample: int) -> Array:
     """d time of an event / d start, from the border that the sample before the event is on."""
-    system, x = shooter.simulator.system, shot.trace.states[sample]
-    borders = _borders(system, int(shot.trace.modes[sample]))
+    system, x = rollouts.simulator.system, rollout.trace.states[sample]
+    borders = _borders(system, int(rollout.trace.modes[sample]))
     jacobian = borders.jacobian(x)
-    rates = jacobian @ shot.trace.rates[sample]
+    rates = jacobian @ rollout.trace.rates[sample]
     slack = np.abs(jacobian) @ np.maximum(np.abs(x), system.units)
     on = (np.abs(borders(x)) <= _ON_BORDER * slack) & (rates != 0)
     if not on.any():
         return np.zeros(len(x))
-    return -jacobian[on.argmax()] @ shooter.sensitivity(shot, sample) / rates[on.argmax()]
+    return -jacobian[on.argmax()] @ rollouts.sensitivity(rollout, sample) / rates[on.argmax()]
 
 
 @lru_cache(maxsize=4096)

@@ -1,14 +1,31 @@
 """The sizes of a model's coordinates and of its time, from the model itself."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from falsbench.formulas.numeric import Array, Function
 from falsbench.model.system import State
 from falsbench.search.geometry.sets import corners
 from falsbench.search.problem import Problem
+from falsbench.simulation.meter import Meter
+
+_UNITS_TO_CROSS = 10  # in so many units of time, the fastest variable moves by its size
+_MOST_TIME_CONSTANTS = 10  # in a unit
+_UNITS_AT_REST = 10.0  # in a time of 1, where nothing moves
 
 
-def sizes_of(problem: Problem) -> Array:
+class Scales(NamedTuple):
+    sizes: Array  # of each coordinate
+    unit: float  # of time
+
+
+def scales_of(problem: Problem, simulator: Meter, rng: np.random.Generator) -> Scales:
+    start, sizes = problem.sample_init(rng), _sizes(problem)
+    return Scales(sizes, _time_unit(problem, sizes, start, simulator.run(start, 0.0).rate))
+
+
+def _sizes(problem: Problem) -> Array:
     """Of each coordinate: the width of its bounds, or else the size that it has in Init."""
     system = problem.system
     low, high = corners(system.bounds, system.coordinates)
@@ -16,14 +33,15 @@ def sizes_of(problem: Problem) -> Array:
     return np.where((high > low) & np.isfinite(high - low), high - low, np.maximum(in_init, system.units))
 
 
-def time_unit(problem: Problem, sizes: Array, start: State, rates: Array) -> float:
+def _time_unit(problem: Problem, sizes: Array, start: State, rates: Array) -> float:
     """The time in which the fastest variable moves by a tenth of its size, and at most ten time constants."""
     system = problem.system
     speeds = np.abs(rates / sizes)[: len(system.variables)]
     # Near an equilibrium the rates are no guide, but their derivatives are.
     flow = Function([system.modes[start.mode].flow[name] for name in system.coordinates], system.coordinates)
     fastest = np.abs(np.linalg.eigvals(_finite(flow.jacobian(start.x)))).max()
-    return 1 / (float(max(10 * _finite(speeds).max(), fastest / 10)) or 10.0)
+    frequency = max(_UNITS_TO_CROSS * _finite(speeds).max(), fastest / _MOST_TIME_CONSTANTS)
+    return 1 / (float(frequency) or _UNITS_AT_REST)
 
 
 def _finite(values: Array) -> Array:

@@ -15,6 +15,8 @@ from falsbench.search.geometry.sets import Piece
 
 Edge = tuple[int, int]  # the modes before and after a jump
 
+_PARALLEL = 1e-9  # by which the cosine between opposite normals may miss -1
+
 
 class Target:
     """A piece of Unsafe, or of the guard of `edge`. Margins are distances, in units of `scale`.
@@ -71,7 +73,7 @@ class Target:
     def depths(self, margins: Array, normals: Array) -> Array:
         """The most that each margin can have, with as much left for an opposite one."""
         lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
-        opposite = normals @ normals.T <= (1e-9 - 1) * lengths * lengths[:, None]
+        opposite = normals @ normals.T <= (_PARALLEL - 1) * lengths * lengths[:, None]
         return np.where(opposite, (margins + margins[:, None]) / 2, np.inf).min(axis=1, initial=np.inf)
 
 

@@ -10,12 +10,16 @@ from falsbench.errors import InputError
 from falsbench.model.system import State
 from falsbench.readers.document.reader import model_from_document
 from falsbench.search.guided import Guided
-from falsbench.search.guided.correction import Fence, correct
+from falsbench.search.guided.archive import Archive
 from falsbench.search.guided.coverage import Coverage
-from falsbench.search.guided.method import PARTS
+from falsbench.search.guided.descent import Approach, Region, Trial
+from falsbench.search.guided.method import Search
 from falsbench.search.guided.motion import motion_at
-from falsbench.search.guided.shot import Shooter
+from falsbench.search.guided.rollout import Rollouts
+from falsbench.search.guided.scales import Scales
+from falsbench.search.guided.step import Constraint, Step, gauss_newton_step
 from falsbench.search.guided.target import Target
+from falsbench.search.guided.trust_region import TrustRegion
 from falsbench.simulation.meter import SearchOver
 from falsbench.simulation.verification import verify_witness
 
@@ -29,10 +33,10 @@ def one_mode(flow, init, unsafe, **more):
 
 def aim(bench, model, x, length):
     problem, meter, _ = bench(model)
-    shooter, target = Shooter(meter), Target(problem.unsafe[0], np.ones(len(x)))
-    shot = shooter.shoot(problem.init[0], State(0, np.array(x, dtype=float)), length)
-    moment = shot.closest(target)
-    return shot, problem.init_box(problem.init[0]), target, moment, motion_at(shooter, shot, moment)
+    rollouts, target = Rollouts(meter), Target(problem.unsafe[0], np.ones(len(x)))
+    rollout = rollouts.simulate(problem.init[0], State(0, np.array(x, dtype=float)), length)
+    moment = rollout.closest(target)
+    return rollout, problem.init_box(problem.init[0]), target, moment, motion_at(rollouts, rollout, moment)
 
 
 SQUARE = {"box": {"x": [-1, 1], "y": [-1, 1]}}
@@ -40,27 +44,27 @@ DISC = {"ellipsoid": {"center": {"x": 0, "y": 0}, "semi_axes": {"x": 1, "y": 1}}
 AT_REST = {"x": 0, "y": 0}
 
 
-def test_one_correction_solves_a_linear_problem(bench):
+def test_one_step_solves_a_linear_problem(bench):
     model = one_mode({"x": 1, "y": "y"}, SQUARE, {"box": {"x": [2, 2.01], "y": [3, 3.01]}})
-    step = correct(*aim(bench, model, [0, 0.4], 3.0), radius=1.0)
+    step = gauss_newton_step(*aim(bench, model, [0, 0.4], 3.0), radius=1.0)
     assert step.distance == 0
     with pytest.raises(SearchOver):
         aim(bench, model, step.x, 3.0)
 
 
 @pytest.mark.parametrize(("init", "best"), [(SQUARE, [1, 1]), (DISC, [0.6, 0.8])])
-def test_a_correction_stays_in_init_and_goes_to_its_best_point(bench, init, best):
+def test_a_step_stays_in_init_and_goes_to_its_best_point(bench, init, best):
     model = one_mode(AT_REST, init, {"where": "3 * x + 4 * y >= 7.1"})
-    step = correct(*aim(bench, model, [0.5, 0.5], 1.0), radius=1.0)
+    step = gauss_newton_step(*aim(bench, model, [0.5, 0.5], 1.0), radius=1.0)
     assert model.system.contains(model.system.init, State(0, step.x))
     assert step.x == approx(best, abs=0.05)
 
 
-def test_a_correction_keeps_to_its_radius_and_its_fences(bench):
+def test_a_step_keeps_to_its_radius_and_its_constraints(bench):
     aimed = aim(bench, one_mode(AT_REST, SQUARE, {"where": "x + y >= 0.5"}), [0, 0], 1.0)
-    assert correct(*aimed, radius=0.1).x == approx([0.2, 0.2])
-    fenced = correct(*aimed, radius=0.5, fences=[Fence(np.array([-1.0, 0]), -0.05)])
-    assert (fenced.x[0], fenced.distance) == (approx(0.05), 0)
+    assert gauss_newton_step(*aimed, radius=0.1).x == approx([0.2, 0.2])
+    constrained = gauss_newton_step(*aimed, radius=0.5, constraints=[Constraint(np.array([-1.0, 0]), -0.05)])
+    assert (constrained.x[0], constrained.distance) == (approx(0.05), 0)
 
 
 def test_a_moment_at_a_jump_moves_with_the_jump(bench):
@@ -73,11 +77,11 @@ def test_a_moment_at_a_jump_moves_with_the_jump(bench):
     assert not motion.by_time.any()
 
 
-def test_a_prolonged_shot_is_the_longer_one(bench, builtin):
+def test_a_prolonged_rollout_is_the_longer_one(bench, builtin):
     problem, meter, rng = bench(builtin("room_heating"))
-    shooter, start = Shooter(meter), problem.sample_init(rng)
-    whole = shooter.shoot(problem.init[0], start, 3.0)
-    joined = shooter.prolong(shooter.shoot(problem.init[0], start, 1.1), 3.0)
+    rollouts, start = Rollouts(meter), problem.sample_init(rng)
+    whole = rollouts.simulate(problem.init[0], start, 3.0)
+    joined = rollouts.prolong(rollouts.simulate(problem.init[0], start, 1.1), 3.0)
     assert (joined.time, joined.edges, meter.sim_time) == (approx(3), whole.edges, approx(6))
     assert joined.trace.sensitivities[-1] == approx(whole.trace.sensitivities[-1], abs=1e-7)
 
@@ -87,7 +91,7 @@ def holds(model, tally):
     return verify_witness(model, {**model.system.describe(start), "duration": duration}).holds
 
 
-def test_it_needs_its_gates_to_pass_slits_that_the_distance_knows_nothing_of(search):
+def test_it_needs_guards_as_targets_to_pass_slits_that_the_distance_knows_nothing_of(search):
     def mode(slit, to):
         return {"flow": {"x": 1, "y": 0, "z": 0}, "transitions": [{"guard": slit, "to": to}]}
 
@@ -144,33 +148,103 @@ def test_a_large_model_carries_sensitivities_only_where_it_needs_them(search):
 def test_coverage_samples_beyond_bounds_but_within_invariants(bench):
     bounds = {"x": [-1, 1], "y": [-1, 1]}
     model = one_mode(AT_REST, SQUARE, {"where": "x >= 9"}, bounds=bounds, mode={"invariant": "y >= -2"})
-    coverage = Coverage(*bench(model), np.array([2.0, 2.0]), 1.0)
+    coverage = Coverage(*bench(model), Scales(np.array([2.0, 2.0]), 0.2))
     x, y = np.array([coverage.sample().x for _ in range(1000)]).T
     assert x.min() < -4 and x.max() > 4 and y.max() > 4 and y.min() >= -2
 
 
 def test_coverage_alone_finds_an_error_trajectory(bench, builtin):
-    coverage = Coverage(*bench(builtin("nav16")), np.array([1.0, 1, 2, 2]), 1.0)
+    coverage = Coverage(*bench(builtin("nav16")), Scales(np.array([1.0, 1, 2, 2]), 0.2))
     with pytest.raises(SearchOver):
         for _ in range(3000):
             coverage()
 
 
 def test_coverage_gets_its_share(search, builtin):
-    # Unlike shots, its segments carry no sensitivities.
+    # Unlike rollouts, its segments carry no sensitivities.
     tallies = [search(Guided(M=400, coverage=share), builtin("nav16_tight")) for share in (0, 0.3)]
     assert [tally.sensitivity_time < 0.99 * tally.sim_time for tally in tallies] == [False, True]
 
 
-@pytest.mark.parametrize("part", PARTS)
-def test_each_part_can_be_left_out_and_that_changes_the_search(part, search, builtin):
-    def costs(**settings):
-        models = map(builtin, ["room_heating", "narrow_gate"])
-        return [
-            search(Guided(M=150, **settings), model, seed).sim_time for model in models for seed in (1, 2)
-        ]
+def approaching(bench, model, x, length, **settings):
+    """A search, its target, and the closest approach of the rollout from `x`."""
+    run = Search(Guided(**settings), *bench(model))
+    rollout = run.rollouts.simulate(run.starts.problem.init[0], State(0, np.array(x, dtype=float)), length)
+    target = run.archives.unsafe[0].target
+    return run, target, Approach(rollout, rollout.closest(target))
 
-    assert costs(without=[part]) != costs()
+
+def test_a_step_is_proposed_only_where_the_start_can_help(bench):
+    model = one_mode(AT_REST, SQUARE, {"where": "x >= 1.5"})
+    run, target, best = approaching(bench, model, [0, 0], 1.0)
+    assert run.descent.propose(best, target, Region(0.25)).x == approx([0.5, 0])
+    run, target, best = approaching(bench, model, [1, 0], 1.0)
+    assert run.descent.propose(best, target, Region(0.25)) is None
+
+
+def test_a_step_is_evaluated_on_the_same_approach_and_not_on_a_nearer_one(bench):
+    model = one_mode({"x": "y + 0.1 * x", "y": "0.1 * y - x"}, SQUARE, {"where": "x >= 9"})
+    run, target, best = approaching(bench, model, [0, 0.5], 3.0)
+    trial = run.descent.evaluate(best, target, np.array([0, 1.0]))
+    assert trial.moment.time == approx(best.moment.time, abs=0.01)
+    assert trial.moment.x == approx(2 * best.moment.x, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("gain", "radius", "stalls"), [(0.5, 0.4, 0), (0.2, 0.2, 0), (0.01, 0.1, 1), (-0.1, 0.05, 1)]
+)
+def test_an_update_keeps_a_gain_and_trusts_a_model_that_kept_its_promise(bench, gain, radius, stalls):
+    run, _, best = approaching(bench, one_mode(AT_REST, SQUARE, {"where": "x >= 9"}), [0, 0], 1.0)
+    best = best._replace(moment=best.moment._replace(distance=1.0))
+    trial = Trial(best.rollout, best.moment._replace(distance=1 - gain))
+    kept, region = run.descent.update(best, Region(0.3), Step(np.zeros(2), 0.5, 0.2), trial)
+    assert (kept.moment.distance, region) == (min(1, 1 - gain), Region(radius, (), stalls))
+
+
+def test_a_small_trust_region_may_promise_less():
+    assert [TrustRegion().is_promising(radius, 0.05, 1.0) for radius in (0.5, 0.01)] == [False, True]
+
+
+@pytest.mark.parametrize(("without", "avoids"), [([], True), (["avoidance"], False)])
+def test_avoidance_steers_past_a_guard_that_spoilt_a_step(bench, without, avoids):
+    trap = {"transitions": [{"guard": "x >= 0.2 and y >= -5", "to": "a", "reset": {"y": -9}}]}
+    model = one_mode({"x": 0, "y": 1}, SQUARE, {"where": "x + y >= 3"}, mode=trap)
+    run, target, best = approaching(bench, model, [0, 0], 1.0, without=without)
+    step = run.descent.propose(best, target, Region(0.5))
+    _, region = run.descent.update(best, Region(0.5), step, run.descent.evaluate(best, target, step.x))
+    assert (run.descent.propose(best, target, region).x[0] < 0.2) == avoids
+
+
+@pytest.mark.parametrize(("without", "ratio"), [([], 100), (["reach"], 1)])
+def test_reach_makes_a_coordinate_that_the_start_hardly_moves_count_most(bench, without, ratio):
+    init, bounds = {"box": {"x": [0, 1], "y": [0, 0.01]}}, {"x": [0, 1], "y": [0, 1]}
+    model = one_mode(AT_REST, init, {"where": "x >= 2 and y >= 2"}, bounds=bounds)
+    run, target, best = approaching(bench, model, [0, 0], 1.0, without=without)
+    target = run.descent.rescale(run.descent, target, best)
+    assert target(np.array([2.0, 1.0])) == approx(ratio * target(np.array([1.0, 2.0])))
+
+
+@pytest.mark.parametrize(("rarity", "visits"), [(1, 1), (0, 21)])
+def test_rarity_favours_the_cell_that_few_rollouts_have_reached(bench, rarity, visits):
+    run, target, _ = approaching(bench, one_mode({"x": -1, "y": 0}, SQUARE, {"where": "x >= 9"}), [0, 0], 1.0)
+    archive, piece = Archive(target, np.zeros(1, int), 1.0), run.starts.problem.init[0]
+    for length in [3.0] + [1.0] * 20:
+        archive.file(run.rollouts.simulate(piece, State(0, np.zeros(2)), length))
+    assert archive.choose(1.0, rarity).visits == visits
+
+
+@pytest.mark.parametrize(("without", "resumes"), [([], True), (["memory"], False)])
+def test_memory_resumes_from_the_best_rollout_of_a_cell(bench, without, resumes):
+    model = one_mode(AT_REST, SQUARE, {"where": "x >= 9"})
+    run, _, best = approaching(bench, model, [1, 0], 1.0, without=[*without, "descent"])
+    run.archives.file(best.rollout, None)
+    assert any(run.revisit(run.archives.unsafe[0]).rollout is best.rollout for _ in range(5)) == resumes
+
+
+def test_descent_hits_what_is_too_small_for_chance(search):
+    model = one_mode(AT_REST, SQUARE, {"box": {"x": [0.3, 0.3001], "y": [0.6, 0.6001]}})
+    assert search(Guided(M=10), model).witness
+    assert not search(Guided(M=100, without=["descent"]), model).witness
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""True trajectories from Init, and where they come closest to a target."""
+"""Rollouts: true trajectories from Init, each kept with its start, its samples and its sensitivities."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from falsbench.simulation.trajectory import Jump, Status, Trace
 # With more coordinates, or with finite differences, a sensitivity is simulated only where it is needed.
 _MAX_TRACED = 12
 _SAMPLES_PER_UNIT = 500
+_JUST_BEFORE = 1e-9  # as a share of the time
 
 
 def work_of(samples: int) -> float:
@@ -28,7 +29,7 @@ def work_of(samples: int) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Shot:
+class Rollout:
     piece: Piece
     start: State
     status: Status
@@ -76,8 +77,8 @@ class Spent(Exception):
     """The search has done all the work that it may."""
 
 
-class Shooter:
-    """Simulates shots, and proposes each one that reaches Unsafe. `taken` counts them by their edges."""
+class Rollouts:
+    """Simulates rollouts, and proposes each one that reaches Unsafe. `taken` counts them by their edges."""
 
     def __init__(self, simulator: Meter, limit: float = math.inf) -> None:
         self._limit = limit
@@ -85,55 +86,59 @@ class Shooter:
         self._traces_sensitivity = (
             simulator.exact_sensitivities and len(simulator.system.coordinates) <= _MAX_TRACED
         )
-        self._latest: tuple[Shot, int, Array] | None = None
+        self._latest: tuple[Rollout, int, Array] | None = None
 
-    def shoot(self, piece: Piece, start: State, length: float) -> Shot:
+    def simulate(self, piece: Piece, start: State, length: float) -> Rollout:
         return self._noted(self._run(piece, start, length))
 
-    def prolong(self, shot: Shot, length: float) -> Shot:
-        """The shot, made `length` long if it is shorter and can go on."""
-        if not shot.is_open or length <= shot.time:
-            return shot
-        more, old = self._run(shot.piece, shot.end, length - shot.time), shot.trace
-        new = more.trace._replace(times=more.trace.times + shot.time)
+    def prolong(self, rollout: Rollout, length: float) -> Rollout:
+        """The rollout, made `length` long if it is shorter and can go on."""
+        if not rollout.is_open or length <= rollout.time:
+            return rollout
+        more, old = self._run(rollout.piece, rollout.end, length - rollout.time), rollout.trace
+        new = more.trace._replace(times=more.trace.times + rollout.time)
         if old.sensitivities is not None:
             new = new._replace(sensitivities=new.sensitivities @ old.sensitivities[-1])
         trace = Trace._make(
             None if a is None or b is None else np.concatenate([a, b[1:]])
             for a, b in zip(old, new, strict=True)
         )
-        jumps = shot.jumps + [jump._replace(time=jump.time + shot.time) for jump in more.jumps]
+        jumps = rollout.jumps + [jump._replace(time=jump.time + rollout.time) for jump in more.jumps]
         return self._noted(
-            Shot(shot.piece, shot.start, more.status, shot.time + more.time, more.end, jumps, trace)
+            Rollout(
+                rollout.piece, rollout.start, more.status, rollout.time + more.time, more.end, jumps, trace
+            )
         )
 
-    def sensitivity(self, shot: Shot, sample: int) -> Array:
-        if shot.trace.sensitivities is not None:
-            return shot.trace.sensitivities[sample]
-        if self._latest is None or self._latest[:2] != (shot, sample):
-            times = shot.trace.times
+    def sensitivity(self, rollout: Rollout, sample: int) -> Array:
+        if rollout.trace.sensitivities is not None:
+            return rollout.trace.sensitivities[sample]
+        if self._latest is None or self._latest[:2] != (rollout, sample):
+            times = rollout.trace.times
             # A simulation that ends at the time of a jump would return what holds after it.
             before_jump = sample + 1 < len(times) and times[sample + 1] == times[sample]
-            run = self.simulator.run(shot.start, times[sample] * (1 - 1e-9 * before_jump), sensitivity=True)
+            run = self.simulator.run(
+                rollout.start, times[sample] * (1 - _JUST_BEFORE * before_jump), sensitivity=True
+            )
             assert run.sensitivity is not None
-            self.work, self._latest = self.work + 1, (shot, sample, run.sensitivity)
+            self.work, self._latest = self.work + 1, (rollout, sample, run.sensitivity)
         return self._latest[2]
 
-    def _run(self, piece: Piece, start: State, length: float) -> Shot:
+    def _run(self, piece: Piece, start: State, length: float) -> Rollout:
         if self.work >= self._limit:
             raise Spent
         run = self.simulator.run(
             start, length, sensitivity=self._traces_sensitivity, trace=True, stop_at_unsafe=True
         )
         assert run.trace is not None
-        shot = Shot(piece, start, run.status, run.time, run.end, list(run.jumps), run.trace)
-        self.work += shot.work
-        return shot
+        rollout = Rollout(piece, start, run.status, run.time, run.end, list(run.jumps), run.trace)
+        self.work += rollout.work
+        return rollout
 
-    def _noted(self, shot: Shot) -> Shot:
-        self.taken.update(set(shot.edges))
+    def _noted(self, rollout: Rollout) -> Rollout:
+        self.taken.update(set(rollout.edges))
         if (sketch := self.simulator.sketch) is not None:
-            sketch.segments.append(Segment(shot.start, shot.time))
-        if shot.status is Status.UNSAFE:
-            self.simulator.propose(shot.start, shot.time)
-        return shot
+            sketch.segments.append(Segment(rollout.start, rollout.time))
+        if rollout.status is Status.UNSAFE:
+            self.simulator.propose(rollout.start, rollout.time)
+        return rollout

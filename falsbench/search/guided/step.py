@@ -9,38 +9,44 @@ from scipy.optimize import nnls
 from falsbench.formulas.numeric import Array
 from falsbench.search.geometry.curve import Moment
 from falsbench.search.guided.motion import Motion
-from falsbench.search.guided.shot import Shot
+from falsbench.search.guided.rollout import Rollout
 from falsbench.search.guided.target import Target
 
 _DEPTH = 0.2  # of the distance, by which to aim inside
-_RIDGE, _DAMPING = 1e-3, 0.3
+_MOST_DEPTH = 0.8  # of the way to the target's middle
+_RIDGE = 1e-3  # the weight on a step's length where the target is within reach
+_DAMPING = 0.3  # and what is added where it is not
+_FAINT_REACH, _LEAST_RIDGE = 10, 1e-3  # the ridge fades with a reach below one in so many, down to this share
+_NO_ROOM = 1e-3  # of the radius: so near a limit, a coordinate is on it
+_CLOSE_TO_INIT = 0.02  # of the radius: a step that misses a curved Init by less needs no further tangent
+_SLACK, _INFEASIBLE = 1e-9, 1e-14  # against rounding errors
 _CUTS = 5  # tangent planes that stand for a curved Init
 
 
-class Fence(NamedTuple):
+class Constraint(NamedTuple):
     """A limit on the change of the start: `normal @ change >= least`, which no change at all meets."""
 
     normal: Array
     least: float
 
 
-class Correction(NamedTuple):
+class Step(NamedTuple):
     x: Array
     distance: float  # predicted
     size: float  # the largest change of a coordinate, as a share of Init's width
 
 
-def correct(
-    shot: Shot,
+def gauss_newton_step(
+    rollout: Rollout,
     box: tuple[Array, Array],
     target: Target,
     moment: Moment,
     motion: Motion,
     radius: float,
-    fences: Sequence[Fence] = (),
-) -> Correction | None:
+    constraints: Sequence[Constraint] = (),
+) -> Step | None:
     """No coordinate moves by more than `radius` times its width in `box`. None if there is no model."""
-    (low, high), x, piece = box, shot.start.x, shot.piece
+    (low, high), x, piece = box, rollout.start.x, rollout.piece
     free = np.flatnonzero(high > low)
     reach = radius * (high - low)[free]
     margins, normals = target.margins(moment.x), target.normals(moment.x)
@@ -48,13 +54,13 @@ def correct(
     if not (len(free) and np.isfinite(slopes).all() and np.isfinite(margins).all()):
         return None
     length = moment.distance + target.radius
-    wanted = np.minimum(0.8 * target.depths(margins, normals), _DEPTH * length) - margins
+    wanted = np.minimum(_MOST_DEPTH * target.depths(margins, normals), _DEPTH * length) - margins
     # The unknowns are the changes of the free coordinates and of the time, each between -1 and 1.
     lower = np.append(np.maximum((low - x)[free] / reach, -1), -1)
     upper = np.append(np.minimum((high - x)[free] / reach, 1), 1)
-    fences, found = list(fences), None
+    constraints, found = list(constraints), None
     for _ in range(_CUTS):
-        limits = [(np.append(normal[free] * reach, 0), least) for normal, least in fences]
+        limits = [(np.append(normal[free] * reach, 0), least) for normal, least in constraints]
         if (step := _least_squares(slopes / length, wanted / length, lower, upper, limits)) is None:
             break
         aim = x.copy()
@@ -63,11 +69,11 @@ def correct(
             break
         step[:-1] = (inside - x)[free] / reach
         predicted = max(float(target.distance(margins + slopes @ step)), 0.0)
-        found = Correction(inside, predicted, radius * float(np.abs(step[:-1]).max()))
-        if piece.is_box or np.abs((inside - aim)[free] / reach).max() < 0.02:
+        found = Step(inside, predicted, radius * float(np.abs(step[:-1]).max()))
+        if piece.is_box or np.abs((inside - aim)[free] / reach).max() < _CLOSE_TO_INIT:
             break
         tangents = piece.cuts.jacobian(inside)
-        fences += map(Fence, tangents, -np.maximum(piece.cuts(inside) + tangents @ (x - inside), 0))
+        constraints += map(Constraint, tangents, -np.maximum(piece.cuts(inside) + tangents @ (x - inside), 0))
     return found
 
 
@@ -91,15 +97,15 @@ def _least_squares(
     table[rows + count : rows + 2 * count, :count] = -np.eye(count)
     table[rows + count : rows + 2 * count, -1] = -upper
     for row, (normal, least) in zip(table[rows + 2 * count :], limits, strict=True):
-        if 1e-9 * abs(least) < (norm := np.linalg.norm(normal)) < np.inf:
-            row[:count], row[-1] = normal / norm, least / norm - 1e-9
+        if _SLACK * abs(least) < (norm := np.linalg.norm(normal)) < np.inf:
+            row[:count], row[-1] = normal / norm, least / norm - _SLACK
     last = np.zeros(count + rows + 1)
     last[-1] = 1.0
     try:
         residual = table.T @ nnls(table.T, last)[0] - last
     except (RuntimeError, ValueError):
         return None
-    return -residual[:count] / residual[-1] if residual[-1] < -1e-14 else None
+    return -residual[:count] / residual[-1] if residual[-1] < -_INFEASIBLE else None
 
 
 def _ridge(slopes: Array, wanted: Array, lower: Array, upper: Array) -> float:
@@ -108,6 +114,6 @@ def _ridge(slopes: Array, wanted: Array, lower: Array, upper: Array) -> float:
     Out of reach it turns the step toward the gradient, which would otherwise run to a corner of the limits.
     """
     pull = np.maximum(wanted, 0) @ slopes
-    has_room = np.where(pull > 0, upper, -lower) > 1e-3
+    has_room = np.where(pull > 0, upper, -lower) > _NO_ROOM
     reach = float(np.linalg.norm((pull * has_room)[:-1]))  # the share of the distance that a step can close
-    return _RIDGE * min(1.0, 10 * reach + 1e-3) + _DAMPING * reach * max(0.0, 1 - reach)
+    return _RIDGE * min(1.0, _FAINT_REACH * reach + _LEAST_RIDGE) + _DAMPING * reach * max(0.0, 1 - reach)

@@ -1,0 +1,95 @@
+"""Guards as targets: to get through one that rollouts miss, and to keep to the right side of one."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.formulas.numeric import Array
+from falsbench.model.sets import Region
+from falsbench.model.system import System
+from falsbench.search.geometry.curve import Moment
+from falsbench.search.geometry.sets import Piece, pieces
+from falsbench.search.guided.motion import motion_at
+from falsbench.search.guided.rollout import Rollout, Rollouts
+from falsbench.search.guided.step import Constraint
+from falsbench.search.guided.target import Edge, Target
+
+_KEEP = 0.1  # of its margin, which a step may not use up
+_SAFE_DEPTH = 0.5  # of the way to a guard's middle: a step may use up all margin beyond that
+_DETOUR = 4  # so much less often is a guard tried that leads no nearer to Unsafe's mode
+_INSIDE, _OUTSIDE = 1e-8, 1e-9  # the least margin and the least distance that are off a border
+
+
+class Guards:
+    def __init__(
+        self, rollouts: Rollouts, sizes: Array, hops: NDArray[np.int64], rng: np.random.Generator
+    ) -> None:
+        self._rollouts, self._sizes, self._hops, self._rng = rollouts, sizes, hops, rng
+        self._system = rollouts.simulator.system
+        self._tries: Counter[Edge] = Counter()
+        self._targets: dict[Edge, list[Target]] = {}
+
+    def targets(self, edge: Edge) -> list[Target]:
+        if edge not in self._targets:
+            self._targets[edge] = [Target(p, self._sizes, edge) for p in _guard_pieces(self._system, edge)]
+        return self._targets[edge]
+
+    def choose(self, rollout: Rollout, needed: bool) -> Target | None:
+        """A missed guard: a rare one, and toward Unsafe. Unless `needed`, ever less often."""
+        visited, system = set(rollout.trace.modes.tolist()), self._system
+        fewest = min(self._hops[mode] for mode in visited)
+        exits = {
+            (m, system.mode_index[t.target]) for m in visited for t in system.modes[m].transitions if t.target
+        }
+
+        def familiarity(edge: Edge) -> float:
+            count = 1 + self._tries[edge] + (0 if needed else self._rollouts.taken[edge])
+            return count * (1 if self._hops[edge[1]] < fewest else _DETOUR) + self._rng.random()
+
+        if not (
+            missed := sorted(edge for edge in exits.difference(rollout.edges) if _guard_pieces(system, edge))
+        ):
+            return None
+        edge = min(missed, key=familiarity)
+        if not needed and self._rng.random() * (self._tries[edge] + self._rollouts.taken[edge]) > 1:
+            return None
+        self._tries[edge] += 1
+        return self.targets(edge)[self._rng.integers(len(self.targets(edge)))]
+
+    def aimed_jumps(self, rollout: Rollout, moment: Moment) -> list[int]:
+        """The position of the first jump by each guard that had to be aimed at, up to the moment."""
+        firsts = [rollout.edges.index(edge) for edge in dict.fromkeys(rollout.edges) if edge in self._tries]
+        return [position for position in firsts if rollout.jumps[position].time < moment.time]
+
+    def constraints_to_keep(self, rollout: Rollout, position: int) -> Iterator[Constraint]:
+        """What keeps one of the rollout's jumps inside its guard."""
+        sample = int(rollout.trace.times.searchsorted(rollout.jumps[position].time))
+        x = rollout.trace.states[sample]
+        if not (targets := self.targets(rollout.edges[position])):
+            return
+        target = min(targets, key=lambda target: float(target(x)))
+        margins, normals = target.margins(x), target.normals(x)
+        moment = Moment(0.0, rollout.jumps[position].time, x, sample, sample, 1.0)
+        slopes = normals @ motion_at(self._rollouts, rollout, moment).by_start
+        spare = margins - np.minimum(_SAFE_DEPTH * target.depths(margins, normals), (1 - _KEEP) * margins)
+        inside = target.is_limit & (margins > _INSIDE)
+        yield from map(Constraint, slopes[inside], -spare[inside])
+
+    def constraints_to_avoid(
+        self, rollout: Rollout, edge: Edge, since: float, until: float
+    ) -> Iterator[Constraint]:
+        """What keeps the rollout outside a guard that it misses in that time."""
+        for target in self.targets(edge):
+            if (moment := rollout.closest(target, since, until)) and moment.distance > _OUTSIDE:
+                away = np.minimum(target.margins(moment.x), 0) / (moment.distance + target.radius)
+                slope = away @ target.normals(moment.x) @ motion_at(self._rollouts, rollout, moment).by_start
+                yield Constraint(slope, -(1 - _KEEP) * moment.distance)
+
+
+@lru_cache(maxsize=1 << 14)
+def _guard_pieces(system: System, edge: Edge) -> list[Piece]:
+    transitions, name = system.modes[edge[0]].transitions, system.modes[edge[1]].name
+    return pieces(system, [Region(where=t.guard) for t in transitions if t.target == name])

@@ -1,0 +1,44 @@
+"""Where in Init a rollout starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from falsbench.formulas.numeric import Array
+from falsbench.model.system import State
+from falsbench.search.geometry.sets import Piece
+from falsbench.search.problem import Problem
+
+# Shares of Init's width.
+_RIM = 0.15  # so much around Init is sampled too, and moved onto its faces, where extremes often start
+_HAIR = 1e-8  # so far inside a start stays, since a face may be open
+
+
+@dataclass(frozen=True)
+class Starts:
+    problem: Problem
+    rng: np.random.Generator
+
+    def fresh(self) -> tuple[Piece, State]:
+        problem, start = self.problem, self.problem.sample_init(self.rng)
+        holds = problem.system.satisfies
+        piece = next(p for p in problem.init if start.mode in p.modes and holds(p.condition, start.x))
+        low, high = problem.init_box(piece)
+        return piece, self._moved(piece, start, _RIM * (2 * start.x - low - high))
+
+    def near(self, piece: Piece, start: State, spread: float) -> State:
+        """A random neighbour. `spread` is its standard deviation, as a share of Init's width."""
+        low, high = self.problem.init_box(piece)
+        return self._moved(piece, start, spread * (high - low) * self.rng.standard_normal(len(low)))
+
+    def at(self, piece: Piece, mode: int, x: Array) -> State | None:
+        """A point of the piece as a start: in `mode` if its invariant allows, or else in another."""
+        system = self.problem.system
+        if piece.is_box:
+            x = x + _HAIR * (np.mean(self.problem.init_box(piece), axis=0) - x)
+        return State(mode, x) if system.satisfies(system.modes[mode].invariant, x) else piece.place(x)
+
+    def _moved(self, piece: Piece, start: State, change: Array) -> State:
+        """The start changed and brought back into Init, or unchanged if that fails."""
+        x = piece.project(np.clip(start.x + change, *self.problem.init_box(piece)))
+        return (None if x is None else self.at(piece, start.mode, x)) or start
