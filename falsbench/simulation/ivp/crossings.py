@@ -21,6 +21,13 @@ _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _DIFFERENTIATE = chebyshev.chebder(np.eye(_DEGREE + 1))
 _MAX_HALVINGS = 20
+_TAIL_TERMS, _TAIL_SAFETY = 3, 10  # the last terms of a fit, times this, bound its error
+_FAR = 100  # widths of a border's band
+_ROUGH_FIT, _FINE_FIT = (
+    1e-3,
+    1e-8,
+)  # the error allowed far from the border and near it, as a share of the spread
+_NEGLIGIBLE, _NEARLY_REAL = 1e-13, 1e-3  # for the terms of a slope, and for its roots
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -58,12 +65,11 @@ def first_event(
             panels += halves
             continue
         band = branch.band(states[-1])
-        spread, tail = np.abs(series[1:]).sum(axis=0), np.abs(series[-3:]).sum(axis=0)
-        is_far = sides * series[0] - spread - 10 * tail > 100 * band
+        spread, tail = np.abs(series[1:]).sum(axis=0), np.abs(series[-_TAIL_TERMS:]).sum(axis=0)
+        is_far = sides * series[0] - spread - _TAIL_SAFETY * tail > _FAR * band
         is_resting = (sides == 0) & (np.abs(series[0]) + spread <= band)
-        is_rough = tail > np.where(is_far, 1e-3, 1e-8) * spread + band + 4 * _EPSILON * (
-            1 + np.abs(series[0])
-        )
+        rounding = 4 * _EPSILON * (1 + np.abs(series[0]))
+        is_rough = tail > np.where(is_far, _ROUGH_FIT, _FINE_FIT) * spread + band + rounding
         if halvings < _MAX_HALVINGS and is_rough.any():
             spend()
             panels += halves
@@ -82,8 +88,8 @@ def _extrema(series: Array) -> Array:
     slope = _DIFFERENTIATE @ series
     if 2 * abs(slope[0]) >= np.abs(slope).sum():
         return np.empty(0)
-    roots = chebyshev.chebroots(chebyshev.chebtrim(slope, 1e-13 * np.abs(slope).max()))
-    return roots.real[(np.abs(roots.imag) < 1e-3) & (np.abs(roots.real) < 1)]
+    roots = chebyshev.chebroots(chebyshev.chebtrim(slope, _NEGLIGIBLE * np.abs(slope).max()))
+    return roots.real[(np.abs(roots.imag) < _NEARLY_REAL) & (np.abs(roots.real) < 1)]
 
 
 def _first_among(

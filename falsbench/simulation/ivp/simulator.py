@@ -19,6 +19,8 @@ from falsbench.simulation.trajectory import Jump, Status, Trace, Trajectory
 
 _TIME_ROUNDING = 8 * float(np.finfo(float).eps)
 _UNSAFE_DEPTH = 1e-3  # how far the fastest coordinate moves on inside Unsafe, relative to its size
+_UNSAFE_SHARE = 0.01  # of the simulation's length, which it spends there at most
+_MOMENT = 0.01  # of the time so far
 _SAMPLES_PER_LONG_STEP = 4
 
 
@@ -100,7 +102,7 @@ class _Run:
     def _is_busy(self) -> bool:
         """Whether this mode was last left only a moment ago."""
         left = next((jump.time for jump in reversed(self.jumps) if jump.source == self.mode), 0.0)
-        return left > 0.99 * self.time
+        return left > (1 - _MOMENT) * self.time
 
     def _flow(self) -> Status | None:
         """Follow the present branch until it or the mode changes, or the trajectory enters Unsafe."""
@@ -198,7 +200,7 @@ class _Run:
 
     def _enter_unsafe(self) -> None:
         speed = np.abs(self.watch.branch.rate(self.x)) / np.maximum(np.abs(self.x), self.system.units)
-        stay = np.fmin(_UNSAFE_DEPTH / speed.max(), 0.01 * self.length)
+        stay = np.fmin(_UNSAFE_DEPTH / speed.max(), _UNSAFE_SHARE * self.length)
         self.is_inside_unsafe, self.length = True, min(self.length, self.time + float(stay))
 
     def _jump(self, position: int, delay: Array) -> Status | None:

@@ -19,6 +19,10 @@ _HUGE = 1e150
 _MAX_DENSE = 420  # unknowns; above it the Jacobian of the variational equation is kept sparse
 _STABILITY_PERIOD = 10
 _STIFFNESS_PERIOD = 100
+# Lengths of a step, in time constants of the fastest decay.
+_STABLE_STEP = 2.5
+_STIFF_STEP_OF_DOP853, _STIFF_STEP_OF_LSODA = 1.0, 0.2
+_STEPS_WORTH_A_CHANGE = 500  # of method, if at least so many remain
 
 
 class Step:
@@ -104,14 +108,16 @@ class Stepper:
     def _keep_stable(self, solver: integrate.OdeSolver) -> None:
         """On its longest stable steps, DOP853 swings across a limit that is only approached."""
         decay = self._branch.fastest_decay(solver.y[: self._size])
-        solver.max_step = max(2.5 / decay, solver.step_size / 10) if decay > 0 else np.inf
+        solver.max_step = max(_STABLE_STEP / decay, solver.step_size / 10) if decay > 0 else np.inf
 
     def _is_stiff(self, solver: integrate.OdeSolver) -> bool:
         """Whether a fast decay, not the motion, holds an explicit method to steps of which many remain."""
-        if isinstance(solver, integrate.Radau) or solver.t_bound - solver.t < 500 * solver.step_size:
+        left = solver.t_bound - solver.t
+        if isinstance(solver, integrate.Radau) or left < _STEPS_WORTH_A_CHANGE * solver.step_size:
             return False
         decay = self._branch.fastest_decay(solver.y[: self._size])
-        return bool(decay * solver.step_size > (1.0 if isinstance(solver, integrate.DOP853) else 0.2))
+        limit = _STIFF_STEP_OF_DOP853 if isinstance(solver, integrate.DOP853) else _STIFF_STEP_OF_LSODA
+        return bool(decay * solver.step_size > limit)
 
 
 def _advance(solver: integrate.OdeSolver) -> bool:

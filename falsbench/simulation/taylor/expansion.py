@@ -27,6 +27,13 @@ MAX_RISE = 1.5
 # Such a step is checked at its end, and at a share of it that no period is likely to divide.
 _INNER_POINT = 0.381966
 _MAX_HALVINGS = 200
+# What such a step may be off by: in tolerances for the flow, and in widths of its border for a watch.
+_FLOW_DEFECT, _WATCH_DEFECT = 100, 10
+_SHRINK = 0.8  # of a step that is too long for a curved watch
+_CUSP_STEP = 0.1 * TOLERANCE  # how far a coordinate moves across a cusp, relative to its size
+# How far one step may move the argument of exp or tanh near zero, and that of sin or cos.
+_PULSE_MOVE, _WAVE_MOVE = 8.0, 2.0
+_ROOT_MOVE = 0.9  # the share of its value by which a root may change in one step
 
 
 @inlined
@@ -66,7 +73,7 @@ def _expand_with_care(program: Program, work: Work, run: Record, mode: Record) -
     _gather_watches(program, work, mode)
     step = max(run.duration, 1.0)
     for row in range(len(work.x)):
-        step = min(step, 0.1 * TOLERANCE * work.sizes[row] / abs(work.series[row, 1]))
+        step = min(step, _CUSP_STEP * work.sizes[row] / abs(work.series[row, 1]))
     run.trusted_step = step
     return step
 
@@ -88,7 +95,7 @@ def _measure(program: Program, work: Work, run: Record, mode: Record) -> float:
             # The rows of operations are one order short, so their last two terms lie one lower.
             step = step_for(abs(p[ORDER - 1]) / size, 0.0, step)
             while abs(p[ORDER - 2]) * step ** (ORDER - 2) > TOLERANCE * size:
-                step *= 0.8
+                step *= _SHRINK
             checksum += p[ORDER - 1]
     if not math.isfinite(checksum):
         return 0.0
@@ -140,11 +147,11 @@ def _heed_functions(operations: Table, mode: Record, series: Array, step: float)
         operation = operations[position]
         argument, result = series[operation.a], series[operation.row]
         if operation.kind in (EXP, TANH):  # flat to every order until the argument comes near zero
-            p, limit = argument, max(8.0, abs(argument[0]) / 2)
+            p, limit = argument, max(_PULSE_MOVE, abs(argument[0]) / 2)
         elif operation.kind in (SIN, COS):  # high powers of these are flat between their peaks
-            p, limit = argument, 2.0
+            p, limit = argument, _WAVE_MOVE
         elif operation.kind == POWER:  # the series of a root goes on through zero, unlike the root
-            p, limit = (result, 0.9 * abs(result[0])) if result[0] != 0 else (argument, BORDER)
+            p, limit = (result, _ROOT_MOVE * abs(result[0])) if result[0] != 0 else (argument, BORDER)
         else:
             continue
         while variation(p, step) > limit:
@@ -173,13 +180,13 @@ def _meets_equations(program: Program, work: Work, mode: Record, step: float) ->
     for row in range(len(work.x)):
         form = program.forms[mode.first_form + row]
         defect = total(terms, form.first, form.end, probe, 0) - slope(series[row], step)
-        if not abs(defect) * step <= 100 * TOLERANCE * max(work.sizes[row], abs(probe[row, 0])):
+        if not abs(defect) * step <= _FLOW_DEFECT * TOLERANCE * max(work.sizes[row], abs(probe[row, 0])):
             return False
     for index in range(mode.watches):
         watch = program.watches[mode.first_watch + index]
         if watch.curved:
             height = total(terms, watch.first, watch.end, probe, 0)
-            allowed = 10 * (work.borders[index].tolerance + BORDER * abs(height))
+            allowed = _WATCH_DEFECT * (work.borders[index].tolerance + BORDER * abs(height))
             if not abs(height - value(work.polynomials[index], step)) <= allowed:
                 return False
     return True

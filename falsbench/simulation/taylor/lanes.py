@@ -44,7 +44,10 @@ class Lanes(NamedTuple):
     series: Array  # row, order, lane
     steps: Array
     times: Array  # infinite in a lane that is not under way
-    scratch: Array  # two numbers a lane
+    lower: Array  # the size of the last term but one of a step
+    upper: Array  # and of the last
+    height: Array  # of a watch above its border
+    reach: Array  # how far that can change within the step
 
 
 def drive_many(
@@ -133,7 +136,7 @@ def _cruise(program: Program, mode: Record, lanes: Lanes, batch: Batch, first: i
 @inlined
 def _choose_steps(units: Array, lanes: Lanes) -> None:
     """Steps that never rise by enough to need a check. NaN stops the lane."""
-    series, lower, upper = lanes.series, lanes.scratch[0], lanes.scratch[1]
+    series, lower, upper = lanes.series, lanes.lower, lanes.upper
     for lane in range(LANES):
         lower[lane] = upper[lane] = 0.0
     for row in range(len(units)):
@@ -147,7 +150,7 @@ def _choose_steps(units: Array, lanes: Lanes) -> None:
 
 @inlined
 def _stop_near(watch: Record, terms: Table, lanes: Lanes) -> None:
-    height, reach = lanes.scratch[0], lanes.scratch[1]
+    height, reach = lanes.height, lanes.reach
     for lane in range(LANES):
         height[lane], reach[lane] = terms[watch.first].weight, 0.0
     for position in range(watch.first + 1, watch.end):

@@ -29,8 +29,11 @@ NOW = 0
 NEXT = 1  # the side to which the flow leads
 TOUCH = 2  # NOW, but NEXT while it is still on a border on which the mode was entered
 AHEAD = 3  # NEXT, but 0 if it stays on the border for the whole of the coming step
-# How a call of the driver ends.
-DONE, LEFT_INVARIANT, ZENO, DIVERGED, UNSAFE, PAUSED, FULL = range(7)
+# The ways in which a trajectory ends.
+DONE, LEFT_INVARIANT, ZENO, DIVERGED, UNSAFE = range(5)
+PAUSED = 5  # the driver has used up its points, and returns to Python before it goes on
+FULL = 6  # the driver returns to Python for more room for jumps or samples
+ONWARD = 7  # a phase has done its part, and the trajectory goes on
 
 
 def _record(**fields: str) -> np.dtype[Any]:
@@ -92,6 +95,7 @@ RUN = _record(
     entering="?",  # no time has passed in this mode
     cause="i4",  # the watch whose root ended the last step
     crossed="?",  # the views are already those of this point
+    step="f8",  # the length for which the polynomials at this point hold
     trusted_step="f8",
     stalls="i8",
     delayed="?",  # Work.delay is that of the current instant

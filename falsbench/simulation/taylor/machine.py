@@ -114,7 +114,7 @@ class Machine:
             modes["has_functions"] | (modes["kinks"] > 0) | (curved[first + modes["watches"]] > curved[first])
         ] = 0
         series = np.zeros((*self.work.series.shape, LANES))
-        return Lanes(kernels, series, np.zeros(LANES), np.zeros(LANES), np.zeros((2, LANES)))
+        return Lanes(kernels, series, *(np.zeros(LANES) for _ in Lanes._fields[2:]))
 
     def trace(self, count: int, sensitive: bool) -> Trace:
         times, modes, states, rates, sensitivities = self.samples

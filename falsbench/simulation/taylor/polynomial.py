@@ -9,6 +9,9 @@ from falsbench.simulation.taylor.layout import ORDER
 # A turning point within this many tolerances of zero ends the step, to be judged by the tolerance there.
 _NEAR = 1e3
 _MAX_ITERATIONS = 100_000
+_ROOT_ERROR = 1e-4  # in tolerances
+# A plain departure takes at most this share of the step, and its bend at most that share of its rate.
+_BRIEF, _SLIGHT_BEND = 1e-8, 0.1
 
 
 @inlined
@@ -59,7 +62,7 @@ def departure(p: Array, end: float, tolerance: float) -> tuple[float, int]:
     The side is that of the first derivative that is not lost in the tolerance.
     """
     time = min(end, 4 * tolerance / abs(p[1]))
-    if time < 1e-8 * end and (abs(p[2]) + abs(p[3]) * time) * time < 0.1 * abs(p[1]):  # the usual case
+    if time < _BRIEF * end and (abs(p[2]) + abs(p[3]) * time) * time < _SLIGHT_BEND * abs(p[1]):
         return time, 1 if p[1] > 0 else -1
     while variation(p, time) > 8 * tolerance:
         time /= 2
@@ -96,7 +99,7 @@ def arrival(p: Array, side: int, time: float, end: float, tolerance: float) -> t
         if not time + stride <= end:
             return math.inf, False
         time += stride
-        if approaching and bend * stride * stride <= 1e-4 * tolerance:
+        if approaching and bend * stride * stride <= _ROOT_ERROR * tolerance:
             return time, True
         height, rate = value(p, time), slope(p, time)
     return time, False

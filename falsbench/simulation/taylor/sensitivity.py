@@ -8,10 +8,10 @@ import math
 
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor.compiler.kernel import call_kernel
-from falsbench.simulation.taylor.events import following_test
 from falsbench.simulation.taylor.expansion import step_for
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import NEXT, NOW, ORDER, Program, Record, Table, Variation, Work
+from falsbench.simulation.taylor.phases.events import following_test
 from falsbench.simulation.taylor.polynomial import value
 from falsbench.simulation.taylor.series import operate
 

@@ -31,6 +31,7 @@ _STATUSES = {
 }
 # An implicit method in Python pays once stability alone would force this many further steps.
 _STIFF_STEPS = 300_000
+_STABILITY_LIMIT = 3  # a step of so many time constants of the fastest decay is held back by stability
 
 
 class TaylorSimulator:
@@ -111,7 +112,9 @@ class TaylorSimulator:
         flow = self.system.modes[state.mode].flow
         names = self.system.coordinates
         jacobian: Array = Function([flow[name] for name in names], names).jacobian(state.x)
-        return bool(np.isfinite(jacobian).all() and np.linalg.eigvals(jacobian).real.min() * step < -3)
+        return bool(
+            np.isfinite(jacobian).all() and np.linalg.eigvals(jacobian).real.min() * step < -_STABILITY_LIMIT
+        )
 
     @cached_property
     def _stiff_simulator(self) -> Simulator:

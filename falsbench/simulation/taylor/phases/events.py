@@ -85,6 +85,13 @@ def enabled_transition(program: Program, work: Work, mode: Record) -> int:
 
 
 @inlined
+def enabled_by_crossing(program: Program, work: Work, run: Record, mode: Record) -> int:
+    """As `enabled_transition`, if the last step has left the views of this point; otherwise NONE."""
+    crossed, run.crossed = run.crossed, False
+    return enabled_transition(program, work, mode) if crossed else NONE
+
+
+@inlined
 def shorten_to_event(work: Work, run: Record, mode: Record, step: float) -> float:
     """The part of the step in which no watch changes its sign. Sets `run.cause` and the view AHEAD."""
     # Bounds are tight on short spans, so begin with the watch whose tangent meets its border first.

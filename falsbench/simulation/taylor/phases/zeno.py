@@ -13,12 +13,18 @@ _LAST_HOP = 1e3
 
 
 @inlined
-def is_burst(work: Work, run: Record) -> bool:
+def is_endless(work: Work, run: Record) -> bool:
+    """Asked after each jump."""
+    return _is_cycle(work, run) or _is_burst(work, run) or _is_chatter(work, run)
+
+
+@inlined
+def _is_burst(work: Work, run: Record) -> bool:
     return run.jumps > _BURST and run.time - work.jumps[run.jumps - _BURST].time <= _BURST_SHARE * run.time
 
 
 @inlined
-def is_chatter(work: Work, run: Record) -> bool:
+def _is_chatter(work: Work, run: Record) -> bool:
     """Whether the rate has nearly doubled with each of the last two doublings of the number of jumps."""
     if run.jumps % _MANY:
         return False
@@ -30,7 +36,7 @@ def is_chatter(work: Work, run: Record) -> bool:
 
 
 @inlined
-def is_cycle(work: Work, run: Record) -> bool:
+def _is_cycle(work: Work, run: Record) -> bool:
     """Whether this instant has come back to a state. Landmarks are set as in Brent's algorithm."""
     same = run.chain > 1 and run.mode == run.landmark_mode
     for row in range(len(work.x)):
@@ -45,7 +51,7 @@ def is_cycle(work: Work, run: Record) -> bool:
 @inlined
 def is_last_hop(work: Work, run: Record, mode: Record) -> bool:
     """Whether the latest jump, which also happened just before, leads to a hop within the tolerance."""
-    for index in range(mode.watches):
+    for index in range(mode.watches if run.chain else 0):
         if work.signs[NOW, index] == 0 and work.signs[NEXT, index] * work.polynomials[index, 1] < 0:
             latest, since = work.jumps[run.jumps - 1], run.time - _LAST_HOP * work.borders[index].departure
             for position in range(run.jumps - run.chain - 1, -1, -1):

@@ -1,0 +1,1 @@
+"""What the driver does at each point: judge the conditions there, then jump or step."""
