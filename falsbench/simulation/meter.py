@@ -75,6 +75,11 @@ class Meter:
     def sim_time(self) -> float:
         return self._tally.sim_time
 
+    def check_time(self) -> None:
+        """End the run if its wall time is up. A method calls this in a long computation of its own."""
+        if self._tally.witness is None and time.monotonic() > self._deadline:
+            self._stop(Stop.WALL_TIME)
+
     def run(
         self,
         start: State,
@@ -91,8 +96,7 @@ class Meter:
             self._stop(Stop.WITNESS)
         if left <= 0:
             self._stop(Stop.SIM_TIME)
-        if time.monotonic() > self._deadline:
-            self._stop(Stop.WALL_TIME)
+        self.check_time()
         if not math.isfinite(duration):
             raise ValueError(f"a simulation needs a finite duration, not {duration}")
         copies = len(start.x) + 1 if sensitivity and not self.exact_sensitivities else 1

@@ -55,6 +55,14 @@ def test_wall_time_ends_a_run():
     assert tally.simulations == 0
 
 
+def test_wall_time_ends_a_computation_that_simulates_nothing():
+    metered(wall_time=3600)[0].check_time()
+    meter, tally = metered(wall_time=-1)
+    with pytest.raises(SearchOver):
+        meter.check_time()
+    assert tally.stop == "budget.wall_time"
+
+
 def test_a_true_proposal_is_metered_and_ends_the_run():
     meter, tally = metered()
     with pytest.raises(SearchOver):
