@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, lru_cache
@@ -15,6 +16,8 @@ from falsbench.model.model import Model
 from falsbench.readers.document.reader import model_from_document, read_integrator, with_sets
 from falsbench.readers.document.yaml_tree import parse_yaml
 from falsbench.readers.entry import Entry
+
+_MAPPINGS = ("parameters", "inputs", "helpers", "data")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +35,9 @@ class ModelSource:
     unsafe: str | None = None
     integrator: str | None = None
     may_run: bool = True
+    # Of a Python model: the modules that it imports, and a hash of each other file that it reads.
+    helpers: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    data: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], run_code: bool = False) -> ModelSource:
@@ -40,12 +46,19 @@ class ModelSource:
         stored = Entry(data, "stored model").fields(known[:3], known[3:])
         stored["kind"].choice("kind of model", ("yaml", "spaceex", "python"))
         for key, entry in stored.items():
-            if not isinstance(entry.value, Mapping if key in ("parameters", "inputs") else str):
+            if not isinstance(entry.value, Mapping if key in _MAPPINGS else str):
                 raise entry.error("damaged")
+        for helper in stored["helpers"].value.values() if "helpers" in stored else ():
+            if not isinstance(helper, Mapping) or {type(helper.get(key)) for key in ("file", "text")} != {
+                str
+            }:
+                raise stored["helpers"].error("damaged")
         return cls(**{key: entry.value for key, entry in stored.items()}, may_run=run_code)
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if key != "may_run"}
+        """What the first release did not store is left out where empty, so that its digests still hold."""
+        omitted = ["may_run", *(key for key in ("helpers", "data") if not getattr(self, key))]
+        return {key: value for key, value in asdict(self).items() if key not in omitted}
 
     @property
     def runs_code(self) -> bool:
@@ -69,9 +82,10 @@ class ModelSource:
         return f"<ModelSource {self.name} {self.digest}>"
 
     def named(self) -> ModelSource:
-        """With the name that the model gives itself, unless it has one."""
-        model = _read(self) if self.runs_code else self.load()
-        named = replace(self, name=model.name)
+        """With the name that the model gives itself, unless it has one, and what its code uses."""
+        model, source = _run_python(self) if self.runs_code else (self.load(), self)
+        model = _adjusted(model, self)
+        named = replace(source, name=model.name)
         _slot(named.digest)[:] = [model]
         return named
 
@@ -92,8 +106,12 @@ def _slot(digest: str) -> list[Model]:
 
 def _read(source: ModelSource) -> Model:
     model = {"yaml": _read_yaml, "spaceex": _read_spaceex, "python": _read_python}[source.kind](source)
+    return _adjusted(model, source)
+
+
+def _adjusted(model: Model, source: ModelSource) -> Model:
     changes: dict[str, Any] = {"name": source.name} if source.name not in ("", model.name) else {}
-    if source.integrator is not None:
+    if source.integrator not in (None, model.integrator):
         changes["integrator"] = read_integrator(Entry(source.integrator, source.file, "model.integrator"))
     return replace(model, **changes) if changes else model
 
@@ -127,9 +145,24 @@ def _read_spaceex(source: ModelSource) -> Model:
 
 
 def _read_python(source: ModelSource) -> Model:
+    model, today = _run_python(source)
+    if changed := [file for file, digest in source.data.items() if today.data.get(file, digest) != digest]:
+        warnings.warn(
+            f"{source.file}: {', '.join(changed)} changed after this model was stored", stacklevel=2
+        )
+    return model
+
+
+def _run_python(source: ModelSource) -> tuple[Model, ModelSource]:
+    """The model, and its source with the helpers and the data that it used."""
+    from falsbench.readers.python.data import files_read
+    from falsbench.readers.python.helpers import Helpers
     from falsbench.readers.python.models import import_model
 
     if source.inputs:
         raise InputError(f"{source.file}: model.inputs: a Python model states its inputs in its code")
-    model = import_model(source.text, source.object, source.file, source.parameters)
-    return with_sets(model, source.init, source.unsafe, source.file)
+    helpers = Helpers(source.file, source.text, source.helpers)
+    with files_read() as files:
+        model = import_model(source.text, source.object, source.file, source.parameters, helpers)
+    used = replace(source, helpers=helpers.sources, data=helpers.data_hashes(files))
+    return with_sets(model, source.init, source.unsafe, source.file), used

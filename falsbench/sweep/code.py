@@ -1,14 +1,13 @@
 """The source code that decides a run, as a hash for each module."""
 
-import ast
 import hashlib
 import sys
 from collections.abc import Iterator, Mapping
 from functools import cache
-from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
+from falsbench.readers.python.imports import imported_names, is_installed, module_file, package_of
 from falsbench.sweep.config.catalog import PACKAGE
 from falsbench.sweep.config.components import locate
 
@@ -16,24 +15,29 @@ _ENGINE = ("formulas", "model", "readers", "simulation")  # the packages that ev
 
 
 def code_hashes(settings: Mapping[str, Any]) -> dict[str, str]:
-    """Covers the engine, and what the method and its optimizer import from their own package."""
+    """Covers the engine, and what the method and its optimizer import, apart from libraries."""
     files = dict(_engine_files())
     pending = [("falsbench.search.method", PACKAGE.parent)]
     for target in targets(settings):
         pending += _homes(target)
+    users = [folder for folder in (Path(entry).absolute() for entry in sys.path) if not is_installed(folder)]
     while pending:
         module, root = pending.pop()
-        if module.startswith("falsbench."):
-            root = PACKAGE.parent
-        if module not in files and _is_followed(module) and (path := _file(module, root)):
-            files[module] = path
-            pending += [(imported, root) for imported in _imports(module, path, root)]
+        if module in files or not _is_followed(module):
+            continue
+        for folder in [PACKAGE.parent] if module.startswith("falsbench.") else [root, *users]:
+            if path := module_file(module, folder):
+                files[module] = path
+                pending += [(imported, folder) for imported in _imports(module, path, folder)]
+                break
     return {module: _hash(path) for module, path in sorted(files.items())}
 
 
 def changed_modules(hashes: Mapping[str, str]) -> list[str]:
     """Those of falsbench's own modules that differ from `hashes` in this installation."""
-    own = {module: _file(module, PACKAGE.parent) for module in hashes if module.startswith("falsbench.")}
+    own = {
+        module: module_file(module, PACKAGE.parent) for module in hashes if module.startswith("falsbench.")
+    }
     return [module for module, path in own.items() if path is None or _hash(path) != hashes[module]]
 
 
@@ -43,12 +47,13 @@ def _engine_files() -> Iterator[tuple[str, Path]]:
         yield ".".join(parts).removesuffix(".__init__"), path
 
 
-def targets(settings: Mapping[str, Any]) -> Iterator[str]:
-    if "_target_" in settings:
-        yield settings["_target_"]
-    for value in settings.values():
-        if isinstance(value, Mapping):
-            yield from targets(value)
+def targets(settings: Any) -> Iterator[str]:
+    if isinstance(settings, Mapping):
+        if "_target_" in settings:
+            yield settings["_target_"]
+        settings = list(settings.values())
+    for value in settings if isinstance(settings, list) else ():
+        yield from targets(value)
 
 
 def _homes(target: str) -> Iterator[tuple[str, Path]]:
@@ -63,29 +68,13 @@ def _is_followed(module: str) -> bool:
     return module.partition(".")[0] != "falsbench" or module.startswith("falsbench.search.")
 
 
-def _file(module: str, root: Path) -> Path | None:
-    stem = root.joinpath(*module.split("."))
-    return next((path for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()), None)
-
-
 @cache
 def _imports(module: str, path: Path, root: Path) -> list[str]:
     """All that a module may import, also inside functions, without the libraries installed beside it."""
-    package = module if path.stem == "__init__" else module.rpartition(".")[0]
-    names = []
-    for node in ast.walk(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.level <= len(package.split(".")) * bool(package):
-            origin = resolve_name("." * node.level + (node.module or ""), package)
-            names += [origin, *(f"{origin}.{alias.name}" for alias in node.names)]
+    names = list(imported_names(path.read_bytes(), package_of(module, path)))
     if is_installed(root):
         return [name for name in names if name.partition(".")[0] in ("falsbench", module.partition(".")[0])]
     return names
-
-
-def is_installed(path: Path) -> bool:
-    return not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
 
 
 @cache

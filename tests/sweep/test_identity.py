@@ -60,15 +60,19 @@ def test_the_hash_covers_what_a_method_uses_and_no_other_method():
 def test_the_hash_follows_a_users_own_imports(tmp_path, monkeypatch):
     files = {
         "hashed/__init__.py": "from .core import search",
-        "hashed/core.py": "import numpy, falsbench, beside\ndef search(p, s, r):\n    from . import late",
+        "hashed/core.py": "import numpy, falsbench, beside, apart.inner\n"
+        "def search(p, s, r):\n    from . import late",
         "hashed/late.py": "",
         "hashed/unused.py": "",
         "beside.py": "",
+        "other_folder/apart/__init__.py": "",
+        "other_folder/apart/inner.py": "",
     }
-    (tmp_path / "hashed").mkdir()
     for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path / "other_folder")
     hashes = code_hashes({"_target_": "hashed.search"})
     del sys.modules["hashed"], sys.modules["hashed.core"]
     assert {name for name in hashes if "falsbench" not in name} == {
@@ -76,4 +80,6 @@ def test_the_hash_follows_a_users_own_imports(tmp_path, monkeypatch):
         "hashed.core",
         "hashed.late",
         "beside",
+        "apart",
+        "apart.inner",
     }

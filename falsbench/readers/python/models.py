@@ -16,6 +16,7 @@ from falsbench.model.model import Model
 from falsbench.readers.document.reader import model_from_document
 from falsbench.readers.entry import Entry
 from falsbench.readers.python.callables import convert, describe
+from falsbench.readers.python.helpers import Helpers
 
 _MODULE = "_falsbench_model"
 _REBUILD = "rebuild"  # in a model's cache: builds it again with other parameters
@@ -62,20 +63,22 @@ def black_box_model(
     return replace(model_from_document(document, name, convert=convert), black_box=simulate)
 
 
-def import_model(text: str, name: str | None, file: str, parameters: Mapping[str, Any]) -> Model:
+def import_model(
+    text: str, name: str | None, file: str, parameters: Mapping[str, Any], helpers: Helpers
+) -> Model:
     """Run a file's code and take the object called `name`: a model, or a function that returns one.
 
     `parameters` go to that function if it names them, and otherwise to the model's own `parameters`.
     """
     name, left = name or "model", dict(parameters)
-    with _running(file) as module:
+    with _running(file, helpers) as module:
         exec(compile(text, file, "exec", dont_inherit=True), vars(module))
     if name not in vars(module):
         candidates = [key for key, value in vars(module).items() if _may_give_model(value)]
         raise InputError(f"{file}: model.object: {unknown('object', name, candidates)}")
     model, taken = vars(module)[name], []
     if callable(model):
-        with _running(file, module):
+        with _running(file, helpers, module):
             taken = list(inspect.signature(model).parameters)
             model = model(**{key: left.pop(key) for key in taken if key in left})
     if not isinstance(model, Model):
@@ -118,17 +121,18 @@ def _may_give_model(value: Any) -> bool:
 
 
 @contextmanager
-def _running(file: str, module: ModuleType | None = None) -> Iterator[ModuleType]:
+def _running(file: str, helpers: Helpers, module: ModuleType | None = None) -> Iterator[ModuleType]:
     """The file's module, which meanwhile can import its neighbours. Its errors are bad input.
 
     It is not left in `sys.modules`, so its functions travel to workers by value.
     """
     module = sys.modules[_MODULE] = module or ModuleType(_MODULE)
-    module.__file__ = os.path.abspath(file)
-    folder = os.path.dirname(module.__file__)
+    vars(module).update(__file__=os.path.abspath(file), __builtins__=helpers.builtins)
+    folder = os.path.dirname(os.path.abspath(file))
     sys.path.insert(0, folder)
     try:
-        yield module
+        with helpers.running():
+            yield module
     except (Exception, SystemExit) as error:
         lines = [
             frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file

@@ -13,9 +13,10 @@ import cloudpickle
 import numpy as np
 
 from falsbench.readers.loading import snapshot
+from falsbench.readers.python.imports import is_installed
 from falsbench.readers.source import ModelSource
 from falsbench.sweep.case import Case, Outcome
-from falsbench.sweep.code import code_hashes, is_installed
+from falsbench.sweep.code import code_hashes
 from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.components import build
 from falsbench.sweep.execution.search import Search

@@ -1,0 +1,50 @@
+"""Which of a user's own modules a piece of code may import, found without running it."""
+
+import ast
+import sysconfig
+from collections.abc import Iterator
+from importlib.util import resolve_name
+from pathlib import Path
+
+_FALSBENCH = Path(__file__).resolve().parents[2]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+
+
+def imported_names(source: str | bytes, package: str = "") -> Iterator[str]:
+    """All that the source may import, also inside functions, each after the packages that hold it."""
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return  # importing it will say what is wrong
+    for node in ast.walk(tree):
+        names = []
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.level <= len(package.split(".")) * bool(package):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{origin}.{alias.name}" for alias in node.names]
+        for name in names:
+            yield from with_packages(name)
+
+
+def with_packages(module: str) -> list[str]:
+    """`a`, `a.b` and `a.b.c` for `a.b.c`."""
+    parts = module.split(".")
+    return [".".join(parts[:count]) for count in range(1, len(parts) + 1)]
+
+
+def package_of(module: str, file: Path) -> str:
+    return module if file.stem == "__init__" else module.rpartition(".")[0]
+
+
+def module_file(module: str, root: Path) -> Path | None:
+    """Its source under one entry of the search path."""
+    stem = root.joinpath(*module.split("."))
+    return next((path for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()), None)
+
+
+def is_installed(path: Path) -> bool:
+    """Part of Python, of falsbench or of a library, and so nothing that its user edits."""
+    parents = (path.resolve(), *path.resolve().parents)
+    is_library = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return is_library or _STANDARD_LIBRARY in parents or _FALSBENCH in parents
