@@ -10,7 +10,8 @@ from typing import Any
 from falsbench.errors import InputError, unknown
 
 _NOT_ARGUMENTS = ("name", "label", "_target_", "_partial_", "_convert_")
-_METHOD_ARGUMENTS = 3  # problem, simulator and rng
+# What the framework passes by position: problem, simulator and rng; or residuals, start, low and high.
+_GIVEN_BY_POSITION = {"method": 3, "optimizer": 4}
 
 
 def build(settings: Mapping[str, Any], key: str) -> Any:
@@ -18,24 +19,41 @@ def build(settings: Mapping[str, Any], key: str) -> Any:
     if not isinstance(settings.get("_target_"), str):
         raise InputError(f"{key}._target_: the config must name a class or a function, as module.name")
     arguments = {
-        name: build(value, name) if isinstance(value, Mapping) and "_target_" in value else value
-        for name, value in settings.items()
-        if name not in _NOT_ARGUMENTS
+        name: _argument(value, name) for name, value in settings.items() if name not in _NOT_ARGUMENTS
     }
-    return configure(locate(settings["_target_"], key), arguments, key)
+    target = locate(settings["_target_"], key)
+    if settings.get("_partial_") and key not in _GIVEN_BY_POSITION:
+        return partial(target, **arguments)
+    return configure(target, arguments, key)
+
+
+def _argument(value: Any, key: str) -> Any:
+    """A `_target_` is built at any depth, as Hydra's `instantiate` does."""
+    if isinstance(value, list):
+        return [_argument(item, key) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    return build(value, key) if "_target_" in value else {name: _argument(value[name], key) for name in value}
 
 
 def configure(target: Callable[..., Any], arguments: Mapping[str, Any], key: str) -> Any:
     """A class is instantiated with its settings; a function gets them as keywords."""
     _check_arguments(target, arguments, key)
     if not inspect.isclass(target):
-        return update_wrapper(partial(target, **arguments), target) if arguments else target
+        return _with_settings(target, arguments) if arguments else target
     try:
         return target(**arguments)
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(key) else f"{key}: {error}") from None
     except Exception as error:
         raise InputError(f"{key}: {target.__name__} refused its settings: {error!r}") from error
+
+
+def _with_settings(function: Callable[..., Any], settings: Mapping[str, Any]) -> Callable[..., Any]:
+    """It keeps the function's name and hooks, but its signature is that of what is left to give."""
+    bound = update_wrapper(partial(function, **settings), function)
+    del bound.__wrapped__
+    return bound
 
 
 def locate(target: str, key: str) -> Callable[..., Any]:
@@ -51,11 +69,11 @@ def locate(target: str, key: str) -> Callable[..., Any]:
     return found
 
 
-def default_settings(name: str, point: EntryPoint) -> dict[str, Any]:
+def default_settings(name: str, point: EntryPoint, key: str) -> dict[str, Any]:
     """The config of an entry point: its keyword arguments that have plain defaults."""
     target = f"{point.module}:{point.attr}"
     settings: dict[str, Any] = {"name": name, "_target_": target}
-    for parameter in _parameters(locate(target, f"entry point {name}")):
+    for parameter in _parameters(locate(target, f"entry point {name}"), key):
         if parameter.name == "optimizer":
             settings["optimizer"] = "${optimizer}"
         elif isinstance(parameter.default, bool | int | float | str | None):
@@ -63,23 +81,24 @@ def default_settings(name: str, point: EntryPoint) -> dict[str, Any]:
     return settings
 
 
-def _parameters(target: Callable[..., Any]) -> list[inspect.Parameter]:
+def _parameters(target: Callable[..., Any], key: str) -> list[inspect.Parameter]:
+    """Those that are settings. A function nested in the settings is called as its user likes."""
     parameters = list(inspect.signature(target).parameters.values())
     if inspect.isclass(target):
         return parameters
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    given = [p for p in positional[:_METHOD_ARGUMENTS] if p.default is p.empty]
+    given = positional[: _GIVEN_BY_POSITION[key]] if key in _GIVEN_BY_POSITION else []
     return [parameter for parameter in parameters if parameter not in given]
 
 
 def _check_arguments(target: Callable[..., Any], arguments: Mapping[str, Any], key: str) -> None:
-    parameters = _parameters(target)
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        return
-    names = [parameter.name for parameter in parameters]
-    if extra := [name for name in arguments if name not in names]:
+    parameters = _parameters(target, key)
+    named = [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    names = [parameter.name for parameter in named]
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+    if not takes_any and (extra := [name for name in arguments if name not in names]):
         raise InputError(f"{key}: {unknown('setting', str(extra[0]), names)}")
-    for parameter in parameters:
-        is_needed = parameter.default is parameter.empty and parameter.kind is not parameter.VAR_POSITIONAL
-        if is_needed and parameter.name not in arguments:
-            raise InputError(f"{key}.{parameter.name}: this setting needs a value")
+    if inspect.isclass(target) or key in _GIVEN_BY_POSITION:
+        for parameter in named:
+            if parameter.default is parameter.empty and parameter.name not in arguments:
+                raise InputError(f"{key}.{parameter.name}: this setting needs a value")

@@ -83,7 +83,7 @@ class Composer:
             node = OmegaConf.load(built_in(group)[name])
             ConfigStore.instance().store(name, node, group, package="_global_")
         elif name not in self.catalog.files(group):
-            settings = default_settings(name, installed(group)[name])
+            settings = default_settings(name, installed(group)[name], group)
             ConfigStore.instance().store(name, settings, group)
         return f"{group}={QuotedString(name, Quote.single).with_quotes()}"
 
