@@ -1,7 +1,7 @@
 # A YAML or SpaceEx file: model=file model.path=FILE.
 name: file
 path: null
-cfg: null  # SpaceEx settings; by default the .cfg of the same name, else the folder's only one
+cfg: null  # SpaceEx settings: a file, or none; null looks for the model's own .cfg beside it
 parameters: {}
 inputs: {}
 init: null  # a condition that replaces Init

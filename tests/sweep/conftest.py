@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -50,7 +51,12 @@ def start(tmp_path):
     def start(*words):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         command = [sys.executable, "-m", "falsbench", *words]
-        processes.append(subprocess.Popen(command, cwd=tmp_path, start_new_session=True, **pipes))
+        # A shell's background job ignores Ctrl-C, and its children would inherit that, but not a handler.
+        inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            processes.append(subprocess.Popen(command, cwd=tmp_path, start_new_session=True, **pipes))
+        finally:
+            signal.signal(signal.SIGINT, inherited)
         return processes[-1]
 
     yield start

@@ -15,6 +15,7 @@ from __future__ import annotations
 import json
 import os
 import re
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,9 @@ from falsbench.sweep.storage.record import FORMAT, Record, is_sound
 if TYPE_CHECKING:
     from falsbench.model.model import Model
     from falsbench.readers.source import ModelSource
+
+# Seconds to wait before each new try to rename a file, about five in all.
+_RENAME_PAUSES = tuple(0.01 * 2**count for count in range(9))
 
 
 class Store:
@@ -53,7 +57,7 @@ class Store:
                 file.write(json.dumps(content).encode() + b"\n")
                 file.flush()
                 os.fsync(file.fileno())  # or a power cut could leave the name without the content
-            draft.replace(path)
+            _rename(draft, path)
         except BaseException:
             with suppress(OSError):
                 draft.unlink()
@@ -104,6 +108,16 @@ def open_results(folder: str | os.PathLike[str], *, may_be_starting: bool = Fals
     if not isinstance(experiment, dict) and (folder / "experiment.json").exists():
         damaged.append("experiment.json")
     return Results(folder, records, damaged, experiment if isinstance(experiment, dict) else None)
+
+
+def _rename(draft: Path, path: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has either file open."""
+    for pause in _RENAME_PAUSES:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause)
+    draft.replace(path)
 
 
 def _name(identity: str, seed: int) -> str:

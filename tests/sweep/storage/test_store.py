@@ -80,6 +80,26 @@ def test_export_works_before_the_first_run_has_ended(command, folder):
     assert command("export", folder) == (0, "", "")
 
 
+@pytest.mark.parametrize("refusals", [3, 1000])
+def test_a_refused_rename_is_tried_again_for_a_while(tmp_path, monkeypatch, refusals):
+    pauses, rename = [], Path.replace
+
+    def held_open(draft, path):
+        if len(pauses) < refusals:
+            raise PermissionError("the file is being used by another process")
+        return rename(draft, path)
+
+    monkeypatch.setattr(Path, "replace", held_open)
+    monkeypatch.setattr("time.sleep", pauses.append)
+    if refusals == 3:
+        Store(tmp_path).write("note", {"a": 1})
+        assert Store(tmp_path).read("note") == {"a": 1} and len(pauses) == 3
+    else:
+        with pytest.raises(PermissionError):
+            Store(tmp_path).write("note", {"a": 1})
+        assert 1 < sum(pauses) < 10 and not list(tmp_path.iterdir())
+
+
 def test_verify_fails_on_a_false_witness(command, folder):
     edit(folder, witness={"mode": "rising", "state": {"x": 0.5}, "duration": 2.0})
     answer = command("verify", folder)
