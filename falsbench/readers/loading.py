@@ -33,6 +33,7 @@ def load_model(
 ) -> Model:
     """A built-in model, a YAML file, a SpaceEx file with its `cfg`, or `FILE.py[:OBJECT]`.
 
+    `cfg="none"` reads a SpaceEx file without the cfg that lies beside it.
     `init` and `unsafe` are conditions that replace the model's sets. A parameter takes a number or a range.
     """
     overrides = {"parameters": parameters, "inputs": inputs, "init": init, "unsafe": unsafe}
@@ -102,8 +103,13 @@ def _files(given: Mapping[str, Entry]) -> ModelSource:
     from falsbench.readers.spaceex import find_cfg
 
     source = ModelSource("spaceex", read_bytes(path).decode("latin-1"), file, own_name)
-    cfg = _path(given["cfg"]) if "cfg" in given else find_cfg(path)
+    cfg = _named_cfg(given["cfg"]) if "cfg" in given else find_cfg(path)
     return source if cfg is None else replace(source, cfg=read_text(cfg), cfg_file=str(cfg))
+
+
+def _named_cfg(entry: Entry) -> Path | None:
+    """The word `none` asks for no cfg at all. A file of that name is `./none`."""
+    return None if isinstance(entry.value, str) and entry.value.lower() == "none" else _path(entry)
 
 
 def _path(entry: Entry) -> Path:

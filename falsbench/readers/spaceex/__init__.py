@@ -2,7 +2,7 @@
 
 `reader` leads through the steps. `files` parses the text, and `network` unfolds the components into automata.
 `constants`, `sets` and `new_init` read the cfg's conditions. `composition` multiplies the automata, and
-`translation` makes modes of the product, with `signals` for inputs and outputs and `firing` for transitions.
+`translation` makes modes of the product.
 """
 
 from falsbench.readers.spaceex.files.settings import find_cfg

@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 
 from falsbench.formulas.calculus import linear
-from falsbench.formulas.condition import And, Atom, Condition, all_of, atoms, compare, rewrite
+from falsbench.formulas.condition import And, Atom, Condition, Or, all_of, atoms, compare, rewrite
 from falsbench.formulas.expression import Expr, add, substitute, symbol, symbols
-from falsbench.formulas.intervals import Box
+from falsbench.formulas.intervals import Box, is_empty
 
 
 def conjuncts(condition: Condition) -> tuple[Condition, ...]:
@@ -53,6 +53,21 @@ def without(condition: Condition, dropped: Iterable[Condition]) -> Condition:
 
 def is_bounded(box: Box, name: str) -> bool:
     return name in box and all(map(math.isfinite, box[name]))
+
+
+def never_holds(condition: Condition) -> bool:
+    """True only if there is surely no solution. Unlike `is_empty`, it never multiplies disjunctions."""
+    if isinstance(condition, Or):
+        return all(map(never_holds, condition.parts))
+    plain = [part for part in conjuncts(condition) if isinstance(part, Atom)]
+    choices = [part for part in conjuncts(condition) if isinstance(part, Or)]
+    return is_empty(all_of(plain)) or any(
+        all(never_holds(all_of([*plain, option])) for option in choice.parts) for choice in choices
+    )
+
+
+def is_strict(condition: Condition) -> bool:
+    return any(atom.relation == ">" for atom in atoms(condition))
 
 
 def within(box: Box) -> Condition:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from falsbench.formulas.condition import FALSE, all_of, any_of, compare, negate
+from falsbench.formulas.condition import all_of, any_of, compare, negate
 from falsbench.formulas.expression import symbol
 from falsbench.formulas.intervals import enclose, is_empty
 from falsbench.readers.spaceex.algebra import conjuncts, names_in, within
@@ -16,7 +16,10 @@ def keep_constants(new: LocatedSet, old: LocatedSet, constants: Collection[str])
     """A constant that the new Init does not mention keeps its value or range."""
     mentioned, box = set(names_in(new.condition)), enclose(old.condition) or {}
     kept = {name: interval for name, interval in box.items() if name in constants and name not in mentioned}
-    return replace(new, condition=all_of([new.condition, within(kept)]))
+    # A box forgets strict ends, gaps, and ties between constants.
+    ranged = {name for name, (low, high) in kept.items() if low < high}
+    finer = (part for part in conjuncts(old.condition) if ranged.issuperset(names_in(part)))
+    return replace(new, condition=all_of([new.condition, within(kept), *finer]))
 
 
 def keep_locations(
@@ -26,7 +29,8 @@ def keep_locations(
     tests, parts = {}, [new.condition]
     for instance in old.tests:
         locations = automata[instance].locations
-        first = [each for each in locations if old.given(old.condition, instance, each.name) != FALSE]
+        admitted = old.admitted(instance, (each.name for each in locations))
+        first = [each for each in locations if each.name in admitted]
         if len(first) == len(locations):
             continue
         inside = any_of(

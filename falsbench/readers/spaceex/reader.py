@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from falsbench import limits
@@ -12,7 +13,7 @@ from falsbench.formulas.intervals import Box, enclose, hull
 from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.model.sets import Region
-from falsbench.readers.spaceex.algebra import is_bounded, names_in
+from falsbench.readers.spaceex.algebra import is_bounded, is_strict, names_in, never_holds
 from falsbench.readers.spaceex.composition import compose, driven_names
 from falsbench.readers.spaceex.constants import chosen_ranges, settle
 from falsbench.readers.spaceex.files.markup import Element, read_markup
@@ -23,8 +24,8 @@ from falsbench.readers.spaceex.network.instances import system_of, unfold
 from falsbench.readers.spaceex.network.naming import Names
 from falsbench.readers.spaceex.new_init import keep_constants, keep_locations
 from falsbench.readers.spaceex.sets import LocatedSet, parse_set
-from falsbench.readers.spaceex.signals import make_inputs
-from falsbench.readers.spaceex.translation import Translation
+from falsbench.readers.spaceex.translation.modes import Translation
+from falsbench.readers.spaceex.translation.signals import make_inputs
 
 
 def read_spaceex(
@@ -50,7 +51,11 @@ def read_spaceex(
     initially, new_init = system.parse(settings.get("initially")), system.parse(_override(init, "init"))
     start = new_init or initially
     if start is None:
-        lack = f"{xml_name}: there is no cfg file" if cfg is None else f"{cfg_name}: `initially` is missing"
+        lack = (
+            f"{xml_name}: there is no cfg file in use"
+            if cfg is None
+            else f"{cfg_name}: `initially` is missing"
+        )
         raise InputError(f"{lack}, so the model has no Init; give model.cfg= (or --cfg), or model.init=")
     if initially and new_init:
         start = keep_constants(new_init, initially, system.constants)
@@ -63,19 +68,20 @@ def read_spaceex(
     if initially and new_init and not new_init.tests:
         start = keep_locations(start, initially, automata, free, notes)
     in_sets = [each for located in (start, forbidden) if located for each in names_in(located.condition)]
-    composites = compose(automata, start, free, xml_name)
-    translation = Translation(composites, system.unvalued, free, system.constants, in_sets)
+    composites = compose(automata, start, free, xml_name, notes)
+    horizon = read_horizon(settings.get("time-horizon"))
+    timed_inputs = partial(make_inputs, timings=inputs or {}, horizon=horizon)
+    translation = Translation(composites, system.unvalued, free, system.constants, in_sets, timed_inputs)
     if not translation.variables:
         raise InputError(f"{xml_name}: the system {system.name!r} has no state variable")
 
-    horizon = read_horizon(settings.get("time-horizon"))
     model = Model(
         name=name,
         variables=translation.variables,
         modes=translation.modes,
         init=translation.regions(start),
         unsafe=(translation.regions(forbidden) or (Region(where=FALSE),)) if forbidden else (),
-        inputs=make_inputs(translation.ranges, inputs or {}, horizon),
+        inputs=translation.inputs,
         parameters=system.values,
         horizon=horizon,
         description=f"The SpaceEx component {system.name}",
@@ -84,7 +90,8 @@ def read_spaceex(
     _require_clock(model, starts)
     if system.network.unmapped:
         notes.append(f"Parameters that no bind maps are local: {listed(system.network.unmapped)}.")
-    return replace(model, notes=(*translation.notes(), *_notes_on_sets(model, starts), *notes))
+    on_cfg = _notes_on_cfg(model, None if cfg is None else cfg_name)
+    return replace(model, notes=(*on_cfg, *translation.notes(), *_notes_on_sets(model, starts), *notes))
 
 
 class _System:
@@ -151,6 +158,7 @@ def _start_box(model: Model, place: str) -> Box:
         for region in model.init
         for mode in ([model.modes[region.mode]] if region.mode else model.modes.values())
         if (box := enclose(all_of([region.where, mode.invariant]), region.box)) is not None
+        and not (is_strict(both := all_of([region.condition, mode.invariant])) and never_holds(both))
     ]
     if not boxes:
         raise InputError(f"{place}: Init is empty: no state in it meets the invariant of its location")
@@ -167,6 +175,16 @@ def _require_clock(model: Model, starts: Box) -> None:
         for mode in model.modes.values()
     ):
         raise InputError(f"inputs.{stepped[0]}: pieces need the variable t to be the time since the start")
+
+
+def _notes_on_cfg(model: Model, file: str | None) -> Iterator[str]:
+    yield "No cfg file is in use." if file is None else f"The cfg file in use is {file}."
+    if model.horizon is not None and any(mode.transitions for mode in model.modes.values()):
+        yield (
+            f"In SpaceEx, time-horizon = {model.horizon:g} bounds the stay in each location. Here it bounds "
+            "the whole run, for the methods that need a horizon: they miss a counterexample that takes "
+            "longer in all, unless you raise method.T."
+        )
 
 
 def _notes_on_sets(model: Model, starts: Box) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from falsbench import limits
@@ -36,6 +36,10 @@ class LocatedSet:
     def given(self, condition: Condition, instance: int, location: str) -> Condition:
         asked = self.tests.get(instance, {})
         return replaced(condition, {test: const(wanted == location) for test, wanted in asked.items()})
+
+    def admitted(self, instance: int, locations: Iterable[str]) -> list[str]:
+        """The locations of an instance that the set does not rule out."""
+        return [each for each in locations if self.given(self.condition, instance, each) != FALSE]
 
     def at(self, locations: Sequence[str]) -> Condition:
         condition = self.condition

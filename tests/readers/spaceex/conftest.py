@@ -1,14 +1,24 @@
+from contextlib import suppress
+from dataclasses import replace
 from xml.sax.saxutils import escape
 
 import pytest
 
 from falsbench.readers.spaceex import read_spaceex
+from falsbench.simulation.meter import Budget, Meter, SearchOver, Tally
+from falsbench.simulation.simulator import simulator_for
 
-_KINDS = {"const": 'dynamics="const"', "label": 'type="label"', "local": 'local="true"'}
+_KINDS = {
+    "const": 'dynamics="const"',
+    "label": 'type="label"',
+    "local": 'local="true"',
+    "own": 'controlled="true"',
+    "foreign": 'controlled="false"',
+}
 
 
 class SpaceEx:
-    """Writes small SpaceEx files. A parameter is `NAME`, then any of `:const`, `:label` and `:local`."""
+    """Writes small SpaceEx files. A parameter is `NAME`, then any of the `_KINDS`, each after a colon."""
 
     @staticmethod
     def component(name, params, *body):
@@ -49,6 +59,20 @@ class SpaceEx:
 
     def single(self, params, *body, **settings):
         return self.network(self.component("sys", params, *body), **settings)
+
+    @staticmethod
+    def witness(model, state, mode, integrator="taylor", inputs=None):
+        """The time at which the meter accepts this start as a counterexample, or None."""
+        tally = Tally()
+        meter = Meter(simulator_for(replace(model, integrator=integrator)), Budget(), tally)
+        with suppress(SearchOver):
+            meter.propose(model.system.state(state, mode, inputs), model.horizon)
+        return tally.witness and tally.witness.duration
+
+    @staticmethod
+    def remarks(model):
+        """The notes, but for those on the cfg file."""
+        return [note for note in model.notes if "cfg file" not in note and "time-horizon" not in note]
 
 
 @pytest.fixture(scope="session")

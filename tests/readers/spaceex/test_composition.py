@@ -48,9 +48,12 @@ def test_only_reachable_locations_are_composed(timers):
     assert len(timers(range(1, 41)).modes) == 2  # of 2^40
 
 
-@pytest.mark.parametrize("settings", [{}, {"initially": "t0.c == 0"}])
-def test_a_product_past_the_limit_is_refused(timers, settings):
-    with pytest.raises(InputError, match=r"m\.xml: more than 4,096 locations"):
+@pytest.mark.parametrize(
+    ("settings", "advice"),
+    [({}, "40 instances switch"), ({"initially": "loc(t0) == wait"}, ".* one first location for: t1, t2")],
+)
+def test_a_product_past_the_limit_is_refused_with_advice_that_applies(timers, settings, advice):
+    with pytest.raises(InputError, match=rf"m\.xml: more than 4,096 locations .*; {advice}"):
         timers(range(1, 41), "go:label:local", **settings)
 
 
@@ -98,3 +101,46 @@ def test_instances_that_contradict_each_other_are_refused(sx, rate, value, what)
     ]
     with pytest.raises(InputError, match=f"in b: its {what} for x contradicts the one at .* in a"):
         sx.network(part, sx.component("sys", "x go:label", *binds), initially="x == 0")
+
+
+@pytest.fixture
+def house(sx):
+    """At time 1 a guest assigns x, which the host declares too."""
+
+    def read(declared, flow, value=7, answer=None):
+        label = "" if answer is None else "go"
+        edges = [] if answer is None else [sx.transition("still", "still", "", answer, label)]
+        host = sx.component("host", f"{declared} go:label", sx.location("still", flow), *edges)
+        guest = sx.component(
+            "guest",
+            "x:foreign c go:label",
+            sx.location("before", "c' == 1", "c <= 1"),
+            sx.location("after", "c' == 1"),
+            sx.transition("before", "after", "c >= 1", f"x := {value}", label),
+        )
+        binds = sx.bind("host", "a", x="x", go="go"), sx.bind("guest", "b", x="x", c="c", go="go")
+        system = sx.component("sys", "x c go:label", *binds)
+        initially = "loc(b) == before & x == 0 & c == 0"
+        return sx.network(host, guest, system, initially=initially, forbidden="loc(b) == after")
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("arguments", "fires", "note"),
+    [
+        (("x:own", "x' == 0"), False, "controls and leaves as it is: x in a"),
+        (("x:own", ""), False, "x in a"),
+        (("x", "x' == 0"), False, "x in a"),
+        (("x:own", "x' == 0", "c - 1"), True, "x in a"),  # the value that x has already
+        (("x:own", "x' == 0", 7, ""), False, "x in a"),
+        (("x:own", "x' == 0", 7, "x := 7"), True, None),
+        (("x:foreign", "x' == 0", 7, "x' == x"), False, "x in a"),
+        (("x:foreign", "x' == 0"), True, None),
+        (("x", ""), True, "another instance may assign them: x in a"),
+    ],
+)
+def test_only_its_controller_changes_a_variable(sx, house, arguments, fires, note):
+    model = house(*arguments)
+    assert (sx.witness(model, [0, 0], "before") is not None) == fires
+    assert [note in each for each in model.notes if "controlled" in each] == ([True] if note else [])

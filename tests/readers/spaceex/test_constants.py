@@ -66,3 +66,9 @@ def test_a_search_without_forbidden_asks_for_unsafe(ramp):
     with pytest.raises(InputError, match=r"model\.unsafe="):
         Problem(ramp())
     assert Problem(ramp(unsafe="x > 3 and t < 1")).system.coordinates == ("x", "t")
+
+
+def test_a_new_init_keeps_strict_limits_and_ties_of_constants(ramp):
+    system = ramp("x == 0 & 0 < a <= 2 & 0 <= b <= 2 & a <= b", init="x == 1").system
+    starts = [system.state([1, a, b]) for a, b in ((1, 2), (0, 2), (2, 1))]
+    assert [system.contains(system.init, start) for start in starts] == [True, False, False]

@@ -96,6 +96,10 @@ def test_toy_safe_ends_before_its_forbidden_set():
     assert (end.status, end.state[0]) == ("left_invariant", approx(10))
 
 
+def test_toy_networks_controller_switches_the_inputs_of_its_plant_off():
+    assert run(model_named("toy_network"), 1).jumps == [(approx(0.01), "impulse", "off")]
+
+
 def test_inputs():
     assert {name: each.range for name, each in model_named("motor").inputs.items()} == {
         "u1": (0.16, 0.3),

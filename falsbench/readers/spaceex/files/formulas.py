@@ -44,14 +44,14 @@ def flow(source: Text, names: Mapping[str, Expr], constants: Collection[str]) ->
 
 
 def assignment(source: Text, names: Mapping[str, Expr], constants: Collection[str]) -> dict[str, Expr]:
-    """The new values by variable, without those that stay as they are."""
+    """The new values by variable."""
     with at(source.place):
         values: dict[str, Expr] = {}
         for part in _equations(source.text):
             name, value = _solved(part, _ASSIGNMENT, names)
             if not (value is names[name] and _is_constant(value, constants)):
                 _give(values, name, value, names, constants)
-        return {name: value for name, value in values.items() if value is not symbol(name)}
+        return values
 
 
 def _is_constant(meaning: Expr, constants: Collection[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
@@ -21,17 +22,34 @@ _QUOTES = str.maketrans("“”„", '"""')
 
 
 def find_cfg(xml_path: str | Path) -> Path | None:
-    """The cfg of the same name, else the folder's only one; None if the folder has none."""
+    """The cfg of the same name, else the folder's only one, unless that is another model's."""
     xml = Path(xml_path)
-    # Hidden files are not candidates: macOS leaves a `._NAME.cfg` beside each file that it copies.
-    found = sorted(path for path in xml.parent.glob("*.[cC][fF][gG]") if not path.name.startswith("."))
-    found = [path for path in found if path.stem == xml.stem] or found
+    cfgs = _beside(xml, ".cfg")
+    found = [cfg for cfg in cfgs if cfg.stem == xml.stem]
+    found = found or [cfg for cfg in cfgs if _plain_stem(cfg) == _plain_stem(xml)] or cfgs
+    # SpaceEx's flattening writes the same model again, as NAME_flattened.xml.
+    own = {_plain_stem(xml), _plain_stem(xml).partition("_flattened")[0]}
+    others = {_plain_stem(other) for other in _beside(xml, ".xml")} - own
+    if all(_plain_stem(cfg) in others for cfg in found):
+        return None
     if len(found) > 1:
         names = listed(path.name for path in found)
         raise InputError(
-            f"{xml}: several cfg files could be meant ({names}); name one with model.cfg= or --cfg"
+            f"{xml}: several cfg files could be meant ({names}); name one with model.cfg= or --cfg, "
+            "or give it as none"
         )
-    return found[0] if found else None
+    return found[0]
+
+
+def _beside(xml: Path, suffix: str) -> list[Path]:
+    # Hidden files do not count: macOS leaves a `._NAME.cfg` beside each file that it copies.
+    visible = (path for path in xml.parent.glob("*") if not path.name.startswith("."))
+    return sorted(path for path in visible if path.suffix.lower() == suffix and path.is_file())
+
+
+def _plain_stem(path: Path) -> str:
+    """As the file systems of Windows and macOS compare names."""
+    return unicodedata.normalize("NFC", path.stem).casefold()
 
 
 def read_settings(cfg: str, name: str, notes: list[str]) -> dict[str, Text]:

@@ -17,7 +17,7 @@ class Edge:
     target: int
     label: str | None
     guard: Condition
-    reset: Mapping[str, Expr]
+    reset: Mapping[str, Expr]  # as written, even where it says that a variable keeps its value
     urgent: bool
     place: str
 
@@ -34,8 +34,11 @@ class Location:
 
 @dataclass(frozen=True, eq=False)
 class Automaton:
+    name: str
     locations: list[Location]
     alphabet: frozenset[str]
+    controlled: frozenset[str]  # these change in a jump only if this automaton takes part and assigns them
+    unmarked: frozenset[str]  # these lack the attribute `controlled`, and have no flow here to stand for it
 
 
 def name_of(location: Element) -> str:
@@ -73,4 +76,8 @@ def parse_automaton(instance: Instance, constants: Collection[str]) -> Automaton
                 f"{element.place}: {owner}",
             )
         )
-    return Automaton(locations, frozenset(instance.labels.values()))
+    # Published models leave `controlled` out where an instance only reads what another one assigns.
+    unmarked = instance.marked(None)
+    flowing = unmarked.intersection(name for location in locations for name in location.flow or ())
+    alphabet = frozenset(instance.labels.values())
+    return Automaton(instance.name, locations, alphabet, instance.marked(True) | flowing, unmarked - flowing)

@@ -30,6 +30,12 @@ class Instance:
     def name(self) -> str:
         return self.path or self.component["id"]
 
+    def marked(self, controlled: bool | None) -> frozenset[str]:
+        """The variables whose attribute `controlled` has this value; None for those that lack it."""
+        params = (param for param in self.component.all("param") if not _is_label(param))
+        meanings = (self.names[param["name"]] for param in params if _controlled(param) is controlled)
+        return frozenset(meaning.data for meaning in meanings if meaning.op == "symbol")
+
 
 @dataclass
 class Network:
@@ -74,6 +80,10 @@ def _is_label(param: Element) -> bool:
 
 def _is_local(param: Element) -> bool:
     return param.choice("local", "false", "true") == "true"
+
+
+def _controlled(param: Element) -> bool | None:
+    return param.choice("controlled", "true", "false") == "true" if "controlled" in param.attributes else None
 
 
 def _is_constant(param: Element) -> bool:

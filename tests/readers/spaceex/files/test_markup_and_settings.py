@@ -47,13 +47,13 @@ def content(model):
         model.unsafe,
         model.parameters,
         model.horizon,
-        model.notes,
+        model.notes[1:],  # the first names the cfg file
     )
 
 
 def test_the_clean_files(sx):
     model = sx.read(XML, CFG)
-    assert (model.variables, model.parameters, model.horizon, model.notes) == (("é",), {"k": 2}, 5, ())
+    assert (model.variables, model.parameters, model.horizon, sx.remarks(model)) == (("é",), {"k": 2}, 5, [])
     assert (model.init[0].box, model.modes["on"].flow["é"].data) == ({"é": (0, 1)}, 2)
 
 
@@ -130,7 +130,7 @@ def test_mistakes_in_the_cfg(sx, old, new, message):
 
 
 def test_what_is_ignored_is_noted(sx):
-    notes = sx.read(XML.replace("bezier", "priority"), CFG + "colour = red").notes
+    notes = sx.remarks(sx.read(XML.replace("bezier", "priority"), CFG + "colour = red"))
     assert ["'priority'" in notes[0], "colour" in notes[1]] == [True, True]
 
 
@@ -220,6 +220,46 @@ def test_finding_the_cfg(tmp_path):
     assert horizon(cfg=tmp_path / "b.cfg") == 6
     save("tank.cfg", CFG.replace("= 5", "= 7"))
     assert horizon() == 7
+
+
+@pytest.fixture
+def folder(tmp_path):
+    def fill(*names):
+        for name in names:
+            (tmp_path / name).write_text(XML if name.lower().endswith(".xml") else CFG, encoding="utf-8")
+        return tmp_path / names[0]
+
+    return fill
+
+
+@pytest.mark.parametrize(
+    "others", [["pipe.xml", "pipe.cfg"], ["Pipe.XML", "pipe.cfg"], ["a.xml", "a.cfg", "b.xml", "b.cfg"]]
+)
+def test_another_models_cfg_is_not_borrowed(folder, others):
+    xml = folder("tank.xml", *others)
+    with pytest.raises(InputError, match=r"there is no cfg file.*model\.cfg="):
+        load_model(xml)
+    model = load_model(xml, init="é == 0 & k == 1")
+    assert (model.unsafe, model.notes[0]) == ((), "No cfg file is in use.")
+    assert load_model(xml, cfg=xml.with_name(others[1])).unsafe
+
+
+def test_a_flattened_model_shares_the_cfg_of_its_original(folder):
+    assert load_model(folder("tank_flattened.xml", "tank.xml", "tank.cfg")).horizon == 5
+
+
+@pytest.mark.parametrize("word", ["none", "None"])
+def test_the_cfg_can_be_turned_off(folder, word):
+    model = load_model(folder("tank.xml", "tank.cfg"), cfg=word, init="é == 0 & k == 1")
+    assert (model.unsafe, model.horizon, model.notes) == ((), None, ("No cfg file is in use.",))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warned"), [("", "", True), ("= 5", "= -1", False), ("é &gt;= 4", "false", False)]
+)
+def test_the_horizon_is_warned_of_where_a_run_can_jump(sx, old, new, warned):
+    notes = sx.read(XML.replace(old, new), CFG.replace(old, new)).notes
+    assert any("time-horizon = 5 bounds the stay in each location" in note for note in notes) == warned
 
 
 PIECES = st.sampled_from(

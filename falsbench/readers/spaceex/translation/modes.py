@@ -1,19 +1,31 @@
 """From composite locations, whose transitions may fire, to modes, whose transitions must."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from falsbench.errors import InputError
-from falsbench.formulas.condition import FALSE, Atom, Condition, all_of
-from falsbench.formulas.expression import ZERO, Expr, substitute, symbols
+from falsbench.formulas.calculus import linear
+from falsbench.formulas.condition import FALSE, Atom, Condition, all_of, compare
+from falsbench.formulas.expression import ZERO, Expr, add, substitute, symbols
+from falsbench.formulas.intervals import Box
 from falsbench.model.automaton import Mode, Transition
+from falsbench.model.inputs import Input
 from falsbench.model.sets import Region
-from falsbench.readers.spaceex.algebra import compared, conjuncts, names_in, replaced, without
+from falsbench.model.strictness import StrictMode
+from falsbench.readers.spaceex.algebra import (
+    compared,
+    conjuncts,
+    is_strict,
+    names_in,
+    never_holds,
+    replaced,
+    without,
+)
 from falsbench.readers.spaceex.composition import Composite, Jump, Key
 from falsbench.readers.spaceex.files.places import listed
-from falsbench.readers.spaceex.firing import is_forced
 from falsbench.readers.spaceex.sets import LocatedSet, regions
-from falsbench.readers.spaceex.signals import eliminate, implied_limits, input_ranges
+from falsbench.readers.spaceex.translation.firing import branching, is_forced
+from falsbench.readers.spaceex.translation.signals import eliminate, implied_limits, input_ranges
 
 
 def _expressions(composite: Composite) -> Iterator[Expr]:
@@ -34,11 +46,14 @@ class Translation:
         free: Collection[str],
         constants: Collection[str],
         in_sets: Collection[str],
+        make_inputs: Callable[[Box], dict[str, Input]],
     ) -> None:
         self.composites, self.constants = composites, constants
         read = set(symbols(expr for composite in composites.values() for expr in _expressions(composite)))
         signals = [name for name in names if name in free and name in read]
         self.ranges = input_ranges([composite.invariant for composite in composites.values()], signals)
+        self.inputs = make_inputs(self.ranges)
+        self.stepped = {name for name, signal in self.inputs.items() if signal.pieces > 1}
         self.outputs = dict.fromkeys(name for name in signals if name not in self.ranges)
         idle = {*free, *constants} - read - set(in_sets)
         self.unused = [name for name in names if name in idle]
@@ -51,6 +66,7 @@ class Translation:
         self.held: list[str] = []
         self.idle_loops: list[str] = []
         self.unforced: list[str] = []
+        self.continuous: list[str] = []
         self.modes = {composite.name: self._mode(key) for key, composite in composites.items()}
         if len(self.modes) < len(composites):
             ((name, _),) = Counter(composite.name for composite in composites.values()).most_common(1)
@@ -66,12 +82,36 @@ class Translation:
         return regions(conditions, self.variables)
 
     def notes(self) -> Iterator[str]:
+        pieces = {name: signal.pieces for name, signal in self.inputs.items()}
+        inputs = [f"{name} ({'one piece' if n == 1 else f'{n} pieces'})" for name, n in pieces.items()]
         for names, note in (
-            (self.unforced, "SpaceEx allows other firing times than the first, which are not searched: {}."),
+            (
+                self.unforced,
+                "These transitions fire as early as they can. SpaceEx allows other firing times, or not to "
+                "fire at all, and such later jumps are never searched: {}.",
+            ),
+            (
+                list(branching(self.modes.values())),
+                "Where several transitions can fire at once, the first in the file does, and the other "
+                "branches are never searched. That may happen in: {}.",
+            ),
+            (
+                inputs,
+                "Free variables that an invariant bounds are inputs: {}. SpaceEx lets them change at any "
+                "time, but a change within a piece is never searched.",
+            ),
+            (
+                self.held,
+                "With no flow, a variable keeps its value, and other values are never searched, though "
+                "SpaceEx lets it change: {}.",
+            ),
             (self.idle_loops, "Self-loops that change nothing are left out, in: {}."),
             (self.outputs, "Outputs are replaced by their definitions in the invariants: {}."),
-            (self.ranges, "Free variables that an invariant bounds are inputs: {}."),
-            (self.held, "With no flow, a variable keeps its value, though SpaceEx lets it change: {}."),
+            (
+                self.continuous,
+                "A transition cannot fire where it would make a controlled output jump: {}. "
+                'To allow it, declare the output controlled="false".',
+            ),
             (
                 [name for name in self.variables if name in self.constants],
                 "Constants without a single value are variables that do not change: {}.",
@@ -88,15 +128,25 @@ class Translation:
         if not composite.timeless:
             self._hold(composite, invariant, rates)
         flow = {name: rates.get(name, ZERO) for name in self.variables}
-        transitions = []
+        transitions: list[Transition] = []
+        urgent = set()
         for jump in composite.jumps:
-            if jump.target == key and not jump.reset:  # it would fire for ever
+            if jump.target == key and not jump.reset and not jump.urgent:  # it would fire for ever
                 self.idle_loops.append(composite.name)
-            elif (transition := self._transition(key, jump)).guard != FALSE:
-                transitions.append(transition)
-                if not (jump.urgent or composite.timeless or is_forced(transition.guard, invariant, flow)):
+            elif transition := self._transition(key, jump):
+                if jump.urgent:
+                    urgent.add(len(transitions))
+                elif not (composite.timeless or is_forced(transition.guard, invariant, flow)):
                     self.unforced.append(f"{composite.name} -> {transition.target}")
-        return Mode(composite.name, flow, invariant, tuple(transitions), timeless=composite.timeless)
+                transitions.append(transition)
+        return StrictMode(
+            composite.name,
+            flow,
+            invariant,
+            tuple(transitions),
+            timeless=composite.timeless,
+            urgent=frozenset(urgent),
+        )
 
     def _hold(self, composite: Composite, invariant: Condition, rates: Mapping[str, Expr]) -> None:
         """Keeping its value is one of the things that SpaceEx allows a variable with no flow."""
@@ -111,15 +161,34 @@ class Translation:
                     "elsewhere; an output must be one everywhere, so give it a flow here"
                 )
 
-    def _transition(self, key: Key, jump: Jump) -> Transition:
-        """It fires once its guard holds, and the target's invariant would after the reset."""
-        definitions = self.definitions[key]
+    def _transition(self, key: Key, jump: Jump) -> Transition | None:
+        """It fires once its guard holds, and the target's invariant would after the reset. None if never."""
+        definitions, invariant = self.definitions[key], self.invariants[key]
         reset = {name: substitute(value, definitions) for name, value in jump.reset.items()}
-        # What the source's invariant says already needs no second test.
-        arrival = without(replaced(self.invariants[jump.target], reset), conjuncts(self.invariants[key]))
         guard = replaced(jump.guard, definitions)
         self._require_defined([*compared(guard), *reset.values()], self.composites[key].place)
-        return Transition(all_of([guard, arrival]), self.composites[jump.target].name, reset)
+        # A trajectory is within the source's invariant when it jumps, and needs no second test of that,
+        # unless it has just met a strict border, or an input has just taken its next value.
+        doubtful = [
+            part
+            for part in conjuncts(invariant)
+            if is_strict(part) or self.stepped.intersection(names_in(part))
+        ]
+        arrival = without(replaced(self.invariants[jump.target], reset), conjuncts(invariant))
+        guard = all_of([guard, arrival, *doubtful, *self._continuity(key, jump, reset)])
+        if guard == FALSE or (is_strict(guard) and never_holds(all_of([guard, invariant]))):
+            return None
+        return Transition(guard, self.composites[jump.target].name, reset)
+
+    def _continuity(self, key: Key, jump: Jump, reset: Mapping[str, Expr]) -> Iterator[Condition]:
+        """An output that the jump may not change must have the same value before and after it."""
+        before, after = self.definitions[key], self.definitions[jump.target]
+        for name in before:
+            if name in jump.kept and name in after:
+                weights, offset = linear(substitute(after[name], reset) - before[name])
+                if weights or offset:
+                    self.continuous.append(name)
+                    yield compare(add(weight * term for term, weight in weights.items()), "==", -offset)
 
     def _require_defined(self, exprs: Sequence[Expr], place: str) -> None:
         if loose := self.outputs and [name for name in symbols(exprs) if name in self.outputs]:

@@ -32,7 +32,7 @@ def test_invariants_alone_switch(sx):
         initially="x == 0",
     )
     assert simulate(model, [0], 2).state == approx([3])
-    assert model.notes == ()
+    assert sx.remarks(model) == []
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_other_firing_times_are_noted(sx, invariant, guard, open_choice):
 
 def test_an_urgent_transition_has_no_other_firing_times(sx):
     urgent = sx.transition("a", "a", "x >= 1", "x := 0").replace("source", 'asap="true" source')
-    assert sx.single("x", sx.location("a", "x' == 1"), urgent, initially="x == 0").notes == ()
+    assert sx.remarks(sx.single("x", sx.location("a", "x' == 1"), urgent, initially="x == 0")) == []
 
 
 def test_a_stutter_loop_is_left_out_with_a_note(sx):
@@ -98,3 +98,33 @@ def test_locations_of_one_name_stay_apart(sx):
     first, second = (sx.location(k, f"x' == {k}").replace(f'name="{k}"', 'name="on"') for k in (1, 2))
     model = sx.single("x", first, second, initially="x == 0 & loc() == on")
     assert [simulate(model, [0], 1, mode).state[0] for mode in ("on_1", "on_2")] == approx([1, 2])
+
+
+def test_a_valve_that_may_shut_later_says_that_this_is_never_searched(sx):
+    body = sx.location("open", "h' == 1", "h <= 5"), sx.location("shut", "h' == 0")
+    model = sx.single("h", *body, sx.transition("open", "shut", "h >= 2"), initially="h == 0")
+    (note,) = sx.remarks(model)
+    assert note.endswith("later jumps are never searched: open -> shut.")
+
+
+def test_a_border_along_which_the_flow_slides_forces_nothing(sx):
+    body = sx.location("a", "x' == 1 & y' == 1", "x <= y"), sx.location("b", "x' == 1 & y' == 1")
+    model = sx.single("x y", *body, sx.transition("a", "b", "x >= y"), initially="x == 0 & y == 0")
+    assert noted(model, OTHER_TIMES)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "target", "branches"),
+    [
+        ("x >= 1", "x >= 1", "c", True),
+        ("x >= 1", "x >= 1", "b", False),
+        ("x >= 1", "x <= -1", "c", False),
+        ("x >= 1 & x + y > 0", "x >= 1 & x + y <= 0", "c", False),
+        ("x >= 1 | x <= -1", "x == 0", "c", False),
+    ],
+)
+def test_other_branches_are_noted(sx, first, second, target, branches):
+    locations = (sx.location(name, "x' == y & y' == 0", "-1 <= x <= 1") for name in "abc")
+    jumps = sx.transition("a", "b", first), sx.transition("a", target, second)
+    model = sx.single("x y", *locations, *jumps, initially="x == 0 & y == 1")
+    assert noted(model, "other branches are never searched. That may happen in: a.") == branches

@@ -9,8 +9,9 @@ from falsbench import limits
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.condition import Atom, Condition, all_of
 from falsbench.formulas.expression import Expr, substitute, symbols
-from falsbench.formulas.intervals import Box, enclose, hull
+from falsbench.formulas.intervals import Box, Interval, enclose, hull, is_empty
 from falsbench.model.inputs import Input
+from falsbench.model.strictness import MARGIN
 from falsbench.readers.spaceex.algebra import conjuncts, is_bounded, isolate, limits_on, replaced
 from falsbench.readers.spaceex.files.places import at
 
@@ -41,10 +42,21 @@ def input_ranges(invariants: Sequence[Condition], free: Sequence[str]) -> Box:
     reduced = [enclose(eliminate(invariant, free)[1]) or {} for invariant in distinct]
     boxes = reduced + [enclose(invariant) or {} for invariant in distinct]
     return {
-        name: hull([{name: box[name]} for box in boxes if is_bounded(box, name)])[name]
+        name: _attained(name, hull([box for box in boxes if is_bounded(box, name)])[name], distinct)
         for name in free
         if any(is_bounded(box, name) for box in reduced)
     }
+
+
+def _attained(name: str, interval: Interval, invariants: Sequence[Condition]) -> Interval:
+    """An end that a strict limit leaves out everywhere, as in `0 < u`, is moved in by a margin."""
+    limits = [all_of(limits_on([name], invariant)) for invariant in invariants]
+    margin = min(MARGIN * max(map(abs, interval)), (interval[1] - interval[0]) / 2)
+
+    def inward(end: float) -> float:
+        return margin if all(is_empty(limit, {name: (end, end)}) for limit in limits) else 0.0
+
+    return interval[0] + inward(interval[0]), interval[1] - inward(interval[1])
 
 
 def implied_limits(invariant: Condition, ranges: Box) -> list[Atom]:
@@ -52,8 +64,13 @@ def implied_limits(invariant: Condition, ranges: Box) -> list[Atom]:
     return [
         atom
         for atom in limits_on(ranges, invariant)
-        if all(enclose(atom, {name: ranges[name]}) == {name: ranges[name]} for name in symbols([atom.expr]))
+        if all(_covers(atom, name, ranges[name]) for name in symbols([atom.expr]))
     ]
+
+
+def _covers(limit: Atom, name: str, interval: Interval) -> bool:
+    ends_hold = not any(is_empty(limit, {name: (end, end)}) for end in interval)
+    return ends_hold and enclose(limit, {name: interval}) == {name: interval}
 
 
 def make_inputs(ranges: Box, timings: Mapping[str, Any], horizon: float | None) -> dict[str, Input]:

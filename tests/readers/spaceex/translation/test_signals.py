@@ -87,3 +87,31 @@ def test_an_input_still_obeys_the_narrower_invariant(sx):
 def test_an_unbounded_free_variable_is_refused(sx, invariant):
     with pytest.raises(InputError, match="line 5: location a in sys: u has no flow"):
         sx.single("x u", sx.location("a", "x' == u", invariant), initially="x == 0 & u == 1")
+
+
+@pytest.mark.parametrize(("declared", "time"), [("y:own", 3), ("y:foreign", 1), ("y", 1)])
+def test_a_controlled_output_does_not_jump(sx, declared, time):
+    body = sx.location("a", "x' == 1", "y == 6"), sx.location("b", "x' == 1", "y == 2*x")
+    model = sx.single(f"x {declared}", *body, sx.transition("a", "b", "x >= 1"), initially="x == 0")
+    assert simulate(model, [0], 5, "a").jumps == [(approx(time), "a", "b")]
+
+
+def test_an_input_stays_off_a_strict_limit(sx):
+    location = sx.location("a", "x' == u", "0 <= u < 1")
+    model = sx.single("x u", location, initially="x == 0", forbidden="u >= 1")
+    low, high = model.inputs["u"].range
+    assert (low, high) == (0, approx(1))
+    assert sx.witness(model, [0], "a", inputs={"u": high}) is None
+
+
+def test_an_input_cannot_step_out_of_the_invariant_into_a_guard(sx):
+    body = sx.location("a", "x' == u", "0 <= u <= 1"), sx.location("b", "x' == u", "0 <= u <= 2")
+    jump = sx.transition("a", "b", "u >= 1.5")
+    model = sx.single("x u", *body, jump, initially="x == 0", inputs={"u": {"pieces": 2}})
+    end = simulate(model, [0], 8, "a", {"u": [1, 2]})
+    assert (end.status, end.mode, end.time) == ("left_invariant", "a", approx(4))
+
+
+def test_the_pieces_of_inputs_are_noted(sx, pushed):
+    for model, words in (pushed(), "u (one piece)"), (pushed(inputs={"u": {"pieces": 3}}), "u (3 pieces)"):
+        assert [words in note for note in model.notes if "never searched" in note] == [True]
