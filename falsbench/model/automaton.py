@@ -1,6 +1,6 @@
 """A hybrid automaton as its author states it."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 from falsbench.formulas.condition import TRUE, Condition
@@ -16,6 +16,12 @@ class Transition:
     target: str | None  # None ends the trajectory; only a reversed system has such transitions
     reset: Mapping[str, Expr] = field(default_factory=dict)
     eager: bool = False  # fires on its border even on entering the mode; only in a reversed system
+    origin: Hashable = None  # in a product of automata: the parts' transitions that it is made of
+
+    @property
+    def identity(self) -> Hashable:
+        """The same for the copies of one transition in several modes."""
+        return (self.guard, frozenset(self.reset.items())) if self.origin is None else self.origin
 
 
 @dataclass(frozen=True)

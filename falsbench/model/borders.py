@@ -34,7 +34,9 @@ def units_of(
     for ellipsoid in ellipsoids:
         for k, name in enumerate(ellipsoid.names):
             largest[name] = max(largest[name], abs(ellipsoid.center[k]) + ellipsoid.matrix[k][k] ** -0.5)
-    return np.array([min(size, 1.0) or 1.0 for size in largest.values()])
+    units = np.array([min(size, 1.0) or 1.0 for size in largest.values()])
+    units.flags.writeable = False  # all runs share it
+    return units
 
 
 class Borders:

@@ -1,5 +1,7 @@
 """Which simulator runs a model."""
 
+import sys
+
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.expression import walk
 from falsbench.model.model import INTEGRATORS, Model
@@ -27,10 +29,22 @@ def _choose(model: Model) -> Simulator:
             f"{model.name}: integrator: taylor cannot run Python functions, or equations with no closed form;"
             " choose auto"
         )
-    if calls_python or model.integrator in _LIBRARY_METHODS:
+    if calls_python or model.integrator in _LIBRARY_METHODS or not _may_compile(model):
         from falsbench.simulation.ivp import ScipySimulator
 
         return ScipySimulator(model.system, _LIBRARY_METHODS.get(model.integrator, "auto"))
     from falsbench.simulation.taylor import TaylorSimulator
 
     return TaylorSimulator(model.system, switch_when_stiff=model.integrator == "auto")
+
+
+def _may_compile(model: Model) -> bool:
+    from numba import config
+
+    if not config.DISABLE_JIT:
+        return True
+    cause = "NUMBA_DISABLE_JIT turns the compiled engine off"
+    if model.integrator == "taylor":
+        raise InputError(f"{model.name}: integrator: {cause}; unset it, or choose auto")
+    print(f"{cause}, so {model.name} runs on scipy's integrators, far more slowly.", file=sys.stderr)
+    return False

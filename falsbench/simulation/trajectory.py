@@ -1,5 +1,6 @@
 """What a simulator is asked, and what it answers."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -18,6 +19,7 @@ class Status(StrEnum):
     ZENO = "zeno"
     DIVERGED = "diverged"
     UNSAFE = "unsafe"  # only when asked to stop there
+    INTERRUPTED = "interrupted"  # only when given a deadline
 
 
 class Jump(NamedTuple):
@@ -51,6 +53,8 @@ class Trajectory:
     jumps: Sequence[Jump]
     trace: Trace | None
     effort: float  # all model time integrated for this answer: `time`, or more for finite differences
+    transitions: Sequence[int] = ()  # of each jump, its position in its mode's list; a black box has none
+    calls: int = 1  # the simulations behind this answer
 
 
 class Ends(NamedTuple):
@@ -79,10 +83,12 @@ class Simulator(Protocol):
         sensitivity: bool = False,
         trace: bool = False,
         stop_at_unsafe: bool = False,
+        deadline: float = math.inf,
     ) -> Trajectory:
         """Simulate; backward if `duration` is negative. Numerical failure is a status.
 
         With `stop_at_unsafe` it ends a little inside Unsafe where the flow leads in, so that another
-        integrator agrees, and otherwise at the time of the touch.
+        integrator agrees, and otherwise at the time of the touch. It is interrupted soon after
+        `time.monotonic()` has passed `deadline`.
         """
         ...

@@ -54,6 +54,7 @@ class Branch:
 
     def __init__(self, dynamics: Dynamics, taken: tuple[bool, ...]) -> None:
         self._dynamics, self._names = dynamics, dynamics.system.coordinates
+        self.taken = taken
         self._held = dict(zip(dynamics.kinks, map(const, taken), strict=True))
         self.units = dynamics.system.units
         self.flow, self.watched = self._smooth(dynamics.flow), self._smooth(dynamics.watched)
@@ -103,6 +104,12 @@ class Branch:
             if expr.op == "const" or np.isnan(value) or sum(1 for _ in walk([expr])) > _MAX_NODES:
                 break
         return 0.0
+
+    def crosses(self, row: int, x: Array) -> bool:
+        """Whether a watched value passes through its border, and does not merely graze it."""
+        derivative = self._along_flow(self.watched.exprs[row])
+        rate, bend = float(derivative(x)[0]), float(self._along_flow(derivative.exprs[0])(x)[0])
+        return abs(rate) > self._band(derivative, x)[0] and not rate**2 < 2 * abs(bend) * self.band(x)[row]
 
     @cached_property
     def has_calls(self) -> bool:

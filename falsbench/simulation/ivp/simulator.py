@@ -1,16 +1,20 @@
 """The rules of a hybrid trajectory, on top of scipy's steps."""
 
+import math
+from collections import Counter
+from collections.abc import Hashable
 from functools import lru_cache
+from time import monotonic
 
 import numpy as np
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import TRUE, Condition
 from falsbench.formulas.numeric import Array
 from falsbench.model.borders import BORDER
 from falsbench.model.reversal import reverse
 from falsbench.model.system import State, System
 from falsbench.simulation.ivp.crossings import Event
+from falsbench.simulation.ivp.delays import Delays
 from falsbench.simulation.ivp.dynamics import Branch, Dynamics
 from falsbench.simulation.ivp.pace import Loop, Pace, Stalled
 from falsbench.simulation.ivp.stepping import TOLERANCES, Step, Stepper
@@ -48,12 +52,15 @@ class ScipySimulator:
         sensitivity: bool = False,
         trace: bool = False,
         stop_at_unsafe: bool = False,
+        deadline: float = math.inf,
     ) -> Trajectory:
         system = self.system
         if duration < 0:
             system = self._reversed = self._reversed or reverse(system)
         with np.errstate(all="ignore"):
-            return _Run(self, system, start, abs(duration), sensitivity, trace, stop_at_unsafe).finish()
+            return _Run(
+                self, system, start, abs(duration), sensitivity, trace, stop_at_unsafe, deadline
+            ).finish()
 
 
 class _Run:
@@ -68,15 +75,19 @@ class _Run:
         sensitivity: bool,
         trace: bool,
         stop_at_unsafe: bool,
+        deadline: float,
     ) -> None:
         self.method, self.system, self.length = simulator.method, system, float(length)
         self.dynamics_of = lambda mode: simulator._dynamics(system, mode, stop_at_unsafe)
         self.time, self.mode, self.x = 0.0, int(start.mode), np.array(start.x, dtype=float)
         self.sensitivity = np.eye(len(self.x)) if sensitivity else None
+        self.deadline, self.delays = deadline, Delays(len(self.x))
+        self.due: Counter[Hashable] = Counter()  # transitions that others have gone before at this instant
         self.blur = np.zeros(len(self.x))  # what the rounding of an event's time does to the state
         self.watch = Watch(self.dynamics_of(self.mode), self.x, self.blur)
         self.is_inside_unsafe = False
         self.jumps: list[Jump] = []
+        self.transitions: list[int] = []
         self.samples: list[tuple[float, int, Array, Array, Array | None]] | None = [] if trace else None
         self.work = Pace(Status.DIVERGED, window=5000, limit=300_000, floor=1e-7 * self.length)
         self.switches = Pace(Status.ZENO, window=1000, limit=100_000)
@@ -85,14 +96,16 @@ class _Run:
     def finish(self) -> Trajectory:
         self._sample()
         try:
-            status = self._settle(np.zeros(len(self.x))) if np.isfinite(self.x).all() else Status.DIVERGED
+            status = self._settle() if np.isfinite(self.x).all() else Status.DIVERGED
             while status is None:
                 status = self._flow()
         except Stalled as stalled:
             status = stalled.status
         time = self.length if status is Status.DONE else float(self.time)
         end, rate = State(self.mode, self.x), self.watch.branch.rate(self.x)
-        return Trajectory(status, time, end, rate, self.sensitivity, self.jumps, self._trace(), time)
+        return Trajectory(
+            status, time, end, rate, self.sensitivity, self.jumps, self._trace(), time, self.transitions
+        )
 
     @property
     def _is_over(self) -> bool:
@@ -161,28 +174,27 @@ class _Run:
             return Status.UNSAFE if watch.holds_now(watch.dynamics.unsafe) else Status.DONE
         if watch.fell_back() and self._is_busy:
             return Status.ZENO  # the bounces have become too low to tell from the border
-        position = watch.firing()
-        guard = TRUE if position is None else watch.dynamics.mode.transitions[position].guard
-        delay = self._delay(branch, rate, guard)
+        self.due.clear()
+        self.delays = Delays(len(self.x))
         if watch.branch is not branch:
-            self._switch(rate, None, delay)
-        return self._settle(delay)
+            self._pass_kinks(branch)
+        return self._settle()
 
-    def _delay(self, branch: Branch, rate: Array, guard: Condition) -> Array:
-        """The derivative of this event's time by the start. At a touch it has none, and counts as zero."""
-        if self.sensitivity is not None and (row := self.watch.cause(guard)) is not None:
-            normal = branch.watched.jacobian(self.x)[row]
-            delay = -(normal @ self.sensitivity) / (normal @ rate)
-            if np.isfinite(delay).all():
-                return delay
-        return np.zeros(len(self.x))
+    def _pass_kinks(self, branch: Branch) -> None:
+        """One at a time, since each has a delay of its own."""
+        if self.sensitivity is not None:
+            for row, following in self.watch.branches_since(branch):
+                delay = self.delays.of_crossing(branch, [row], self.x, self.sensitivity)
+                self._switch(branch.rate(self.x), None, following.rate(self.x), delay)
+                branch = following
+        self._note_switch()
 
-    def _settle(self, delay: Array) -> Status | None:
+    def _settle(self) -> Status | None:
         """Take all the transitions of this instant, and see whether time can pass after them."""
-        while (position := self.watch.firing()) is not None:
+        while (position := self.watch.firing(self.due)) is not None:
             if self.watch.holds_now(self.watch.dynamics.unsafe):
                 return Status.UNSAFE
-            if status := self._jump(position, delay):
+            if status := self._jump(position):
                 return status
         watch, mode, unsafe = self.watch, self.watch.dynamics.mode, self.watch.dynamics.unsafe
         is_allowed, will_be_allowed = watch.holds_now(mode.invariant), watch.holds_after(mode.invariant)
@@ -203,31 +215,46 @@ class _Run:
         stay = np.fmin(_UNSAFE_DEPTH / speed.max(), _UNSAFE_SHARE * self.length)
         self.is_inside_unsafe, self.length = True, min(self.length, self.time + float(stay))
 
-    def _jump(self, position: int, delay: Array) -> Status | None:
-        target, branch = self.watch.dynamics.mode.transitions[position].target, self.watch.branch
-        if target is None:
+    def _jump(self, position: int) -> Status | None:
+        watch, branch = self.watch, self.watch.branch
+        transition = watch.dynamics.mode.transitions[position]
+        if transition.target is None:
             return Status.LEFT_INVARIANT
         reset, before = branch.reset(position), self.x
         after = reset(before)
         if not np.isfinite(after).all():
             return Status.DIVERGED
-        source, self.mode, self.x = self.mode, self.system.mode_index[target], after
+        if self.due[transition.identity]:
+            self.due[transition.identity] -= 1
+            self.loop = Loop(self.system.units)  # it cannot come again, so no loop leads through it
+        self.due.update(watch.momentary(after=position))
+        source, self.mode, self.x = self.mode, self.system.mode_index[transition.target], after
         self.jumps.append(Jump(float(self.time), source, self.mode))
+        self.transitions.append(position)
         self.watch = Watch(self.dynamics_of(self.mode), after, self.blur)
-        self._switch(branch.rate(before), None if self.sensitivity is None else reset.jacobian(before), delay)
+        if self.sensitivity is not None:
+            rows = watch.on_border(transition.guard) if self.time else []
+            delay = self.delays.of_jump(transition, branch, rows, before, self.sensitivity)
+            self._switch(branch.rate(before), reset.jacobian(before), self.watch.branch.rate(after), delay)
+        self._note_switch()
         return Status.ZENO if self.loop.is_closed(self.time, State(self.mode, after)) else None
 
-    def _switch(self, rate_before: Array, reset_jacobian: Array | None, delay: Array) -> None:
-        """Saltation: a neighbour that switches `delay` later follows the old flow for that long."""
+    def _switch(self, before: Array, reset_jacobian: Array | None, after: Array, delay: Array) -> None:
+        """Saltation: a neighbour that switches `delay` later follows the rates `before` for that long."""
         if self.sensitivity is not None:
-            moved = self.sensitivity + np.outer(np.nan_to_num(rate_before), delay)
+            moved = self.sensitivity + np.outer(np.nan_to_num(before), delay)
             moved = moved if reset_jacobian is None else reset_jacobian @ moved
-            self.sensitivity = moved - np.outer(np.nan_to_num(self.watch.branch.rate(self.x)), delay)
+            self.sensitivity = moved - np.outer(np.nan_to_num(after), delay)
+
+    def _note_switch(self) -> None:
         self._sample()
         self.switches.spend(self.time)
+        self._spend()
 
     def _spend(self) -> None:
         self.work.spend(self.time)
+        if monotonic() > self.deadline:
+            raise Stalled(Status.INTERRUPTED)
 
     def _sample(self) -> None:
         if self.samples is not None:

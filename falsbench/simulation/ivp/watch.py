@@ -1,13 +1,13 @@
 """On which side of each border a trajectory is, during one stay in a mode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator, Mapping
 
 import numpy as np
 
 from falsbench.formulas.condition import Condition, atoms
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.ivp.crossings import Event, first_event
-from falsbench.simulation.ivp.dynamics import Dynamics
+from falsbench.simulation.ivp.dynamics import Branch, Dynamics
 from falsbench.simulation.ivp.stepping import Step
 
 
@@ -51,30 +51,43 @@ class Watch:
     def holds_after(self, condition: Condition) -> bool:
         return self.dynamics.holds(condition, self.after)
 
-    def firing(self) -> int | None:
-        """The position of the first transition that fires now."""
+    def firing(self, due: Mapping[Hashable, int]) -> int | None:
+        """The position of the first transition that fires now. `due` are those that others went before."""
         mode = self.dynamics.mode
         for position, transition in enumerate(mode.transitions):
-            border_counts = transition.eager or mode.timeless or not self.is_entering
+            is_due = bool(due) and due.get(transition.identity, 0) > 0
+            border_counts = transition.eager or mode.timeless or is_due or not self.is_entering
             if border_counts and self.holds_now(transition.guard):
                 return position
             if not mode.timeless and self.holds_after(transition.guard):
                 return position
-        return None
+        if self.holds_after(mode.invariant):
+            return None
+        # No time can pass, so a guard counts even if it holds only on its border.
+        return next((k for k, each in enumerate(mode.transitions) if self.holds_now(each.guard)), None)
+
+    def momentary(self, after: int) -> list[Hashable]:
+        """The transitions listed later whose guards hold at this instant alone, as an equality does."""
+        later = () if self.is_entering else self.dynamics.mode.transitions[after + 1 :]
+        return [
+            each.identity for each in later if self.holds_now(each.guard) and not self.holds_after(each.guard)
+        ]
 
     def fell_back(self) -> bool:
         """Whether the flow has returned to a guard's border without ever getting clear of it."""
         compared = (atom for transition in self.dynamics.mode.transitions for atom in atoms(transition.guard))
         return any(self._fell_back[self.dynamics.row[atom.expr]] for atom in compared)
 
-    def cause(self, guard: Condition) -> int | None:
-        """The row whose crossing sets the time of this event: one that completes `guard`, or else a kink."""
-        is_crossing = (self.now == 0) & (self.before * self.after < 0)
-        rows = ((self.dynamics.row[atom.expr], atom) for atom in atoms(guard))
-        completing = [row for row, atom in rows if not atom.accepts(self.before[row])]
-        return next(
-            (row for row in (*completing, *range(len(self.dynamics.kinks))) if is_crossing[row]), None
-        )
+    def on_border(self, guard: Condition) -> list[int]:
+        rows = (self.dynamics.row[atom.expr] for atom in atoms(guard))
+        return [row for row in rows if self.now[row] == 0]
+
+    def branches_since(self, earlier: Branch) -> Iterator[tuple[int, Branch]]:
+        """The way to the present branch, one kink at a time: its row, and the branch beyond it."""
+        sides = np.where(earlier.taken, 1.0, -1.0)
+        for row in np.flatnonzero(np.not_equal(earlier.taken, self.branch.taken)).tolist():
+            sides[row] *= -1
+            yield row, self.dynamics.branch(sides)
 
     def _look(self, x: Array, blur: Array, event: Event | None) -> None:
         """The signs choose the branch and the branch gives the signs, so repeat until they agree."""

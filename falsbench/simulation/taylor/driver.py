@@ -1,5 +1,6 @@
 """The simulation loop: at each point, jump if a guard holds, and otherwise step to the next event."""
 
+from falsbench.simulation.taylor import sensitivity
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     DIVERGED,
@@ -7,7 +8,6 @@ from falsbench.simulation.taylor.layout import (
     NONE,
     ONWARD,
     PAUSED,
-    POINTS_PER_CALL,
     UNSAFE,
     ZENO,
     Program,
@@ -32,6 +32,7 @@ def drive(
     duration: float,
     sensitive: bool,
     tracing: bool,
+    points: int,
 ) -> tuple[int, float, int, int, int]:
     """Start from `work.x`, or go on after PAUSED or FULL if `mode` is NONE.
 
@@ -40,7 +41,7 @@ def drive(
     run = work.run[0]
     if mode != NONE:
         begin(work, variation, mode, duration, sensitive, tracing)
-    outcome = resume(program, work, variation, samples, POINTS_PER_CALL)
+    outcome = resume(program, work, variation, samples, points)
     return outcome, run.time, run.mode, run.jumps, run.samples
 
 
@@ -67,9 +68,10 @@ def begin(
     run.time, run.mode, run.cause = 0.0, mode, NONE
     run.jumps = run.chain = run.samples = run.stalls = 0
     run.touched = run.easing = run.crossed = False
-    run.entering = run.delayed = True  # the time of the start does not depend on the start
+    run.entering = True
+    events.forget_due(work, run)
+    sensitivity.forget_delays(variation)
     for row in range(len(variation.delay)):
-        variation.delay[row] = 0.0
         for column in range(len(variation.delay)):
             variation.series[0, row, column] = row == column
 
@@ -91,10 +93,12 @@ def _visit(program: Program, work: Work, run: Record, variation: Variation, samp
         if not (run.step > 0 and events.is_defined(work, mode)) or run.stalls > _MAX_STALLS:
             return DIVERGED
         transition = events.enabled_transition(program, work, mode)
+        if transition == NONE and run.entering:
+            transition = events.last_resort(program, work, mode)
     if unsafe.ends_here(program, work, run, mode):
         return UNSAFE
     if zeno.is_last_hop(work, run, mode):
         return ZENO
     if transition != NONE:
-        return jump(program, work, run, mode, program.transitions[transition], variation)
+        return jump(program, work, run, mode, transition, variation)
     return step(program, work, run, mode, variation, samples)

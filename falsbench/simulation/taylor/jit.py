@@ -2,13 +2,15 @@
 
 import hashlib
 import os
+import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import get_host_cpu_name
 from numba.core import event
 from platformdirs import user_cache_path
 
@@ -39,8 +41,29 @@ def entry_point(function: Function, *example: Any) -> Function:
 
 
 def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
+    folder = _cache_folder() / function.__name__
+    seal = folder.with_suffix(".sha256")
+    with suppress(OSError):
+        # Checked before numba reads it, since damaged machine code would crash the process.
+        if seal.read_bytes() != _checksum(folder):
+            shutil.rmtree(folder)
+    try:
+        entry = _compile(function, signature, folder)
+    except Exception:  # a damaged pickle can raise anything; an error of our own is raised again
+        shutil.rmtree(folder, ignore_errors=True)
+        entry = _compile(function, signature, folder)
+    with suppress(OSError):
+        checksum = _checksum(folder)
+        if not seal.exists() or seal.read_bytes() != checksum:
+            draft = seal.with_suffix(f".{os.getpid()}")
+            draft.write_bytes(checksum)
+            draft.replace(seal)
+    return entry
+
+
+def _compile(function: Callable[..., Any], signature: tuple[Any, ...], cache: Path) -> Callable[..., Any]:
     dispatcher = numba.njit(**_OPTIONS)(function)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache)
     with suppress(RuntimeError):  # nowhere to write: every process compiles for itself
         dispatcher.enable_caching()
     numba.config.CACHE_DIR = usual
@@ -49,12 +72,25 @@ def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[
     return dispatcher.compile(signature)
 
 
+def _checksum(folder: Path) -> bytes:
+    return _digest(folder.rglob("*.nb[ic]")).encode()
+
+
+def _digest(files: Iterable[Path], salt: str = "") -> str:
+    digest = hashlib.sha256(salt.encode())
+    for path in sorted(files):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
 def _cache_folder() -> Path:
     """Named after the engine's source, since numba notices changes to the entry point's own file only."""
-    digest = hashlib.sha256(f"{numba.__version__} {BORDER}".encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return Path(os.environ.get("FALSBENCH_CACHE") or user_cache_path("falsbench")) / digest.hexdigest()[:16]
+    home = Path(__file__).parent
+    # Installations and machines that share the cache get a folder each, so that each has one checksum.
+    name = _digest(
+        home.rglob("*.py"), f"{home} {sys.version} {get_host_cpu_name()} {numba.__version__} {BORDER}"
+    )
+    return Path(os.environ.get("FALSBENCH_CACHE") or user_cache_path("falsbench")) / name
 
 
 class _Notice(event.Listener):

@@ -13,7 +13,7 @@ from falsbench.formulas.numeric import Array
 
 ORDER = 17
 TOLERANCE = 1e-11  # on the last two terms of a step, relative to max(|x|, unit)
-# The driver then returns to Python, which can notice Ctrl-C and stiffness.
+# After at most so many points the driver returns to Python, which can notice a deadline and stiffness.
 POINTS_PER_CALL = 5000
 
 Table = NDArray[Any]
@@ -55,6 +55,7 @@ TRANSITION = _record(
     guard="i4",
     target="i4",
     eager="?",
+    identity="u4",  # shared by its copies in other modes
     first_operation="u4",
     end_operation="u4",
     first_form="u4",
@@ -85,7 +86,7 @@ MODE = _record(
 )
 # What is known of a watch at the current point. It leaves its border at the time `departure`.
 BORDER_STATE = _record(tolerance="f8", departure="f8", lingering="?")
-JUMP = _record(time="f8", source="i8", target="i8")
+JUMP = _record(time="f8", source="i8", target="i8", transition="i8")
 RUN = _record(
     duration="f8",
     sensitive="?",
@@ -98,7 +99,7 @@ RUN = _record(
     step="f8",  # the length for which the polynomials at this point hold
     trusted_step="f8",
     stalls="i8",
-    delayed="?",  # Work.delay is that of the current instant
+    has_due="?",  # some entry of Work.due is not zero
     touched="?",  # a state of the current instant was in Unsafe
     easing="?",  # the last step was a short one into Unsafe
     jumps="i8",
@@ -131,6 +132,7 @@ class Work(NamedTuple):
     borders: Table
     signs: NDArray[np.int8]  # view, watch
     landmark: Array  # an earlier state of the current instant
+    due: NDArray[np.int64]  # by identity: the transitions that others have gone before at this instant
     jumps: Table
 
 
@@ -138,7 +140,9 @@ class Variation(NamedTuple):
     """Empty unless sensitivities are wanted."""
 
     series: Array  # order, coordinate, start coordinate; order 0 is the sensitivity itself
-    delay: Array  # d time of the current event / d start
+    delay: Array  # d time of the latest event of this instant / d start
+    assigned: NDArray[np.bool_]  # the coordinates that a jump of this instant has reset
+    assigned_delays: Array  # and the delay of that jump, for each
 
 
 class Samples(NamedTuple):

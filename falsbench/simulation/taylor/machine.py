@@ -1,8 +1,9 @@
 """The memory in which compiled code runs a program."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,27 +17,33 @@ from falsbench.simulation.taylor.lanes import LANES, Batch, Lanes, drive_many
 from falsbench.simulation.taylor.layout import ORDER, POINTS_PER_CALL, Program, Samples, Variation, Work
 from falsbench.simulation.trajectory import Jump, Trace
 
-_FIRST_CAPACITY, _JUMP_SIZE = 64, layout.JUMP.itemsize
+JUMP_SIZE = layout.JUMP.itemsize
+_FIRST_CAPACITY = 64
+_PRODUCTS_PER_CALL = 100_000_000  # about a tenth of a second
 _STARTS_PER_CALL = 32 * LANES  # few enough for Ctrl-C to be noticed soon
+Item = TypeVar("Item")
 
 
-class Jumps(Sequence[Jump]):
-    """Most callers never look, and unpacking would cost a quarter of a short simulation."""
+class _Unpacked(Sequence[Item]):
+    """Part of a table of jumps. Most callers never look, and unpacking costs a quarter of a short run."""
 
-    def __init__(self, table: memoryview, count: int) -> None:
-        self._packed = table[: count * _JUMP_SIZE].tobytes()
+    def __init__(self, packed: bytes) -> None:
+        self._packed = packed
+
+    @abstractmethod
+    def _unpack(self, table: layout.Table) -> list[Item]: ...
 
     @cached_property
-    def _items(self) -> list[Jump]:
-        return list(map(Jump._make, np.frombuffer(self._packed, layout.JUMP).tolist()))
+    def _items(self) -> list[Item]:
+        return self._unpack(np.frombuffer(self._packed, layout.JUMP))
 
     def __len__(self) -> int:
-        return len(self._packed) // _JUMP_SIZE
+        return len(self._packed) // JUMP_SIZE
 
     def __getitem__(self, index: Any) -> Any:
         return self._items[index]
 
-    def __iter__(self) -> Iterator[Jump]:
+    def __iter__(self) -> Iterator[Item]:
         return iter(self._items)
 
     def __eq__(self, other: object) -> bool:
@@ -44,6 +51,16 @@ class Jumps(Sequence[Jump]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+class Jumps(_Unpacked[Jump]):
+    def _unpack(self, table: layout.Table) -> list[Jump]:
+        return [Jump(time, source, target) for time, source, target, _ in table.tolist()]
+
+
+class Transitions(_Unpacked[int]):
+    def _unpack(self, table: layout.Table) -> list[int]:
+        return table["transition"].tolist()
 
 
 class Machine:
@@ -68,10 +85,18 @@ class Machine:
             borders=np.zeros(watches, layout.BORDER_STATE),
             signs=np.zeros((4, watches), np.int8),
             landmark=np.zeros(count),
+            due=np.zeros(len(program.transitions), np.int64),
             jumps=np.zeros(_FIRST_CAPACITY, layout.JUMP),
         )
         varied = count if sensitive else 0
-        self.variation = Variation(np.zeros((ORDER + 1, varied, varied)), np.zeros(varied))
+        self.variation = Variation(
+            series=np.zeros((ORDER + 1, varied, varied)),
+            delay=np.zeros(varied),
+            assigned=np.zeros(varied, bool),
+            assigned_delays=np.zeros((varied, varied)),
+        )
+        entries = (len(program.terms) + len(program.slopes) * varied) / len(program.modes) + varied**2 + 1
+        self.points_per_call = int(np.clip(_PRODUCTS_PER_CALL / (ORDER * entries), 1, POINTS_PER_CALL))
         self.samples = Samples(
             times=np.zeros(1),
             modes=np.zeros(1, np.int64),
@@ -138,4 +163,4 @@ def compiled_driver() -> Any:
     dtypes = (layout.OPERATION, layout.TERM, layout.FORM, layout.SLOPE, layout.WATCH, layout.TEST)
     tables = (np.zeros(1, dtype) for dtype in (layout.MODE, *dtypes, layout.TRANSITION))
     machine = Machine(Program._make([*tables, np.ones(1)]), sensitive=False)
-    return entry_point(drive, *machine.memory, 0, 0.0, False, False)
+    return entry_point(drive, *machine.memory, 0, 0.0, False, False, 0)

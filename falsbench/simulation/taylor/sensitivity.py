@@ -1,7 +1,8 @@
 """The derivative S of the state by the start: S' = J S along the flow, and saltation at events.
 
 At an event, S is first moved from a fixed time to the time of the event, which depends on the start; resets
-act on it there; and it is moved back along the new flow. All jumps of one instant share one `delay`.
+act on it there; and it is moved back along the new flow. The derivative of that time is the `delay`.
+Events that coincide have a delay each, unless one sets the other off.
 """
 
 import math
@@ -20,6 +21,12 @@ from falsbench.simulation.taylor.series import operate
 def _add(target: Array, factor: float, source: Array) -> None:
     for column in range(len(target)):
         target[column] += factor * source[column]
+
+
+@inlined
+def _copy(target: Array, source: Array) -> None:
+    for column in range(len(target)):
+        target[column] = source[column]
 
 
 @inlined
@@ -85,30 +92,44 @@ def sensitivity_at(s: Array, time: float, target: Array) -> None:
 
 
 @compiled
-def time_by_watch(program: Program, work: Work, run: Record, mode: Record, index: int, v: Variation) -> None:
-    """Let a watch set the delay of this instant, if none has and this one is crossing its border."""
+def time_by_watch(program: Program, work: Work, mode: Record, index: int, v: Variation) -> bool:
+    """Let a watch set the delay, if it is crossing its border. At a graze there is no derivative."""
     rate, border = work.polynomials[index, 1], work.borders[index]
-    if run.delayed or work.signs[NOW, index] != 0 or not abs(rate) * border.departure > border.tolerance:
-        return
-    if math.isfinite(border.departure) or work.signs[NEXT, index] != 0:
-        run.delayed, watch = True, program.watches[mode.first_watch + index]
-        for position in range(watch.first_slope, watch.end_slope):
-            entry = program.slopes[position]
-            _add(v.delay, -entry.weight * work.series[entry.row, 0] / rate, v.series[0, entry.coordinate])
+    if work.signs[NOW, index] != 0 or not abs(rate) * border.departure > border.tolerance:
+        return False
+    if not (math.isfinite(border.departure) or work.signs[NEXT, index] != 0):
+        return False
+    watch = program.watches[mode.first_watch + index]
+    _fill(v.delay, 0.0)
+    for position in range(watch.first_slope, watch.end_slope):
+        entry = program.slopes[position]
+        _add(v.delay, -entry.weight * work.series[entry.row, 0] / rate, v.series[0, entry.coordinate])
+    return True
 
 
 @compiled
 def time_by_guard(program: Program, work: Work, run: Record, mode: Record, test: int, v: Variation) -> None:
-    while test >= 0:
-        time_by_watch(program, work, run, mode, program.tests[test].watch, v)
+    """Set the delay by a comparison that crosses its border, or else by the jump that set what one reads.
+
+    With neither, the latest event has set this one off. The time of the start depends on nothing.
+    """
+    while test >= 0 and run.time > 0:
+        index = program.tests[test].watch
+        if time_by_watch(program, work, mode, index, v):
+            return
+        watch = program.watches[mode.first_watch + index]
+        for position in range(watch.first_slope, watch.end_slope):
+            coordinate = program.slopes[position].coordinate
+            if v.assigned[coordinate]:
+                _copy(v.delay, v.assigned_delays[coordinate])
         test = following_test(program.tests[test], work, NEXT)
-    run.delayed = True  # at a graze there is no derivative, and the delay stays zero
 
 
 @compiled
-def forget_delay(run: Record, v: Variation) -> None:
-    run.delayed = False
+def forget_delays(v: Variation) -> None:
     _fill(v.delay, 0.0)
+    for row in range(len(v.assigned)):
+        v.assigned[row] = False
 
 
 @compiled
@@ -119,13 +140,15 @@ def shift(series: Array, v: Variation, direction: float) -> None:
 
 
 @compiled
-def reset_sensitivity(transition: Record, forms: Table, slopes: Table, values: Array, s: Array) -> None:
-    """Order 1 of `s` serves as scratch space."""
+def reset_sensitivity(transition: Record, forms: Table, slopes: Table, values: Array, v: Variation) -> None:
+    s = v.series  # whose order 1 serves as scratch space
     for position in range(transition.first_form, transition.end_form):
         _fill(s[1, forms[position].output], 0.0)
     for position in range(transition.first_slope, transition.end_slope):
         entry = slopes[position]
         _add(s[1, entry.output], entry.weight * values[entry.row, 0], s[0, entry.coordinate])
     for position in range(transition.first_form, transition.end_form):
-        _fill(s[0, forms[position].output], 0.0)
-        _add(s[0, forms[position].output], 1.0, s[1, forms[position].output])
+        row = forms[position].output
+        _copy(s[0, row], s[1, row])
+        _copy(v.assigned_delays[row], v.delay)
+        v.assigned[row] = True

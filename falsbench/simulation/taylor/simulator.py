@@ -1,7 +1,9 @@
 """The Taylor engine as a Simulator."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,7 @@ from falsbench.simulation.taylor.layout import (
     POINTS_PER_CALL,
     Program,
 )
-from falsbench.simulation.taylor.machine import Jumps, Machine, compiled_driver
+from falsbench.simulation.taylor.machine import JUMP_SIZE, Jumps, Machine, Transitions, compiled_driver
 from falsbench.simulation.trajectory import Ends, Simulator, Status, Trajectory
 
 _STATUSES = {
@@ -28,6 +30,7 @@ _STATUSES = {
     layout.ZENO: Status.ZENO,
     layout.DIVERGED: Status.DIVERGED,
     layout.UNSAFE: Status.UNSAFE,
+    PAUSED: Status.INTERRUPTED,
 }
 # An implicit method in Python pays once stability alone would force this many further steps.
 _STIFF_STEPS = 300_000
@@ -54,6 +57,7 @@ class TaylorSimulator:
         sensitivity: bool = False,
         trace: bool = False,
         stop_at_unsafe: bool = False,
+        deadline: float = math.inf,
     ) -> Trajectory:
         # Compiled code checks no index.
         if not 0 <= start.mode < len(self.system.modes) or len(start.x) != len(self.system.coordinates):
@@ -61,30 +65,34 @@ class TaylorSimulator:
         kind = duration < 0, stop_at_unsafe, sensitivity
         machine = self._idle.pop(kind, None) or Machine(self._program(*kind[:2]), sensitivity)
         machine.x[...] = start.x
-        begin, length, checked = start.mode, abs(duration), 0.0
+        begin, length = start.mode, abs(duration)
+        checked, points = 0.0, 0  # the time of the last check for stiffness, and the points since
         while True:
             outcome, time, mode, jumps, samples = self._drive(
-                *machine.memory, begin, length, sensitivity, trace
+                *machine.memory, begin, length, sensitivity, trace, machine.points_per_call
             )
-            if outcome < PAUSED:
+            if outcome < PAUSED or (outcome == PAUSED and monotonic() > deadline):
                 break
+            begin = NONE
             if outcome == FULL:
                 machine.grow(jumps)
-            elif self._is_stiff(State(mode, machine.x), (time - checked) / POINTS_PER_CALL, length - time):
-                result = self._stiff_simulator.run(
-                    start, duration, sensitivity=sensitivity, trace=trace, stop_at_unsafe=stop_at_unsafe
-                )
-                return replace(result, effort=result.effort + time)
-            begin, checked = NONE, checked if outcome == FULL else time
+            elif (points := points + machine.points_per_call) >= POINTS_PER_CALL:
+                if self._is_stiff(State(mode, machine.x), (time - checked) / points, length - time):
+                    options = {"sensitivity": sensitivity, "trace": trace, "stop_at_unsafe": stop_at_unsafe}
+                    result = self._stiff_simulator.run(start, duration, deadline=deadline, **options)
+                    return replace(result, effort=result.effort + time)
+                checked, points = time, 0
+        packed = machine.jump_bytes[: jumps * JUMP_SIZE].tobytes()
         result = Trajectory(
             _STATUSES[outcome],
             time,
             State(mode, machine.x.copy()),
             machine.rate.copy(),
             machine.sensitivity.copy() if sensitivity else None,
-            Jumps(machine.jump_bytes, jumps),
+            Jumps(packed),
             machine.trace(samples, sensitivity) if trace else None,
             time,
+            Transitions(packed),
         )
         self._idle[kind] = machine
         return result
@@ -101,7 +109,7 @@ class TaylorSimulator:
     def _program(self, backward: bool, watch_unsafe: bool) -> Program:
         if (backward, watch_unsafe) not in self._programs:
             system = reverse(self.system) if backward else self.system
-            program = build_program(system, watch_unsafe)._replace(units=self.system.units)
+            program = build_program(system, watch_unsafe)._replace(units=self.system.units.copy())
             self._programs[backward, watch_unsafe] = program
         return self._programs[backward, watch_unsafe]
 

@@ -31,7 +31,7 @@ def build_program(system: System, watch_unsafe: bool) -> Program:
         watches=_table(tables.watches, layout.WATCH),
         tests=_table(tables.tests, layout.TEST),
         transitions=_table(tables.transitions, layout.TRANSITION),
-        units=system.units,
+        units=system.units.copy(),
     )
     program.modes["flow_kernel"] = flow_kernels(program)
     return program
@@ -129,6 +129,7 @@ class _ModeWriter:
             guard=self._tests(transition.guard),
             target=NONE if transition.target is None else self.system.mode_index[transition.target],
             eager=transition.eager,
+            identity=tables.identities.setdefault(transition.identity, len(tables.identities)),
             first_operation=first_operation,
             end_operation=len(tables.operations),
             first_form=first_form,

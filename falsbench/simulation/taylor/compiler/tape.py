@@ -1,6 +1,6 @@
 """Expressions as a list of operations on Taylor series."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -31,6 +31,7 @@ class Tables:
     watches: list[tuple[Any, ...]] = field(default_factory=list)
     tests: list[tuple[int, int, int, int]] = field(default_factory=list)
     transitions: list[tuple[Any, ...]] = field(default_factory=list)
+    identities: dict[Hashable, int] = field(default_factory=dict)
 
 
 class Tape:

@@ -77,11 +77,41 @@ def enabled_transition(program: Program, work: Work, mode: Record) -> int:
     """The first whose guard holds here or from here on, if any."""
     for position in range(np.int64(mode.first_transition), mode.end_transition):
         transition = program.transitions[position]
-        if holds(program, work, transition.guard, NOW if transition.eager else TOUCH):
+        border_counts = transition.eager or work.due[transition.identity] > 0
+        if holds(program, work, transition.guard, NOW if border_counts else TOUCH):
             return position
         if not transition.eager and holds(program, work, transition.guard, NEXT):
             return position
     return NONE
+
+
+@inlined
+def last_resort(program: Program, work: Work, mode: Record) -> int:
+    """Where no time can pass in the mode, the first transition whose guard holds, if only on its border."""
+    if mode.timeless or not holds(program, work, mode.invariant, NEXT):
+        for position in range(np.int64(mode.first_transition), mode.end_transition):
+            if holds(program, work, program.transitions[position].guard, NOW):
+                return position
+    return NONE
+
+
+@inlined
+def note_due(program: Program, work: Work, run: Record, mode: Record, taken: int) -> None:
+    """A guard that holds at this instant alone, such as an equality, stays due while another goes first."""
+    identity = program.transitions[taken].identity
+    work.due[identity] = max(work.due[identity] - 1, 0)
+    for position in range(taken + 1, mode.end_transition):
+        other = program.transitions[position]
+        if holds(program, work, other.guard, TOUCH) and not holds(program, work, other.guard, NEXT):
+            work.due[other.identity] += 1
+            run.has_due = True
+
+
+@inlined
+def forget_due(work: Work, run: Record) -> None:
+    for identity in range(len(work.due) if run.has_due else 0):
+        work.due[identity] = 0
+    run.has_due = False
 
 
 @inlined

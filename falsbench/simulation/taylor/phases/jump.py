@@ -15,14 +15,13 @@ from falsbench.simulation.taylor.layout import (
     Variation,
     Work,
 )
-from falsbench.simulation.taylor.phases import zeno
+from falsbench.simulation.taylor.phases import events, zeno
 from falsbench.simulation.taylor.series import operate, total
 
 
 @inlined
-def jump(
-    program: Program, work: Work, run: Record, mode: Record, transition: Record, variation: Variation
-) -> int:
+def jump(program: Program, work: Work, run: Record, mode: Record, taken: int, variation: Variation) -> int:
+    transition = program.transitions[taken]
     if transition.target == NONE:
         return LEFT_INVARIANT
     if transition.end_form > transition.first_form and not _evaluate_reset(program, work, transition):
@@ -30,14 +29,17 @@ def jump(
     if run.sensitive:
         sensitivity.time_by_guard(program, work, run, mode, transition.guard, variation)
         sensitivity.shift(work.series, variation, 1.0)
-        sensitivity.reset_sensitivity(transition, program.forms, program.slopes, work.probe, variation.series)
+        sensitivity.reset_sensitivity(transition, program.forms, program.slopes, work.probe, variation)
     for position in range(transition.first_form, transition.end_form):
         form = program.forms[position]
         work.x[form.output] = total(program.terms, form.first, form.end, work.probe, 0)
         work.carry[form.output] = 0.0
     entry = work.jumps[run.jumps]
     entry.time, entry.source, entry.target = run.time, run.mode, transition.target
-    run.jumps, run.chain, run.stalls = run.jumps + 1, run.chain + 1, 0
+    entry.transition = taken - mode.first_transition
+    # A transition that was due cannot come again, so no cycle leads through it.
+    run.jumps, run.chain, run.stalls = run.jumps + 1, 1 if work.due[transition.identity] else run.chain + 1, 0
+    events.note_due(program, work, run, mode, taken)
     run.mode, run.entering, run.cause = transition.target, True, NONE
     return ZENO if zeno.is_endless(work, run) else ONWARD
 

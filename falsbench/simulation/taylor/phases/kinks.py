@@ -7,6 +7,7 @@ from falsbench.simulation.taylor.expansion import expand
 from falsbench.simulation.taylor.jit import inlined
 from falsbench.simulation.taylor.layout import (
     NEXT,
+    NOW,
     Program,
     Record,
     Samples,
@@ -35,10 +36,15 @@ def settle(
         for index in kinks:
             row, side = program.watches[mode.first_watch + index].kink, work.signs[NEXT, index]
             if side != 0 and (side > 0) != work.series[row, 0]:
-                if run.sensitive and not changed:
-                    sensitivity.time_by_watch(program, work, run, mode, index, variation)
+                is_event = run.sensitive and not run.entering and work.signs[NOW, index] == 0
+                if is_event:
+                    sensitivity.shift(work.series, variation, -1.0 if changed else 0.0)
+                    sensitivity.time_by_watch(program, work, mode, index, variation)
+                if run.sensitive and (is_event or not changed):
                     sensitivity.shift(work.series, variation, 1.0)
                 work.series[row, 0], changed, step = side > 0, True, math.nan
+                if is_event:  # each has a delay of its own, which needs the flow as the others have left it
+                    break
         if not math.isnan(step):
             break
     if changed and run.sensitive:

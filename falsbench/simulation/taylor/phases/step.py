@@ -64,9 +64,10 @@ def _advance(work: Work, run: Record, step: float, variation: Variation, samples
             sample(work.series, run, step * part / SAMPLES_PER_STEP, variation, samples)
     if run.sensitive:
         sensitivity.sensitivity_at(variation.series, step, variation.series[0])
-        sensitivity.forget_delay(run, variation)
+        sensitivity.forget_delays(variation)
     run.stalls = run.stalls + 1 if step <= _STALL * run.time else max(run.stalls - 1, 0)
     run.time = _time_after(run, step)
+    events.forget_due(work, run)
     run.entering, run.touched, run.chain = False, False, 0
     return True
 
