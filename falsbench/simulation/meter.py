@@ -4,11 +4,12 @@ import math
 import time
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, Protocol
 
 import numpy as np
 
 from falsbench.model.system import State
+from falsbench.simulation.strictness import delayed, strict_simulators
 from falsbench.simulation.trajectory import Simulator, Status, Trajectory
 
 # Beyond this growth of relative errors, two correct integrators no longer agree on where a trajectory ends.
@@ -51,13 +52,22 @@ class Sketch:
     path: list[Segment] = field(default_factory=list)
 
 
+class Observer(Protocol):
+    """Is shown each forward simulation. No method can tell whether there is one."""
+
+    needs_traces: bool
+
+    def saw(self, start: State, result: Trajectory) -> None: ...
+
+
 @dataclass
 class Tally:
     sim_time: float = 0.0
     sensitivity_time: float = 0.0  # the part of sim_time that carried sensitivities
-    simulations: int = 0
+    simulations: int = 0  # of a black box, every call
     witness: Segment | None = None
     stop: Stop | None = None  # None as long as the meter lets the method go on
+    observer: Observer | None = None
 
 
 class Meter:
@@ -90,29 +100,16 @@ class Meter:
         stop_at_unsafe: bool = False,
     ) -> Trajectory:
         """As `Simulator.run`. It does not return once the budget is spent."""
-        tally = self._tally
-        left = self._budget.sim_time - tally.sim_time
-        if tally.witness is not None:
-            self._stop(Stop.WITNESS)
-        if left <= 0:
-            self._stop(Stop.SIM_TIME)
-        self.check_time()
-        if not math.isfinite(duration):
-            raise ValueError(f"a simulation needs a finite duration, not {duration}")
-        copies = len(start.x) + 1 if sensitivity and not self.exact_sensitivities else 1
-        allowed = math.copysign(min(abs(duration), left / copies), duration)
-        result = self._simulator.run(
-            start, allowed, sensitivity=sensitivity, trace=trace, stop_at_unsafe=stop_at_unsafe
+        observer = self._tally.observer if duration > 0 else None
+        return self._run(
+            self._simulator,
+            start,
+            duration,
+            observer,
+            sensitivity=sensitivity,
+            trace=trace,
+            stop_at_unsafe=stop_at_unsafe,
         )
-        tally.simulations += 1
-        tally.sim_time += result.effort
-        if sensitivity:
-            tally.sensitivity_time += result.effort
-        cut_short = allowed != duration and result.status is Status.DONE
-        # A black box, or a change of integrator, can cost more than the length asked for.
-        if cut_short or tally.sim_time > self._budget.sim_time * (1 + _ROUNDING):
-            self._stop(Stop.SIM_TIME)
-        return result
 
     def propose(self, start: State, duration: float) -> None:
         """Claim that `start` is in Init and reaches Unsafe within about `duration`.
@@ -124,9 +121,59 @@ class Meter:
             return
         exact = self.exact_sensitivities
         result = self.run(start, _OVERTIME * duration, sensitivity=exact, stop_at_unsafe=True)
-        if result.status is Status.UNSAFE and self._is_reproducible(start, result):
+        if (
+            result.status is Status.UNSAFE
+            and self._is_reproducible(start, result)
+            and self._holds_strictly(start, result.time)
+        ):
             self._tally.witness = Segment(start, result.time)
             self._stop(Stop.WITNESS)
+
+    def _run(
+        self,
+        simulator: Simulator,
+        start: State,
+        duration: float,
+        observer: Observer | None = None,
+        *,
+        sensitivity: bool = False,
+        trace: bool = False,
+        stop_at_unsafe: bool = False,
+    ) -> Trajectory:
+        tally = self._tally
+        left = self._budget.sim_time - tally.sim_time
+        if tally.witness is not None:
+            self._stop(Stop.WITNESS)
+        if left <= 0:
+            self._stop(Stop.SIM_TIME)
+        self.check_time()
+        if not math.isfinite(duration):
+            raise ValueError(f"a simulation needs a finite duration, not {duration}")
+        copies = len(start.x) + 1 if sensitivity and not self.exact_sensitivities else 1
+        allowed = math.copysign(min(abs(duration), left / copies), duration)
+        result = simulator.run(
+            start,
+            allowed,
+            sensitivity=sensitivity,
+            trace=trace or (observer is not None and observer.needs_traces),
+            stop_at_unsafe=stop_at_unsafe,
+            deadline=self._deadline,
+        )
+        tally.simulations += result.calls
+        tally.sim_time += result.effort
+        if sensitivity:
+            tally.sensitivity_time += result.effort
+        if observer is not None:
+            observer.saw(start, result)
+            if not trace:
+                result.trace = None
+        if result.status is Status.INTERRUPTED:
+            self._stop(Stop.WALL_TIME)
+        cut_short = allowed != duration and result.status is Status.DONE
+        # A black box, or a change of integrator, can cost more than the length asked for.
+        if cut_short or tally.sim_time > self._budget.sim_time * (1 + _ROUNDING):
+            self._stop(Stop.SIM_TIME)
+        return result
 
     def _stop(self, reason: Stop) -> NoReturn:
         self._tally.stop = reason
@@ -137,3 +184,9 @@ class Meter:
             return True
         before, after = (np.maximum(np.abs(x), self.system.units) for x in (start.x, result.end.x))
         return not np.any(np.abs(result.sensitivity) @ before > MAX_AMPLIFICATION * after)
+
+    def _holds_strictly(self, start: State, duration: float) -> bool:
+        """Whether Unsafe is still reached when no strict guard fires on its border, if the model asks."""
+        simulators = strict_simulators(self._simulator)  # type: ignore[arg-type]
+        ends = (self._run(each, start, delayed(duration), stop_at_unsafe=True) for each in simulators)
+        return not simulators or any(end.status is Status.UNSAFE for end in ends)

@@ -63,6 +63,15 @@ def test_wall_time_ends_a_computation_that_simulates_nothing():
     assert tally.stop == "budget.wall_time"
 
 
+def test_wall_time_ends_a_run_inside_a_simulation_whose_effort_so_far_counts():
+    model = build_model(modes={"a": {"flow": {"x": "cos(t)"}}}, **SETS)
+    metered(model)[0].run(at(0, 0), 1)  # compiles
+    meter, tally = metered(model, wall_time=0.3)
+    with pytest.raises(SearchOver):
+        meter.run(at(0, 0), 1e12)
+    assert tally.stop == "budget.wall_time" and 0 < tally.sim_time < 1e12
+
+
 def test_a_true_proposal_is_metered_and_ends_the_run():
     meter, tally = metered()
     with pytest.raises(SearchOver):

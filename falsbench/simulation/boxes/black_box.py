@@ -1,7 +1,12 @@
-"""A user's own simulator behind the `Simulator` protocol. Every call of it counts as effort."""
+"""A user's own simulator behind the `Simulator` protocol. Every call of it is counted."""
 
+import math
+import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import reduce
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +17,48 @@ from falsbench.formulas.numeric import Array, Function
 from falsbench.model.model import Model
 from falsbench.model.system import State
 from falsbench.readers.python.callables import describe
-from falsbench.simulation.boxes.samples import Samples, read_samples
+from falsbench.simulation.boxes.rounding import noise
+from falsbench.simulation.boxes.samples import Answer, Samples, read_answer
 from falsbench.simulation.trajectory import Jump, Status, Trace, Trajectory
 
-DIFFERENCE_STEP = 1e-6  # relative to max(|x|, unit)
+DIFFERENCE_STEP = 1e-6  # relative to max(|x|, unit), for a box that does not round
 _LOOKS_PER_SAMPLE = 8
 _MAX_CONFIRMATIONS = 3
+_SPARE_STEPS = 2.5  # a loop of fixed steps may stop up to two short
+# A box that took no step at all is asked for a share of the horizon, and then for ever more.
+_FIRST_GUESS, _GROWTH, _MAX_ATTEMPTS = 0.02, 10.0, 4
+
+
+class _Late(Exception):
+    """The deadline has passed. A call cannot be interrupted, but no other follows."""
+
+
+@dataclass
+class _Bill:
+    """The calls that one simulation has taken so far."""
+
+    deadline: float
+    calls: int = 0
+    effort: float = 0.0
+
+
+class _Steps(NamedTuple):
+    """For differences: a share of each variable's size, and the time in which the state moves as far."""
+
+    share: float
+    time: float  # 0 for a box that does not round
+
+
+_EXACT = _Steps(DIFFERENCE_STEP, 0.0)
+
+
+def _standing(start: State) -> Samples:
+    return Samples(np.zeros(1), np.array([start.mode]), np.array([start.x], dtype=float))
 
 
 class BlackBoxSimulator:
+    """It learns whether the box stops short, which saves calls. So each run of a search needs its own."""
+
     reversible = False
     exact_sensitivities = False
 
@@ -28,6 +66,8 @@ class BlackBoxSimulator:
         if model.black_box is None:
             raise InputError(f"{model.name} is not a black box")
         self.system, self._name, self._box = model.system, model.name, model.black_box
+        self._extra = 0.0  # the time that the box is asked for beyond what is wanted
+        self._first_guess = _FIRST_GUESS * (model.horizon or 1.0)
         self._unsafe = [
             self.system.in_mode(self.system.unsafe, mode) for mode in range(len(self.system.modes))
         ]
@@ -42,21 +82,29 @@ class BlackBoxSimulator:
         sensitivity: bool = False,
         trace: bool = False,
         stop_at_unsafe: bool = False,
+        deadline: float = math.inf,
     ) -> Trajectory:
         if duration < 0:
             raise InputError(f"{self._name}: a black box cannot run backward in time")
-        spent: list[float] = []
         if stop_at_unsafe and self.system.contains(self.system.unsafe, start):
             duration = 0.0
-        samples = self._call(start, duration, spent)
-        status = Status.DONE if samples.times[-1] == duration else Status.DIVERGED
-        if stop_at_unsafe and (arrival := self._arrival(start, samples, spent)):
-            samples, status = arrival, Status.UNSAFE
-        rates = samples.rates()
-        sensitivities = self._differences(start, samples, spent) if sensitivity else None
-        if sensitivity and status is not Status.DIVERGED:
-            rates[-1] = self._rate(samples, spent)
-        times, modes = samples.times, samples.modes.tolist()
+        bill, samples, sensitivities, rate = _Bill(deadline), _standing(start), None, None
+        steps = _EXACT
+        try:
+            whole = self._call(start, duration, bill)
+            samples = whole.until(duration)
+            status = Status.DONE if samples.times[-1] == duration else Status.DIVERGED
+            if stop_at_unsafe and (arrival := self._arrival(start, whole, duration, bill)):
+                samples, status = arrival, Status.UNSAFE
+            steps = self._steps(whole)
+            if sensitivity:
+                sensitivities = self._differences(start, samples, steps.share, bill)
+                rate = None if status is Status.DIVERGED else self._rate(samples, steps.time, bill)
+        except _Late:
+            status = Status.INTERRUPTED
+        rates, times, modes = samples.rates(steps.time), samples.times, samples.modes.tolist()
+        if rate is not None:
+            rates[-1] = rate
         changes = np.flatnonzero(np.diff(modes)).tolist()
         return Trajectory(
             status=status,
@@ -66,52 +114,97 @@ class BlackBoxSimulator:
             sensitivity=None if sensitivities is None else sensitivities[-1].copy(),
             jumps=[Jump(float(times[k + 1]), modes[k], modes[k + 1]) for k in changes],
             trace=Trace(times, samples.modes, samples.states, rates, sensitivities) if trace else None,
-            effort=sum(spent),
+            effort=bill.effort,
+            calls=bill.calls,
         )
 
-    def _call(self, start: State, duration: float, spent: list[float]) -> Samples:
-        if duration == 0:
-            return Samples(np.zeros(1), np.array([start.mode]), np.array([start.x], dtype=float))
-        state = np.array(start.x[: len(self.system.variables)], dtype=float)
-        answer = self._box(self.system.modes[start.mode].name, state, float(duration))
-        try:
-            samples, effort = read_samples(answer, self.system, start, duration)
-        except InputError as error:
-            raise InputError(f"{self._name}: the result of {describe(self._box)}: {error}") from None
-        spent.append(effort)
-        return samples
+    def _call(self, start: State, duration: float, bill: _Bill) -> Samples:
+        """The box's own samples up to `duration` at least, unless the trajectory ends before.
 
-    def _differences(self, start: State, samples: Samples, spent: list[float]) -> Array:
+        A box with a fixed step may stop short. It is then asked for more, now and from now on.
+        """
+        if duration == 0:
+            return _standing(start)
+        extra = self._extra
+        for attempt in range(_MAX_ATTEMPTS):
+            answer = self._ask(start, duration, extra, bill)
+            times = answer.samples.times
+            step = float(np.diff(times).max(initial=0.0))
+            if times[-1] >= duration or answer.has_ended:
+                if attempt:
+                    self._extra = _SPARE_STEPS * step
+                return answer.samples
+            if step and (extra >= _SPARE_STEPS * step or duration - times[-1] > _SPARE_STEPS * step):
+                break
+            extra = _SPARE_STEPS * step or max(_GROWTH * extra, _GROWTH * duration, self._first_guess)
+        raise self._error(
+            f"times end at {times[-1]:g}, before the duration {duration:g};"
+            " to end a trajectory early, add a row of NaN"
+        )
+
+    def _ask(self, start: State, duration: float, extra: float, bill: _Bill) -> Answer:
+        if time.monotonic() > bill.deadline:
+            raise _Late
+        state = np.array(start.x[: len(self.system.variables)], dtype=float)
+        returned = self._box(self.system.modes[start.mode].name, state, float(duration + extra))
+        try:
+            answer = read_answer(returned, self.system, start, duration)
+        except InputError as error:
+            raise self._error(str(error)) from None
+        bill.calls, bill.effort = bill.calls + 1, bill.effort + answer.effort
+        return answer
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"{self._name}: the result of {describe(self._box)}: {cause}")
+
+    def _steps(self, samples: Samples) -> _Steps:
+        """The root of the noise balances the error of rounding with that of the secant."""
+        count = len(self.system.variables)
+        states, units = samples.states[:, :count], self.system.units[:count]
+        if (share := math.sqrt(noise(states, units))) <= DIFFERENCE_STEP:
+            return _EXACT
+        travel = np.abs(np.diff(states, axis=0)).sum(axis=0) / np.maximum(np.abs(states).max(axis=0), units)
+        return _Steps(share, samples.times[-1] * min(share / float(travel.max()), 1.0))
+
+    def _differences(self, start: State, samples: Samples, share: float, bill: _Bill) -> Array:
         """The sensitivity at each sample. The box never sees the hidden time, whose column is known."""
         result = np.tile(np.eye(len(start.x)), (len(samples.times), 1, 1))
         length, own = samples.times[-1], samples.at(samples.times)
         for column in range(len(self.system.variables) if length else 0):
-            size = DIFFERENCE_STEP * max(abs(start.x[column]), self.system.units[column])
+            size = share * max(abs(start.x[column]), self.system.units[column])
             result[:, :, column] = 0.0
             for step in (size, -size):
                 x = np.array(start.x, dtype=float)
                 x[column] += step
-                neighbour = self._call(State(start.mode, x), length, spent)
-                if neighbour.times[-1] == length:
+                neighbour = self._call(State(start.mode, x), length, bill)
+                if neighbour.times[-1] >= length:
                     result[:, :, column] = (neighbour.at(samples.times).states - own.states) / step
                     break
         return result
 
-    def _rate(self, samples: Samples, spent: list[float]) -> Array:
-        """From a brief run, since the last two samples may lie far apart."""
-        onward = self._call(samples.end, DIFFERENCE_STEP * (samples.times[-1] or 1.0), spent)
+    def _rate(self, samples: Samples, window: float, bill: _Bill) -> Array | None:
+        """At the end, from a brief run. None if that would show no more than the samples do."""
+        brief = window or DIFFERENCE_STEP * (samples.times[-1] or 1.0)
+        if len(samples.times) > 1 and samples.times[-1] - samples.times[-2] <= max(brief, self._extra):
+            return None
+        onward = self._call(samples.end, brief, bill).until(brief)
         return (onward.end.x - samples.end.x) / (onward.times[-1] or 1.0)
 
-    def _arrival(self, start: State, samples: Samples, spent: list[float]) -> Samples | None:
-        """A run of the box that ends in Unsafe. Lines between samples only suggest its length."""
-        for _, time in zip(range(_MAX_CONFIRMATIONS), self._visits(samples), strict=False):
-            attempt = samples if time == samples.times[-1] else self._call(start, time, spent)
+    def _arrival(self, start: State, whole: Samples, duration: float, bill: _Bill) -> Samples | None:
+        """A run of the box that ends with a sample in Unsafe. Lines between samples only suggest when."""
+        own = whole[: np.searchsorted(whole.times, duration, side="right")]
+        for first, last in islice(self._visits(whole.until(duration)), _MAX_CONFIRMATIONS):
+            # A box with a fixed step cannot stop anywhere but at a sample.
+            inside, middle = own.times[(first <= own.times) & (own.times <= last)], (first + last) / 2
+            length = float(inside[np.abs(inside - middle).argmin()]) if len(inside) else middle
+            attempt = own if length == duration else self._call(start, length, bill)
+            attempt = attempt[: np.searchsorted(attempt.times, length, side="right")]
             if self.system.contains(self.system.unsafe, attempt.end):
                 return attempt
-        return samples if self.system.contains(self.system.unsafe, samples.end) else None
+        return own if self.system.contains(self.system.unsafe, own.end) else None
 
-    def _visits(self, samples: Samples) -> Iterator[float]:
-        """The middle of each span of time that seems to be spent in Unsafe."""
+    def _visits(self, samples: Samples) -> Iterator[tuple[float, float]]:
+        """Each span of time that seems to be spent in Unsafe."""
         known = np.unique(samples.times)
         looks = np.append(np.linspace(known[:-1], known[1:], _LOOKS_PER_SAMPLE, endpoint=False).T, known[-1])
         margins = self._margins(samples.at(looks).states)
@@ -125,7 +218,7 @@ class BlackBoxSimulator:
             inside |= (points.modes == mode) & self._holds(self._unsafe[mode], margins)
         edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
         for first, beyond in edges.reshape(-1, 2):
-            yield float(points.times[first] + points.times[beyond - 1]) / 2
+            yield float(points.times[first]), float(points.times[beyond - 1])
 
     def _holds(self, condition: Condition, margins: Array) -> NDArray[np.bool_]:
         if isinstance(condition, Atom):

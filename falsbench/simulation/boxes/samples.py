@@ -1,8 +1,8 @@
-"""What a black box returns, checked and cut to the length that was asked for."""
+"""What a black box returns, checked, and cut to the length that is wanted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State, System
+from falsbench.simulation.boxes.rounding import spacings
 
 _INSTANT = 1e-9  # samples closer than this share of the duration are a jump
 _ROUNDING = 1e-6  # a box may work in single precision
+_COARSEST_START = 0.1  # of a variable's size: a first row that is further off is no rounded start
 
 
 @dataclass(frozen=True)
@@ -40,49 +42,70 @@ class Samples:
         states = self.states[left] + share[:, None] * (self.states[right] - self.states[left])
         return Samples(times, self.modes[left], states)
 
-    def rates(self) -> Array:
-        rates = np.zeros_like(self.states)
-        jumps = np.flatnonzero(np.diff(self.times) <= _INSTANT * self.times[-1]) + 1
-        for rows in np.split(np.arange(len(self.times)), jumps):
-            if len(rows) > 1:
-                order: Any = min(len(rows) - 1, 2)
-                rates[rows] = np.gradient(self.states[rows], self.times[rows], axis=0, edge_order=order)
-        return rates
-
-
-def read_samples(answer: Any, system: System, start: State, duration: float) -> tuple[Samples, float]:
-    """The samples up to `duration` or to the first that is not finite, and the time that the box spent."""
-    size = len(system.variables)
-    times, states, names = _unpack(answer, size)
-    if times[0] != 0 or not np.all(np.diff(times) >= 0) or not np.isfinite(times[-1]):
-        raise InputError("times must start at 0, be finite and never fall")
-    if not np.all(
-        np.abs(states[0] - start.x[:size]) <= _ROUNDING * np.maximum(np.abs(start.x), system.units)[:size]
-    ):
-        raise InputError(f"the first row of states is {states[0]}, but must be the start, {start.x[:size]}")
-    if system.clock is not None:
-        states = np.column_stack([states, start.x[system.clock] + times])
-    if abs(times[-1] - duration) <= _ROUNDING * duration:
-        times[times >= min(times[-1], duration)] = duration
-    samples = Samples(times, _modes(names, system, start.mode, len(times)), states)
-    if len(broken := np.flatnonzero(~np.isfinite(states).all(axis=1))):
-        samples = samples[: broken[0]]
-    elif times[-1] < duration and getattr(answer, "status", 0) == 0:
-        raise InputError(
-            f"times end at {times[-1]:g}, before the duration {duration:g};"
-            " to end a trajectory early, add a row of NaN"
-        )
-    if samples.times[-1] > duration:
-        kept, last = (
-            samples[: np.searchsorted(times, duration, side="left")],
-            samples.at(np.array([duration])),
-        )
-        samples = Samples(
-            np.append(kept.times, duration),
+    def until(self, time: float) -> "Samples":
+        """The last sample is on the line between two, unless one is at that time."""
+        if self.times[-1] <= time or time in self.times:
+            return self[: np.searchsorted(self.times, time, side="right")]
+        kept, last = self[: np.searchsorted(self.times, time)], self.at(np.array([time]))
+        return Samples(
+            np.append(kept.times, time),
             np.append(kept.modes, last.modes),
             np.vstack([kept.states, last.states]),
         )
-    return samples, float(times[-1])
+
+    def rates(self, window: float = 0.0) -> Array:
+        """Where samples are closer than `window`, from the secant over that much time to either side."""
+        rates = np.zeros_like(self.states)
+        jumps = np.flatnonzero(np.diff(self.times) <= _INSTANT * self.times[-1]) + 1
+        for rows in np.split(np.arange(len(self.times)), jumps):
+            if len(rows) < 2:
+                continue
+            times, states = self.times[rows], self.states[rows]
+            order: Any = min(len(rows) - 1, 2)
+            rates[rows] = np.gradient(states, times, axis=0, edge_order=order)
+            if window:
+                first = np.searchsorted(times, times - window)
+                last = np.searchsorted(times, times + window, side="right") - 1
+                wide = last > first
+                rates[rows[wide]] = (states[last] - states[first])[wide] / (times[last] - times[first])[
+                    wide, None
+                ]
+        return rates
+
+
+class Answer(NamedTuple):
+    samples: Samples  # up to the first that is not finite
+    effort: float  # the time that the box simulated
+    has_ended: bool  # the box says that the trajectory goes no further
+
+
+def read_answer(answer: Any, system: System, start: State, duration: float) -> Answer:
+    """A sample that is at `duration` but for rounding is put there."""
+    size = len(system.variables)
+    times, states, names = _unpack(answer, size)
+    if not len(times):  # a fixed step that is longer than the duration
+        times, states, names = np.zeros(1), np.array([start.x[:size]], dtype=float), None
+    if times[0] != 0 or not np.all(np.diff(times) >= 0) or not np.isfinite(times[-1]):
+        raise InputError("times must start at 0, be finite and never fall")
+    _check_first_row(states[0], start.x[:size], system.units[:size])
+    states[0] = start.x[:size]
+    nearest = times[np.abs(times - duration).argmin()]
+    if abs(nearest - duration) <= _ROUNDING * duration:
+        times[times == nearest] = duration
+    if system.clock is not None:
+        states = np.column_stack([states, start.x[system.clock] + times])
+    samples = Samples(times, _modes(names, system, start.mode, len(times)), states)
+    if len(broken := np.flatnonzero(~np.isfinite(states).all(axis=1))):
+        return Answer(samples[: broken[0]], float(times[-1]), has_ended=True)
+    return Answer(samples, float(times[-1]), has_ended=getattr(answer, "status", 0) != 0)
+
+
+def _check_first_row(row: Array, start: Array, units: Array) -> None:
+    sizes = np.maximum(np.abs(start), units)
+    if np.all((beyond := np.abs(row - start) - _ROUNDING * sizes) <= 0):
+        return
+    if not np.all(beyond <= np.minimum(spacings(np.nan_to_num(row)[None], sizes), _COARSEST_START * sizes)):
+        raise InputError(f"the first row of states is {row}, but must be the start, {start}")
 
 
 def _unpack(answer: Any, size: int) -> tuple[Array, Array, Any]:
@@ -94,11 +117,11 @@ def _unpack(answer: Any, size: int) -> tuple[Array, Array, Any]:
         times, states = np.array(answer[0], dtype=float), np.array(answer[1], dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"times and states must be arrays of numbers ({error})") from None
-    if times.ndim != 1 or not len(times):
+    if times.ndim != 1:
         raise InputError(f"times must be a list of numbers, found {answer[0]!r:.80}")
     if size == 1 and states.ndim == 1:
         states = states[:, None]
-    if states.shape != (len(times), size):
+    if len(times) and states.shape != (len(times), size):
         raise InputError(
             f"states has shape {states.shape}, but must have {(len(times), size)}:"
             " a row for each time, a column for each variable"
