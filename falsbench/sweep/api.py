@@ -25,7 +25,7 @@ from falsbench.sweep.storage.record import STOPS
 
 @dataclass(frozen=True)
 class Run:
-    """The fields mean what they do in a stored record."""
+    """The fields mean what they do in a stored record. `notes` are those that `falsbench run` prints."""
 
     model: str
     method: str
@@ -39,6 +39,9 @@ class Run:
     wall_time: float
     witness: dict[str, Any] | None
     stopped_by: str | None = None
+    endings: dict[str, dict[str, float]] | None = None
+    closest: dict[str, Any] | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def message(self) -> str:
@@ -79,6 +82,7 @@ def falsify(
         label=described.get("label") or described["name"],
         optimizer=(described.get("optimizer") or {}).get("name"),
         seed=int(seed),
+        notes=search.notes,
         **{field: value for field, value in vars(outcome).items() if field != "error"},
     )
 

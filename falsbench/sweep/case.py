@@ -23,6 +23,8 @@ class Outcome:
     witness: dict[str, Any] | None = None
     error: str | None = None
     stopped_by: str = "error"
+    endings: dict[str, dict[str, float]] | None = None
+    closest: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Case:
     settings: dict[str, Any]  # model (its overrides), method, optimizer and budget
     code: dict[str, str]  # a hash for each module
     pickled_method: bytes | None = None  # None: built from the settings
+    notes: tuple[str, ...] = ()  # on the model, for the user
 
     @cached_property
     def identity(self) -> str:

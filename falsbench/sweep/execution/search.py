@@ -11,17 +11,30 @@ from falsbench.errors import InputError
 from falsbench.model.model import Model
 from falsbench.search.method import Method, run_method
 from falsbench.search.problem import Problem
+from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.meter import Budget, Sketch, Tally
 from falsbench.simulation.simulator import simulator_for
 from falsbench.sweep.case import Outcome
+from falsbench.sweep.execution.gauge import Gauge
+from falsbench.sweep.execution.logbook import Logbook, Summary
+from falsbench.sweep.notes import notes_on
 from falsbench.sweep.storage.record import STOPS
+
+_REPLAY_GRACE = 1.0  # seconds past budget.wall_time in which the closest trajectory may still be looked for
 
 
 class Search:
     def __init__(self, model: Model, budget: Mapping[str, float | None]) -> None:
         self._problem, self._simulator = Problem(model), simulator_for(model)
         self._budget = Budget(**{name: limit or math.inf for name, limit in budget.items()})
-        self._name = model.name
+        self._model, self._name, self._gauge = model, model.name, Gauge(self._problem)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know of any search of this model."""
+        if "notes" not in self._model.cache:
+            self._model.cache["notes"] = tuple(notes_on(self._model, self._problem))
+        return tuple(self._model.cache["notes"])
 
     def check(self, method: Method, name: str) -> None:
         """Raise InputError if the method cannot search this model."""
@@ -39,9 +52,16 @@ class Search:
 
     def run(self, method: Method, seed: int, *, sketch: Sketch | None = None, catch: bool = False) -> Outcome:
         """With `catch`, whatever the method raises becomes a crashed outcome that keeps its costs."""
-        tally, error, started = Tally(), None, time.perf_counter()
+        simulator = BlackBoxSimulator(self._model) if self._model.black_box else self._simulator
+        logbook, summary, error = Logbook(self._gauge, simulator), Summary(), None
+        tally, started = Tally(observer=logbook), time.perf_counter()
+        last_moment = time.monotonic() + self._budget.wall_time + _REPLAY_GRACE
         try:
-            run_method(method, self._problem, self._simulator, seed, self._budget, tally, sketch)
+            try:
+                run_method(method, self._problem, simulator, seed, self._budget, tally, sketch)
+            finally:
+                wall_time = time.perf_counter() - started
+            summary = logbook.close(wants_closest=tally.witness is None, deadline=last_moment)
         except BaseException as raised:
             if not catch:
                 raise
@@ -53,10 +73,12 @@ class Search:
             sim_time=float(tally.sim_time),
             sensitivity_time=float(tally.sensitivity_time),
             simulations=tally.simulations,
-            wall_time=time.perf_counter() - started,
+            wall_time=wall_time,
             witness=witness,
             error=None if witness else error,
             stopped_by=stopped_by,
+            endings=summary.endings,
+            closest=summary.closest,
         )
 
     def _witness(self, tally: Tally) -> dict[str, Any] | None:

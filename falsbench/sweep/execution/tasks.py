@@ -42,8 +42,9 @@ def prepare(config: Mapping[str, Any]) -> Case:
     method = build(method_settings, "method")
     code = code_hashes(settings)
     pickled = _pickle(method, code)
-    Search(model, settings["budget"]).check(method, method_settings["name"])
-    return Case(model.name, source.digest, source.to_dict(), settings, code, pickled)
+    search = Search(model, settings["budget"])
+    search.check(method, method_settings["name"])
+    return Case(model.name, source.digest, source.to_dict(), settings, code, pickled, search.notes)
 
 
 def method_of(settings: Mapping[str, Any]) -> Any:

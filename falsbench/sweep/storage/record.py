@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 FORMAT = 1
 STATUSES = ("falsified", "exhausted", "crashed")
+_START = {"mode", "state"}
 
 Record = dict[str, Any]
 
@@ -39,13 +40,15 @@ FIELDS: dict[str, tuple[type, ...]] = {
     "witness": (dict, NoneType),  # mode, state, duration, and inputs if the model has any
     "error": (str, NoneType),  # why the run crashed; the first line is the cause
     "stopped_by": (str, NoneType),  # a key of STOPS
+    "endings": (dict, NoneType),  # by status, the count and latest time of the simulations from Init
+    "closest": (dict, NoneType),  # of an exhausted run: like a witness, with its distance from Unsafe
     "settings": (dict,),  # method, optimizer (or null) and budget (null is no limit), all resolved
     "model_digest": (str,),
     "identity": (str,),  # shared by runs that differ in their seed alone
     "format": (int,),
 }
 # A record may lack these, since earlier versions wrote format 1 without them. Null means "not recorded".
-OPTIONAL: Record = {"stopped_by": None}
+OPTIONAL: Record = dict.fromkeys(("stopped_by", "endings", "closest"))
 
 
 def is_sound(record: Any) -> bool:
@@ -58,9 +61,18 @@ def is_sound(record: Any) -> bool:
     costs = ("sim_time", "sensitivity_time", "simulations", "wall_time")
     if record["status"] not in STATUSES or not all(0 <= record[cost] < math.inf for cost in costs):
         return False
+    if not all(_has_numbers(ending, "count", "latest") for ending in (record["endings"] or {}).values()):
+        return False
+    closest = record["closest"]
+    if closest is not None and not (set(closest) >= _START and _has_numbers(closest, "duration", "distance")):
+        return False
     if record["status"] != "falsified":
         return record["witness"] is None
-    return {"mode", "state", "duration"} <= set(record["witness"] or ())
+    return {*_START, "duration"} <= set(record["witness"] or ())
+
+
+def _has_numbers(part: Any, *names: str) -> bool:
+    return isinstance(part, dict) and all(type(part.get(name)) in (int, float) for name in names)
 
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -15,9 +15,11 @@ from falsbench.sweep.storage.store import open_results
 if TYPE_CHECKING:
     import pandas
 
+_WHOLE = ("witness", "closest", "endings")
+
 
 def load_results(folder: str | os.PathLike[str], *more: str | os.PathLike[str]) -> pandas.DataFrame:
-    """One row for each run. `witness` holds the whole witness; its parts have columns too."""
+    """One row for each run. `witness`, `closest` and `endings` are whole, and in a column for each part."""
     import pandas
 
     records = []
@@ -25,7 +27,7 @@ def load_results(folder: str | os.PathLike[str], *more: str | os.PathLike[str]) 
         records += results.records
         if results.damaged:
             warnings.warn(results.damage_note(), stacklevel=2)
-    rows = [{**_row(record), "witness": record["witness"]} for record in records]
+    rows = [_row(record) | {field: record.get(field) for field in _WHOLE} for record in records]
     return pandas.DataFrame(rows, columns=_columns(rows))
 
 
@@ -40,8 +42,10 @@ def write_csv(records: Sequence[Record], file: TextIO) -> None:
 
 def _row(record: Record) -> dict[str, Any]:
     witness = record["witness"] or {"mode": None, "duration": None}
+    closest, endings = record.get("closest") or {"distance": None}, record.get("endings") or {}
     settings = {key: value for key, value in record["settings"].items() if value}
-    return flatten({**OPTIONAL, **record, "witness": witness, "settings": settings})
+    nested = {"witness": witness, "closest": closest, "endings": endings, "settings": settings}
+    return flatten(OPTIONAL | record | nested)
 
 
 def _columns(rows: Sequence[dict[str, Any]]) -> list[str]:

@@ -52,7 +52,15 @@ def test_load_results(folder):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"status": "safe"}, {"witness": None}, {"sim_time": float("nan")}, {"sim_time": "1"}, {"seed": 99}],
+    [
+        {"status": "safe"},
+        {"witness": None},
+        {"sim_time": float("nan")},
+        {"sim_time": "1"},
+        {"seed": 99},
+        {"closest": {"distance": 1}},
+        {"endings": {"zeno": 3}},
+    ],
 )
 def test_a_damaged_record_is_named_and_the_rest_open(command, folder, changes):
     path = edit(folder, **changes)

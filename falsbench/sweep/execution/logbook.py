@@ -1,0 +1,183 @@
+"""What a run's trajectories from Init did: how they ended, and which came closest to Unsafe.
+
+It watches the meter, so it serves every method and changes none. A simulation is only noted when it is
+made. The notes are read in large batches, and so not at all before a short run has ended.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from falsbench.model.system import State
+from falsbench.search.geometry.distance import FAR
+from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
+from falsbench.sweep.execution.gauge import Gauge
+
+_BATCH_SIMULATIONS = 2000
+_BATCH_VALUES = 250_000  # of the states in traces
+_ENDS_KEPT = 20_000  # the latest, from which a method may go on
+# After a run that found nothing, so many simulations without a trace are repeated with one.
+_REPLAYS, _REPLAYED_VALUES = 1000, 2_000_000
+_PROBE, _DENSE = 1e-3, 100  # so many samples in this share of a simulation mark it as very long
+
+
+class _Note(NamedTuple):
+    start: State
+    status: Status
+    time: float
+    end: State
+    trace: Trace | None
+
+
+class _Leg(NamedTuple):
+    """A simulation that begins `elapsed` along the trajectory from `origin`, which is in Init."""
+
+    origin: State
+    elapsed: float
+    note: _Note
+
+
+class _Closest(NamedTuple):
+    transitions_short: int
+    distance: float
+    time: float
+    leg: _Leg
+
+
+class Summary(NamedTuple):
+    """Two fields of a record."""
+
+    endings: dict[str, dict[str, float]] | None = None
+    closest: dict[str, Any] | None = None
+
+
+class Logbook:
+    def __init__(self, gauge: Gauge, simulator: Simulator) -> None:
+        self._gauge, self._simulator = gauge, simulator
+        # A trace would slow the compiled engine by half, so that is asked again if need be. Beside a
+        # simulation in Python a trace costs little, and a black box is never called uncounted.
+        self.needs_traces = not hasattr(simulator, "run_many")
+        self._notes: list[_Note] = []
+        self._values = 0
+        self._legs_by_end: dict[tuple[int, bytes], tuple[State, float]] = {}
+        self._endings: dict[str, dict[str, float]] = {}
+        self._untraced: list[_Leg] = []
+        self._closest: _Closest | None = None
+
+    def saw(self, start: State, result: Trajectory) -> None:
+        """The method may go on to change the arrays, so these are copies."""
+        if (trace := result.trace) is not None:
+            trace = Trace(trace.times, trace.modes, trace.states.copy(), trace.rates, None)
+            self._values += trace.states.size
+        start, end = State(start.mode, np.array(start.x, float)), State(result.end.mode, result.end.x.copy())
+        self._notes.append(_Note(start, result.status, result.time, end, trace))
+        if len(self._notes) >= _BATCH_SIMULATIONS or self._values >= _BATCH_VALUES:
+            self._read(measure=True)
+
+    def close(self, wants_closest: bool, deadline: float) -> Summary:
+        """After the run. Replays end at the deadline."""
+        self._read(measure=wants_closest)
+        return Summary(
+            dict(sorted(self._endings.items())), self._describe(deadline) if wants_closest else None
+        )
+
+    def _describe(self, deadline: float) -> dict[str, Any] | None:
+        self._replay(self._most_promising(), deadline)
+        if self._closest and self._closest.leg.elapsed and not self.needs_traces:
+            # Errors may grow so fast that one simulation takes another course than several in a row.
+            pieced, self._closest = self._closest, None
+            note = pieced.leg.note._replace(start=pieced.leg.origin, time=pieced.time)
+            self._replay([_Leg(note.start, 0.0, note)], deadline)
+            self._closest = self._closest or pieced
+        if self._closest is None or self._closest.distance >= FAR:
+            return None
+        short, distance, when, leg = self._closest
+        described = {**self._simulator.system.describe(leg.origin), "duration": when, "distance": distance}
+        return described | ({"transitions_short": short} if short else {})
+
+    @np.errstate(all="ignore")
+    def _read(self, measure: bool) -> None:
+        notes, self._notes, self._values = self._notes, [], 0
+        legs = self._legs_from_init(notes) if notes else []
+        for leg in legs:
+            ending = self._endings.setdefault(str(leg.note.status), {"count": 0, "latest": 0.0})
+            ending["count"] += 1
+            ending["latest"] = max(ending["latest"], float(leg.elapsed + leg.note.time))
+        if measure:
+            self._measure([leg for leg in legs if leg.note.trace is not None])
+            self._untraced += [leg for leg in legs if leg.note.trace is None]
+            if len(self._untraced) > _REPLAYS:
+                self._untraced = self._most_promising()
+
+    def _legs_from_init(self, notes: Sequence[_Note]) -> list[_Leg]:
+        """Those that start in Init, or go on from where such a one ended."""
+        legs, known = [], self._legs_by_end
+        in_init = self._gauge.in_init(*_stacked([note.start for note in notes]))
+        for note, is_first in zip(notes, in_init.tolist(), strict=True):
+            if before := known.get(_key(note.start)) or (is_first and (note.start, 0.0)):
+                legs.append(leg := _Leg(*before, note))
+                if note.status is Status.DONE:
+                    known[_key(note.end)] = leg.origin, leg.elapsed + note.time
+        for key in list(islice(known, max(len(known) - _ENDS_KEPT, 0))):
+            del known[key]
+        return legs
+
+    @np.errstate(all="ignore")
+    def _most_promising(self) -> list[_Leg]:
+        """Of the simulations without a trace, those that ended closest to Unsafe."""
+        if not self._untraced:
+            return []
+        order = self._gauge.rank(*_stacked([leg.note.end for leg in self._untraced]))
+        return [self._untraced[index] for index in order[:_REPLAYS].tolist()]
+
+    def _replay(self, legs: Sequence[_Leg], deadline: float) -> None:
+        if not legs:
+            return
+        traced, values = [], 0
+        longest = self._longest_replay(max((leg.note for leg in legs), key=lambda note: note.time), deadline)
+        for leg in legs:
+            trace = self._trace(leg.note.start, min(leg.note.time, longest), deadline)
+            traced.append(leg._replace(note=leg.note._replace(trace=trace)))
+            values += trace.states.size
+            if values >= _REPLAYED_VALUES or time.monotonic() > deadline:
+                break
+        self._measure(traced)
+
+    def _longest_replay(self, note: _Note, deadline: float) -> float:
+        """A simulation may be too long for its samples to fit in memory. Its beginning tells."""
+        probe = self._trace(note.start, _PROBE * note.time, deadline)
+        if len(probe.times) < _DENSE:
+            return math.inf
+        return float(probe.times[-1]) * _REPLAYED_VALUES / probe.states.size
+
+    def _trace(self, start: State, duration: float, deadline: float) -> Trace:
+        trace = self._simulator.run(start, duration, trace=True, deadline=deadline).trace
+        assert trace is not None
+        return trace
+
+    @np.errstate(all="ignore")
+    def _measure(self, legs: Sequence[_Leg]) -> None:
+        """As one trace, in which each leg follows the one before by a jump."""
+        traces = [leg.note.trace for leg in legs if leg.note.trace is not None]
+        if not any(len(trace.times) for trace in traces):
+            return
+        times, modes, states, rates = (np.concatenate([trace[k] for trace in traces]) for k in range(4))
+        owners = np.repeat(np.arange(len(traces)), [len(trace.times) for trace in traces])
+        lengths = np.diff(times, prepend=0.0) * (np.diff(owners, prepend=-1) == 0)
+        found = min(self._gauge.approaches(Trace(lengths.cumsum(), modes, states, rates, None)), default=None)
+        if found and (self._closest is None or found[:2] < self._closest[:2]):
+            leg = legs[owners[found.sample]]
+            when = leg.elapsed + times[found.sample] - (1 - found.share) * lengths[found.sample]
+            self._closest = _Closest(found.transitions_short, found.distance, float(when), leg)
+
+
+def _key(state: State) -> tuple[int, bytes]:
+    return state.mode, state.x.tobytes()
+
+
+def _stacked(states: Sequence[State]) -> tuple[Any, Any]:
+    return np.array([state.mode for state in states]), np.array([state.x for state in states])

@@ -1,0 +1,115 @@
+"""What a user should know before trusting a search of a model, whatever reader it came from."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from falsbench.errors import InputError
+from falsbench.formulas.condition import all_of
+from falsbench.formulas.intervals import enclose
+from falsbench.model.model import Model
+from falsbench.model.system import State, System
+from falsbench.search.geometry.sets import Piece, corners, pieces_in_mode
+from falsbench.search.problem import Problem
+
+# A set may have thousands of parts. These are hints, and must not delay a run.
+_PARTS_TRIED, _POINTS_TRIED = 50, 3
+_NAMES_SHOWN = 8
+
+
+def notes_on(model: Model, problem: Problem | None) -> list[str]:
+    """Lines to print: what is never searched, and then what makes a search pointless.
+
+    `problem` is None for a model without Unsafe.
+    """
+    notes = [*model.notes, *_on_inputs(model), *(_on_init(problem) if problem else ())]
+    warnings: list[str] = []
+    with suppress(InputError):  # too many alternatives to look through
+        warnings += _on_unsafe(problem) if problem else ()
+    if warnings:  # a reader may have seen it too
+        notes = [note for note in notes if not note.startswith("Unsafe is empty")]
+    return [*(f"note: {note}" for note in notes), *(f"warning: {warning}" for warning in warnings)]
+
+
+def _on_inputs(model: Model) -> Iterator[str]:
+    free = {name: signal for name, signal in model.inputs.items() if signal.range[0] < signal.range[1]}
+    if constant := [name for name, signal in free.items() if signal.pieces == 1]:
+        yield (
+            f"Inputs of one piece are held constant, so signals that vary are not searched:"
+            f" {_some(constant)}. Set model.inputs.{constant[0]}.pieces= and .every= to let one vary."
+        )
+    if stepped := [
+        f"{name} every {signal.every:g} until time {signal.every * (signal.pieces - 1):g}"
+        for name, signal in free.items()
+        if signal.pieces > 1
+    ]:
+        yield f"Inputs change only at fixed times, and other signals are not searched: {_some(stepped)}."
+
+
+def _on_init(problem: Problem) -> Iterator[str]:
+    """Where Init leaves a variable open, `bounds` decide where starts are sampled."""
+    system, cut = problem.system, {}
+    for piece in problem.init:
+        stated = dict(zip(system.coordinates, zip(piece.low, piece.high, strict=True), strict=True))
+        for name, low, high in zip(system.coordinates, *problem.init_box(piece), strict=True):
+            if not np.isfinite(stated[name]).all() and any(
+                not np.isfinite((enclose(system.modes[mode].invariant, stated) or stated)[name]).all()
+                for mode in piece.modes
+            ):
+                cut[name] = f"{name} in [{low:g}, {high:g}]"
+    if cut:
+        yield f"Init is unbounded, and starts are sampled only from {_some(cut.values())}."
+
+
+def _on_unsafe(problem: Problem) -> Iterator[str]:
+    system = problem.system
+    parts = (
+        part
+        for piece in problem.unsafe
+        for mode in piece.modes
+        for part in pieces_in_mode(system, mode, piece.condition, like=piece)
+    )
+    if not (tried := list(islice(parts, _PARTS_TRIED))):
+        yield "Unsafe is empty: no state meets it within its mode's invariant, so no search can succeed."
+    elif len(tried) < _PARTS_TRIED and not any(
+        system.contains(system.unsafe, state) for state in _states(system, tried)
+    ):
+        yield "Unsafe seems to be empty: no state was found in it. If so, no search can succeed."
+    for state in _states(system, islice(_overlaps(problem), _PARTS_TRIED)):
+        if system.contains(system.init, state) and system.contains(system.unsafe, state):
+            values = _some(f"{name}={x:.6g}" for name, x in system.describe(state)["state"].items())
+            yield (
+                f"Init meets Unsafe, for example at {values} in mode {system.modes[state.mode].name}."
+                " Such a start is a counterexample at time 0, whatever the system does."
+            )
+            return
+
+
+def _overlaps(problem: Problem) -> Iterator[Piece]:
+    for start in problem.init:
+        for goal in problem.unsafe:
+            if np.all(np.maximum(start.low, goal.low) <= np.minimum(start.high, goal.high)):
+                both = all_of([start.condition, goal.condition])
+                for mode in sorted(set(start.modes) & set(goal.modes)):
+                    yield from pieces_in_mode(problem.system, mode, both, like=start)
+
+
+def _states(system: System, parts: Iterable[Piece]) -> Iterator[State]:
+    """Some that are likely to be in these parts, each of which names its mode."""
+    rng = np.random.default_rng(0)
+    low, high = corners(system.bounds, system.coordinates)
+    is_bounded = np.isfinite(high - low)
+    around = np.where(is_bounded, low, -system.units), np.where(is_bounded, high, system.units)
+    for part in parts:
+        for _ in range(_POINTS_TRIED):
+            with np.errstate(all="ignore"):
+                x = part.sample(rng, *around)
+            if x is not None and part.mode is not None:
+                yield State(part.mode, x)
+
+
+def _some(texts: Iterable[str]) -> str:
+    listed = list(texts)
+    return ", ".join(listed[:_NAMES_SHOWN] + ["..."] * (len(listed) > _NAMES_SHOWN))

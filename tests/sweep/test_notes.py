@@ -1,0 +1,49 @@
+import pytest
+
+from falsbench import build_model, falsify
+from falsbench.search.problem import Problem
+from falsbench.sweep.notes import notes_on
+
+PLAIN = {
+    "variables": ["x", "y"],
+    "modes": {"a": {"flow": {"x": 1, "y": 0}, "invariant": "x <= 10"}},
+    "init": {"box": {"x": [0, 1], "y": [0, 1]}},
+    "unsafe": "x >= 3",
+}
+
+
+def notes(**changes):
+    model = build_model(**PLAIN | changes)
+    return notes_on(model, Problem(model))
+
+
+@pytest.mark.parametrize(
+    "unsafe", ["x >= 3", "x > 1", "x + y > 2", "x^2 + y^2 == 25", "x * y >= 500", "x == 10"]
+)
+def test_a_sound_model_has_none(unsafe):
+    assert notes(unsafe=unsafe) == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        ({"unsafe": "x >= 3 and x <= 2"}, "warning: Unsafe is empty"),
+        ({"unsafe": "x >= 11"}, "warning: Unsafe is empty"),
+        ({"unsafe": "x + y >= 5 and x + y <= 4"}, "empty"),
+        ({"unsafe": "x > 10"}, "empty"),
+        ({"unsafe": "x >= 1"}, "warning: Init meets Unsafe, for example at x=1,"),
+        ({"unsafe": "x + y >= 1.999"}, "warning: Init meets Unsafe"),
+        ({"unsafe": "x <= 5"}, "warning: Init meets Unsafe"),
+        ({"inputs": {"u": {"range": [0, 1]}}}, "held constant, so signals that vary are not searched: u."),
+        ({"inputs": {"u": {"range": [0, 1], "pieces": 3, "every": 2}}}, "u every 2 until time 4"),
+        ({"init": "x == 0 and y >= 0", "bounds": {"y": [0, 4]}}, "sampled only from y in [0, 4]"),
+    ],
+)
+def test_what_makes_a_search_partial_or_pointless(changes, note):
+    (only,) = notes(**changes)
+    assert note in only
+
+
+def test_falsify_passes_them_on():
+    run = falsify(build_model(**PLAIN | {"unsafe": "x <= 5"}))
+    assert run.witness["duration"] == 0 and "Init meets Unsafe" in run.notes[0]
