@@ -26,7 +26,8 @@ def add_commands(subparsers: Any) -> None:
         parser.set_defaults(handler=handler)
         return parser
 
-    add("check", "Validate a model and describe it", _check)
+    check = add("check", "Validate a model and describe it", _check)
+    check.add_argument("--all", action="store_true", help="leave out no mode, flow or part of a formula")
     simulate = add("simulate", "Simulate one trajectory; it does not stop at Unsafe", _simulate)
     simulate.add_argument("--state", action="append", required=True, metavar="x=1,y=2", help="the start")
     simulate.add_argument("--mode", metavar="M", help="default: the first whose invariant holds")
@@ -46,7 +47,7 @@ def add_commands(subparsers: Any) -> None:
 def _check(args: Namespace) -> int:
     from falsbench.cli.check import check
 
-    check(_load(args))
+    check(_load(args), args.all)
     return 0
 
 

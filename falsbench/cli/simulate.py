@@ -7,16 +7,12 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from falsbench.cli.terminal import say
+from falsbench.cli.wording import ENDINGS, SHOWN
 from falsbench.model.model import Model
+from falsbench.model.system import State
 from falsbench.simulation.api import Simulation, simulate
-
-_SHOWN = 12
-_ENDINGS = {
-    "done": "the whole time was simulated",
-    "left_invariant": "the invariant broke, with no transition to take",
-    "zeno": "jumps go on without time passing",
-    "diverged": "the state blew up, or left the domain of a function",
-}
+from falsbench.simulation.simulator import simulator_for
+from falsbench.simulation.trajectory import Status
 
 
 def show_simulation(
@@ -27,8 +23,23 @@ def show_simulation(
         from falsbench.report import plot_trajectory
 
         plot_trajectory(model, end, args.plot)
-    used = model.system.describe(model.system.state(state, args.mode, inputs)).get("inputs")
-    say(json.dumps(_as_json(model, end, used)) if args.json else "\n".join(_as_text(model, end, used)))
+    start = model.system.state(state, args.mode, inputs)
+    used, visit = model.system.describe(start).get("inputs"), _visit_to_unsafe(model, start, args.time)
+    if args.json:
+        say(json.dumps({**_as_json(model, end, used), "unsafe": visit}))
+    else:
+        say("\n".join(_as_text(model, end, used, visit)))
+
+
+def _visit_to_unsafe(model: Model, start: State, duration: float) -> dict[str, Any] | None:
+    """The time, mode and state just inside Unsafe, where the trajectory first gets there."""
+    if not model.unsafe:
+        return None
+    run = simulator_for(model).run(start, duration, stop_at_unsafe=True)
+    if run.status is not Status.UNSAFE:
+        return None
+    there = model.system.describe(run.end)
+    return {"time": math.copysign(run.time, duration) + 0.0, "mode": there["mode"], "state": there["state"]}
 
 
 def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | None) -> dict[str, Any]:
@@ -49,18 +60,24 @@ def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | Non
     return described
 
 
-def _as_text(model: Model, end: Simulation, inputs: dict[str, list[float]] | None) -> Iterator[str]:
-    yield f"status  {end.status}: {_ENDINGS[end.status]}"
+def _as_text(
+    model: Model, end: Simulation, inputs: dict[str, list[float]] | None, visit: dict[str, Any] | None
+) -> Iterator[str]:
+    yield f"status  {end.status}: {ENDINGS[end.status]}"
     yield f"time    {end.time:.10g}"
     yield f"mode    {end.mode}"
     yield "state   " + ", ".join(f"{n}={x:.10g}" for n, x in zip(model.variables, end.state, strict=True))
     if inputs:
         yield "inputs  " + ", ".join(f"{name}={values}" for name, values in inputs.items())
+    if visit:
+        yield f"unsafe  passed through Unsafe, at time {visit['time']:.10g} in mode {visit['mode']}"
+    elif model.unsafe:
+        yield "unsafe  not reached"
     jumps = end.jumps
     yield f"jumps   {len(jumps)}"
-    yield from (f"  at {time:.10g}: {source} -> {target}" for time, source, target in jumps[:_SHOWN])
-    if len(jumps) > _SHOWN:
-        yield f"  and {len(jumps) - _SHOWN} more, which --json lists"
+    yield from (f"  at {time:.10g}: {source} -> {target}" for time, source, target in jumps[:SHOWN])
+    if len(jumps) > SHOWN:
+        yield f"  and {len(jumps) - SHOWN} more, which --json lists"
     if end.sensitivity is not None:
         yield "sensitivity (a row for each variable at the end, a column for each at the start)"
         yield from ("".join(f"{value:16.8g}" for value in row) for row in end.sensitivity)

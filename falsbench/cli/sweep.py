@@ -1,21 +1,20 @@
 """A sweep as the user sees it: progress, crashes as they happen, and the outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from falsbench.cli import answer
 from falsbench.cli.hydra_app import Launcher
 from falsbench.cli.terminal import complain, plain, say
+from falsbench.sweep.case import Case
 from falsbench.sweep.config.plan import Plan
 from falsbench.sweep.execution.pool import Pool
 from falsbench.sweep.execution.runner import Sweep
 from falsbench.sweep.storage.record import Record
-
-_WITNESS_VARIABLES_SHOWN = 12
 
 
 class Display:
@@ -80,19 +79,29 @@ def run_plan(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> int:
             f"warning: {folder} holds runs of {case.label} on {case.model} from other code or model content; "
             "they are kept apart from this sweep's"
         )
+    notes = _notes(sweep.cases.values())
+    # A warning may be a reason not to wait for the search. The other notes qualify its answer.
+    for warning in (note for note in notes if note.startswith("warning")):
+        complain(warning)
     try:
         _run(sweep, pool, launcher)
     except (KeyboardInterrupt, OSError):
         complain(f"The sweep stopped early. Every finished run is stored. {_how_to_resume(folder)}")
         raise
     records = sweep.records()
-    if plan.report is None:
-        print_table(records)
-    else:
+    is_single = len(records) == sweep.size == 1
+    if plan.report is not None:
         from falsbench.report import write_report
 
         say(f"Report: {write_report([folder], run_code=True)}")
-    for line in _outcome(records, sweep.size, folder):
+    elif not is_single:
+        print_table(records)
+    for line in (
+        *(answer.of_one_run(records[0], folder) if is_single else answer.of_many_runs(records)),
+        *(note for note in notes if not note.startswith("warning")),
+        *_what_is_missing(records, sweep.size, folder),
+        f"Results: {folder}",
+    ):
         say(line)
     return int(len(records) < sweep.size or any(record["status"] == "crashed" for record in records))
 
@@ -111,46 +120,23 @@ def _run_part(parts: Sequence[Sweep], index: int) -> None:
     _run(parts[index], Pool(parts[index].code_folders))
 
 
-def _outcome(records: Sequence[Record], planned: int, folder: Path) -> list[str]:
-    falsified, exhausted, crashed = (
-        [record for record in records if record["status"] == status]
-        for status in ("falsified", "exhausted", "crashed")
+def _notes(cases: Iterable[Case]) -> list[str]:
+    """Each once, and with its model's name if there are several."""
+    cases = list(cases)
+    is_one = len({case.model for case in cases}) == 1
+    lines = (
+        note if is_one else note.replace(": ", f": {case.model}: ", 1)
+        for case in cases
+        for note in case.notes
     )
-    lines = []
-    if falsified:
-        mean = sum(record["sim_time"] for record in falsified) / len(falsified)
-        is_one_case = len({record["identity"] for record in records}) == 1
-        cost = f" the model, with a mean simulation time of {mean:.5g}" if is_one_case else " their model"
-        lines.append(f"{len(falsified)} of {len(records)} runs falsified{cost}.")
-        if is_one_case:
-            lines.append(
-                f"Counterexample of seed {falsified[0]['seed']}: {_witness(falsified[0]['witness'])}"
-            )
-    if exhausted:
-        lines.append(
-            f"In {len(exhausted)} of {len(records)} runs no counterexample was found within the limits. "
-            "That does not rule one out."
-        )
-    if timed_out := [record for record in exhausted if record.get("stopped_by") == "budget.wall_time"]:
-        seconds = timed_out[0]["settings"]["budget"]["wall_time"]
-        lines.append(
-            f"budget.wall_time={seconds:g} stopped {len(timed_out)} of them; raise it to search longer."
-        )
-    if crashed:
-        lines.append(f"{len(crashed)} of {len(records)} runs crashed. {_how_to_resume(folder)}")
+    return list(dict.fromkeys(lines))
+
+
+def _what_is_missing(records: Sequence[Record], planned: int, folder: Path) -> Iterator[str]:
+    if crashed := sum(record["status"] == "crashed" for record in records):
+        yield f"{crashed} of {len(records)} runs crashed. {_how_to_resume(folder)}"
     if len(records) < planned:
-        lines.append(f"{planned - len(records)} of the {planned} planned runs were not made.")
-    return [*lines, f"Results: {folder}"]
-
-
-def _witness(witness: dict[str, Any]) -> str:
-    values = [f"{name}={value:.10g}" for name, value in witness["state"].items()]
-    start = ",".join(values[:_WITNESS_VARIABLES_SHOWN] + ["..."] * (len(values) > _WITNESS_VARIABLES_SHOWN))
-    inputs = "".join(
-        f", with {name}={','.join(f'{value:.10g}' for value in pieces)}"
-        for name, pieces in witness.get("inputs", {}).items()
-    )
-    return f"from {start} in mode {witness['mode']}{inputs}, in Unsafe at time {witness['duration']:.10g}."
+        yield f"{planned - len(records)} of the {planned} planned runs were not made."
 
 
 def _how_to_resume(folder: Path) -> str:

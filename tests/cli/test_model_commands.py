@@ -73,3 +73,59 @@ def test_list_describes_everything(command):
     listed = dict(line.split(maxsplit=1) for line in command("list").out.splitlines() if line.startswith(" "))
     assert {name: listed[name] for name in builtin_models()} == builtin_models()
     assert {"unbounded", "cmaes", "lbfgsb", "lm", "paper", "variants", "leaderboard"} <= set(listed)
+
+
+def test_check_prints_the_formulas_as_they_were_understood(command):
+    out = command("check", "bouncing_ball", "--unsafe", "abs(x - 330) <= 0.1").out
+    assert "vy' = -1" in out and "invariant    y >= 0" in out and "abs(x - 330) <= 0.1 in any mode" in out
+    assert "to fly when y <= 0 and vy < 0, with vy := -0.75 * vy" in out
+
+
+def test_check_cuts_a_large_model_short_unless_asked(command):
+    brief, whole = (command("check", "nav16", *flags).out for flags in ([], ["--all"]))
+    assert (brief.count("\nmode "), whole.count("\nmode ")) == (12, 16) and "4 more modes" in brief
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("x >= 2.9", "x >= 2.9 and x <= 2", "Unsafe is empty"),
+        ("x >= 2.9", "x >= 0.9", "Init meets Unsafe"),
+        ("x: speed", "x: log(x - 2)", "ended at time 0, as diverged"),
+    ],
+)
+def test_check_does_not_call_a_pointless_model_valid(command, ramp_file, old, new, warning):
+    assert "is valid" in command("check", ramp_file).out
+    ramp_file.write_text(ramp_file.read_text().replace(old, new))
+    out = command("check", ramp_file).out
+    assert out.count(warning) == 1 and "is valid" not in out
+
+
+@pytest.mark.parametrize(
+    ("result", "status", "said"),
+    [
+        ("[0, time], [x, x]", 0, "is valid"),
+        ("x", 2, "expected (times, states)"),
+        ("1 / 0", 2, "ZeroDivisionError"),
+    ],
+)
+def test_check_calls_a_black_box_once(command, tmp_path, result, status, said):
+    (tmp_path / "box.py").write_text(
+        f"import falsbench\ndef box(mode, x, time):\n    print('called')\n    return {result}\n"
+        "model = falsbench.black_box_model(box, variables=['x'], init='0 <= x <= 1', unsafe='x >= 2')"
+    )
+    answer = command("check", "box.py")
+    assert (answer.status, answer.out.count("called")) == (status, 1) and said in answer.out + answer.err
+
+
+@pytest.mark.parametrize(("x", "time", "when"), [(0, 5, 2.9), (0, 2, None), (5, -4, -2), (3, -1, 0)])
+def test_simulate_tells_when_it_passed_through_unsafe(command, ramp_file, x, time, when):
+    words = ["simulate", ramp_file, "--unsafe", "2.9 <= x <= 3", "--state", f"x={x}", "--time", time]
+    end = json.loads(command(*words, "--json").out)
+    assert end["time"] == time and ("passed through Unsafe" in command(*words).out) == (when is not None)
+    if when is None:
+        assert end["unsafe"] is None
+    else:
+        assert (
+            end["unsafe"]["time"] == pytest.approx(when, abs=0.06) and 2.9 <= end["unsafe"]["state"]["x"] <= 3
+        )

@@ -40,7 +40,7 @@ def test_an_exhausted_run_claims_nothing(command, ramp_file):
         "run", *model, "method=uniform", "method.M=1000000000", "budget.wall_time=0.2", "out=é o"
     )
     assert answer.status == 0 and "no counterexample was found" in answer.out
-    assert "budget.wall_time=0.2 stopped 1" in answer.out and not re.search(r"\bsafe", answer.out, re.I)
+    assert "budget.wall_time=0.2 stopped the run" in answer.out and not re.search(r"\bsafe", answer.out, re.I)
     (record,) = command("export", "é o").records
     assert record["status"] == "exhausted"
     assert record["settings"]["model"] == {"parameters": {"speed": -1}, "unsafe": "x>=1.5"}
