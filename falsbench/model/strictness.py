@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 from falsbench.formulas.calculus import gradient, linear
 from falsbench.formulas.condition import And, Atom, Condition, all_of, any_of, atoms, compare, negate, rewrite
-from falsbench.formulas.expression import Expr, add, const, substitute
+from falsbench.formulas.expression import Expr, add, const, substitute, walk
 from falsbench.model.automaton import Mode, Transition
 from falsbench.model.system import System
 
@@ -55,7 +55,10 @@ def _has_strict_borders(mode: Mode) -> bool:
 
 
 def _is_strict_border(atom: Atom, mode: Mode) -> bool:
-    return atom.relation == ">" and moves(atom.expr, mode.flow)
+    """One that a trajectory can arrive at, by its flow or by a step of an input."""
+    return atom.relation == ">" and (
+        moves(atom.expr, mode.flow) or any(node.op == "step" for node in walk([atom.expr]))
+    )
 
 
 def _at_strict_borders(condition: Condition, mode: Mode, change: Callable[[Atom], Condition]) -> Condition:

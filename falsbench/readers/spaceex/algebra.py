@@ -4,7 +4,18 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 
 from falsbench.formulas.calculus import linear
-from falsbench.formulas.condition import And, Atom, Condition, Or, all_of, atoms, compare, rewrite
+from falsbench.formulas.condition import (
+    FALSE,
+    And,
+    Atom,
+    Condition,
+    Or,
+    all_of,
+    any_of,
+    atoms,
+    compare,
+    rewrite,
+)
 from falsbench.formulas.expression import Expr, add, substitute, symbol, symbols
 from falsbench.formulas.intervals import Box, is_empty
 
@@ -63,6 +74,18 @@ def never_holds(condition: Condition) -> bool:
     choices = [part for part in conjuncts(condition) if isinstance(part, Or)]
     return is_empty(all_of(plain)) or any(
         all(never_holds(all_of([*plain, option])) for option in choice.parts) for choice in choices
+    )
+
+
+def possible_part(condition: Condition, given: Condition) -> Condition:
+    """The condition without the alternatives that surely never hold together with `given`."""
+    if isinstance(condition, Or):
+        return any_of(possible_part(part, given) for part in condition.parts)
+    known = all_of([given, *(part for part in conjuncts(condition) if isinstance(part, Atom))])
+    if never_holds(known):
+        return FALSE
+    return all_of(
+        part if isinstance(part, Atom) else possible_part(part, known) for part in conjuncts(condition)
     )
 
 

@@ -1,7 +1,7 @@
 """The product of a network's automata, as far as it can be reached from Init."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -30,6 +30,7 @@ class Jump:
     reset: Mapping[str, Expr]
     kept: frozenset[str]  # the free variables that may not change in it
     urgent: bool
+    origin: Hashable  # what its edges say, which is the same wherever the other automata are
 
 
 @dataclass(eq=False)
@@ -195,7 +196,8 @@ class _Product:
             ends = {k: edge.target for k, edge in move}
             target = tuple(ends.get(k, index) for k, index in enumerate(key))
             if (effect := self.effects[move]) and self._reach(target):
-                yield Jump(target, *effect, urgent=any(edge.urgent for _, edge in move))
+                origin = tuple((k, edge.guard, frozenset(edge.reset.items())) for k, edge in move)
+                yield Jump(target, *effect, urgent=any(edge.urgent for _, edge in move), origin=origin)
 
     def _effect(self, key: Key, move: Move) -> Effect | None:
         """None if the automata that take part surely never allow the move."""

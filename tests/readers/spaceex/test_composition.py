@@ -40,6 +40,21 @@ def test_local_labels_interleave(timers):
     assert jumps == [(approx(1), "wait.wait", "wait.done"), (approx(2), "wait.done", "done.done")]
 
 
+@pytest.mark.parametrize("integrator", ["taylor", "dop853"])
+@pytest.mark.parametrize(("waiting", "rung"), [("", ""), ("c <= 2", ""), ("c <= 2", "c + other >= 4")])
+def test_timers_that_are_due_together_both_ring(sx, integrator, waiting, rung):
+    body = sx.location("waiting", "c' == 1", waiting), sx.location("rung", "c' == 0", rung)
+    timer = sx.component("timer", "c other:foreign", *body, sx.transition("waiting", "rung", "c == 2"))
+    binds = sx.bind("timer", "one", c="p", other="q"), sx.bind("timer", "two", c="q", other="p")
+    model = sx.network(
+        timer,
+        sx.component("pair", "p q", *binds),
+        initially="loc(one) == waiting & loc(two) == waiting & p == 0 & q == 0",
+        forbidden="loc(one) == rung & loc(two) == rung",
+    )
+    assert sx.witness(model, [0, 0], "waiting.waiting", integrator) == approx(2, rel=0.05)
+
+
 def test_an_instance_that_declares_a_label_and_never_takes_it_blocks(sx, timers):
     assert list(timers([1, 2], more=sx.bind("deaf", "d", go="go")).modes) == ["wait.wait"]
 

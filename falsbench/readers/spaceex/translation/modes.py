@@ -17,7 +17,7 @@ from falsbench.readers.spaceex.algebra import (
     conjuncts,
     is_strict,
     names_in,
-    never_holds,
+    possible_part,
     replaced,
     without,
 )
@@ -176,9 +176,10 @@ class Translation:
         ]
         arrival = without(replaced(self.invariants[jump.target], reset), conjuncts(invariant))
         guard = all_of([guard, arrival, *doubtful, *self._continuity(key, jump, reset)])
-        if guard == FALSE or (is_strict(guard) and never_holds(all_of([guard, invariant]))):
-            return None
-        return Transition(guard, self.composites[jump.target].name, reset)
+        if is_strict(guard):
+            guard = possible_part(guard, invariant)
+        target = self.composites[jump.target].name
+        return None if guard == FALSE else Transition(guard, target, reset, origin=jump.origin)
 
     def _continuity(self, key: Key, jump: Jump, reset: Mapping[str, Expr]) -> Iterator[Condition]:
         """An output that the jump may not change must have the same value before and after it."""
