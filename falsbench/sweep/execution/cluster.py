@@ -3,12 +3,14 @@
 import logging
 import multiprocessing
 import os
+import threading
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any
 
-from distributed import Client, Future, KilledWorker, LocalCluster, Nanny, as_completed
+from distributed import Client, Future, KilledWorker, LocalCluster, Nanny, Worker, as_completed, get_worker
 
 from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Outcome
@@ -18,8 +20,10 @@ from falsbench.sweep.execution.pool import Finish, Pool
 
 _LOOPBACK = "127.0.0.1:0"
 _IN_FLIGHT = 2000  # enough for a large cluster, and few enough to keep the scheduler's work linear
+_IDLE_SECONDS = 3  # for which a Dask worker keeps a sweep's processes when no run needs them
 
 _pools: dict[str, Pool] = {}  # in a Dask worker: the processes of each sweep that uses it
+_pools_lock = threading.Lock()
 
 
 @contextmanager
@@ -109,7 +113,24 @@ def _run(sweep: str, folders: Sequence[str], case: Case, seed: int) -> Outcome:
         return Outcome("crashed", error=f"the Dask worker has another version of {changed[0]}")
     # A daemon may not have children. Ours end with it anyway.
     multiprocessing.current_process().daemon = False
-    return _pools.setdefault(sweep, Pool(folders)).run(case, seed)
+    with _pools_lock:
+        if (pool := _pools.get(sweep)) is None:
+            pool = _pools[sweep] = Pool(folders)
+            threading.Thread(target=_close_when_unwanted, args=(sweep, get_worker()), daemon=True).start()
+    return pool.run(case, seed)
+
+
+def _close_when_unwanted(sweep: str, worker: Worker) -> None:
+    """A sweep that was killed cannot close its processes, but the scheduler then cancels its runs."""
+    idle = 0
+    while sweep in _pools:
+        time.sleep(1)
+        with _pools_lock:
+            runs = [task for key, task in worker.state.tasks.copy().items() if f"run-{sweep}" in str(key)]
+            idle = 0 if any(run.state not in ("cancelled", "released") for run in runs) else idle + 1
+            if idle >= _IDLE_SECONDS:
+                _close(sweep)
+                return
 
 
 def _close(sweep: str) -> None:

@@ -40,6 +40,18 @@ def test_a_joined_cluster_with_a_killed_worker_gives_the_serial_records(
     assert stored("dask") == stored("serial")
 
 
+def test_a_killed_sweep_leaves_no_process_on_a_joined_cluster(
+    probe, start, wait_until, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    with cluster.local_cluster(1) as local:
+        address = f"scheduler={local.scheduler_address}"
+        sweep = start(*probe, "method.pause=1000", "budget.wall_time=inf", "backend=dask", address)
+        marker = wait_until(lambda: next(tmp_path.glob("seed-*"), None))
+        sweep.kill()
+        wait_until(lambda: not psutil.pid_exists(int(marker.name.rpartition("-")[2])))
+
+
 def test_its_own_cluster_survives_a_method_that_dies(command, probe, stored, tmp_path):
     (tmp_path / "broken").touch()
     answer = command(*probe, "method.faults=[[2,die]]", "seed=1,2", "out=out", "backend=dask", "n_jobs=1")
