@@ -56,8 +56,9 @@ def _dispatch(words: list[str]) -> int:
     for module in (models, results, report, listing):
         module.add_commands(commands)
     if words and not words[0].startswith("-") and words[0] not in commands.choices:
-        hint = f"settings go after run: falsbench run {words[0]}"
-        raise InputError(hint if "=" in words[0] else unknown("command", words[0], commands.choices))
+        hint = f"settings and model files go after run: falsbench run {words[0]}"
+        is_setting = "=" in words[0] or os.path.isfile(words[0])
+        raise InputError(hint if is_setting else unknown("command", words[0], commands.choices))
     args = parser.parse_args(words)
     if args.version:
         from importlib.metadata import version

@@ -86,21 +86,24 @@ class ModelSource:
         model, source = _run_python(self) if self.runs_code else (self.load(), self)
         model = _adjusted(model, self)
         named = replace(source, name=model.name)
-        _slot(named.digest)[:] = [model]
+        _slot(named.digest, named.cfg_file)[:] = [model]
         return named
 
     def load(self) -> Model:
         if self.runs_code and not self.may_run:
             raise InputError(f"{self.name} is stored Python code ({self.file}), and was not allowed to run")
-        slot = _slot(self.digest)
+        slot = _slot(self.digest, self.cfg_file)
         if not slot:
             slot.append(_read(self))
         return slot[0]
 
 
 @lru_cache(maxsize=32)
-def _slot(digest: str) -> list[Model]:
-    """Holds the model with this digest once it has been read, and so whatever was compiled for it."""
+def _slot(digest: str, cfg_file: str | None) -> list[Model]:
+    """Holds the model with this digest once it has been read, and so whatever was compiled for it.
+
+    A model's notes name its cfg file, which the digest leaves out.
+    """
     return []
 
 

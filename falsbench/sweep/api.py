@@ -17,7 +17,8 @@ from falsbench.search.method import Method
 from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.catalog import Catalog
 from falsbench.sweep.config.components import build, configure
-from falsbench.sweep.config.composer import Composer, resolve
+from falsbench.sweep.config.composer import Composer
+from falsbench.sweep.config.interpolation import resolve
 from falsbench.sweep.config.overrides import Override
 from falsbench.sweep.execution.search import Search
 from falsbench.sweep.storage.record import STOPS

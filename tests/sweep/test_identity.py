@@ -6,14 +6,14 @@ from falsbench.sweep.code import code_hashes
 from falsbench.sweep.config.catalog import Catalog
 from falsbench.sweep.config.composer import Composer
 from falsbench.sweep.config.overrides import parse_overrides
-from falsbench.sweep.config.plan import make_plan
+from falsbench.sweep.config.plan import make_plans
 from falsbench.sweep.execution.tasks import prepare
 
 COMPOSER = Composer(Catalog())
 
 
 def case(*words):
-    return prepare(make_plan(COMPOSER, parse_overrides(words, COMPOSER.catalog)).configs[0])
+    return prepare(make_plans(COMPOSER, parse_overrides(words, COMPOSER.catalog))[0].configs[0])
 
 
 @pytest.mark.parametrize(

@@ -1,37 +1,27 @@
 """Hydra composes the chosen configs, once for each choice; values are then set on copies."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from copy import deepcopy
-from pathlib import Path
-from typing import Any, cast
+from functools import cached_property
+from typing import cast
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
-from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.utils import setup_globals
-from hydra.errors import HydraException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-from yaml import YAMLError
+from omegaconf import DictConfig, OmegaConf, flag_override
 
 from falsbench.errors import InputError, unknown
 from falsbench.sweep.config.catalog import CONF, GROUPS, Catalog, built_in, installed
 from falsbench.sweep.config.components import default_settings
-from falsbench.sweep.config.overrides import Override
-from falsbench.sweep.storage.record import flatten
+from falsbench.sweep.config.hydra_settings import FOLDERS
+from falsbench.sweep.config.interpolation import Config, referenced_keys
+from falsbench.sweep.config.overrides import Override, quoted
+from falsbench.sweep.config.refusals import UnknownSetting, config_errors
 
-Config = dict[str, Any]
-
-
-class UnknownSetting(InputError):
-    def __init__(self, key: str, config: Config) -> None:
-        self.key, group = key, key.split(".")[0]
-        name = config[group].get("name") if isinstance(config.get(group), dict) else None
-        super().__init__(_unknown_setting(key, config) + (f" ({group}={name})" if name else ""))
+APPLICATION = "falsbench"
 
 
 class Composer:
@@ -44,104 +34,124 @@ class Composer:
         if catalog.config_dir:
             before_schema = SearchPathQuery(provider="schema")
             self.search_path.prepend("command-line", f"file://{catalog.config_dir}", before_schema)
+        self.referenced: set[str] = set()  # the keys that interpolations in the composed files name
         self._loader = ConfigLoaderImpl(self.search_path)
         self._composed: dict[tuple[str, ...], Config] = {}
+        self._options: dict[tuple[str, ...], list[str]] = {}
 
     def compose(self, overrides: Sequence[Override]) -> Config:
         """The config for overrides with one value each, with interpolations not yet resolved."""
         words = tuple(self.hydra_words(overrides))
         if words not in self._composed:
-            self._composed[words] = self._load(words)
-        config = deepcopy(self._composed[words])
+            self._composed[words] = self._load(words, overrides)
+        composed = self._composed[words]
+        config = {key: value if key == "hydra" else deepcopy(value) for key, value in composed.items()}
         for override in overrides:
-            if not self._is_for_hydra(override.key):
+            if override.root != "hydra" and not self.is_choice(override, overrides):
                 _apply(override, config)
-        return config
+        job = {**config["hydra"]["job"], "override_dirname": _dirname(overrides, config["hydra"])}
+        return {**config, "hydra": {**config["hydra"], "job": job}}
 
     def hydra_words(self, overrides: Sequence[Override]) -> Iterator[str]:
         """The overrides that choose configs or set up Hydra itself."""
         for override in overrides:
-            if override.key in GROUPS:
-                yield self._choice(override)
-            elif self._is_for_hydra(override.key):
-                yield override.word if override.key.startswith("hydra") else _own_choice(override)
+            if override.key in FOLDERS:
+                yield f"{override.key}={quoted(override.value)}"
+            elif override.root == "hydra":
+                yield override.word
+            elif override.key == "experiment" and override.value is None and self.config_name == "config":
+                continue  # there is none to remove
+            elif self.is_choice(override, overrides):
+                yield self._choice(override, overrides)
 
-    def _is_for_hydra(self, key: str) -> bool:
-        group, folder = key.split("@")[0], self.catalog.config_dir
-        is_own_group = folder is not None and key != "out" and any((folder / group).glob("*.yaml"))
-        return group in GROUPS or key.startswith(("hydra.", "hydra/")) or is_own_group
+    def is_choice(self, override: Override, beside: Sequence[Override]) -> bool:
+        """Whether it picks a config of a group, as against setting a value."""
+        group = override.key.partition("@")[0]
+        if group in GROUPS or "/" in group or "@" in override.key:
+            return True
+        return "." not in group and group != "out" and bool(self._users_options(group, beside))
 
-    def _choice(self, override: Override) -> str:
-        group, name = override.key, str(override.value)
-        if name not in self.catalog.files(group) and name not in installed(group):
-            message = f"{group}: {unknown(group, name, self.catalog.names(group))}"
-            if group == "model" and any(mark in name for mark in "./\\"):
-                message = f"model: unknown model {name!r}; a file is given as model=file model.path={name}"
-            raise InputError(message)
-        # Hydra's search path holds neither experiments/ nor entry points.
+    @cached_property
+    def hydra_defaults(self) -> Config:
+        composed = self._loader.load_configuration(None, [], RunMode.MULTIRUN)
+        return cast(Config, OmegaConf.to_container(composed.hydra))
+
+    def _users_options(self, group: str, beside: Sequence[Override]) -> list[str]:
+        """The configs of a group in `--config-dir` and on `hydra.searchpath`."""
+        path = [override.word for override in beside if override.key == "hydra.searchpath"]
+        if not (path or self.catalog.config_dir):
+            return []
+        if (key := (group, *path)) not in self._options:
+            with config_errors(self.catalog.config_dir):
+                found = self._loader.get_group_options(group, config_name=self.config_name, overrides=path)
+            self._options[key] = found
+        return self._options[key]
+
+    def _choice(self, override: Override, beside: Sequence[Override]) -> str:
+        if override.prefix == "~" or override.value is None:
+            if override.key in ("model", "method"):
+                raise InputError(f"{override.key}: a run cannot do without one")
+            return f"~{override.key}" + ("" if override.value is None else f"={quoted(override.value)}")
+        names = override.value if isinstance(override.value, list) else [override.value]
+        for name in names:
+            self._make_known(override.key.partition("@")[0], str(name), beside)
+        if override.key in GROUPS:  # these stand in the defaults list, so they need no plus
+            if isinstance(override.value, list):
+                raise InputError(f"{override.key}: to sweep over several, leave out the brackets")
+            return f"{override.key}={quoted(override.value)}"
+        text = ",".join(map(quoted, names))
+        return f"{override.prefix}{override.key}={f'[{text}]' if names is override.value else text}"
+
+    def _make_known(self, group: str, name: str, beside: Sequence[Override]) -> None:
+        """Hydra's search path holds neither experiments/ nor entry points."""
+        folder, _, stem = f"{group}/{name}".rpartition("/")
         if group == "experiment" and name in built_in(group):
             node = OmegaConf.load(built_in(group)[name])
             ConfigStore.instance().store(name, node, group, package="_global_")
-        elif name not in self.catalog.files(group):
-            settings = default_settings(name, installed(group)[name], group)
-            ConfigStore.instance().store(name, settings, group)
-        return f"{group}={QuotedString(name, Quote.single).with_quotes()}"
+        elif name in self.catalog.files(group):
+            return
+        elif name in installed(group):
+            ConfigStore.instance().store(name, default_settings(name, installed(group)[name], group), group)
+        elif stem not in self._users_options(folder, beside):
+            if group == "model" and any(mark in name for mark in "./\\"):
+                raise InputError(
+                    f"model: unknown model {name!r}; a file is given as model=file model.path={name}"
+                )
+            raise InputError(f"{group}: {unknown(group, name, self.catalog.names(group))}")
 
-    def _load(self, words: tuple[str, ...]) -> Config:
+    def _load(self, words: tuple[str, ...], overrides: Sequence[Override]) -> Config:
         with config_errors(self.catalog.config_dir):
             composed = self._loader.load_configuration(self.config_name, list(words), RunMode.MULTIRUN)
             config = cast(Config, OmegaConf.to_container(composed))
             # An experiment without the header `# @package _global_` means the same as one with it.
             if isinstance(config.get("experiment"), dict):
+                _check_hydra_keys(composed.hydra, config["experiment"].get("hydra") or {})
                 config = cast(Config, OmegaConf.to_container(OmegaConf.merge(config, config["experiment"])))
+                for override in (override for override in overrides if override.key.startswith("hydra.")):
+                    if override.prefix != "~":
+                        _apply(override, config)
             elif "experiment" in config:
                 raise InputError("experiment: its file must hold settings, such as seed: and cases:")
-        hydra = config.pop("hydra")
-        choices = hydra["runtime"]["choices"]
-        if choices["hydra/sweeper"] != "basic":
-            raise InputError("hydra/sweeper: only Hydra's basic sweeper, a grid, is supported")
-        if choices["hydra/launcher"] != "basic" and not any("hydra/launcher=" in word for word in words):
-            raise InputError("hydra/launcher: choose it on the command line, not in a config")
-        config["experiment"] = choices.get("experiment")
-        if swept := hydra["sweeper"].get("params"):
-            config["cases"] = [[f"{key}={text}" for key, text in swept.items()]]
+        hydra = config["hydra"]
+        if hydra["job"]["name"] == "UNKNOWN_NAME":
+            hydra["job"]["name"] = APPLICATION
+        config["experiment"] = hydra["runtime"]["choices"].get("experiment")
+        self.referenced |= referenced_keys(config)
         return config
 
 
-def resolve(config: Config) -> Config:
-    with config_errors():
-        return cast(Config, OmegaConf.to_container(DictConfig(config), resolve=True))
+def _check_hydra_keys(schema: DictConfig, settings: Config) -> None:
+    """As Hydra does when it merges a file itself."""
+    with flag_override(schema, "struct", False):
+        OmegaConf.merge(schema, settings)
 
 
-@contextmanager
-def config_errors(folder: Path | None = None) -> Iterator[None]:
-    """Hydra's and OmegaConf's errors as short InputErrors. `folder` holds the user's configs."""
-    try:
-        yield
-    except UnicodeDecodeError:
-        # The error does not name its file.
-        files = (str(path) for path in (folder or CONF).rglob("*.yaml") if not _is_utf8(path))
-        raise InputError(f"{next(files, 'config')}: Hydra reads only UTF-8; save the file as that") from None
-    except InputError:
-        raise
-    except YAMLError as error:
-        raise InputError(" ".join(str(error).split())) from None
-    except (HydraException, OmegaConfBaseException, OSError, ValueError) as error:
-        cause = error if str(error) else error.__cause__
-        lines = str(cause).split("\n\n")[0].split("\n    full_key")[0].split("\nSearch path")[0]
-        key = getattr(cause, "full_key", None)
-        raise InputError(f"{key or 'config'}: {' '.join(lines.split())}") from None
-
-
-def _is_utf8(path: Path) -> bool:
-    content = path.read_bytes()
-    return content.decode(errors="ignore").encode() == content
-
-
-def _own_choice(override: Override) -> str:
-    return (
-        f"~{override.key}" if override.prefix == "~" else f"{override.prefix}{override.key}={override.value}"
-    )
+def _dirname(overrides: Sequence[Override], hydra: Config) -> str:
+    """`hydra.job.override_dirname`, which Hydra cannot know, as it is shown the choices alone."""
+    style = hydra["job"]["config"]["override_dirname"]
+    named = [o for o in overrides if o.root not in ("hydra", "out") and o.key not in style["exclude_keys"]]
+    items = (f"{override.prefix}{override.key}={override.value}" for override in named)
+    return str(style["item_sep"].join(sorted(items)).replace("=", style["kv_sep"]))
 
 
 def _apply(override: Override, config: Config) -> None:
@@ -158,21 +168,10 @@ def _apply(override: Override, config: Config) -> None:
     if last not in node and not may_add:
         raise UnknownSetting(override.key, config)
     if override.prefix == "~":
-        del node[last]
+        if override.value not in (None, node.get(last)):
+            raise InputError(f"{override.word}: its value is {node.get(last)!r}, so it is not removed")
+        node.pop(last, None)
     elif isinstance(node.get(last), dict) and isinstance(override.value, dict):
-        node[last].update(deepcopy(override.value))
+        node[last] = OmegaConf.to_container(OmegaConf.merge(node[last], override.value))
     else:
         node[last] = deepcopy(override.value)
-
-
-def _unknown_setting(key: str, config: Config) -> str:
-    keys = [name for name in flatten(config) if not name.endswith("_target_")]
-    group, _, rest = key.partition(".")
-    if rest and isinstance(config.get(group), dict):
-        siblings = [name.partition(".")[2] for name in keys if name.startswith(f"{group}.")]
-        return f"{key}: {unknown('setting', rest, siblings)}"
-    if elsewhere := [name for name in keys if name.endswith(f".{key}")]:
-        return f"unknown setting {key!r}; did you mean {elsewhere[0]!r}?"
-    if len(key) == 1:
-        return f"unknown setting {key!r}; a method's settings are written method.{key}="
-    return unknown("setting", key, keys if rest else config)

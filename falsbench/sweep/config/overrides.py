@@ -1,19 +1,21 @@
 """The `key=value` words of a command line, in Hydra's grammar but without its need for inner quotes."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import shlex
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, product
 from math import prod
-from os.path import exists, expanduser
+from os.path import exists, expanduser, isfile
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, QuotedString
+from hydra.core.override_parser.types import Glob, Quote, QuotedString
 from hydra.errors import HydraException
 
 from falsbench.errors import InputError
 from falsbench.sweep.config.catalog import Catalog
+from falsbench.sweep.config.hydra_settings import FOLDERS
 
 MAX_CASES = 100_000
 MAX_SEEDS = 1_000_000
@@ -21,7 +23,11 @@ MAX_SEEDS = 1_000_000
 _WORD = re.compile(r"(?P<prefix>\+{0,2}|~)(?P<key>[^\W\d][\w./@-]*)(?:=(?P<text>.*))?", re.DOTALL)
 _CONDITIONS = ("model.init", "model.unsafe")
 _PATHS = ("model.path", "model.cfg")
-_NEVER_SWEPT = ("seed", "out", "scheduler")
+_NEVER_SWEPT = ("seed", "out", "scheduler", *FOLDERS)
+_NO_CFG = "none"
+_MODEL_FILE = re.compile(
+    r"(?P<path>.+\.(?P<suffix>ya?ml|json|xml|cfg|py))(?::(?P<object>\w+))?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -36,18 +42,37 @@ class Override:
         (value,) = self.values
         return value
 
+    @property
+    def root(self) -> str:
+        """The top-level key, such as `method` for `method.T` and for `method/variant`."""
+        return re.split("[./@]", self.key)[0]
 
-def parse_overrides(words: Iterable[str], catalog: Catalog) -> list[Override]:
+
+def parse_overrides(words: Sequence[str], catalog: Catalog) -> list[Override]:
+    files = [word for word in words if _is_file(word)]
     overrides: dict[str, Override] = {}
-    for word in words:
-        override = _parse(word, catalog)
+    for override in [
+        *_file_overrides(files),
+        *(_parse(word, catalog) for word in words if word not in files),
+    ]:
         if earlier := overrides.get(override.key):
             raise InputError(
-                f"{override.key}: given twice ({earlier.word} and {word}); "
+                f"{override.key}: given twice ({earlier.word} and {override.word}); "
                 f"to sweep over values, write {override.key}=A,B"
             )
         overrides[override.key] = override
     return list(overrides.values())
+
+
+def split_line(line: str) -> list[str]:
+    """As a shell would, but a backslash escapes only a space or a quote, so that Windows paths stay whole."""
+    guarded = re.sub(r"""\\(?![\s'"])""", "\0", line)
+    return [word.replace("\0", "\\") for word in shlex.split(guarded)]
+
+
+def quoted(value: Any) -> str:
+    """For a word in Hydra's own grammar."""
+    return QuotedString(str(value), Quote.single).with_quotes()
 
 
 def combinations(overrides: Sequence[Override]) -> Iterator[list[Override]]:
@@ -82,16 +107,40 @@ def _seeds(given: Any) -> Iterator[int]:
         )
 
 
+def _is_file(word: str) -> bool:
+    return isfile(word) or ("=" not in word and bool(_MODEL_FILE.fullmatch(word)))
+
+
+def _file_overrides(words: Sequence[str]) -> Iterator[Override]:
+    """`car.yaml` stands for `model=file model.path=car.yaml`, and several files for a sweep."""
+    values: dict[str, dict[str | None, None]] = {}
+    for word in words:
+        match = _MODEL_FILE.fullmatch(word)
+        path, suffix, name = match.groups() if match else (word, "", None)
+        if suffix.lower() == "cfg":
+            given: dict[str, Any] = {"model.cfg": expanduser(path)}
+        else:
+            kind = "python" if suffix.lower() == "py" else "file"
+            given = {"model": kind, "model.path": expanduser(path), "model.object": name}
+        for key, value in given.items():
+            values.setdefault(key, {})[value] = None
+    for key, distinct in values.items():
+        if len(distinct) > 1 and key != "model.path":
+            raise InputError(f"{' '.join(words)}: these need different {key}= settings; run them one by one")
+        if None not in distinct:
+            yield Override(key, tuple(distinct), word=" ".join(words))
+
+
 def _parse(word: str, catalog: Catalog) -> Override:
     match = _WORD.fullmatch(word)
     if not match or (match["text"] is None and match["prefix"] != "~"):
-        raise InputError(f"expected key=value, such as model=nav16, not {word!r}")
+        raise InputError(f"expected key=value, such as model=nav16, or a model file, not {word!r}")
     key, text = match["key"], match["text"]
     if text is not None and not text.strip():
         raise InputError(f"{key}: no value follows the =")
     values = [None] if text is None else _values(key, text)
     if values and isinstance(values[0], Glob):
-        values = values[0].filter([name for name in catalog.names(key) if name != "file"])
+        values = values[0].filter([name for name in catalog.names(key.partition("@")[0]) if name != "file"])
     if not values:
         raise InputError(f"{key}: {text} is empty")
     return Override(key, tuple(values), match["prefix"], word)
@@ -104,7 +153,8 @@ def _values(key: str, text: str) -> list[Any]:
         return _hydra_values(key, text, MAX_CASES) if text[0] in "[{" else _split_outside_brackets(text)
     if key in _PATHS:
         parts = [expanduser(part) for part in text.split(",")]
-        return parts if exists(parts[0]) and not exists(text) else [expanduser(text)]
+        is_sweep = (exists(parts[0]) or parts[0] == _NO_CFG) and not exists(text)
+        return parts if is_sweep else [expanduser(text)]
     return [text]
 
 

@@ -1,129 +1,109 @@
-"""From a command line's overrides, and an experiment's cases, to the resolved configs of a sweep."""
+"""From a command line to the resolved configs of a sweep, and where their results go."""
 
 import os
-import shlex
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from omegaconf import DictConfig
+
 from falsbench.errors import InputError, unknown
 from falsbench.sweep.config.budget import check_budget
-from falsbench.sweep.config.composer import Composer, Config, UnknownSetting, resolve
+from falsbench.sweep.config.cases import CHOICES, OF_THE_SWEEP, compose_cases, compose_frame
+from falsbench.sweep.config.composer import Composer
+from falsbench.sweep.config.hydra_settings import HYDRAS_FOLDER, HydraSettings
+from falsbench.sweep.config.interpolation import Config, referenced_keys, resolve
 from falsbench.sweep.config.options import Options
-from falsbench.sweep.config.overrides import Override, combinations, parse_overrides, parse_seeds
+from falsbench.sweep.config.overrides import Override, parse_seeds
 
-_CHOICES = ("model", "method", "optimizer")
-_OF_THE_SWEEP = ("experiment", "out", "n_jobs", "backend", "scheduler", "fail_fast", "cases", "report")
-_KEYS = (*_CHOICES, "seed", "budget", *_OF_THE_SWEEP)
+_JOB_FOLDER = "_job_folder"
+_KEYS = (*CHOICES, "seed", "budget", *OF_THE_SWEEP)
+_OPTIONS = ("n_jobs", "backend", "scheduler", "fail_fast")
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The runs that go to one folder."""
+
     configs: list[Config]  # resolved, each with its list of seeds
     options: Options
     report: dict[str, Any] | None  # None unless the sweep is an experiment, which ends in a report
+    hydra: HydraSettings
+    job_folder: Path | None  # where a launcher was told to put its own files
 
 
-def make_plan(composer: Composer, overrides: Sequence[Override]) -> Plan:
-    configs = [resolve(config) for config in compose_all(composer, overrides)]
-    added = {override.key.split(".")[0] for override in overrides if "+" in override.prefix}
-    for config in configs:
-        if extra := [key for key in config if key not in (*_KEYS, *added)]:
-            raise InputError(
-                f"{config['experiment'] or 'config'}: {unknown('setting', str(extra[0]), _KEYS)}"
-            )
-        for key in (*_CHOICES, "budget"):
-            if not isinstance(config.get(key), dict):
-                raise InputError(f"{key}: expected a group of settings, not {config.get(key)!r}")
+def make_plans(composer: Composer, overrides: Sequence[Override], multirun: bool = False) -> list[Plan]:
+    """One plan, unless `out` or another option differs between cases, as with `out=r/${model.name}`."""
+    configs, hydra = compose_all(composer, overrides, multirun)
+    helpers = composer.referenced | referenced_keys([list(override.values) for override in overrides])
+    for override in (override for override in overrides if "+" in override.prefix):
+        helpers |= {override.root, override.key.rpartition("@")[2].partition(".")[0]}
+    if hydra.has_launcher and "sweep.dir" in hydra.changed:  # resolved with the rest, for one ${now:...}
+        configs = [{**config, _JOB_FOLDER: hydra.changed["sweep.dir"]} for config in configs]
+    plans: dict[str, Plan] = {}
+    for config in {repr(config): config for config in resolve_all(configs)}.values():
+        _check(config, helpers)
         config["seed"] = parse_seeds(config.get("seed"))
-        check_budget(config["budget"])
-    first = configs[0]
-    options = Options(
-        Path(str(first["out"])).expanduser() if first.get("out") is not None else _default_folder(first),
-        **{key: first[key] for key in ("n_jobs", "backend", "scheduler", "fail_fast") if key in first},
-    )
-    report = first.get("report")
-    return Plan(configs, options, {} if report is None and first["experiment"] else report)
+        how = {key: config[key] for key in _OPTIONS if key in config}
+        options = Options(Path(str(config["out"])).expanduser(), **how)
+        report = {} if config.get("report") is None and config["experiment"] else config.get("report")
+        jobs = config.pop(_JOB_FOLDER, None)
+        plan = Plan([], options, report, hydra, jobs and Path(str(jobs)))
+        plans.setdefault(repr((options, report)), plan).configs.append(config)
+    return list(plans.values())
 
 
-def compose_all(composer: Composer, overrides: Sequence[Override]) -> list[Config]:
-    for override in overrides:
-        if len(override.values) > 1 and override.key.startswith((*_OF_THE_SWEEP, "hydra")):
-            raise InputError(f"{override.key}: takes one value for the whole sweep")
-    framing = [o for o in overrides if o.key in ("experiment", "cases") or o.key.startswith("hydra")]
-    is_plain = not framing and composer.config_name == "config"
-    cases = None if is_plain else composer.compose(framing).get("cases")
-    if cases is None:
-        return [composer.compose(point) for point in combinations(overrides)]
-    if not isinstance(cases, list) or not cases:
-        raise InputError(
-            "cases: expected a list of lines such as 'model=nav16 method=bounded method.T=10,20'"
-        )
-    stated = [
-        point for line in cases for point in combinations(parse_overrides(_words(line), composer.catalog))
-    ]
-    for override in (override for case in stated for override in case):
-        if override.key.startswith((*_OF_THE_SWEEP, "hydra")):
-            raise InputError(f"cases: {override.key}: this belongs to the whole sweep, not to one case")
-    return _compose_cases(composer, list(_narrow(stated, overrides)), overrides)
+def compose_all(
+    composer: Composer, overrides: Sequence[Override], multirun: bool = False
+) -> tuple[list[Config], HydraSettings]:
+    """The config of each case, not yet resolved, and what the sweep asks of Hydra."""
+    frame, typed = compose_frame(composer, overrides), {override.key for override in overrides}
+    # Our own configs leave Hydra as it is, which spares composing its defaults.
+    is_plain = composer.catalog.config_dir is None and not any(key.startswith("hydra") for key in typed)
+    default = frame["hydra"] if is_plain else composer.hydra_defaults
+    hydra = HydraSettings.read(frame["hydra"], default, typed, multirun)
+    configs = compose_cases(composer, overrides, frame.get("cases"), hydra.grid)
+    for config in () if is_plain else configs:
+        if config.get("cases") != frame.get("cases"):
+            raise InputError("cases: this belongs to the whole sweep, not to one case")
+        hydra.require_same(HydraSettings.read(config["hydra"], default, typed, multirun))
+    return [{**config, "out": hydra.results_folder(config.get("out"), typed)} for config in configs], hydra
 
 
-def _words(line: Any) -> list[str]:
-    if isinstance(line, list):
-        return [str(word) for word in line]
-    try:
-        return shlex.split(str(line))
-    except ValueError as error:
-        raise InputError(f"cases: {line}: {error}") from None
+def resolve_all(configs: Sequence[Config]) -> Iterator[Config]:
+    """A case that uses `${seed}` becomes one case for each of its seeds."""
+    clock, default = DictConfig({}), _default_folder(configs[0])
+    for config in (_with_folder(config, default) for config in configs):
+        if "seed" in referenced_keys(config):
+            seeds = parse_seeds(resolve(config, clock, only="seed").get("seed"))
+            yield from (resolve({**config, "seed": seed}, clock) for seed in seeds)
+        else:
+            yield resolve(config, clock)
 
 
-def _narrow(cases: list[list[Override]], overrides: Sequence[Override]) -> Iterator[list[Override]]:
-    """A model, method or optimizer that some cases state picks those. Any other override replaces theirs."""
-    for point in combinations(overrides):
-        picked = cases
-        for choice in (override for override in point if override.key in _CHOICES):
-            if any(_stated(case, choice.key) == choice.value for case in cases):
-                matching = [case for case in picked if _stated(case, choice.key) in (choice.value, None)]
-            else:
-                matching = []
-            # The settings that a case gives to its own choice mean nothing to another.
-            picked = matching or [[o for o in case if o.key.split(".")[0] != choice.key] for case in picked]
-        keys = {override.key for override in point}
-        yield from ([*(o for o in case if o.key not in keys), *point] for case in picked)
+def _with_folder(config: Config, default: str) -> Config:
+    """Hydra's names for its output folder all mean the results folder."""
+    out = default if config["out"] is None else HYDRAS_FOLDER.sub(lambda _: default, str(config["out"]))
+    names = {"run": "dir", "sweep": "dir", "runtime": "output_dir"}
+    folders = {part: {**config["hydra"][part], key: "${out}"} for part, key in names.items()}
+    return {**config, "out": out, "hydra": {**config["hydra"], **folders}}
 
 
-def _stated(case: list[Override], key: str) -> Any:
-    return next((override.value for override in case if override.key == key), None)
-
-
-def _compose_cases(
-    composer: Composer, cases: list[list[Override]], given: Sequence[Override]
-) -> list[Config]:
-    """A setting from the command line goes to the cases that have it. Some case must."""
-    given_keys = {override.key for override in given}
-    refusals: dict[str, UnknownSetting] = {}
-    taken: set[str] = set()
-
-    def compose(case: list[Override]) -> Config:
-        try:
-            config = composer.compose(case)
-        except UnknownSetting as refusal:
-            if refusal.key not in given_keys:
-                raise InputError(f"cases: {refusal}") from None
-            refusals[refusal.key] = refusal
-            return compose([override for override in case if override.key != refusal.key])
-        taken.update(override.key for override in case)
-        return config
-
-    configs = [compose(case) for case in cases]
-    for key in refusals.keys() - taken:
-        raise refusals[key]
-    return configs
-
-
-def _default_folder(config: Config) -> Path:
+def _default_folder(config: Config) -> str:
     """An experiment resumes in its own folder; any other sweep gets a new one."""
     name = config["experiment"] or f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{os.urandom(2).hex()}"
-    return Path("results", "runs", name)
+    return f"results/runs/{name}"
+
+
+def _check(config: Config, helpers: Collection[str]) -> None:
+    """`helpers` are keys of the user's own. One that nothing refers to is taken for a slip."""
+    if extra := [key for key in config if key not in (*_KEYS, _JOB_FOLDER, *helpers)]:
+        raise InputError(f"{config['experiment'] or 'config'}: {unknown('setting', str(extra[0]), _KEYS)}")
+    for key in ("model", "method", "budget"):
+        if not isinstance(config.get(key), dict):
+            raise InputError(f"{key}: expected a group of settings, not {config.get(key)!r}")
+    if not isinstance(config.get("optimizer") or {}, dict):
+        raise InputError(f"optimizer: expected a group of settings, not {config['optimizer']!r}")
+    check_budget(config["budget"])

@@ -35,9 +35,11 @@ class Sweep:
         self.options, self.code_folders, self.store = options, code_folders, Store(options.out)
         self.cases: dict[str, Case] = {}
         self.seeds: dict[str, dict[int, None]] = {}  # by identity, as ordered sets
+        self._added: list[tuple[Case, list[int]]] = []  # each addition, without the runs of earlier ones
 
     def add(self, case: Case, seeds: Sequence[int]) -> None:
         self.cases.setdefault(case.identity, case)
+        self._added.append((case, [seed for seed in seeds if seed not in self.seeds.get(case.identity, ())]))
         self.seeds.setdefault(case.identity, {}).update(dict.fromkeys(seeds))
 
     def runs(self) -> Iterator[tuple[Case, int]]:
@@ -48,11 +50,11 @@ class Sweep:
         return sum(map(len, self.seeds.values()))
 
     def parts(self) -> list["Sweep"]:
-        """One sweep for each case, for jobs that may start in another folder."""
+        """One sweep for each config of the plan, for jobs that may start in another folder."""
         options = replace(self.options, out=self.options.out.resolve())
-        parts = [Sweep(options, self.code_folders) for _ in self.cases]
-        for part, (identity, case) in zip(parts, self.cases.items(), strict=True):
-            part.add(case, list(self.seeds[identity]))
+        parts = [Sweep(options, self.code_folders) for _ in self._added]
+        for part, (case, seeds) in zip(parts, self._added, strict=True):
+            part.add(case, seeds)
         return parts
 
     def records(self) -> list[Record]:

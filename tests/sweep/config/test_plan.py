@@ -10,7 +10,7 @@ from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.catalog import Catalog
 from falsbench.sweep.config.composer import Composer
 from falsbench.sweep.config.overrides import parse_overrides, parse_seeds
-from falsbench.sweep.config.plan import make_plan
+from falsbench.sweep.config.plan import make_plans
 
 
 @cache
@@ -20,7 +20,8 @@ def composer(folder, name):
 
 def plan(*words, folder=None, name="config"):
     chosen = composer(folder, name)
-    return make_plan(chosen, parse_overrides(words, chosen.catalog))
+    (made,) = make_plans(chosen, parse_overrides(words, chosen.catalog))
+    return made
 
 
 def labels(made):
@@ -195,3 +196,44 @@ def test_budgets(given, sim_time, wall_time):
 def test_horizons_need_a_horizon():
     with pytest.raises(InputError, match=r"budget\.horizons: m has no horizon"):
         resolve_budget({"horizons": 5}, "m", None)
+
+
+@pytest.mark.parametrize(
+    ("written", "path"),
+    [
+        (r"C:\new\tank.yaml", r"C:\new\tank.yaml"),
+        (r"\\server\share\1.yaml", r"\\server\share\1.yaml"),
+        (r'"C:\my models\a.yaml"', r"C:\my models\a.yaml"),
+        (r"my\ models/a.yaml", "my models/a.yaml"),
+    ],
+)
+def test_a_path_under_cases_keeps_its_backslashes(written, path, tmp_path):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment/mine.yaml").write_text(f"cases:\n  - model=file model.path={written} seed=2")
+    (config,) = plan("experiment=mine", folder=str(tmp_path)).configs
+    assert (config["model"]["path"], config["seed"]) == (path, [2])
+
+
+@pytest.mark.parametrize(
+    ("words", "models"),
+    [
+        ("car.yaml model.unsafe=x>=1", [{"name": "file", "path": "car.yaml", "unsafe": "x>=1"}]),
+        ("seed=2 a.YML b/c.xml", [{"name": "file", "path": "a.YML"}, {"name": "file", "path": "b/c.xml"}]),
+        ("car.xml other.cfg", [{"path": "car.xml", "cfg": "other.cfg"}]),
+        ("car.xml model.cfg=none", [{"cfg": "none"}]),
+        ("car.xml model.cfg=none,b.cfg", [{"cfg": "none"}, {"cfg": "b.cfg"}]),
+        ("car.py", [{"name": "python", "path": "car.py", "object": "model"}]),
+        ("C:\\car.py:make", [{"name": "python", "path": "C:\\car.py", "object": "make"}]),
+    ],
+)
+def test_a_file_stands_for_its_model(words, models):
+    for config, model in zip(plan(*words.split()).configs, models, strict=True):
+        assert model.items() <= config["model"].items()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"), [("car.yaml model=nav16", "given twice"), ("a.yaml b.py", "different model=")]
+)
+def test_files_that_do_not_make_one_sweep(words, message):
+    with pytest.raises(InputError, match=message):
+        plan(*words.split())

@@ -145,3 +145,17 @@ def test_other_code_is_kept_apart_and_a_moved_folder_is_enough(command, probe, s
     del sys.modules["probing"]
     assert again.status == 0 and "the code has changed" in again.err
     assert json.loads(again.out)["witness"] == first["witness"]
+
+
+def test_a_counterexample_is_not_resumed_after_a_models_helper_was_edited(command, stored, tmp_path):
+    (tmp_path / "cart.py").write_text(
+        "import falsbench\nfrom gear import SPEED\n"
+        "model = falsbench.build_model(variables=['x'], modes={'m': {'flow': {'x': SPEED}}}, horizon=2,\n"
+        "    init={'box': {'x': [0, 1]}}, unsafe='x >= 2')"
+    )
+    for speed in ("+1", "-1"):
+        (tmp_path / "gear.py").write_text(f"SPEED = {speed}")
+        answer = command("run", "cart.py", "method=uniform", "method.M=5", "out=out")
+    assert "Resuming" not in answer.err and "from other code or model content" in answer.err
+    assert sorted(record["status"] for record in stored("out")) == ["exhausted", "falsified"]
+    assert "1 of 1 witnesses hold" in command("verify", "out", "--run-code").out
