@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from falsbench.errors import InputError
 from falsbench.limits import MAX_FILE_BYTES
-from falsbench.readers.loading import load_model
+from falsbench.readers.loading import load_model, snapshot
 
 XML = """<?xml version="1.0" encoding="iso-8859-1"?>
 <sspaceex xmlns="http://www-verimag.imag.fr/xml-namespaces/sspaceex" version="0.2" math="SpaceEx">
@@ -252,6 +252,14 @@ def test_a_flattened_model_shares_the_cfg_of_its_original(folder):
 def test_the_cfg_can_be_turned_off(folder, word):
     model = load_model(folder("tank.xml", "tank.cfg"), cfg=word, init="é == 0 & k == 1")
     assert (model.unsafe, model.horizon, model.notes) == ((), None, ("No cfg file is in use.",))
+
+
+def test_the_cfg_in_use_is_named_and_its_path_is_not_in_the_digest(folder):
+    xml = folder("tank.xml", "a.cfg", "b.cfg")
+    cfgs = [xml.with_name(name) for name in ("a.cfg", "b.cfg")]
+    sources = [snapshot({"path": xml, "cfg": cfg}) for cfg in cfgs]
+    assert [each.load().notes[0] for each in sources] == [f"The cfg file in use is {cfg}." for cfg in cfgs]
+    assert sources[0].digest == sources[1].digest
 
 
 @pytest.mark.parametrize(
