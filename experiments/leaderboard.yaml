@@ -7,7 +7,7 @@ budget:
 cases:
   - method=guided method.M=null
     model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
-  - method=unbounded
+  - method=unbounded optimizer=lbfgsb,lm
     model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
   - method=bounded,uniform,annealing,cmaes method.M=1000000
     model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
@@ -36,6 +36,19 @@ report:
       room_heating: 6400
       narrow_gate: 1100
       slow_wear: 16000
+    sensitivity_cost:  # from experiments/sensitivity_cost.py, on an AMD EPYC
+      nav16: 1.6
+      nav30_p: 1.5
+      nav30_q: 1.6
+      nav30_r: 1.5
+      nav30_s: 1.6
+      vanderpol: 1.8
+      brusselator: 2.5
+      lorenz: 3.0
+      bouncing_ball: 2.1
+      room_heating: 1.7
+      narrow_gate: 1.4
+      slow_wear: 2.0
   notes:
     - Each reference is the lowest ERT of uniform sampling, annealing and CMA-ES in a separate implementation
       (RK4 with bisected events), with 40 seeds and the same budget. Expect sampling noise of 20 % or more.

@@ -9,19 +9,22 @@ from typing import Any
 import pandas as pd
 
 from falsbench.errors import InputError
+from falsbench.report.analysis.caveats import model_warnings
 from falsbench.report.analysis.collection import Collection, Folder, collect
 from falsbench.report.analysis.comparison import compare_groups
 from falsbench.report.analysis.groups import Group
+from falsbench.report.analysis.horizons import horizon_warnings
 from falsbench.report.documents import Document, Picture
 from falsbench.report.figures.canvas import Sheet, house_style, save
 from falsbench.report.figures.costs import cost_sheets
 from falsbench.report.figures.replays import Replays
-from falsbench.report.leaderboard import leaderboard_table, standings
+from falsbench.report.findings import findings, witness_rows
+from falsbench.report.leaderboard import details_table, leaderboard_table, standings
 from falsbench.report.summary import figures_of, summary_table
 from falsbench.report.tables import Table, as_latex, for_terminal, show
 from falsbench.report.text import counted, spreadsheet
 
-_OWN_FIGURE = re.compile(r"(ecdf|costs|witnesses|search|effect-\d+-\w*)(-\d+)?\.(png|pdf)")
+_OWN_FIGURE = re.compile(r"(ecdf|costs|witnesses|closest|search|effect-\d+-\w*)(-\d+)?\.(png|pdf)")
 
 
 def write_report(
@@ -34,21 +37,31 @@ def write_report(
     collection = collect(folders)
     target = collection.sources[0].folder / "report" if out is None else Path(out)
     tables, texts = _tables(collection)
+    groups, replays = collection.groups, Replays(collection, run_code)
+    found, warnings = findings(groups), collection.warnings + model_warnings(groups)
+    has_rivals = len({group.model for group in groups}) < len(groups)
+    if not has_rivals:
+        _say(line for lines in found.values() for line in lines)
+    # A terminal shows the end of the output, so the headline comes last.
     for position, table in enumerate(reversed(tables)):
         if position:
             print(f"\n{for_terminal(table.title)}")
         show(table)
-    _say(collection.warnings)
-    groups, replays = collection.groups, Replays(collection, run_code)
+    _say(warnings + ([] if collection.outline.leaderboard else horizon_warnings(groups)))
     try:
         with house_style():
-            drawn = chain(replays.search_sheets(), cost_sheets(groups), replays.witness_sheets())
+            drawn = chain(
+                replays.search_sheets(),
+                cost_sheets(groups),
+                replays.witness_sheets(),
+                replays.closest_sheets(),
+            )
             pictures = _save_figures(drawn, target / "figures")
-        has_rivals = len({group.model for group in groups}) < len(groups)
         document = Document(
             outline=collection.outline,
             scope=_scope(groups),
-            warnings=collection.warnings,
+            warnings=warnings,
+            findings=found,
             tables=tables,
             comparison=compare_groups(groups) if has_rivals else None,
             pictures=pictures,
@@ -77,8 +90,13 @@ def _tables(collection: Collection) -> tuple[list[Table], dict[str, str]]:
     boards = []
     if (contest := outline.leaderboard) and (variants := standings(groups, contest)):
         boards = [leaderboard_table(champion, tasks, contest) for champion, tasks in variants.items()]
-        texts["leaderboard.csv"] = _csv([task.figures() for tasks in variants.values() for task in tasks])
+        boards += [
+            details_table(name, tasks) for name, tasks in variants.items() if any(t.others for t in tasks)
+        ]
+        texts["leaderboard.csv"] = _csv([task.figures for tasks in variants.values() for task in tasks])
         texts["leaderboard.tex"] = "\n".join(map(as_latex, boards))
+    if witnesses := witness_rows(groups):
+        texts["witnesses.csv"] = _csv(witnesses)
     return [*boards, summary], texts
 
 

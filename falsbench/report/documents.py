@@ -1,6 +1,6 @@
 """A finished report as a web page and as Markdown."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import NamedTuple
@@ -27,6 +27,7 @@ class Document:
     outline: Outline
     scope: str
     warnings: Sequence[str]
+    findings: Mapping[str, Sequence[str]]  # sentences under a heading
     tables: Sequence[Table]
     comparison: Comparison | None
     pictures: Sequence[Picture]
@@ -43,7 +44,10 @@ class Document:
         blocks = [f"# {markdown(outline.title)}", markdown(self.scope)]
         if outline.command:
             blocks += ["The experiment's command:", "    " + " ".join(outline.command.split())]
-        blocks += [*map(markdown, self.warnings), *map(as_markdown, self.tables)]
+        tables = list(map(as_markdown, self.tables))
+        found = [f"## {heading}\n\n{_bullets(lines)}" for heading, lines in self.findings.items()]
+        # What was found is the answer, unless there are methods to compare.
+        blocks += [*map(markdown, self.warnings), *(tables + found if self.comparison else found + tables)]
         if outline.notes:
             blocks += ["## Notes", _bullets(outline.notes)]
         if self.comparison:

@@ -1,38 +1,80 @@
-"""One method against its peers, task by task."""
+"""A champion against its peers and against all other methods, task by task."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from falsbench.report.analysis.groups import Group, split
+from falsbench.report.analysis.horizons import witnesses_beyond
 from falsbench.report.analysis.outline import Contest
-from falsbench.report.analysis.statistics import FEW_SUCCESSES, geometric_mean, ratio
-from falsbench.report.summary import FEW_NOTE, ert_cell
+from falsbench.report.analysis.statistics import geometric_mean, ratio
 from falsbench.report.tables import Table
 from falsbench.report.text import MISSING, counted, number, percent
+
+_LEADS = {
+    "lead": "Lead",
+    "lead_over_all": "Lead\nover all",
+    "lead_with_sensitivities": "Lead with\nsensitivities",
+    "lead_in_wall_time": "Lead in\nwall time",
+}
+_LEGEND = (
+    "A lead says how many times cheaper a counterexample is. Lead: the lower of the best peer's and the "
+    "reference ERT, over the ERT of {0}. Over all: every other method counts as a peer. With sensitivities: "
+    "simulated time that carried them is charged at their measured cost. "
+    "In wall time: against the fastest peer."
+)
+_DETAILS_LEGEND = (
+    "With sensitivities: the share of the simulated time of {0} that carried them. Their cost: that of a "
+    "simulation with them, in plain ones. Wall: the seconds of all runs per success."
+)
+
+Measure = Callable[[Group], float]
+
+
+def _ert(group: Group) -> float:
+    return group.ert.value
+
+
+def _wall_per_success(group: Group) -> float:
+    return _per_success(group, float(group.column("wall_time").sum()))
+
+
+def _per_success(group: Group, total: float) -> float:
+    return total / group.sample.successes if group.solved else math.inf
 
 
 @dataclass(frozen=True)
 class Standing:
+    """A champion on one task. A figure that is not known is NaN."""
+
     champion: Group
-    peer: Group | None  # the one with the lowest ERT
+    peers: Sequence[Group]
+    others: Sequence[Group]  # all but the champion and its variants, and so the peers too
     reference: float
+    sensitivity_cost: float
 
-    @property
-    def lead(self) -> float:
-        rivals = [self.peer.ert.value if self.peer else math.nan, self.reference]
-        best = min((ert for ert in rivals if not math.isnan(ert)), default=math.nan)
-        return ratio(best, self.champion.ert.value)
+    def charged_ert(self, group: Group) -> float:
+        surcharge = (self.sensitivity_cost - 1) * group.column("sensitivity_time").sum()
+        return _per_success(group, float(group.sample.costs.sum() + surcharge))
 
+    def lead(self, rivals: Sequence[Group], measure: Measure, reference: float = math.nan) -> float:
+        known = [cost for cost in (*map(measure, rivals), reference) if not math.isnan(cost)]
+        return ratio(min(known, default=math.nan), measure(self.champion))
+
+    @cached_property
     def figures(self) -> dict[str, Any]:
         """A row in full precision, as the CSV file has it."""
-        champion, peer = self.champion, self.peer
+        champion, peers = self.champion, self.peers
+        peer, other = (min(rivals, key=_ert, default=None) for rivals in (peers, self.others))
+        fastest = min(peers, key=_wall_per_success, default=None)
+        is_charged = not math.isnan(self.sensitivity_cost)
         return {
             "model": champion.model,
             "champion": champion.name,
-            "best_peer": peer.name if peer else None,
-            "peer_ert": peer.ert.value if peer else math.nan,
+            "best_peer": peer and peer.name,
+            "peer_ert": _ert(peer) if peer else math.nan,
             "peer_mean_wall_time": float(peer.column("wall_time").mean()) if peer else math.nan,
             "reference_ert": self.reference,
             "ert": champion.ert.value,
@@ -44,55 +86,105 @@ class Standing:
                 champion.column("sensitivity_time").sum(), champion.sample.costs.sum()
             ),
             "mean_wall_time": float(champion.column("wall_time").mean()),
-            "lead": self.lead,
+            "lead": self.lead(peers, _ert, self.reference),
+            "best_other": other and other.name,
+            "other_ert": _ert(other) if other else math.nan,
+            "lead_over_all": self.lead(self.others, _ert, self.reference) if other else math.nan,
+            "sensitivity_cost": self.sensitivity_cost,
+            "lead_with_sensitivities": (
+                self.lead(peers, self.charged_ert, self.reference) if is_charged else math.nan
+            ),
+            "wall_time_per_success": _wall_per_success(champion),
+            "fastest_peer": fastest and fastest.name,
+            "peer_wall_time_per_success": _wall_per_success(fastest) if fastest else math.nan,
+            "lead_in_wall_time": self.lead(peers, _wall_per_success),
+            "witnesses_beyond_horizon": max((witnesses_beyond(champion, p) for p in peers), default=0),
         }
 
 
 def standings(groups: Sequence[Group], contest: Contest) -> dict[str, list[Standing]]:
-    """By variant of the champion: of several, none is picked after the fact."""
+    """By champion, and by variant of it: of several, none is picked after the fact."""
     found = []
-    for model, rivals in split(groups, lambda group: group.model).items():
-        peers = [group for group in rivals if group.first["method"] in contest.peers]
-        best = min(peers, key=lambda group: group.ert.value, default=None)
-        reference = math.nan if rivals[0].model_changes else contest.reference.get(model, math.nan)
-        found += [Standing(g, best, reference) for g in rivals if g.first["method"] == contest.champion]
+    for name in contest.champions:
+        for model, rivals in split(groups, lambda group: group.model).items():
+            others = [group for group in rivals if group.first["method"] != name]
+            peers = [group for group in others if group.first["method"] in contest.peers]
+            reference, cost = (
+                math.nan if rivals[0].model_changes else figures.get(model, math.nan)
+                for figures in (contest.reference, contest.sensitivity_cost)
+            )
+            found += [Standing(g, peers, others, reference, cost) for g in rivals if g not in others]
     return split(found, lambda standing: standing.champion.series)
 
 
 def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest) -> Table:
-    headings = ["Task", "Best own\npeer", "Peer's\nERT", "Reference\nERT", "ERT", "Successes"]
-    headings += ["With\nsensitivities", "Wall\n(s)", "Peer's\nwall (s)", "Lead"]
-    rows = [_cells(task) for task in tasks]
-    leads = {task.champion.model: task.lead for task in tasks if not math.isnan(task.lead)}
-    mean = number(geometric_mean(list(leads.values())))
-    rows.append(["Geometric mean", *[""] * (len(headings) - 2), mean])
+    rows = [task.figures for task in tasks]
+    cells = [
+        {
+            "Task": row["model"],
+            "Best own\npeer": row["best_peer"] or MISSING,
+            "Peer's\nERT": number(row["peer_ert"]),
+            "Reference\nERT": number(row["reference_ert"]),
+            "ERT": number(row["ert"]),
+            "Successes": f"{row['successes']}/{row['runs']}",
+            **{heading: number(row[key]) for key, heading in _LEADS.items()},
+        }
+        for row in rows
+    ]
+    means = {
+        heading: number(geometric_mean(list(_known(rows, key).values()))) for key, heading in _LEADS.items()
+    }
+    cells.append({**dict.fromkeys(cells[0], ""), "Task": "Geometric mean", **means})
+    return _table(f"Leaderboard: {champion}", cells, _notes(champion, rows, contest))
+
+
+def details_table(champion: str, tasks: Sequence[Standing]) -> Table:
+    """What the further leads are made of."""
+    cells = [
+        {
+            "Task": row["model"],
+            "Best other\nmethod": row["best_other"] or MISSING,
+            "Its\nERT": number(row["other_ert"]),
+            "With\nsensitivities": percent(row["sensitivity_share"]),
+            "Their\ncost": number(row["sensitivity_cost"]),
+            "Wall\n(s)": number(row["wall_time_per_success"]),
+            "Fastest peer's\nwall (s)": number(row["peer_wall_time_per_success"]),
+        }
+        for row in (task.figures for task in tasks)
+    ]
+    return _table(f"Behind the leads of {champion}", cells, [_DETAILS_LEGEND.format(champion)])
+
+
+def _table(title: str, cells: Sequence[Mapping[str, str]], notes: Sequence[str]) -> Table:
+    """Without the columns of figures that hold none."""
+    headings = [h for k, h in enumerate(cells[0]) if k < 2 or {row[h] for row in cells} - {MISSING, ""}]
+    return Table(title, headings, [[row[heading] for heading in headings] for row in cells], notes)
+
+
+def _known(rows: Sequence[Mapping[str, Any]], key: str) -> dict[str, float]:
+    return {row["model"]: row[key] for row in rows if not math.isnan(row[key])}
+
+
+def _notes(champion: str, rows: Sequence[Mapping[str, Any]], contest: Contest) -> list[str]:
+    leads, models = _known(rows, "lead"), [row["model"] for row in rows]
     behind = [model for model, lead in leads.items() if lead <= 1]
     notes = [
         f"{champion} leads on {len(leads) - len(behind)} of {counted(len(leads), 'task')}"
         + (f", and not on {', '.join(behind)}." if behind else "."),
-        f"Lead: the lower of the peer's and the reference ERT, over the ERT of {champion}. "
-        "With sensitivities: the share of its simulated time that carried them. Wall: mean per run.",
+        _LEGEND.format(champion),
     ]
-    if unmeasured := [task.champion.model for task in tasks if math.isnan(task.lead)]:
+    if unmeasured := [model for model in models if model not in leads]:
         notes.append(f"Not in the mean, with no reference and no success of a peer: {', '.join(unmeasured)}.")
-    if missing := [model for model in contest.reference if all(t.champion.model != model for t in tasks)]:
+    for key, heading in _LEADS.items():
+        if (known := _known(rows, key)) and (lacking := [model for model in leads if model not in known]):
+            notes.append(
+                f"Warning: the mean of the {' '.join(heading.lower().split())} lacks {', '.join(lacking)}."
+            )
+    if late := [f"{row['model']} ({count})" for row in rows if (count := row["witnesses_beyond_horizon"])]:
+        notes.append(
+            f"Warning: some witnesses of {champion} lie beyond the horizon to which the peers were held, "
+            f"so these leads are not on equal terms: {', '.join(late)}."
+        )
+    if missing := [model for model in contest.reference if model not in models]:
         notes.append(f"Warning: the mean lacks tasks on which {champion} did not run: {', '.join(missing)}.")
-    if any(task.champion.sample.successes < FEW_SUCCESSES for task in tasks):
-        notes.append(FEW_NOTE)
-    return Table(f"Leaderboard: {champion}", headings, rows, notes=notes)
-
-
-def _cells(task: Standing) -> list[str]:
-    row = task.figures()
-    return [
-        row["model"],
-        row["best_peer"] or MISSING,
-        number(row["peer_ert"]),
-        number(row["reference_ert"]),
-        ert_cell(task.champion),
-        f"{row['successes']}/{row['runs']}",
-        percent(row["sensitivity_share"]),
-        number(row["mean_wall_time"]),
-        number(row["peer_mean_wall_time"]),
-        number(row["lead"]),
-    ]
+    return notes

@@ -10,12 +10,17 @@ from falsbench.report.analysis.caveats import crash_warnings, identity_warnings
 from falsbench.report.analysis.groups import Group, group_runs
 from falsbench.report.analysis.outline import Outline, Published, check_outline
 from falsbench.report.analysis.paper import default_outline
-from falsbench.report.analysis.statistics import FEW_SUCCESSES, success_rate
+from falsbench.report.analysis.statistics import FEW_SUCCESSES, UNSEEN_FAILURE, mean_cost, success_rate
 from falsbench.report.tables import Table, show
 from falsbench.report.text import number, percent
 from falsbench.sweep.storage.record import Record
 
-FEW_NOTE = f"* Fewer than {FEW_SUCCESSES} successes: the interval is rough, and has no upper end."
+_FEW_NOTE = f"* Fewer than {FEW_SUCCESSES} successes: the figure is rough."
+_UNSEEN_NOTE = (
+    "+ No run failed at full cost, but rare ones may. The upper end allows for that: it charges a failure "
+    f"the budget of simulated time, or {UNSEEN_FAILURE} times the mean cost if there is no such budget. "
+    "If none ever fails, ERT is the mean."
+)
 _LEGEND = (
     "Mean and median: simulated time of the successes alone. ERT: simulated time of all runs per success. "
     "Brackets: 95 % intervals. Wall: mean per run."
@@ -31,7 +36,7 @@ def print_table(records: Iterable[Record], experiment: Mapping[str, Any] | None 
 def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
     """A row in full precision, as the CSV file has it."""
     sample, rate, paper = group.sample, success_rate(group.sample), _published(group, outline)
-    costs = sample.costs[sample.solved]
+    costs, mean = sample.costs[sample.solved], mean_cost(sample)
     return {
         "model": group.model,
         "method": group.first["method"],
@@ -44,7 +49,7 @@ def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
         "success_rate": rate.value,
         "success_low": rate.low,
         "success_high": rate.high,
-        "mean_sim_time": float(costs.mean()) if len(costs) else math.nan,
+        "mean_sim_time": mean.value,
         "median_sim_time": float(np.median(costs)) if len(costs) else math.nan,
         "ert": group.ert.value,
         "ert_low": group.ert.low,
@@ -54,6 +59,9 @@ def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
         "paper_success_rate": paper.success,
         "paper_mean_sim_time": paper.mean_sim_time,
         "identity": group.first["identity"],
+        "mean_low": mean.low,
+        "mean_high": mean.high,
+        "closest_distance": group.closest["closest"]["distance"] if group.closest else math.nan,
     }
 
 
@@ -65,9 +73,14 @@ def _published(group: Group, outline: Outline) -> Published:
     return next(matching, Published({}))
 
 
-def ert_cell(group: Group) -> str:
-    value, low, high = map(number, group.ert)
-    return f"{value} [{low}, {high}]" + ("*" if group.sample.successes < FEW_SUCCESSES else "")
+def _with_interval(value: float, low: float, high: float) -> str:
+    return number(value) + ("" if math.isnan(low) else f" [{number(low)}, {number(high)}]")
+
+
+def _marks(group: Group) -> dict[str, str]:
+    """The marks behind a row's ERT, with their notes."""
+    marks = {"*": _FEW_NOTE} if group.sample.successes < FEW_SUCCESSES else {}
+    return marks if group.sample.shows_failure_cost else marks | {"+": _UNSEEN_NOTE}
 
 
 def _cells(group: Group, outline: Outline) -> dict[str, str]:
@@ -80,10 +93,10 @@ def _cells(group: Group, outline: Outline) -> dict[str, str]:
         "Successes": str(row["successes"]),
         "Success\nrate": f"{percent(row['success_rate'])} [{low}, {high}]",
         "Paper's\nrate": percent(row["paper_success_rate"]),
-        "Mean\nsim. time": number(row["mean_sim_time"]),
+        "Mean\nsim. time": _with_interval(row["mean_sim_time"], row["mean_low"], row["mean_high"]),
         "Paper's\nmean": number(row["paper_mean_sim_time"]),
         "Median": number(row["median_sim_time"]),
-        "ERT": ert_cell(group),
+        "ERT": _with_interval(*group.ert) + "".join(_marks(group)),
         "Wall\n(s)": number(row["mean_wall_time"]),
         "Crashes": str(row["crashes"]),
     }
@@ -93,8 +106,6 @@ def summary_table(groups: Sequence[Group], outline: Outline) -> Table:
     rows = [_cells(group, outline) for group in groups]
     has_paper = any(_published(group, outline).where for group in groups)
     headings = [h for h in (rows[0] if rows else ()) if has_paper or not h.startswith("Paper")]
-    notes = [_LEGEND]
-    if any(group.sample.successes < FEW_SUCCESSES for group in groups):
-        notes.append(FEW_NOTE)
+    notes = [_LEGEND, *sorted({note for group in groups for note in _marks(group).values()})]
     cells = [[row[heading] for heading in headings] for row in rows]
     return Table("Results", headings, cells, notes=notes + identity_warnings(groups) + crash_warnings(groups))

@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pytest
 
+from falsbench.readers.loading import snapshot
 from falsbench.sweep.storage.record import FORMAT
 from falsbench.sweep.storage.store import Store
 
@@ -50,6 +51,15 @@ def random_runs():
         return make_runs(costs[costs < budget], *args, failed=[budget] * (costs >= budget).sum(), **fields)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def ramp(tmp_path_factory):
+    """The source of a model with the horizon 10, in which x' = 1 and Unsafe is x >= 20."""
+    document = {"variables": ["x"], "horizon": 10, "modes": {"only": {"flow": {"x": 1}}}}
+    path = tmp_path_factory.mktemp("model") / "m.yaml"
+    path.write_text(json.dumps({**document, "init": {"box": {"x": [0, 1]}}, "unsafe": "x >= 20"}))
+    return snapshot({"path": str(path)})
 
 
 @pytest.fixture(scope="session")

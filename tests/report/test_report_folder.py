@@ -33,6 +33,7 @@ def test_a_report_is_whole_reproducible_and_free_of_paths(runs, stored, tmp_path
         f"figures/{name}.{kind}" for name in ("ecdf", "costs", "effect-1-method_T") for kind in ("png", "pdf")
     }
     tables = {"summary.md", "summary.csv", "summary.tex", "leaderboard.csv", "leaderboard.tex"}
+    tables.add("witnesses.csv")
     assert set(files) == {"index.html", *tables, *figures}
     assert set(re.findall(r'(?:src|href)="(?!data:)(.*?)"', page.read_text("utf-8"))) == tables | figures
     assert all(files[name].startswith(b"%PDF" if name.endswith("pdf") else b"\x89PNG") for name in figures)
@@ -56,7 +57,7 @@ def test_a_report_is_whole_reproducible_and_free_of_paths(runs, stored, tmp_path
             {"costs": [], "failed": [50, 60]},
             {"successes": "0", "exhausted": "2", "ert": "inf", "mean_sim_time": ""},
         ),
-        ({"costs": [8]}, {"runs": "1", "ert": "8.0", "ert_high": "inf", "few_successes": "True"}),
+        ({"costs": [8]}, {"runs": "1", "ert": "8.0", "mean_high": "", "few_successes": "True"}),
         ({"costs": [], "crashed": [0, 0, 0]}, {"runs": "3", "crashes": "3", "exhausted": "0", "ert": "inf"}),
     ],
     ids=["no success", "one run", "only crashes"],

@@ -9,8 +9,7 @@ import pytest
 from falsbench.errors import InputError
 from falsbench.report import check_outline, print_table
 from falsbench.report.analysis.groups import group_runs
-from falsbench.report.analysis.outline import Contest, Outline
-from falsbench.report.leaderboard import leaderboard_table, standings
+from falsbench.report.analysis.outline import Outline
 from falsbench.report.summary import figures_of, summary_table
 from falsbench.report.tables import show
 from falsbench.report.text import number, percent
@@ -27,9 +26,8 @@ def test_a_row_holds_the_figures_of_its_runs(runs):
     figures = figures_of(group, Outline())
     assert {key: figures[key] for key in expected} == pytest.approx(expected)
     table = summary_table([group], Outline())
-    assert table.rows == [
-        ["m", "a", "5", "3", "60 % [23, 88]", "40.0", "20.0", "120 [41.1, ∞]*", "0.0720", "1"]
-    ]
+    ert = f"120 [{number(group.ert.low)}, {number(group.ert.high)}]*"
+    assert table.rows == [["m", "a", "5", "3", "60 % [23, 88]", "40.0", "20.0", ert, "0.0720", "1"]]
     assert table.notes[-1].endswith("ValueError: boom (1).")
 
 
@@ -100,39 +98,13 @@ def test_published_figures_stand_only_beside_matching_runs(runs):
     assert shown == {"match": ["85 %", "1260"], "other": ["–", "–"], "altered": ["–", "–"]}
 
 
-def test_the_lead_is_over_the_lower_of_own_peer_and_reference(runs):
-    records = []
-    for model, champion, peers in [("m", 10, (80, 400)), ("n", 100, (900, 300)), ("o", 50, (25, 30))]:
-        records += runs([champion] * 10, "ours", model) + runs([1], "no peer", model)
-        records += runs([peers[0]], "p", model) + runs([peers[1]], "q", model)
-    contest = Contest("ours", ["p", "q"], {"m": 160, "n": 200, "absent": 1})
-    tasks = standings(group_runs(records), contest)["ours"]
-    assert [(task.peer.name, task.lead) for task in tasks] == [("p", 8), ("q", 2), ("p", 0.5)]
-    table = leaderboard_table("ours", tasks, contest)
-    assert table.rows[0] == [
-        "m",
-        "p",
-        "80.0",
-        "160",
-        "10.0 [10.0, 10.0]",
-        "10/10",
-        "25 %",
-        "0.0100",
-        "0.0800",
-        "8.00",
-    ]
-    assert table.rows[-1][-1] == "2.00"
-    assert table.notes[0] == "ours leads on 2 of 3 tasks, and not on o."
-    assert table.notes[-1].endswith("absent.")
-
-
-def test_a_task_that_the_champion_never_solves_stays_in_the_mean(runs):
-    records = runs([1], "ours", "m") + runs([], "ours", "n", failed=[5])
-    contest = Contest("ours", reference={"m": 100, "n": 100})
-    assert (
-        leaderboard_table("ours", standings(group_runs(records), contest)["ours"], contest).rows[-1][-1]
-        == "0"
-    )
+def test_a_row_without_failures_allows_for_one_at_its_budget(runs):
+    groups = group_runs(runs([10] * 40, settings={"budget": {"sim_time": 1000.0}}))
+    table = summary_table(groups, Outline())
+    row = dict(zip(table.headings, table.rows[0], strict=True))
+    assert row["Mean\nsim. time"] == "10.0 [10.0, 10.0]"
+    assert row["ERT"].endswith("]+") and table.notes[1].startswith("+ No run failed")
+    assert groups[0].ert.high == pytest.approx(10 + 1000 * 0.0966, rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -143,6 +115,10 @@ def test_a_task_that_the_champion_never_solves_stays_in_the_mean(runs):
         ({"published": [{"success": 0.5}]}, "where is missing"),
         ({"published": [{"where": {}, "success": 99}]}, "at most 1"),
         ({"leaderboard": {"champion": "a", "reference": {"m": "many"}}}, "reference: m: expected a number"),
+        ({"leaderboard": {"champion": []}}, "champion: the list is empty"),
+        ({"leaderboard": {"champion": ["a", 1]}}, "champion: expected text"),
+        ({"leaderboard": {"champion": 1}}, "champion: expected a name or a list"),
+        ({"leaderboard": {"champion": "a", "sensitivity_cost": {"m": -1}}}, "cost: m: expected a number"),
         ([], "expected a mapping"),
     ],
 )

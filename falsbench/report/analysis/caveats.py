@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from falsbench.report.analysis.groups import Group
+from falsbench.report.analysis.endings import early_endings, is_broken, merged_endings
+from falsbench.report.analysis.groups import Group, split
 from falsbench.report.text import counted, shortened
 from falsbench.sweep.storage.record import Record
 
@@ -35,6 +36,25 @@ def crash_warnings(groups: Sequence[Group]) -> list[str]:
             f"{group.model} crashed. A crash is a failure, and its recorded time counts. Causes: {listed}"
             + ("; ..." if len(causes) > _CAUSES_SHOWN else ".")
         )
+    return warnings
+
+
+def model_warnings(groups: Sequence[Group]) -> list[str]:
+    """Results that tell more about a fault in the model than about its safety."""
+    warnings = []
+    for model, rivals in split(groups, lambda group: group.model).items():
+        endings = merged_endings(record for group in rivals for record in group.records)
+        durations = [record["witness"]["duration"] for group in rivals for record in group.solved]
+        if not durations and is_broken(endings):
+            warnings.append(
+                f"Warning: on {model}, every trajectory from Init ended early: {early_endings(endings)}. "
+                "That points to a fault in the model, and says nothing of its safety."
+            )
+        if 0 in durations:
+            warnings.append(
+                f"Warning: on {model}, a witness takes no time, so the flows play no part in it. "
+                "Check Init and Unsafe."
+            )
     return warnings
 
 

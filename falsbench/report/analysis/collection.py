@@ -1,12 +1,13 @@
 """The contents of one or more results folders, as one body of runs."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 
 from falsbench.errors import InputError
-from falsbench.report.analysis.groups import Group, group_runs
+from falsbench.report.analysis.groups import Group, group_runs, split
 from falsbench.report.analysis.outline import Outline, check_outline, merge
 from falsbench.report.analysis.paper import default_outline
 from falsbench.report.text import counted
@@ -22,7 +23,18 @@ class Collection:
 
     @cached_property
     def groups(self) -> list[Group]:
-        return group_runs(record for results in self.sources for record in results.records)
+        groups = group_runs(record for results in self.sources for record in results.records)
+        for rivals in split(groups, lambda group: group.model).values():
+            horizon = self._horizon(rivals[0].first) if len(rivals) > 1 else None
+            for group in rivals:
+                group.horizon = horizon
+        return groups
+
+    def _horizon(self, record: Record) -> float | None:
+        """None also where the folder lacks the model, or reading it would run code."""
+        with suppress(InputError):
+            return self.home(record).model(record).horizon
+        return None
 
     @cached_property
     def outline(self) -> Outline:

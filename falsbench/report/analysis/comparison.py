@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from falsbench.errors import InputError, unknown
-from falsbench.report.analysis.caveats import crash_warnings, identity_warnings
+from falsbench.report.analysis.caveats import crash_warnings, identity_warnings, model_warnings
 from falsbench.report.analysis.collection import Collection, Folder, collect
 from falsbench.report.analysis.groups import Group, group_runs, natural, split, value_text, varying
+from falsbench.report.analysis.horizons import horizon_warnings, unequal_terms, witnesses_beyond
 from falsbench.report.analysis.statistics import (
     ALPHA,
     geometric_mean,
@@ -41,6 +42,11 @@ class Duel:
     def winner(self) -> Group | None:
         return self.first if self.p_rank < ALPHA else None
 
+    @property
+    def is_unequal(self) -> bool:
+        """Whether `first` has witnesses that `second` was not allowed to find."""
+        return witnesses_beyond(self.first, self.second) > 0
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -56,9 +62,8 @@ def compare(folders: Folder | Sequence[Folder], baseline: str | None = None) -> 
         groups = _by_folder(collection)
     comparison = compare_groups(groups, baseline)
     blocks = [[heading, *(f"  {line}" for line in lines)] for heading, lines in comparison.sections.items()]
-    blocks.append(
-        collection.warnings + identity_warnings(groups) + crash_warnings(groups) + comparison.warnings
-    )
+    caveats = model_warnings(groups) + identity_warnings(groups) + crash_warnings(groups)
+    blocks.append(collection.warnings + caveats + comparison.warnings)
     blocks.append([METHOD_NOTE])
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
 
@@ -80,7 +85,7 @@ def compare_groups(groups: Sequence[Group], baseline: str | None = None) -> Comp
     by_model = split(groups, lambda group: group.model)
     duels = run_duels(groups, baseline)
     on_model = split(duels, lambda duel: duel.first.model)
-    sections, warnings = {}, _model_warnings(groups)
+    sections, warnings = {}, _missing_models(groups)
     for model, rivals in by_model.items():
         shown = on_model.get(model, [])
         lines = [] if shown else [f"Nothing to compare with {', '.join(group.name for group in rivals)}."]
@@ -91,7 +96,7 @@ def compare_groups(groups: Sequence[Group], baseline: str | None = None) -> Comp
                 f"Of {len(rivals)} methods, only pairs with {leader.name} are shown: none has a lower ERT."
             )
         sections[f"On {model}"] = lines + [_verdict(duel) for duel in shown]
-        warnings += _fairness_warnings(model, rivals)
+        warnings += _fairness_warnings(model, rivals) + horizon_warnings(rivals)
     if across := _across_models(duels, baseline is None):
         sections["Across models"] = across
     return Comparison(sections, warnings)
@@ -156,6 +161,8 @@ def _verdict(duel: Duel) -> str:
     if not duel.winner:
         only_rates = duel.p_success is not None and duel.p_success < ALPHA
         return f"The data cannot tell {a.name} from {b.name}{' by cost' * only_rates}: the first {facts}"
+    if duel.is_unequal:
+        return f"{a.name} is ahead of {b.name}, but not on equal terms: {unequal_terms(a, [b])}. It {facts}"
     if gain < 1:
         return f"{a.name} beats {b.name} in a typical run, but not in ERT: it {facts}"
     return f"{a.name} is better than {b.name}: it {facts}"
@@ -185,11 +192,12 @@ def _overall_verdict(duels: Sequence[Duel], ahead: dict[str, int], p: float) -> 
     erts = [{group.series: group.ert.value for group in (duel.first, duel.second)} for duel in duels]
     gains = [gain for ert in erts if 0 < (gain := ratio(ert[b], ert[a])) < math.inf]
     # Asking for one clear win as well keeps this verdict within the error rate of the family above.
-    opening = (
-        f"{a} is better than {b} in general: it"
-        if p < ALPHA and wins
-        else f"The data cannot tell whether {a} or {b} does better in general: the first"
-    )
+    if p >= ALPHA or not wins:
+        opening = f"The data cannot tell whether {a} or {b} does better in general: the first"
+    elif unequal := [duel.first.model for duel in duels if duel.first.series == a and duel.is_unequal]:
+        opening = f"{a} is ahead of {b} in general, but not on equal terms on {', '.join(unequal)}: it"
+    else:
+        opening = f"{a} is better than {b} in general: it"
     text = (
         f"{opening} is ahead on {ahead[a]} of {len(duels)} models (sign test, {_p(p)}), "
         f"clearly so on {wins}, and clearly behind on {losses}."
@@ -202,7 +210,7 @@ def _overall_verdict(duels: Sequence[Duel], ahead: dict[str, int], p: float) -> 
     return text
 
 
-def _model_warnings(groups: Sequence[Group]) -> list[str]:
+def _missing_models(groups: Sequence[Group]) -> list[str]:
     models = dict.fromkeys(group.model for group in groups)
     ran_on = {name: {g.model for g in members} for name, members in split(groups, lambda g: g.series).items()}
     lacking = split(ran_on, lambda name: ", ".join(model for model in models if model not in ran_on[name]))

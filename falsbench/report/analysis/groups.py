@@ -1,5 +1,6 @@
 """Records sorted into groups of one identity, each under a name that tells it from the others."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -31,6 +32,7 @@ class Group:
     name: str = field(init=False)
     series: str = field(init=False)
     namesake: bool = False  # another group has the same model, label and settings, but other code
+    horizon: float | None = None  # the model's, where it is known and there are rivals to compare
 
     def __post_init__(self) -> None:
         self.model = printable(self.first["model"])
@@ -54,7 +56,8 @@ class Group:
 
     @cached_property
     def sample(self) -> Sample:
-        return Sample(self.column("sim_time"), np.array([r["status"] == "falsified" for r in self.records]))
+        solved = np.array([record["status"] == "falsified" for record in self.records])
+        return Sample(self.column("sim_time"), solved, self.amount("budget.sim_time") or math.inf)
 
     @cached_property
     def ert(self) -> Estimate:
@@ -65,8 +68,23 @@ class Group:
         return [record for record in self.records if record["status"] == "falsified"]
 
     @property
+    def closest(self) -> Record | None:
+        """If no run found a witness: the one that came closest, where that was recorded."""
+        near = [] if self.solved else [record for record in self.records if record.get("closest")]
+        return min(
+            near,
+            key=lambda record: (record["closest"].get("transitions_short", 0), record["closest"]["distance"]),
+            default=None,
+        )
+
+    @property
     def crashed(self) -> list[Record]:
         return [record for record in self.records if record["status"] == "crashed"]
+
+    def amount(self, setting: str) -> float | None:
+        """The setting's value, if that is a number."""
+        value = self.settings.get(setting)
+        return float(value) if isinstance(value, int | float) else None
 
     def column(self, key: str) -> Array:
         return np.array([record[key] for record in self.records], dtype=float)

@@ -19,9 +19,11 @@ class Published:
 
 @dataclass(frozen=True)
 class Contest:
-    champion: str
+    champions: Sequence[str]
     peers: Sequence[str] = ()
     reference: Mapping[str, float] = field(default_factory=dict)  # the best ERT known elsewhere, by model
+    # A simulation with sensitivities, in plain ones. It is measured beforehand, so that reports repeat.
+    sensitivity_cost: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,13 @@ class Outline:
     leaderboard: Contest | None = None
 
 
-_KINDS: dict[Any, str] = {str: "text", list: "a list", dict: "a mapping", float: "a number of at least 0"}
+_KINDS: dict[Any, str] = {
+    str: "text",
+    list: "a list",
+    str | list: "a name or a list of names",
+    dict: "a mapping",
+    float: "a number of at least 0",
+}
 
 
 def check_outline(block: Mapping[str, Any] | None, where: str = "report") -> Outline:
@@ -69,15 +77,22 @@ def _published(entry: Any, where: str) -> Published:
 
 
 def _contest(entry: Any, where: str) -> Contest:
-    fields = _fields(entry, {"champion": str, "peers": list, "reference": dict}, where, "champion")
-    for peer in fields.get("peers", ()):
-        _expect(peer, str, f"{where}: peers")
-    for model, ert in fields.get("reference", {}).items():
-        _expect(ert, float, f"{where}: reference: {model}")
-    return Contest(**fields)
+    kinds = {"champion": str | list, "peers": list, "reference": dict, "sensitivity_cost": dict}
+    fields = _fields(entry, kinds, where, "champion")
+    named = fields.pop("champion")
+    champions = [named] if isinstance(named, str) else named
+    if not champions:
+        raise InputError(f"{where}: champion: the list is empty")
+    for key, names in (("champion", champions), ("peers", fields.get("peers", ()))):
+        for name in names:
+            _expect(name, str, f"{where}: {key}")
+    for key in ("reference", "sensitivity_cost"):
+        for model, figure in fields.get(key, {}).items():
+            _expect(figure, float, f"{where}: {key}: {model}")
+    return Contest(list(dict.fromkeys(champions)), **fields)
 
 
-def _fields(entry: Any, kinds: Mapping[str, type], where: str, required: str = "") -> dict[str, Any]:
+def _fields(entry: Any, kinds: Mapping[str, Any], where: str, required: str = "") -> dict[str, Any]:
     _expect(entry, dict, where)
     if extra := [key for key in entry if key not in kinds]:
         raise InputError(f"{where}: {unknown('key', str(extra[0]), kinds)}")
@@ -89,7 +104,7 @@ def _fields(entry: Any, kinds: Mapping[str, type], where: str, required: str = "
     return fields
 
 
-def _expect(value: Any, kind: type, where: str) -> None:
+def _expect(value: Any, kind: Any, where: str) -> None:
     is_amount = type(value) in (int, float) and 0 <= value < math.inf
     if not (is_amount if kind is float else isinstance(value, kind)):
         raise InputError(f"{where}: expected {_KINDS[kind]}, not {value!r}")

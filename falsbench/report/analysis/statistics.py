@@ -1,24 +1,26 @@
 """Estimates and tests over runs. A run has a cost, its simulated time, and either succeeded or not."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaincinv, ndtri
+from scipy.special import ndtri
 
 from falsbench.formulas.numeric import Array
 
 ALPHA = 0.05
 FEW_SUCCESSES = 10
-_RESAMPLES = 2000
+UNSEEN_FAILURE = 100  # mean costs, where neither a failure nor a budget tells what one costs
+_RESAMPLES = 4000
 _DRAWS_AT_ONCE = 1_000_000
 
 
 class Sample(NamedTuple):
     costs: Array
     solved: NDArray[np.bool_]
+    budget: float = math.inf  # the most that a run may cost
 
     @property
     def runs(self) -> int:
@@ -27,6 +29,12 @@ class Sample(NamedTuple):
     @property
     def successes(self) -> int:
         return int(self.solved.sum())
+
+    @property
+    def shows_failure_cost(self) -> bool:
+        """A failure that cost less than the mean, as an early crash does, tells nothing of the dear ones."""
+        failures = self.costs[~self.solved]
+        return len(failures) > 0 and (not self.successes or failures.max() >= self.costs.mean())
 
 
 class Estimate(NamedTuple):
@@ -45,38 +53,66 @@ def success_rate(sample: Sample) -> Estimate:
 
 
 def expected_running_time(sample: Sample) -> Estimate:
-    """ERT: the cost of all runs over the number of successes."""
-    total, successes = float(sample.costs.sum()), sample.successes
-    value = total / successes if successes else math.inf
-    if successes < FEW_SUCCESSES:
-        # Too few to resample. This lower end is exact if successes come at a steady rate in simulated time.
-        return Estimate(value, total / float(gammaincinv(successes + 1, 1 - ALPHA / 2)), math.inf)
-    return Estimate(value, *_bootstrap_interval(sample))
+    """ERT: the cost of all runs over the number of successes.
+
+    Resampling cannot show a failure that the runs happen to lack. So the interval is Gaffke's: the runs get
+    random weights, together with one more run, which is a free success for the lower end and a dear failure
+    for the upper. If only failures cost anything, that is Clopper and Pearson's interval for their odds.
+    """
+    rng, lows, highs = np.random.default_rng(0), [], []
+    dearest = _failure_cost(sample)
+    for count in _batches(sample.runs):
+        weights, extra = rng.exponential(size=(count, sample.runs)), rng.exponential(size=count)
+        cost, successes = weights @ sample.costs, weights @ sample.solved
+        lows.append(cost / (successes + extra))
+        if sample.successes:
+            highs.append((cost + extra * dearest) / successes)
+    low = float(np.quantile(np.concatenate(lows), ALPHA / 2))
+    if not sample.successes:
+        return Estimate(math.inf, low, math.inf)
+    high = float(np.quantile(np.concatenate(highs), 1 - ALPHA / 2))
+    return Estimate(float(sample.costs.sum()) / sample.successes, low, high)
 
 
-def _log_ert(costs: Array, solved: NDArray[np.bool_]) -> tuple[Array, Array]:
-    """The logarithm of ERT and its standard error by the delta method, along the last axis."""
-    total, successes = costs.sum(axis=-1, keepdims=True), solved.sum(axis=-1, keepdims=True)
-    return np.log(total / successes)[..., 0], np.linalg.norm(costs / total - solved / successes, axis=-1)
+def _failure_cost(sample: Sample) -> float:
+    seen = float(sample.costs.max())
+    if sample.shows_failure_cost:
+        return seen
+    return max(seen, sample.budget if sample.budget < math.inf else UNSEEN_FAILURE * sample.costs.mean())
 
 
-def _bootstrap_interval(sample: Sample) -> tuple[float, float]:
-    """Studentized, as costs are skewed and plain percentiles then cover too little."""
+def mean_cost(sample: Sample) -> Estimate:
+    """Of the successes alone. The interval is a bootstrap of its logarithm, and NaN if they are few.
+
+    It is studentized, as costs are skewed and plain percentiles then cover too little.
+    """
+    costs = sample.costs[sample.solved]
+    mean = float(costs.mean()) if len(costs) else math.nan
+    if len(costs) < FEW_SUCCESSES:
+        return Estimate(mean, math.nan, math.nan)
     rng, pivots = np.random.default_rng(0), []
-    batches = min(_RESAMPLES, math.ceil(_RESAMPLES * sample.runs / _DRAWS_AT_ONCE))
     with np.errstate(all="ignore"):
-        center, error = _log_ert(*sample)
+        center, error = _log_mean(costs)
         if not error > 1e-12:  # every run cost the same
-            value = float(sample.costs.sum()) / sample.successes
-            return value, value
-        for _ in range(batches):
-            drawn = rng.integers(sample.runs, size=(math.ceil(_RESAMPLES / batches), sample.runs))
-            centers, errors = _log_ert(sample.costs[drawn], sample.solved[drawn])
+            return Estimate(mean, mean, mean)
+        for count in _batches(len(costs)):
+            centers, errors = _log_mean(rng.choice(costs, (count, len(costs))))
             # The floor keeps a resample of equal costs from giving an endless interval.
             pivots.append((centers - center) / np.maximum(errors, error / 10))
         ends = np.nanquantile(np.concatenate(pivots), [1 - ALPHA / 2, ALPHA / 2])
-        low, high = np.exp(center - ends * error)
-    return float(low), float(high)
+    return Estimate(mean, *np.exp(center - ends * error).tolist())
+
+
+def _log_mean(costs: Array) -> tuple[Array, Array]:
+    """The logarithm of the mean and its standard error by the delta method, along the last axis."""
+    mean = costs.mean(axis=-1)
+    return np.log(mean), costs.std(axis=-1) / mean / math.sqrt(costs.shape[-1])
+
+
+def _batches(runs: int) -> Iterator[int]:
+    """How many resamples to draw at a time, so that memory stays small."""
+    size = max(1, _DRAWS_AT_ONCE // runs)
+    return (min(size, _RESAMPLES - done) for done in range(0, _RESAMPLES, size))
 
 
 def ecdf(sample: Sample) -> tuple[Array, Array]:

@@ -40,6 +40,12 @@ def smoothed(trace: Trace, points: int = _POINTS_PER_CURVE) -> tuple[Array, Arra
     return rows[:, 0], rows[:, 1:]
 
 
+def unsafe_variables(model: Model) -> list[int]:
+    """The positions of the variables that Unsafe names."""
+    named = symbols(atom.expr for region in model.system.unsafe for atom in atoms(region.condition))
+    return [k for k, name in enumerate(model.variables) if name in named]
+
+
 @dataclass(frozen=True)
 class Plane:
     """Coordinate `across` against coordinate `up`; time runs across if `across` is None."""
@@ -51,8 +57,7 @@ class Plane:
     @classmethod
     def of(cls, model: Model, allow_time: bool = True) -> "Plane":
         """The view that shows most of Unsafe: its variables, and time if it names but one."""
-        named = symbols(atom.expr for region in model.system.unsafe for atom in atoms(region.condition))
-        telling = [k for k, name in enumerate(model.variables) if name in named]
+        telling = unsafe_variables(model)
         others = [k for k in range(len(model.variables)) if k not in telling]
         if model.drift:
             return cls(model, 0, 1)

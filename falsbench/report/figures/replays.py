@@ -1,7 +1,7 @@
 """The figures of a report that need simulation. One that cannot be drawn leaves a note in its place."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,13 +17,15 @@ from falsbench.report.figures.canvas import Panel, Sheet, label, sheets
 from falsbench.report.figures.costs import series_styles
 from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.search import SEGMENTS_SHOWN, search_figure
-from falsbench.report.figures.trajectories import draw_inputs, draw_traces, replay
+from falsbench.report.figures.signals import draw_signals, signals_height
+from falsbench.report.figures.trajectories import draw_traces, replay
 from falsbench.report.text import number, shortened
 from falsbench.simulation.meter import Sketch
 from falsbench.sweep import rerun
 from falsbench.sweep.storage.record import Record
 
-_WITNESSES_SHOWN = 12
+_TRACES_SHOWN = 12
+_FEW_MODELS = 3  # up to so many, each gets its signals against time too
 _RERUNS = 3
 _LONGEST_RERUN = 20.0  # seconds, as recorded
 _SHOWS_MOST = ("unbounded", "guided", "forward", "backward", "random")
@@ -36,30 +38,48 @@ class Replays:
     notes: list[str] = field(default_factory=list)
 
     def witness_sheets(self) -> Iterator[Sheet]:
-        panels = []
-        solved = [group for group in self.collection.groups if group.solved]
-        for name, rivals in split(solved, lambda group: group.model).items():
-            with self._attempt(f"The witnesses of {name} are not drawn"):
-                drawn = self._witness_panels(rivals)
+        caption = (
+            f"Up to {_TRACES_SHOWN} witnesses a model, the first seeds of each method in turn, "
+            "projected on the plane shown. A ring marks a set too small to see."
+        )
+        chosen = {group: group.solved for group in self.collection.groups if group.solved}
+        return self._trajectory_sheets(chosen, "witness", "witnesses", "Witnesses", caption)
+
+    def closest_sheets(self) -> Iterator[Sheet]:
+        caption = (
+            "These are no counterexamples. For each method that found none: the trajectory that came closest "
+            "to Unsafe, up to the time at which it did. Part of the distance may lie outside the plane shown."
+        )
+        chosen = {group: [group.closest] for group in self.collection.groups if group.closest}
+        return self._trajectory_sheets(chosen, "closest", "closest", "Closest approaches", caption)
+
+    def _trajectory_sheets(
+        self, chosen: Mapping[Group, Sequence[Record]], key: str, name: str, title: str, caption: str
+    ) -> Iterator[Sheet]:
+        """Of the trajectories that the chosen records hold under `key`."""
+        by_model, styles = split(chosen, lambda group: group.model), series_styles(self.collection.groups)
+        is_detailed, heights = len(by_model) <= _FEW_MODELS, []
+        panels: list[Panel] = []
+        for model_name, rivals in by_model.items():
+            with self._attempt(f"The {title.lower()} of {model_name} are not drawn"):
+                model = self._model(chosen[rivals[0]][0])
+                turns = zip_longest(*([(group, record) for record in chosen[group]] for group in rivals))
+                traces = [
+                    (replay(model, record[key]), {**styles[group.series], "label": label(group.series)})
+                    for group, record in islice(filter(None, chain.from_iterable(turns)), _TRACES_SHOWN)
+                ]
+                drawn: list[Panel] = [partial(draw_traces, Plane.of(model), traces, label(model_name, 40))]
+                if is_detailed:
+                    drawn.append(partial(draw_signals, model, traces[0][0]))
                 for panel in drawn:  # a trial, so that one model cannot spoil the others' figure
                     panel(Figure().add_subplot())
                 panels += drawn
-        caption = (
-            f"Up to {_WITNESSES_SHOWN} witnesses a model, the first seeds of each method in turn, "
-            "projected on the plane shown. A ring marks a set too small to see. Inputs are those of "
-            "the first witness."
-        )
-        yield from sheets("witnesses", "Witnesses", caption, panels, (3.6, 3.3))
-
-    def _witness_panels(self, rivals: Sequence[Group]) -> list[Panel]:
-        model, styles = self._model(rivals[0].solved[0]), series_styles(self.collection.groups)
-        turns = zip_longest(*([(group, record) for record in group.solved] for group in rivals))
-        traces = [
-            (replay(model, record["witness"]), {**styles[group.series], "label": label(group.series)})
-            for group, record in islice(filter(None, chain.from_iterable(turns)), _WITNESSES_SHOWN)
-        ]
-        portrait = partial(draw_traces, Plane.of(model), traces, rivals[0].model)
-        return [portrait, partial(draw_inputs, model, traces[0][0])] if model.inputs else [portrait]
+                heights.append(signals_height(model))
+        if is_detailed and panels:
+            caption += " The signals beside a model are those of its first trajectory."
+            yield from sheets(name, title, caption, panels, (4.6, max(heights)), columns=2)
+        else:
+            yield from sheets(name, title, caption, panels, (3.6, 3.3))
 
     def search_sheets(self) -> Iterator[Sheet]:
         """Of the first method that keeps a sketch of its search."""

@@ -6,19 +6,28 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
-from falsbench.model.system import State
-from falsbench.report.figures.canvas import BLACK, BLUE, Panel, house_style, label, lay_out, line_styles, save
-from falsbench.report.figures.plane import Plane, smoothed
+from falsbench.report.figures.canvas import (
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    Panel,
+    house_style,
+    label,
+    lay_out,
+    save,
+)
+from falsbench.report.figures.plane import Plane
+from falsbench.report.figures.signals import draw_signals, jumps, signals_height
+from falsbench.report.text import number
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.trajectory import Trace
-
-_SIGNALS_IN_LEGEND = 14
 
 
 def replay(model: Model, witness: Mapping[str, Any]) -> Trace:
@@ -29,27 +38,29 @@ def replay(model: Model, witness: Mapping[str, Any]) -> Trace:
 
 
 def plot_witness(model: Model, witness: Mapping[str, Any] | None, path: str | PathLike[str]) -> None:
-    """Draw a record's `witness` with Init and Unsafe. The file's suffix picks its format."""
+    """Draw a record's `witness`, or its `closest`, with Init and Unsafe. The suffix picks the format."""
     if witness is None:
         raise InputError("there is no witness to draw: the run was not falsified")
-    _plot(model, replay(model, witness), Path(path))
+    title = label(model.name, 40)
+    if "distance" in witness:
+        title = f"{label(model.name, 16)}: no counterexample, closest {number(witness['distance'])}"
+    _plot(model, replay(model, witness), title, Path(path))
 
 
 def plot_trajectory(model: Model, result: Any, path: str | PathLike[str]) -> None:
     """Draw what `simulate(..., trace=True)` returned. The file's suffix picks its format."""
     if result.trace is None:
         raise InputError("there is no trace to draw: simulate with trace=True")
-    _plot(model, result.trace, Path(path))
+    _plot(model, result.trace, label(model.name, 40), Path(path))
 
 
-def _plot(model: Model, trace: Trace, path: Path) -> None:
-    panels: list[Panel] = [partial(draw_traces, Plane.of(model), [(trace, {"color": BLUE})], model.name)]
-    if len(model.variables) > 1:
-        panels.append(partial(draw_variables, model, trace))
-    if model.inputs:
-        panels.append(partial(draw_inputs, model, trace))
+def _plot(model: Model, trace: Trace, title: str, path: Path) -> None:
+    panels: list[Panel] = [
+        partial(draw_traces, Plane.of(model), [(trace, {"color": BLUE})], title),
+        partial(draw_signals, model, trace),
+    ]
     with house_style():
-        figure = lay_out(panels, (4.6, 4.0), len(panels))
+        figure = lay_out(panels, (4.6, signals_height(model)), len(panels))
         if (path.suffix[1:].lower() or "png") not in figure.canvas.get_supported_filetypes():
             raise InputError(f"{path}: unknown kind of figure; end the name in .png, .pdf or .svg")
         try:
@@ -66,11 +77,13 @@ def draw_traces(
     curves = [plane.curve(trace) for trace, _ in traces]
     for curve, (_, style) in zip(curves, traces, strict=True):
         axes.plot(*curve.T, linewidth=1.5 if len(traces) == 1 else 0.9, **style)
+    for trace, _ in traces:
+        _draw_jumps(axes, plane, trace, 4.5 if len(traces) == 1 else 2.2)
     for curve in curves:
         draw_ends(axes, curve, 6 if len(traces) == 1 else 3.5)
     first = traces[0][0]
     plane.finish(axes, first.states[0], first.states[-1])
-    axes.set_title(label(title, 40))
+    axes.set_title(title)
 
 
 def draw_ends(axes: Axes, curve: Array, size: float) -> None:
@@ -78,28 +91,12 @@ def draw_ends(axes: Axes, curve: Array, size: float) -> None:
     axes.plot(*curve[-1], "o", color=BLACK, ms=size * 0.8, zorder=6, label="end")
 
 
-def draw_variables(model: Model, trace: Trace, axes: Axes) -> None:
-    times, states = smoothed(trace)
-    for column, (name, style) in enumerate(line_styles(model.variables).items()):
-        shown = label(name, 20) if column < _SIGNALS_IN_LEGEND else None
-        axes.plot(times, states[:, column], linewidth=1.2, label=shown, **style)
-    _over_time(axes, "Variables")
-
-
-def draw_inputs(model: Model, trace: Trace, axes: Axes) -> None:
-    values = model.system.describe(State(0, trace.states[0]))["inputs"]
-    end = trace.times[-1]
-    for name, style in line_styles(model.inputs).items():
-        signal = model.inputs[name]
-        starts = np.array([0.0, *(k * signal.every for k in range(1, signal.pieces))])
-        starts = starts[(starts < end) | (starts == 0)]
-        levels = values[name][: len(starts)]
-        axes.step([*starts, end], [*levels, levels[-1]], where="post", label=label(name, 20), **style)
-        axes.update_datalim([(0.0, limit) for limit in signal.range])
-    _over_time(axes, f"Inputs of {label(model.name, 30)}")
-
-
-def _over_time(axes: Axes, title: str) -> None:
-    axes.set(xlabel="Time", title=title)
-    axes.grid(True)
-    axes.legend(fontsize=8, frameon=True, edgecolor="none", ncols=1 + len(axes.lines) // 8)
+def _draw_jumps(axes: Axes, plane: Plane, trace: Trace, size: float) -> None:
+    """A mark where each jump happens, and a dotted line to where its reset leads."""
+    points, at = plane.points(trace.times, trace.states), jumps(plane.model, trace)
+    if len(at):
+        axes.plot(*points[at].T, "D", color=ORANGE, mec=BLACK, mew=0.4, ms=size, zorder=5, label="jump")
+        resets = [points[k : k + 2] for k in at]
+        axes.add_collection(
+            LineCollection(resets, colors=GREY, linewidths=0.8, linestyles=":"), autolim=False
+        )

@@ -1,5 +1,7 @@
 import math
+import runpy
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,11 +10,12 @@ from scipy import stats
 from falsbench.report.analysis import statistics
 from falsbench.report.analysis.statistics import Sample
 
+COVERAGE = runpy.run_path(str(Path(__file__).parents[3] / "experiments/ert_coverage.py"))
 
-def sample(successes, failures=()):
-    return Sample(
-        np.array([*successes, *failures], float), np.arange(len(successes) + len(failures)) < len(successes)
-    )
+
+def sample(successes, failures=(), budget=math.inf):
+    costs = np.array([*successes, *failures], float)
+    return Sample(costs, np.arange(len(costs)) < len(successes), budget)
 
 
 @pytest.mark.parametrize(("successes", "runs"), [(0, 1), (1, 1), (0, 40), (7, 10), (85, 100), (100, 100)])
@@ -35,44 +38,75 @@ def test_ert_charges_failures_to_the_successes():
     assert statistics.expected_running_time(sample([10, 30], [100, 100])).value == 120
 
 
-@pytest.mark.parametrize("successes", [0, 1, 9])
-def test_few_successes_give_an_interval_without_upper_end(successes):
-    estimate = statistics.expected_running_time(sample([10] * successes, [500]))
-    total = 500 + 10 * successes
-    # At the lower end, so few successes in so much time have a chance of 2.5 %.
-    assert stats.poisson.cdf(successes, total / estimate.low) == pytest.approx(0.025)
-    assert estimate.value == (total / successes if successes else math.inf)
-    assert estimate.high == math.inf
+@pytest.mark.parametrize("successes", [0, 3, 20, 39, 40])
+def test_ert_interval_is_clopper_and_pearsons_if_only_failures_cost(successes):
+    rates = stats.binomtest(successes, 40).proportion_ci(method="exact")
+    estimate = statistics.expected_running_time(sample([0] * successes, [7] * (40 - successes), budget=7))
+    assert 7 / (7 + np.array(estimate)) == pytest.approx([successes / 40, rates.high, rates.low], rel=0.05)
 
 
-def test_ert_interval_nears_the_exact_one_for_exponential_costs():
-    costs = stats.expon.ppf((np.arange(400) + 0.5) / 400)
-    exact = 2 * costs.sum() / stats.chi2.ppf([0.975, 0.025], 2 * len(costs))
-    assert statistics.expected_running_time(sample(costs))[1:] == pytest.approx(exact, rel=0.015)
+@pytest.mark.parametrize(
+    ("failures", "budget", "dearest"),
+    [([], 5000, 5000), ([], math.inf, 100), ([0], 5000, 5000)],
+    ids=["the budget", "no budget", "a crash tells nothing"],
+)
+def test_ert_interval_allows_for_a_failure_that_was_not_seen(failures, budget, dearest):
+    chance = 1 - 0.025 ** (1 / 40)  # at which 40 successes in a row have a chance of 2.5 %
+    high = statistics.expected_running_time(sample([1] * 40, failures, budget)).high
+    assert high == pytest.approx(1 + dearest * chance / (1 - chance), rel=0.1)
+
+
+def test_a_method_that_gives_up_is_not_charged_the_budget():
+    with_budget, without = (sample([1] * 30, [10] * 10, budget) for budget in (1e6, math.inf))
+    assert statistics.expected_running_time(with_budget) == statistics.expected_running_time(without)
 
 
 @pytest.mark.parametrize("costs", [[5] * 12, [0] * 12, [5] * 11 + [6], [0] * 11 + [1], [1] * 11 + [1e9]])
-def test_ert_interval_of_nearly_equal_costs_holds_the_estimate(costs):
-    value, low, high = statistics.expected_running_time(sample(costs))
+@pytest.mark.parametrize("estimate", [statistics.expected_running_time, statistics.mean_cost])
+def test_intervals_of_nearly_equal_costs_hold_the_estimate(costs, estimate):
+    value, low, high = estimate(sample(costs))
     assert value == pytest.approx(np.mean(costs))
     assert 0 <= low <= value <= high < math.inf
 
 
 @pytest.mark.parametrize(
-    ("costs", "budget", "runs", "least"),
+    ("kind", "runs", "widest"),
     [
-        (stats.expon(), 50, 40, 0.91),
-        (stats.expon(), 0.7, 40, 0.91),
-        (stats.expon(), 0.7, 10, 0.95),
-        (stats.lognorm(1), 20, 40, 0.89),
+        ("Exponential, budget 0.7: half fail", 40, 3),
+        ("Exponential, budget 10", 40, 3),
+        ("Log-normal with sigma 1, budget 20", 40, 4),
+        ("Pareto with index 1.5, no budget", 10, math.inf),
+        ("Uniform from 0.99 to 1.01, budget 2", 10, 3),
+        ("Exponential; 1 % fail at the budget of 100", 100, 7),
+        ("Exponential; 8 % fail at the budget of 100", 10, math.inf),
+        ("Exponential; 3 % fail at the budget of 5000", 40, math.inf),
+        ("Exponential; 3 % give up at 100, no budget", 40, math.inf),
     ],
 )
-def test_ert_interval_covers_about_its_share(costs, budget, runs, least):
-    truth = (costs.expect(ub=budget) + budget * costs.sf(budget)) / costs.cdf(budget)
-    trials = costs.rvs((400, runs), random_state=0)
-    estimates = [statistics.expected_running_time(Sample(np.minimum(t, budget), t < budget)) for t in trials]
-    coverage = np.mean([low <= truth <= high for _, low, high in estimates])
-    assert least <= coverage <= (0.98 if runs > 10 else 1)
+def test_ert_interval_covers_the_truth(kind, runs, widest):
+    coverage, width = COVERAGE["measure"](COVERAGE["KINDS"][kind], runs, trials=120)
+    assert coverage >= 0.92 and width < widest
+
+
+def test_the_truth_that_coverage_is_measured_against():
+    costs = COVERAGE["Costs"]
+    assert costs(stats.expon(), 0.7).ert == pytest.approx(1)  # restarts do not change a steady rate
+    assert costs(stats.uniform(0.99, 0.02), 5000, 0.2).ert == pytest.approx(1 + 5000 / 4)
+
+
+def test_the_interval_of_the_mean_nears_the_exact_one_for_exponential_costs():
+    costs = stats.expon.ppf((np.arange(400) + 0.5) / 400)
+    exact = 2 * costs.sum() / stats.chi2.ppf([0.975, 0.025], 2 * len(costs))
+    assert statistics.mean_cost(sample(costs, [1000]))[1:] == pytest.approx(exact, rel=0.015)
+
+
+def test_the_interval_of_the_mean_covers_about_its_share():
+    trials = np.random.default_rng(0).exponential(size=(200, 20))
+    assert (
+        0.91
+        <= np.mean([low <= 1 <= high for _, low, high in map(statistics.mean_cost, map(sample, trials))])
+        <= 0.98
+    )
 
 
 def test_ecdf_counts_failures_in_its_denominator():

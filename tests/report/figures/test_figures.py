@@ -20,7 +20,8 @@ from falsbench.report.figures.canvas import house_style
 from falsbench.report.figures.costs import cost_sheets, swept_lines
 from falsbench.report.figures.plane import Plane, smoothed
 from falsbench.report.figures.replays import Replays
-from falsbench.report.figures.trajectories import draw_inputs, draw_traces
+from falsbench.report.figures.signals import draw_signals
+from falsbench.report.figures.trajectories import draw_traces
 from falsbench.sweep.storage.store import open_results
 
 SPRING = {
@@ -54,10 +55,17 @@ def spring(**changes):
     return model_from_document({**SPRING, **changes}, "spring")
 
 
-def portrait(model, start, time=4.0):
-    axes = Figure().add_subplot()
-    draw_traces(Plane.of(model), [(falsbench.simulate(model, start, time, trace=True).trace, {})], "", axes)
+def portrait(model, start, time=4.0, **options):
+    axes, trace = Figure().add_subplot(), falsbench.simulate(model, start, time, trace=True, **options).trace
+    draw_traces(Plane.of(model), [(trace, {})], "", axes)
     return axes
+
+
+def signals(model, start, time, **options):
+    figure = Figure()
+    trace = falsbench.simulate(model, start, time, trace=True, **options).trace
+    draw_signals(model, trace, figure.add_subplot())
+    return {axes.get_ylabel(): axes for axes in figure.axes}
 
 
 def extents(patch):
@@ -111,6 +119,38 @@ def test_a_reset_breaks_the_curve():
     assert states[[gap[0] - 1, gap[-1] + 1, -1], 0] == pytest.approx([1, 0, 0.5])
 
 
+def test_jumps_are_marked_with_and_without_a_reset():
+    modes = {
+        "slow": {"flow": {"x": "1", "v": "1"}, "transitions": [{"guard": "x >= 1", "to": "fast"}]},
+        "fast": {
+            "flow": {"x": "2", "v": "1"},
+            "transitions": [{"guard": "x >= 2", "to": "fast", "reset": {"x": "0"}}],
+        },
+    }
+    model = spring(modes=modes, init={"mode": "slow", "box": {"x": 0, "v": 0}})
+    strips = signals(model, [0, 0], 2.0, mode="slow")
+    assert [text.get_text() for text in strips["mode"].get_yticklabels()] == ["slow", "fast"]
+    for axes in strips.values():
+        assert [line[0, 0] for line in axes.collections[0].get_segments()] == pytest.approx([1, 1.5])
+    axes = portrait(model, [0, 0], 2.0, mode="slow")
+    (marks,) = (line for line in axes.lines if line.get_label() == "jump")
+    assert marks.get_xydata() == pytest.approx(np.array([[1, 1], [2, 1.5]]))
+
+
+def test_each_signal_has_a_scale_of_its_own():
+    model = spring(modes={"only": {"flow": {"x": "1e-4", "v": "1e5"}}})
+    spans = {name: np.ptp(axes.get_ylim()) for name, axes in signals(model, [0, 0], 1.0).items()}
+    assert spans == pytest.approx({"x": 1e-4, "v": 1e5}, rel=0.3)
+
+
+def test_of_many_variables_those_of_unsafe_are_shown():
+    names = [f"x{k}" for k in range(30)]
+    still = dict.fromkeys(names, 0)
+    model = spring(variables=names, modes={"only": {"flow": still}}, init={"box": still}, unsafe="x29 >= 1")
+    strips = signals(model, still, 1.0)
+    assert "x29" in strips and strips["x0"].get_title() == "8 of 30 signals"
+
+
 def test_a_navigation_model_gets_its_grid_drift_and_sets():
     model = falsbench.load_model("nav16")
     axes = portrait(model, [0.5547, 3.4944, 1.7184, 0.8177])
@@ -133,11 +173,9 @@ def test_a_condition_is_drawn_where_it_holds():
 def test_inputs_are_drawn_piece_by_piece(tmp_path):
     inputs = {"u": {"range": [0, 9], "pieces": 3, "every": 2}}
     model = spring(inputs=inputs, modes={"only": {"flow": {"x": "v", "v": "u"}}})
-    axes = Figure().add_subplot()
-    draw_inputs(
-        model, falsbench.simulate(model, [1, 0], 3.0, inputs={"u": [4, 5, 6]}, trace=True).trace, axes
-    )
+    axes = signals(model, [1, 0], 3.0, inputs={"u": [4, 5, 6]})["u"]
     assert axes.lines[0].get_xydata() == pytest.approx(np.array([[0, 4], [2, 5], [3, 5]]))
+    assert not axes.collections[0].get_segments()  # a new piece is no jump
     witness = {"mode": "only", "state": {"x": 1, "v": 0}, "inputs": {"u": [4, 5, 6]}, "duration": 3}
     plot_witness(model, witness, tmp_path / "new" / "witness.pdf")
     assert (tmp_path / "new" / "witness.pdf").read_bytes().startswith(b"%PDF")
@@ -211,7 +249,7 @@ def test_a_witness_that_cannot_be_drawn_leaves_the_others(real_runs):
     )
     with house_style():
         (sheet,) = replays.witness_sheets()
-    assert [axes.get_title() for axes in sheet.figure.axes] == ["nav16"]
+    assert [axes.get_title() for axes in sheet.figure.axes if axes.get_xlabel() == "x"] == ["nav16"]
     assert replays.notes[0].startswith("The witnesses of broken are not drawn: unknown mode 'gone'")
 
 

@@ -1,0 +1,59 @@
+"""Whether two methods met on equal terms: one that is held to a horizon misses what comes later."""
+
+import math
+from collections.abc import Sequence
+
+from falsbench.report.analysis.endings import merged_endings
+from falsbench.report.analysis.groups import Group, split
+from falsbench.report.text import counted, number
+
+_OVERRUN = 1.02  # a witness ends up to this much after it enters Unsafe, and so after a method's limit
+
+
+def time_limit(group: Group) -> float:
+    """The length to which the method's trajectories were held: infinite for none, and NaN if unknown."""
+    longest = merged_endings(group.records).get("done", {}).get("latest")
+    is_built_in = str(group.settings.get("method._target_")).startswith("falsbench.")
+    if is_built_in and "method.T" in group.settings:
+        return group.amount("method.T") or group.horizon or longest or math.nan
+    # The settings of a user's method tell nothing, but its simulations do.
+    return longest if longest and longest == group.horizon and not is_built_in else math.inf
+
+
+def witnesses_beyond(group: Group, rival: Group) -> int:
+    """How many witnesses of `group` are longer than any that `rival` found, or was allowed to find."""
+    limit = time_limit(rival)
+    if math.isnan(limit) and math.isnan(time_limit(group)):  # both were held to the model's horizon
+        return 0
+    found = [record["witness"]["duration"] for record in rival.solved]
+    reach = max([0.0 if math.isnan(limit) else _OVERRUN * limit, *found])
+    return sum(record["witness"]["duration"] > reach for record in group.solved)
+
+
+def unequal_terms(group: Group, rivals: Sequence[Group]) -> str:
+    """In words, for rivals that were all held to one limit."""
+    limit, names = time_limit(rivals[0]), ", ".join(rival.name for rival in rivals)
+    share = (
+        f"{witnesses_beyond(group, rivals[0])} of the {counted(len(group.solved), 'witness')} of {group.name}"
+    )
+    held = f"to which {names} {'was' if len(rivals) == 1 else 'were'} held"
+    if math.isnan(limit):
+        return f"{share} may lie beyond the horizon {held}, which the records do not state"
+    return f"{share} lie beyond the horizon of {limit:g} {held}"
+
+
+def horizon_warnings(groups: Sequence[Group]) -> list[str]:
+    by_model = split(groups, lambda group: group.model)
+    return [warning for group in groups if (warning := _warning(group, by_model[group.model]))]
+
+
+def _warning(group: Group, rivals: Sequence[Group]) -> str | None:
+    if not (held := [rival for rival in rivals if witnesses_beyond(group, rival)]):
+        return None
+    alike = split(held, lambda rival: (str(time_limit(rival)), witnesses_beyond(group, rival)))
+    causes = "; ".join(unequal_terms(group, same) for same in alike.values())
+    longest = max(record["witness"]["duration"] for record in group.solved)
+    return (
+        f"Warning: the terms differ on {group.model}: {causes}. "
+        f"The longest lasts {number(longest)}; method.T sets a method's horizon."
+    )

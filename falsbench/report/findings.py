@@ -1,0 +1,76 @@
+"""What the runs found, in sentences: counterexamples, and how close the searches came that found none."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from falsbench.report.analysis.endings import early_endings, merged_endings
+from falsbench.report.analysis.groups import Group, split
+from falsbench.report.text import counted, number, printable
+from falsbench.sweep.storage.record import flatten
+
+_VALUES_SHOWN = 24
+
+
+def findings(groups: Sequence[Group]) -> dict[str, list[str]]:
+    """Sentences under a heading."""
+    solved = split((group for group in groups if group.solved), lambda group: group.model)
+    sections = {
+        "Counterexamples": [_shortest_witness(rivals) for rivals in solved.values()],
+        "Searches that found none": [_closest_approach(group) for group in groups if group.closest],
+    }
+    return {heading: lines for heading, lines in sections.items() if lines}
+
+
+def witness_rows(groups: Sequence[Group]) -> list[dict[str, Any]]:
+    """Every witness in full precision, as the CSV file has it: a row for each of its values."""
+    return [
+        {"model": group.model, "label": group.name, "seed": record["seed"], "name": name, "value": value}
+        for group in groups
+        for record in group.solved
+        for name, value in _entries(record["witness"]).items()
+    ]
+
+
+def _entries(witness: Mapping[str, Any]) -> dict[str, Any]:
+    pieces = {name: dict(enumerate(values)) for name, values in witness.get("inputs", {}).items()}
+    return flatten({**witness, "inputs": pieces})
+
+
+def _shortest_witness(rivals: Sequence[Group]) -> str:
+    found = [(group, record) for group in rivals for record in group.solved]
+    group, record = min(found, key=lambda pair: pair[1]["witness"]["duration"])
+    which = "the witness" if len(found) == 1 else f"the shortest of {len(found)} witnesses"
+    return (
+        f"{group.model}: {which} ({group.name}, seed {record['seed']}) starts {_start(record['witness'])}, "
+        f"and is in Unsafe at time {record['witness']['duration']:.6g}."
+    )
+
+
+def _closest_approach(group: Group) -> str:
+    assert group.closest
+    closest = group.closest["closest"]
+    short, endings = closest.get("transitions_short"), merged_endings(group.records)
+    early, total = early_endings(endings), int(sum(ending["count"] for ending in endings.values()))
+    return (
+        f"{group.model}: in {counted(len(group.records), 'run')}, {group.name} came no closer to Unsafe than "
+        f"{number(closest['distance'])}"
+        + (f", and stayed {counted(short, 'transition')} short of its mode" if short else "")
+        + f". That was at time {closest['duration']:.6g} of a trajectory (seed {group.closest['seed']}) "
+        f"that starts {_start(closest)}."
+        + (f" Of {counted(total, 'simulation')} from Init, these ended early: {early}." if early else "")
+    )
+
+
+def _start(witness: Mapping[str, Any]) -> str:
+    state = _listed([f"{name} = {value:.6g}" for name, value in witness["state"].items()])
+    inputs = [
+        f"{name} = [{_listed([f'{value:.6g}' for value in values])}]"
+        for name, values in witness.get("inputs", {}).items()
+    ]
+    text = f"in mode {witness['mode']} at {state}" + (f", with inputs {_listed(inputs)}" if inputs else "")
+    return printable(text)
+
+
+def _listed(values: Sequence[str]) -> str:
+    rest = len(values) - _VALUES_SHOWN
+    return ", ".join(values[:_VALUES_SHOWN]) + (f" and {rest} more" if rest > 0 else "")
