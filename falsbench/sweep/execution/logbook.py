@@ -92,7 +92,8 @@ class Logbook:
             pieced, self._closest = self._closest, None
             note = pieced.leg.note._replace(start=pieced.leg.origin, time=pieced.time)
             self._replay([_Leg(note.start, 0.0, note)], deadline)
-            self._closest = self._closest or pieced
+            if self._closest is None or time.monotonic() > deadline:
+                self._closest = pieced
         if self._closest is None or self._closest.distance >= FAR:
             return None
         short, distance, when, leg = self._closest

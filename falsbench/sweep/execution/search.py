@@ -20,7 +20,8 @@ from falsbench.sweep.execution.logbook import Logbook, Summary
 from falsbench.sweep.notes import notes_on
 from falsbench.sweep.storage.record import STOPS
 
-_REPLAY_GRACE = 1.0  # seconds past budget.wall_time in which the closest trajectory may still be looked for
+# Past budget.wall_time, the closest trajectory is looked for during this share of it, up to so many seconds.
+_GRACE_SHARE, _GRACE_SECONDS = 0.1, 1.0
 
 
 class Search:
@@ -55,7 +56,8 @@ class Search:
         simulator = BlackBoxSimulator(self._model) if self._model.black_box else self._simulator
         logbook, summary, error = Logbook(self._gauge, simulator), Summary(), None
         tally, started = Tally(observer=logbook), time.perf_counter()
-        last_moment = time.monotonic() + self._budget.wall_time + _REPLAY_GRACE
+        limit = self._budget.wall_time
+        last_moment = time.monotonic() + limit + min(_GRACE_SHARE * limit, _GRACE_SECONDS)
         try:
             try:
                 run_method(method, self._problem, simulator, seed, self._budget, tally, sketch)
