@@ -1,12 +1,14 @@
 """Derivatives and linear parts of expressions."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from falsbench.formulas.expression import ONE, ZERO, Expr, add, apply, call, const, walk
+from falsbench.formulas.expression import KINKS, ONE, ZERO, Expr, add, apply, call, const, dense, gate, walk
 
 DIFFERENCE_STEP = 1e-6
+_SHORT_SUM = 8  # terms
 
 
 class Linear(NamedTuple):
@@ -37,14 +39,35 @@ def linear(expr: Expr) -> Linear:
     return Linear({term: w for term, w in weights.items() if w != 0}, sum(part.offset for part in parts))
 
 
+def simplified(expr: Expr) -> Expr:
+    """With like terms collected."""
+    weights, offset = linear(expr)
+    return add([*(weight * term for term, weight in weights.items()), offset])
+
+
+def shared(expr: Expr) -> Expr:
+    """For a value that other formulas use. Sums flatten into their users, so a long one becomes a node."""
+    weights, offset = linear(expr)
+    if len(weights) <= _SHORT_SUM:
+        return simplified(expr)
+    return dense([*weights, ONE], [*weights.values(), offset])
+
+
+def rate_of(expr: Expr, flow: Mapping[str, Expr]) -> Expr:
+    """The derivative along a flow. What the flow does not name is constant."""
+    return simplified(add(slope * flow[name] for name, slope in gradient(expr).items() if name in flow))
+
+
 def partial(node: Expr, position: int = 0) -> Expr:
     """The derivative of a node by one of its own arguments."""
     argument = node.args[position]
     match node.op:
         case "add":
             return ONE
-        case "mul":
+        case "mul" | "gate":
             return node.args[1 - position]
+        case "dense":
+            return const(node.data[position])
         case "pow":
             return node.data * argument ** (node.data - 1)
         case "sin":
@@ -59,9 +82,17 @@ def partial(node: Expr, position: int = 0) -> Expr:
             return node
         case "log":
             return argument**-1
+        case "asin":
+            return (1 - argument**2) ** -0.5
+        case "atan":
+            return (1 + argument**2) ** -1
+        case "sinh":
+            return apply("cosh", argument)
+        case "cosh":
+            return apply("sinh", argument)
         case "call":
             return _central_difference(node, position)
-    return ZERO  # a step is flat on both sides
+    return ZERO  # a kink is flat on both sides
 
 
 def _central_difference(node: Expr, position: int) -> Expr:
@@ -75,14 +106,21 @@ def _central_difference(node: Expr, position: int) -> Expr:
 def gradient(expr: Expr) -> dict[str, Expr]:
     """The derivatives that are not zero, by the name of the symbol."""
     shares: dict[Expr, list[Expr]] = defaultdict(list, {expr: [ONE]})
+    gated: set[Expr] = set()  # nodes that may be undefined where their share is zero
     derivatives = {}
     for node in reversed(list(walk([expr]))):
         share = add(shares[node])
-        if share is ZERO:
+        if share is ZERO or node.op in KINKS:
             continue
         if node.op == "symbol":
             derivatives[node.data] = share
         for position, argument in enumerate(node.args):
-            if argument.op != "const":
-                shares[argument].append(share * partial(node, position))
+            if argument.op == "const":
+                continue
+            slope, is_behind_gate = partial(node, position), node.op == "gate" and position == 1
+            if is_behind_gate or node in gated:
+                gated.add(argument)
+                shares[argument].append(gate(slope, share) if is_behind_gate else gate(share, slope))
+            else:
+                shares[argument].append(share * slope)
     return derivatives

@@ -9,7 +9,7 @@ from itertools import product
 from typing import Literal
 
 from falsbench.errors import InputError
-from falsbench.formulas.expression import Expr, Operand, const
+from falsbench.formulas.expression import Expr, Operand, const, symbol
 
 MAX_ALTERNATIVES = 4096
 
@@ -41,11 +41,26 @@ TRUE, FALSE = And(()), Or(())
 
 
 def compare(left: Operand, relation: str, right: Operand) -> Condition:
-    """`relation` is one of `< <= > >= ==`."""
+    """`relation` is one of `< <= > >= == !=`."""
+    if relation == "!=":
+        return negate(compare(left, "==", right))
     if relation in ("<", "<="):
         left, right = right, left
     difference = const(left) - right
     return _folded(Atom(difference, "==" if relation == "==" else ">=" if "=" in relation else ">"))
+
+
+def mode_flag(component: str, mode: str) -> Expr:
+    """1 in that mode and 0 in any other. The model's own `modes` are the component with no name."""
+    return symbol(f"in({component}.{mode})" if component else f"in({mode})")
+
+
+def is_flag(name: str) -> bool:
+    return name.startswith("in(")
+
+
+def is_set(flag: Expr) -> Condition:
+    return compare(flag, ">", 0.5)
 
 
 def _folded(atom: Atom) -> Condition:

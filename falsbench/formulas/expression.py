@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -15,16 +15,22 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "log": np.log,
     "tanh": np.tanh,
+    "asin": np.arcsin,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
     "step": lambda value: np.heaviside(value, 1.0),
+    "floor": np.floor,
 }
+# What is constant between borders. A `step` or a `cell` stands only where the whole is continuous.
+KINKS = ("step", "cell", "switch", "floor", "sliding")
 
 
 class Expr:
     """A node of an expression. Equal expressions are one object, so comparing and hashing cost nothing.
 
-    `op` is `const`, `symbol`, `add`, `mul`, `pow`, `call` or a key of FUNCTIONS. `data` holds a constant's
-    value, a symbol's name, a power's exponent, or the Python function of a call. Build nodes with this
-    module's functions, which fold constants.
+    `op` is a key of FUNCTIONS, or is named after the function of this module that builds the node and folds
+    constants. `data` is what that function takes beside expressions, such as a name or an exponent.
     """
 
     __slots__ = ("__weakref__", "args", "data", "op")
@@ -167,8 +173,47 @@ def call(function: Callable[..., float], args: Iterable[Expr]) -> Expr:
     return Expr("call", tuple(args), function)
 
 
-def walk(roots: Iterable[Expr]) -> Iterator[Expr]:
-    """Every distinct node once, arguments before their users."""
+def gate(factor: Operand, value: Operand) -> Expr:
+    """A product that is zero where `factor` is, even if `value` is undefined there."""
+    factor, value = const(factor), const(value)
+    return multiply(factor, value) if "const" in (factor.op, value.op) else Expr("gate", (factor, value))
+
+
+def switch(argument: Expr, at_zero: float) -> Expr:
+    """1 above zero and 0 below."""
+    if argument.op == "const":
+        return _folded(np.heaviside, argument.data, at_zero)
+    return Expr("switch", (argument,), at_zero)
+
+
+def sliding(border: Expr) -> Expr:
+    """1 while the state slides along the border on which this expression is zero, and otherwise 0."""
+    return ZERO if border.op == "const" else Expr("sliding", (border,))
+
+
+def cell(argument: Expr, dividers: bytes) -> Expr:
+    """How many of the sorted numbers in `dividers` are at most the argument."""
+    if argument.op == "const":
+        return const(np.searchsorted(np.frombuffer(dividers), argument.data, "right"))
+    return Expr("cell", (argument,), dividers)
+
+
+def pick(index: Expr, numbers: bytes) -> Expr:
+    """One of the numbers. They are bytes, so that a node is hashed in the same time however many it has."""
+    if index.op == "const":
+        return const(np.frombuffer(numbers)[int(index.data)])
+    return Expr("pick", (index,), numbers)
+
+
+def dense(terms: Sequence[Expr], weights: Sequence[float]) -> Expr:
+    """A weighted sum as one node, which is never written out where it is used."""
+    if all(term.op == "const" for term in terms):
+        return const(sum(weight * term.data for term, weight in zip(terms, weights, strict=True)))
+    return Expr("dense", tuple(terms), tuple(weights))
+
+
+def walk(roots: Iterable[Expr], known: Container[Expr] = ()) -> Iterator[Expr]:
+    """Every distinct node once, arguments before their users. It does not enter those that are `known`."""
     seen: set[Expr] = set()
     for root in roots:
         stack = [(root, False)]
@@ -176,10 +221,10 @@ def walk(roots: Iterable[Expr]) -> Iterator[Expr]:
             node, expanded = stack.pop()
             if expanded:
                 yield node
-            elif node not in seen:
+            elif node not in seen and node not in known:
                 seen.add(node)
                 stack.append((node, True))
-                stack.extend((arg, False) for arg in reversed(node.args))
+                stack += [(arg, False) for arg in reversed(node.args) if arg not in seen]
 
 
 def symbols(roots: Iterable[Expr]) -> list[str]:
@@ -190,21 +235,45 @@ def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     """Replace symbols, all at once."""
     if not values:
         return expr
-    new: dict[Expr, Expr] = {}
-    for node in walk([expr]):
-        args = tuple(new[arg] for arg in node.args)
-        if node.op == "symbol":
-            new[node] = values.get(node.data, node)
-        elif args == node.args:
-            new[node] = node
-        elif node.op == "add":
-            new[node] = add(args)
-        elif node.op == "mul":
-            new[node] = multiply(*args)
-        elif node.op == "pow":
-            new[node] = power(args[0], node.data)
-        elif node.op == "call":
-            new[node] = call(node.data, args)
-        else:
-            new[node] = apply(node.op, *args)
-    return new[expr]
+    return Replacer({symbol(name): values[name] for name in symbols([expr]) if name in values})(expr)
+
+
+class Replacer:
+    """Replaces some nodes in each expression that it is given. What these share is rebuilt once."""
+
+    def __init__(self, replacements: Mapping[Expr, Expr]) -> None:
+        self._new, self._is_idle = dict(replacements), not replacements
+
+    def __call__(self, expr: Expr) -> Expr:
+        if self._is_idle:
+            return expr
+        new = self._new
+        for node in walk([expr], known=new):
+            args = tuple([new[arg] for arg in node.args])
+            new[node] = node if args == node.args else _rebuilt(node, args)
+        return new[expr]
+
+
+def _rebuilt(node: Expr, args: tuple[Expr, ...]) -> Expr:
+    match node.op:
+        case "add":
+            return add(args)
+        case "mul":
+            return multiply(*args)
+        case "gate":
+            return gate(*args)
+        case "call":
+            return call(node.data, args)
+        case "dense":
+            return dense(args, node.data)
+        case "sliding":
+            return sliding(*args)
+        case "pow":
+            return power(args[0], node.data)
+        case "switch":
+            return switch(args[0], node.data)
+        case "cell":
+            return cell(args[0], node.data)
+        case "pick":
+            return pick(args[0], node.data)
+    return apply(node.op, *args)

@@ -12,7 +12,7 @@ import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.formulas.calculus import gradient
-from falsbench.formulas.expression import ONE, ZERO, Expr, add, substitute, symbols, walk
+from falsbench.formulas.expression import KINKS, ONE, ZERO, Expr, add, substitute, symbols, walk
 from falsbench.formulas.newton import Equations
 from falsbench.formulas.numeric import Array, Function
 
@@ -75,7 +75,7 @@ def _solve(block: Equations) -> list[Expr]:
         raise InputError(f"the equations do not determine {_named(block.unknowns)}: {_ADVICE}")
     mass = [[gradient(row).get(rate, ZERO) for rate in block.unknowns] for row in block.residuals]
     entries = [entry for row in mass for entry in row]
-    kinks = [node for node in walk(block.residuals) if node.op == "step"]
+    kinks = [node for node in walk(block.residuals) if node.op in KINKS]
     if set(symbols(entries + kinks)) & set(block.unknowns):
         if block.is_ambiguous(points[:, len(block.unknowns) :]):
             raise InputError(

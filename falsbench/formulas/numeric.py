@@ -7,17 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.formulas.calculus import gradient, linear
+from falsbench.formulas.calculus import gradient, linear, partial
 from falsbench.formulas.expression import FUNCTIONS, Expr, walk
 
 Array = NDArray[np.float64]
+# A state is on a border if moving each coordinate by BORDER * max(|x|, unit) could put it there.
+BORDER = 3e-11
 
 
 class Function:
-    """A vector of expressions. It takes one state or a stack of them, and gives NaN outside its domain."""
+    """A vector of expressions. It takes one state or a stack of them, and gives NaN outside its domain.
 
-    def __init__(self, exprs: Iterable[Expr], names: Sequence[str]) -> None:
-        self.exprs, self.names = tuple(exprs), names
+    `units` are those of the names, and tell when the argument of a `switch` or `floor` is on a border.
+    """
+
+    def __init__(self, exprs: Iterable[Expr], names: Sequence[str], units: Array | None = None) -> None:
+        self.exprs, self.names, self._units = tuple(exprs), names, units
         self._column = {name: column for column, name in enumerate(names)}
         self.matrix = np.zeros((len(self.exprs), len(names)))
         self.offset = np.array([linear(expr).offset for expr in self.exprs])
@@ -29,12 +34,12 @@ class Function:
                 else:
                     curved.append((row, weight, term))
         slots = {node: slot for slot, node in enumerate(walk(term for _, _, term in curved))}
-        self._steps = [(self._operation(node), [slots[arg] for arg in node.args]) for node in slots]
+        self._steps = [(self._operation(node), [slots[arg] for arg in _operands(node)]) for node in slots]
         self._curved = [(row, weight, slots[term]) for row, weight, term in curved]
-        self.is_affine = not curved
+        self.is_affine, self._is_wide = not curved, any(node.op == "dense" for node in slots)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Function, (self.exprs, self.names)
+        return Function, (self.exprs, self.names, self._units)
 
     def __call__(self, x: Array) -> Array:
         result = x @ self.matrix.T + self.offset
@@ -53,6 +58,8 @@ class Function:
         result = np.zeros(x.shape[:-1] + self.matrix.shape)
         if self.is_affine:
             return result + self.matrix
+        if self._is_wide:
+            return self._by_chain_rule(x)
         rows, columns, entries = self._derivatives
         result[..., rows, columns] = entries(x)
         return result
@@ -63,8 +70,30 @@ class Function:
         return (
             [row for row, _, _ in entries],
             [self._column[name] for _, name, _ in entries],
-            Function([derivative for _, _, derivative in entries], self.names),
+            Function([derivative for _, _, derivative in entries], self.names, self._units),
         )
+
+    def _by_chain_rule(self, x: Array) -> Array:
+        """In numbers, since the derivatives of a network in symbols are many times its own size."""
+        nodes, partials = self._partials
+        slopes, none = iter(np.moveaxis(partials(x), -1, 0)), np.zeros(x.shape)
+        rows: dict[Expr, Any] = {}
+        with np.errstate(all="ignore"):
+            for node in nodes:
+                if node.op == "symbol":
+                    rows[node] = none + (np.arange(len(self.names)) == self._column[node.data])
+                elif node.op == "dense":
+                    rows[node] = np.tensordot(node.data, [rows[arg] for arg in node.args], 1)
+                else:
+                    pairs = [(next(slopes)[..., None], rows[arg]) for arg in node.args]
+                    rows[node] = sum((np.where((a == 0) | (b == 0), 0.0, a * b) for a, b in pairs), none)
+        return np.stack([rows[expr] for expr in self.exprs], axis=-2)
+
+    @cached_property
+    def _partials(self) -> tuple[list[Expr], "Function"]:
+        nodes = list(walk(self.exprs))
+        partials = [partial(node, k) for node in nodes if node.op != "dense" for k in range(len(node.args))]
+        return nodes, Function(partials, self.names, self._units)
 
     def _operation(self, node: Expr) -> Callable[..., Any]:
         match node.op:
@@ -80,9 +109,56 @@ class Function:
                 return lambda left, right: left * right
             case "pow":
                 return lambda base: base**node.data
+            case "gate":
+                return lambda factor, value: np.where(factor == 0, 0.0, factor * value)
+            case "dense":
+                weights = np.array(node.data)
+                return lambda *terms: weights @ (np.broadcast_arrays(*terms) if _is_stack(terms) else terms)
+            case "cell":
+                return lambda value: np.frombuffer(node.data).searchsorted(value, "right").astype(float)
+            case "pick":
+                numbers = np.frombuffer(node.data)
+                return lambda index: numbers[np.asarray(index, np.int64)]
+            case "switch" | "floor" | "sliding":
+                return self._near_borders(node)
             case "call":
-                many = np.vectorize(node.data, otypes=[float])
-                return lambda *args: (
-                    many(*args) if any(a.ndim for a in args) else np.float64(node.data(*args))
+                many = (
+                    node.data
+                    if hasattr(node.data, "takes_stacks")
+                    else np.vectorize(node.data, otypes=[float])
                 )
+                return lambda *args: many(*args) if _is_stack(args) else np.float64(node.data(*args))
         return FUNCTIONS[node.op]
+
+    def _near_borders(self, node: Expr) -> Callable[..., Any]:
+        """A discontinuity, where rounding must not choose the side. It gets its argument and its terms."""
+        weights, offset = linear(node.args[0])
+        units = [self._unit(term) for term in weights]
+
+        def evaluate(value: Any, *terms: Any) -> Any:
+            sizes = zip(weights.values(), terms, units, strict=True)
+            tolerance = BORDER * (
+                abs(offset) + sum(abs(w) * np.maximum(abs(x), unit) for w, x, unit in sizes)
+            )
+            if node.op == "floor":
+                return np.floor(value + tolerance)
+            is_on_border = abs(value) <= tolerance
+            return (
+                1.0 * is_on_border if node.op == "sliding" else np.heaviside(value * ~is_on_border, node.data)
+            )
+
+        return evaluate
+
+    def _unit(self, term: Expr) -> float:
+        if term.op != "symbol":
+            return 0.0
+        return 1.0 if self._units is None else float(self._units[self._column[term.data]])
+
+
+def _operands(node: Expr) -> Sequence[Expr]:
+    is_discontinuous = node.op in ("switch", "floor", "sliding")
+    return (node.args[0], *linear(node.args[0]).weights) if is_discontinuous else node.args
+
+
+def _is_stack(values: Sequence[Any]) -> bool:
+    return any(value.ndim for value in values)

@@ -5,18 +5,29 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections.abc import Iterable, Mapping
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import FALSE, TRUE, Condition, all_of, any_of, atoms, compare
-from falsbench.formulas.expression import Expr, add, apply, const, walk
+from falsbench.formulas.condition import (
+    FALSE,
+    TRUE,
+    Condition,
+    all_of,
+    any_of,
+    atoms,
+    compare,
+    is_flag,
+    is_set,
+    negate,
+)
+from falsbench.formulas.expression import Expr, add, const, walk
+from falsbench.formulas.functions import BASIC, BUILT_IN, Declared
 from falsbench.formulas.tokens import Token, describe_character, tokenize
 from falsbench.limits import MAX_DEPTH, MAX_OPERATION_DEPTH, MAX_TOKENS
 
-FUNCTION_NAMES = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "min", "max")
 TYPOGRAPHIC_QUOTES = "“”„‘’‚«»"
-_OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER = range(1, 7)
-_LEVELS = {
+_IMPLIES, _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER = range(1, 8)
+_SPACEEX_LEVELS = {
     "or": _OR,
     "and": _AND,
     **dict.fromkeys(("<", "<=", ">", ">=", "=="), _COMPARISON),
@@ -24,6 +35,7 @@ _LEVELS = {
     **dict.fromkeys("*/", _PRODUCT),
     "^": _POWER,
 }
+_LEVELS = {**_SPACEEX_LEVELS, "!=": _COMPARISON, "implies": _IMPLIES}
 _DECIMAL_COMMA = "a decimal comma? Write numbers with a point, as in 0.5"
 _ADVICE = {
     "=": "write == to compare",
@@ -32,7 +44,7 @@ _ADVICE = {
     "!=": "write 'a < b or a > b'",
     **dict.fromkeys(("&", "&&"), "write 'and'"),
     **dict.fromkeys(("|", "||"), "write 'or', or abs(x) for an absolute value"),
-    **dict.fromkeys(("not", "!"), "turn the comparison round instead"),
+    "!": "turn the comparison round instead",
     **dict.fromkeys(TYPOGRAPHIC_QUOTES, "remove the typographic quotes, or use straight ones"),
     "—": "write a plain minus",
     ")": "no bracket is open",
@@ -40,27 +52,35 @@ _ADVICE = {
 _NOT_FINITE = "a constant part is not a finite number (division by zero, overflow, or outside a domain)"
 
 Parsed = Expr | Condition
+Functions = Mapping[str, Declared]
 
 
-def parse_expression(text: str, names: Mapping[str, Expr], *, spaceex: bool = False) -> Expr:
-    """`names` gives the value of each name that may occur, a rate under `x'`. It may redefine `pi`."""
-    parser = _Parser(text, names, spaceex)
+def parse_expression(
+    text: str, names: Mapping[str, Expr], *, functions: Functions | None = None, spaceex: bool = False
+) -> Expr:
+    """`names` gives the value of each name that may occur: also rates, as `x'`, and the flags of modes.
+
+    No word is reserved but the keywords: `names` may redefine `pi` or `not`, and `functions` a built-in one.
+    """
+    parser = _Parser(text, names, functions, spaceex)
     expr = parser.number(parser.whole(), parser.tokens[0])
     parser.check([expr])
     return expr
 
 
-def parse_condition(text: str, names: Mapping[str, Expr], *, spaceex: bool = False) -> Condition:
+def parse_condition(
+    text: str, names: Mapping[str, Expr], *, functions: Functions | None = None, spaceex: bool = False
+) -> Condition:
     """SpaceEx's dialect adds `&`, `&&`, `|`, `||`, `=` for `==`, and dotted names."""
-    parser = _Parser(text, names, spaceex)
+    parser = _Parser(text, names, functions, spaceex)
     condition = parser.truth(parser.whole(), parser.tokens[0])
     parser.check(atom.expr for atom in atoms(condition))
     return condition
 
 
-def parse_equation(text: str, names: Mapping[str, Expr]) -> Expr:
+def parse_equation(text: str, names: Mapping[str, Expr], *, functions: Functions | None = None) -> Expr:
     """`left == right` as `left - right`. `der(x)` stands for the value of `x'` in `names`."""
-    parser = _Parser(text, names, spaceex=False)
+    parser = _Parser(text, names, functions, spaceex=False)
     left = parser.operand(_SUM)
     if (sign := parser.take()).kind not in ("==", "="):
         if sign.kind == "end" or sign.kind in _LEVELS:
@@ -73,14 +93,24 @@ def parse_equation(text: str, names: Mapping[str, Expr]) -> Expr:
 
 
 class _Parser:
-    def __init__(self, text: str, names: Mapping[str, Expr], spaceex: bool) -> None:
+    def __init__(
+        self, text: str, names: Mapping[str, Expr], functions: Functions | None, spaceex: bool
+    ) -> None:
         self.text, self.names = unicodedata.normalize("NFC", text), names
         self.tokens = tokenize(self.text, spaceex)
         self.position = self.depth = 0
+        self.spaceex, self.functions = spaceex, functions or {}
+        self.levels, self.built_in = (_SPACEEX_LEVELS, BASIC) if spaceex else (_LEVELS, BUILT_IN)
+        self.given: set[Expr] = set()  # the values of names and of declared functions, which need no check
 
     @property
     def next(self) -> Token:
         return self.tokens[self.position]
+
+    @property
+    def next_level(self) -> int:
+        """That of the next token, where an operator may stand; 0 if it is none."""
+        return self.levels.get(self.next.text if self.next.kind == "name" else self.next.kind, 0)
 
     def take(self) -> Token:
         token = self.next
@@ -97,7 +127,7 @@ class _Parser:
             raise self.unexpected(token)
 
     def whole(self) -> Parsed:
-        result = self.climb(_OR)
+        result = self.climb(_IMPLIES)
         self.expect("end")
         return result
 
@@ -108,9 +138,9 @@ class _Parser:
     def climb(self, lowest: int) -> Parsed:
         """The longest phrase whose operators bind at least as tightly as `lowest`."""
         start, left = self.next, self.primary()
-        while (level := _LEVELS.get(self.next.kind, 0)) >= lowest:
+        while (level := self.next_level) >= lowest:
             signs, operands = [], [(left, start)]
-            while _LEVELS.get(self.next.kind) == level:
+            while self.next_level == level:
                 signs.append(self.take())
                 first = self.next
                 operands.append((self.nested(_POWER) if level == _POWER else self.climb(level + 1), first))
@@ -129,6 +159,10 @@ class _Parser:
         return result
 
     def combine(self, level: int, signs: list[Token], operands: list[tuple[Parsed, Token]]) -> Parsed:
+        if level == _IMPLIES:
+            if len(signs) > 1:
+                raise self.error("a chain of 'implies' needs brackets", signs[1])
+            return any_of([negate(self.truth(*operands[0])), self.truth(*operands[1])])
         if level in (_OR, _AND):
             return (any_of if level == _OR else all_of)([self.truth(*operand) for operand in operands])
         values = [self.number(*operand) for operand in operands]
@@ -158,50 +192,95 @@ class _Parser:
             return self.finite(const(float(token.text)), token)
         if token.kind in ("true", "false"):
             return TRUE if token.kind == "true" else FALSE
+        if token.text == "not" and not self.spaceex and ("not" not in self.names or not self.ends_operand):
+            start = self.next
+            return negate(self.truth(self.nested(_COMPARISON), start))
         if token.kind == "name":
             return self.function(token) if self.next.kind == "(" else self.name(token)
         if token.kind != "(":
             raise self.unexpected(token)
-        inner = self.nested(_OR)
+        inner = self.nested(_IMPLIES)
         self.expect(")")
         return inner
+
+    @property
+    def ends_operand(self) -> bool:
+        return self.next_level > 0 or self.next.kind in ("end", ")", ",")
 
     def name(self, token: Token) -> Expr:
         name = token.text
         try:
-            return self.names[name]
+            self.given.add(value := self.names[name])
+            return value
         except KeyError:
             pass
         if name == "pi":
             return const(math.pi)
-        if name in FUNCTION_NAMES:
+        if name in self.built_in or name in self.functions:
             raise self.error(f"{name} is a function; write {name}(...)", token)
         if any(character in name for character in "⁰¹²³⁴⁵⁶⁷⁸⁹"):
             raise self.error(f"{name[:40]!r} has a superscript; write a power as x^2", token)
-        raise self.error(unknown("symbol", name[:80], [*self.names, "pi"]), token)
+        raise self.error(unknown("symbol", name[:80], [*filterfalse(is_flag, self.names), "pi"]), token)
 
-    def function(self, token: Token) -> Expr:
+    def function(self, token: Token) -> Parsed:
         name = token.text
+        if name in self.functions:
+            return self.declared(token)
         if name == "der":
             return self.rate(token)
-        if name not in FUNCTION_NAMES:
+        if name == "in" and not self.spaceex:
+            return self.mode_test(token)
+        if name not in self.built_in:
             if name in self.names:
                 raise self.error(f"an operator, such as *, is missing after {name!r}", token)
-            message = unknown("function", name[:80], FUNCTION_NAMES)
+            message = unknown("function", name[:80], [*self.functions, *self.built_in])
             raise self.error("unknown function 'ln'; did you mean 'log'?" if name == "ln" else message, token)
+        arity, build = self.built_in[name]
+        first, *rest = self.arguments(token, arity)
+        read_first = self.truth if name == "if" else self.number
+        return self.finite(build(read_first(*first), *(self.number(*each) for each in rest)), token)
+
+    def arguments(self, function: Token, arity: int | None) -> list[tuple[Parsed, Token]]:
         separators: list[Token] = []
         arguments = []
         while not separators or self.next.kind == ",":
             separators.append(self.take())
             start = self.next
-            arguments.append(self.number(self.nested(_OR), start))
+            arguments.append((self.nested(_IMPLIES), start))
         self.expect(")")
-        usual = 2 if name in ("min", "max") else 1
-        if len(arguments) > usual and (comma := next(filter(self.splits_digits, separators), None)):
+        if len(arguments) > (arity or 2) and (comma := next(filter(self.splits_digits, separators), None)):
             raise self.error(f"{_DECIMAL_COMMA}, and a space after a comma between arguments", comma)
-        if (len(arguments) == 1) != (usual == 1):
-            raise self.error(f"{name} takes {'one argument' if usual == 1 else 'two or more'}", token)
-        return self.finite(apply(name, *arguments), token)
+        if len(arguments) != (arity or max(len(arguments), 2)):
+            wanted = {None: "two or more", 1: "one argument"}.get(arity, f"{arity} arguments")
+            raise self.error(f"{function.text} takes {wanted}", function)
+        return arguments
+
+    def declared(self, token: Token) -> Expr:
+        name, function = token.text, self.functions[token.text]
+        arguments = [self.number(*each) for each in self.arguments(token, function.arity)]
+        self.check(arguments)
+        outputs, position = function(arguments), "0"
+        if self.next.kind == "[":
+            _, index, closing = self.take(), self.take(), self.take()
+            position = index.text if closing.kind == "]" else ""
+        elif len(outputs) > 1:
+            raise self.error(f"{name} has {len(outputs)} outputs; pick one, as in {name}(...)[0]", token)
+        if not (position.isdecimal() and len(position) < 10 and int(position) < len(outputs)):
+            raise self.error(f"the outputs of {name} are counted from [0] to [{len(outputs) - 1}]", token)
+        self.given.add(output := self.finite(outputs[int(position)], token))
+        return output
+
+    def mode_test(self, token: Token) -> Condition:
+        """A mode's name need not be a word, so it is taken from the text."""
+        opening = self.take()
+        while self.next.kind not in (")", "end"):
+            self.take()
+        mode = self.text[opening.start + 1 : self.next.start].strip()
+        self.expect(")")
+        if (flag := self.names.get(f"in({mode})")) is None:
+            modes = [name[len("in(") : -1] for name in filter(is_flag, self.names)]
+            raise self.error(unknown("mode", mode[:80], modes), token)
+        return is_set(flag)
 
     def rate(self, token: Token) -> Expr:
         rated = [name[:-1] for name in self.names if name.endswith("'")]
@@ -234,10 +313,10 @@ class _Parser:
 
     def check(self, exprs: Iterable[Expr]) -> None:
         depth: dict[Expr, int] = {}
-        for node in walk(exprs):
+        for node in walk(exprs, known=self.given):
             if node.op == "const" and not math.isfinite(node.data):
                 raise self.error(_NOT_FINITE, self.tokens[0])
-            depth[node] = 1 + max((depth[arg] for arg in node.args), default=0)
+            depth[node] = 1 + max((depth.get(arg, 1) for arg in node.args), default=0)
             if depth[node] > MAX_OPERATION_DEPTH:
                 message = f"operations are nested deeper than the limit of {MAX_OPERATION_DEPTH}"
                 raise self.error(message, self.tokens[0])

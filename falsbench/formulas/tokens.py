@@ -7,7 +7,7 @@ from typing import NamedTuple
 from falsbench.errors import InputError
 from falsbench.limits import MAX_TOKENS
 
-KEYWORDS = ("and", "or", "not", "true", "false")
+KEYWORDS = ("and", "or", "true", "false")
 _WORD = r"[^\W\d][\w\u0300-\u036f]*"
 _SPELLINGS = {
     **dict.fromkeys("−–‐‑", "-"),
@@ -15,6 +15,7 @@ _SPELLINGS = {
     "**": "^",
     "≤": "<=",
     "≥": ">=",
+    "≠": "!=",
 }
 _SPACEEX_SPELLINGS = {**_SPELLINGS, "&": "and", "&&": "and", "|": "or", "||": "or", "=": "=="}
 

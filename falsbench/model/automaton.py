@@ -1,10 +1,12 @@
 """A hybrid automaton as its author states it."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain
 
-from falsbench.formulas.condition import TRUE, Condition
-from falsbench.formulas.expression import Expr
+from falsbench.formulas.condition import TRUE, Condition, atoms, rewrite
+from falsbench.formulas.expression import Expr, walk
 from falsbench.formulas.intervals import Box
 from falsbench.model.inputs import Input
 from falsbench.model.sets import Region
@@ -23,6 +25,10 @@ class Transition:
         """The same for the copies of one transition in several modes."""
         return (self.guard, frozenset(self.reset.items())) if self.origin is None else self.origin
 
+    def rewritten(self, change: Callable[[Expr], Expr]) -> "Transition":
+        reset = {name: change(value) for name, value in self.reset.items()}
+        return replace(self, guard=rewrite(self.guard, change), reset=reset)
+
 
 @dataclass(frozen=True)
 class Mode:
@@ -33,15 +39,77 @@ class Mode:
     bounds: Box = field(default_factory=dict)
     timeless: bool = False  # no time may pass: a trajectory jumps at once or ends
 
+    def rewritten(self, change: Callable[[Expr], Expr]) -> "Mode":
+        """With each expression changed."""
+        return replace(
+            self,
+            flow={name: change(rate) for name, rate in self.flow.items()},
+            invariant=rewrite(self.invariant, change),
+            transitions=tuple(transition.rewritten(change) for transition in self.transitions),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One of several automata side by side. Its modes give rates only to variables of its own."""
+
+    name: str
+    modes: tuple[Mode, ...]
+    start: str | None = None  # None: any mode whose invariant holds
+    every: float | None = None  # if given, it looks at its guards only at multiples of this
+
+
+@dataclass(frozen=True, eq=False)
+class Periodic:
+    every: float
+    offset: float
+    assignments: tuple[tuple[str, Expr], ...]  # in order, each seeing those before
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Automaton:
-    """Expressions name variables, inputs and `t`; the values of parameters are already in them."""
+    """Expressions name variables, inputs, `t` and flags of modes. Parameters and definitions are in them.
+
+    A variable that has no rate in `flow` or in a current mode keeps its value.
+    """
 
     name: str
     variables: tuple[str, ...]
-    modes: Mapping[str, Mode]
+    modes: Mapping[str, Mode]  # empty only if there are components
     init: tuple[Region, ...]
     unsafe: tuple[Region, ...] = ()
     inputs: Mapping[str, Input] = field(default_factory=dict)
     bounds: Box = field(default_factory=dict)
+    flow: Mapping[str, Expr] = field(default_factory=dict)  # the rates that hold in every mode
+    components: tuple[Component, ...] = ()
+    periodic: tuple[Periodic, ...] = ()
+    definitions: Mapping[str, Expr] = field(default_factory=dict)
+
+    @cached_property
+    def parts(self) -> tuple[Component, ...]:
+        """All its automata, in the order in which they jump. `modes` is the one with no name."""
+        return (
+            (Component("", tuple(self.modes.values())), *self.components) if self.modes else self.components
+
+    @cached_property
+    def nodes(self) -> frozenset[Expr]:
+        """Of all its expressions."""
+        modes = [mode for part in self.parts for mode in part.modes]
+        flows = (rate for flow in (self.flow, *(mode.flow for mode in modes)) for rate in flow.values())
+        resets = (value for mode in modes for each in mode.transitions for value in each.reset.values())
+        assigned = (value for block in self.periodic for _, value in block.assignments)
+        compared = (atom.expr for condition in self.conditions() for atom in atoms(condition))
+        return frozenset(walk(chain(flows, resets, assigned, compared, self.definitions.values())))
+
+    @property
+    def has_schedule(self) -> bool:
+        """Whether anything happens at set times."""
+        is_sampled = bool(self.periodic) or any(part.every for part in self.components)
+        return is_sampled or any(signal.count > 1 for signal in self.inputs.values())
+
+    def conditions(self) -> Iterator[Condition]:
+        for mode in (mode for part in self.parts for mode in part.modes):
+            yield mode.invariant
+            yield from (transition.guard for transition in mode.transitions)
+        yield from (region.condition for region in self.init + self.unsafe)
+        )

@@ -11,32 +11,27 @@ from falsbench.formulas.intervals import Box
 from falsbench.formulas.numeric import Array, Function
 from falsbench.model.sets import Ellipsoid
 
-# A state is on a border if moving each coordinate by BORDER * max(|x|, unit) could put it there.
-BORDER = 3e-11
-
 
 def units_of(
-    coordinates: Sequence[str],
+    names: Sequence[str],
     boxes: Iterable[Box],
     conditions: Iterable[Condition],
     ellipsoids: Iterable[Ellipsoid],
-) -> Array:
-    """Per coordinate, the size below which tolerances are absolute: 1, or less if all its figures are."""
-    largest = dict.fromkeys(coordinates, 0.0)
+) -> dict[str, float]:
+    """For each name, the size below which tolerances are absolute: 1, or less if all its figures are."""
+    largest = dict.fromkeys(names, 0.0)
     for box in boxes:
         for name, interval in box.items():
             largest[name] = max([largest[name], *(abs(end) for end in interval if math.isfinite(end))])
     for expr in {atom.expr for condition in conditions for atom in atoms(condition)}:
         weights, offset = linear(expr)
         for term, weight in weights.items():
-            if term.op == "symbol" and len(weights) == 1:
+            if term.op == "symbol" and term.data in largest and len(weights) == 1:
                 largest[term.data] = max(largest[term.data], abs(offset / weight))
     for ellipsoid in ellipsoids:
         for k, name in enumerate(ellipsoid.names):
             largest[name] = max(largest[name], abs(ellipsoid.center[k]) + ellipsoid.matrix[k][k] ** -0.5)
-    units = np.array([min(size, 1.0) or 1.0 for size in largest.values()])
-    units.flags.writeable = False  # all runs share it
-    return units
+    return {name: min(size, 1.0) or 1.0 for name, size in largest.items()}
 
 
 class Borders:
@@ -49,7 +44,7 @@ class Borders:
     def satisfies(self, condition: Condition, x: Array, tolerance: float) -> bool:
         if condition not in self._compared:
             exprs = dict.fromkeys(atom.expr for atom in atoms(condition))
-            self._compared[condition] = Function(exprs, self._coordinates)
+            self._compared[condition] = Function(exprs, self._coordinates, self._units)
         function = self._compared[condition]
         values = function(x)
         slack = np.nan_to_num(np.abs(function.jacobian(x)), posinf=0.0) @ np.maximum(np.abs(x), self._units)

@@ -7,7 +7,6 @@ from typing import Any
 
 from falsbench.formulas.intervals import Box
 from falsbench.model.automaton import Automaton
-from falsbench.model.lowering import lower
 from falsbench.model.system import System
 
 INTEGRATORS = ("auto", "taylor", "dop853", "radau", "lsoda")
@@ -37,4 +36,4 @@ class Model(Automaton):
 
     @cached_property
     def system(self) -> System:
-        return lower(self)
+        return System(self)

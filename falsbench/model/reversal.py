@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from falsbench.formulas.calculus import gradient, linear
+from falsbench.formulas.calculus import gradient, rate_of
 from falsbench.formulas.condition import (
     TRUE,
     Atom,
@@ -18,28 +18,24 @@ from falsbench.formulas.condition import (
     negate,
     rewrite,
 )
-from falsbench.formulas.expression import ZERO, Expr, add, substitute, symbol
+from falsbench.formulas.expression import KINKS, ZERO, Expr, add, substitute, symbol, symbols, walk
 from falsbench.model.automaton import Mode, Transition
+from falsbench.model.core import Core
 from falsbench.model.inputs import TIME
-from falsbench.model.system import System
 
 
-def _simplified(expr: Expr) -> Expr:
-    weights, offset = linear(expr)
-    return add([*(weight * term for term, weight in weights.items()), offset])
-
-
-def reverse(system: System) -> System:
-    """Every trajectory of the result, read backward, is a trajectory of `system`.
+def reverse(core: Core, hidden_clock: bool) -> Core:
+    """Every trajectory of the result, read backward, is a trajectory of `core`, which must be plain.
 
     It crosses a transition at the first point where the forward flow could have arrived by it, if the reset
-    can be inverted. It ends where one of the mode's own guards would have fired, or at `t` = 0.
+    can be inverted. It ends where one of the mode's own guards would have fired, or at a hidden `t` of 0.
     """
-    crossings: dict[str | None, list[Transition]] = {mode.name: [] for mode in system.modes}
-    for source in system.modes:
+    (part,) = core.parts
+    crossings: dict[str | None, list[Transition]] = {mode.name: [] for mode in part.modes}
+    for source in part.modes:
         for target, crossing in _crossings_back_into(source):
             crossings[target].append(crossing)
-    after_start = TRUE if system.clock is None else compare(symbol(TIME), ">=", 0.0)
+    after_start = compare(symbol(TIME), ">=", 0.0) if hidden_clock else TRUE
     modes = [
         replace(
             mode,
@@ -47,9 +43,9 @@ def reverse(system: System) -> System:
             invariant=all_of([mode.invariant, after_start]),
             transitions=(*crossings[mode.name], *(Transition(t.guard, None) for t in mode.transitions)),
         )
-        for mode in system.modes
+        for mode in part.modes
     ]
-    return replace(system, modes=tuple(modes))
+    return replace(core, parts=(replace(part, modes=tuple(modes)),))
 
 
 def _crossings_back_into(source: Mode) -> Iterator[tuple[str | None, Transition]]:
@@ -72,7 +68,7 @@ def _closure(condition: Condition) -> Condition:
 
 def _reaches_border(atom: Atom, mode: Mode) -> Condition:
     """Where the flow makes the atom true, which it was not just before."""
-    rate = _simplified(add(slope * mode.flow[name] for name, slope in gradient(atom.expr).items()))
+    rate = rate_of(atom.expr, mode.flow)
     inward = negate(compare(rate, "==", 0.0)) if atom.relation == "==" else compare(rate, ">", 0.0)
     return all_of([Atom(atom.expr, "=="), inward])
 
@@ -83,7 +79,10 @@ def invert(reset: Mapping[str, Expr]) -> dict[str, Expr] | None:
     if not changed:
         return {}
     slopes = [[gradient(reset[row]).get(column, ZERO) for column in changed] for row in changed]
-    if any(slope.op != "const" for row in slopes for slope in row):
+    jumps = (
+        node for node in walk(reset.values()) if node.op in KINKS and set(symbols([node])) & set(changed)
+    )
+    if any(jumps) or any(slope.op != "const" for row in slopes for slope in row):
         return None
     matrix = np.array([[slope.data for slope in row] for row in slopes])
     if np.linalg.matrix_rank(matrix) < len(changed):

@@ -1,13 +1,14 @@
 """Init and Unsafe are unions of regions."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from falsbench.formulas.condition import TRUE, Condition, all_of, compare
-from falsbench.formulas.expression import add, symbol
+from falsbench.formulas.condition import TRUE, Condition, all_of, compare, is_set, mode_flag, rewrite
+from falsbench.formulas.expression import Expr, add, symbol
 from falsbench.formulas.intervals import Box
 
 
@@ -36,6 +37,7 @@ class Region:
     box: Box = field(default_factory=dict)
     ellipsoid: Ellipsoid | None = None
     where: Condition = TRUE
+    modes_of: Mapping[str, str] = field(default_factory=dict)  # the mode of each component that it names
 
     @cached_property
     def condition(self) -> Condition:
@@ -44,3 +46,12 @@ class Region:
             limits = [("==", low)] if low == high else [(">=", low), ("<=", high)]
             parts += [compare(symbol(name), side, limit) for side, limit in limits if math.isfinite(limit)]
         return all_of(parts)
+
+    def flagged(self) -> "Region":
+        """The same states, with the modes that it names as conditions on their flags."""
+        named = {**self.modes_of, **({} if self.mode is None else {"": self.mode})}
+        tests = [is_set(mode_flag(component, mode)) for component, mode in named.items()]
+        return replace(self, mode=None, modes_of={}, where=all_of([*tests, self.where]))
+
+    def rewritten(self, change: Callable[[Expr], Expr]) -> "Region":
+        return replace(self, where=rewrite(self.where, change))

@@ -1,20 +1,27 @@
-"""The autonomous system behind a model, which simulators and methods work on."""
+"""The autonomous system behind a model, as methods see it: a start and its inputs are one vector."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import Condition, all_of, any_of, atoms
-from falsbench.formulas.expression import Expr
-from falsbench.formulas.intervals import Box
-from falsbench.formulas.numeric import Array
-from falsbench.model.automaton import Mode
-from falsbench.model.borders import BORDER, Borders, units_of
-from falsbench.model.inputs import TIME, Input
+from falsbench.formulas.condition import Condition, all_of, any_of, rewrite
+from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, symbol
+from falsbench.formulas.numeric import BORDER, Array
+from falsbench.model.automaton import Automaton, Mode
+from falsbench.model.borders import Borders, units_of
+from falsbench.model.core import Core, is_plain, lower
+from falsbench.model.inputs import TIME
+from falsbench.model.product import Numbering, Product, flag_values
 from falsbench.model.sets import Region
+from falsbench.model.shapes import SHAPES
 from falsbench.model.vectors import Inputs, Values, Vectors
+
+ModeName = str | Mapping[str, str]  # a whole mode's, or those of some components
 
 
 class State(NamedTuple):
@@ -22,52 +29,92 @@ class State(NamedTuple):
     x: Array
 
 
-@dataclass(frozen=True, eq=False)
 class System:
-    """`coordinates` are the model's variables, then the pieces of its inputs, then `t` if it is hidden.
+    """`coordinates` are the model's variables, then the values of its inputs, then `t` if it is hidden.
 
-    Every mode has a flow for every coordinate, and Init bounds the hidden ones.
+    Every mode has a flow for every coordinate, and Init bounds the hidden ones. Expressions are written out
+    in coordinates only when they are asked for: simulators work on the `core`.
     """
 
-    coordinates: tuple[str, ...]
-    variables: tuple[str, ...]
-    inputs: Mapping[str, Input]
-    modes: tuple[Mode, ...]
-    init: tuple[Region, ...]
-    unsafe: tuple[Region, ...]
-    bounds: Box
+    def __init__(self, automaton: Automaton) -> None:
+        self.automaton, self.variables, self.parts = automaton, automaton.variables, automaton.parts
+        self.inputs, self.numbering = MappingProxyType(automaton.inputs), Numbering(automaton.parts)
+        self.mode_index = MappingProxyType(
+            self.numbering.positions[0] if len(self.parts) == 1 else self.numbering
+        )
+        self.is_plain = is_plain(automaton)
+        self._mode_bounds = [mode.bounds for part in self.parts for mode in part.modes]
+        has_clock = TIME not in self.variables and (
+            automaton.has_schedule
+            or symbol(TIME) in automaton.nodes
+            or any(TIME in box for box in (automaton.bounds, *self._mode_bounds))
+        )
+        ranges = {
+            value: signal.range for name, signal in self.inputs.items() for value in signal.coordinates(name)
+        }
+        self._hidden_starts = ranges | ({TIME: (0.0, 0.0)} if has_clock else {})
+        self.coordinates = (*self.variables, *self._hidden_starts)
+        self.clock = len(self.coordinates) - 1 if has_clock else None  # the position of the hidden `t`
+        self.bounds = MappingProxyType({**automaton.bounds, **ranges})
+        self.degrees = tuple(SHAPES[signal.shape].degree for signal in self.inputs.values())
+        self._vectors = Vectors(self.coordinates, self.variables, self.inputs, has_clock)
+        self._cores: dict[tuple[int, ...], Core] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return System, (self.automaton,)
+
+    def core(self, degrees: tuple[int, ...]) -> Core:
+        """For inputs that follow polynomials of these degrees."""
+        if degrees not in self._cores:
+            self._cores[degrees] = lower(self.automaton, self._units_by_name, degrees)
+        return self._cores[degrees]
 
     @cached_property
-    def mode_index(self) -> dict[str, int]:
-        return {mode.name: index for index, mode in enumerate(self.modes)}
+    def modes(self) -> Sequence[Mode]:
+        """With components there may be far too many to go through."""
+        flow = dict.fromkeys(self.coordinates, ZERO) | dict(self.automaton.flow)
+        flow |= {} if self.clock is None else {TIME: ONE}
+        if self.is_plain and not self.inputs:
+            return tuple(replace(mode, flow={**flow, **mode.flow}) for mode in self.parts[0].modes)
+        return Product(self.parts, flow, self.write_out)
 
     @cached_property
-    def clock(self) -> int | None:
-        """The position of the hidden `t`."""
-        return len(self.coordinates) - 1 if TIME in self.coordinates[len(self.variables) :] else None
+    def init(self) -> tuple[Region, ...]:
+        regions = self._written_out(self.automaton.init)
+        return tuple(replace(region, box={**region.box, **self._hidden_starts}) for region in regions)
+
+    @cached_property
+    def unsafe(self) -> tuple[Region, ...]:
+        return self._written_out(self.automaton.unsafe)
 
     @cached_property
     def units(self) -> Array:
         """Per coordinate, the size below which tolerances are absolute."""
-        boxes = self.bounds, *(mode.bounds for mode in self.modes)
-        ellipsoids = [region.ellipsoid for region in self.init + self.unsafe if region.ellipsoid]
-        return units_of(self.coordinates, boxes, self.conditions(), ellipsoids)
+        names = [
+            *self.variables,
+            *(name for name, signal in self.inputs.items() for _ in range(signal.count)),
+        ]
+        units = np.array([self._units_by_name[name] for name in names + [TIME] * (self.clock is not None)])
+        units.flags.writeable = False  # all runs share it
+        return units
 
     def conditions(self) -> Iterator[Condition]:
-        for mode in self.modes:
-            yield mode.invariant
-            yield from (transition.guard for transition in mode.transitions)
-        yield from (region.condition for region in self.init + self.unsafe)
+        """Those of the parts' own modes and of the sets. They may read the flags of modes."""
+        yield from (rewrite(condition, self.write_out) for condition in self.automaton.conditions())
 
-    def expressions(self) -> Iterator[Expr]:
-        for mode in self.modes:
-            yield from mode.flow.values()
-            yield from (expr for transition in mode.transitions for expr in transition.reset.values())
-        yield from (atom.expr for condition in self.conditions() for atom in atoms(condition))
+    def write_out(self, expr: Expr) -> Expr:
+        """One of the model's expressions in terms of coordinates and flags."""
+        for replacer in self._replacers:
+            expr = replacer(expr)
+        return expr
 
     def in_mode(self, regions: Sequence[Region], mode: int) -> Condition:
         """What a set asks of a state in one mode, apart from the mode's invariant."""
-        return any_of(region.condition for region in regions if region.mode in (None, self.modes[mode].name))
+        name = self.numbering.name(mode)
+        condition = any_of(region.condition for region in regions if region.mode in (None, name))
+        if self.is_plain:
+            return condition
+        return rewrite(condition, Replacer(flag_values(self.parts, self.numbering.digits(mode))))
 
     def satisfies(self, condition: Condition, x: Array, tolerance: float = BORDER) -> bool:
         return self._borders.satisfies(condition, x, tolerance)
@@ -77,37 +124,82 @@ class System:
         condition = all_of([self.in_mode(regions, state.mode), self.modes[state.mode].invariant])
         return self.satisfies(condition, state.x, tolerance)
 
-    def state(self, values: Values, mode: str | None = None, inputs: Inputs | None = None) -> State:
+    def state(self, values: Values, mode: ModeName | None = None, inputs: Inputs | None = None) -> State:
         """A start from the user's terms."""
         x = self._vectors.read(values, inputs)
         return State(self.mode_of(mode, x), x)
 
     def describe(self, state: State) -> dict[str, Any]:
         """A state in the user's terms: `mode`, `state`, and `inputs` if the model has any."""
-        return {"mode": self.modes[state.mode].name, **self._vectors.describe(state.x)}
+        return {"mode": self.numbering.name(state.mode), **self._vectors.describe(state.x)}
 
-    def mode_of(self, name: str | None, x: Array) -> int:
+    def mode_of(self, name: ModeName | None, x: Array) -> int:
         """The mode of this name; without one, the mode that `x` is in."""
-        if name is None:
-            return self._mode_at(x)
-        if name not in self.mode_index:
+        if isinstance(name, str) and name in self.mode_index:
+            return self.mode_index[name]
+        if name is None or isinstance(name, Mapping):
+            return self._mode_at(x, name or {})
+        if len(self.parts) == 1:
             raise InputError(unknown("mode", str(name), self.mode_index))
-        return self.mode_index[name]
+        order = ", ".join(part.name or "the model itself" for part in self.parts[:12])
+        raise InputError(
+            f"unknown mode {name!r}; join the modes of {order} with dots, as in {self.numbering.name(0)!r}"
+        )
 
-    def _mode_at(self, x: Array) -> int:
-        """The first mode whose invariant holds, trying those that Init names first."""
-        if len(self.modes) == 1:
+    def _mode_at(self, x: Array, given: Mapping[str, str]) -> int:
+        """Components are as they start. Of `modes`, the first whose invariant holds, Init's own first."""
+        if not given and self.numbering.count == 1:
             return 0
-        named = [self.mode_index[region.mode] for region in self.init if region.mode is not None]
-        for index in (*named, *range(len(self.modes))):
-            if self.satisfies(self.modes[index].invariant, x):
-                return index
+        start = self._start_of_components(given) if given else self._usual_start_of_components
+        own = self.numbering.positions[0]
+        if self.parts[0].name or len(own) == 1:
+            return start
+        named = [own[region.mode] for region in self.automaton.init if region.mode is not None]
+        for position in (*named, *range(len(own))):
+            if self.satisfies(self.modes[start + position].invariant, x):
+                return start + position
         raise InputError("state: no mode's invariant holds there; name a mode")
+
+    def _start_of_components(self, given: Mapping[str, str]) -> int:
+        known = {
+            part.name: positions for part, positions in zip(self.parts, self.numbering.positions, strict=True)
+        }
+        for component, mode in given.items():
+            if not component or component not in known:
+                raise InputError(f"mode: {unknown('component', str(component), filter(None, known))}")
+            if mode not in known[component]:
+                raise InputError(f"mode: {component}: {unknown('mode', str(mode), known[component])}")
+        chosen = {**next((region.modes_of for region in self.automaton.init), {}), **given}
+        modes = [chosen.get(part.name, part.start) for part in self.parts]
+        return self.numbering.number(
+            [own.get(mode or "", 0) for own, mode in zip(known.values(), modes, strict=True)]
+        )
+
+    @cached_property
+    def _usual_start_of_components(self) -> int:
+        return self._start_of_components({})
+
+    def _written_out(self, regions: Sequence[Region]) -> tuple[Region, ...]:
+        return tuple(
+            (each if self.is_plain else each.flagged()).rewritten(self.write_out) for each in regions
+        )
+
+    @cached_property
+    def _replacers(self) -> list[Replacer]:
+        readings = {} if self.is_plain else self.core((0,) * len(self.inputs)).readings or {}
+        signals = {symbol(name): signal.expression(name) for name, signal in self.inputs.items()}
+        return [Replacer(each) for each in (readings, signals) if each]
+
+    @cached_property
+    def _units_by_name(self) -> dict[str, float]:
+        automaton = self.automaton
+        ranges = {name: signal.range for name, signal in self.inputs.items()}
+        ellipsoids = [region.ellipsoid for region in automaton.init + automaton.unsafe if region.ellipsoid]
+        names = [*self.variables, *self.inputs, *[TIME] * (self.clock is not None)]
+        return units_of(
+            names, (automaton.bounds, ranges, *self._mode_bounds), automaton.conditions(), ellipsoids
+        )
 
     @cached_property
     def _borders(self) -> Borders:
         return Borders(self.coordinates, self.units)
-
-    @cached_property
-    def _vectors(self) -> Vectors:
-        return Vectors(self.coordinates, self.variables, self.inputs, has_clock=self.clock is not None)

@@ -39,8 +39,7 @@ class Vectors:
         value = dict(zip(self._coordinates, x.tolist(), strict=True))
         described = {"state": {name: value[name] for name in self._variables}}
         inputs = {
-            name: [value[piece] for piece in signal.coordinates(name)]
-            for name, signal in self._inputs.items()
+            name: [value[each] for each in signal.coordinates(name)] for name, signal in self._inputs.items()
         }
         return {**described, "inputs": inputs} if inputs else described
 
@@ -73,6 +72,6 @@ class Vectors:
         for name, signal in self._inputs.items():
             low, high = signal.range
             values = np.atleast_1d(np.array(given.get(name, (low + high) / 2), dtype=float))
-            if values.shape not in ((1,), (signal.pieces,)) or not np.all((low <= values) & (values <= high)):
-                raise InputError(f"input {name}: expected 1 or {signal.pieces} values in [{low:g}, {high:g}]")
-            yield np.broadcast_to(values, signal.pieces)
+            if values.shape not in ((1,), (signal.count,)) or not np.all((low <= values) & (values <= high)):
+                raise InputError(f"input {name}: expected 1 or {signal.count} values in [{low:g}, {high:g}]")
+            yield np.broadcast_to(values, signal.count)

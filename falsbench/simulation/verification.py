@@ -7,8 +7,7 @@ from typing import Any
 
 from falsbench.errors import InputError
 from falsbench.formulas.condition import And, Atom, Condition, all_of
-from falsbench.formulas.numeric import Array
-from falsbench.model.borders import BORDER
+from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.model import Model
 from falsbench.model.system import State, System
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from falsbench import limits
-from falsbench.model.borders import BORDER
+from falsbench.formulas.numeric import BORDER
 from falsbench.readers.loading import builtin_models, load_model
 from falsbench.simulation.api import simulate
 

@@ -8,8 +8,7 @@ import numpy as np
 from falsbench.formulas.calculus import gradient, linear
 from falsbench.formulas.condition import FALSE, Condition, all_of, atoms, holds
 from falsbench.formulas.expression import Expr, add, const, substitute, symbol, walk
-from falsbench.formulas.numeric import Array, Function
-from falsbench.model.borders import BORDER
+from falsbench.formulas.numeric import BORDER, Array, Function
 from falsbench.model.system import System
 
 # Derivatives along the flow swell with each order. Past these limits they count as zero.

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from falsbench.formulas.numeric import Array
-from falsbench.model.borders import BORDER
+from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.system import State
 from falsbench.simulation.trajectory import Status
 

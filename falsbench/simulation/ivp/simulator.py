@@ -9,8 +9,7 @@ from time import monotonic
 import numpy as np
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.numeric import Array
-from falsbench.model.borders import BORDER
+from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.reversal import reverse
 from falsbench.model.system import State, System
 from falsbench.simulation.ivp.crossings import Event

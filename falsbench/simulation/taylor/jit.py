@@ -14,7 +14,7 @@ from llvmlite.binding import get_host_cpu_name
 from numba.core import event
 from platformdirs import user_cache_path
 
-from falsbench.model.borders import BORDER
+from falsbench.formulas.numeric import BORDER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -2,8 +2,7 @@
 
 import math
 
-from falsbench.formulas.numeric import Array
-from falsbench.model.borders import BORDER
+from falsbench.formulas.numeric import BORDER, Array
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     COS,

@@ -1,6 +1,6 @@
 """Signs that jumps will never let time go on."""
 
-from falsbench.model.borders import BORDER
+from falsbench.formulas.numeric import BORDER
 from falsbench.simulation.taylor.jit import inlined
 from falsbench.simulation.taylor.layout import NEXT, NOW, Record, Work
 

@@ -1,0 +1,148 @@
+"""The functions that a formula may call: the built-in ones, lookup tables and neural networks."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from falsbench.formulas.calculus import shared
+from falsbench.formulas.condition import And, Atom, Condition, compare
+from falsbench.formulas.expression import ONE, ZERO, Expr, add, apply, cell, dense, gate, pick, switch
+from falsbench.formulas.numeric import Array
+
+
+def indicator(condition: Condition) -> Expr:
+    """1 where the condition holds, and otherwise 0. A part may be undefined where an earlier one decides."""
+    if isinstance(condition, Atom):
+        at_least, above = switch(condition.expr, 1.0), switch(condition.expr, 0.0)
+        return {">=": at_least, ">": above, "==": at_least - above}[condition.relation]
+    parts = [indicator(part) for part in reversed(condition.parts)]
+    if isinstance(condition, And):
+        return reduce(lambda rest, part: gate(part, rest), parts, ONE)
+    return reduce(lambda rest, part: part + gate(1 - part, rest), parts, ZERO)
+
+
+def blend(share: Expr, then: Expr, otherwise: Expr) -> Expr:
+    return gate(share, then) + gate(1 - share, otherwise)
+
+
+def choose(condition: Condition, then: Expr, otherwise: Expr) -> Expr:
+    """`if`. The value that is not chosen may be undefined."""
+    return blend(indicator(condition), then, otherwise)
+
+
+def _atan2(y: Expr, x: Expr) -> Expr:
+    """By half the angle from the nearer half of the x axis, which has no pole."""
+    angle = 2 * apply("atan", gate(y, (apply("sqrt", x**2 + y**2) + apply("abs", x)) ** -1))
+    return choose(compare(x, ">=", 0.0), angle, math.pi * (2 * switch(y, 1.0) - 1) - angle)
+
+
+class BuiltIn(NamedTuple):
+    arity: int | None  # None: two or more
+    build: Callable[..., Expr]
+
+
+# Those that SpaceEx files may use too.
+BASIC = {
+    **{
+        name: BuiltIn(1, partial(apply, name))
+        for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs")
+    },
+    **{name: BuiltIn(None, partial(apply, name)) for name in ("min", "max")},
+}
+BUILT_IN = {
+    **BASIC,
+    **{name: BuiltIn(1, partial(apply, name)) for name in ("asin", "atan", "sinh", "cosh", "floor")},
+    "acos": BuiltIn(1, lambda x: math.pi / 2 - apply("asin", x)),
+    "atan2": BuiltIn(2, _atan2),
+    "sign": BuiltIn(1, lambda x: 2 * switch(x, 0.5) - 1),
+    "mod": BuiltIn(2, lambda x, period: x - period * apply("floor", x / period)),
+    "clip": BuiltIn(3, lambda x, low, high: apply("min", apply("max", x, low), high)),
+    "if": BuiltIn(3, choose),
+}
+
+
+class Declared(Protocol):
+    """A function that a model declares. It gives a list of outputs."""
+
+    @property
+    def arity(self) -> int: ...
+
+    def __call__(self, arguments: Sequence[Expr]) -> list[Expr]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Linear between points, in one or two arguments. Each of `at` rises, and has two or more points."""
+
+    at: tuple[Array, ...]
+    values: Array
+    hold: bool = False  # beyond the ends, where it otherwise extends the last cell
+
+    @property
+    def arity(self) -> int:
+        return len(self.at)
+
+    def __call__(self, arguments: Sequence[Expr]) -> list[Expr]:
+        """One lookup of a cell for each argument, so that the cost does not grow with the table."""
+        at, coefficients = self._cells
+        cells = [cell(x, points[1:-1].tobytes()) for x, points in zip(arguments, at, strict=True)]
+        offsets = [
+            shared(x - pick(k, points.tobytes())) for x, k, points in zip(arguments, cells, at, strict=True)
+        ]
+        index = cells[0] if self.arity == 1 else (len(at[1]) - 1) * cells[0] + cells[1]
+        terms = [pick(index, numbers) for numbers in coefficients]
+        for offset in offsets:
+            half = len(terms) // 2
+            terms = [base + slope * offset for base, slope in zip(terms[:half], terms[half:], strict=True)]
+        return terms
+
+    @cached_property
+    def _cells(self) -> tuple[list[Array], list[bytes]]:
+        """The points, and each cell's polynomial around its lowest corner. Holding adds flat end cells."""
+        at, values = [np.asarray(points, float) for points in self.at], np.asarray(self.values, float)
+        if self.hold:
+            at = [np.pad(points, 1, "reflect", reflect_type="odd") for points in at]
+            values = np.pad(values, 1, "edge")
+        coefficients = [values]
+        for axis, points in reversed(list(enumerate(at))):
+            widths = np.diff(points).reshape(-1, *[1] * (self.arity - 1 - axis))
+            slopes = [np.diff(each, axis=axis) / widths for each in coefficients]
+            coefficients = [np.delete(each, -1, axis) for each in coefficients] + slopes
+        return at, [each.tobytes() for each in coefficients]
+
+
+ACTIVATIONS: dict[str, Callable[[Expr], Expr]] = {
+    "linear": lambda z: z,
+    "relu": lambda z: apply("step", z) * z,
+    "tanh": lambda z: apply("tanh", z),
+    "sigmoid": lambda z: add([0.5 * apply("tanh", 0.5 * z), 0.5]),
+}
+
+
+class Layer(NamedTuple):
+    weights: Array  # a row for each output
+    bias: Array
+    activation: str
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    layers: tuple[Layer, ...]
+
+    @property
+    def arity(self) -> int:
+        return self.layers[0].weights.shape[1]
+
+    def __call__(self, arguments: Sequence[Expr]) -> list[Expr]:
+        values = list(arguments)
+        for weights, bias, activation in self.layers:
+            terms = (*values, ONE)
+            values = [
+                ACTIVATIONS[activation](dense(terms, row))
+                for row in np.column_stack([weights, bias]).tolist()
+            ]
+        return values

@@ -1,0 +1,137 @@
+"""What simulators integrate: an automaton whose state also has the time and each input's present value."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from falsbench.formulas.calculus import shared
+from falsbench.formulas.condition import Condition, any_of, is_flag, mode_flag
+from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, add, gate, symbol
+from falsbench.formulas.numeric import Array
+from falsbench.model.automaton import Automaton, Component, Periodic
+from falsbench.model.inputs import TIME
+from falsbench.model.sets import Region
+from falsbench.model.sliding import with_sliding
+
+
+class Timer(NamedTuple):
+    """At each tick it makes its assignments, all at once, or else lets a sampled part look at its guards."""
+
+    every: float
+    offset: float
+    reset: Mapping[str, Expr]
+    part: int | None = None
+
+
+class InputRows(NamedTuple):
+    """An input's value is in the `first` row, and its further Taylor coefficients in `degree` more."""
+
+    first: int
+    degree: int
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """`names` are the variables, then `t` if it is hidden, then the rows of the inputs.
+
+    A plain automaton is one part, each of whose modes has a rate for every name. Any other has one `flow`, in
+    which the flags of the modes choose the rates, so that combinations of modes are never written out.
+    """
+
+    names: tuple[str, ...]
+    units: Array
+    parts: tuple[Component, ...]
+    unsafe: tuple[Region, ...]
+    definitions: Mapping[str, Expr]
+    inputs: tuple[InputRows, ...]
+    clock: int | None  # the row of the time
+    flow: Mapping[str, Expr] | None = None
+    timers: tuple[Timer, ...] = ()  # in the order in which they act at one instant
+    readings: Mapping[Expr, Expr] | None = None  # what each `switch` reads, given that the state may slide
+
+    def unsafe_in(self, mode: str | None) -> Condition:
+        return any_of(region.condition for region in self.unsafe if region.mode in (None, mode))
+
+
+def is_plain(automaton: Automaton) -> bool:
+    """Whether it is one automaton, with no sampling and no flow that may slide."""
+    if automaton.components or automaton.periodic:
+        return False
+    return not any(
+        node.op == "switch" or (node.op == "symbol" and is_flag(node.data)) for node in automaton.nodes
+    )
+
+
+def lower(automaton: Automaton, units: Mapping[str, float], degrees: Sequence[int]) -> Core:
+    """`units` are those of the variables, the inputs, and the time if the system keeps it.
+
+    `degrees` are those of the polynomials that the inputs follow.
+    """
+    has_hidden_clock = TIME in units and TIME not in automaton.variables
+    rates = (
+        dict.fromkeys(automaton.variables, ZERO)
+        | dict(automaton.flow)
+        | ({TIME: ONE} if has_hidden_clock else {})
+    )
+    sizes, inputs = [units[name] for name in rates], []
+    for name, degree in zip(automaton.inputs, degrees, strict=True):
+        inputs.append(InputRows(len(rates), degree))
+        rates |= _polynomial_flow(name, degree)
+        sizes += [units[name]] * (degree + 1)
+    core = Core(
+        names=tuple(rates),
+        units=np.array(sizes),
+        parts=automaton.parts,
+        unsafe=automaton.unsafe,
+        definitions=automaton.definitions,
+        inputs=tuple(inputs),
+        clock=list(rates).index(TIME) if has_hidden_clock or automaton.has_schedule else None,
+    )
+    if not is_plain(automaton):
+        return _composed(core, rates | dict(_rates_by_flags(core.parts)), automaton.periodic)
+    modes = tuple(replace(mode, flow={**rates, **mode.flow}) for mode in automaton.modes.values())
+    return replace(core, parts=(Component("", modes),))
+
+
+def _polynomial_flow(name: str, degree: int) -> dict[str, Expr]:
+    rows = [name + "'" * order for order in range(degree + 1)]
+    return {row: (k + 1) * symbol(rows[k + 1]) if k < degree else ZERO for k, row in enumerate(rows)}
+
+
+def _rates_by_flags(parts: Sequence[Component]) -> Iterator[tuple[str, Expr]]:
+    for part in parts:
+        for name in dict.fromkeys(name for mode in part.modes for name in mode.flow):
+            flags = defaultdict(list)
+            for mode in part.modes:
+                flags[mode.flow.get(name, ZERO)].append(mode_flag(part.name, mode.name))
+            yield name, add(rate if len(flags) == 1 else gate(add(own), rate) for rate, own in flags.items())
+
+
+def _composed(core: Core, flow: Mapping[str, Expr], periodic: Sequence[Periodic]) -> Core:
+    flow, readings = with_sliding(flow)
+    read = Replacer(readings)
+    timers = [Timer(block.every, block.offset, _at_once(block, read)) for block in periodic]
+    timers += [Timer(part.every, 0.0, {}, k) for k, part in enumerate(core.parts) if part.every]
+    return replace(
+        core,
+        flow=flow,
+        parts=tuple(
+            replace(part, modes=tuple(replace(mode, flow={}).rewritten(read) for mode in part.modes))
+            for part in core.parts
+        ),
+        unsafe=tuple(region.flagged().rewritten(read) for region in core.unsafe),
+        definitions={name: read(value) for name, value in core.definitions.items()},
+        timers=tuple(timers),
+        readings=readings,
+    )
+
+
+def _at_once(block: Periodic, read: Replacer) -> dict[str, Expr]:
+    """The outcome of its assignments, in terms of the state before them."""
+    values: dict[Expr, Expr] = {}
+    for name, value in block.assignments:
+        values[symbol(name)] = shared(Replacer(values)(read(value)))
+    return {variable.data: value for variable, value in values.items()}

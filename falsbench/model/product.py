@@ -1,0 +1,102 @@
+"""The modes of automata side by side. Each combination has a number, and is built when it is asked for."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import accumulate
+from operator import mul
+from typing import Any
+
+import numpy as np
+
+from falsbench.formulas.condition import all_of, mode_flag
+from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer
+from falsbench.model.automaton import Component, Mode
+
+_KEPT = 4096  # modes, once built
+
+
+class Numbering(Mapping[str, int]):
+    """A mode's number by its name. Its digits are the positions of the parts' own modes, the first lowest."""
+
+    def __init__(self, parts: Sequence[Component]) -> None:
+        self._names = [[mode.name for mode in part.modes] for part in parts]
+        self.positions = [{name: k for k, name in enumerate(names)} for names in self._names]
+        self.sizes = [len(names) for names in self._names]
+        self.strides = list(accumulate(self.sizes[:-1], mul, initial=1))
+        self.count = math.prod(self.sizes)  # it may be too large for `len`
+        self.dtype = np.dtype(np.int64 if self.count < 2**63 else object)
+
+    def digits(self, number: int) -> list[int]:
+        digits = []
+        for size in self.sizes:
+            number, digit = divmod(number, size)
+            digits.append(digit)
+        return digits
+
+    def number(self, digits: Sequence[int]) -> int:
+        return sum(map(mul, digits, self.strides))
+
+    def name(self, number: int) -> str:
+        if len(self._names) == 1:
+            return self._names[0][number]
+        return ".".join(names[digit] for names, digit in zip(self._names, self.digits(number), strict=True))
+
+    def __getitem__(self, name: str) -> int:
+        names = name.rsplit(".", len(self.sizes) - 1)  # only the first part's names may hold dots
+        if len(names) != len(self.sizes):
+            raise KeyError(name)
+        return self.number([own[each] for own, each in zip(self.positions, names, strict=True)])
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.name, range(self.count))
+
+    def __len__(self) -> int:
+        return self.count
+
+
+def flag_values(parts: Sequence[Component], digits: Sequence[int]) -> dict[Expr, Expr]:
+    return {
+        mode_flag(part.name, mode.name): ONE if position == digit else ZERO
+        for part, digit in zip(parts, digits, strict=True)
+        for position, mode in enumerate(part.modes)
+    }
+
+
+class Product(Sequence[Mode]):
+    """The modes by their numbers. Each lists the transitions of all parts, in the order in which they fire."""
+
+    def __init__(
+        self, parts: Sequence[Component], flow: Mapping[str, Expr], write_out: Callable[[Expr], Expr]
+    ) -> None:
+        """`flow` has the rates that no mode gives, and `write_out` is applied to every expression."""
+        self._parts, self._flow, self._write_out = parts, flow, write_out
+        self._numbering, self._mode = Numbering(parts), lru_cache(_KEPT)(self._build)
+
+    def __getitem__(self, number: Any) -> Any:
+        if not 0 <= number < self._numbering.count:
+            raise IndexError(number)
+        return self._mode(int(number))
+
+    def __len__(self) -> int:
+        return self._numbering.count
+
+    def _build(self, number: int) -> Mode:
+        digits = self._numbering.digits(number)
+        own = [part.modes[digit] for part, digit in zip(self._parts, digits, strict=True)]
+        names = [mode.name for mode in own]
+        mode = Mode(
+            name=".".join(names),
+            flow={**self._flow, **{name: rate for mode in own for name, rate in mode.flow.items()}},
+            invariant=all_of(mode.invariant for mode in own),
+            transitions=tuple(
+                replace(transition, target=".".join([*names[:k], str(transition.target), *names[k + 1 :]]))
+                for k, mode in enumerate(own)
+                for transition in mode.transitions
+            ),
+            bounds={name: ends for mode in own for name, ends in mode.bounds.items()},
+            timeless=any(mode.timeless for mode in own),
+        )
+        in_mode = Replacer(flag_values(self._parts, digits))
+        return mode.rewritten(lambda expr: in_mode(self._write_out(expr)))
