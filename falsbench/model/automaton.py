@@ -88,8 +88,8 @@ class Automaton:
     @cached_property
     def parts(self) -> tuple[Component, ...]:
         """All its automata, in the order in which they jump. `modes` is the one with no name."""
-        return (
-            (Component("", tuple(self.modes.values())), *self.components) if self.modes else self.components
+        own = [Component("", tuple(self.modes.values()))] if self.modes else []
+        return (*own, *self.components)
 
     @cached_property
     def nodes(self) -> frozenset[Expr]:
@@ -112,4 +112,3 @@ class Automaton:
             yield mode.invariant
             yield from (transition.guard for transition in mode.transitions)
         yield from (region.condition for region in self.init + self.unsafe)
-        )

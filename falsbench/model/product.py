@@ -65,7 +65,7 @@ def flag_values(parts: Sequence[Component], digits: Sequence[int]) -> dict[Expr,
 
 
 class Product(Sequence[Mode]):
-    """The modes by their numbers. Each lists the transitions of all parts, in the order in which they fire."""
+    """The modes by their numbers. Each lists the transitions of all parts, in their order."""
 
     def __init__(
         self, parts: Sequence[Component], flow: Mapping[str, Expr], write_out: Callable[[Expr], Expr]

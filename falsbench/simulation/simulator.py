@@ -3,7 +3,6 @@
 import sys
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.expression import walk
 from falsbench.model.model import INTEGRATORS, Model
 from falsbench.simulation.trajectory import Simulator
 
@@ -23,7 +22,7 @@ def _choose(model: Model) -> Simulator:
         from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 
         return BlackBoxSimulator(model)
-    calls_python = any(node.op == "call" for node in walk(model.system.expressions()))
+    calls_python = any(node.op == "call" for node in model.nodes)
     if calls_python and model.integrator == "taylor":
         raise InputError(
             f"{model.name}: integrator: taylor cannot run Python functions, or equations with no closed form;"
