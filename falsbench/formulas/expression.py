@@ -176,6 +176,8 @@ def call(function: Callable[..., float], args: Iterable[Expr]) -> Expr:
 def gate(factor: Operand, value: Operand) -> Expr:
     """A product that is zero where `factor` is, even if `value` is undefined there."""
     factor, value = const(factor), const(value)
+    if factor is ZERO:
+        return ZERO
     return multiply(factor, value) if "const" in (factor.op, value.op) else Expr("gate", (factor, value))
 
 

@@ -44,7 +44,7 @@ _ADVICE = {
     "!=": "write 'a < b or a > b'",
     **dict.fromkeys(("&", "&&"), "write 'and'"),
     **dict.fromkeys(("|", "||"), "write 'or', or abs(x) for an absolute value"),
-    "!": "turn the comparison round instead",
+    "!": "write 'not', or turn the comparison round",
     **dict.fromkeys(TYPOGRAPHIC_QUOTES, "remove the typographic quotes, or use straight ones"),
     "—": "write a plain minus",
     ")": "no bracket is open",
@@ -192,7 +192,7 @@ class _Parser:
             return self.finite(const(float(token.text)), token)
         if token.kind in ("true", "false"):
             return TRUE if token.kind == "true" else FALSE
-        if token.text == "not" and not self.spaceex and ("not" not in self.names or not self.ends_operand):
+        if token.text == "not" and self.is_negation:
             start = self.next
             return negate(self.truth(self.nested(_COMPARISON), start))
         if token.kind == "name":
@@ -204,8 +204,11 @@ class _Parser:
         return inner
 
     @property
-    def ends_operand(self) -> bool:
-        return self.next_level > 0 or self.next.kind in ("end", ")", ",")
+    def is_negation(self) -> bool:
+        """Whether the `not` just read is the operator, and not something that the model has named so."""
+        if self.spaceex or ("not" in self.functions and self.next.kind == "("):
+            return False
+        return "not" not in self.names or not (self.next_level or self.next.kind in ("end", ")", ","))
 
     def name(self, token: Token) -> Expr:
         name = token.text
@@ -283,15 +286,14 @@ class _Parser:
         return is_set(flag)
 
     def rate(self, token: Token) -> Expr:
-        rated = [name[:-1] for name in self.names if name.endswith("'")]
-        if not rated:
-            raise self.error("der(...) belongs under 'equations'", token)
         _, variable, closing = self.take(), self.take(), self.take()
+        if closing.kind == ")" and (rate := self.names.get(f"{variable.text}'")) is not None:
+            return rate
+        if not (rated := [name[:-1] for name in self.names if name.endswith("'")]):
+            raise self.error("der(...) belongs under 'equations'", token)
         if variable.kind != "name" or closing.kind != ")":
             raise self.error("der takes the name of one variable", token)
-        if variable.text not in rated:
-            raise self.error(unknown("variable", variable.text[:80], rated), variable)
-        return self.names[f"{variable.text}'"]
+        raise self.error(unknown("variable", variable.text[:80], rated), variable)
 
     def number(self, parsed: Parsed, start: Token) -> Expr:
         if not isinstance(parsed, Expr):
