@@ -5,7 +5,14 @@ from falsbench.errors import InputError
 MAX_FILE_BYTES = 16 << 20
 MAX_VARIABLES = 2_000
 MAX_MODES = 50_000
-MAX_PIECES = 1_000  # of one input signal
+MAX_PIECES = 100_000  # of all inputs
+MAX_COMPONENTS = 2_000
+MAX_BLOCKS = 2_000  # under `periodic`
+MAX_DEFINITIONS = 20_000
+MAX_FUNCTIONS = 1_000  # tables, and likewise networks
+MAX_TABLE_VALUES = 1_000_000  # in one table
+MAX_LAYERS = 100
+MAX_WEIGHTS = 1_000_000  # of all networks, each counted once for each list of arguments that it gets
 MAX_DEPTH = 100  # of brackets in an expression, and of lists and mappings in YAML
 MAX_OPERATION_DEPTH = 200  # of operations that build on each other, such as the factors of a product
 MAX_TOKENS = 200_000  # in one expression or condition

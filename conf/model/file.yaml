@@ -4,6 +4,7 @@ path: null
 cfg: null  # SpaceEx settings: a file, or none; null looks for the model's own .cfg beside it
 parameters: {}
 inputs: {}
+horizon: null
 init: null  # a condition that replaces Init
 unsafe: null  # a condition that replaces Unsafe
 integrator: null  # auto, taylor, dop853, radau or lsoda; by default the model's own

@@ -2,6 +2,8 @@
 name: lorenz
 path: null  # only for model=file and model=python
 parameters: {}
+inputs: {}
+horizon: null
 init: null
 unsafe: null
 integrator: null

@@ -2,6 +2,8 @@
 name: nav30_q
 path: null  # only for model=file and model=python
 parameters: {}
+inputs: {}
+horizon: null
 init: null
 unsafe: null
 integrator: null

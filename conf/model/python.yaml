@@ -3,6 +3,8 @@ name: python
 path: null
 object: model
 parameters: {}
+inputs: {}
+horizon: null
 init: null
 unsafe: null
 integrator: null

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
+from falsbench.formulas.functions import Declared
 from falsbench.formulas.intervals import Box
 from falsbench.model.automaton import Automaton
 from falsbench.model.system import System
@@ -20,11 +21,13 @@ class Model(Automaton):
     notes: tuple[str, ...] = ()  # what `check` should tell the user about how the model was read
     integrator: str = "auto"
     uncertain: Box = field(default_factory=dict)  # the variables that stand for uncertain constants
+    functions: Mapping[str, Declared] = field(default_factory=dict)  # its tables and networks
     black_box: Callable[..., Any] | None = None  # simulates in place of flows and transitions
     drift: Mapping[tuple[int, int], tuple[float, float]] | None = None  # a navigation grid, for figures only
 
     def __repr__(self) -> str:
-        return f"<Model {self.name}: {len(self.variables)} variables, {len(self.modes)} modes>"
+        size = f"{len(self.components)} components" if self.components else f"{len(self.modes)} modes"
+        return f"<Model {self.name}: {len(self.variables)} variables, {size}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {spec.name: getattr(self, spec.name) for spec in fields(self)}

@@ -7,7 +7,7 @@ import os
 import sys
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -16,8 +16,11 @@ import numpy as np
 
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.expression import Expr, symbols
+from falsbench.formulas.functions import Declared
 from falsbench.formulas.intervals import Interval
+from falsbench.formulas.numeric import Array
 from falsbench.formulas.parser import TYPOGRAPHIC_QUOTES, parse_expression
+from falsbench.limits import check_count
 
 Names = Mapping[str, Expr]
 _INFINITIES = {
@@ -25,6 +28,14 @@ _INFINITIES = {
     for sign in ("", "+", "-", "−")
     for word in (".inf", "inf")
 }
+
+
+class Vocabulary(dict[str, Expr]):
+    """The values of names, with the tables and networks that may be called beside them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.functions: dict[str, Declared] = {}
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,9 +75,15 @@ class Entry:
             return self.value.ndim > 0
         return isinstance(self.value, Sequence) and not isinstance(self.value, (str, bytes))
 
-    def mapping(self, known: Collection[str] | None = None, kind: str = "key") -> dict[str, Entry]:
+    def mapping(
+        self, known: Collection[str] | None = None, kind: str = "key", most: tuple[int, str] | None = None
+    ) -> dict[str, Entry]:
+        """`most` is a limit on its length, and the word for what it lists."""
         if not self.is_mapping:
             raise self.expected("a mapping of keys to values")
+        if most:
+            with self.blamed():
+                check_count(len(self.value), *most)
         lines, entries = getattr(self.value, "lines", {}), {}
         for key, value in self.value.items():
             line = lines.get(key, self.line)
@@ -89,8 +106,11 @@ class Entry:
     def items(self) -> list[Entry]:
         if not self.is_list:
             raise self.expected("a list")
-        lines = getattr(self.value, "lines", None) or [self.line] * len(self.value)
-        return [Entry(item, self.file, f"{self.key}[{k}]", lines[k]) for k, item in enumerate(self.value)]
+        return [self.item(position) for position in range(len(self.value))]
+
+    def item(self, position: int) -> Entry:
+        line = self.value.lines[position] if hasattr(self.value, "lines") else self.line
+        return Entry(self.value[position], self.file, f"{self.key}[{position}]", line)
 
     def one_or_more(self) -> list[Entry]:
         return self.items() if self.is_list else [self]
@@ -107,6 +127,13 @@ class Entry:
             raise self.error(f"{name[:80]} has typographic quotes; remove them, or use straight ones")
         return name
 
+    def file_name(self) -> str:
+        if isinstance(self.value, os.PathLike):
+            return os.fsdecode(self.value)
+        if not isinstance(self.value, str) or not self.value.strip() or "\0" in self.value:
+            raise self.expected("the name of a file")
+        return self.name()
+
     def choice(self, kind: str, known: Collection[str]) -> str:
         if (name := self.name()) not in known:
             raise self.error(unknown(kind, name[:80], known))
@@ -119,7 +146,8 @@ class Entry:
             value = _INFINITIES.get(value.lower(), value)
         if isinstance(value, str):
             with self.blamed():
-                value = parse_expression(value, names)
+                functions = names.functions if isinstance(names, Vocabulary) else None
+                value = parse_expression(value, names, functions=functions)
         if isinstance(value, Expr):
             if value.op != "const":
                 raise self.error(f"expected a constant, but this depends on {', '.join(symbols([value]))}")
@@ -149,12 +177,35 @@ class Entry:
             raise self.error(f"expected {length} numbers, found {len(items)}{hint}")
         return [item.number(names, infinite) for item in items]
 
+    def array(self, names: Names, length: int | None = None, reason: str = "") -> Array:
+        """A list of numbers that may be long. `reason` says why it must have this length."""
+        if not self.is_list:
+            raise self.expected("a list of numbers")
+        if length not in (None, found := len(self.value)):
+            hint = "; write decimals with a point, not a decimal comma" if found > (length or 0) else ""
+            raise self.error(f"expected {length} numbers, {reason}, found {found}{hint}")
+        plain = _plain_numbers(self.value)
+        return np.array([item.number(names) for item in self.items()]) if plain is None else plain
+
     def interval(self, names: Names, infinite: bool = False) -> Interval:
         """`[low, high]`, or one number for both."""
         low, high = self.numbers(names, 2, infinite) if self.is_list else [self.number(names)] * 2
         if low > high or low == math.inf or high == -math.inf:
             raise self.error(f"the interval [{low:g}, {high:g}] is empty; write [low, high]")
         return low, high
+
+
+def _plain_numbers(values: Sequence[Any] | np.ndarray) -> Array | None:
+    """All at once, which is a hundred times faster than as formulas. None unless each is a finite number."""
+    if isinstance(values, np.ndarray):
+        is_plain = values.ndim == 1 and values.dtype.kind in "iuf"
+    else:
+        kinds = set(map(type, values))
+        is_plain = kinds <= {int, float} or (kinds == {str} and not "".join(values).strip("0123456789.eE+-"))
+    with suppress(ValueError, OverflowError):
+        if is_plain and np.isfinite(numbers := np.array(values, float)).all():
+            return numbers
+    return None
 
 
 def _hint_for_key(key: str) -> str:

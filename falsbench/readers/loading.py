@@ -19,7 +19,7 @@ from falsbench.readers.text import read_bytes, read_text
 
 _BUILTIN = Path(__file__).parent / "builtin"
 _FROM_FILES = ("file", "python")
-_KEYS = ("name", "path", "cfg", "object", "parameters", "inputs", "init", "unsafe", "integrator")
+_KEYS = ("name", "path", "cfg", "object", "parameters", "inputs", "horizon", "init", "unsafe", "integrator")
 
 
 def load_model(
@@ -30,13 +30,20 @@ def load_model(
     unsafe: str | None = None,
     integrator: str | None = None,
     inputs: Mapping[str, Mapping[str, Any]] | None = None,
+    horizon: float | None = None,
 ) -> Model:
     """A built-in model, a YAML file, a SpaceEx file with its `cfg`, or `FILE.py[:OBJECT]`.
 
     `cfg="none"` reads a SpaceEx file without the cfg that lies beside it.
     `init` and `unsafe` are conditions that replace the model's sets. A parameter takes a number or a range.
     """
-    overrides = {"parameters": parameters, "inputs": inputs, "init": init, "unsafe": unsafe}
+    overrides = {
+        "parameters": parameters,
+        "inputs": inputs,
+        "horizon": horizon,
+        "init": init,
+        "unsafe": unsafe,
+    }
     return snapshot({**locate(name_or_path), "cfg": cfg, "integrator": integrator, **overrides}).load()
 
 
@@ -77,6 +84,8 @@ def snapshot(config: Mapping[str, Any]) -> ModelSource:
     overrides |= {
         key: _text(given[key]) for key in ("object", "init", "unsafe", "integrator") if key in given
     }
+    if "horizon" in given:
+        overrides["horizon"] = repr(given["horizon"].positive({}))
     return replace(source, **overrides).named()
 
 

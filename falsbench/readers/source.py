@@ -16,8 +16,10 @@ from falsbench.model.model import Model
 from falsbench.readers.document.reader import model_from_document, read_integrator, with_sets
 from falsbench.readers.document.yaml_tree import parse_yaml
 from falsbench.readers.entry import Entry
+from falsbench.readers.named_files import NamedFiles
 
-_MAPPINGS = ("parameters", "inputs", "helpers", "data")
+_MAPPINGS = ("parameters", "inputs", "helpers", "data", "files")
+_ADDED_LATER = ("helpers", "data", "files", "horizon")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +40,8 @@ class ModelSource:
     # Of a Python model: the modules that it imports, and a hash of each other file that it reads.
     helpers: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     data: Mapping[str, str] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)  # the tables and networks that it names
+    horizon: str | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], run_code: bool = False) -> ModelSource:
@@ -57,7 +61,7 @@ class ModelSource:
 
     def to_dict(self) -> dict[str, Any]:
         """What the first release did not store is left out where empty, so that its digests still hold."""
-        omitted = ["may_run", *(key for key in ("helpers", "data") if not getattr(self, key))]
+        omitted = ["may_run", *(key for key in _ADDED_LATER if not getattr(self, key))]
         return {key: value for key, value in asdict(self).items() if key not in omitted}
 
     @property
@@ -82,10 +86,17 @@ class ModelSource:
         return f"<ModelSource {self.name} {self.digest}>"
 
     def named(self) -> ModelSource:
-        """With the name that the model gives itself, unless it has one, and what its code uses."""
-        model, source = _run_python(self) if self.runs_code else (self.load(), self)
-        model = _adjusted(model, self)
-        named = replace(source, name=model.name)
+        """With the name that the model gives itself, unless it has one, and the other files that it uses."""
+        files, slot, source = NamedFiles(PurePath(self.file).parent), _slot(self.digest, self.cfg_file), self
+        if self.runs_code:
+            model, source = _run_python(self, files)
+            model = _adjusted(model, self)
+        elif slot:
+            model = slot[0]
+        else:
+            model = _read(self, files)
+            slot += [] if files.contents else [model]  # other files may change while this one does not
+        named = replace(source, name=model.name, files=files.contents or self.files)
         _slot(named.digest, named.cfg_file)[:] = [model]
         return named
 
@@ -94,7 +105,7 @@ class ModelSource:
             raise InputError(f"{self.name} is stored Python code ({self.file}), and was not allowed to run")
         slot = _slot(self.digest, self.cfg_file)
         if not slot:
-            slot.append(_read(self))
+            slot.append(_read(self, NamedFiles(stored=self.files)))
         return slot[0]
 
 
@@ -107,8 +118,8 @@ def _slot(digest: str, cfg_file: str | None) -> list[Model]:
     return []
 
 
-def _read(source: ModelSource) -> Model:
-    model = {"yaml": _read_yaml, "spaceex": _read_spaceex, "python": _read_python}[source.kind](source)
+def _read(source: ModelSource, files: NamedFiles) -> Model:
+    model = {"yaml": _read_yaml, "spaceex": _read_spaceex, "python": _read_python}[source.kind](source, files)
     return _adjusted(model, source)
 
 
@@ -119,7 +130,7 @@ def _adjusted(model: Model, source: ModelSource) -> Model:
     return replace(model, **changes) if changes else model
 
 
-def _read_yaml(source: ModelSource) -> Model:
+def _read_yaml(source: ModelSource, files: NamedFiles) -> Model:
     return model_from_document(
         parse_yaml(source.text, source.file),
         PurePath(source.file).stem,
@@ -128,10 +139,12 @@ def _read_yaml(source: ModelSource) -> Model:
         inputs=source.inputs,
         init=source.init,
         unsafe=source.unsafe,
+        horizon=source.horizon,
+        files=files,
     )
 
 
-def _read_spaceex(source: ModelSource) -> Model:
+def _read_spaceex(source: ModelSource, files: NamedFiles) -> Model:
     from falsbench.readers.spaceex import read_spaceex
 
     return read_spaceex(
@@ -144,11 +157,18 @@ def _read_spaceex(source: ModelSource) -> Model:
         inputs=source.inputs,
         init=source.init,
         unsafe=source.unsafe,
+        horizon=_horizon(source),
     )
 
 
-def _read_python(source: ModelSource) -> Model:
-    model, today = _run_python(source)
+def _horizon(source: ModelSource) -> float | None:
+    return (
+        None if source.horizon is None else Entry(source.horizon, source.file, "model.horizon").positive({})
+    )
+
+
+def _read_python(source: ModelSource, files: NamedFiles) -> Model:
+    model, today = _run_python(source, files)
     if changed := [file for file, digest in source.data.items() if today.data.get(file, digest) != digest]:
         warnings.warn(
             f"{source.file}: {', '.join(changed)} changed after this model was stored", stacklevel=2
@@ -156,16 +176,15 @@ def _read_python(source: ModelSource) -> Model:
     return model
 
 
-def _run_python(source: ModelSource) -> tuple[Model, ModelSource]:
+def _run_python(source: ModelSource, files: NamedFiles) -> tuple[Model, ModelSource]:
     """The model, and its source with the helpers and the data that it used."""
     from falsbench.readers.python.data import files_read
     from falsbench.readers.python.helpers import Helpers
-    from falsbench.readers.python.models import import_model
+    from falsbench.readers.python.models import Overrides, import_model, naming
 
-    if source.inputs:
-        raise InputError(f"{source.file}: model.inputs: a Python model states its inputs in its code")
     helpers = Helpers(source.file, source.text, source.helpers)
-    with files_read() as files:
-        model = import_model(source.text, source.object, source.file, source.parameters, helpers)
-    used = replace(source, helpers=helpers.sources, data=helpers.data_hashes(files))
+    overrides = Overrides(source.parameters, source.inputs, _horizon(source))
+    with files_read() as opened, naming(files):
+        model = import_model(source.text, source.object, source.file, overrides, helpers)
+    used = replace(source, helpers=helpers.sources, data=helpers.data_hashes(opened - files.paths))
     return with_sets(model, source.init, source.unsafe, source.file), used

@@ -1,18 +1,27 @@
-"""Init and Unsafe, as a document states them or a condition replaces them."""
+"""Sets of states, as a document states them."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from falsbench.errors import InputError
-from falsbench.formulas.condition import TRUE, Condition, all_of, any_of, atoms, negate
-from falsbench.formulas.expression import symbols
-from falsbench.formulas.intervals import Box, enclose, is_empty
-from falsbench.model.automaton import Mode
-from falsbench.model.inputs import TIME
+from falsbench.errors import unknown
+from falsbench.formulas.calculus import linear
+from falsbench.formulas.condition import (
+    TRUE,
+    And,
+    Condition,
+    all_of,
+    atoms,
+    is_flag,
+    is_set,
+    mode_flag,
+    rewrite,
+)
+from falsbench.formulas.expression import Expr, Replacer, symbol, symbols
+from falsbench.formulas.intervals import Box, is_empty
 from falsbench.model.model import Model
 from falsbench.model.sets import Ellipsoid, Region
 from falsbench.readers.document.scope import Scope
@@ -21,11 +30,11 @@ from falsbench.readers.entry import Entry
 _SHAPES = ("box", "ellipsoid", "where")
 
 
-def read_set(entry: Entry, scope: Scope, modes: Collection[str], initial: bool) -> tuple[Region, ...]:
-    return tuple(_region(member, scope, modes, initial) for member in entry.one_or_more())
+def read_set(entry: Entry, scope: Scope, initial: bool) -> tuple[Region, ...]:
+    return tuple(_located(_region(member, scope, initial), scope) for member in entry.one_or_more())
 
 
-def _region(entry: Entry, scope: Scope, modes: Collection[str], initial: bool) -> Region:
+def _region(entry: Entry, scope: Scope, initial: bool) -> Region:
     if not entry.is_mapping:
         if isinstance(entry.value, (str, Condition)) or callable(entry.value):
             return Region(where=scope.condition(entry))
@@ -35,20 +44,95 @@ def _region(entry: Entry, scope: Scope, modes: Collection[str], initial: bool) -
         raise entry.mapping()[blank[0]].error("there is no value")
     if not fields:
         raise entry.error("a set needs 'box', 'ellipsoid', 'where' or 'mode'")
-    allowed = scope.state if initial else scope.coordinates
+    allowed = dict.fromkeys((*(scope.state if initial else scope.coordinates), *scope.definitions))
+    modes = _modes(fields["mode"], scope.modes) if "mode" in fields else {}
     region = Region(
-        mode=fields["mode"].choice("mode", modes) if "mode" in fields else None,
-        box=read_box(fields["box"], scope, allowed, infinite=True) if "box" in fields else {},
+        mode=modes.pop("", None),
+        box=_box(fields["box"], scope, allowed, infinite=True) if "box" in fields else {},
         ellipsoid=_ellipsoid(fields["ellipsoid"], scope, allowed) if "ellipsoid" in fields else None,
         where=scope.condition(fields["where"]) if "where" in fields else TRUE,
+        modes_of=modes,
     )
-    if initial and "where" not in fields and (free := _left_out(region, scope.variables)):
-        raise entry.error(f"no start for {_listed(free)}; give a number or [low, high] under 'box'")
+    region = _over_variables(region, scope.definitions)
+    if initial and "where" not in fields and (free := left_out(region, scope.variables)):
+        raise entry.error(f"no start for {listed(free)}; give a number or [low, high] under 'box'")
     return region
 
 
-def read_box(entry: Entry, scope: Scope, allowed: Collection[str], infinite: bool = False) -> Box:
-    sides = entry.mapping(dict.fromkeys(allowed), "variable")
+def _modes(entry: Entry, modes: Mapping[str, Collection[str]]) -> dict[str, str]:
+    """The mode that the entry names for each component, and under no name for the model's own `modes`."""
+    components = [name for name in modes if name]
+    if entry.is_mapping and components:
+        given = entry.mapping(dict.fromkeys(components), "component")
+        return {name: mode.choice("mode", modes[name]) for name, mode in given.items()}
+    if not components or entry.name() in modes.get("", ()):
+        return {"": entry.choice("mode", modes[""])}
+    names = entry.name().rsplit(".", len(modes) - 1)
+    whole = dict(zip(modes, names, strict=True)) if len(names) == len(modes) else {}
+    component, _, mode = entry.name().partition(".")
+    for reading in (whole, {component: mode}):
+        if reading and all(name in modes.get(part, ()) for part, name in reading.items()):
+            return reading
+    example = f"{{{components[0]}: {next(iter(modes[components[0]]))}}}"
+    if wrong := [
+        unknown("mode", name[:80], modes[part]) for part, name in whole.items() if name not in modes[part]
+    ]:
+        raise entry.error(wrong[0])
+    raise entry.error(f"unknown mode {entry.name()[:80]!r}; name each with its component, as in {example}")
+
+
+def _over_variables(region: Region, definitions: Mapping[str, Expr]) -> Region:
+    """What its box and ellipsoid say of definitions becomes part of its condition."""
+    box = {name: side for name, side in region.box.items() if name in definitions}
+    axes = [name for name in region.ellipsoid.names if name in definitions] if region.ellipsoid else []
+    if not box and not axes:
+        return region
+    moved = Region(box=box, ellipsoid=region.ellipsoid if axes else None).condition
+    write_out = Replacer({symbol(name): definitions[name] for name in (*box, *axes)})
+    return replace(
+        region,
+        box={name: side for name, side in region.box.items() if name not in box},
+        ellipsoid=None if axes else region.ellipsoid,
+        where=all_of([rewrite(moved, write_out), region.where]),
+    )
+
+
+def _located(region: Region, scope: Scope) -> Region:
+    """`in(M) and ...` says the same as `mode: M`, which methods understand without solving anything."""
+    modes = {**region.modes_of, **({} if region.mode is None else {"": region.mode})}
+    rest = []
+    for part in conjuncts(region.where):
+        component, mode = next(modes_tested(part, scope.modes), ("", None))
+        if (
+            not mode
+            or part != is_set(mode_flag(component, mode))
+            or modes.setdefault(component, mode) != mode
+        ):
+            rest.append(part)
+    if len(rest) == len(conjuncts(region.where)):
+        return region
+    return replace(region, mode=modes.pop("", None), modes_of=modes, where=all_of(rest))
+
+
+def conjuncts(condition: Condition) -> tuple[Condition, ...]:
+    return condition.parts if isinstance(condition, And) else (condition,)
+
+
+def modes_tested(condition: Condition, modes: Mapping[str, Collection[str]]) -> Iterator[tuple[str, str]]:
+    """The component and mode of each `in(...)` that is a part of the condition, and not inside a formula."""
+    for term in (term for atom in atoms(condition) for term in linear(atom.expr).weights):
+        if term.op == "symbol" and is_flag(term.data):
+            name = term.data[len("in(") : -1]
+            component, _, mode = name.partition(".")
+            yield ("", name) if name in modes.get("", ()) else (component, mode)
+
+
+def read_bounds(fields: Mapping[str, Entry], scope: Scope) -> Box:
+    return _box(fields["bounds"], scope, scope.coordinates) if "bounds" in fields else {}
+
+
+def _box(entry: Entry, scope: Scope, allowed: Collection[str], infinite: bool = False) -> Box:
+    sides = entry.mapping(allowed, "variable")
     return {name: side.interval(scope.names, infinite) for name, side in sides.items()}
 
 
@@ -90,24 +174,14 @@ def _definite_matrix(entry: Entry, scope: Scope, size: int) -> np.ndarray:
     return matrix
 
 
-def _left_out(region: Region, variables: Iterable[str]) -> list[str]:
+def left_out(region: Region, variables: Iterable[str]) -> list[str]:
     named = {*region.box, *symbols(atom.expr for atom in atoms(region.where))}
     named.update(region.ellipsoid.names if region.ellipsoid else ())
     return [name for name in variables if name not in named]
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     return ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
-
-
-def with_init(model: Model, regions: Iterable[Region], place: Entry) -> Model:
-    """Uncertain constants start anywhere in their range. An Init that is surely empty is refused."""
-    regions = tuple(replace(region, box=_intersection(region.box, model.uncertain)) for region in regions)
-    with place.blamed():
-        _refuse_empty(model, regions)
-    free = dict.fromkeys(name for region in regions for name in _left_out(region, model.variables))
-    notes = [f"Init does not mention {_listed(list(free))}: any start value counts."] if free else []
-    return replace(model, init=regions, notes=(*model.notes, *notes))
 
 
 def with_unsafe(model: Model, regions: tuple[Region, ...], place: Entry) -> Model:
@@ -115,47 +189,3 @@ def with_unsafe(model: Model, regions: tuple[Region, ...], place: Entry) -> Mode
         empty = regions and all(is_empty(region.condition) for region in regions)
     notes = ["Unsafe is empty: no state meets it, so no search can succeed."] if empty else []
     return replace(model, unsafe=regions, notes=(*model.notes, *notes))
-
-
-def _intersection(box: Box, other: Box) -> Box:
-    shared = {n: (max(box[n][0], other[n][0]), min(box[n][1], other[n][1])) for n in box if n in other}
-    return {**box, **other, **shared}
-
-
-def _at_start(model: Model) -> Box:
-    clock = {} if TIME in model.variables else {TIME: (0.0, 0.0)}
-    return {**clock, **model.uncertain, **{name: signal.range for name, signal in model.inputs.items()}}
-
-
-def _refuse_empty(model: Model, regions: tuple[Region, ...]) -> None:
-    start = _at_start(model)
-    possible = [region for region in regions if not is_empty(region.condition, start)]
-    if not possible:
-        raise InputError("Init is empty: no state meets it")
-    for region in possible:
-        box = enclose(region.condition, start)
-        modes: Iterable[Mode] = model.modes.values() if region.mode is None else [model.modes[region.mode]]
-        near = (mode for mode in modes if enclose(mode.invariant, box) is not None)
-        if any(not is_empty(all_of([region.condition, mode.invariant]), start) for mode in near):
-            return
-    where = "every mode" if possible[0].mode is None else f"mode {possible[0].mode!r}"
-    raise InputError(f"Init is empty: it lies outside the invariant of {where}")
-
-
-def replace_init(model: Model, old: Iterable[Region], new: Condition, place: Entry) -> Model:
-    """The old Init's modes stay if their invariants admit all of the new one. Otherwise any may start."""
-    named = list(dict.fromkeys(region.mode for region in old))
-    modes = [mode for mode in named if mode is not None]
-    if not modes or None in named:
-        return with_init(model, [Region(where=new)], place)
-    outside = negate(any_of(model.modes[mode].invariant for mode in modes))
-    with place.blamed():
-        stays = len(model.modes) == 1 or is_empty(all_of([new, outside]), _at_start(model))
-    if stays:
-        note = f"The new Init starts in {_listed(modes)}, like the one it replaces."
-    else:
-        note = (
-            f"The new Init reaches beyond {_listed(modes)}, so it starts in any mode whose invariant holds."
-        )
-    regions = [Region(mode, where=new) for mode in modes] if stays else [Region(where=new)]
-    return with_init(replace(model, notes=(*model.notes, note)), regions, place)

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Literal
 
 from falsbench.errors import unknown
-from falsbench.formulas.condition import FALSE, TRUE, And, Atom, Condition, Or, atoms
+from falsbench.formulas.calculus import linear, shared
+from falsbench.formulas.condition import FALSE, TRUE, And, Atom, Condition, Or, atoms, mode_flag
 from falsbench.formulas.expression import Expr, const, symbol, symbols, walk
+from falsbench.formulas.functions import Declared, Network
 from falsbench.formulas.intervals import Interval
 from falsbench.formulas.parser import parse_condition, parse_equation, parse_expression
 from falsbench.formulas.tokens import KEYWORDS, is_name, tokenize
-from falsbench.limits import MAX_PARAMETER_SIZE, MAX_PIECES, MAX_VARIABLES, check_count
+from falsbench.limits import MAX_PARAMETER_SIZE, MAX_VARIABLES, MAX_WEIGHTS, check_count
 from falsbench.model.inputs import TIME, Input
-from falsbench.readers.entry import Entry
+from falsbench.model.model import Model
+from falsbench.readers.entry import Entry, Vocabulary
 
 Kind = Literal["expression", "condition", "equation"]
 # Turns a callable in a document into an Expr or a Condition, given the value of each name.
@@ -23,23 +28,40 @@ Convert = Callable[[Callable[..., Any], Mapping[str, Expr], Kind], Expr | Condit
 
 class Scope:
     def __init__(self, convert: Convert | None = None) -> None:
-        self.names: dict[str, Expr] = {}
+        self.names = Vocabulary()
         self.variables: dict[str, None] = {}  # an ordered set, without the uncertain constants
         self.parameters: dict[str, float] = {}
         self.uncertain: dict[str, Interval] = {}
         self.inputs: dict[str, Input] = {}
-        self._convert = convert
+        self.definitions: dict[str, Expr] = {}
+        self.functions: dict[str, Declared] = {}
+        self.modes: dict[str, dict[str, None]] = {}  # by component; the model's own have no name
+        self._convert, self._weights_called = convert, 0
         self._parsed: dict[tuple[Kind, str], Any] = {}  # modes repeat their formulas
+
+    @classmethod
+    def of(cls, model: Model) -> Scope:
+        """For further formulas about a finished model."""
+        scope, place = cls(), Entry(None, model.name)
+        scope.names.update({name: const(value) for name, value in model.parameters.items()})
+        scope.names.update({name: symbol(name) for name in (*model.variables, *model.inputs)})
+        scope.names.update(model.definitions)
+        scope.declare_time()
+        for name, function in model.functions.items():
+            scope.declare_function(name, place, function)
+        for part in model.parts:
+            scope.declare_modes(part.name, [mode.name for mode in part.modes], place)
+        return scope
 
     @property
     def state(self) -> tuple[str, ...]:
         return *self.variables, *self.uncertain
 
-    @property
-    def coordinates(self) -> tuple[str, ...]:
+    @cached_property
+    def coordinates(self) -> dict[str, None]:
         """The state, and the hidden time unless its name is taken."""
         taken = TIME in self.state or self.names[TIME] is not symbol(TIME)
-        return self.state if taken else (*self.state, TIME)
+        return dict.fromkeys(self.state if taken else (*self.state, TIME))
 
     def declare_variables(self, entry: Entry) -> None:
         if entry.is_list:
@@ -71,9 +93,7 @@ class Scope:
                 check_count(len(self.variables) + len(self.uncertain), MAX_VARIABLES, "variables")
 
     def _derived(self, entry: Entry, parameters: Collection[str]) -> Expr:
-        with entry.blamed():
-            words = [token.text for token in tokenize(entry.value)]
-        if later := [word for word in words if word in parameters and word not in self.names]:
+        if later := [word for word in _words(entry) if word in parameters and word not in self.names]:
             raise entry.error(f"{later[0]} has no value yet; a parameter may use only those above it")
         value = self.expression(entry)
         if used := [name for name in symbols([value]) if name in self.variables]:
@@ -83,37 +103,88 @@ class Scope:
             check_count(sum(len(node.args) for node in walk([value])), MAX_PARAMETER_SIZE, "operands")
         return value
 
-    def declare_inputs(self, entries: Mapping[str, Entry], overrides: Entry) -> None:
-        coordinates, changed = len(self.state), overrides.mapping(entries, "input")
-        for name, entry in entries.items():
-            fields = entry.fields(["range"], ["pieces", "every"])
-            if name in changed:
-                fields |= changed[name].fields([], ["range", "pieces", "every"])
-            pieces = fields["pieces"].count(self.names) if "pieces" in fields else 1
-            coordinates += pieces
-            with entry.blamed():
-                check_count(pieces, MAX_PIECES, "pieces")
-                check_count(coordinates, MAX_VARIABLES, "variables and pieces of inputs")
-            if pieces > 1 and "every" not in fields:
-                raise entry.error("the key 'every', the length of a piece, is missing")
-            if name == TIME:
-                raise entry.error(f"an input cannot be called {TIME}, which is the time")
-            every = fields["every"].positive(self.names) if "every" in fields else Input.every
-            self.inputs[name] = Input(fields["range"].interval(self.names), pieces, every)
-            self._declare(name, entry, symbol(name))
+    def declare_input(self, name: str, entry: Entry, signal: Input) -> None:
+        if name == TIME:
+            raise entry.error(f"an input cannot be called {TIME}, which is the time")
+        self._declare(name, entry, symbol(name))
+        self.inputs[name] = signal
 
     def declare_time(self) -> None:
         self.names.setdefault(TIME, symbol(TIME))
 
+    def declare_modes(self, component: str, modes: Iterable[str], entry: Entry) -> None:
+        self.modes[component] = dict.fromkeys(modes)
+        for flag in (mode_flag(component, mode) for mode in self.modes[component]):
+            if flag.data in self.names:
+                raise entry.error(f"{flag.data} would also mean one of the model's own modes; rename one")
+            self.names[flag.data] = flag
+
+    def declare_function(self, name: str, entry: Entry, function: Declared) -> None:
+        self._check_name(name, entry)
+        self.functions[name], self.names.functions[name] = function, _Remembered(function, self._count_call)
+
+    def _count_call(self, function: Declared) -> None:
+        if isinstance(function, Network):
+            self._weights_called += sum(layer.weights.size for layer in function.layers)
+            check_count(self._weights_called, MAX_WEIGHTS, "weights in all calls of networks")
+
+    def declare_definitions(self, entries: Mapping[str, Entry]) -> None:
+        for name, entry in entries.items():
+            if name == TIME:
+                raise entry.error(f"a definition cannot be called {TIME}, which is the time")
+            self._check_name(name, entry)
+            if later := self._undefined_in(entry, entries):
+                raise entry.error(self._out_of_order(name, later[0], entries))
+            value = self.expression(entry)
+            if not all(map(math.isfinite, (linear(value).offset, *linear(value).weights.values()))):
+                raise entry.error("with the definitions that it uses, a factor is not a finite number")
+            self._declare(name, entry, shared(value))
+            self.definitions[name] = self.names[name]
+
+    def _undefined_in(self, entry: Entry, definitions: Collection[str]) -> list[str]:
+        return [word for word in _words(entry) if word in definitions and word not in self.names]
+
+    def _out_of_order(self, name: str, later: str, entries: Mapping[str, Entry]) -> str:
+        """A search from the later definition tells whether any order would do."""
+        used_by, pending = {later: name}, [later]
+        while pending and name not in used_by:
+            user = pending.pop()
+            new = [word for word in self._undefined_in(entries[user], entries) if word not in used_by]
+            used_by |= dict.fromkeys(new, user)
+            pending += new
+        if name not in used_by:
+            return f"{later} is defined further down; a definition may use only those above it"
+        circle = [used_by[name]]
+        while circle[-1] != name:
+            circle.append(used_by[circle[-1]])
+        shown = [*circle[::-1][:8], *["..."] * (len(circle) > 8), name]
+        return f"the definitions are circular: {' uses '.join(shown)}"
+
     def _declare(self, name: str, entry: Entry, value: Expr) -> None:
+        self._check_name(name, entry)
+        self.names[name] = value
+
+    def _check_name(self, name: str, entry: Entry) -> None:
         if not is_name(name):
             cause = "it is a keyword" if name in KEYWORDS else "use letters, digits and _, and no digit first"
             cause += "" if name.isascii() else "; if it looks garbled, save the file as UTF-8"
             raise entry.error(f"{name[:80]!r} cannot be a name: {cause}")
-        if name in self.names:
+        if name in self.names or name in self.functions:
             raise entry.error(f"the name {name!r} is declared twice")
-        self.names[name] = value
-        self._parsed.clear()  # the name may hide `pi`
+        self._parsed.clear()  # the name may hide `pi`, or a function
+
+    def by_variable(self, entry: Entry) -> dict[str, Entry]:
+        """The entries of a mapping whose keys are variables that change."""
+        for name, value in entry.mapping().items():
+            if name in self.names and name not in self.variables:
+                advice = "list it under 'variables' to let the model change it"
+                raise value.error(f"{name} is {self._kind_of(name)}; {advice}")
+        return entry.mapping(self.variables, "variable")
+
+    def _kind_of(self, name: str) -> str:
+        if name in self.inputs or name in self.definitions:
+            return "an input" if name in self.inputs else "a definition"
+        return "the time" if name == TIME else "a parameter"
 
     def expression(self, entry: Entry) -> Expr:
         if isinstance(entry.value, (str, Expr)) or callable(entry.value):
@@ -127,7 +198,7 @@ class Scope:
 
     @cached_property
     def _names_and_rates(self) -> dict[str, Expr]:
-        return self.names | {f"{name}'": symbol(f"{name}'") for name in self.variables}
+        return dict(self.names) | {f"{name}'": symbol(f"{name}'") for name in self.variables}
 
     def condition(self, entry: Entry) -> Condition:
         if isinstance(entry.value, (bool, str)) and (word := str(entry.value).lower()) in ("true", "false"):
@@ -152,7 +223,7 @@ class Scope:
         if isinstance(value, str):
             if (kind, value) not in self._parsed:
                 with entry.blamed():
-                    self._parsed[kind, value] = _PARSERS[kind](value, names)
+                    self._parsed[kind, value] = _PARSERS[kind](value, names, functions=self.names.functions)
             return self._parsed[kind, value]
         if callable(value) and self._convert:
             with entry.blamed():
@@ -167,7 +238,34 @@ _PARSERS: dict[Kind, Callable[..., Any]] = {
 }
 
 
+class _Remembered:
+    """A table or network that builds its expressions once for each list of arguments."""
+
+    def __init__(self, function: Declared, count: Callable[[Declared], None]) -> None:
+        self._function, self._count, self.arity = function, count, function.arity
+        self._outputs: dict[tuple[Expr, ...], list[Expr]] = {}
+
+    def __call__(self, arguments: Sequence[Expr]) -> list[Expr]:
+        if (key := tuple(arguments)) not in self._outputs:
+            self._count(self._function)
+            self._outputs[key] = self._function(key)
+        return self._outputs[key]
+
+
+def _words(entry: Entry) -> list[str]:
+    """The names of values in a formula's text: not those of functions, nor of the modes that it tests."""
+    with entry.blamed():
+        tokens = tokenize(entry.value) if isinstance(entry.value, str) else []
+    words, in_mode_test = [], False
+    for token, following in pairwise(tokens):
+        is_call = following.kind == "("
+        in_mode_test = (in_mode_test or (is_call and token.text == "in")) and token.kind != ")"
+        if token.kind == "name" and not is_call and not in_mode_test:
+            words.append(token.text)
+    return words
+
+
 def _check_symbols(entry: Entry, exprs: Iterable[Expr], names: Mapping[str, Expr]) -> None:
-    known = [name for name, value in names.items() if value is symbol(name)]
-    if strange := [name for name in symbols(exprs) if name not in known]:
+    if strange := [name for name in symbols(exprs) if names.get(name) is not symbol(name)]:
+        known = [name for name, value in names.items() if value is symbol(name)]
         raise entry.error(unknown("symbol", strange[0], known))

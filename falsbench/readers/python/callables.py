@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import Condition, compare
+from falsbench.formulas.condition import Condition, compare, is_flag
 from falsbench.formulas.expression import Expr, call, const
 from falsbench.model.inputs import TIME
 from falsbench.readers.document.scope import Kind
@@ -57,9 +57,26 @@ class _Formula:
         raise InputError(f"{describe(self.function)} returned {repr(result)[:80]}, but must return a number")
 
 
+class _Arguments(Mapping[str, Expr]):
+    """What a function may ask for, by the name of its argument."""
+
+    def __init__(self, names: Mapping[str, Expr]) -> None:
+        self._names = names
+
+    def __getitem__(self, name: str) -> Expr:
+        rate = self._names.get(f"{name.removeprefix('der_')}'") if name.startswith("der_") else None
+        return self._names[name] if rate is None else rate
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"der_{name[:-1]}" if name[-1] == "'" else name for name in self._names if not is_flag(name))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
 def convert(function: Callable[..., Any], names: Mapping[str, Expr], kind: Kind) -> Expr | Condition:
     """A condition holds where the function is at least zero. An equation names `der(x)` as `der_x`."""
-    known = {f"der_{name[:-1]}" if name.endswith("'") else name: value for name, value in names.items()}
+    known = _Arguments(names)
     formula = _Formula(function, _arguments(function, known), kind == "condition")
     arguments = [known[name] for name in formula.names]
     trial = [argument.data if argument.op == "const" else 0.5 for argument in arguments]

@@ -6,20 +6,39 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from falsbench.errors import InputError, unknown
 from falsbench.model.model import Model
 from falsbench.readers.document.reader import model_from_document
 from falsbench.readers.entry import Entry
+from falsbench.readers.named_files import NamedFiles
 from falsbench.readers.python.callables import convert, describe
 from falsbench.readers.python.helpers import Helpers
 
 _MODULE = "_falsbench_model"
-_REBUILD = "rebuild"  # in a model's cache: builds it again with other parameters
+_REBUILD = "rebuild"  # in a model's cache: builds it again with overrides
+_named_files: ContextVar[NamedFiles | None] = ContextVar("named_files", default=None)
+
+
+class Overrides(NamedTuple):
+    parameters: Mapping[str, Any] = {}
+    inputs: Mapping[str, Any] = {}
+    horizon: float | None = None
+
+
+@contextmanager
+def naming(files: NamedFiles) -> Iterator[None]:
+    """Meanwhile `build_model` takes tables and networks from there, and not from the working folder."""
+    token = _named_files.set(files)
+    try:
+        yield
+    finally:
+        _named_files.reset(token)
 
 
 def build_model(**document: Any) -> Model:
@@ -28,7 +47,7 @@ def build_model(**document: Any) -> Model:
     A function may stand wherever a formula may. Its arguments are named after the variables, parameters and
     inputs that it needs. For a condition it returns a margin that is at least zero where the condition holds.
     """
-    return _build(document, None, {})
+    return _build(document, None, Overrides())
 
 
 def black_box_model(
@@ -63,14 +82,12 @@ def black_box_model(
     return replace(model_from_document(document, name, convert=convert), black_box=simulate)
 
 
-def import_model(
-    text: str, name: str | None, file: str, parameters: Mapping[str, Any], helpers: Helpers
-) -> Model:
+def import_model(text: str, name: str | None, file: str, overrides: Overrides, helpers: Helpers) -> Model:
     """Run a file's code and take the object called `name`: a model, or a function that returns one.
 
-    `parameters` go to that function if it names them, and otherwise to the model's own `parameters`.
+    Parameters go to that function if it names them, and otherwise to the model's own `parameters`.
     """
-    name, left = name or "model", dict(parameters)
+    name, left = name or "model", dict(overrides.parameters)
     with _running(file, helpers) as module:
         exec(compile(text, file, "exec", dont_inherit=True), vars(module))
     if name not in vars(module):
@@ -91,16 +108,22 @@ def import_model(
             raise InputError(
                 f"{file}: model.parameters: {unknown('parameter', key, [*taken, *model.parameters])}"
             )
-    if left:
-        model = model.cache[_REBUILD](file, left)
+    if _REBUILD in model.cache and any(overrides := overrides._replace(parameters=left)):
+        model = model.cache[_REBUILD](file, overrides)
+    elif overrides.inputs:
+        raise InputError(f"{file}: model.inputs: only a model of build_model lets its inputs be changed")
+    elif overrides.horizon:
+        model = replace(model, horizon=overrides.horizon)
     is_unnamed = model.name in ("model", "black_box")
     return replace(model, name=os.path.splitext(os.path.basename(file))[0]) if is_unnamed else model
 
 
-def _build(document: Mapping[str, Any], file: str | None, parameters: Mapping[str, Any]) -> Model:
+def _build(document: Mapping[str, Any], file: str | None, overrides: Overrides) -> Model:
     name = document.get("name")
     file = file or (name if isinstance(name, str) else "build_model")
-    model = model_from_document(document, file=file, parameters=parameters, convert=convert)
+    model = model_from_document(
+        document, file=file, convert=convert, files=_named_files.get(), **overrides._asdict()
+    )
     model.cache[_REBUILD] = partial(_build, document)
     return model
 

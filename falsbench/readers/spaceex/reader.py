@@ -39,8 +39,9 @@ def read_spaceex(
     init: str | None = None,
     unsafe: str | None = None,
     inputs: Mapping[str, Any] | None = None,
+    horizon: float | None = None,
 ) -> Model:
-    """`xml_name` and `cfg_name` are for messages. The last four arguments are the user's overrides."""
+    """`xml_name` and `cfg_name` are for messages. The last five arguments are the user's overrides."""
     notes: list[str] = []
     _check_size(xml, xml_name)
     _check_size(cfg or "", cfg_name)
@@ -69,7 +70,7 @@ def read_spaceex(
         start = keep_locations(start, initially, automata, free, notes)
     in_sets = [each for located in (start, forbidden) if located for each in names_in(located.condition)]
     composites = compose(automata, start, free, xml_name, notes)
-    horizon = read_horizon(settings.get("time-horizon"))
+    horizon = horizon or read_horizon(settings.get("time-horizon"))
     timed_inputs = partial(make_inputs, timings=inputs or {}, horizon=horizon)
     translation = Translation(composites, system.unvalued, free, system.constants, in_sets, timed_inputs)
     if not translation.variables:

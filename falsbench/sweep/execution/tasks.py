@@ -21,7 +21,7 @@ from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.components import build
 from falsbench.sweep.execution.search import Search
 
-_MODEL_OVERRIDES = ("parameters", "inputs", "init", "unsafe", "integrator")
+_MODEL_OVERRIDES = ("parameters", "inputs", "horizon", "init", "unsafe", "integrator")
 
 
 def prepare(config: Mapping[str, Any]) -> Case:

@@ -1,19 +1,17 @@
 """Variables that nothing drives: outputs, which an invariant defines, and inputs, which it bounds."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
-from numbers import Real
+from dataclasses import replace
 from typing import Any
 
-from falsbench import limits
-from falsbench.errors import InputError, unknown
 from falsbench.formulas.condition import Atom, Condition, all_of
 from falsbench.formulas.expression import Expr, substitute, symbols
 from falsbench.formulas.intervals import Box, Interval, enclose, hull, is_empty
 from falsbench.model.inputs import Input
 from falsbench.model.strictness import MARGIN
+from falsbench.readers.document.inputs import INPUT_KEYS, read_input
+from falsbench.readers.entry import Entry
 from falsbench.readers.spaceex.algebra import conjuncts, is_bounded, isolate, limits_on, replaced
-from falsbench.readers.spaceex.files.places import at
 
 
 def eliminate(invariant: Condition, free: Collection[str]) -> tuple[dict[str, Expr], Condition]:
@@ -74,27 +72,12 @@ def _covers(limit: Atom, name: str, interval: Interval) -> bool:
 
 
 def make_inputs(ranges: Box, timings: Mapping[str, Any], horizon: float | None) -> dict[str, Input]:
-    """Each input has one piece, unless `timings` gives it `pieces` and perhaps `every`."""
+    """Each input has one piece, unless `timings` gives it the keys of a model file's input."""
     inputs = {name: Input(interval) for name, interval in ranges.items()}
-    for name, timing in timings.items():
-        with at(f"inputs.{name}"):
-            if name not in ranges:
-                raise InputError(unknown("input", str(name), ranges))
-            inputs[name] = Input(ranges[name], *_timing(timing, horizon))
+    for name, entry in Entry(timings, "config", "model.inputs").mapping(ranges, "input").items():
+        low, high = ranges[name]
+        fields = {"range": replace(entry, value=[low, high]), **entry.fields([], INPUT_KEYS)}
+        signal = inputs[name] = read_input(entry, fields, {}, horizon)
+        if signal.range[0] < low or signal.range[1] > high:
+            raise fields["range"].error(f"the invariants allow only [{low:g}, {high:g}]")
     return inputs
-
-
-def _timing(timing: Any, horizon: float | None) -> tuple[int, float]:
-    if not isinstance(timing, Mapping):
-        raise InputError("expected `pieces`, and `every` if they do not divide the horizon")
-    if extra := [key for key in timing if key not in ("pieces", "every")]:
-        raise InputError(unknown("key", str(extra[0]), ("pieces", "every")))
-    pieces = timing.get("pieces", 1)
-    if pieces not in range(1, limits.MAX_PIECES + 1):
-        raise InputError(f"pieces: expected a whole number from 1 to {limits.MAX_PIECES}, not {pieces!r}")
-    if pieces == 1:
-        return 1, math.inf
-    every = timing.get("every", horizon and horizon / pieces)
-    if not isinstance(every, Real) or not 0 < float(every) < math.inf:
-        raise InputError("every: expected the length of a piece, a positive number")
-    return int(pieces), float(every)

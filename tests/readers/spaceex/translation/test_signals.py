@@ -66,7 +66,7 @@ def test_the_user_asks_for_more_pieces(pushed, wish, x):
 
 @pytest.mark.parametrize("inputs", [{"v": {}}, {"u": 3}, {"u": {"pieces": 0}}, {"u": {"peices": 2}}])
 def test_bad_wishes_for_inputs(pushed, inputs):
-    with pytest.raises(InputError, match=r"^inputs\.[uv]: "):
+    with pytest.raises(InputError, match=r"model\.inputs[.:]"):
         pushed(inputs=inputs)
 
 

@@ -1,0 +1,213 @@
+"""How a model's variables change: the keys `flow`, `modes`, `components` and `periodic`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from falsbench.formulas.condition import TRUE
+from falsbench.formulas.expression import ONE, ZERO, Expr, symbols
+from falsbench.formulas.intervals import enclose
+from falsbench.limits import MAX_BLOCKS, MAX_COMPONENTS, MAX_MODES, check_count
+from falsbench.model.automaton import Automaton, Component, Mode, Periodic, Transition
+from falsbench.model.inputs import TIME
+from falsbench.readers.document.regions import read_bounds
+from falsbench.readers.document.scope import Scope
+from falsbench.readers.entry import Entry
+
+ONLY_MODE = "main"  # of a model that states none
+_MODE_KEYS = ("flow", "equations", "invariant", "transitions", "bounds")
+
+
+class Dynamics(NamedTuple):
+    """As the fields of an automaton."""
+
+    flow: dict[str, Expr]
+    modes: dict[str, Mode]
+    components: tuple[Component, ...]
+    periodic: tuple[Periodic, ...]
+
+
+class _Chart(NamedTuple):
+    """The modes of the model itself or of one component, before their formulas are read."""
+
+    place: Entry
+    modes: dict[str, Entry]
+    start: str | None = None
+    every: float | None = None
+
+
+class DynamicsReader:
+    """It declares the modes at once, since a definition may test them, and reads formulas when asked to."""
+
+    def __init__(self, top: Mapping[str, Entry], scope: Scope, grid: Mapping[str, Mode] | None) -> None:
+        self._top, self._scope, self._grid = top, scope, grid
+        self._charts: dict[str, _Chart] = {}  # by component; the model's own has no name
+        self._mode_count = 0
+        self._rated_in: dict[str, Entry] = {}  # for each variable, the one place that gives it rates
+        self._assigned: set[str] = set()
+        components = (
+            top["components"].mapping(most=(MAX_COMPONENTS, "components")) if "components" in top else {}
+        )
+        if grid is not None:
+            scope.declare_modes("", grid, top["navigation"])
+        elif "modes" in top:
+            self._declare("", _Chart(top["modes"], self._mode_entries(top["modes"], "a model")))
+        elif not components:
+            scope.declare_modes("", [ONLY_MODE], top["variables"])
+        for name, entry in components.items():
+            self._declare(name, self._component(name, entry))
+
+    def _declare(self, name: str, chart: _Chart) -> None:
+        self._charts[name] = chart
+        self._scope.declare_modes(name, chart.modes, chart.place)
+
+    def _mode_entries(self, entry: Entry, owner: str) -> dict[str, Entry]:
+        self._mode_count += len(entry.value) if entry.is_mapping else 0
+        with entry.blamed():
+            check_count(self._mode_count, MAX_MODES, "modes")
+        if not (entries := entry.mapping()):
+            raise entry.error(f"{owner} needs at least one mode")
+        return entries
+
+    def _component(self, name: str, entry: Entry) -> _Chart:
+        fields = entry.fields(["modes"], ["start", "every"])
+        modes = self._mode_entries(fields["modes"], "a component")
+        for own, place in [(name, entry), *modes.items()]:
+            if "." in own:
+                raise place.error(f"{own!r} cannot hold a dot, since dots join the modes of components")
+        start = fields["start"].choice("mode", modes) if "start" in fields else next(iter(modes))
+        every = fields["every"].positive(self._scope.names) if "every" in fields else None
+        return _Chart(entry, modes, start, every)
+
+    def read(self) -> Dynamics:
+        top, scope = self._top, self._scope
+        if self._grid is not None:
+            self._rated_in = dict.fromkeys(scope.variables, top["navigation"])
+        flow = self._flow(top["flow"], top["flow"]) if "flow" in top else {}
+        modes = {
+            name: {mode: self._mode(mode, chart) for mode in chart.modes}
+            for name, chart in self._charts.items()
+        }
+        blocks = top["periodic"].one_or_more() if "periodic" in top else []
+        if blocks:
+            with top["periodic"].blamed():
+                check_count(len(blocks), MAX_BLOCKS, "periodic blocks")
+        periodic = tuple(map(self._periodic, blocks))
+        self._refuse_missing_rates(modes)
+        components = tuple(
+            Component(name, tuple(modes[name].values()), chart.start, chart.every)
+            for name, chart in self._charts.items()
+            if name
+        )
+        own = self._grid or modes.get("") or ({} if components else {ONLY_MODE: Mode(ONLY_MODE, {})})
+        return Dynamics(flow, dict(own), components, periodic)
+
+    def _mode(self, name: str, chart: _Chart) -> Mode:
+        entry, scope = chart.modes[name], self._scope
+        fields = {} if entry.value is None else entry.fields([], _MODE_KEYS)
+        if "flow" in fields and "equations" in fields:
+            raise entry.error("give either 'flow' or 'equations'")
+        flow = self._flow(fields["flow"], chart.place) if "flow" in fields else {}
+        if "equations" in fields:
+            flow = self._solved_flow(fields["equations"], chart.place)
+        if len(flow) == len(scope.variables):
+            flow = {name: flow.get(name, ZERO) for name in scope.state}
+        transitions = fields["transitions"].one_or_more() if "transitions" in fields else []
+        return Mode(
+            name,
+            flow=flow,
+            invariant=scope.condition(fields["invariant"]) if "invariant" in fields else TRUE,
+            transitions=tuple(self._transition(transition, chart.modes) for transition in transitions),
+            bounds=read_bounds(fields, scope),
+        )
+
+    def _flow(self, entry: Entry, owner: Entry) -> dict[str, Expr]:
+        rates = self._scope.by_variable(entry)
+        for name, rate in rates.items():
+            self._claim(name, rate, owner)
+        return {name: self._scope.expression(rate) for name, rate in rates.items()}
+
+    def _solved_flow(self, entry: Entry, owner: Entry) -> dict[str, Expr]:
+        """For the variables whose rates the equations hold."""
+        from falsbench.formulas.implicit import solve_for_rates
+
+        variables = self._scope.variables
+        equations = [self._scope.equation(equation) for equation in entry.one_or_more()]
+        mentioned = set(symbols(equations))
+        rated = [name for name in variables if f"{name}'" in mentioned or len(equations) == len(variables)]
+        for name in rated:
+            self._claim(name, entry, owner)
+        with entry.blamed():
+            return solve_for_rates(equations, rated) if equations else {}
+
+    def _claim(self, variable: str, place: Entry, owner: Entry) -> None:
+        if (first := self._rated_in.setdefault(variable, owner)) is not owner:
+            line = f" (line {first.line})" if first.line else ""
+            raise place.error(
+                f"{variable} already gets its rate from {first.key!r}{line}; it can have only one such place"
+            )
+
+    def _transition(self, entry: Entry, modes: Collection[str]) -> Transition:
+        fields = entry.fields(["guard", "to"], ["reset"])
+        return Transition(
+            self._scope.condition(fields["guard"]),
+            fields["to"].choice("mode", modes),
+            dict(self._assignments([fields["reset"]])) if "reset" in fields else {},
+        )
+
+    def _periodic(self, entry: Entry) -> Periodic:
+        fields, names = entry.fields(["every", "do"], ["offset"]), self._scope.names
+        if (offset := fields["offset"].number(names) if "offset" in fields else 0.0) < 0:
+            raise fields["offset"].error(f"cannot be negative, but is {offset:g}")
+        if not (assignments := tuple(self._assignments(fields["do"].one_or_more()))):
+            raise fields["do"].error("assigns nothing")
+        return Periodic(fields["every"].positive(names), offset, assignments)
+
+    def _assignments(self, entries: Iterable[Entry]) -> Iterator[tuple[str, Expr]]:
+        for entry in entries:
+            for name, value in self._scope.by_variable(entry).items():
+                self._assigned.add(name)
+                yield name, self._scope.expression(value)
+
+    def _refuse_missing_rates(self, modes: Mapping[str, Mapping[str, Mode]]) -> None:
+        """A variable that nothing changes is more often an oversight than a constant."""
+        owners = {id(chart.place): name for name, chart in self._charts.items()}
+        is_plain = list(self._charts) == [""] and "flow" not in self._top
+        for variable in self._scope.variables:
+            if variable in self._assigned:
+                continue
+            if variable not in self._rated_in and not is_plain:
+                raise self._top.get("flow", self._top["variables"]).error(
+                    f"the variable {variable!r} has no rate, and nothing assigns it;"
+                    f" write '{variable}: 0' under 'flow' if it is constant"
+                )
+            owner = "" if is_plain else owners.get(id(self._rated_in[variable]))
+            for mode in modes[owner].values() if owner is not None else ():
+                if variable not in mode.flow:
+                    raise _missing(variable, self._charts[owner or ""].modes[mode.name])
+
+
+def _missing(variable: str, mode: Entry) -> Exception:
+    fields = {} if mode.value is None else mode.fields([], _MODE_KEYS)
+    if "equations" in fields:
+        rate = f"der({variable})"
+        return fields["equations"].error(
+            f"no equation has {rate}, so the system is singular; write {rate} == 0 for a constant"
+        )
+    advice = f"write '{variable}: 0'{'' if 'flow' in fields else ' under flow'} if it is constant"
+    return fields.get("flow", mode).error(f"the variable {variable!r} is missing; {advice}")
+
+
+def keeps_time(model: Automaton) -> bool:
+    """Whether `t` is the time since the start, as it is when the model does not declare it."""
+    if TIME not in model.variables:
+        return True
+    modes = [mode for part in model.parts for mode in part.modes]
+    rates = [[model.flow.get(TIME)], *([mode.flow.get(TIME) for mode in part.modes] for part in model.parts)]
+    return (
+        any(set(own) == {ONE} for own in rates)
+        and not any(TIME in transition.reset for mode in modes for transition in mode.transitions)
+        and not any(name == TIME for block in model.periodic for name, _ in block.assignments)
+        and all((enclose(region.condition) or {}).get(TIME) == (0, 0) for region in model.init)
+    )

@@ -1,0 +1,106 @@
+"""The key `tables`: lookup tables in one or two arguments."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from falsbench.errors import InputError
+from falsbench.formulas.functions import Table
+from falsbench.formulas.numeric import Array
+from falsbench.limits import MAX_TABLE_VALUES, check_count
+from falsbench.readers.entry import Entry, Names
+from falsbench.readers.named_files import NamedFiles
+from falsbench.readers.sheet import Row, Sheet
+
+Blame = Callable[[int, str], InputError]  # the error for a cause at one position of a list
+
+
+def read_table(entry: Entry, names: Names, files: NamedFiles) -> Table:
+    fields = entry.fields([], ["at", "values", "file", "outside"])
+    outside = fields["outside"].choice("value", ["extend", "hold"]) if "outside" in fields else "extend"
+    if "file" not in fields:
+        fields = entry.fields(["at", "values"], ["file", "outside"])
+        at, values = _listed(fields["at"], fields["values"], names)
+    elif "at" in fields or "values" in fields:
+        raise entry.error("give either 'file', or 'at' and 'values'")
+    else:
+        name = fields["file"].file_name()
+        with fields["file"].blamed():
+            at, values = _saved(Sheet(files.read(name), name))
+    with entry.blamed():
+        check_count(values.size, MAX_TABLE_VALUES, "values in a table")
+    table = Table(tuple(at), values, hold=outside == "hold")
+    if not _has_finite_slopes(table):
+        raise entry.error("between two of its points, the table is too steep or too wide to compute")
+    return table
+
+
+def _listed(at: Entry, values: Entry, names: Names) -> tuple[list[Array], Array]:
+    axes = at.items() if at.is_list and len(at.value) and at.item(0).is_list else [at]
+    if len(axes) > 2:
+        raise at.error(f"a table has one or two arguments, but here are breakpoints for {len(axes)}")
+    points = [_breakpoints(axis, names) for axis in axes]
+    if len(points) == 1:
+        return points, values.array(names, len(points[0]), "one for each breakpoint")
+    rows, (height, width) = values.items(), map(len, points)
+    if len(rows) != height:
+        turned = "; are rows and columns swapped?" if len(rows) == width else ""
+        raise values.error(
+            f"expected {height} rows, one for each breakpoint of the first list, found {len(rows)}{turned}"
+        )
+    return points, np.array([row.array(names, width, "one for each of the second list") for row in rows])
+
+
+def _saved(sheet: Sheet) -> tuple[list[Array], Array]:
+    """Two columns, or two rows, of breakpoints and values. Or a grid with breakpoints along two edges."""
+    top, *rest = rows = sheet.rows
+    width, is_labelled = len(top.cells), not sheet.is_number(top.cells[0])
+    sheet.check_width(rest, width, f"as in line {top.line}")
+
+    def across(row: Row, start: int) -> Array:
+        return np.array([sheet.number(row, position) for position in range(start, width)])
+
+    def down(rows: list[Row]) -> Array:
+        return _rising(sheet.column(rows, 0), lambda k, cause: sheet.error(rows[k], cause))
+
+    def along_top(start: int) -> Array:
+        return _rising(across(top, start), lambda _, cause: sheet.error(top, cause))
+
+    is_headed = any(len(row.cells) == width for row in sheet.above)
+    if width == 2:
+        return [down(rows)], sheet.column(rows, 1)
+    if len(rows) == 2 and (is_labelled or not is_headed) and sheet.is_number(rest[0].cells[0]) != is_labelled:
+        return [along_top(is_labelled)], across(rest[0], is_labelled)
+    if not is_labelled or not rest:
+        raise sheet.error(
+            top,
+            "expected two columns, of breakpoints and values, or else a grid whose first cell is empty"
+            " or a label, with breakpoints to the right of it and below it",
+        )
+    values = np.column_stack([sheet.column(rest, position) for position in range(1, width)])
+    return [down(rest), along_top(1)], values
+
+
+def _breakpoints(entry: Entry, names: Names) -> Array:
+    return _rising(entry.array(names), lambda k, cause: (entry.item(k) if k else entry).error(cause))
+
+
+def _rising(points: Array, blame: Blame) -> Array:
+    if len(points) < 2:
+        raise blame(0, "a table needs at least two breakpoints for each argument")
+    if len(falls := np.flatnonzero(points[1:] <= points[:-1])):
+        before, after = points[falls[0] : falls[0] + 2]
+        if before == after:
+            raise blame(falls[0] + 1, f"the breakpoint {after:.12g} is repeated; for a jump, use if(...)")
+        raise blame(falls[0] + 1, f"breakpoints must rise, but {after:.12g} follows {before:.12g}")
+    return points
+
+
+def _has_finite_slopes(table: Table) -> bool:
+    slopes: Sequence[Array] = [table.values]
+    with np.errstate(all="ignore"):
+        widths = [np.diff(points) for points in table.at]
+        for width in widths:  # each pass turns the arrays, so that the next argument comes first
+            slopes = [each.T for each in slopes]
+            slopes = [*slopes, *(np.diff(each) / width for each in slopes)]
+    return all(np.isfinite(each).all() for each in (*widths, *slopes))
