@@ -27,7 +27,7 @@ WITNESSES = {
 
 
 def test_every_model_has_a_witness_or_is_a_control():
-    assert set(builtin_models()) == {*WITNESSES, "nav16_tight", "laub_loomis"}
+    assert set(builtin_models()) == {*WITNESSES, "nav16_tight", "laub_loomis", "at", "cc", "nn", "sc"}
 
 
 @pytest.mark.parametrize("name", WITNESSES)

@@ -34,5 +34,6 @@ def test_the_stated_limits_and_tolerance_are_the_real_ones():
 @pytest.mark.parametrize("name", builtin_models())
 def test_each_built_in_model_has_its_row(name):
     model = load_model(name)
-    row = f"| `{name}` | {len(model.variables)} | {len(model.modes)} | {model.horizon:g} |"
+    modes = " x ".join(str(len(part.modes)) for part in model.parts)
+    row = f"| `{name}` | {len(model.variables)} | {modes} | {model.horizon:g} |"
     assert row in (DOCS / "benchmarks.md").read_text(encoding="utf-8")

@@ -1,0 +1,9 @@
+# A steam condenser under a recurrent network (ARCH-COMP's SC).
+name: sc
+path: null  # only for model=file and model=python
+parameters: {}
+inputs: {}
+horizon: null
+init: null
+unsafe: null
+integrator: null
