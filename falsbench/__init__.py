@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from falsbench.errors import InputError
 
 if TYPE_CHECKING:
+    from falsbench.model.inputs import Signal
     from falsbench.model.system import State
     from falsbench.readers.loading import load_model
     from falsbench.readers.python.models import black_box_model, build_model
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "Signal",
     "State",
     "black_box_model",
     "build_model",
@@ -29,6 +31,7 @@ __all__ = [
 
 # Each is imported on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
+    "Signal": "model.inputs",
     "State": "model.system",
     "black_box_model": "readers.python.models",
     "build_model": "readers.python.models",

@@ -5,9 +5,25 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from falsbench.formulas.expression import KINKS, ONE, ZERO, Expr, add, apply, call, const, dense, gate, walk
+import numpy as np
+
+from falsbench.formulas.expression import (
+    KINKS,
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    apply,
+    call,
+    const,
+    dense,
+    gate,
+    pick,
+    walk,
+)
 
 DIFFERENCE_STEP = 1e-6
+NO_END = 1e150  # of the outermost cells of a table: far off, and yet safe to square
 _SHORT_SUM = 8  # terms
 
 
@@ -56,6 +72,17 @@ def shared(expr: Expr) -> Expr:
 def rate_of(expr: Expr, flow: Mapping[str, Expr]) -> Expr:
     """The derivative along a flow. What the flow does not name is constant."""
     return simplified(add(slope * flow[name] for name, slope in gradient(expr).items() if name in flow))
+
+
+def borders_of(kink: Expr) -> list[Expr]:
+    """Its argument; or for a `floor` or a `cell`, how far that is above the lower end and below the upper."""
+    (argument,) = kink.args
+    if kink.op == "floor":
+        return [argument - kink, kink + 1 - argument]
+    if kink.op == "cell":
+        ends = np.concatenate([[-NO_END], np.frombuffer(kink.data), [NO_END]])
+        return [argument - pick(kink, ends[:-1].tobytes()), pick(kink, ends[1:].tobytes()) - argument]
+    return [argument]
 
 
 def partial(node: Expr, position: int = 0) -> Expr:

@@ -36,7 +36,8 @@ def choose(condition: Condition, then: Expr, otherwise: Expr) -> Expr:
 
 def _atan2(y: Expr, x: Expr) -> Expr:
     """By half the angle from the nearer half of the x axis, which has no pole."""
-    angle = 2 * apply("atan", gate(y, (apply("sqrt", x**2 + y**2) + apply("abs", x)) ** -1))
+    square = x**2 + y**2
+    angle = gate(switch(square, 0.0), 2 * apply("atan", y / (apply("sqrt", square) + apply("abs", x))))
     return choose(compare(x, ">=", 0.0), angle, math.pi * (2 * switch(y, 1.0) - 1) - angle)
 
 

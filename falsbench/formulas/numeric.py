@@ -22,7 +22,8 @@ class Function:
     """
 
     def __init__(self, exprs: Iterable[Expr], names: Sequence[str], units: Array | None = None) -> None:
-        self.exprs, self.names, self._units = tuple(exprs), names, units
+        self.exprs, self.names = tuple(exprs), names
+        self.units = np.ones(len(names)) if units is None else units
         self._column = {name: column for column, name in enumerate(names)}
         self.matrix = np.zeros((len(self.exprs), len(names)))
         self.offset = np.array([linear(expr).offset for expr in self.exprs])
@@ -39,7 +40,7 @@ class Function:
         self.is_affine, self._is_wide = not curved, any(node.op == "dense" for node in slots)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Function, (self.exprs, self.names, self._units)
+        return Function, (self.exprs, self.names, self.units)
 
     def __call__(self, x: Array) -> Array:
         result = x @ self.matrix.T + self.offset
@@ -70,7 +71,7 @@ class Function:
         return (
             [row for row, _, _ in entries],
             [self._column[name] for _, name, _ in entries],
-            Function([derivative for _, _, derivative in entries], self.names, self._units),
+            Function([derivative for _, _, derivative in entries], self.names, self.units),
         )
 
     def _by_chain_rule(self, x: Array) -> Array:
@@ -93,7 +94,7 @@ class Function:
     def _partials(self) -> tuple[list[Expr], "Function"]:
         nodes = list(walk(self.exprs))
         partials = [partial(node, k) for node in nodes if node.op != "dense" for k in range(len(node.args))]
-        return nodes, Function(partials, self.names, self._units)
+        return nodes, Function(partials, self.names, self.units)
 
     def _operation(self, node: Expr) -> Callable[..., Any]:
         match node.op:
@@ -150,9 +151,7 @@ class Function:
         return evaluate
 
     def _unit(self, term: Expr) -> float:
-        if term.op != "symbol":
-            return 0.0
-        return 1.0 if self._units is None else float(self._units[self._column[term.data]])
+        return float(self.units[self._column[term.data]]) if term.op == "symbol" else 0.0
 
 
 def _operands(node: Expr) -> Sequence[Expr]:

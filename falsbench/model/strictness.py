@@ -10,10 +10,11 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from falsbench.formulas.calculus import gradient, linear
+from falsbench.formulas.calculus import linear, rate_of
 from falsbench.formulas.condition import And, Atom, Condition, all_of, any_of, atoms, compare, negate, rewrite
 from falsbench.formulas.expression import Expr, add, const, substitute, walk
 from falsbench.model.automaton import Mode, Transition
+from falsbench.model.core import Core
 from falsbench.model.system import System
 
 MARGIN = 1e-9  # relative to the size of what is compared: about 30 times the tolerance of a border
@@ -24,10 +25,6 @@ class StrictMode(Mode):
     """A mode whose strict comparisons a witness must meet to the letter."""
 
     urgent: frozenset[int] = frozenset()  # the positions of the transitions that may not wait for a margin
-
-
-def rate_of(expr: Expr, flow: Mapping[str, Expr]) -> Expr:
-    return add(slope * flow[name] for name, slope in gradient(expr).items() if name in flow)
 
 
 def moves(expr: Expr, flow: Mapping[str, Expr]) -> bool:
@@ -41,12 +38,16 @@ def with_margins(system: System) -> list[System]:
     While a transition waits for its margin, those listed after it wait too in the first, and overtake it in
     the second.
     """
-    if not any(isinstance(mode, StrictMode) and _has_strict_borders(mode) for mode in system.modes):
+    if not any(isinstance(mode, StrictMode) for mode in system.automaton.modes.values()):
         return []
-    margins = _Margins(system)
-    versions = (tuple(margins.mode(mode, in_order) for mode in system.modes) for in_order in (True, False))
-    patient, hasty = versions
-    return [replace(system, modes=modes) for modes in ([patient] if patient == hasty else [patient, hasty])]
+    core = system.core(system.degrees)
+    modes = core.parts[0].modes
+    if not any(map(_has_strict_borders, modes)):
+        return []
+    margins = _Margins(core)
+    patient, hasty = ({m.name: margins.mode(m, in_order) for m in modes} for in_order in (True, False))
+    versions = [patient] if patient == hasty else [patient, hasty]
+    return [System(replace(system.automaton, modes=version)) for version in versions]
 
 
 def _has_strict_borders(mode: Mode) -> bool:
@@ -77,10 +78,10 @@ def _about_to_hold(guard: Condition, mode: Mode) -> Condition:
 
 
 class _Margins:
-    def __init__(self, system: System) -> None:
-        self._units = dict(zip(system.coordinates, map(const, system.units.tolist()), strict=True))
-        self._modes = {mode.name: mode for mode in system.modes}
-        self._invariants = {mode.name: self._narrowed(mode.invariant, mode) for mode in system.modes}
+    def __init__(self, core: Core) -> None:
+        self._units = dict(zip(core.names, map(const, core.units.tolist()), strict=True))
+        self._modes = {mode.name: mode for mode in core.parts[0].modes}
+        self._invariants = {mode.name: self._narrowed(mode.invariant, mode) for mode in self._modes.values()}
 
     def mode(self, mode: Mode, in_order: bool) -> Mode:
         transitions: list[Transition] = []

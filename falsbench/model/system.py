@@ -11,6 +11,7 @@ import numpy as np
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.condition import Condition, all_of, any_of, rewrite
 from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, symbol
+from falsbench.formulas.intervals import enclose
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.automaton import Automaton, Mode
 from falsbench.model.borders import Borders, units_of
@@ -128,6 +129,25 @@ class System:
         """A start from the user's terms."""
         x = self._vectors.read(values, inputs)
         return State(self.mode_of(mode, x), x)
+
+    def only_start(self) -> tuple[list[float], ModeName | None]:
+        """The values and the mode of Init, where that is one point."""
+        if len(self.automaton.init) != 1:
+            raise InputError(
+                f"state: Init has {len(self.automaton.init)} regions, not one point; give a state"
+            )
+        (region,) = self.automaton.init
+        box = {**(enclose(region.condition) or {}), **region.box}
+        if free := [name for name in self.variables if name not in box or box[name][0] != box[name][1]]:
+            raise InputError(
+                f"state: Init is not one point, as it leaves {', '.join(free)} open; give a state"
+            )
+        values = [box[name][0] for name in self.variables]
+        if region.mode is None:
+            return values, None
+        return values, self.numbering.name(
+            self._start_of_components({}) + self.numbering.positions[0][region.mode]
+        )
 
     def describe(self, state: State) -> dict[str, Any]:
         """A state in the user's terms: `mode`, `state`, and `inputs` if the model has any."""

@@ -71,7 +71,10 @@ class Vectors:
             raise InputError(unknown("input", extra[0], self._inputs))
         for name, signal in self._inputs.items():
             low, high = signal.range
-            values = np.atleast_1d(np.array(given.get(name, (low + high) / 2), dtype=float))
+            try:
+                values = np.array(given.get(name, (low + high) / 2), dtype=float, ndmin=1)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"input {name}: not a list of numbers ({error})") from None
             if values.shape not in ((1,), (signal.count,)) or not np.all((low <= values) & (values <= high)):
                 raise InputError(f"input {name}: expected 1 or {signal.count} values in [{low:g}, {high:g}]")
             yield np.broadcast_to(values, signal.count)

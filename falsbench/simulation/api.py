@@ -1,19 +1,29 @@
 """Simulation in the user's terms: modes by name, arrays in the order of the model's variables."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from falsbench.errors import InputError
+from falsbench.errors import InputError, unknown
 from falsbench.formulas.numeric import Array
+from falsbench.model.inputs import Signal
 from falsbench.model.model import Model
-from falsbench.model.system import State, System
+from falsbench.model.shapes import SAME_INSTANT
+from falsbench.model.system import ModeName, State, System
 from falsbench.model.vectors import Inputs, Values
+from falsbench.simulation.integrator import Integrator, Wishes
+from falsbench.simulation.signals import signal_table
 from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.trajectory import Ends, Status, Trace, Trajectory
+from falsbench.simulation.trajectory import Ends, Simulator, Status, Trace, Trajectory
+
+if TYPE_CHECKING:
+    import pandas
+
+# What `signal_table` takes: the simulator, the start, the duration, the inputs given as signals, the times.
+_Request = tuple[Simulator, State, float, Mapping[str, Signal], Array | None]
 
 
 class NamedJump(NamedTuple):
@@ -25,10 +35,11 @@ class NamedJump(NamedTuple):
 class Simulation:
     """How a simulation ended. Times are negative if it ran backward."""
 
-    __slots__ = ("_direction", "_system", "_trajectory")
+    __slots__ = ("_direction", "_request", "_signals", "_system", "_trajectory")
 
-    def __init__(self, system: System, trajectory: Trajectory, direction: float) -> None:
+    def __init__(self, system: System, trajectory: Trajectory, direction: float, request: _Request) -> None:
         self._system, self._trajectory, self._direction = system, trajectory, direction
+        self._request = request
 
     def __repr__(self) -> str:
         return f"<Simulation {self.status} at time {self.time:g} in {self.mode}: {self.state}>"
@@ -43,7 +54,7 @@ class Simulation:
 
     @property
     def mode(self) -> str:
-        return self._system.modes[self._trajectory.end.mode].name
+        return self._system.numbering.name(self._trajectory.end.mode)
 
     @property
     def state(self) -> Array:
@@ -57,9 +68,9 @@ class Simulation:
 
     @property
     def jumps(self) -> list[NamedJump]:
-        modes = self._system.modes
+        name = self._system.numbering.name
         return [
-            NamedJump(self._direction * time, modes[source].name, modes[target].name)
+            NamedJump(self._direction * time, name(source), name(target))
             for time, source, target in self._trajectory.jumps
         ]
 
@@ -68,23 +79,62 @@ class Simulation:
         """Samples along the way, if they were asked for. Its first columns are the model's variables."""
         return self._trajectory.trace
 
+    @property
+    def signals(self) -> "pandas.DataFrame":
+        """`t`, the variables, the definitions and the inputs: at `times`, or else at every step."""
+        if not hasattr(self, "_signals"):
+            self._signals = signal_table(*self._request)
+        return self._signals
+
 
 def simulate(
     model: Model,
-    state: Values,
+    state: Values | None,
     time: float,
-    mode: str | None = None,
-    inputs: Inputs | None = None,
+    mode: ModeName | None = None,
+    inputs: Mapping[str, float | Sequence[float] | Signal] | None = None,
     sensitivity: bool = False,
     trace: bool = False,
+    times: ArrayLike | None = None,
 ) -> Simulation:
-    """One trajectory, backward if `time` is negative. It does not stop at Unsafe."""
-    simulator = simulator_for(model)
-    direction = _direction(time, simulator.reversible)
-    start = model.system.state(state, mode, inputs)
-    return Simulation(
-        model.system, simulator.run(start, float(time), sensitivity=sensitivity, trace=trace), direction
-    )
+    """One trajectory, backward if `time` is negative. It does not stop at Unsafe.
+
+    A `state` of None is Init, where that is one point. `times` are those of the result's `signals`.
+    """
+    system, simulator = model.system, simulator_for(model)
+    direction, duration = _direction(time, simulator.reversible), float(time)
+    values, signals = _apart(system, inputs) if inputs else (None, {})
+    if state is None:
+        state, own_mode = system.only_start()
+        mode = own_mode if mode is None else mode
+    start = system.state(state, mode, values)
+    if signals and isinstance(simulator, Integrator):
+        _, trajectory = simulator.follow(start, duration, signals, Wishes(sensitivity, trace))
+    else:
+        trajectory = simulator.run(start, duration, sensitivity=sensitivity, trace=trace)
+    request = simulator, start, duration, signals, None if times is None else _times(times, duration)
+    return Simulation(system, trajectory, direction, request)
+
+
+def _apart(system: System, inputs: Mapping[str, Any]) -> tuple[Inputs, dict[str, Signal]]:
+    """The inputs that are given by the values of their pieces, and those given as signals."""
+    signals = {name: each for name, each in inputs.items() if isinstance(each, Signal)}
+    if extra := [name for name in signals if name not in system.inputs]:
+        raise InputError(unknown("input", extra[0], system.inputs))
+    return {name: each for name, each in inputs.items() if name not in signals}, signals
+
+
+def _times(given: ArrayLike, duration: float) -> Array:
+    try:
+        times = np.array(given, float, ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"times: not a list of numbers ({error})") from None
+    low, high = sorted([0.0, duration * (1 + SAME_INSTANT)])
+    if times.ndim != 1:
+        raise InputError("times: expected a flat list of numbers")
+    if len(outside := times[~((low <= times) & (times <= high))]):
+        raise InputError(f"times: {outside[0]:g} is not between 0 and the simulation's end at {duration:g}")
+    return times
 
 
 class Simulations(NamedTuple):
@@ -100,29 +150,29 @@ def simulate_many(
     model: Model,
     states: Sequence[Sequence[float]] | Array,
     time: float,
-    mode: str | Sequence[str] | None = None,
+    mode: ModeName | Sequence[ModeName] | None = None,
     inputs: Inputs | None = None,
 ) -> Simulations:
     """The end of `simulate` for each row of `states`, at less cost. `mode` is one for all, or one each."""
     system, simulator = model.system, simulator_for(model)
     direction = _direction(time, simulator.reversible)
     modes, starts = _starts(system, states, mode, inputs)
-    if hasattr(simulator, "run_many"):
+    if hasattr(simulator, "run_many") and system.is_plain and not system.inputs:
         ends = simulator.run_many(modes, starts, float(time))
     else:
         ends = Ends([Status.DONE] * len(modes), np.zeros(len(modes)), modes, starts)
         for index, start in enumerate(map(State, modes.tolist(), starts.copy())):
             ends.put(index, simulator.run(start, float(time)))
-    names = [system.modes[index].name for index in ends.modes.tolist()]
+    names = list(map(system.numbering.name, ends.modes.tolist()))
     return Simulations(ends.statuses, direction * ends.times, names, ends.states[:, : len(system.variables)])
 
 
 def _starts(
     system: System,
     states: Sequence[Sequence[float]] | Array,
-    mode: str | Sequence[str] | None,
+    mode: ModeName | Sequence[ModeName] | None,
     inputs: Inputs | None,
-) -> tuple[NDArray[np.int64], Array]:
+) -> tuple[NDArray[Any], Array]:
     try:
         rows = np.array(states, dtype=float)
     except (TypeError, ValueError) as error:
@@ -136,12 +186,12 @@ def _starts(
         raise InputError(
             f"states: expected rows of one finite number for each of {', '.join(system.variables)}"
         )
-    names = [mode] * len(rows) if mode is None or isinstance(mode, str) else list(mode)
+    names = [mode] * len(rows) if mode is None or isinstance(mode, str | Mapping) else list(mode)
     if len(names) != len(rows):
         raise InputError(f"mode: expected one name, or one for each of the {len(rows)} states")
     starts = np.tile(system.state(rows[0], names[0], inputs).x, (len(rows), 1))
     starts[:, : rows.shape[1]] = rows
-    return np.array(list(map(system.mode_of, names, starts)), np.int64), starts
+    return np.array(list(map(system.mode_of, names, starts)), system.numbering.dtype), starts
 
 
 def _direction(time: float, reversible: bool) -> float:

@@ -18,6 +18,7 @@ class Status(StrEnum):
     LEFT_INVARIANT = "left_invariant"  # backward, also where a guard would have fired
     ZENO = "zeno"
     DIVERGED = "diverged"
+    SLIDING = "sliding"  # on several borders at once that do not each have a rate of their own to hold
     UNSAFE = "unsafe"  # only when asked to stop there
     INTERRUPTED = "interrupted"  # only when given a deadline
 
@@ -31,7 +32,7 @@ class Jump(NamedTuple):
 class Trace(NamedTuple):
     """Samples from start to end, close enough for cubic Hermite interpolation between neighbours.
 
-    `times` count from 0 and never fall. A jump gives two samples with one time, before and after.
+    `times` count from 0 and never fall. A jump or a tick gives two samples with one time, before and after.
     """
 
     times: Array

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from falsbench.formulas.numeric import Array
-from falsbench.simulation.ivp.dynamics import Branch
+from falsbench.simulation.ivp.branch import Branch
 from falsbench.simulation.ivp.stepping import Step
 
 _DEGREE = 16
@@ -58,7 +58,9 @@ def first_event(
         halves = [(middle, high, halvings + 1), (low, middle, halvings + 1)]
         times = np.clip(middle + (high - low) / 2 * _NODES, low, high)
         states = step.states(times)
-        series = _FIT @ branch.values(states)
+        values = branch.values(states)
+        series = _FIT @ (values - values[0])  # so that a constant has no other terms, even by rounding
+        series[0] += values[0]
         if not np.isfinite(series).all():
             if high - low <= 4 * _EPSILON * step.end:
                 return Event(low)

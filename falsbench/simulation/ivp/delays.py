@@ -1,39 +1,52 @@
-"""How the times of the events of one instant depend on the start."""
+"""The sensitivity at the events of one instant, whose times depend on the start too.
+
+A neighbour that meets an event `delay` later follows the old flow for that long. So the sensitivity is moved
+along the old flow to the time of the event, resets act on it there, and it is moved back along the new flow.
+"""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from falsbench.formulas.condition import atoms
-from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import Array
-from falsbench.model.automaton import Transition
-from falsbench.simulation.ivp.dynamics import Branch
+from falsbench.simulation.ivp.branch import Branch
+from falsbench.simulation.ivp.watch import Watch
 
 
 class Delays:
     """An event that crosses a border has a delay of its own. Any other has that of what set it off."""
 
-    def __init__(self, size: int) -> None:
-        self._latest = np.zeros(size)
-        self._assigned: dict[str, Array] = {}  # by variable: the delay of the jump that reset it
+    def __init__(self, width: int) -> None:
+        self.latest = np.zeros(width)
+        self._assigned: dict[str, Array] = {}  # by variable or flag: the delay of the event that set it
 
-    def of_crossing(self, branch: Branch, rows: Iterable[int], x: Array, sensitivity: Array) -> Array:
+    def inherit(self, read: Iterable[str]) -> None:
+        for name in read:
+            self.latest = self._assigned.get(name, self.latest)
+
+    def note_assigned(self, names: Iterable[str]) -> None:
+        self._assigned |= dict.fromkeys(names, self.latest)
+
+    def time_by_crossing(self, branch: Branch, rows: Iterable[int], x: Array, sensitivity: Array) -> None:
         """`rows` are watched values on their borders. At a graze there is no derivative."""
         for row in rows:
             if branch.crosses(row, x):
                 normal = branch.watched.jacobian(x)[row]
                 delay = -(normal @ sensitivity) / (normal @ branch.rate(x))
                 if np.isfinite(delay).all():
-                    self._latest = delay
-                    break
-        return self._latest
+                    self.latest = delay
+                    return
 
-    def of_jump(
-        self, transition: Transition, branch: Branch, rows: Iterable[int], x: Array, sensitivity: Array
-    ) -> Array:
-        for name in symbols(atom.expr for atom in atoms(transition.guard)):
-            self._latest = self._assigned.get(name, self._latest)
-        delay = self.of_crossing(branch, rows, x, sensitivity)
-        self._assigned |= dict.fromkeys(transition.reset, delay)
-        return delay
+    def to_event(self, branch: Branch, x: Array, sensitivity: Array) -> Array:
+        return sensitivity + self._way(branch, x)
+
+    def from_event(self, watch: Watch, x: Array, sensitivity: Array) -> Array:
+        """By way of each discontinuity of the flow that the event crosses."""
+        for row, branch in watch.crossed:
+            sensitivity = sensitivity - self._way(branch, x)
+            self.time_by_crossing(branch, [row], x, sensitivity)
+            sensitivity = sensitivity + self._way(branch, x)
+        return sensitivity - self._way(watch.branch, x)
+
+    def _way(self, branch: Branch, x: Array) -> Array:
+        return np.outer(np.nan_to_num(branch.rate(x)), self.latest)

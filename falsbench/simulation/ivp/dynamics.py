@@ -1,165 +1,127 @@
-"""A mode as numeric functions, cut at the kinks of `step` into branches that are smooth."""
+"""One mode as numeric functions: its flow, the values that are watched along it, and its exits."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from falsbench.formulas.calculus import gradient, linear
-from falsbench.formulas.condition import FALSE, Condition, all_of, atoms, holds
-from falsbench.formulas.expression import Expr, add, const, substitute, symbol, walk
-from falsbench.formulas.numeric import BORDER, Array, Function
-from falsbench.model.system import System
+from falsbench.formulas.calculus import NO_END, borders_of, linear
+from falsbench.formulas.condition import FALSE, Condition, atoms, holds, rewrite
+from falsbench.formulas.expression import KINKS, ONE, ZERO, Expr, Replacer, const, switch, symbol, walk
+from falsbench.formulas.numeric import Array, Function
+from falsbench.model.automaton import Transition
+from falsbench.model.core import Core
+from falsbench.model.product import flag_values
+from falsbench.simulation.ivp.branch import Branch
+from falsbench.simulation.ivp.pace import Stalled
+from falsbench.simulation.trajectory import Status
 
-# Derivatives along the flow swell with each order. Past these limits they count as zero.
-_MAX_ORDER = 12
-_MAX_NODES = 2000
 _BELL_FOOT = 7.3
 
 
+class Exit(NamedTuple):
+    part: int
+    transition: Transition
+    is_sampled: bool
+
+
 class Dynamics:
-    """The `watched` expressions are the arguments of the mode's kinks, then what its conditions compare."""
+    """Each part has rows of its own among the `watched` values. Kinks and Unsafe count as the first's."""
 
-    def __init__(self, system: System, index: int, watch_unsafe: bool) -> None:
-        self.system, self.mode = system, system.modes[index]
-        mode = self.mode
-        self.unsafe = (
-            all_of([system.in_mode(system.unsafe, index), mode.invariant]) if watch_unsafe else FALSE
-        )
-        conditions = [*(transition.guard for transition in mode.transitions), mode.invariant, self.unsafe]
-        compared = [atom.expr for condition in conditions for atom in atoms(condition)]
-        flow = [mode.flow[name] for name in system.coordinates]
-        # A reset must see the same piece of an input as the guard that fired it.
-        in_resets = _steps(expr for transition in mode.transitions for expr in transition.reset.values())
-        self.kinks = _steps([*flow, *compared, *(s for s in in_resets if linear(s.args[0]).is_affine)])
-        self.flow = Function(flow, system.coordinates)
+    def __init__(self, core: Core, digits: Sequence[int], watch_unsafe: bool) -> None:
+        self.core = core
+        self._in_mode = in_mode = Replacer({} if core.flow is None else flag_values(core.parts, digits))
+        own = [part.modes[digit].rewritten(in_mode) for part, digit in zip(core.parts, digits, strict=True)]
+        self.exits = [
+            Exit(position, transition, bool(core.parts[position].every))
+            for position, mode in enumerate(own)
+            for transition in mode.transitions
+        ]
+        self.invariants, self.timeless = [mode.invariant for mode in own], own[0].timeless
+        self.unsafe = rewrite(core.unsafe_in(own[0].name), in_mode) if watch_unsafe else FALSE
+        guards = [(part, transition.guard) for part, transition, is_sampled in self.exits if not is_sampled]
+        conditions = [*guards, *enumerate(self.invariants), (0, self.unsafe)]
+        self._compared = [(part, atom.expr) for part, condition in conditions for atom in atoms(condition)]
+        self.flow = self._function(in_mode((core.flow or own[0].flow)[name]) for name in core.names)
+        compared = [expr for _, expr in self._compared]
+        self.kinks = [node for node in walk([*self.flow.exprs, *compared]) if node.op in KINKS]
         # A narrow bell is flat to the last digit between samples, but its exponent tells where it rises.
-        bells = [node.args[0] + _BELL_FOOT for node in walk(compared) if node.op == "exp"]
-        watched = dict.fromkeys([*(kink.args[0] for kink in self.kinks), *compared, *bells])
-        self.watched = Function(watched, system.coordinates)
-        self.row = {expr: row for row, expr in enumerate(self.watched.exprs)}
-        self._branch = lru_cache(maxsize=256)(lambda taken: Branch(self, taken))
-
-    def branch(self, sides: Array) -> "Branch":
-        """The branch on which the watched expressions have these signs."""
-        return self._branch(tuple((sides[: len(self.kinks)] >= 0).tolist()))
-
-    def holds(self, condition: Condition, signs: Array) -> bool:
-        return holds(condition, lambda expr: signs[self.row[expr]])
-
-
-class Branch:
-    """The mode with each `step` held at 0 or 1, so that an integrator may run past the kink."""
-
-    def __init__(self, dynamics: Dynamics, taken: tuple[bool, ...]) -> None:
-        self._dynamics, self._names = dynamics, dynamics.system.coordinates
-        self.taken = taken
-        self._held = dict(zip(dynamics.kinks, map(const, taken), strict=True))
-        self.units = dynamics.system.units
-        self.flow, self.watched = self._smooth(dynamics.flow), self._smooth(dynamics.watched)
+        bells = {node: [node.args[0] + _BELL_FOOT] for node in walk(compared) if node.op == "exp"}
+        self._borders = {kink: borders_of(kink) for kink in self.kinks} | bells
+        borders = [(0, expr) for own_borders in self._borders.values() for expr in own_borders]
+        self.row = {key: row for row, key in enumerate(dict.fromkeys([*borders, *self._compared]))}
+        self.watched = self._function(expr for _, expr in self.row)
+        self.rows_of = {kink: [self.row[0, expr] for expr in self._borders[kink]] for kink in self.kinks}
+        self.branch = lru_cache(maxsize=256)(self._branch)
         self._resets: dict[int, Function] = {}
-        self._derivatives: dict[Expr, Function] = {}
 
-    def rate(self, x: Array) -> Array:
-        return self._evaluate(self.flow, self._dynamics.flow, x)
+    def first_branch(self, x: Array) -> Branch:
+        """With each kink as its argument says, whichever way the flow leads, and nothing sliding."""
+        return self.branch(tuple(np.nan_to_num(self._kink_values(x), posinf=0.0, neginf=0.0).tolist()))
 
-    def rate_jacobian(self, x: Array) -> Array:
-        return _finite(self.flow.jacobian(x))
+    def holds(self, condition: Condition, signs: Array, part: int = 0) -> bool:
+        return holds(condition, lambda expr: signs[self.row[part, expr]])
 
-    def fastest_decay(self, x: Array) -> float:
-        return self._affine_decay if self.flow.is_affine else _fastest_decay(self.rate_jacobian(x))
+    def allows(self, signs: Array) -> bool:
+        return all(self.holds(invariant, signs, part) for part, invariant in enumerate(self.invariants))
 
-    @cached_property
-    def _affine_decay(self) -> float:
-        return _fastest_decay(self.flow.matrix)
+    def sampled_guard_holds(self, guard: Condition, x: Array) -> bool:
+        rows, function = self._sampled_signs
+        signs = function(x)
 
-    def values(self, x: Array) -> Array:
-        return self._evaluate(self.watched, self._dynamics.watched, x)
+        def sign_of(expr: Expr) -> float:
+            if np.isnan(signs[rows[expr]]):
+                raise Stalled(Status.DIVERGED)
+            return signs[rows[expr]]
 
-    def band(self, x: Array, blur: Array | float = 0.0) -> Array:
-        """How near to zero each watched value counts as on its border, if `x` is known to within `blur`."""
-        return self._band(self.watched, x, blur)
+        return holds(guard, sign_of)
 
-    def reset(self, position: int) -> Function:
-        """The whole state after the transition at this position in the mode's list."""
-        if position not in self._resets:
-            changes = self._dynamics.mode.transitions[position].reset
-            exprs = [changes.get(name, symbol(name)) for name in self._names]
-            self._resets[position] = Function(_hold(exprs, self._held), self._names)
-        return self._resets[position]
-
-    def heading(self, row: int, x: Array, depth: float = 0.0) -> float:
-        """The side to which the flow takes a watched value from its border; 0 if it stays there.
-
-        The first non-zero derivative tells, unless the value turns round before it is `depth` deep.
-        """
-        expr = self.watched.exprs[row]
-        for order in range(1, (2 if self.has_calls else _MAX_ORDER) + 1):
-            derivative = self._along_flow(expr)
-            expr, value = derivative.exprs[0], float(derivative(x)[0])
-            if abs(value) > self._band(derivative, x)[0]:
-                bend = float(self._along_flow(expr)(x)[0]) if order == 1 and depth else 0.0
-                return float(np.sign(bend if value * value < 2 * abs(bend) * depth < np.inf else value))
-            if expr.op == "const" or np.isnan(value) or sum(1 for _ in walk([expr])) > _MAX_NODES:
-                break
-        return 0.0
-
-    def crosses(self, row: int, x: Array) -> bool:
-        """Whether a watched value passes through its border, and does not merely graze it."""
-        derivative = self._along_flow(self.watched.exprs[row])
-        rate, bend = float(derivative(x)[0]), float(self._along_flow(derivative.exprs[0])(x)[0])
-        return abs(rate) > self._band(derivative, x)[0] and not rate**2 < 2 * abs(bend) * self.band(x)[row]
+    def reset(self, changes: Mapping[str, Expr]) -> Function:
+        """The whole state after the assignments of one of its transitions, or of a timer."""
+        if id(changes) not in self._resets:
+            exprs = (self._in_mode(changes.get(name, symbol(name))) for name in self.core.names)
+            self._resets[id(changes)] = self._function(exprs)
+        return self._resets[id(changes)]
 
     @cached_property
-    def has_calls(self) -> bool:
-        """Python functions are differentiated by differences, which are noise beyond the second order."""
-        return any(node.op == "call" for node in walk(self.flow.exprs + self.watched.exprs))
+    def _kink_values(self) -> Function:
+        still = Replacer({kink: ZERO for kink in self.kinks if kink.op == "sliding"})
+        return self._function(map(still, self.kinks))
 
-    def _along_flow(self, expr: Expr) -> Function:
-        if expr not in self._derivatives:
-            flow = dict(zip(self._names, self.flow.exprs, strict=True))
-            weights, offset = linear(add(slope * flow[name] for name, slope in gradient(expr).items()))
-            derivative = add([*(weight * term for term, weight in weights.items()), offset])
-            self._derivatives[expr] = Function([derivative], self._names)
-        return self._derivatives[expr]
+    @cached_property
+    def _sampled_signs(self) -> tuple[dict[Expr, int], Function]:
+        guards = (each.transition.guard for each in self.exits if each.is_sampled)
+        compared = dict.fromkeys(atom.expr for guard in guards for atom in atoms(guard))
+        rows = {expr: row for row, expr in enumerate(compared)}
+        return rows, self._function(2 * switch(expr, 0.5) - 1 for expr in rows)
 
-    def _band(self, function: Function, x: Array, blur: Array | float = 0.0) -> Array:
-        play = BORDER * np.maximum(np.abs(x), self.units) + blur
-        if function.is_affine:
-            return play @ np.abs(function.matrix).T
-        return (np.abs(_finite(function.jacobian(x))) @ play[..., None])[..., 0]
+    def _function(self, exprs: Iterable[Expr]) -> Function:
+        return Function(exprs, self.core.names, self.core.units)
 
-    def _smooth(self, function: Function) -> Function:
-        return Function(_hold(function.exprs, self._held), self._names) if self._held else function
-
-    def _evaluate(self, smooth: Function, exact: Function, x: Array) -> Array:
-        """A branch such as that of `sqrt(abs(x))` has no value past its kink; the mode itself has."""
-        values = smooth(x)
-        if self._held and np.isnan(values).any():
-            return np.where(np.isnan(values), exact(x), values)
-        return values
-
-
-def _fastest_decay(jacobian: Array) -> float:
-    return float(-np.linalg.eigvals(jacobian).real.min())
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, 0.0)
+    def _branch(self, values: tuple[float, ...]) -> Branch:
+        """What lies only behind closed gates may be undefined, and is not watched."""
+        held = dict(zip(self.kinks, values, strict=True))
+        hold = Replacer({kink: const(value) for kink, value in held.items()})
+        live = _needed([*self.flow.exprs, *(expr for _, expr in self._compared)], hold)
+        keys = {
+            *self._compared,
+            *((0, e) for node in live & self._borders.keys() for e in self._borders[node]),
+        }
+        watched = [hold(key[1]) if key in keys else ONE for key in self.row]
+        return Branch(
+            held,
+            frozenset(live & held.keys()),
+            (self._function(map(hold, self.flow.exprs)), self.flow),
+            (self._function(ONE if linear(e).offset >= NO_END else e for e in watched), self.watched),
+        )
 
 
-def _steps(exprs: Iterable[Expr]) -> list[Expr]:
-    return [node for node in walk(exprs) if node.op == "step"]
-
-
-def _hold(exprs: Iterable[Expr], held: Mapping[Expr, Expr]) -> list[Expr]:
-    """The expressions with some nodes replaced by constants, and folded."""
-    exprs = list(exprs)
-    # Only symbols can be substituted, so each node first becomes one, under a name that no variable can have.
-    marks = {node: f" {position}" for position, node in enumerate(held)}
-    marked: dict[Expr, Expr] = {}
-    for node in walk(exprs):
-        args = tuple(marked[arg] for arg in node.args)
-        marked[node] = symbol(marks[node]) if node in marks else Expr(node.op, args, node.data)
-    values = {marks[node]: value for node, value in held.items()}
-    return [substitute(marked[expr], values) for expr in exprs]
+def _needed(roots: Sequence[Expr], hold: Replacer) -> set[Expr]:
+    needed, stack = set(roots), list(roots)
+    while stack:
+        node = stack.pop()
+        is_closed = node.op == "gate" and hold(node.args[0]) is ZERO
+        stack += (new := [arg for arg in node.args[: 1 if is_closed else None] if arg not in needed])
+        needed.update(new)
+    return needed

@@ -9,7 +9,7 @@ from scipy import integrate, linalg, sparse
 
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
-from falsbench.simulation.ivp.dynamics import Branch
+from falsbench.simulation.ivp.branch import Branch
 
 # Relative, and absolute in each coordinate's unit. `auto` starts on DOP853 and turns to LSODA when stiff.
 TOLERANCES = {"auto": 1e-12, "DOP853": 1e-12, "LSODA": 1e-12, "Radau": 1e-10}
@@ -54,12 +54,13 @@ class Stepper:
         self._size = len(branch.units)
         self._is_large = sensitivity and self._size * (self._size + 1) > _MAX_DENSE
 
-    def steps(self, x: Array, length: float) -> Iterator[Step]:
+    def steps(self, x: Array, length: float, first_step: float | None = None) -> Iterator[Step]:
         """From time 0 to `length`. They end sooner if the solution cannot be continued."""
         if not np.isfinite(self._branch.rate(x)).all():
             return
         y = np.concatenate([x, np.eye(self._size).ravel()]) if self._sensitivity else x.copy()
-        solver = self._solver("DOP853" if self._method == "auto" else self._method, 0.0, y, length)
+        method = "DOP853" if self._method == "auto" else self._method
+        solver = self._solver(method, 0.0, y, length, first_step if method == "DOP853" else None)
         count = jacobians = 0
         while solver.status == "running":
             time, y = solver.t, solver.y
@@ -81,14 +82,16 @@ class Stepper:
             else:
                 return
 
-    def _solver(self, method: str, time: float, y: Array, length: float) -> integrate.OdeSolver:
+    def _solver(
+        self, method: str, time: float, y: Array, length: float, first_step: float | None = None
+    ) -> integrate.OdeSolver:
         if method == "LSODA" and self._is_large:
             method = "Radau"
         tolerance, sizes = TOLERANCES[method], self._branch.units
         if self._sensitivity:
             slack = _DIFFERENCE_SLACK if self._branch.has_calls else _SENSITIVITY_SLACK
             sizes = np.concatenate([sizes, slack * np.outer(1 / sizes, sizes).ravel()])
-        options = {} if method == "DOP853" else {"jac": self._jacobian}
+        options = {"first_step": first_step} if method == "DOP853" else {"jac": self._jacobian}
         solver = getattr(integrate, method)
         return solver(self._rates, time, y.copy(), length, rtol=tolerance, atol=tolerance * sizes, **options)
 

@@ -1,31 +1,51 @@
-"""On which side of each border a trajectory is, during one stay in a mode."""
+"""On which side of each border a trajectory is, from one jump or tick to the next."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Container, Hashable, Mapping
 
 import numpy as np
 
-from falsbench.formulas.condition import Condition, atoms
+from falsbench.formulas.condition import atoms
+from falsbench.formulas.expression import Expr
 from falsbench.formulas.numeric import Array
+from falsbench.simulation.ivp.branch import Branch
 from falsbench.simulation.ivp.crossings import Event, first_event
-from falsbench.simulation.ivp.dynamics import Branch, Dynamics
+from falsbench.simulation.ivp.dynamics import Dynamics, Exit
+from falsbench.simulation.ivp.kinks import Kinks
 from falsbench.simulation.ivp.stepping import Step
+
+_TURNS_PER_KINK = 6
+
+Due = Mapping[tuple[int, Hashable], int]  # by part and identity: transitions that others have gone before
 
 
 class Watch:
     """Signs of the watched values: `before`, `now` (zero on a border) and `after` the latest event."""
 
-    before: Array
     now: Array
     after: Array
+    crossed: list[tuple[int, Branch]]  # the discontinuities of that event, each with the branch before it
 
-    def __init__(self, dynamics: Dynamics, x: Array, blur: Array) -> None:
-        self.dynamics, self.is_entering = dynamics, True
-        self.before = self.after = np.sign(dynamics.watched(x))
-        self.branch = dynamics.branch(self.after)
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        x: Array,
+        blur: Array,
+        entered: Container[int],
+        lingering: Container[tuple[int, Expr]] = (),
+    ) -> None:
+        """`entered` are the parts that are in a new mode, and `lingering` is that of the watch before."""
+        self.dynamics, self.is_entering, self.branch = dynamics, True, dynamics.first_branch(x)
+        self.has_no_side = False  # the kinks have no values that agree with the flow
         self._look(x, blur, None)
-        self._clear = self.now != 0
-        self._leaving = self.now == 0  # on the border since entry, which is not the same as arriving at it
+        self.before, self._clear = self.after, self.now != 0
+        # On the border since its part entered its mode, which is not the same as arriving at it.
+        is_new = np.array([key[0] in entered or key in lingering for key in dynamics.row], bool)
+        self._leaving = is_new & (self.now == 0)
         self._fell_back = np.zeros_like(self._leaving)
+
+    @property
+    def lingering(self) -> set[tuple[int, Expr]]:
+        return {key for key, row in self.dynamics.row.items() if self._leaving[row]}
 
     def next_event(self, step: Step, start: float, spend: Callable[[], None]) -> Event | None:
         return first_event(self.branch, step, start, self.after, self._clear, spend)
@@ -38,72 +58,91 @@ class Watch:
         self._fell_back = self._leaving & on_border & ~self._clear & (self.after * self.before < 0)
         self._leaving &= on_border & ~self._clear & (self.after == self.before)
         self._clear &= ~on_border
-        self.now = np.where(self._leaving, self.after, self.now)
+        self.now = self._touch
         reached = on_border & ~self._leaving & (self.after != 0)
-        # A value that creeps along its border, such as a decay to zero, stays on the side that it came from.
-        self.after = np.where(self.after == 0, self.before, self.after)
-        self.branch = self.dynamics.branch(self.after)
-        return bool(reached.any())
+        if not self.crossed:  # what creeps along its border stays on the side that it came from
+            self.after = np.where(self.after == 0, self.before, self.after)
+        return bool(reached.any() or self.crossed)
 
-    def holds_now(self, condition: Condition) -> bool:
-        return self.dynamics.holds(condition, self.now)
+    def on_slides(self, x: Array) -> Array:
+        """The state, put back on the borders along which it slides, from which integration drifts."""
+        for kink in self.branch.slides:
+            (row,) = self.dynamics.rows_of[kink]
+            normal = self.branch.watched.jacobian(x)[row] * (self.branch.rate(x) != 0)
+            if 0 < (square := normal @ normal) < np.inf:
+                x = x - self.branch.values(x)[row] / square * normal
+        return x
 
-    def holds_after(self, condition: Condition) -> bool:
-        return self.dynamics.holds(condition, self.after)
+    def is_unsafe(self, signs: Array) -> bool:
+        return self.dynamics.holds(self.dynamics.unsafe, signs) and self.dynamics.allows(signs)
 
-    def firing(self, due: Mapping[Hashable, int]) -> int | None:
-        """The position of the first transition that fires now. `due` are those that others went before."""
-        mode = self.dynamics.mode
-        for position, transition in enumerate(mode.transitions):
-            is_due = bool(due) and due.get(transition.identity, 0) > 0
-            border_counts = transition.eager or mode.timeless or is_due or not self.is_entering
-            if border_counts and self.holds_now(transition.guard):
+    def firing(self, due: Due, looking: Container[int], x: Array) -> int | None:
+        """The position of the first exit that is taken now. `looking` are the sampled parts that may jump."""
+        dynamics, touch = self.dynamics, self._touch
+        for position, (part, transition, is_sampled) in enumerate(dynamics.exits):
+            if is_sampled:
+                if part in looking and dynamics.sampled_guard_holds(transition.guard, x):
+                    return position
+                continue
+            is_due = bool(due) and due.get((part, transition.identity), 0) > 0
+            signs = self.now if transition.eager or dynamics.timeless or is_due else touch
+            if dynamics.holds(transition.guard, signs, part):
                 return position
-            if not mode.timeless and self.holds_after(transition.guard):
+            if not dynamics.timeless and dynamics.holds(transition.guard, self.after, part):
                 return position
-        if self.holds_after(mode.invariant):
-            return None
-        # No time can pass, so a guard counts even if it holds only on its border.
-        return next((k for k, each in enumerate(mode.transitions) if self.holds_now(each.guard)), None)
+        # Where no time can pass, a guard counts even if it holds only on its border.
+        for position, (part, transition, is_sampled) in enumerate(dynamics.exits):
+            is_stuck = not is_sampled and not dynamics.holds(dynamics.invariants[part], self.after, part)
+            if is_stuck and dynamics.holds(transition.guard, self.now, part):
+                return position
+        return None
 
-    def momentary(self, after: int) -> list[Hashable]:
-        """The transitions listed later whose guards hold at this instant alone, as an equality does."""
-        later = () if self.is_entering else self.dynamics.mode.transitions[after + 1 :]
+    def momentary(self, taken: int) -> list[tuple[int, Hashable]]:
+        """The part's later transitions whose guards hold at this instant alone, as an equality does."""
+        holds, exits = self.dynamics.holds, self.dynamics.exits
         return [
-            each.identity for each in later if self.holds_now(each.guard) and not self.holds_after(each.guard)
+            (part, transition.identity)
+            for part, transition, is_sampled in exits[taken + 1 :]
+            if part == exits[taken].part and not is_sampled
+            if holds(transition.guard, self._touch, part) and not holds(transition.guard, self.after, part)
         ]
 
     def fell_back(self) -> bool:
         """Whether the flow has returned to a guard's border without ever getting clear of it."""
-        compared = (atom for transition in self.dynamics.mode.transitions for atom in atoms(transition.guard))
-        return any(self._fell_back[self.dynamics.row[atom.expr]] for atom in compared)
+        return any(self._fell_back[row] for each in self.dynamics.exits for row in self._rows(each))
 
-    def on_border(self, guard: Condition) -> list[int]:
-        rows = (self.dynamics.row[atom.expr] for atom in atoms(guard))
-        return [row for row in rows if self.now[row] == 0]
+    def on_border(self, taken: Exit) -> list[int]:
+        return [row for row in self._rows(taken) if self.now[row] == 0]
 
-    def branches_since(self, earlier: Branch) -> Iterator[tuple[int, Branch]]:
-        """The way to the present branch, one kink at a time: its row, and the branch beyond it."""
-        sides = np.where(earlier.taken, 1.0, -1.0)
-        for row in np.flatnonzero(np.not_equal(earlier.taken, self.branch.taken)).tolist():
-            sides[row] *= -1
-            yield row, self.dynamics.branch(sides)
+    def _rows(self, of: Exit) -> list[int]:
+        compared = () if of.is_sampled else atoms(of.transition.guard)
+        return [self.dynamics.row[of.part, atom.expr] for atom in compared]
+
+    @property
+    def _touch(self) -> Array:
+        return np.where(self._leaving, self.after, self.now)
 
     def _look(self, x: Array, blur: Array, event: Event | None) -> None:
         """The signs choose the branch and the branch gives the signs, so repeat until they agree."""
-        for _ in range(len(self.dynamics.kinks) + 1):
-            branch = self.branch
-            values, band = branch.values(x), branch.band(x, blur)
-            self.now = np.where(np.abs(values) <= band, 0.0, np.sign(values))
-            self.after = self.now.copy()
-            for row in np.flatnonzero(self.now == 0).tolist():
-                if event is None or row != event.row:
-                    self.after[row] = branch.heading(row, x, 0.0 if self.is_entering else band[row])
-            if event is not None and event.row is not None:
-                self.now[event.row], self.after[event.row] = 0.0, event.side
-            self.branch = self.dynamics.branch(np.where(self.after == 0, self._resting_sides(), self.after))
-            if self.branch is branch:
+        kinks, self.crossed = Kinks(self.dynamics, x), []
+        for _ in range(_TURNS_PER_KINK * len(self.dynamics.kinks) + 1):
+            self._read_signs(x, blur, event)
+            if not (turns := kinks.turns(self.branch, self.now, self.after)):
                 return
+            if turns[0].is_event and (turns[0].kink.op == "sliding" or not self.is_entering):
+                self.crossed.append((turns[0].row, self.branch))
+            if any(turn.kink.op != "step" for turn in turns):  # the event's row may now lead another way
+                event = None
+            held = {**self.branch.held, **{turn.kink: turn.value for turn in turns}}
+            self.branch = self.dynamics.branch(tuple(held.values()))
+        self.has_no_side = True
 
-    def _resting_sides(self) -> Array:
-        return np.zeros_like(self.before) if self.is_entering else self.before
+    def _read_signs(self, x: Array, blur: Array, event: Event | None) -> None:
+        values, band = self.branch.values(x), self.branch.band(x, blur)
+        self.now = np.where(np.abs(values) <= band, 0.0, np.sign(values))
+        self.after = self.now.copy()
+        for row in np.flatnonzero(self.now == 0).tolist():
+            if event is None or row != event.row:
+                self.after[row] = self.branch.heading(row, x, 0.0 if self.is_entering else band[row])
+        if event is not None and event.row is not None:
+            self.now[event.row], self.after[event.row] = 0.0, event.side

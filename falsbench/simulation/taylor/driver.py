@@ -1,9 +1,12 @@
-"""The simulation loop: at each point, jump if a guard holds, and otherwise step to the next event."""
+"""The simulation loop: at each point, tick or jump if one is due, and otherwise step to the next event."""
+
+import math
 
 from falsbench.simulation.taylor import sensitivity
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     DIVERGED,
+    EACH_STEP,
     FULL,
     NONE,
     ONWARD,
@@ -13,12 +16,14 @@ from falsbench.simulation.taylor.layout import (
     Program,
     Record,
     Samples,
+    Table,
     Variation,
     Work,
 )
-from falsbench.simulation.taylor.phases import events, kinks, unsafe, zeno
-from falsbench.simulation.taylor.phases.jump import jump
-from falsbench.simulation.taylor.phases.step import SAMPLES_PER_STEP, step
+from falsbench.simulation.taylor.phases import conditions, kinks, ticks, unsafe, zeno
+from falsbench.simulation.taylor.phases.jump import enter, jump
+from falsbench.simulation.taylor.phases.sampling import SAMPLES_PER_STEP
+from falsbench.simulation.taylor.phases.step import step
 
 _MAX_STALLS = 1000  # steps that time hardly notices, before the solution counts as diverged
 
@@ -28,77 +33,100 @@ def drive(
     work: Work,
     variation: Variation,
     samples: Samples,
-    mode: int,
+    pieces: Table,
+    location: int,
     duration: float,
-    sensitive: bool,
-    tracing: bool,
+    tracing: int,
     points: int,
 ) -> tuple[int, float, int, int, int]:
-    """Start from `work.x`, or go on after PAUSED or FULL if `mode` is NONE.
+    """Start from `work.x` with the first part in `location`, or go on after PAUSED or FULL if that is NONE.
 
-    Returns the outcome, the time, the mode, and the numbers of jumps and samples.
+    Returns the outcome, the time, the first part's location, and the numbers of jumps and samples.
     """
     run = work.run[0]
-    if mode != NONE:
-        begin(work, variation, mode, duration, sensitive, tracing)
-    outcome = resume(program, work, variation, samples, points)
-    return outcome, run.time, run.mode, run.jumps, run.samples
+    if location != NONE:
+        begin(program, work, variation, pieces, location, duration, tracing)
+    outcome = resume(program, work, variation, samples, pieces, points)
+    return outcome, run.time, work.parts[0].location, run.jumps, run.samples
+
+
+@inlined
+def begin(
+    program: Program,
+    work: Work,
+    variation: Variation,
+    pieces: Table,
+    location: int,
+    duration: float,
+    tracing: int,
+) -> None:
+    run, count, s = work.run[0], len(work.x), variation.series[0]
+    run.duration, run.tracing, run.time, run.cause = duration, tracing, 0.0, NONE
+    run.jumps = run.chain = run.samples = run.stalls = 0
+    run.touched = run.easing = run.crossed = run.busy = False
+    run.entering, run.next_input, run.next_tick = True, math.inf, math.inf
+    run.origin = 0.0 if run.clock == NONE else work.x[run.clock]
+    for row in range(count):
+        work.carry[row] = 0.0
+    for row in range(s.shape[0]):
+        for column in range(s.shape[1]):
+            s[row, column] = row == column
+    tape = program.tapes[program.locations[location].tape]
+    for row in range(count + 1, count + 1 + tape.flags):
+        work.series[row, 0] = work.probe[row, 0] = 0.0
+    work.parts[0].location = location
+    for part in range(len(work.parts)):
+        enter(program, work, run, part, variation)
+    conditions.leave_instant(work, run)
+    sensitivity.forget_delays(variation)
+    kinks.stop_sliding(program, work, tape)
+    if len(pieces) or len(program.timers):
+        ticks.begin(program, work, run, pieces, variation)
 
 
 @compiled
-def resume(program: Program, work: Work, variation: Variation, samples: Samples, points: int) -> int:
+def resume(
+    program: Program, work: Work, variation: Variation, samples: Samples, pieces: Table, points: int
+) -> int:
     run = work.run[0]
     for _ in range(points):
         if _is_full(work, run, samples):
             return FULL
-        outcome = _visit(program, work, run, variation, samples)
+        outcome = _visit(program, work, run, variation, samples, pieces)
         if outcome != ONWARD:
             return unsafe.verdict(run, outcome)
     return PAUSED
 
 
 @inlined
-def begin(
-    work: Work, variation: Variation, mode: int, duration: float, sensitive: bool, tracing: bool
-) -> None:
-    run = work.run[0]
-    for row in range(len(work.x)):
-        work.carry[row] = 0.0
-    run.duration, run.sensitive, run.tracing = duration, sensitive, tracing
-    run.time, run.mode, run.cause = 0.0, mode, NONE
-    run.jumps = run.chain = run.samples = run.stalls = 0
-    run.touched = run.easing = run.crossed = False
-    run.entering = True
-    events.forget_due(work, run)
-    sensitivity.forget_delays(variation)
-    for row in range(len(variation.delay)):
-        for column in range(len(variation.delay)):
-            variation.series[0, row, column] = row == column
-
-
-@inlined
 def _is_full(work: Work, run: Record, samples: Samples) -> bool:
-    return run.jumps == len(work.jumps) or (
-        run.tracing and run.samples + SAMPLES_PER_STEP >= len(samples.times)
-    )
+    needs_samples = run.tracing == EACH_STEP and run.samples + SAMPLES_PER_STEP >= len(samples.times)
+    return needs_samples or run.jumps == len(work.jumps)
 
 
 @inlined
-def _visit(program: Program, work: Work, run: Record, variation: Variation, samples: Samples) -> int:
-    """Judge the current point, and leave it by one jump or one step."""
-    mode = program.modes[run.mode]
-    transition = events.enabled_by_crossing(program, work, run, mode)
-    if transition == NONE:
-        run.step = kinks.settle(program, work, run, mode, variation, samples)
-        if not (run.step > 0 and events.is_defined(work, mode)) or run.stalls > _MAX_STALLS:
-            return DIVERGED
-        transition = events.enabled_transition(program, work, mode)
-        if transition == NONE and run.entering:
-            transition = events.last_resort(program, work, mode)
-    if unsafe.ends_here(program, work, run, mode):
+def _visit(
+    program: Program, work: Work, run: Record, variation: Variation, samples: Samples, pieces: Table
+) -> int:
+    """Judge the current point, and leave it by one tick, one jump or one step."""
+    tape, is_tick = program.tapes[run.tape], ticks.are_due(run)
+    is_crossing, run.crossed = run.crossed, False  # if so, only a step needs a new expansion
+    if not is_crossing:
+        outcome = kinks.settle(program, work, run, tape, variation, samples)
+        if outcome != ONWARD or run.stalls > _MAX_STALLS:
+            return DIVERGED if outcome == ONWARD else outcome
+    transition = NONE if is_tick else conditions.enabled_transition(program, work)
+    if transition == NONE and not is_tick:
+        if is_crossing:
+            return ONWARD
+        if run.entering:
+            transition = conditions.last_resort(program, work)
+    if unsafe.ends_here(program, work, run, tape):
         return UNSAFE
-    if zeno.is_last_hop(work, run, mode):
+    if is_tick:
+        return ticks.tick(program, work, run, pieces, variation)
+    if zeno.is_last_hop(work, run):
         return ZENO
     if transition != NONE:
-        return jump(program, work, run, mode, transition, variation)
-    return step(program, work, run, mode, variation, samples)
+        return jump(program, work, run, tape, transition, variation)
+    return step(program, work, run, tape, variation, samples)

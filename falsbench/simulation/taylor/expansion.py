@@ -36,31 +36,31 @@ _ROOT_MOVE = 0.9  # the share of its value by which a root may change in one ste
 
 
 @inlined
-def expand(program: Program, work: Work, run: Record, mode: Record) -> float:
+def expand(program: Program, work: Work, run: Record, tape: Record) -> float:
     """Fill the series, the watches' polynomials and their tolerances at `work.x`. Returns the step."""
     for row in range(len(work.x)):
         work.series[row, 0] = work.x[row]
         work.sizes[row] = max(abs(work.x[row]), program.units[row])
-    if mode.flow_kernel:
-        if mode.has_functions:
+    if tape.flow_kernel:
+        if tape.has_functions:
             operate(
-                program.operations, mode.first_operation, mode.end_operation, program.terms, work.series, 0
+                program.operations, tape.first_operation, tape.end_operation, program.terms, work.series, 0
             )
-        call_kernel(mode.flow_kernel, (work.series, program.terms[mode.first_term :]))
-        step = _measure(program, work, run, mode)
-    if not (mode.flow_kernel and step > 0):
-        step = _expand_with_care(program, work, run, mode)
-    if step > MAX_RISE * run.trusted_step and mode.end_operation > mode.first_operation:
-        step = _shorten_until_true(program, work, mode, step)
+        call_kernel(tape.flow_kernel, (work.series, program.terms[tape.first_term :]))
+        step = _measure(program, work, run, tape)
+    if not (tape.flow_kernel and step > 0):
+        step = _expand_with_care(program, work, run, tape)
+    if step > MAX_RISE * run.trusted_step and tape.curved:
+        step = _shorten_until_true(program, work, run, tape, step)
     run.trusted_step = step
     return step
 
 
 @compiled
-def _expand_with_care(program: Program, work: Work, run: Record, mode: Record) -> float:
-    flow = program.forms[mode.first_form : mode.first_form + len(work.x)]
-    interpret(mode, program.operations, program.terms, flow, work.series)
-    step = _measure(program, work, run, mode)
+def _expand_with_care(program: Program, work: Work, run: Record, tape: Record) -> float:
+    flow = program.forms[tape.first_form : tape.first_form + len(work.x)]
+    interpret(tape, program.operations, program.terms, flow, work.series)
+    step = _measure(program, work, run, tape)
     if step > 0:
         return step
     # There is no series at a cusp, such as a root of zero. Cross it in a line too short to be in error.
@@ -69,7 +69,7 @@ def _expand_with_care(program: Program, work: Work, run: Record, mode: Record) -
         for order in range(1, ORDER + 1):
             if order > 1 or (row > len(work.x) and not math.isfinite(work.series[row, order])):
                 work.series[row, order] = 0.0
-    _gather_watches(program, work, mode)
+    _gather_watches(program, work, run, tape)
     step = max(run.duration, 1.0)
     for row in range(len(work.x)):
         step = min(step, _CUSP_STEP * work.sizes[row] / abs(work.series[row, 1]))
@@ -78,17 +78,17 @@ def _expand_with_care(program: Program, work: Work, run: Record, mode: Record) -
 
 
 @inlined
-def _measure(program: Program, work: Work, run: Record, mode: Record) -> float:
+def _measure(program: Program, work: Work, run: Record, tape: Record) -> float:
     """The step at which the last two terms reach the tolerance; not positive if there is no series."""
-    _gather_watches(program, work, mode)
+    _gather_watches(program, work, run, tape)
     lower = upper = checksum = 0.0
     for row in range(len(work.x)):
         p, weight = work.series[row], 1 / work.sizes[row]
         lower, upper = max(lower, abs(p[ORDER - 1]) * weight), max(upper, abs(p[ORDER]) * weight)
         checksum += p[ORDER - 1] + p[ORDER]
     step = step_for(lower, upper, max(run.duration, 1.0))
-    for index in range(mode.watches):
-        if program.watches[mode.first_watch + index].curved:
+    for index in work.active[: run.watches]:
+        if program.watches[tape.first_watch + index].curved:
             p = work.polynomials[index]
             size = max(abs(p[0]), work.borders[index].tolerance / BORDER)
             # The rows of operations are one order short, so their last two terms lie one lower.
@@ -98,7 +98,11 @@ def _measure(program: Program, work: Work, run: Record, mode: Record) -> float:
             checksum += p[ORDER - 1]
     if not math.isfinite(checksum):
         return 0.0
-    return _heed_functions(program.operations, mode, work.series, step) if mode.has_functions else step
+    return (
+        _heed_functions(program.operations, tape, work.live, work.series, step)
+        if tape.has_functions
+        else step
+    )
 
 
 @inlined
@@ -116,11 +120,11 @@ def _root(number: float) -> float:
 
 
 @inlined
-def _gather_watches(program: Program, work: Work, mode: Record) -> None:
-    if mode.end_gradient > mode.end_operation:
-        operate(program.operations, mode.end_operation, mode.end_gradient, program.terms, work.series, 0)
-    for index in range(mode.watches):
-        watch, p = program.watches[mode.first_watch + index], work.polynomials[index]
+def _gather_watches(program: Program, work: Work, run: Record, tape: Record) -> None:
+    if tape.end_gradient > tape.end_operation:
+        operate(program.operations, tape.end_operation, tape.end_gradient, program.terms, work.series, 0)
+    for index in work.active[: run.watches]:
+        watch, p = program.watches[tape.first_watch + index], work.polynomials[index]
         last = program.terms[watch.end - 1]
         for order in range(ORDER + 1):
             p[order] = last.weight * work.series[last.row, order]
@@ -136,14 +140,16 @@ def _gather_watches(program: Program, work: Work, mode: Record) -> None:
             share = abs(entry.weight * work.series[entry.row, 0]) * work.sizes[entry.coordinate]
             slack += share if math.isfinite(share) else 0.0
         # Where the gradient vanishes, moving by BORDER has an effect of second order.
-        work.borders[index].tolerance = BORDER * (slack if slack > 0 else BORDER)
+        work.borders[index].tolerance = BORDER * (slack if slack > 0 else watch.size)
 
 
 @compiled
-def _heed_functions(operations: Table, mode: Record, series: Array, step: float) -> float:
+def _heed_functions(operations: Table, tape: Record, live: Table, series: Array, step: float) -> float:
     """Limit the step where a series hides what is ahead."""
-    for position in range(mode.first_operation, mode.end_operation):
+    for position in range(tape.first_operation, tape.end_operation):
         operation = operations[position]
+        if operation.kind < POWER or operation.flat or (tape.has_gates and not live[operation.row]):
+            continue
         argument, result = series[operation.a], series[operation.row]
         if operation.kind in (EXP, TANH):  # flat to every order until the argument comes near zero
             p, limit = argument, max(_PULSE_MOVE, abs(argument[0]) / 2)
@@ -159,30 +165,29 @@ def _heed_functions(operations: Table, mode: Record, series: Array, step: float)
 
 
 @compiled
-def _shorten_until_true(program: Program, work: Work, mode: Record, step: float) -> float:
+def _shorten_until_true(program: Program, work: Work, run: Record, tape: Record, step: float) -> float:
     for _ in range(_MAX_HALVINGS):
-        if _meets_equations(program, work, mode, step) and _meets_equations(
-            program, work, mode, _INNER_POINT * step
-        ):
+        holds_at_end = _meets_equations(program, work, run, tape, step)
+        if holds_at_end and _meets_equations(program, work, run, tape, _INNER_POINT * step):
             break
         step /= 2
     return step
 
 
 @compiled
-def _meets_equations(program: Program, work: Work, mode: Record, step: float) -> bool:
+def _meets_equations(program: Program, work: Work, run: Record, tape: Record, step: float) -> bool:
     """Whether the polynomials agree at the step's end with the flow and the watches evaluated there."""
     series, probe, terms = work.series, work.probe, program.terms
     for row in range(len(series)):
         probe[row, 0] = value(series[row], step) if row < len(work.x) else series[row, 0]
-    operate(program.operations, mode.first_operation, mode.end_operation, terms, probe, 0)
+    operate(program.operations, tape.first_operation, tape.end_operation, terms, probe, 0)
     for row in range(len(work.x)):
-        form = program.forms[mode.first_form + row]
+        form = program.forms[tape.first_form + row]
         defect = total(terms, form.first, form.end, probe, 0) - slope(series[row], step)
         if not abs(defect) * step <= _FLOW_DEFECT * TOLERANCE * max(work.sizes[row], abs(probe[row, 0])):
             return False
-    for index in range(mode.watches):
-        watch = program.watches[mode.first_watch + index]
+    for index in work.active[: run.watches]:
+        watch = program.watches[tape.first_watch + index]
         if watch.curved:
             height = total(terms, watch.first, watch.end, probe, 0)
             allowed = _WATCH_DEFECT * (work.borders[index].tolerance + BORDER * abs(height))

@@ -15,6 +15,7 @@ from numba.core import event
 from platformdirs import user_cache_path
 
 from falsbench.formulas.numeric import BORDER
+from falsbench.model.shapes import SAME_INSTANT
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -87,9 +88,8 @@ def _cache_folder() -> Path:
     """Named after the engine's source, since numba notices changes to the entry point's own file only."""
     home = Path(__file__).parent
     # Installations and machines that share the cache get a folder each, so that each has one checksum.
-    name = _digest(
-        home.rglob("*.py"), f"{home} {sys.version} {get_host_cpu_name()} {numba.__version__} {BORDER}"
-    )
+    setting = home, sys.version, get_host_cpu_name(), numba.__version__, BORDER, SAME_INSTANT
+    name = _digest(home.rglob("*.py"), repr(setting))
     return Path(os.environ.get("FALSBENCH_CACHE") or user_cache_path("falsbench")) / name
 
 

@@ -1,4 +1,4 @@
-"""Many starts in one call. While they are far from any event, several share each vector instruction."""
+"""Many starts of a plain automaton. Far from any event, several share each vector instruction."""
 
 import math
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from falsbench.simulation.taylor.driver import begin, resume
 from falsbench.simulation.taylor.expansion import MAX_RISE, step_for
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
+    NO_SAMPLES,
     NONE,
     ORDER,
     PAUSED,
@@ -24,6 +25,7 @@ from falsbench.simulation.taylor.layout import (
     Variation,
     Work,
 )
+from falsbench.simulation.taylor.phases import watches
 
 LANES = 8
 # A lane stops this far from a border, relative to the watch's size, and leaves the rest to the driver.
@@ -55,6 +57,7 @@ def drive_many(
     work: Work,
     variation: Variation,
     samples: Samples,
+    pieces: Table,
     lanes: Lanes,
     batch: Batch,
     duration: float,
@@ -67,21 +70,30 @@ def drive_many(
         for index in group:
             batch.times[index] = 0.0
             if lanes.kernels[mode] and batch.modes[index] == mode:
-                _embark(program, work, variation, samples, lanes, batch, index, duration)
+                _embark(program, work, variation, samples, pieces, lanes, batch, index, duration)
         if lanes.kernels[mode]:
-            _cruise(program, program.modes[mode], lanes, batch, first, duration)
+            _cruise(program, program.tapes[mode], lanes, batch, first, duration)
         for index in group:
-            _load(work, variation, batch, index, duration)
-            batch.outcomes[index] = resume(program, work, variation, samples, POINTS_PER_CALL)
-            batch.modes[index], batch.times[index] = run.mode, run.time
+            _load(program, work, variation, pieces, batch, index, duration)
+            batch.outcomes[index] = resume(program, work, variation, samples, pieces, POINTS_PER_CALL)
+            batch.modes[index], batch.times[index] = work.parts[0].location, run.time
             for row in range(len(work.x)):
                 batch.states[index, row] = work.x[row]
 
 
 @compiled
-def _load(work: Work, variation: Variation, batch: Batch, index: int, duration: float) -> None:
+def _load(
+    program: Program,
+    work: Work,
+    variation: Variation,
+    pieces: Table,
+    batch: Batch,
+    index: int,
+    duration: float,
+) -> None:
     run = work.run[0]
-    begin(work, variation, batch.modes[index], duration, False, False)
+    begin(program, work, variation, pieces, batch.modes[index], duration, NO_SAMPLES)
+    watches.activate(program, work, run, program.tapes[run.tape])
     run.time, run.entering, run.trusted_step = batch.times[index], batch.times[index] == 0, 0.0
     for row in range(len(work.x)):
         work.x[row] = batch.states[index, row]
@@ -93,6 +105,7 @@ def _embark(
     work: Work,
     variation: Variation,
     samples: Samples,
+    pieces: Table,
     lanes: Lanes,
     batch: Batch,
     index: int,
@@ -100,22 +113,26 @@ def _embark(
 ) -> None:
     """Give a start its lane if the driver's first move from it is a whole step."""
     run, lane = work.run[0], index % LANES
-    _load(work, variation, batch, index, duration)
-    if resume(program, work, variation, samples, 1) == PAUSED and run.jumps == 0 and run.cause == NONE:
+    _load(program, work, variation, pieces, batch, index, duration)
+    if (
+        resume(program, work, variation, samples, pieces, 1) == PAUSED
+        and run.jumps == 0
+        and run.cause == NONE
+    ):
         lanes.times[lane], lanes.steps[lane] = run.time, run.trusted_step
         for row in range(len(work.x)):
             lanes.series[row, 0, lane] = work.x[row]
 
 
 @compiled
-def _cruise(program: Program, mode: Record, lanes: Lanes, batch: Batch, first: int, duration: float) -> None:
+def _cruise(program: Program, tape: Record, lanes: Lanes, batch: Batch, first: int, duration: float) -> None:
     """Step all lanes, and write each one's last point that is clear of every border to the batch."""
     kernel, count = lanes.kernels[batch.modes[first]], len(program.units)
     series, steps, times = lanes.series, lanes.steps, lanes.times
     for _ in range(POINTS_PER_CALL):
-        call_kernel(kernel, (series, program.terms[mode.first_term :]))
+        call_kernel(kernel, (series, program.terms[tape.first_term :]))
         _choose_steps(program.units, lanes)
-        for index in range(mode.first_watch, mode.first_watch + mode.watches):
+        for index in range(tape.first_watch, tape.first_watch + tape.watches):
             _stop_near(program.watches[index], program.terms, lanes)
         under_way = False
         for lane in range(LANES):

@@ -1,115 +1,109 @@
 """The memory in which compiled code runs a program."""
 
-from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from falsbench.formulas.numeric import Array
+from falsbench.model.core import Core
+from falsbench.simulation.schedule import NO_INPUTS
 from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.kernel import flow_kernels, variation_kernels
 from falsbench.simulation.taylor.driver import drive
 from falsbench.simulation.taylor.jit import entry_point
 from falsbench.simulation.taylor.lanes import LANES, Batch, Lanes, drive_many
-from falsbench.simulation.taylor.layout import ORDER, POINTS_PER_CALL, Program, Samples, Variation, Work
-from falsbench.simulation.trajectory import Jump, Trace
+from falsbench.simulation.taylor.layout import (
+    NONE,
+    ORDER,
+    POINTS_PER_CALL,
+    Program,
+    Samples,
+    Variation,
+    Work,
+)
+from falsbench.simulation.trajectory import Trace
 
-JUMP_SIZE = layout.JUMP.itemsize
 _FIRST_CAPACITY = 64
 _PRODUCTS_PER_CALL = 100_000_000  # about a tenth of a second
 _STARTS_PER_CALL = 32 * LANES  # few enough for Ctrl-C to be noticed soon
-Item = TypeVar("Item")
-
-
-class _Unpacked(Sequence[Item]):
-    """Part of a table of jumps. Most callers never look, and unpacking costs a quarter of a short run."""
-
-    def __init__(self, packed: bytes) -> None:
-        self._packed = packed
-
-    @abstractmethod
-    def _unpack(self, table: layout.Table) -> list[Item]: ...
-
-    @cached_property
-    def _items(self) -> list[Item]:
-        return self._unpack(np.frombuffer(self._packed, layout.JUMP))
-
-    def __len__(self) -> int:
-        return len(self._packed) // JUMP_SIZE
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._items[index]
-
-    def __iter__(self) -> Iterator[Item]:
-        return iter(self._items)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sequence) and self._items == list(other)
-
-    def __repr__(self) -> str:
-        return repr(self._items)
-
-
-class Jumps(_Unpacked[Jump]):
-    def _unpack(self, table: layout.Table) -> list[Jump]:
-        return [Jump(time, source, target) for time, source, target, _ in table.tolist()]
-
-
-class Transitions(_Unpacked[int]):
-    def _unpack(self, table: layout.Table) -> list[int]:
-        return table["transition"].tolist()
 
 
 class Machine:
     """A program with the memory to run it, for one simulation at a time."""
 
-    def __init__(self, program: Program, sensitive: bool) -> None:
-        count, watches = len(program.units), int(program.modes["watches"].max())
-        rows = int(program.operations["row"].max(initial=count)) + 1
-        series = np.zeros((rows, ORDER + 1))
+    def __init__(self, core: Core, program: Program, backward: bool, width: int) -> None:
+        """`width` is the number of columns of the sensitivity, and 0 for none."""
+        count, watches = len(program.units), int(program.tapes["watches"].max())
+        given = count + 1 + int(program.tapes["flags"].max())
+        series = np.zeros((max(given, int(program.operations["row"].max(initial=0)) + 1), ORDER + 1))
         series[count, 0] = 1.0
+        if width:
+            program = program._replace(tapes=program.tapes.copy())
+            program.tapes["variation_kernel"] = variation_kernels(program, width)
+        run = np.zeros(1, layout.RUN)
+        run["sensitive"], run["direction"] = width > 0, -1.0 if backward else 1.0
+        run["clock"] = NONE if core.clock is None else core.clock
         self.program = program
-        if sensitive:
-            program.modes["variation_kernel"] = variation_kernels(program)
         self.work = Work(
-            run=np.zeros(1, layout.RUN),
+            run=run,
             x=np.zeros(count),
             carry=np.zeros(count),
             sizes=np.zeros(count),
             series=series,
             probe=series.copy(),
+            live=np.zeros(len(series), bool),
+            active=np.zeros(watches, np.uint32),
             polynomials=np.zeros((watches, ORDER + 1)),
             borders=np.zeros(watches, layout.BORDER_STATE),
             signs=np.zeros((4, watches), np.int8),
-            landmark=np.zeros(count),
+            parts=np.zeros(len(core.parts), layout.PART_STATE),
+            inputs=np.array([(*rows, 0) for rows in core.inputs], layout.INPUT_STATE),
+            ticks=np.zeros(len(core.timers)),
+            landmark=np.zeros(count + len(core.parts)),
             due=np.zeros(len(program.transitions), np.int64),
             jumps=np.zeros(_FIRST_CAPACITY, layout.JUMP),
         )
-        varied = count if sensitive else 0
+        varied, assignable = (count, given) if width else (0, 0)
         self.variation = Variation(
-            series=np.zeros((ORDER + 1, varied, varied)),
-            delay=np.zeros(varied),
-            assigned=np.zeros(varied, bool),
-            assigned_delays=np.zeros((varied, varied)),
+            series=np.zeros((ORDER + 1, varied, width)),
+            delay=np.zeros(width),
+            assigned=np.zeros(assignable, bool),
+            assigned_delays=np.zeros((assignable, width)),
         )
-        entries = (len(program.terms) + len(program.slopes) * varied) / len(program.modes) + varied**2 + 1
-        self.points_per_call = int(np.clip(_PRODUCTS_PER_CALL / (ORDER * entries), 1, POINTS_PER_CALL))
         self.samples = Samples(
             times=np.zeros(1),
             modes=np.zeros(1, np.int64),
             states=np.zeros((1, count)),
             rates=np.zeros((1, count)),
-            sensitivities=np.zeros((1, varied, varied)),
+            sensitivities=np.zeros((1, varied, width)),
         )
+        entries = (len(program.terms) + len(program.slopes) * width) / len(program.tapes) + varied * width + 1
+        self.points_per_call = int(np.clip(_PRODUCTS_PER_CALL / (ORDER * entries), 1, POINTS_PER_CALL))
         self.x, self.rate, self.sensitivity = self.work.x, series[:count, 1], self.variation.series[0]
+        self.start = self.x[: core.inputs[0].first if core.inputs else count]
+        self._first_locations = np.cumsum([0, *(len(part.modes) for part in core.parts[:-1])])
         self._arrange()
+        self.drive = entry_point(drive, *self.memory, NO_INPUTS.pieces, 0, 0.0, 0, 0)
 
     def _arrange(self) -> None:
         self.memory = self.program, self.work, self.variation, self.samples  # the driver's first arguments
         self.jump_bytes = self.work.jumps.view(np.uint8).data
+
+    @property
+    def digits(self) -> list[int]:
+        """The position of each part's mode."""
+        return (self.work.parts["location"] - self._first_locations).tolist()
+
+    def place(self, digits: Sequence[int]) -> None:
+        self.work.parts["location"] = self._first_locations + digits
+
+    def want(self, times: Array) -> None:
+        while len(self.samples.times) < len(times):
+            self.grow(jumps=NONE)
+        self.samples.times[: len(times)], self.work.run["wanted"] = times, len(times)
 
     def grow(self, jumps: int) -> None:
         if jumps == len(self.work.jumps):
@@ -121,7 +115,7 @@ class Machine:
     def run_many(self, modes: NDArray[np.int64], states: Array, duration: float) -> Batch:
         self.work = self.work._replace(jumps=np.zeros(POINTS_PER_CALL, layout.JUMP))
         batch = Batch(states.copy(), modes.copy(), np.zeros(len(modes)), np.zeros(len(modes), np.int64))
-        memory = self.program, self.work, self.variation, self.samples, self._lanes()
+        memory = self.program, self.work, self.variation, self.samples, NO_INPUTS.pieces, self._lanes()
         for first in range(0, len(modes), _STARTS_PER_CALL):
             arguments = (
                 *memory,
@@ -132,12 +126,10 @@ class Machine:
         return batch
 
     def _lanes(self) -> Lanes:
-        modes, kernels = self.program.modes, np.array(flow_kernels(self.program, LANES), np.uint64)
+        tapes, kernels = self.program.tapes, np.array(flow_kernels(self.program, LANES), np.uint64)
         curved = np.concatenate([[0], np.cumsum(self.program.watches["curved"])])
-        first = modes["first_watch"]
-        kernels[
-            modes["has_functions"] | (modes["kinks"] > 0) | (curved[first + modes["watches"]] > curved[first])
-        ] = 0
+        first = tapes["first_watch"]
+        kernels[tapes["has_functions"] | (curved[first + tapes["watches"]] > curved[first])] = 0
         series = np.zeros((*self.work.series.shape, LANES))
         return Lanes(kernels, series, *(np.zeros(LANES) for _ in Lanes._fields[2:]))
 
@@ -158,9 +150,12 @@ def _doubled(array: Any) -> Any:
     return larger
 
 
-def compiled_driver() -> Any:
-    """The driver serves every system, so it is compiled for an empty one."""
-    dtypes = (layout.OPERATION, layout.TERM, layout.FORM, layout.SLOPE, layout.WATCH, layout.TEST)
-    tables = (np.zeros(1, dtype) for dtype in (layout.MODE, *dtypes, layout.TRANSITION))
-    machine = Machine(Program._make([*tables, np.ones(1)]), sensitive=False)
-    return entry_point(drive, *machine.memory, 0, 0.0, False, False, 0)
+@cache
+def load_driver() -> None:
+    """Ahead of any run, so that none is charged for compiling. One driver serves every system."""
+    rows = layout.OPERATION, layout.TERM, layout.FORM, layout.SLOPE, layout.WATCH, layout.TEST, layout.BLOCK
+    tables = (
+        np.zeros(1, row) for row in (layout.TAPE, *rows, layout.TRANSITION, layout.LOCATION, layout.TIMER)
+    )
+    empty = Core(("x",), np.ones(1), parts=(), unsafe=(), definitions={}, inputs=(), clock=None)
+    Machine(empty, Program._make([*tables, np.ones(1)]), backward=False, width=0)

@@ -11,8 +11,18 @@ from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor.compiler.kernel import call_kernel
 from falsbench.simulation.taylor.expansion import step_for
 from falsbench.simulation.taylor.jit import compiled, inlined
-from falsbench.simulation.taylor.layout import NEXT, NOW, ORDER, Program, Record, Table, Variation, Work
-from falsbench.simulation.taylor.phases.events import following_test
+from falsbench.simulation.taylor.layout import (
+    NEXT,
+    NONE,
+    NOW,
+    ORDER,
+    Program,
+    Record,
+    Table,
+    Variation,
+    Work,
+)
+from falsbench.simulation.taylor.phases.conditions import following_test
 from falsbench.simulation.taylor.polynomial import value
 from falsbench.simulation.taylor.series import operate
 
@@ -36,16 +46,16 @@ def _fill(target: Array, number: float) -> None:
 
 
 @compiled
-def expand_sensitivity(program: Program, work: Work, mode: Record, s: Array, step: float) -> float:
+def expand_sensitivity(program: Program, work: Work, tape: Record, s: Array, step: float) -> float:
     """Fill the series of S. Returns the step, shortened if S needs it: at rest, the state allows any."""
-    if mode.variation_kernel:
-        operate(program.operations, mode.end_gradient, mode.end_jacobian, program.terms, work.series, 0)
-        terms, slopes = program.terms[mode.first_term :], program.slopes[mode.first_slope :]
-        call_kernel(mode.variation_kernel, (work.series, terms, slopes, s))
+    if tape.variation_kernel:
+        operate(program.operations, tape.end_gradient, tape.end_jacobian, program.terms, work.series, 0)
+        terms, slopes = program.terms[tape.first_term :], program.slopes[tape.first_slope :]
+        call_kernel(tape.variation_kernel, (work.series, terms, slopes, s))
         shortened = _measure(s, work.sizes, step)
         if shortened > 0:
             return shortened
-    interpret(mode, program.operations, program.terms, program.slopes, work.series, s)
+    interpret(tape, program.operations, program.terms, program.slopes, work.series, s)
     shortened = _measure(s, work.sizes, step)
     if shortened > 0:
         return shortened
@@ -56,15 +66,15 @@ def expand_sensitivity(program: Program, work: Work, mode: Record, s: Array, ste
 
 
 @compiled
-def interpret(mode: Record, operations: Table, terms: Table, slopes: Table, series: Array, s: Array) -> None:
+def interpret(tape: Record, operations: Table, terms: Table, slopes: Table, series: Array, s: Array) -> None:
     count = s.shape[1]
     for order in range(ORDER):
-        operate(operations, mode.end_operation, mode.end_jacobian, terms, series, order)
+        operate(operations, tape.end_operation, tape.end_jacobian, terms, series, order)
         for row in range(count):
             _fill(s[order + 1, row], 0.0)
-        for position in range(mode.first_slope, mode.end_slope):
+        for position in range(tape.first_slope, tape.end_slope):
             entry = slopes[position]
-            for j in range(1 if entry.row == count else order + 1):  # row `count` is the constant 1
+            for j in range(1 if entry.flat else order + 1):
                 factor = entry.weight * series[entry.row, j] / (order + 1)
                 _add(s[order + 1, entry.output], factor, s[order - j, entry.coordinate])
 
@@ -74,8 +84,8 @@ def _measure(s: Array, sizes: Array, step: float) -> float:
     """The step at which the last two terms reach the tolerance; 0 if there is no series."""
     size, lower, upper, checksum = 1.0, 0.0, 0.0, 0.0
     for row in range(len(sizes)):
-        for column in range(len(sizes)):
-            weight = sizes[column] / sizes[row]
+        for column in range(s.shape[2]):
+            weight = (sizes[column] if s.shape[2] <= len(sizes) else 1.0) / sizes[row]
             size = max(size, abs(s[0, row, column]) * weight)
             lower = max(lower, abs(s[ORDER - 1, row, column]) * weight)
             upper = max(upper, abs(s[ORDER, row, column]) * weight)
@@ -92,14 +102,14 @@ def sensitivity_at(s: Array, time: float, target: Array) -> None:
 
 
 @compiled
-def time_by_watch(program: Program, work: Work, mode: Record, index: int, v: Variation) -> bool:
+def time_by_watch(program: Program, work: Work, tape: Record, index: int, v: Variation) -> bool:
     """Let a watch set the delay, if it is crossing its border. At a graze there is no derivative."""
     rate, border = work.polynomials[index, 1], work.borders[index]
     if work.signs[NOW, index] != 0 or not abs(rate) * border.departure > border.tolerance:
         return False
     if not (math.isfinite(border.departure) or work.signs[NEXT, index] != 0):
         return False
-    watch = program.watches[mode.first_watch + index]
+    watch = program.watches[tape.first_watch + index]
     _fill(v.delay, 0.0)
     for position in range(watch.first_slope, watch.end_slope):
         entry = program.slopes[position]
@@ -108,21 +118,44 @@ def time_by_watch(program: Program, work: Work, mode: Record, index: int, v: Var
 
 
 @compiled
-def time_by_guard(program: Program, work: Work, run: Record, mode: Record, test: int, v: Variation) -> None:
+def time_by_guard(program: Program, work: Work, run: Record, tape: Record, test: int, v: Variation) -> None:
     """Set the delay by a comparison that crosses its border, or else by the jump that set what one reads.
 
     With neither, the latest event has set this one off. The time of the start depends on nothing.
     """
-    while test >= 0 and run.time > 0:
+    if run.time == 0:
+        _fill(v.delay, 0.0)
+        return
+    while test >= 0:
         index = program.tests[test].watch
-        if time_by_watch(program, work, mode, index, v):
+        if time_by_watch(program, work, tape, index, v):
             return
-        watch = program.watches[mode.first_watch + index]
+        watch = program.watches[tape.first_watch + index]
         for position in range(watch.first_slope, watch.end_slope):
-            coordinate = program.slopes[position].coordinate
-            if v.assigned[coordinate]:
-                _copy(v.delay, v.assigned_delays[coordinate])
+            _inherit(v, program.slopes[position].coordinate)
+        for position in range(watch.first, watch.end):  # for the flags, which have no slopes
+            _inherit(v, program.terms[position].row)
         test = following_test(program.tests[test], work, NEXT)
+
+
+@inlined
+def _inherit(v: Variation, row: int) -> None:
+    if row < len(v.assigned) and v.assigned[row]:
+        _copy(v.delay, v.assigned_delays[row])
+
+
+@inlined
+def note_assigned(v: Variation, row: int) -> None:
+    _copy(v.assigned_delays[row], v.delay)
+    v.assigned[row] = True
+
+
+@compiled
+def time_by_clock(run: Record, v: Variation) -> None:
+    """For an event at a set time, which comes sooner from a start at a later time."""
+    _fill(v.delay, 0.0)
+    if run.clock != NONE and run.time > 0:
+        _add(v.delay, -run.direction, v.series[0, run.clock])
 
 
 @compiled
@@ -135,20 +168,19 @@ def forget_delays(v: Variation) -> None:
 @compiled
 def shift(series: Array, v: Variation, direction: float) -> None:
     """Move S along the flow: to the time of the event if `direction` is 1, and back if it is -1."""
-    for row in range(len(v.delay)):
+    for row in range(v.series.shape[1]):
         _add(v.series[0, row], direction * series[row, 1], v.delay)
 
 
 @compiled
-def reset_sensitivity(transition: Record, forms: Table, slopes: Table, values: Array, v: Variation) -> None:
+def reset_sensitivity(block: Record, forms: Table, slopes: Table, values: Array, v: Variation) -> None:
     s = v.series  # whose order 1 serves as scratch space
-    for position in range(transition.first_form, transition.end_form):
+    for position in range(block.first_form, block.end_form):
         _fill(s[1, forms[position].output], 0.0)
-    for position in range(transition.first_slope, transition.end_slope):
+    for position in range(block.first_slope, block.end_slope):
         entry = slopes[position]
         _add(s[1, entry.output], entry.weight * values[entry.row, 0], s[0, entry.coordinate])
-    for position in range(transition.first_form, transition.end_form):
+    for position in range(block.first_form, block.end_form):
         row = forms[position].output
         _copy(s[0, row], s[1, row])
-        _copy(v.assigned_delays[row], v.delay)
-        v.assigned[row] = True
+        note_assigned(v, row)

@@ -2,22 +2,33 @@
 
 import math
 
+import numpy as np
+
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
+    ASIN,
+    ATAN,
+    CELL,
     COS,
     EXP,
-    GATED,
-    HELD,
+    FLAT_GATE,
+    FLOOR,
+    GATE,
     LINEAR,
     LOG,
     ORDER,
+    PICK,
     POWER,
     PRODUCT,
     RECIPROCAL,
+    SCALED,
     SIN,
+    SINH,
+    SLIDING,
     STEP,
     TAN,
+    TANH,
     Record,
     Table,
 )
@@ -29,6 +40,34 @@ def total(terms: Table, first: int, end: int, series: Array, order: int) -> floa
     for position in range(first, end):
         result += terms[position].weight * series[terms[position].row, order]
     return result
+
+
+@inlined
+def tolerance_of(terms: Table, first: int, end: int, series: Array, size: float) -> float:
+    """How near to zero a sum counts as on its border, at a single point."""
+    for position in range(first, end):
+        size += abs(terms[position].weight * series[terms[position].row, 0])
+    return BORDER * size
+
+
+@inlined
+def kink_at(operation: Record, terms: Table, series: Array) -> float:
+    """By its argument alone, whichever way the flow leads."""
+    kind, argument = operation.kind, series[operation.a, 0]
+    if kind == STEP:
+        return 1.0 if argument >= 0 else 0.0
+    if kind == CELL:
+        low, high = np.int64(operation.first), np.int64(operation.end)
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if terms[middle].weight <= argument else (low, middle)
+        return float(low - operation.first)
+    tolerance = tolerance_of(terms, operation.first, operation.end, series, operation.size)
+    if kind == FLOOR:
+        return np.floor(argument + tolerance)
+    if abs(argument) <= tolerance < math.inf:
+        return 1.0 if kind == SLIDING else operation.number
+    return 0.0 if kind == SLIDING or argument < 0 else 1.0 if argument > 0 else math.nan
 
 
 @compiled
@@ -47,44 +86,74 @@ def _function(kind: int, argument: float, exponent: float) -> float:
         return math.exp(argument)
     if kind == LOG:
         return math.log(argument)
-    if kind == STEP:
-        return 1.0 if argument >= 0 else 0.0
-    return math.tanh(argument)
+    if kind == TANH:
+        return math.tanh(argument)
+    if kind == ASIN:
+        return math.asin(argument)
+    if kind == ATAN:
+        return math.atan(argument)
+    if kind == SINH:
+        return math.sinh(argument)
+    return math.cosh(argument)
+
+
+@compiled
+def evaluate(operations: Table, first: int, end: int, terms: Table, series: Array, guess: bool) -> None:
+    """Order 0 of each operation's row. Held kinks stay as they are, unless a first `guess` is wanted."""
+    for position in range(first, end):
+        operation = operations[position]
+        kind, a = operation.kind, series[operation.a, 0]
+        if kind == LINEAR:
+            result = total(terms, operation.first, operation.end, series, 0)
+        elif kind <= FLAT_GATE:
+            result = 0.0 if a == 0 and kind != PRODUCT else a * series[operation.b, 0]
+        elif kind == PICK:
+            result = terms[operation.first + np.uint32(a)].weight
+        elif kind >= RECIPROCAL:
+            result = _function(kind, a, operation.number)
+        elif operation.held and (kind == SLIDING or not guess):
+            continue
+        else:
+            result = kink_at(operation, terms, series)
+        series[operation.row, 0] = result
 
 
 @compiled
 def operate(operations: Table, first: int, end: int, terms: Table, series: Array, order: int) -> None:
     """One coefficient of each operation's row, given the lower ones."""
+    if order == 0:
+        evaluate(operations, first, end, terms, series, False)
+        return
     for position in range(first, end):
         operation = operations[position]
         kind, a, b = operation.kind, operation.a, operation.b
         result = 0.0
-        if kind == LINEAR:
-            result = total(terms, a, b, series, order)
+        if operation.flat:
+            pass
+        elif kind == LINEAR:
+            result = total(terms, operation.first, operation.end, series, order)
         elif kind == PRODUCT:
             for j in range(order + 1):
                 result += series[a, j] * series[b, order - j]
-        elif kind == GATED:
+        elif kind == GATE:
+            for j in range(order + 1):
+                result += 0.0 if series[a, j] == 0 else series[a, j] * series[b, order - j]
+        elif kind in (SCALED, FLAT_GATE):
             result = 0.0 if series[a, 0] == 0 else series[a, 0] * series[b, order]
-        elif kind == HELD:
-            result = series[operation.row, 0] if order == 0 else 0.0
-        elif order == 0:
-            result = _function(kind, series[a, 0], operation.exponent)
         else:
+            # A function of a constant is constant, even where its slope is infinite.
             for j in range(1, order + 1):
-                if (
-                    series[a, j] != 0
-                ):  # a function of a constant is constant, even where its slope is infinite
+                if series[a, j] != 0:
                     result += j * series[a, j] * series[b, order - j]
             result /= order
         series[operation.row, order] = result
 
 
 @compiled
-def interpret(mode: Record, operations: Table, terms: Table, flow: Table, series: Array) -> None:
+def interpret(tape: Record, operations: Table, terms: Table, flow: Table, series: Array) -> None:
     """Expand the solution around the state in order 0. The rows of operations stop one order short."""
     for order in range(ORDER):
-        operate(operations, mode.first_operation, mode.end_operation, terms, series, order)
+        operate(operations, tape.first_operation, tape.end_operation, terms, series, order)
         for row in range(len(flow)):
             rate = total(terms, flow[row].first, flow[row].end, series, order)
             series[row, order + 1] = rate / (order + 1)

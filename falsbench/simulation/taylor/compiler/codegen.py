@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 
-from falsbench.simulation.taylor.layout import GATED, HELD, LINEAR, ORDER, PRODUCT, SLOPE, TERM
+from falsbench.simulation.taylor.layout import FLAT_GATE, GATE, LINEAR, ORDER, PRODUCT, SCALED, SLOPE, TERM
 
 DOUBLE, _INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 NAME = "expand"
+GIVEN = -1  # the kind of a kink, or a flat function, whose value the caller has put in
 
 Sum = tuple[tuple[int, int], ...]  # for each term, its position among the mode's terms and its row
 Operations = tuple[tuple[int, int, int, int, Sum], ...]  # kind, row, a, b, and the sum of a LINEAR one
@@ -23,6 +24,7 @@ class FlowShape(NamedTuple):
 
     operations: Operations
     flow: tuple[Sum, ...]
+    flags: int
     lanes: int = 0
 
     @property
@@ -30,7 +32,7 @@ class FlowShape(NamedTuple):
         return _instructions(self.operations) + ORDER * sum(map(len, self.flow))
 
     def module(self) -> ir.Module:
-        writer = _Writer(len(self.flow), self.lanes, arguments=2)
+        writer = _Writer(len(self.flow), self.flags, self.lanes, arguments=2)
         for order in range(ORDER):
             writer.operate(self.operations, order)
             for row, terms in enumerate(self.flow):
@@ -42,41 +44,46 @@ class VariationShape(NamedTuple):
     """Its code takes the series, the terms, the slopes and the series of S, whose rows are vectors."""
 
     operations: Operations
-    slopes: tuple[tuple[int, int, int], ...]  # output, coordinate, row
+    slopes: tuple[tuple[int, int, int, bool], ...]  # output, coordinate, row, and whether that is flat
     size: int
+    width: int
 
     @property
     def instructions(self) -> int:
-        products = sum(ORDER if row == self.size else ORDER**2 // 2 for *_, row in self.slopes)
-        return _instructions(self.operations) + products * -(-self.size // 4)
+        products = sum(ORDER if flat else ORDER**2 // 2 for *_, flat in self.slopes)
+        return _instructions(self.operations) + products * -(-self.width // 4)
 
     def module(self) -> ir.Module:
-        writer, count = _Writer(self.size, 0, arguments=4), self.size
+        writer, count = _Writer(self.size, 0, 0, arguments=4), self.size
         *_, weights, target = writer.arguments
-        vector = ir.VectorType(DOUBLE, count)
-        s = {(0, row): writer.read(target, row * count, vector) for row in range(count)}
+        vector = ir.VectorType(DOUBLE, self.width)
+        s = {(0, row): writer.read(target, row * self.width, vector) for row in range(count)}
         for order in range(ORDER):
             writer.operate(self.operations, order)
             shares: list[list[tuple[Value, Value]]] = [[] for _ in range(count)]
-            for position, (output, coordinate, row) in enumerate(self.slopes):
-                pairs = [(writer.get(row, j), s[order - j, coordinate]) for j in range(order, -1, -1)]
+            for position, (output, coordinate, row, flat) in enumerate(self.slopes):
+                pairs = [
+                    (writer.get(row, j), s[order - j, coordinate])
+                    for j in range(0 if flat else order, -1, -1)
+                ]
                 weight = writer.read(weights, position * SLOPE.itemsize // 8)
                 shares[output].append((weight, writer.dot(pairs)))
             for row, pairs in enumerate(shares):
                 s[order + 1, row] = writer.scaled(1 / (order + 1), writer.dot(pairs))
-                writer.write(target, ((order + 1) * count + row) * count, s[order + 1, row], vector)
+                writer.write(target, ((order + 1) * count + row) * self.width, s[order + 1, row], vector)
         return writer.finish()
 
 
 def _instructions(operations: Operations) -> int:
+    costs = {GIVEN: 1, SCALED: ORDER, FLAT_GATE: 2 * ORDER}
     return sum(
-        ORDER * len(terms) if kind == LINEAR else ORDER if kind in (GATED, HELD) else ORDER**2 // 2
+        ORDER * len(terms) if kind == LINEAR else costs.get(kind, ORDER**2 // 2)
         for kind, *_, terms in operations
     )
 
 
 class _Writer:
-    def __init__(self, count: int, lanes: int, arguments: int) -> None:
+    def __init__(self, count: int, flags: int, lanes: int, arguments: int) -> None:
         self.module, self.width = ir.Module(), lanes or 1
         self.type = ir.VectorType(DOUBLE, lanes) if lanes else DOUBLE
         signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * arguments)
@@ -85,7 +92,9 @@ class _Writer:
         for argument in self.arguments:
             argument.add_attribute("noalias")
         self.code = ir.IRBuilder(function.append_basic_block())
-        self.known: dict[tuple[int, int], Value] = {(count, order): None for order in range(ORDER)}
+        self.known: dict[tuple[int, int], Value] = {
+            (row, order): None for row in range(count, count + 1 + flags) for order in range(1, ORDER)
+        }
         self.known[count, 0] = self.type([1.0] * lanes if lanes else 1.0)
         self.vectors: dict[Value, Value] = {}
 
@@ -144,16 +153,21 @@ class _Writer:
             self.store(row, order, value)
 
     def coefficient(self, kind: int, row: int, a: int, b: int, order: int) -> Value:
-        if kind == GATED:  # zero times infinity is NaN here, which hands the step to the interpreter
-            return self.dot([(self.get(a, 0), self.get(b, order))])
+        if kind == GIVEN:
+            return None if order else self.get(row, 0)
+        # Outside a FLAT_GATE, zero times infinity is NaN here, which hands the step to the interpreter.
+        if kind in (SCALED, FLAT_GATE):
+            product = self.dot([(self.get(a, 0), self.get(b, order))])
+            if kind == SCALED or product is None:
+                return product
+            is_closed = self.code.fcmp_ordered("==", self.get(a, 0), self.type(None))
+            return self.code.select(is_closed, self.type(None), product)
         # The newest coefficients come last, so that the processor can start on a sum before it has them.
         splits = sorted(range(order + 1), key=lambda j: max(j, order - j))
-        if kind == PRODUCT:
+        if kind in (PRODUCT, GATE):
             return self.dot([(self.get(a, j), self.get(b, order - j)) for j in splits])
-        if order == 0:  # the caller has put in the values of functions and kinks
+        if order == 0:  # the caller has put in the values of functions
             return self.get(row, 0)
-        if kind == HELD:
-            return None
         return self.dot(
             [(self.scaled(j / order, self.get(a, j)), self.get(b, order - j)) for j in splits if j]
         )

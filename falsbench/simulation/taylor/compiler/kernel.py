@@ -11,23 +11,27 @@ from numba.extending import intrinsic
 
 from falsbench.simulation.taylor.compiler.codegen import (
     DOUBLE,
+    GIVEN,
     NAME,
     FlowShape,
     Operations,
     Sum,
     VariationShape,
 )
-from falsbench.simulation.taylor.layout import LINEAR, Program
+from falsbench.simulation.taylor.layout import LINEAR, PICK, Program
 
 # The instructions to compile for one purpose, in about a third of a second. Other modes are interpreted.
 _MAX_INSTRUCTIONS = 6000
 _MAX_OPTIMIZED = 1000  # the time to schedule instructions grows faster than their number
+_FIELDS = ["kind", "row", "a", "b", "first", "end", "flat"]
 
 
 def flow_kernels(program: Program, lanes: int = 0) -> list[int]:
     """For each mode the address of its code, or 0."""
     shapes, forms, count = _Shapes(program), program.forms.tolist(), len(program.units)
-    columns = program.modes[["first_operation", "end_operation", "first_term", "first_form"]].tolist()
+    columns = program.tapes[
+        ["first_operation", "end_operation", "first_term", "first_form", "flags"]
+    ].tolist()
     return _addresses(
         [
             FlowShape(
@@ -36,22 +40,24 @@ def flow_kernels(program: Program, lanes: int = 0) -> list[int]:
                     shapes.sum(start, stop, origin)
                     for _, start, stop in forms[first_form : first_form + count]
                 ),
+                flags,
                 lanes,
             )
-            for first, end, origin, first_form in columns
+            for first, end, origin, first_form, flags in columns
         ]
     )
 
 
-def variation_kernels(program: Program) -> list[int]:
-    shapes, slopes = _Shapes(program), program.slopes[["output", "coordinate", "row"]].tolist()
-    columns = program.modes[["end_operation", "end_jacobian", "first_term", "first_slope", "end_slope"]]
+def variation_kernels(program: Program, width: int) -> list[int]:
+    shapes, slopes = _Shapes(program), program.slopes[["output", "coordinate", "row", "flat"]].tolist()
+    columns = program.tapes[["end_operation", "end_jacobian", "first_term", "first_slope", "end_slope"]]
     return _addresses(
         [
             VariationShape(
                 shapes.operations(first, end, origin),
                 tuple(slopes[first_slope:end_slope]),
                 len(program.units),
+                width,
             )
             for first, end, origin, first_slope, end_slope in columns.tolist()
         ]
@@ -62,15 +68,17 @@ class _Shapes:
     """Parts of the tables without their constants, with terms counted from a mode's first, `origin`."""
 
     def __init__(self, program: Program) -> None:
-        self._operations, self._rows = program.operations.tolist(), program.terms["row"].tolist()
+        self._operations, self._rows = program.operations[_FIELDS].tolist(), program.terms["row"].tolist()
 
     def sum(self, first: int, end: int, origin: int) -> Sum:
         return tuple(enumerate(self._rows[first:end], first - origin))
 
     def operations(self, first: int, end: int, origin: int) -> Operations:
         return tuple(
-            (kind, row, 0, 0, self.sum(a, b, origin)) if kind == LINEAR else (kind, row, a, b, ())
-            for kind, row, a, b, _ in self._operations[first:end]
+            (GIVEN, row, 0, 0, ())
+            if flat and kind >= PICK
+            else (kind, row, a, b, self.sum(start, stop, origin) if kind == LINEAR else ())
+            for kind, row, a, b, start, stop, flat in self._operations[first:end]
         )
 
 

@@ -1,39 +1,72 @@
-"""A system as tables."""
+"""The core of a system as tables."""
 
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from falsbench.formulas.calculus import linear
-from falsbench.formulas.condition import FALSE, And, Atom, Condition, atoms
-from falsbench.formulas.expression import Expr, symbol
-from falsbench.model.automaton import Transition
-from falsbench.model.system import System
+from falsbench.formulas.calculus import borders_of, linear
+from falsbench.formulas.condition import FALSE, And, Atom, Condition, atoms, mode_flag
+from falsbench.formulas.expression import ONE, ZERO, Expr, symbol
+from falsbench.formulas.numeric import BORDER
+from falsbench.model.automaton import Mode, Transition
+from falsbench.model.core import Core
 from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.kernel import flow_kernels
-from falsbench.simulation.taylor.compiler.tape import Tables, Tape
-from falsbench.simulation.taylor.layout import FAILS, HOLDS, NONE, RECIPROCAL, Program, Table
+from falsbench.simulation.taylor.compiler.tape import Span, Tables, Tape
+from falsbench.simulation.taylor.layout import (
+    FAILS,
+    FLAT_GATE,
+    GATE,
+    HOLDS,
+    LINEAR,
+    NONE,
+    PICK,
+    PRODUCT,
+    RECIPROCAL,
+    STEP,
+    Program,
+    Table,
+)
+
+WatchOf = Callable[[Expr], tuple[int, int]]  # an expression's watch, and the sign it is seen with
 
 
-def build_program(system: System, watch_unsafe: bool) -> Program:
-    tables, coordinates = Tables(), {symbol(name): row for row, name in enumerate(system.coordinates)}
-    modes = [
-        _ModeWriter(system, tables, coordinates).write(index, watch_unsafe)
-        for index in range(len(system.modes))
+def build_program(core: Core, watch_unsafe: bool, sensitive: bool) -> Program:
+    """Only a `sensitive` one has the slopes of flows and resets."""
+    writer = _Writer(core, sensitive)
+    modes = [(position, mode) for position, part in enumerate(core.parts) for mode in part.modes]
+    if core.flow is None:
+        for part, mode in modes:
+            writer.write_tape(mode.flow, [(part, mode)], core.unsafe_in(mode.name) if watch_unsafe else FALSE)
+    else:
+        writer.write_tape(core.flow, modes, core.unsafe_in(None) if watch_unsafe else FALSE)
+    timers = [
+        (
+            timer.every,
+            timer.offset,
+            writer.write_reset(timer.reset),
+            NONE if timer.part is None else timer.part,
+        )
+        for timer in core.timers
     ]
+    tables = writer.tables
     program = Program(
-        modes=np.array(modes, layout.MODE),
+        tapes=_table(writer.tapes, layout.TAPE),
         operations=_table(tables.operations, layout.OPERATION),
         terms=_table(tables.terms, layout.TERM),
         forms=_table(tables.forms, layout.FORM),
         slopes=_table(tables.slopes, layout.SLOPE),
         watches=_table(tables.watches, layout.WATCH),
         tests=_table(tables.tests, layout.TEST),
+        blocks=_table(tables.blocks, layout.BLOCK),
         transitions=_table(tables.transitions, layout.TRANSITION),
-        units=system.units.copy(),
+        locations=_table(tables.locations, layout.LOCATION),
+        timers=_table(timers, layout.TIMER),
+        units=core.units.copy(),
     )
-    program.modes["flow_kernel"] = flow_kernels(program)
+    program.tapes["flow_kernel"] = flow_kernels(program)
     return program
 
 
@@ -52,88 +85,178 @@ def _border(expr: Expr, sign: int) -> frozenset[tuple[Expr | None, float]]:
     return frozenset([(None, sign * offset), *((term, sign * weight) for term, weight in weights.items())])
 
 
-class _ModeWriter:
-    def __init__(self, system: System, tables: Tables, coordinates: dict[Expr, int]) -> None:
-        self.system, self.tables, self.coordinates = system, tables, coordinates
-        self.tape = Tape(tables, coordinates, hold_steps=True)
-        self.watched: list[tuple[Expr, tuple[int, int], int]] = []
-        self.watch_of: dict[frozenset[Any], tuple[int, int]] = {}  # the watch, and the sign it is seen with
+class _Watched(NamedTuple):
+    expr: Expr
+    form: Span
+    kink: int = NONE
+    upper: bool = False
 
-    def write(self, index: int, watch_unsafe: bool) -> tuple[Any, ...]:
-        mode, tables, tape = self.system.modes[index], self.tables, self.tape
-        unsafe = self.system.in_mode(self.system.unsafe, index) if watch_unsafe else FALSE
-        flow = {row: mode.flow[name] for row, name in enumerate(self.system.coordinates)}
-        first_operation, first_term, first_form = len(tables.operations), len(tables.terms), len(tables.forms)
-        tables.forms += [(row, *tape.form(rate)) for row, rate in flow.items()]
-        self._watch([*(transition.guard for transition in mode.transitions), mode.invariant, unsafe])
-        end_operation, first_watch = len(tables.operations), len(tables.watches)
-        for expr, form, kink in self.watched:
-            tables.watches.append((*form, *tape.slopes({0: expr}), kink, not linear(expr).is_affine))
+
+class _Group(NamedTuple):
+    """The watches of one location, or of Unsafe."""
+
+    span: Span
+    watch_of: WatchOf
+
+
+class _Writer:
+    def __init__(self, core: Core, sensitive: bool) -> None:
+        self.core, self.sensitive = core, sensitive
+        self.tapes: list[tuple[Any, ...]] = []
+        state = list(map(symbol, core.names))
+        keys = [(position, mode.name) for position, part in enumerate(core.parts) for mode in part.modes]
+        self.location_of = {key: location for location, key in enumerate(keys)}
+        self.flags = [mode_flag(core.parts[part].name, name) for part, name in keys if core.flow is not None]
+        rows = {expr: row for row, expr in enumerate([*state, ONE, *self.flags])}
+        self.tables = Tables(rows, dict(zip(state, core.units.tolist(), strict=True)))
+
+    def write_tape(
+        self, rates: Mapping[str, Expr], modes: Sequence[tuple[int, Mode]], unsafe: Condition
+    ) -> None:
+        """With the locations of these modes, each given with the position of its part."""
+        tables, flow = self.tables, {row: rates[name] for row, name in enumerate(self.core.names)}
+        tape = Tape(tables, (symbol(name) for name in self.core.names if rates[name] is not ZERO))
+        first_term, first_form, first_watch = len(tables.terms), len(tables.forms), len(tables.watches)
+        tables.forms += [(row, *((0, 0) if rate is ZERO else tape.form(rate))) for row, rate in flow.items()]
+        watched: list[_Watched] = []
+        groups = [_watch(tape, watched, self._continuous_conditions(*each)) for each in modes]
+        of_unsafe = _watch(tape, watched, [unsafe])
+        for kink, position in tape.kinks.items():
+            ends = enumerate(borders_of(kink))
+            watched += [_Watched(expr, tape.form(expr), position, bool(upper)) for upper, expr in ends]
+        end_operation, operations = len(tables.operations), tables.operations[tape.first_operation :]
+        tables.watches += [_watch_row(tape, each) for each in watched]
         end_gradient = len(tables.operations)
-        first_slope, end_slope = tape.slopes(flow)
-        end_jacobian, first_transition = len(tables.operations), len(tables.transitions)
-        tables.transitions += map(self._transition, mode.transitions)
-        return _row(
-            layout.MODE,
-            first_operation=first_operation,
-            end_operation=end_operation,
-            end_gradient=end_gradient,
-            end_jacobian=end_jacobian,
-            first_term=first_term,
-            first_form=first_form,
-            first_slope=first_slope,
-            end_slope=end_slope,
-            first_watch=first_watch,
-            watches=len(self.watched),
-            kinks=len(tape.kinks),
-            first_transition=first_transition,
-            end_transition=len(tables.transitions),
-            invariant=self._tests(mode.invariant, closed=True),
-            unsafe=self._tests(unsafe),
-            timeless=mode.timeless,
-            has_functions=any(
-                op.kind >= RECIPROCAL for op in tables.operations[first_operation:end_operation]
-            ),
-            flow_kernel=0,
-            variation_kernel=0,
+        first_slope, end_slope = tape.slopes(flow if self.sensitive else {})
+        kinds = {operation.kind for operation in operations}
+        moving_kinds = {operation.kind for operation in operations if operation.held or not operation.flat}
+        self.tapes.append(
+            _row(
+                layout.TAPE,
+                first_operation=tape.first_operation,
+                end_operation=end_operation,
+                end_gradient=end_gradient,
+                end_jacobian=len(tables.operations),
+                first_term=first_term,
+                first_form=first_form,
+                first_slope=first_slope,
+                end_slope=end_slope,
+                first_watch=first_watch,
+                unsafe_from=of_unsafe.span[0],
+                kinks_from=of_unsafe.span[1],
+                watches=len(watched),
+                unsafe=self._tests(unsafe, of_unsafe.watch_of),
+                flags=len(self.flags),
+                has_functions=max(kinds, default=LINEAR) >= PICK,
+                has_gates=bool(self.flags or kinds & {GATE, FLAT_GATE})
+                and max(moving_kinds, default=LINEAR) >= PICK,
+                curved=any(kind in (PRODUCT, GATE) or kind >= RECIPROCAL for kind in moving_kinds),
+                flow_kernel=0,
+                variation_kernel=0,
+            )
+        )
+        for (part, mode), group in zip(modes, groups, strict=True):
+            self._write_location(part, mode, group)
+
+    def write_reset(self, values: Mapping[str, Expr]) -> int:
+        if not values:
+            return NONE
+        tables, tape, first_form = self.tables, Tape(self.tables), len(self.tables.forms)
+        reset = {tables.rows[symbol(name)]: value for name, value in values.items()}
+        tables.forms += [(row, *tape.form(value)) for row, value in reset.items()]
+        return self._write_block(tape, first_form, tape.slopes(reset if self.sensitive else {}))
+
+    def _write_block(self, tape: Tape, first_form: int, slopes: Span = (0, 0)) -> int:
+        tables = self.tables
+        tables.blocks.append(
+            (tape.first_operation, len(tables.operations), first_form, len(tables.forms), *slopes)
+        )
+        return len(tables.blocks) - 1
+
+    def _continuous_conditions(self, part: int, mode: Mode) -> list[Condition]:
+        guards = [] if self.core.parts[part].every else [transition.guard for transition in mode.transitions]
+        return [*guards, mode.invariant]
+
+    def _write_location(self, part: int, mode: Mode, group: _Group) -> None:
+        tables, is_sampled = self.tables, bool(self.core.parts[part].every)
+        comparisons, watch_of = self._write_sampled_guards(mode) if is_sampled else (NONE, group.watch_of)
+        first_transition = len(tables.transitions)
+        tables.transitions += [
+            self._transition(each, part, comparisons, watch_of) for each in mode.transitions
+        ]
+        tables.locations.append(
+            _row(
+                layout.LOCATION,
+                tape=len(self.tapes) - 1,
+                flag=tables.rows[self.flags[len(tables.locations)]] if self.flags else NONE,
+                first_watch=group.span[0],
+                end_watch=group.span[1],
+                first_transition=first_transition,
+                end_transition=len(tables.transitions),
+                invariant=self._tests(mode.invariant, group.watch_of, closed=True),
+                timeless=mode.timeless,
+                sampled=is_sampled,
+            )
         )
 
-    def _watch(self, conditions: list[Condition]) -> None:
-        for expr in (atom.expr for condition in conditions for atom in atoms(condition)):
-            if _border(expr, 1) not in self.watch_of:
-                self.watch_of |= {_border(expr, sign): (len(self.watched), sign) for sign in (-1, 1)}
-                self.watched.append((expr, self.tape.form(expr), NONE))
-        self.watched += [(expr, self.tape.form(expr), row) for expr, row in self.tape.kinks.items()]
+    def _write_sampled_guards(self, mode: Mode) -> tuple[int, WatchOf]:
+        tables, tape, watch_of = self.tables, Tape(self.tables), {}
+        for expr in _compared(transition.guard for transition in mode.transitions):
+            watch_of[expr] = len(tables.watches), 1
+            tables.watches.append((*tape.form(expr), 0, 0, tables.least_size(expr), NONE, False, False))
+        return self._write_block(tape, len(tables.forms)), watch_of.__getitem__
 
-    def _tests(self, condition: Condition, yes: int = HOLDS, no: int = FAILS, closed: bool = False) -> int:
+    def _transition(
+        self, transition: Transition, part: int, comparisons: int, watch_of: WatchOf
+    ) -> tuple[Any, ...]:
+        identities = self.tables.identities
+        return _row(
+            layout.TRANSITION,
+            part=part,
+            guard=self._tests(transition.guard, watch_of),
+            comparisons=comparisons,
+            target=NONE if transition.target is None else self.location_of[part, transition.target],
+            reset=self.write_reset(transition.reset),
+            eager=transition.eager,
+            identity=identities.setdefault((part, transition.identity), len(identities)),
+        )
+
+    def _tests(
+        self, condition: Condition, watch_of: WatchOf, yes: int = HOLDS, no: int = FAILS, closed: bool = False
+    ) -> int:
         """The first of a chain of tests that leads to `yes` if the condition holds, and to `no` if not."""
         if isinstance(condition, Atom):
-            watch, seen = self.watch_of[_border(condition.expr, 1)]
+            watch, seen = watch_of(condition.expr)
             signs = [sign for sign in (-1, 0, 1) if condition.accepts(seen * sign) or (closed and sign == 0)]
             self.tables.tests.append((watch, sum(1 << (sign + 1) for sign in signs), yes, no))
             return len(self.tables.tests) - 1
         every = isinstance(condition, And)
         following = yes if every else no
         for part in reversed(condition.parts):
-            following = self._tests(part, following if every else yes, no if every else following, closed)
+            following = self._tests(
+                part, watch_of, following if every else yes, no if every else following, closed
+            )
         return following
 
-    def _transition(self, transition: Transition) -> tuple[Any, ...]:
-        tables, tape = self.tables, Tape(self.tables, self.coordinates, hold_steps=False)
-        reset = {self.coordinates[symbol(name)]: value for name, value in transition.reset.items()}
-        first_operation, first_form = len(tables.operations), len(tables.forms)
-        tables.forms += [(row, *tape.form(value)) for row, value in reset.items()]
-        first_slope, end_slope = tape.slopes(reset)
-        return _row(
-            layout.TRANSITION,
-            guard=self._tests(transition.guard),
-            target=NONE if transition.target is None else self.system.mode_index[transition.target],
-            eager=transition.eager,
-            identity=tables.identities.setdefault(transition.identity, len(tables.identities)),
-            first_operation=first_operation,
-            end_operation=len(tables.operations),
-            first_form=first_form,
-            end_form=len(tables.forms),
-            first_slope=first_slope,
-            end_slope=end_slope,
-        )
+
+def _compared(conditions: Iterable[Condition]) -> dict[Expr, None]:
+    return dict.fromkeys(atom.expr for condition in conditions for atom in atoms(condition))
+
+
+def _watch(tape: Tape, watched: list[_Watched], conditions: Iterable[Condition]) -> _Group:
+    """One watch for each border, whichever way round it is written."""
+    first, watches = len(watched), {}
+    for expr in _compared(conditions):
+        if _border(expr, 1) not in watches:
+            watches |= {_border(expr, sign): (len(watched), sign) for sign in (-1, 1)}
+            watched.append(_Watched(expr, tape.form(expr)))
+    return _Group((first, len(watched)), lambda expr: watches[_border(expr, 1)])
+
+
+def _watch_row(tape: Tape, watched: _Watched) -> tuple[Any, ...]:
+    expr, form, kink, upper = watched
+    # The slopes of each unit of a network would take as long as the whole, and a STEP needs no delay.
+    is_unit = expr.op == "dense" and kink != NONE and tape.tables.operations[kink].kind == STEP
+    slopes, size = ((0, 0), sum(map(abs, expr.data))) if is_unit else (tape.slopes({0: expr}), BORDER)
+    is_curved = any(term.op != "symbol" and not tape.is_flat(term) for term in linear(expr).weights)
+    return *form, *slopes, size, kink, upper, is_curved

@@ -1,104 +1,174 @@
 """Expressions as a list of operations on Taylor series."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from falsbench.formulas.calculus import gradient, linear, partial
-from falsbench.formulas.expression import Expr, walk
-from falsbench.simulation.taylor import layout
-from falsbench.simulation.taylor.layout import GATED, HELD, LINEAR, POWER, PRODUCT, RECIPROCAL, STEP
+import numpy as np
 
-_FUNCTIONS = {name: getattr(layout, name.upper()) for name in ("sin", "cos", "tan", "exp", "log", "tanh")}
+from falsbench.formulas.calculus import gradient, linear, partial
+from falsbench.formulas.expression import KINKS, ONE, Expr, symbol, walk
+from falsbench.simulation.taylor import layout
+from falsbench.simulation.taylor.layout import (
+    FLAT_GATE,
+    GATE,
+    LINEAR,
+    PICK,
+    POWER,
+    PRODUCT,
+    RECIPROCAL,
+    SCALED,
+)
+
+Span = tuple[int, int]
 
 
 class Operation(NamedTuple):
+    """As layout.OPERATION."""
+
     kind: int
     row: int
-    a: int
-    b: int
-    exponent: float
+    a: int = 0
+    b: int = 0
+    first: int = 0
+    end: int = 0
+    number: float = 0.0
+    size: float = 0.0
+    flat: bool = False
+    held: bool = False
 
 
 @dataclass
 class Tables:
     """The rows of a Program, as they are gathered."""
 
+    rows: dict[Expr, int]  # of the state, the constant 1 and the flags
+    units: dict[Expr, float]  # of the state
     operations: list[Operation] = field(default_factory=list)
     terms: list[tuple[float, int]] = field(default_factory=list)
     forms: list[tuple[int, int, int]] = field(default_factory=list)
-    slopes: list[tuple[float, int, int, int]] = field(default_factory=list)
+    slopes: list[tuple[float, int, int, int, bool]] = field(default_factory=list)
     watches: list[tuple[Any, ...]] = field(default_factory=list)
     tests: list[tuple[int, int, int, int]] = field(default_factory=list)
+    blocks: list[tuple[int, ...]] = field(default_factory=list)
     transitions: list[tuple[Any, ...]] = field(default_factory=list)
+    locations: list[tuple[Any, ...]] = field(default_factory=list)
     identities: dict[Hashable, int] = field(default_factory=dict)
+    _numbers: dict[bytes, Span] = field(default_factory=dict)
+
+    def add_terms(self, terms: list[tuple[float, int]]) -> Span:
+        self.terms += terms
+        return len(self.terms) - len(terms), len(self.terms)
+
+    def numbers(self, numbers: bytes) -> Span:
+        """Those of a lookup table, as the weights of terms."""
+        if numbers not in self._numbers:
+            self._numbers[numbers] = self.add_terms(
+                [(number, 0) for number in np.frombuffer(numbers).tolist()]
+            )
+        return self._numbers[numbers]
+
+    def least_size(self, expr: Expr) -> float:
+        """Of a sum, for its tolerance: that of its variables at their units."""
+        return sum(abs(weight) * self.units.get(term, 0.0) for term, weight in linear(expr).weights.items())
 
 
 class Tape:
-    """Gives rows to the expressions of one mode or one reset, and appends their operations to the tables.
+    """Gives rows to the expressions of one flow or one block, and appends their operations to the tables."""
 
-    A mode's `step` functions are HELD: the driver sets them, and ends a step where one changes.
-    """
+    def __init__(self, tables: Tables, moving: Iterable[Expr] = ()) -> None:
+        """`moving` are the variables that have rates. A block has none, and so no kink of it is held."""
+        self.tables, self.first_operation = tables, len(tables.operations)
+        self.kinks: dict[Expr, int] = {}  # the position of each held one's operation
+        self._rows: dict[Expr, int] = {}
+        self._seen: set[Expr] = set()
+        self._moving = set(moving)
 
-    def __init__(self, tables: Tables, coordinates: Mapping[Expr, int], hold_steps: bool) -> None:
-        self.tables, self.kinks = tables, dict[Expr, int]()
-        self._rows, self._one, self._hold_steps = dict(coordinates), len(coordinates), hold_steps
-        self._coordinate = {symbol.data: row for symbol, row in coordinates.items()}
-        self._first_operation, self._flat = len(tables.operations), set[Expr]()
+    def is_flat(self, expr: Expr) -> bool:
+        """Whether an expression that has a row, or is part of one, is constant within a step."""
+        return expr not in self._moving
 
-    def form(self, expr: Expr) -> tuple[int, int]:
-        """The range of terms whose sum is `expr`."""
+    def form(self, expr: Expr) -> Span:
+        """The range of terms whose sum is `expr`. The first is its constant."""
         weights, offset = linear(expr)
-        terms = [(offset, self._one), *((weight, self._row(term)) for term, weight in weights.items())]
-        self.tables.terms += terms
-        return len(self.tables.terms) - len(terms), len(self.tables.terms)
+        terms = [(offset, self._row(ONE)), *((weight, self._row(term)) for term, weight in weights.items())]
+        return self.tables.add_terms(terms)
 
-    def slopes(self, exprs: Mapping[int, Expr]) -> tuple[int, int]:
-        """The range of the derivatives of these outputs."""
-        first = len(self.tables.slopes)
+    def slopes(self, exprs: Mapping[int, Expr]) -> Span:
+        """The range of the derivatives of these outputs by the state."""
+        tables, first = self.tables, len(self.tables.slopes)
         for output, expr in exprs.items():
             for name, slope in gradient(expr).items():
-                row, weight = (self._one, slope.data) if slope.op == "const" else (self._row(slope), 1.0)
-                self.tables.slopes.append((weight, output, self._coordinate[name], row))
-        return first, len(self.tables.slopes)
+                if (variable := symbol(name)) in tables.units:
+                    factor, weight = (ONE, slope.data) if slope.op == "const" else (slope, 1.0)
+                    row = self._row(factor)
+                    tables.slopes.append((weight, output, tables.rows[variable], row, self.is_flat(factor)))
+        return first, len(tables.slopes)
 
     def _row(self, expr: Expr) -> int:
+        if expr in self.tables.rows:
+            return self.tables.rows[expr]
+        for node in walk([expr], known=self._seen):  # arguments first, so that deep ones do not recurse
+            self._seen.add(node)
+            if node.op not in KINKS and not self._moving.isdisjoint(node.args):
+                self._moving.add(node)
+            if node.args and node not in self._rows and node in linear(node).weights:
+                self._append_term(node)
         if expr not in self._rows:
-            for node in walk([expr]):  # arguments first, so that deep expressions do not recurse
-                if node.op in ("const", "step") or (node.args and self._flat.issuperset(node.args)):
-                    self._flat.add(node)
-                if node not in self._rows and node in linear(node).weights:
-                    self._append_curved(node)
-        if expr not in self._rows:
-            self._append(expr, LINEAR, *self.form(expr))
+            first, end = self.form(expr)
+            self._append(expr, LINEAR, first=first, end=end)
         return self._rows[expr]
 
-    def _append(self, node: Expr, kind: int, a: int, b: int = 0, exponent: float = 0.0) -> None:
-        self._rows[node] = self._one + 1 + len(self.tables.operations) - self._first_operation
-        self.tables.operations.append(Operation(kind, self._rows[node], a, b, exponent))
+    def _append(self, node: Expr, kind: int, a: int = 0, b: int = 0, **fields: Any) -> None:
+        operations = self.tables.operations
+        row = self._rows[node] = len(self.tables.rows) + len(operations) - self.first_operation
+        operations.append(Operation(kind, row, a, b, flat=self.is_flat(node), **fields))
 
-    def _append_curved(self, node: Expr) -> None:
+    def _append_term(self, node: Expr) -> None:
         argument = node.args[0]
         if node.op == "mul":
-            left, right = sorted(node.args, key=lambda factor: factor not in self._flat)
-            self._append(node, GATED if left in self._flat else PRODUCT, self._row(left), self._row(right))
-        elif node.op == "step":
-            self._append(node, HELD if self._hold_steps else STEP, self._row(argument))
-            self.kinks[argument] = self._rows[node]
-        elif node.op != "pow":
-            self._append_function(node, _FUNCTIONS[node.op], partial(node))
-        elif node.data == -1:
-            self._append_function(node, RECIPROCAL, -(node**2))
-        elif not node.data.is_integer():
-            self._append_function(node, POWER, node.data * (node * argument**-1))
-        elif node.data < 0:
-            self._rows[node] = self._row((argument**-1) ** -node.data)
+            left, right = sorted(node.args, key=lambda factor: not self.is_flat(factor))
+            self._append(node, SCALED if self.is_flat(left) else PRODUCT, self._row(left), self._row(right))
+        elif node.op == "gate":
+            self._append(node, FLAT_GATE if self.is_flat(argument) else GATE, *map(self._row, node.args))
+        elif node.op == "dense":
+            first, end = self.tables.add_terms(list(zip(node.data, map(self._row, node.args), strict=True)))
+            self._append(node, LINEAR, first=first, end=end)
+        elif node.op == "pick":
+            self._append(node, PICK, self._row(argument), first=self.tables.numbers(node.data)[0])
+        elif node.op in KINKS:
+            self._append_kink(node)
+        elif node.op == "pow":
+            self._append_power(node)
         else:
-            half = 1 if node.data % 2 else node.data // 2
-            self._append(node, PRODUCT, self._row(argument**half), self._row(argument ** (node.data - half)))
+            self._append_function(node, getattr(layout, node.op.upper()), partial(node))
+
+    def _append_kink(self, node: Expr) -> None:
+        (argument,), tables = node.args, self.tables
+        row, is_held = self._row(argument), not self.is_flat(argument)
+        first, end = tables.numbers(node.data) if node.op == "cell" else self.form(argument)
+        if is_held:
+            self.kinks[node] = len(tables.operations)
+        at_zero, size = node.data if node.op == "switch" else 0.0, tables.least_size(argument)
+        kind = getattr(layout, node.op.upper())
+        self._append(node, kind, row, first=first, end=end, number=at_zero, size=size, held=is_held)
+
+    def _append_power(self, node: Expr) -> None:
+        (base,), exponent = node.args, node.data
+        if exponent == -1:
+            self._append_function(node, RECIPROCAL, -(node**2))
+        elif not exponent.is_integer():
+            self._append_function(node, POWER, exponent * (node * base**-1))
+        elif exponent < 0:
+            self._rows[node] = self._row((base**-1) ** -exponent)
+        else:
+            half = 1 if exponent % 2 else exponent // 2
+            self._append(node, PRODUCT, self._row(base**half), self._row(base ** (exponent - half)))
 
     def _append_function(self, node: Expr, kind: int, derivative: Expr) -> None:
         """The derivative may use the function itself: only its lower orders are ever read."""
-        self._append(node, kind, self._row(node.args[0]), exponent=node.data or 0.0)
-        position = len(self.tables.operations) - 1
-        self.tables.operations[position] = self.tables.operations[position]._replace(b=self._row(derivative))
+        operations = self.tables.operations
+        self._append(node, kind, self._row(node.args[0]), number=node.data or 0.0)
+        if not self.is_flat(node):
+            position = len(operations) - 1
+            operations[position] = operations[position]._replace(b=self._row(derivative))

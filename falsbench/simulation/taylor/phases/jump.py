@@ -2,10 +2,12 @@
 
 import math
 
+from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor import sensitivity
-from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.jit import inlined
 from falsbench.simulation.taylor.layout import (
     DIVERGED,
+    HOLDS,
     LEFT_INVARIANT,
     NONE,
     ONWARD,
@@ -15,44 +17,88 @@ from falsbench.simulation.taylor.layout import (
     Variation,
     Work,
 )
-from falsbench.simulation.taylor.phases import events, zeno
-from falsbench.simulation.taylor.series import operate, total
+from falsbench.simulation.taylor.phases import conditions, zeno
+from falsbench.simulation.taylor.series import evaluate, total
 
 
 @inlined
-def jump(program: Program, work: Work, run: Record, mode: Record, taken: int, variation: Variation) -> int:
+def jump(program: Program, work: Work, run: Record, tape: Record, taken: int, variation: Variation) -> int:
     transition = program.transitions[taken]
+    part = work.parts[transition.part]
+    source = program.locations[part.location]
     if transition.target == NONE:
         return LEFT_INVARIANT
-    if transition.end_form > transition.first_form and not _evaluate_reset(program, work, transition):
+    if source.sampled and conditions.sampled_guard(program, work.probe, taken) != HOLDS:
         return DIVERGED
     if run.sensitive:
-        sensitivity.time_by_guard(program, work, run, mode, transition.guard, variation)
-        sensitivity.shift(work.series, variation, 1.0)
-        sensitivity.reset_sensitivity(transition, program.forms, program.slopes, work.probe, variation)
-    for position in range(transition.first_form, transition.end_form):
-        form = program.forms[position]
-        work.x[form.output] = total(program.terms, form.first, form.end, work.probe, 0)
-        work.carry[form.output] = 0.0
+        if source.sampled:
+            sensitivity.time_by_clock(run, variation)
+        else:
+            sensitivity.time_by_guard(program, work, run, tape, transition.guard, variation)
+    if not reset(program, work, run, transition.reset, variation):
+        return DIVERGED
     entry = work.jumps[run.jumps]
-    entry.time, entry.source, entry.target = run.time, run.mode, transition.target
-    entry.transition = taken - mode.first_transition
-    # A transition that was due cannot come again, so no cycle leads through it.
-    run.jumps, run.chain, run.stalls = run.jumps + 1, 1 if work.due[transition.identity] else run.chain + 1, 0
-    events.note_due(program, work, run, mode, taken)
-    run.mode, run.entering, run.cause = transition.target, True, NONE
+    entry.time, entry.source, entry.target = run.time, part.location, transition.target
+    entry.transition = taken - source.first_transition
+    # One that was due, or is sampled, cannot come again at this instant, so no cycle leads through it.
+    is_once = source.sampled or work.due[transition.identity] > 0
+    run.jumps, run.chain, run.stalls = run.jumps + 1, 1 if is_once else run.chain + 1, 0
+    if not source.sampled:
+        conditions.note_due(program, work, run, source, taken)
+    part.location, part.may_look = transition.target, False
+    _set_flag(work, run, source, 0.0, variation)
+    enter(program, work, run, transition.part, variation)
     return ZENO if zeno.is_endless(work, run) else ONWARD
 
 
-@compiled
-def _evaluate_reset(program: Program, work: Work, transition: Record) -> bool:
-    """Put the rows of a reset in the probe. False if the state is outside its domain."""
-    for row in range(len(work.x)):
-        work.probe[row, 0] = work.x[row]
-    terms = program.terms
-    operate(program.operations, transition.first_operation, transition.end_operation, terms, work.probe, 0)
-    for position in range(transition.first_form, transition.end_form):
-        form = program.forms[position]
-        if not math.isfinite(total(terms, form.first, form.end, work.probe, 0)):
+@inlined
+def enter(program: Program, work: Work, run: Record, part: int, variation: Variation) -> None:
+    location = program.locations[work.parts[part].location]
+    run.tape = location.tape
+    _set_flag(work, run, location, 1.0, variation)
+    for index in range(location.first_watch, location.end_watch):
+        work.borders[index].lingering = True
+
+
+@inlined
+def _set_flag(work: Work, run: Record, location: Record, flag: float, variation: Variation) -> None:
+    if location.flag != NONE:
+        work.series[location.flag, 0] = work.probe[location.flag, 0] = flag
+        if run.sensitive:
+            sensitivity.note_assigned(variation, location.flag)
+
+
+@inlined
+def reset(program: Program, work: Work, run: Record, block: int, variation: Variation) -> bool:
+    """Begin an event whose delay is set, and run its block, if any. False outside the block's domain."""
+    if block != NONE:
+        conditions.load_probe(work)
+        if math.isnan(change_by(program, work.probe, program.blocks[block])):
             return False
+    if run.sensitive:
+        sensitivity.shift(work.series, variation, 1.0)
+    if block != NONE:
+        _assign(program, work, run, program.blocks[block], variation)
+    run.entering, run.cause = True, NONE
     return True
+
+
+@inlined
+def change_by(program: Program, probe: Array, block: Record) -> float:
+    """Work out a reset of the state in the probe. Returns how far it would move that, or NaN."""
+    evaluate(program.operations, block.first_operation, block.end_operation, program.terms, probe, False)
+    change = 0.0
+    for position in range(block.first_form, block.end_form):
+        form = program.forms[position]
+        change += abs(total(program.terms, form.first, form.end, probe, 0) - probe[form.output, 0])
+    return change if math.isfinite(change) else math.nan
+
+
+@inlined
+def _assign(program: Program, work: Work, run: Record, block: Record, variation: Variation) -> None:
+    if run.sensitive:
+        sensitivity.reset_sensitivity(block, program.forms, program.slopes, work.probe, variation)
+    for position in range(block.first_form, block.end_form):
+        form = program.forms[position]
+        work.x[form.output] = total(program.terms, form.first, form.end, work.probe, 0)
+        work.carry[form.output] = 0.0

@@ -1,54 +1,154 @@
-"""The side of each kink, such as that of `abs`, which is held during a step."""
+"""The value of each kink, such as the side of an `abs` or a table's cell, which is held during a step."""
 
 import math
 
+import numpy as np
+
 from falsbench.simulation.taylor import sensitivity
 from falsbench.simulation.taylor.expansion import expand
-from falsbench.simulation.taylor.jit import inlined
+from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
+    CELL,
+    DIVERGED,
+    EACH_STEP,
+    FLOOR,
     NEXT,
+    NO_SIDE,
+    NONE,
     NOW,
+    ONWARD,
+    SLIDING,
+    STEP,
+    SWITCH,
     Program,
     Record,
     Samples,
     Variation,
     Work,
 )
-from falsbench.simulation.taylor.phases import events
-from falsbench.simulation.taylor.phases.step import sample
+from falsbench.simulation.taylor.phases import watches
+from falsbench.simulation.taylor.phases.sampling import sample
+from falsbench.simulation.taylor.polynomial import variation as movement
+from falsbench.simulation.taylor.series import evaluate, kink_at
+
+_TURNS_PER_KINK = 6  # after so many, the kinks have no values that agree with the flow
 
 
 @inlined
 def settle(
-    program: Program, work: Work, run: Record, mode: Record, variation: Variation, samples: Samples
-) -> float:
-    """Expand and classify, with every kink on the side to which the flow leads. Returns the step."""
-    kinks, changed = range(mode.watches - mode.kinks, mode.watches), run.entering
-    if run.entering:
-        for index in kinks:
-            work.series[program.watches[mode.first_watch + index].kink, 0] = 1.0
-    step = 0.0
-    for _ in range(2 * mode.kinks + 1):
+    program: Program, work: Work, run: Record, tape: Record, variation: Variation, samples: Samples
+) -> int:
+    """Expand and classify, with every kink on the side to which the flow leads. Sets `run.step`."""
+    changed = run.entering  # while so, the sensitivity is that at the time of the event
+    for index in range(tape.kinks_from, tape.watches):
+        work.borders[index].tried = 0
+    for turn in range(_TURNS_PER_KINK * (tape.watches - tape.kinks_from) + 1):
         if changed:
-            run.trusted_step = 0.0
-        step = expand(program, work, run, mode)
-        events.classify(work, run, mode, step)
-        for index in kinks:
-            row, side = program.watches[mode.first_watch + index].kink, work.signs[NEXT, index]
-            if side != 0 and (side > 0) != work.series[row, 0]:
-                is_event = run.sensitive and not run.entering and work.signs[NOW, index] == 0
-                if is_event:
-                    sensitivity.shift(work.series, variation, -1.0 if changed else 0.0)
-                    sensitivity.time_by_watch(program, work, mode, index, variation)
-                if run.sensitive and (is_event or not changed):
-                    sensitivity.shift(work.series, variation, 1.0)
-                work.series[row, 0], changed, step = side > 0, True, math.nan
-                if is_event:  # each has a delay of its own, which needs the flow as the others have left it
-                    break
-        if not math.isnan(step):
-            break
-    if changed and run.sensitive:
-        sensitivity.shift(work.series, variation, -1.0)
-    if changed and run.tracing:
-        sample(work.series, run, 0.0, variation, samples)
+            _prepare(program, work, run, tape, run.entering and turn == 0)
+        run.step = expand(program, work, run, tape)
+        watches.classify(work, run, run.step)
+        if run.first_kink == run.watches or not _turn(program, work, run, tape, variation, changed):
+            if changed and run.sensitive:
+                sensitivity.shift(work.series, variation, -1.0)
+            if changed and run.tracing == EACH_STEP:
+                sample(work, run, 0.0, variation, samples)
+            return ONWARD if run.step > 0 and watches.is_defined(work, run) else DIVERGED
+        changed = True
+    return NO_SIDE if watches.is_defined(work, run) else DIVERGED
+
+
+@inlined
+def _prepare(program: Program, work: Work, run: Record, tape: Record, guess: bool) -> None:
+    run.trusted_step = 0.0
+    if tape.has_gates or (guess and tape.kinks_from < tape.watches):
+        for row in range(len(work.x)):
+            work.series[row, 0] = work.x[row]
+        evaluate(
+            program.operations, tape.first_operation, tape.end_operation, program.terms, work.series, guess
+        )
+    watches.activate(program, work, run, tape)
+
+
+@compiled
+def _turn(
+    program: Program, work: Work, run: Record, tape: Record, variation: Variation, changed: bool
+) -> bool:
+    """Correct kinks that disagree with the flow. False if none does.
+
+    A discontinuity on its border waits for all other kinks, and then turns alone: it is an event with a
+    delay of its own. Sliding is tried before a side is taken.
+    """
+    turned, event = False, NONE
+    for index in work.active[run.first_kink : run.watches]:
+        watch = program.watches[tape.first_watch + index]
+        kink = program.operations[watch.kink]
+        wanted = _wanted(program, work, watch, index)
+        if wanted == work.series[kink.row, 0]:
+            continue
+        if kink.kind in (STEP, CELL) or work.signs[NOW, index] != 0:
+            if run.sensitive and not (changed or turned):
+                sensitivity.shift(work.series, variation, 1.0)
+            _set(work, run, watch, kink, index, wanted)
+            turned = True
+        elif event == NONE or kink.kind == SLIDING:
+            event = np.int64(index)
+    if turned or event == NONE:
+        return turned
+    watch = program.watches[tape.first_watch + event]
+    kink = program.operations[watch.kink]
+    if run.sensitive and (kink.kind == SLIDING or not run.entering):
+        sensitivity.shift(work.series, variation, -1.0 if changed else 0.0)
+        sensitivity.time_by_watch(program, work, tape, event, variation)
+        sensitivity.shift(work.series, variation, 1.0)
+    _set(work, run, watch, kink, event, _wanted(program, work, watch, event))
+    return True
+
+
+@inlined
+def _wanted(program: Program, work: Work, watch: Record, index: int) -> float:
+    kink, border = program.operations[watch.kink], work.borders[index]
+    held, now, side = work.series[kink.row, 0], work.signs[NOW, index], work.signs[NEXT, index]
+    if kink.kind == SLIDING:
+        if now != 0 or (held == 1 and watches.leaves_at_once(work, index)):
+            return 0.0
+        return 1.0 if side != 0 and side != border.tried else held
+    # A value that creeps along its border, such as a decay to zero, stays on the side that it came from.
+    rests = side == 0 and movement(work.polynomials[index], 1.0) == 0
+    if kink.kind in (STEP, SWITCH):
+        if side == 0:
+            return kink.number if rests and kink.kind == SWITCH else held
+        return 1.0 if side > 0 else 0.0
+    if now < 0:
+        return kink_at(kink, program.terms, work.series) if math.isfinite(work.series[kink.a, 0]) else held
+    if watch.upper:
+        return held + 1 if side < 0 or rests else held
+    return held - 1 if side < 0 else held
+
+
+@inlined
+def _set(work: Work, run: Record, watch: Record, kink: Record, index: int, wanted: float) -> None:
+    work.series[kink.row, 0], work.borders[index].tried = wanted, work.signs[NEXT, index]
+    if kink.kind in (FLOOR, CELL):
+        other_end = np.int64(index) + (-1 if watch.upper else 1)
+        work.signs[NOW, other_end] = work.signs[NEXT, other_end] = 1  # unknown until the next expansion
+        if index == run.cause:
+            run.cause = other_end
+            return
+    if kink.kind != STEP and index != run.cause:  # what ended the step may have leapt off its border
+        run.cause = NONE
+
+
+@inlined
+def shorten_to_release(program: Program, work: Work, run: Record, tape: Record, step: float) -> float:
+    """Sliding ends once the state is off its border."""
+    for index in work.active[run.first_kink : run.watches]:
+        kink = program.operations[program.watches[tape.first_watch + index].kink]
+        if kink.kind == SLIDING and work.series[kink.row, 0] == 1:
+            step = min(step, work.borders[index].departure)
     return step
+
+
+@inlined
+def stop_sliding(program: Program, work: Work, tape: Record) -> None:
+    for index in range(tape.kinks_from, tape.watches):
+        work.series[program.operations[program.watches[tape.first_watch + index].kink].row, 0] = 0.0

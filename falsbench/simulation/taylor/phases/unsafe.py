@@ -16,29 +16,31 @@ from falsbench.simulation.taylor.layout import (
     Record,
     Work,
 )
-from falsbench.simulation.taylor.phases import events
+from falsbench.simulation.taylor.phases import conditions, ticks
 
 _EASING = 0.02  # how far to go on into Unsafe, as a share of the time so far
 
 
 @inlined
-def ends_here(program: Program, work: Work, run: Record, mode: Record) -> bool:
+def ends_here(program: Program, work: Work, run: Record, tape: Record) -> bool:
     """Note whether the current state is in Unsafe, and tell whether it is the one to end in."""
     if not (
-        events.holds(program, work, mode.unsafe, NOW) and events.holds(program, work, mode.invariant, NOW)
+        conditions.holds(program, work, tape.unsafe, NOW) and conditions.invariant_holds(program, work, NOW)
     ):
+        return False
+    if ticks.inputs_are_due(run):  # their old values do not hold at this instant
         return False
     run.touched = True
     return run.easing or run.time == 0
 
 
 @inlined
-def allowed_step(program: Program, work: Work, run: Record, mode: Record, step: float) -> float:
+def allowed_step(program: Program, work: Work, run: Record, tape: Record, step: float) -> float:
     """A short part of a step that runs inside Unsafe; NaN if the step would leave it behind."""
-    run.easing = events.holds(program, work, mode.unsafe, AHEAD)
+    run.easing = conditions.holds(program, work, tape.unsafe, AHEAD)
     if run.easing:
         run.cause = NONE
-        return min(step / 2, _EASING * run.time if run.time > 0 else step)
+        return min(min(step, run.next_tick - run.time) / 2, _EASING * run.time if run.time > 0 else step)
     return math.nan if run.touched else step
 
 

@@ -1,8 +1,15 @@
 """Signs that jumps will never let time go on."""
 
+import numpy as np
+
 from falsbench.formulas.numeric import BORDER
 from falsbench.simulation.taylor.jit import inlined
-from falsbench.simulation.taylor.layout import NEXT, NOW, Record, Work
+from falsbench.simulation.taylor.layout import (
+    NEXT,
+    NOW,
+    Record,
+    Work,
+)
 
 # So many jumps within such a share of the time so far.
 _BURST, _BURST_SHARE = 10_000, 1e-6
@@ -38,20 +45,23 @@ def _is_chatter(work: Work, run: Record) -> bool:
 @inlined
 def _is_cycle(work: Work, run: Record) -> bool:
     """Whether this instant has come back to a state. Landmarks are set as in Brent's algorithm."""
-    same = run.chain > 1 and run.mode == run.landmark_mode
-    for row in range(len(work.x)):
+    same, count = run.chain > 1, len(work.x)
+    for part in range(len(work.parts)):
+        same = same and work.parts[part].location == work.landmark[count + part]
+    for row in range(count):
         same = same and abs(work.x[row] - work.landmark[row]) <= BORDER * work.sizes[row]
     if run.chain & (run.chain - 1) == 0:
-        run.landmark_mode = run.mode
-        for row in range(len(work.x)):
+        for part in range(len(work.parts)):
+            work.landmark[count + part] = work.parts[part].location
+        for row in range(count):
             work.landmark[row] = work.x[row]
     return same
 
 
 @inlined
-def is_last_hop(work: Work, run: Record, mode: Record) -> bool:
+def is_last_hop(work: Work, run: Record) -> bool:
     """Whether the latest jump, which also happened just before, leads to a hop within the tolerance."""
-    for index in range(mode.watches if run.chain else 0):
+    for index in work.active[: run.watches if run.chain else np.uint32(0)]:
         if work.signs[NOW, index] == 0 and work.signs[NEXT, index] * work.polynomials[index, 1] < 0:
             latest, since = work.jumps[run.jumps - 1], run.time - _LAST_HOP * work.borders[index].departure
             for position in range(run.jumps - run.chain - 1, -1, -1):

@@ -1,0 +1,83 @@
+"""What happens at set times: inputs begin a piece, and timers tick. Times count from the start."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from falsbench.formulas.numeric import Array
+from falsbench.model.core import Core, Timer
+from falsbench.model.shapes import SAME_INSTANT
+from falsbench.simulation.schedule import Schedule
+
+
+class Agenda:
+    def __init__(self, core: Core, schedule: Schedule, origin: float, direction: int) -> None:
+        """A start at a tick after time 0 is the state after that tick, as a simulation ends in that one."""
+        self._core, self._origin, self._direction = core, origin, direction
+        reached = origin + SAME_INSTANT * abs(origin)
+        self._pieces = [schedule.pieces[schedule.pieces["input"] == k] for k in range(len(core.inputs))]
+        self._present = [int(own["start"][1:].searchsorted(reached, "right")) for own in self._pieces]
+        self._ticks = [
+            max(math.floor((reached - timer.offset) / timer.every) + 1, 0) if origin > 0 else 0
+            for timer in core.timers
+        ]
+
+    @property
+    def next_time(self) -> float:
+        return min([*self._ends_of_pieces(), *self._times_of_ticks()], default=math.inf)
+
+    def is_due(self, now: float) -> bool:
+        return self._has_come(self.next_time, now)
+
+    def inputs_are_due(self, now: float) -> bool:
+        return any(self._has_come(end, now) for end in self._ends_of_pieces())
+
+    def begin_pieces(self, now: float) -> None:
+        for position, end in enumerate(self._ends_of_pieces()):
+            self._present[position] += self._direction * self._has_come(end, now)
+
+    def tick(self, now: float) -> Timer:
+        """The first timer that is due."""
+        position = next(k for k, time in enumerate(self._times_of_ticks()) if self._has_come(time, now))
+        self._ticks[position] += 1
+        return self._core.timers[position]
+
+    def with_inputs(self, now: float, x: Array, sensitivity: Array | None) -> tuple[Array, Array | None]:
+        """The rows of each input are the Taylor coefficients of its present piece."""
+        x, sensitivity, clock = (
+            x.copy(),
+            None if sensitivity is None else sensitivity.copy(),
+            self._core.clock,
+        )
+        for (first, degree), pieces, present in zip(
+            self._core.inputs, self._pieces, self._present, strict=True
+        ):
+            piece = pieces[present]
+            since = self._origin + self._direction * now - piece["start"]
+            for order in range(degree + 1):
+                x[first + order] = _coefficient(piece["coefficients"], order, since)
+                if sensitivity is not None:
+                    rate = (order + 1) * _coefficient(piece["coefficients"], order + 1, since)
+                    sensitivity[first + order] = 0.0 if clock is None else rate * sensitivity[clock]
+                    slopes = _coefficient(piece["slopes"].T, order, since)
+                    np.add.at(sensitivity[first + order], piece["columns"], slopes)
+        return x, sensitivity
+
+    def _has_come(self, time: float, now: float) -> bool:
+        return time - now <= SAME_INSTANT * (abs(self._origin) + now)
+
+    def _ends_of_pieces(self) -> list[float]:
+        borders = (present + (self._direction > 0) for present in self._present)
+        return [
+            self._direction * (float(own["start"][k]) - self._origin) if 0 < k < len(own) else math.inf
+            for own, k in zip(self._pieces, borders, strict=True)
+        ]
+
+    def _times_of_ticks(self) -> list[float]:
+        timers = zip(self._core.timers, self._ticks, strict=True)
+        return [timer.offset + tick * timer.every - self._origin for timer, tick in timers]
+
+
+def _coefficient(polynomials: Array, order: int, time: float) -> Array:
+    return polynomial.polyval(time, polynomial.polyder(polynomials, order)) / math.factorial(order)

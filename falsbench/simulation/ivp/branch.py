@@ -1,0 +1,118 @@
+"""A mode with each kink held at one value, so that it is smooth and an integrator may run past the kink."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from falsbench.formulas.calculus import rate_of
+from falsbench.formulas.expression import Expr, Replacer, const, walk
+from falsbench.formulas.numeric import BORDER, Array, Function
+
+# Derivatives along the flow swell with each order. Past these limits they count as zero.
+_MAX_ORDER = 12
+_MAX_NODES = 2000
+
+
+class Branch:
+    def __init__(
+        self,
+        held: Mapping[Expr, float],
+        live: frozenset[Expr],
+        flows: tuple[Function, Function],
+        watched: tuple[Function, Function],
+    ) -> None:
+        """`live` are the kinks that anything needs. A pair is the smooth function and the mode's own."""
+        self.held, self.live = held, live
+        (self.flow, self._exact_flow), (self.watched, self._exact_watched) = flows, watched
+        self._names, self.units = self.flow.names, self.flow.units
+        self.slides = [
+            kink for kink, value in held.items() if kink.op == "sliding" and value and kink in live
+        ]
+        self._derivatives: dict[Expr, Function] = {}
+
+    def rate(self, x: Array) -> Array:
+        return self._evaluate(self.flow, self._exact_flow, x)
+
+    def rate_jacobian(self, x: Array) -> Array:
+        return _finite(self.flow.jacobian(x))
+
+    def fastest_decay(self, x: Array) -> float:
+        return self._affine_decay if self.flow.is_affine else _fastest_decay(self.rate_jacobian(x))
+
+    @cached_property
+    def _affine_decay(self) -> float:
+        return _fastest_decay(self.flow.matrix)
+
+    def values(self, x: Array) -> Array:
+        return self._evaluate(self.watched, self._exact_watched, x)
+
+    def band(self, x: Array, blur: Array | float = 0.0) -> Array:
+        """How near to zero each watched value counts as on its border, if `x` is known to within `blur`."""
+        return self._band(self.watched, x, blur)
+
+    def kink_at(self, kink: Expr, x: Array) -> float:
+        """Its value by its argument alone."""
+        argument = Replacer({node: const(value) for node, value in self.held.items()})(kink.args[0])
+        return float(Function([Expr(kink.op, (argument,), kink.data)], self._names, self.units)(x)[0])
+
+    def heading(self, row: int, x: Array, depth: float = 0.0) -> float:
+        """The side to which the flow takes a watched value from its border; 0 if it stays there.
+
+        The first non-zero derivative tells, unless the value turns round before it is `depth` deep.
+        """
+        expr = self.watched.exprs[row]
+        if self.slides:  # the rates of a border of sliding cancel only to within rounding
+            rate = float(self._along_flow(expr)(x)[0])
+            return float(np.sign(rate)) if abs(rate) > self.band(x)[row] else 0.0
+        for order in range(1, (2 if self.has_calls else _MAX_ORDER) + 1):
+            derivative = self._along_flow(expr)
+            expr, value = derivative.exprs[0], float(derivative(x)[0])
+            if abs(value) > self._band(derivative, x)[0]:
+                bend = float(self._along_flow(expr)(x)[0]) if order == 1 and depth else 0.0
+                return float(np.sign(bend if value * value < 2 * abs(bend) * depth < np.inf else value))
+            if expr.op == "const" or np.isnan(value) or sum(1 for _ in walk([expr])) > _MAX_NODES:
+                break
+        return 0.0
+
+    def is_still(self, row: int, x: Array) -> bool:
+        """Whether a watched value that stays on its border is constant, and does not creep."""
+        return bool(self._along_flow(self.watched.exprs[row])(x)[0] == 0)
+
+    def crosses(self, row: int, x: Array) -> bool:
+        """Whether a watched value passes through its border, and does not merely graze it."""
+        derivative = self._along_flow(self.watched.exprs[row])
+        rate, bend = float(derivative(x)[0]), float(self._along_flow(derivative.exprs[0])(x)[0])
+        return abs(rate) > self._band(derivative, x)[0] and not rate**2 < 2 * abs(bend) * self.band(x)[row]
+
+    @cached_property
+    def has_calls(self) -> bool:
+        """Python functions are differentiated by differences, which are noise beyond the second order."""
+        return any(node.op == "call" for node in walk(self.flow.exprs + self.watched.exprs))
+
+    def _along_flow(self, expr: Expr) -> Function:
+        if expr not in self._derivatives:
+            derivative = rate_of(expr, dict(zip(self._names, self.flow.exprs, strict=True)))
+            self._derivatives[expr] = Function([derivative], self._names, self.units)
+        return self._derivatives[expr]
+
+    def _band(self, function: Function, x: Array, blur: Array | float = 0.0) -> Array:
+        play = BORDER * np.maximum(np.abs(x), self.units) + blur
+        if function.is_affine:
+            return play @ np.abs(function.matrix).T
+        return (np.abs(_finite(function.jacobian(x))) @ play[..., None])[..., 0]
+
+    def _evaluate(self, smooth: Function, exact: Function, x: Array) -> Array:
+        """A branch such as that of `sqrt(abs(x))` has no value past its kink; the mode itself has."""
+        values = smooth(x)
+        if self.held and np.isnan(values).any():
+            return np.where(np.isnan(values), exact(x), values)
+        return values
+
+
+def _fastest_decay(jacobian: Array) -> float:
+    return float(-np.linalg.eigvals(jacobian).real.min())
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)

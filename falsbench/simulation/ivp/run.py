@@ -1,0 +1,299 @@
+"""The rules of a hybrid trajectory, on top of scipy's steps."""
+
+from collections import Counter
+from collections.abc import Callable, Container, Hashable, Mapping
+from time import monotonic
+
+import numpy as np
+
+from falsbench.formulas.condition import atoms, mode_flag
+from falsbench.formulas.expression import Expr, symbols
+from falsbench.formulas.numeric import BORDER
+from falsbench.model.product import Numbering
+from falsbench.model.system import State
+from falsbench.simulation.integrator import Wishes
+from falsbench.simulation.ivp.agenda import Agenda
+from falsbench.simulation.ivp.crossings import Event
+from falsbench.simulation.ivp.delays import Delays
+from falsbench.simulation.ivp.dynamics import Dynamics
+from falsbench.simulation.ivp.pace import Loop, Pace, Stalled
+from falsbench.simulation.ivp.samples import Samples
+from falsbench.simulation.ivp.stepping import Step, Stepper
+from falsbench.simulation.ivp.watch import Watch
+from falsbench.simulation.schedule import Schedule
+from falsbench.simulation.trajectory import Jump, Status, Trajectory
+
+_TIME_ROUNDING = 8 * float(np.finfo(float).eps)
+_UNSAFE_DEPTH = 1e-3  # how far the fastest coordinate moves on inside Unsafe, relative to its size
+_UNSAFE_SHARE = 0.01  # of the simulation's length, which it spends there at most
+_MOMENT = 0.01  # of the time so far
+_GROWTH = 2  # after a tick, the first step may be so many times as long as the longest before it
+
+
+class Run:
+    """One trajectory in the making. A method that may end it returns the status, and otherwise None."""
+
+    def __init__(
+        self,
+        method: str,
+        numbering: Numbering,
+        dynamics_of: Callable[[tuple[int, ...]], Dynamics],
+        start: State,
+        duration: float,
+        schedule: Schedule,
+        wishes: Wishes,
+    ) -> None:
+        self.method, self.numbering, self.dynamics_of = method, numbering, dynamics_of
+        self.time, self.length, self.direction = 0.0, abs(float(duration)), -1 if duration < 0 else 1
+        self.mode, self.deadline = int(start.mode), wishes.deadline
+        self.core = core = self.dynamics.core
+        x = np.pad(np.asarray(start.x, float), (0, len(core.names) - len(start.x)))
+        self.width = len(start.x) + schedule.columns
+        self.agenda = Agenda(core, schedule, 0.0 if core.clock is None else x[core.clock], self.direction)
+        self.x, self.sensitivity = self.agenda.with_inputs(
+            0.0, x, np.eye(len(x), self.width) if wishes.sensitivity else None
+        )
+        self.blur = np.zeros(len(x))  # what the rounding of an event's time does to the state
+        self.watch = Watch(self.dynamics, self.x, self.blur, entered=range(len(core.parts)))
+        self.is_inside_unsafe, self.first_step = False, 0.0
+        self.jumps: list[Jump] = []
+        self.transitions: list[int] = []
+        self.samples, self.loop = Samples(wishes), Loop(core.units)
+        self._begin_instant()
+        self._renew_pace()
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self.dynamics_of(tuple(self.numbering.digits(self.mode)))
+
+    def finish(self) -> Trajectory:
+        try:
+            self._end_event()
+            status = self._settle() if np.isfinite(self.x).all() else Status.DIVERGED
+            while status is None:
+                status = self._flow()
+        except Stalled as stalled:
+            status = stalled.status
+        time = self.length if status is Status.DONE else float(self.time)
+        end, trace = State(self.mode, self.x), self.samples.trace(len(self.x), self.numbering.dtype)
+        return Trajectory(
+            status,
+            time,
+            end,
+            self.watch.branch.rate(self.x),
+            self.sensitivity,
+            self.jumps,
+            trace,
+            time,
+            self.transitions,
+        )
+
+    @property
+    def _is_over(self) -> bool:
+        return self.time >= self.length * (1 - _TIME_ROUNDING)
+
+    @property
+    def _is_busy(self) -> bool:
+        """Whether this mode was last left only a moment ago."""
+        left = next((jump.time for jump in reversed(self.jumps) if jump.source == self.mode), 0.0)
+        return left > (1 - _MOMENT) * self.time
+
+    def _flow(self) -> Status | None:
+        """Follow the present branch until it or the mode changes, a tick comes, or it enters Unsafe."""
+        watch, branch, next_time = self.watch, self.watch.branch, self.agenda.next_time
+        stop = min(self.length, next_time)
+        origin, carried, span = self.time, self.sensitivity, stop - self.time
+
+        def place(step: Step, time: float) -> None:
+            self.x, since_origin = step.at(time)
+            self.time = stop if time == span else min(origin + time, stop)
+            self.sensitivity = None if carried is None else since_origin @ carried
+
+        def move(step: Step, start: float, end: float) -> None:
+            if end > start:
+                for time in self.samples.times_within(origin, start, end, step.is_long):
+                    place(step, time)
+                    self._add_sample()
+                place(step, end)
+                self._sample()
+
+        first_step, self.first_step, longest = min(self.first_step, span) or None, 0.0, 0.0
+        for step in Stepper(branch, self.method, carried is not None).steps(self.x, span, first_step):
+            start, longest = step.start, max(longest, step.end - step.start)
+            while event := watch.next_event(step, start, self._spend):
+                if self.is_inside_unsafe:
+                    move(step, start, (start + event.time) / 2)
+                    return Status.UNSAFE
+                move(step, start, event.time)
+                if event.row is None:
+                    return self._stop(origin)
+                status = self._meet(event, origin)
+                is_changed = self.watch is not watch or watch.branch is not branch or watch.crossed
+                if status or is_changed or self.is_inside_unsafe or self.agenda.next_time != next_time:
+                    return status
+                start = event.time
+                self._spend()
+            move(step, start, step.end)
+            self._spend()
+        self.first_step = _GROWTH * longest if self.agenda.is_due(self.time) else 0.0
+        return self._stop(origin)
+
+    def _stop(self, origin: float) -> Status | None:
+        """A set time has come, or the flow cannot go on. A transition may still be due."""
+        if self.is_inside_unsafe:
+            return Status.UNSAFE
+        watch, branch, is_tick = self.watch, self.watch.branch, self.agenda.is_due(self.time)
+        status = self._meet(None, origin)
+        if status or is_tick or self.watch is not watch or watch.branch is not branch:
+            return status
+        # A tank that drains as sqrt(x) stays empty, but steps only approach that edge of the domain.
+        settled = np.where(np.abs(self.x) <= BORDER * self.core.units, 0.0, self.x)
+        moved = settled != self.x
+        if not moved.any() or branch.rate(settled)[moved].any():
+            return Status.DIVERGED
+        self.x = settled
+        self._spend()
+        return None
+
+    def _meet(self, event: Event | None, origin: float) -> Status | None:
+        watch, branch = self.watch, self.watch.branch
+        rate = np.nan_to_num(branch.rate(self.x), posinf=0.0, neginf=0.0)
+        self.blur = _TIME_ROUNDING * (self.time - origin) * np.abs(rate)
+        is_eventful = watch.arrive(self.x, self.blur, event) or event or self.agenda.is_due(self.time)
+        if not is_eventful and self._is_over:
+            return Status.UNSAFE if watch.is_unsafe(watch.now) else Status.DONE
+        if watch.fell_back() and self._is_busy:
+            return Status.ZENO  # the bounces have become too low to tell from the border
+        self._begin_instant()
+        if watch.branch is not branch or watch.crossed:
+            self._end_event()
+        return self._settle()
+
+    def _begin_instant(self) -> None:
+        self.due: Counter[tuple[int, Hashable]] = Counter()  # transitions that others have gone before
+        self.looking: set[int] = set()  # the sampled parts that have ticked, and not yet jumped
+        self.delays = Delays(self.width)
+
+    def _settle(self) -> Status | None:
+        """Take all the ticks and transitions of this instant, and see whether time can pass after them."""
+        while self.agenda.is_due(self.time):
+            # The old values of inputs do not hold at this instant.
+            if not self.agenda.inputs_are_due(self.time) and self.watch.is_unsafe(self.watch.now):
+                return Status.UNSAFE
+            self._tick()
+        while (position := self.watch.firing(self.due, self.looking, self.x)) is not None:
+            if self.watch.is_unsafe(self.watch.now):
+                return Status.UNSAFE
+            if status := self._jump(position):
+                return status
+        watch, dynamics = self.watch, self.watch.dynamics
+        is_allowed, will_be_allowed = dynamics.allows(watch.now), dynamics.allows(watch.after)
+        can_flow = will_be_allowed and (is_allowed or watch.is_entering) and not dynamics.timeless
+        leads_inside = can_flow and not self._is_over and watch.is_unsafe(watch.after)
+        if watch.is_unsafe(watch.now) and (self.time == 0 or not leads_inside):
+            return Status.UNSAFE
+        if np.isnan(watch.now).any():
+            return Status.DIVERGED
+        if self._is_over:
+            return Status.DONE if is_allowed or will_be_allowed else Status.LEFT_INVARIANT
+        if leads_inside:
+            self._enter_unsafe()
+        return None if can_flow else Status.LEFT_INVARIANT
+
+    def _enter_unsafe(self) -> None:
+        speed = np.abs(self.watch.branch.rate(self.x)) / np.maximum(np.abs(self.x), self.core.units)
+        stay = np.fmin(_UNSAFE_DEPTH / speed.max(), _UNSAFE_SHARE * self.length)
+        end = min(self.time + float(stay), (self.time + self.agenda.next_time) / 2)
+        self.is_inside_unsafe, self.length = True, min(self.length, end)
+
+    def _tick(self) -> None:
+        """Do the next thing that is due."""
+        self._renew_pace()
+        self._time_by_clock()
+        if self.agenda.inputs_are_due(self.time):
+            self._assign({})
+            self.agenda.begin_pieces(self.time)
+            self.x, self.sensitivity = self.agenda.with_inputs(self.time, self.x, self.sensitivity)
+            self._watch_anew()
+        elif (timer := self.agenda.tick(self.time)).part is None:
+            self._assign(timer.reset)
+            self._watch_anew()
+        else:
+            self.looking.add(timer.part)
+
+    def _jump(self, position: int) -> Status | None:
+        watch, digits = self.watch, self.numbering.digits(self.mode)
+        part, transition, is_sampled = taken = watch.dynamics.exits[position]
+        if transition.target is None:
+            return Status.LEFT_INVARIANT
+        component, left = self.core.parts[part], self.core.parts[part].modes[digits[part]]
+        if is_sampled:
+            self._time_by_clock()
+        elif self.sensitivity is not None and self.time:
+            first = next(k for k, each in enumerate(watch.dynamics.exits) if each.part == part)
+            with_flags = left.transitions[position - first].guard
+            self.delays.inherit(symbols(atom.expr for atom in atoms(with_flags)))
+            self.delays.time_by_crossing(watch.branch, watch.on_border(taken), self.x, self.sensitivity)
+        self._assign(transition.reset)
+        self.delays.note_assigned(
+            mode_flag(component.name, name).data for name in (left.name, transition.target)
+        )
+        if is_sampled or self.due[part, transition.identity]:
+            self.due -= Counter([(part, transition.identity)])
+            self.loop = Loop(self.core.units)  # it cannot come again, so no loop leads through it
+        self.due.update(watch.momentary(position))
+        self.looking.discard(part)
+        digits[part] = self.numbering.positions[part][transition.target]
+        source, self.mode = self.mode, self.numbering.number(digits)
+        self.jumps.append(Jump(float(self.time), source, self.mode))
+        self.transitions.append(position)
+        self._watch_anew(entered=[part])
+        return Status.ZENO if self.loop.is_closed(self.time, State(self.mode, self.x)) else None
+
+    def _time_by_clock(self) -> None:
+        """An event at a set time comes sooner from a start at a later time."""
+        if self.sensitivity is not None and self.core.clock is not None:
+            self.delays.latest = -self.direction * self.sensitivity[self.core.clock] * (self.time > 0)
+
+    def _assign(self, changes: Mapping[str, Expr]) -> None:
+        """Begin an event whose delay is set."""
+        reset = self.watch.dynamics.reset(changes) if changes else None
+        after = self.x if reset is None else reset(self.x)
+        if not np.isfinite(after).all():
+            raise Stalled(Status.DIVERGED)
+        if self.sensitivity is not None:
+            moved = self.delays.to_event(self.watch.branch, self.x, self.sensitivity)
+            self.sensitivity = moved if reset is None else reset.jacobian(self.x) @ moved
+            self.delays.note_assigned(changes)
+        self.x = after
+
+    def _watch_anew(self, entered: Container[int] = ()) -> None:
+        self.watch = Watch(self.dynamics, self.x, self.blur, entered, self.watch.lingering)
+        self._end_event()
+
+    def _end_event(self) -> None:
+        if self.sensitivity is not None:
+            self.sensitivity = self.delays.from_event(self.watch, self.x, self.sensitivity)
+        self.x = self.watch.on_slides(self.x)
+        self._sample()
+        if self.watch.has_no_side:
+            raise Stalled(Status.DIVERGED if np.isnan(self.watch.now).any() else Status.SLIDING)
+        self.switches.spend(self.time)
+        self._spend()
+
+    def _renew_pace(self) -> None:
+        """Reaching a set time is progress, however much work went before."""
+        self.work = Pace(Status.DIVERGED, window=5000, limit=300_000, floor=1e-7 * self.length)
+        self.switches = Pace(Status.ZENO, window=1000, limit=100_000)
+
+    def _spend(self) -> None:
+        self.work.spend(self.time)
+        if monotonic() > self.deadline:
+            raise Stalled(Status.INTERRUPTED)
+
+    def _sample(self) -> None:
+        if self.samples.at_each_step:
+            self._add_sample()
+
+    def _add_sample(self) -> None:
+        self.samples.add(self.time, self.mode, self.x, self.watch.branch.rate(self.x), self.sensitivity)

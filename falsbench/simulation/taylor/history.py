@@ -1,0 +1,78 @@
+"""The engine's log of jumps between locations, as jumps between modes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.model.system import System
+from falsbench.simulation.taylor.layout import JUMP, Table
+from falsbench.simulation.trajectory import Jump
+
+Item = TypeVar("Item")
+
+
+class History:
+    __slots__ = ("_packed", "_start", "_system")
+
+    def __init__(self, system: System, start: int, packed: bytes) -> None:
+        self._system, self._start, self._packed = system, start, packed
+
+    def modes(self) -> NDArray[Any]:
+        """At the start, and after each jump."""
+        numbering, log = self._system.numbering, self._log
+        strides = np.repeat(np.array(numbering.strides, numbering.dtype), numbering.sizes)
+        changes = (log["target"] - log["source"]) * strides[log["source"]]
+        return np.cumsum(np.concatenate([np.array([self._start], numbering.dtype), changes]))
+
+    def jumps(self) -> list[Jump]:
+        if len(self._system.parts) == 1:
+            return [Jump(time, source, target) for time, source, target, _ in self._log.tolist()]
+        modes = self.modes().tolist()
+        return list(map(Jump, self._log["time"].tolist(), modes, modes[1:]))
+
+    def transitions(self) -> list[int]:
+        """A mode lists those of all parts, so each comes after those of the earlier parts' modes."""
+        parts, numbering = self._system.parts, self._system.numbering
+        if len(parts) == 1:
+            return self._log["transition"].tolist()
+        places = [(k, len(mode.transitions)) for k, part in enumerate(parts) for mode in part.modes]
+        digits = zip(parts, numbering.digits(self._start), strict=True)
+        counts, positions = [len(part.modes[digit].transitions) for part, digit in digits], []
+        for _, _, target, own in self._log.tolist():
+            part, count = places[target]
+            counts[part] = count
+            positions.append(sum(counts[:part]) + own)
+        return positions
+
+    @property
+    def _log(self) -> Table:
+        return np.frombuffer(self._packed, JUMP)
+
+
+class Lazy(Sequence[Item]):
+    """Most callers never look, and unpacking would cost a quarter of a short simulation."""
+
+    def __init__(self, count: int, unpack: Callable[[], list[Item]]) -> None:
+        self._count, self._unpack = count, unpack
+
+    @cached_property
+    def _items(self) -> list[Item]:
+        return self._unpack()
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._items[index]
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self._items)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self._items == list(other)
+
+    def __repr__(self) -> str:
+        return repr(self._items)

@@ -1,0 +1,141 @@
+"""Which conditions hold at the current point, and so which transition fires."""
+
+import math
+
+import numpy as np
+
+from falsbench.formulas.numeric import Array
+from falsbench.simulation.taylor.jit import inlined
+from falsbench.simulation.taylor.layout import (
+    FAILS,
+    HOLDS,
+    NEXT,
+    NONE,
+    NOW,
+    TOUCH,
+    Program,
+    Record,
+    Work,
+)
+from falsbench.simulation.taylor.series import evaluate, tolerance_of, total
+
+
+@inlined
+def _following(test: Record, sign: int) -> int:
+    return test.yes if test.accepts >> (sign + 1) & 1 else test.no
+
+
+@inlined
+def following_test(test: Record, work: Work, view: int) -> int:
+    return _following(test, work.signs[view, test.watch])
+
+
+@inlined
+def holds(program: Program, work: Work, test: int, view: int) -> bool:
+    while test >= 0:
+        test = following_test(program.tests[test], work, view)
+    return test == HOLDS
+
+
+@inlined
+def invariant_holds(program: Program, work: Work, view: int) -> bool:
+    for part in range(len(work.parts)):
+        if not holds(program, work, program.locations[work.parts[part].location].invariant, view):
+            return False
+    return True
+
+
+@inlined
+def is_timeless(program: Program, work: Work) -> bool:
+    """Only a plain automaton has such modes."""
+    return program.locations[work.parts[0].location].timeless
+
+
+@inlined
+def enabled_transition(program: Program, work: Work) -> int:
+    """The first whose guard holds here or from here on, if any."""
+    for part in range(len(work.parts)):
+        location = program.locations[work.parts[part].location]
+        if location.sampled:
+            if work.parts[part].may_look:
+                load_probe(work)
+                position = sampled_transition(program, work.probe, location)
+                if position != NONE:
+                    return position
+            continue
+        for position in range(np.int64(location.first_transition), location.end_transition):
+            transition = program.transitions[position]
+            border_counts = transition.eager or work.due[transition.identity] > 0
+            if holds(program, work, transition.guard, NOW if border_counts else TOUCH):
+                return position
+            if not transition.eager and holds(program, work, transition.guard, NEXT):
+                return position
+    return NONE
+
+
+@inlined
+def last_resort(program: Program, work: Work) -> int:
+    """Where no time can pass, the first transition whose guard holds, if only on its border."""
+    is_timeless_mode = is_timeless(program, work)
+    for part in range(len(work.parts)):
+        location = program.locations[work.parts[part].location]
+        if not location.sampled and (is_timeless_mode or not holds(program, work, location.invariant, NEXT)):
+            for position in range(np.int64(location.first_transition), location.end_transition):
+                if holds(program, work, program.transitions[position].guard, NOW):
+                    return position
+    return NONE
+
+
+@inlined
+def load_probe(work: Work) -> None:
+    for row in range(len(work.x)):
+        work.probe[row, 0] = work.x[row]
+
+
+@inlined
+def sampled_transition(program: Program, probe: Array, location: Record) -> int:
+    """The first whose guard holds at the state in the probe. One that is undefined there counts too."""
+    if location.first_transition == location.end_transition:
+        return NONE
+    block, terms = program.blocks[program.transitions[location.first_transition].comparisons], program.terms
+    evaluate(program.operations, block.first_operation, block.end_operation, terms, probe, False)
+    for position in range(np.int64(location.first_transition), location.end_transition):
+        if sampled_guard(program, probe, position) != FAILS:
+            return position
+    return NONE
+
+
+@inlined
+def sampled_guard(program: Program, probe: Array, position: int) -> int:
+    """HOLDS, FAILS, or the test that has no value."""
+    test, terms = np.int64(program.transitions[position].guard), program.terms
+    while test >= 0:
+        watch = program.watches[program.tests[test].watch]
+        height = total(terms, watch.first, watch.end, probe, 0)
+        if not math.isfinite(height):
+            break
+        is_on_border = abs(height) <= tolerance_of(terms, watch.first, watch.end, probe, watch.size)
+        test = _following(program.tests[test], 0 if is_on_border else 1 if height > 0 else -1)
+    return test
+
+
+@inlined
+def note_due(program: Program, work: Work, run: Record, location: Record, taken: int) -> None:
+    """A guard that holds at this instant alone, such as an equality, stays due while another goes first."""
+    identity = program.transitions[taken].identity
+    work.due[identity] = max(work.due[identity] - 1, 0)
+    for position in range(taken + 1, location.end_transition):
+        other = program.transitions[position]
+        if holds(program, work, other.guard, TOUCH) and not holds(program, work, other.guard, NEXT):
+            work.due[other.identity] += 1
+            run.has_due = True
+
+
+@inlined
+def leave_instant(work: Work, run: Record) -> None:
+    """What was due and has not fired is over."""
+    for identity in range(len(work.due) if run.has_due else 0):
+        work.due[identity] = 0
+    for part in range(len(work.parts)):
+        work.parts[part].may_look = False
+    run.has_due = False

@@ -1,0 +1,50 @@
+"""The samples of a trace."""
+
+from falsbench.formulas.numeric import Array
+from falsbench.model.shapes import SAME_INSTANT
+from falsbench.simulation.taylor import sensitivity
+from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.layout import AT_TIMES, EACH_STEP, Record, Samples, Variation, Work
+from falsbench.simulation.taylor.polynomial import slope, value
+
+SAMPLES_PER_STEP = 4
+
+
+@inlined
+def time_after(run: Record, step: float) -> float:
+    """A step to the end or to a set time ends there exactly."""
+    stop = min(run.duration, run.next_input, run.next_tick)
+    return stop if step == stop - run.time else min(run.time + step, run.duration)
+
+
+@inlined
+def sample_step(work: Work, run: Record, step: float, variation: Variation, samples: Samples) -> None:
+    if run.tracing == EACH_STEP:
+        for part in range(1, SAMPLES_PER_STEP + 1):
+            sample(work, run, step * part / SAMPLES_PER_STEP, variation, samples)
+    elif run.tracing == AT_TIMES:
+        # A time at the step's end waits for the state after the events there.
+        while run.samples < run.wanted and samples.times[run.samples] < (run.time + step) * (
+            1 - SAME_INSTANT
+        ):
+            sample(work, run, max(samples.times[run.samples] - run.time, 0.0), variation, samples)
+
+
+@inlined
+def sample(work: Work, run: Record, offset: float, variation: Variation, samples: Samples) -> None:
+    samples.modes[run.samples] = work.parts[0].location if len(work.parts) == 1 else run.jumps
+    _sample(work.series, run, offset, variation.series, samples)
+
+
+@compiled
+def _sample(series: Array, run: Record, offset: float, s: Array, samples: Samples) -> None:
+    """At offset 0 only the lowest orders are read, as the others may not be there yet."""
+    index = run.samples
+    run.samples += 1
+    samples.times[index] = time_after(run, offset) if offset > 0 else run.time
+    for row in range(samples.states.shape[1]):
+        p = series[row]
+        state, rate = (p[0], p[1]) if offset == 0 else (value(p, offset), slope(p, offset))
+        samples.states[index, row], samples.rates[index, row] = state, rate
+    if run.sensitive:
+        sensitivity.sensitivity_at(s, offset, samples.sensitivities[index])

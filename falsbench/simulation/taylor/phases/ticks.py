@@ -1,0 +1,176 @@
+"""What happens at set times: inputs begin a piece, and timers tick."""
+
+import math
+
+import numpy as np
+
+from falsbench.formulas.numeric import Array
+from falsbench.model.shapes import SAME_INSTANT
+from falsbench.simulation.taylor import sensitivity
+from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.layout import (
+    DIVERGED,
+    NONE,
+    ONWARD,
+    Program,
+    Record,
+    Table,
+    Variation,
+    Work,
+)
+from falsbench.simulation.taylor.phases import conditions, jump
+from falsbench.simulation.taylor.polynomial import value
+
+_MAX_IDLE = 1000  # ticks in one step, so that a deadline is noticed
+
+
+@inlined
+def _has_come(run: Record, time: float, now: float) -> bool:
+    return time - now <= SAME_INSTANT * (abs(run.origin) + now)
+
+
+@inlined
+def inputs_are_due(run: Record) -> bool:
+    return _has_come(run, run.next_input, run.time)
+
+
+@inlined
+def are_due(run: Record) -> bool:
+    return _has_come(run, min(run.next_input, run.next_tick), run.time)
+
+
+@compiled
+def begin(program: Program, work: Work, run: Record, pieces: Table, variation: Variation) -> None:
+    """A start at a tick after time 0 is the state after that tick, since a simulation ends in that one."""
+    reached = run.origin + SAME_INSTANT * abs(run.origin)
+    for position in range(len(pieces)):
+        piece = pieces[position]
+        if position == 0 or pieces[position - 1].input != piece.input or piece.start <= reached:
+            work.inputs[piece.input].piece = position
+    for position in range(len(work.inputs)):
+        _set_input(work, run, pieces, work.inputs[position], variation)
+    for position in range(len(program.timers)):
+        timer = program.timers[position]
+        passed = np.floor((reached - timer.offset) / timer.every) + 1
+        work.ticks[position] = max(passed, 0.0) if run.origin > 0 else 0.0
+    _find_next_input(work, run, pieces)
+    _find_next_tick(program, work, run)
+
+
+@compiled
+def tick(program: Program, work: Work, run: Record, pieces: Table, variation: Variation) -> int:
+    """Do the next thing that is due. Each state that an instant passes through is judged on its own."""
+    if run.sensitive:
+        sensitivity.time_by_clock(run, variation)
+    if inputs_are_due(run):
+        jump.reset(program, work, run, NONE, variation)
+        for position in range(len(work.inputs)):
+            signal = work.inputs[position]
+            if _has_come(run, _end_of_piece(run, pieces, signal.piece), run.time):
+                signal.piece += np.int64(run.direction)
+                _set_input(work, run, pieces, signal, variation)
+        _find_next_input(work, run, pieces)
+        return ONWARD
+    position = 0
+    while not _has_come(run, _time_of_tick(program, work, run, position), run.time):
+        position += 1
+    timer = program.timers[position]
+    work.ticks[position] += 1
+    _find_next_tick(program, work, run)
+    if timer.part != NONE:
+        work.parts[timer.part].may_look, run.entering = True, False
+        return ONWARD
+    if not jump.reset(program, work, run, timer.reset, variation):
+        return DIVERGED
+    for row in range(len(work.x)):
+        run.busy |= work.x[row] != work.probe[row, 0]
+    return ONWARD
+
+
+@inlined
+def next_stop(run: Record) -> float:
+    """The time left to the first set time at which a step is sure, or likely, to end."""
+    return min(run.next_input, run.next_tick if run.busy else math.inf) - run.time
+
+
+@compiled
+def pass_idle(program: Program, work: Work, run: Record, step: float) -> float:
+    """Count off the ticks within a step that change nothing. Returns the step up to the first that would."""
+    for _ in range(_MAX_IDLE):
+        if run.next_tick >= run.time + step or _has_come(run, run.time + step, run.next_tick):
+            return step
+        for row in range(len(work.x)):
+            work.probe[row, 0] = value(work.series[row], run.next_tick - run.time)
+        for position in range(len(program.timers)):
+            is_due = _has_come(run, _time_of_tick(program, work, run, position), run.next_tick)
+            if is_due and _would_act(program, work, run, program.timers[position]):
+                run.cause = NONE
+                return run.next_tick - run.time
+        for position in range(len(program.timers)):
+            work.ticks[position] += _has_come(run, _time_of_tick(program, work, run, position), run.next_tick)
+        _find_next_tick(program, work, run)
+    if run.next_tick - run.time < step:
+        step, run.cause = run.next_tick - run.time, NONE
+    return step
+
+
+@inlined
+def _would_act(program: Program, work: Work, run: Record, timer: Record) -> bool:
+    if timer.part != NONE:
+        location = program.locations[work.parts[timer.part].location]
+        return conditions.sampled_transition(program, work.probe, location) != NONE
+    # An assignment that keeps a value may still change its derivative.
+    return run.sensitive or jump.change_by(program, work.probe, program.blocks[timer.reset]) != 0
+
+
+@inlined
+def _time_of_tick(program: Program, work: Work, run: Record, position: int) -> float:
+    timer = program.timers[position]
+    return timer.offset + work.ticks[position] * timer.every - run.origin
+
+
+@inlined
+def _find_next_tick(program: Program, work: Work, run: Record) -> None:
+    run.next_tick = math.inf
+    for position in range(len(program.timers)):
+        run.next_tick = min(run.next_tick, _time_of_tick(program, work, run, position))
+
+
+@inlined
+def _end_of_piece(run: Record, pieces: Table, position: int) -> float:
+    following = position + np.int64(run.direction)
+    if not 0 <= following < len(pieces) or pieces[following].input != pieces[position].input:
+        return math.inf
+    return run.direction * (pieces[max(position, following)].start - run.origin)
+
+
+@inlined
+def _find_next_input(work: Work, run: Record, pieces: Table) -> None:
+    run.next_input = math.inf
+    for position in range(len(work.inputs)):
+        run.next_input = min(run.next_input, _end_of_piece(run, pieces, work.inputs[position].piece))
+
+
+@compiled
+def _set_input(work: Work, run: Record, pieces: Table, signal: Record, variation: Variation) -> None:
+    """Its rows are the Taylor coefficients of its piece at the present time."""
+    piece, s = pieces[signal.piece], variation.series
+    since = run.origin + run.direction * run.time - piece.start
+    for order in range(signal.degree + 1):
+        row = signal.row + order
+        work.x[row], work.carry[row] = _coefficient(piece.coefficients, order, since), 0.0
+        if run.sensitive:
+            rate = (order + 1) * _coefficient(piece.coefficients, order + 1, since)
+            for column in range(s.shape[2]):
+                s[0, row, column] = 0.0 if run.clock == NONE else rate * s[0, run.clock, column]
+            for k in range(len(piece.columns)):
+                s[0, row, piece.columns[k]] += _coefficient(piece.slopes[k], order, since)
+
+
+@inlined
+def _coefficient(polynomial: Array, order: int, time: float) -> float:
+    result, factor = 0.0, 1.0
+    for k in range(order, len(polynomial)):
+        result += factor * polynomial[k]
+        factor *= time * (k + 1) / (k + 1 - order)
+    return result
