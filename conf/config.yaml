@@ -10,7 +10,8 @@ seed: 1                 # 7, [1, 2, 3] or range(1,101)
 budget:                 # for each run
   sim_time: null        # simulated time
   horizons: null        # simulated time in multiples of the model's horizon, if sim_time is null
-  wall_time: null       # seconds; null is 120, or 3600 if simulated time is limited
+  simulations: null     # simulations, gradients included
+  wall_time: null       # seconds; null is 120, or 3600 beside another limit
 
 out: null               # the results folder; null is one under results/runs/
 n_jobs: null            # workers; null is one for each core

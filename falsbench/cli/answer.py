@@ -3,10 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from falsbench.cli.wording import ENDINGS, counted, some
-from falsbench.sweep.storage.record import STOPS, Record, flatten
+from falsbench.sweep.storage.record import STOPS, Record, counts_simulations, flatten, simulation_count
 
 _EARLY = ("zeno", "diverged", "left_invariant")
 _AT_ONCE = 1e-9  # a trajectory that ends by this time never left its start
@@ -27,8 +28,9 @@ def of_one_run(record: Record, folder: Path) -> Iterator[str]:
         yield f"In {model} no counterexample was found. {_NO_PROOF}"
         yield from _trajectories([record], "")
         yield from _stops([record])
+    gradients = f" and {counted(record['gradients'], 'gradient')}" if record.get("gradients") else ""
     yield (
-        f"Cost: {run} took {counted(record['simulations'], 'simulation')}, a simulated time of "
+        f"Cost: {run} took {counted(record['simulations'], 'simulation')}{gradients}, a simulated time of "
         f"{record['sim_time']:.5g}, and {record['wall_time']:.3g} s."
     )
     if record["witness"] or record.get("closest"):
@@ -39,9 +41,8 @@ def of_one_run(record: Record, folder: Path) -> Iterator[str]:
 def of_many_runs(records: Sequence[Record]) -> Iterator[str]:
     falsified, exhausted = ([r for r in records if r["status"] == s] for s in ("falsified", "exhausted"))
     if falsified:
-        mean = sum(record["sim_time"] for record in falsified) / len(falsified)
         is_one_case = len({record["identity"] for record in records}) == 1
-        cost = f" the model, with a mean simulation time of {mean:.5g}" if is_one_case else " their model"
+        cost = f" the model, with a mean {_mean_cost(falsified)}" if is_one_case else " their model"
         yield f"{len(falsified)} of {len(records)} runs falsified{cost}."
         if is_one_case:
             yield from _counterexample(falsified[0])
@@ -53,6 +54,12 @@ def of_many_runs(records: Sequence[Record]) -> Iterator[str]:
             if not any(record["witness"] for record in runs):
                 yield from _trajectories(runs, f"{_model_of(runs[0])}: " if len(models) > 1 else "")
         yield from _stops(exhausted)
+
+
+def _mean_cost(records: Sequence[Record]) -> str:
+    if counts_simulations(records[0]):
+        return f"of {fmean(map(simulation_count, records)):.5g} simulations"
+    return f"simulation time of {fmean(record['sim_time'] for record in records):.5g}"
 
 
 def _counterexample(record: Record) -> Iterator[str]:

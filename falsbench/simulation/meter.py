@@ -28,6 +28,7 @@ class Stop(StrEnum):
 
     WITNESS = "witness"
     SIM_TIME = "budget.sim_time"
+    SIMULATIONS = "budget.simulations"
     WALL_TIME = "budget.wall_time"
 
 
@@ -35,6 +36,7 @@ class Stop(StrEnum):
 class Budget:
     sim_time: float = math.inf
     wall_time: float = math.inf
+    simulations: float = math.inf  # gradients included
 
 
 class Segment(NamedTuple):
@@ -68,6 +70,11 @@ class Tally:
     witness: Segment | None = None
     stop: Stop | None = None  # None as long as the meter lets the method go on
     observer: Observer | None = None
+    gradients: int = 0  # the exact sensitivities that the method asked for; differences are simulations
+
+    @property
+    def count(self) -> int:
+        return self.simulations + self.gradients
 
 
 class Meter:
@@ -106,6 +113,7 @@ class Meter:
             start,
             duration,
             observer,
+            gradients=int(sensitivity and self.exact_sensitivities),
             sensitivity=sensitivity,
             trace=trace,
             stop_at_unsafe=stop_at_unsafe,
@@ -119,8 +127,11 @@ class Meter:
         start = State(int(start.mode), np.array(start.x, dtype=float))
         if not (duration >= 0 and self.system.contains(self.system.init, start)):
             return
-        exact = self.exact_sensitivities
-        result = self.run(start, _OVERTIME * duration, sensitivity=exact, stop_at_unsafe=True)
+        # No method sees this sensitivity, so it does not count as a gradient.
+        exact, observer = self.exact_sensitivities, self._tally.observer if duration > 0 else None
+        result = self._run(
+            self._simulator, start, _OVERTIME * duration, observer, sensitivity=exact, stop_at_unsafe=True
+        )
         if (
             result.status is Status.UNSAFE
             and self._is_reproducible(start, result)
@@ -136,6 +147,7 @@ class Meter:
         duration: float,
         observer: Observer | None = None,
         *,
+        gradients: int = 0,
         sensitivity: bool = False,
         trace: bool = False,
         stop_at_unsafe: bool = False,
@@ -150,6 +162,8 @@ class Meter:
         if not math.isfinite(duration):
             raise ValueError(f"a simulation needs a finite duration, not {duration}")
         copies = len(start.x) + 1 if sensitivity and not self.exact_sensitivities else 1
+        if tally.count + copies + gradients > self._budget.simulations:
+            self._stop(Stop.SIMULATIONS)
         allowed = math.copysign(min(abs(duration), left / copies), duration)
         result = simulator.run(
             start,
@@ -160,6 +174,7 @@ class Meter:
             deadline=self._deadline,
         )
         tally.simulations += result.calls
+        tally.gradients += gradients
         tally.sim_time += result.effort
         if sensitivity:
             tally.sensitivity_time += result.effort
@@ -168,7 +183,7 @@ class Meter:
             if not trace:
                 result.trace = None
         if result.status is Status.INTERRUPTED:
-            self._stop(Stop.WALL_TIME)
+            self._stop(Stop.SIMULATIONS if tally.count >= self._budget.simulations else Stop.WALL_TIME)
         cut_short = allowed != duration and result.status is Status.DONE
         # A black box, or a change of integrator, can cost more than the length asked for.
         if cut_short or tally.sim_time > self._budget.sim_time * (1 + _ROUNDING):

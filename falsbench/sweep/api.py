@@ -43,6 +43,7 @@ class Run:
     endings: dict[str, dict[str, float]] | None = None
     closest: dict[str, Any] | None = None
     notes: tuple[str, ...] = ()
+    gradients: int = 0
 
     @property
     def message(self) -> str:
@@ -59,19 +60,21 @@ def falsify(
     sim_time: float | None = None,
     horizons: float | None = None,
     wall_time: float | None = None,
+    simulations: int | None = None,
     **settings: Any,
 ) -> Run:
     """Search for a counterexample, in this process. What the method raises reaches the caller.
 
     `method` is a name, a class or a function; further keywords are its settings, such as `T=10`.
-    `optimizer` is a name, or a mapping of `name` and settings. `sim_time`, `horizons` and `wall_time` are
-    the budget. The status `exhausted` means that no counterexample was found, not that there is none.
+    `optimizer` is a name, or a mapping of `name` and settings. `sim_time`, `horizons`, `wall_time` and
+    `simulations` are the budget. The status `exhausted` means that no counterexample was found, not that
+    there is none.
     """
     if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
         raise InputError(f"seed: expected a whole number from 0, not {seed!r}")
     if not isinstance(model, Model):
         model = load_model(model)
-    limits = {"sim_time": sim_time, "horizons": horizons, "wall_time": wall_time}
+    limits = {"sim_time": sim_time, "horizons": horizons, "wall_time": wall_time, "simulations": simulations}
     search = Search(model, resolve_budget(limits, model.name, model.horizon))
     built, described = _choose(method, optimizer, settings)
     search.check(built, described["name"])

@@ -19,6 +19,7 @@ class Outcome:
     sim_time: float = 0.0
     sensitivity_time: float = 0.0
     simulations: int = 0
+    gradients: int = 0
     wall_time: float = 0.0
     witness: dict[str, Any] | None = None
     error: str | None = None

@@ -48,6 +48,22 @@ def test_finite_differences_count_and_keep_to_the_budget():
     assert tally.sim_time <= 9 * (1 + 1e-4)
 
 
+def test_a_gradient_counts_as_one_more_simulation_and_none_is_begun_beyond_the_budget():
+    meter, tally = metered(simulations=4)
+    meter.run(at(0), 1)
+    meter.run(at(0), 1, sensitivity=True)
+    with pytest.raises(SearchOver):
+        meter.run(at(0), 1, sensitivity=True)
+    assert (tally.simulations, tally.gradients, tally.stop) == (2, 1, "budget.simulations")
+
+
+def test_a_confirmation_is_a_simulation_and_no_gradient():
+    meter, tally = metered(simulations=1)
+    with pytest.raises(SearchOver):
+        meter.propose(at(0.5), 3)
+    assert (tally.simulations, tally.gradients, tally.stop) == (1, 0, "witness")
+
+
 def test_wall_time_ends_a_run():
     meter, tally = metered(wall_time=-1)
     with pytest.raises(SearchOver):

@@ -53,12 +53,31 @@ def test_settings_and_budget_are_keywords(ramp_file):
         ({}, "falsified", "witness", "confirmed"),
         ({"T": 1, "M": 3}, "exhausted", "method", "limit of its own"),
         ({"T": 1, "sim_time": 2.5}, "exhausted", "budget.sim_time", "simulated time"),
+        ({"T": 1, "simulations": 3}, "exhausted", "budget.simulations", "budget of simulations"),
         ({"T": 1, "wall_time": 1e-9}, "exhausted", "budget.wall_time", "wall time"),
     ],
 )
 def test_a_run_says_what_stopped_it(ramp_file, arguments, status, stopped_by, words):
     run = falsbench.falsify(ramp_file, "uniform", **arguments)
     assert (run.status, run.stopped_by) == (status, stopped_by) and words in run.message
+
+
+@pytest.mark.parametrize("budget", range(1, 9))
+def test_a_black_box_is_called_no_more_often_than_the_budget_allows(budget):
+    calls = []
+
+    def ramp(mode, x, duration):
+        calls.append(duration)
+        return [0, duration], [x, x + duration]
+
+    def differentiate(problem, simulator, rng):
+        while True:
+            simulator.run(problem.sample_init(rng), 1.0, sensitivity=True)
+
+    box = falsbench.black_box_model(ramp, variables=["x"], init={"box": {"x": [0, 1]}}, unsafe="x >= 9")
+    run = falsbench.falsify(box, differentiate, simulations=budget)
+    assert (run.stopped_by, run.simulations, run.gradients) == ("budget.simulations", len(calls), 0)
+    assert budget - 1 <= len(calls) <= budget
 
 
 def test_a_method_that_gives_up_late_was_not_stopped_by_the_clock(ramp_file):
@@ -84,6 +103,7 @@ def test_a_function_or_a_class_is_a_method(ramp_file):
         ({"method": "uniform", "optimizer": "lm"}, "takes no optimizer"),
         ({"method": "uniform", "seed": -1}, "seed"),
         ({"method": "uniform", "sim_time": float("nan")}, r"budget\.sim_time"),
+        ({"method": "uniform", "simulations": 2.5}, r"budget\.simulations: expected a whole number"),
         ({"method": from_the_top, "tip": 1}, "did you mean 'top'"),
         ({"method": Polished}, r"method\.optimizer: this setting needs a value"),
         ({"method": lambda problem: None}, r"\(problem, simulator, rng\)"),

@@ -30,7 +30,7 @@ _FIRST_GUESS, _GROWTH, _MAX_ATTEMPTS = 0.02, 10.0, 4
 
 
 class _Late(Exception):
-    """The deadline has passed. A call cannot be interrupted, but no other follows."""
+    """The deadline has passed, or the calls are spent. A call cannot be interrupted, but no other follows."""
 
 
 @dataclass
@@ -62,10 +62,11 @@ class BlackBoxSimulator:
     reversible = False
     exact_sensitivities = False
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, max_calls: float = math.inf) -> None:
         if model.black_box is None:
             raise InputError(f"{model.name} is not a black box")
         self.system, self._name, self._box = model.system, model.name, model.black_box
+        self._calls_left = max_calls
         self._extra = 0.0  # the time that the box is asked for beyond what is wanted
         self._first_guess = _FIRST_GUESS * (model.horizon or 1.0)
         self._unsafe = [
@@ -143,8 +144,9 @@ class BlackBoxSimulator:
         )
 
     def _ask(self, start: State, duration: float, extra: float, bill: _Bill) -> Answer:
-        if time.monotonic() > bill.deadline:
+        if time.monotonic() > bill.deadline or self._calls_left < 1:
             raise _Late
+        self._calls_left -= 1
         state = np.array(start.x[: len(self.system.variables)], dtype=float)
         returned = self._box(self.system.modes[start.mode].name, state, float(duration + extra))
         try:

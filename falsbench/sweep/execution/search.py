@@ -53,7 +53,9 @@ class Search:
 
     def run(self, method: Method, seed: int, *, sketch: Sketch | None = None, catch: bool = False) -> Outcome:
         """With `catch`, whatever the method raises becomes a crashed outcome that keeps its costs."""
-        simulator = BlackBoxSimulator(self._model) if self._model.black_box else self._simulator
+        simulator = self._simulator
+        if self._model.black_box:
+            simulator = BlackBoxSimulator(self._model, self._budget.simulations)
         logbook, summary, error = Logbook(self._gauge, simulator), Summary(), None
         tally, started = Tally(observer=logbook), time.perf_counter()
         limit = self._budget.wall_time
@@ -75,6 +77,7 @@ class Search:
             sim_time=float(tally.sim_time),
             sensitivity_time=float(tally.sensitivity_time),
             simulations=tally.simulations,
+            gradients=tally.gradients,
             wall_time=wall_time,
             witness=witness,
             error=None if witness else error,

@@ -21,6 +21,7 @@ class Meaning(NamedTuple):
 STOPS = {
     "witness": Meaning("falsified", "a counterexample was found and confirmed"),
     "budget.sim_time": Meaning("exhausted", "the budget of simulated time was spent"),
+    "budget.simulations": Meaning("exhausted", "the budget of simulations was spent"),
     "budget.wall_time": Meaning("exhausted", "the budget of wall time was spent"),
     "method": Meaning("exhausted", "the method gave up, or reached a limit of its own such as method.M"),
     "error": Meaning("crashed", "the run crashed"),
@@ -36,6 +37,7 @@ FIELDS: dict[str, tuple[type, ...]] = {
     "sim_time": (float, int),
     "sensitivity_time": (float, int),  # the part of sim_time that carried sensitivities
     "simulations": (int,),
+    "gradients": (int, NoneType),  # the simulations whose exact sensitivities the method asked for
     "wall_time": (float, int),
     "witness": (dict, NoneType),  # mode, state, duration, and inputs if the model has any
     "error": (str, NoneType),  # why the run crashed; the first line is the cause
@@ -48,7 +50,7 @@ FIELDS: dict[str, tuple[type, ...]] = {
     "format": (int,),
 }
 # A record may lack these, since earlier versions wrote format 1 without them. Null means "not recorded".
-OPTIONAL: Record = dict.fromkeys(("stopped_by", "endings", "closest"))
+OPTIONAL: Record = dict.fromkeys(("gradients", "stopped_by", "endings", "closest"))
 
 
 def is_sound(record: Any) -> bool:
@@ -60,6 +62,8 @@ def is_sound(record: Any) -> bool:
         return False
     costs = ("sim_time", "sensitivity_time", "simulations", "wall_time")
     if record["status"] not in STATUSES or not all(0 <= record[cost] < math.inf for cost in costs):
+        return False
+    if (record["gradients"] or 0) < 0:
         return False
     if not all(_has_numbers(ending, "count", "latest") for ending in (record["endings"] or {}).values()):
         return False
@@ -73,6 +77,17 @@ def is_sound(record: Any) -> bool:
 
 def _has_numbers(part: Any, *names: str) -> bool:
     return isinstance(part, dict) and all(type(part.get(name)) in (int, float) for name in names)
+
+
+def counts_simulations(record: Record) -> bool:
+    """Whether the run's budget was a number of simulations, which is then the measure of its cost."""
+    budget = record["settings"].get("budget")
+    return isinstance(budget, dict) and budget.get("simulations") is not None
+
+
+def simulation_count(record: Record) -> int:
+    """As `budget.simulations` counts."""
+    return int(record["simulations"] + (record.get("gradients") or 0))
 
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
