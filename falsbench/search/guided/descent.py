@@ -189,7 +189,7 @@ class Descent:
         """Steer a trial back through the guards that the best rollout was steered through, if that works."""
         for position in self.guards.aimed_jumps(*best):
             if (edge := best.rollout.edges[position]) not in trial.edges:
-                guard, time = self.guards.targets(edge)[0], best.rollout.jumps[position].time
+                guard, time = self.guards.passed(best.rollout, position), best.rollout.jumps[position].time
                 trial = self(trial, guard, time, None, _REPAIR_STEPS).rollout
                 if edge not in trial.edges:
                     return trial, False

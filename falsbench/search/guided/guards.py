@@ -39,19 +39,16 @@ class Guards:
 
     def choose(self, rollout: Rollout, needed: bool) -> Target | None:
         """A missed guard: a rare one, and toward Unsafe. Unless `needed`, ever less often."""
-        visited, system = set(rollout.trace.modes.tolist()), self._system
+        visited, system = dict.fromkeys(rollout.trace.modes.tolist()), self._system
         fewest = min(self._hops[mode] for mode in visited)
-        exits = {
-            (m, system.mode_index[t.target]) for m in visited for t in system.modes[m].transitions if t.target
-        }
+        taken = set(rollout.edges)
+        missed = [edge for mode in visited for edge in _exits(system, mode) if edge not in taken]
 
         def familiarity(edge: Edge) -> float:
             count = 1 + self._tries[edge] + (0 if needed else self._rollouts.taken[edge])
-            return count * (1 if self._hops[edge[1]] < fewest else _DETOUR) + self._rng.random()
+            return count * (1 if self._hops[edge.target] < fewest else _DETOUR) + self._rng.random()
 
-        if not (
-            missed := sorted(edge for edge in exits.difference(rollout.edges) if _guard_pieces(system, edge))
-        ):
+        if not missed:
             return None
         edge = min(missed, key=familiarity)
         if not needed and self._rng.random() * (self._tries[edge] + self._rollouts.taken[edge]) > 1:
@@ -64,13 +61,15 @@ class Guards:
         firsts = [rollout.edges.index(edge) for edge in dict.fromkeys(rollout.edges) if edge in self._tries]
         return [position for position in firsts if rollout.jumps[position].time < moment.time]
 
+    def passed(self, rollout: Rollout, position: int) -> Target:
+        """The piece of its guard through which an aimed jump went."""
+        x = rollout.trace.states[rollout.trace.times.searchsorted(rollout.jumps[position].time)]
+        return min(self.targets(rollout.edges[position]), key=lambda target: float(target(x)))
+
     def constraints_to_keep(self, rollout: Rollout, position: int) -> Iterator[Constraint]:
         """What keeps one of the rollout's jumps inside its guard."""
         sample = int(rollout.trace.times.searchsorted(rollout.jumps[position].time))
-        x = rollout.trace.states[sample]
-        if not (targets := self.targets(rollout.edges[position])):
-            return
-        target = min(targets, key=lambda target: float(target(x)))
+        x, target = rollout.trace.states[sample], self.passed(rollout, position)
         margins, normals = target.margins(x), target.normals(x)
         moment = Moment(0.0, rollout.jumps[position].time, x, sample, sample, 1.0)
         slopes = normals @ motion_at(self._rollouts, rollout, moment).by_start
@@ -91,5 +90,14 @@ class Guards:
 
 @lru_cache(maxsize=1 << 14)
 def _guard_pieces(system: System, edge: Edge) -> list[Piece]:
-    transitions, name = system.modes[edge[0]].transitions, system.modes[edge[1]].name
-    return pieces(system, [Region(where=t.guard) for t in transitions if t.target == name])
+    if edge.position is None:
+        return []
+    return pieces(system, [Region(where=system.modes[edge.source].transitions[edge.position].guard)])
+
+
+@lru_cache(maxsize=1 << 12)
+def _exits(system: System, mode: int) -> list[Edge]:
+    """The mode's transitions that lead to a mode and can be aimed at."""
+    transitions = enumerate(system.modes[mode].transitions)
+    edges = (Edge(mode, system.mode_index[t.target], position) for position, t in transitions if t.target)
+    return [edge for edge in edges if _guard_pieces(system, edge)]

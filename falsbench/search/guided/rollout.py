@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class Rollout:
     time: float
     end: State
     jumps: list[Jump]
+    edges: list[Edge]  # of each jump
     trace: Trace
 
     @property
@@ -46,10 +48,6 @@ class Rollout:
     def is_open(self) -> bool:
         """Whether it could go on."""
         return self.status is Status.DONE
-
-    @cached_property
-    def edges(self) -> list[Edge]:
-        return [(jump.source, jump.target) for jump in self.jumps]
 
     @cached_property
     def _curve(self) -> Curve:
@@ -70,7 +68,7 @@ class Rollout:
         """A guard applies in its own mode only."""
         times = self.trace.times
         spans = np.arange(len(times))[times.searchsorted(since) : times.searchsorted(until, "right") + 1]
-        return spans[self.trace.modes[spans] == target.edge[0]] if target.edge else spans
+        return spans[self.trace.modes[spans] == target.edge.source] if target.edge else spans
 
 
 class Spent(Exception):
@@ -104,10 +102,9 @@ class Rollouts:
             for a, b in zip(old, new, strict=True)
         )
         jumps = rollout.jumps + [jump._replace(time=jump.time + rollout.time) for jump in more.jumps]
+        time, edges = rollout.time + more.time, rollout.edges + more.edges
         return self._noted(
-            Rollout(
-                rollout.piece, rollout.start, more.status, rollout.time + more.time, more.end, jumps, trace
-            )
+            replace(more, start=rollout.start, time=time, jumps=jumps, edges=edges, trace=trace)
         )
 
     def sensitivity(self, rollout: Rollout, sample: int) -> Array:
@@ -131,7 +128,9 @@ class Rollouts:
             start, length, sensitivity=self._traces_sensitivity, trace=True, stop_at_unsafe=True
         )
         assert run.trace is not None
-        rollout = Rollout(piece, start, run.status, run.time, run.end, list(run.jumps), run.trace)
+        jumps = list(run.jumps)
+        edges = [Edge(jump.source, jump.target, fired) for jump, fired in zip_longest(jumps, run.transitions)]
+        rollout = Rollout(piece, start, run.status, run.time, run.end, jumps, edges, run.trace)
         self.work += rollout.work
         return rollout
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,15 @@ from falsbench.formulas.numeric import Array, Function
 from falsbench.search.geometry.distance import steepness
 from falsbench.search.geometry.sets import Piece
 
-Edge = tuple[int, int]  # the modes before and after a jump
-
 _PARALLEL = 1e-9  # by which the cosine between opposite normals may miss -1
+
+
+class Edge(NamedTuple):
+    """One transition. Several can join the same two modes."""
+
+    source: int
+    target: int
+    position: int | None = None  # in its mode's list; a black box has none
 
 
 class Target:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from falsbench import black_box_model
 from falsbench.errors import InputError
 from falsbench.model.system import State
 from falsbench.readers.document.reader import model_from_document
@@ -104,6 +105,48 @@ def test_it_needs_guards_as_targets_to_pass_slits_that_the_distance_knows_nothin
     model = model_from_document({"variables": ["x", "y", "z"], "modes": modes, **sets})
     assert holds(model, search(Guided(M=500), model))
     assert search(Guided(M=500, coverage=0, without=["gates"]), model).witness is None
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_it_tells_apart_two_transitions_between_the_same_modes(search, order):
+    slot = {
+        "guard": "1.05 <= x <= 1.06 and abs(y - 0.3) <= 1e-6 and hit <= 0",
+        "to": "a",
+        "reset": {"hit": 1},
+    }
+    tick = {"guard": "c >= 0.25", "to": "a", "reset": {"c": 0}}
+    flow, init = {"x": 1, "y": 0, "c": 1, "hit": 0}, {"box": {"x": 0, "y": [-1, 1], "c": 0, "hit": 0}}
+    model = one_mode(
+        flow, init, "hit >= 1", mode={"invariant": "x <= 2", "transitions": [slot, tick][::order]}
+    )
+    tallies = [search(Guided(M=50), model, seed) for seed in range(5)]
+    assert all(holds(model, tally) for tally in tallies)
+    assert np.median([tally.simulations for tally in tallies]) < 30
+
+
+def test_a_jump_is_kept_in_the_piece_of_its_guard_that_it_went_through(bench):
+    slits = {"transitions": [{"guard": "x >= 1 and (y <= -0.9 or y >= 0.9)", "to": "a", "reset": {"x": -9}}]}
+    model = one_mode({"x": 1, "y": 0}, SQUARE, {"where": "y >= 9"}, mode=slits)
+    for y in (-1.0, 1.0):
+        run, _, best = approaching(bench, model, [0, y], 2.0)
+        slit = run.guards.passed(best.rollout, 0)
+        assert slit(np.array([1, y])) == 0 < slit(np.array([1, -y]))
+
+
+def test_a_black_box_that_rounds_its_answers_takes_hardly_more_calls(search):
+    def calls(decimals):
+        def spiral(mode, state, duration):
+            times = np.arange(0, duration, 0.01)
+            turned = complex(*state) * np.exp((-0.05 - 1j) * times)
+            return times, np.round(np.column_stack([turned.real, turned.imag]), decimals)
+
+        init = {"box": {"x": [0, 1], "v": [0, 1]}}
+        model = black_box_model(spiral, variables=["x", "v"], init=init, unsafe="x <= -1.05")
+        tallies = [search(Guided(M=100), model, seed) for seed in range(4)]
+        assert all(tally.witness for tally in tallies)
+        return sum(tally.simulations for tally in tallies)
+
+    assert calls(4) < 1.5 * calls(15)
 
 
 @pytest.mark.parametrize("start", [0, [0, 0.5]])
