@@ -9,3 +9,4 @@ M: 500         # random starts in all
 weight: 500    # caps how steeply local search pulls towards a thin Unsafe
 epsilon: 0.05  # a trajectory whose ends are nearer to Init and Unsafe is tried as a witness
 scaled: true   # measure each variable in the power of ten at or below its range
+literal: false # end local search at its first step out of the state space

@@ -18,3 +18,4 @@ split: null          # cut longer segments to this length before local search
 weight: 500          # of the squared gaps in local search
 epsilon: 0.05        # a path that costs less is tried as a witness
 scaled: true         # measure each variable in the power of ten at or below its range
+literal: false       # end local search at its first failed step, and optimize an unchanged path again

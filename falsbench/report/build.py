@@ -10,10 +10,12 @@ import pandas as pd
 
 from falsbench.errors import InputError
 from falsbench.report.analysis.caveats import model_warnings
+from falsbench.report.analysis.claims import verdicts
 from falsbench.report.analysis.collection import Collection, Folder, collect
 from falsbench.report.analysis.comparison import compare_groups
 from falsbench.report.analysis.groups import Group
 from falsbench.report.analysis.horizons import horizon_warnings
+from falsbench.report.claims import claims_table
 from falsbench.report.documents import Document, Picture
 from falsbench.report.figures.canvas import Sheet, house_style, save
 from falsbench.report.figures.costs import cost_sheets
@@ -97,7 +99,8 @@ def _tables(collection: Collection) -> tuple[list[Table], dict[str, str]]:
         texts["leaderboard.tex"] = "\n".join(map(as_latex, boards))
     if witnesses := witness_rows(groups):
         texts["witnesses.csv"] = _csv(witnesses)
-    return [*boards, summary], texts
+    claims = [claims_table(found)] if (found := verdicts(groups, outline)) else []
+    return [*boards, *claims, summary], texts
 
 
 def _csv(rows: Sequence[Mapping[str, Any]]) -> str:

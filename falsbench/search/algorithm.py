@@ -11,6 +11,7 @@ from falsbench.model.system import State, System
 from falsbench.search.geometry import sampling
 from falsbench.search.geometry.bounds import Boxes, sampling_boxes, scale_of
 from falsbench.search.geometry.distance import SetDistance
+from falsbench.search.method import in_time
 from falsbench.search.optimizers import Lbfgsb, Optimizer
 from falsbench.search.problem import Problem
 from falsbench.search.segments.exploration import Exploration
@@ -44,6 +45,7 @@ class CombinedSearch:
     weight: float = 500.0
     epsilon: float = 0.05
     scaled: bool = True
+    literal: bool = False
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         search = _Search(self, problem, simulator, rng)
@@ -67,7 +69,7 @@ class CombinedSearch:
             require_number(f"method.{key}", getattr(self, key), zero=True)
         for key in ("weight", "epsilon"):
             require_number(f"method.{key}", getattr(self, key))
-        for key in ("restrict", "merge", "scaled"):
+        for key in ("restrict", "merge", "scaled", "literal"):
             require_flag(f"method.{key}", getattr(self, key))
         if self.guard_length is not None:
             require_number("method.guard_length", self.guard_length, zero=True)
@@ -115,7 +117,9 @@ class _Search:
             if settings.neighbours is None
             else PrunedGraph(self._to_init, self._to_unsafe, scale, settings.neighbours)
         )
-        self._local = LocalSearch(simulator, settings.optimizer, scale, settings.weight, settings.epsilon)
+        self._local = LocalSearch(
+            simulator, settings.optimizer, scale, settings.weight, settings.epsilon, settings.literal
+        )
         self._tried: set[tuple[int, ...]] = set()
 
     def points_with_a_path_of_finite_cost(self) -> Exploration:
@@ -134,15 +138,15 @@ class _Search:
         settings, left = self._settings, self._settings.M
         rounds = sampling.rounds(self._sites(), settings.sample == "modes", settings.sequence, self._rng)
         while left:
-            drawn = next(rounds)
+            drawn = list(in_time(self._simulator, next(rounds)))
             if len(drawn) > left:  # the last round must not favour the modes that come first
                 drawn = [drawn[k] for k in self._rng.choice(len(drawn), left, replace=False)]
             left -= len(drawn)
             yield [state for state in drawn if state is not None]
 
     def optimize_path_of_minimal_cost(self) -> None:
-        path = self._graph.cheapest_path()
-        if path is None or path.arcs in self._tried:
+        path = self._graph.cheapest_path(self._simulator.check_time)
+        if path is None or (path.arcs in self._tried and not self._settings.literal):
             return
         self._tried.add(path.arcs)
         arcs, longest = [self._graph.arcs[position] for position in path.arcs], self._settings.split

@@ -1,6 +1,6 @@
 """Section 7's bounded method: simulations of fixed length, and local search from those that come near."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +11,7 @@ from falsbench.search.geometry.bounds import Boxes, sampling_boxes, scale_of
 from falsbench.search.geometry.distance import Distance
 from falsbench.search.geometry.sampling import Sites, init_sites
 from falsbench.search.geometry.sets import Piece
+from falsbench.search.method import in_time
 from falsbench.search.optimizers import Lbfgsb, Optimizer
 from falsbench.search.problem import Problem
 from falsbench.search.segments.local_search import LocalSearch
@@ -34,6 +35,7 @@ class Bounded:
     weight: float = 500.0
     epsilon: float = 0.05
     scaled: bool = True
+    literal: bool = False
 
     def __post_init__(self) -> None:
         require_time_bound(self.T)
@@ -41,6 +43,7 @@ class Bounded:
         require_number("method.weight", self.weight)
         require_number("method.epsilon", self.epsilon)
         require_flag("method.scaled", self.scaled)
+        require_flag("method.literal", self.literal)
 
     def check(self, problem: Problem) -> None:
         time_bound(self.T, problem)
@@ -50,12 +53,12 @@ class Bounded:
         system, length = problem.system, time_bound(self.T, problem)
         boxes = sampling_boxes(problem, simulator, rng)
         scale = scale_of(system, boxes) if self.scaled else np.ones(len(system.coordinates))
-        local_search = LocalSearch(simulator, self.optimizer, scale, self.weight, self.epsilon)
+        local_search = LocalSearch(simulator, self.optimizer, scale, self.weight, self.epsilon, self.literal)
         goals = [
             (piece, np.isin(np.arange(len(system.modes)), piece.modes), Distance(piece, scale))
             for piece in problem.unsafe
         ]
-        for start, init in _starts(init_sites(problem), boxes, self.M, rng):
+        for start, init in _starts(init_sites(problem), boxes, in_time(simulator, range(self.M)), rng):
             run = simulator.run(start, length, trace=True, stop_at_unsafe=True)
             assert run.trace is not None
             if simulator.sketch is not None:
@@ -71,14 +74,14 @@ class Bounded:
 
 
 def _starts(
-    sites: Sites, boxes: Boxes, count: int, rng: np.random.Generator
+    sites: Sites, boxes: Boxes, draws: Iterable[int], rng: np.random.Generator
 ) -> Iterator[tuple[State, Piece]]:
     """Random states in the mode of Init, none twice.
 
     They go as far as local search lets a start go: beyond an ellipsoid, but not beyond a box.
     """
     seen = set()
-    for site in (sites.pick(rng.random()) for _ in range(count)):
+    for site in (sites.pick(rng.random()) for _ in draws):
         if (start := sites.random(site, rng)) is None:
             continue
         if ball := sites.parts[site].ball:

@@ -1,7 +1,8 @@
 """What a method is, and how the framework runs one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from falsbench.simulation.trajectory import Simulator
 # A method simulates through the meter, calls its `propose`, and returns when it gives up. One that has a
 # `check(problem)` attribute is asked before any run, and raises InputError if it cannot search the problem.
 Method = Callable[[Problem, Meter, np.random.Generator], None]
+Item = TypeVar("Item")
+
+
+def in_time(simulator: Meter, items: Iterable[Item]) -> Iterator[Item]:
+    """For a loop that may go on without simulating: the run ends within it once the wall time is up."""
+    for item in items:
+        simulator.check_time()
+        yield item
 
 
 def run_method(

@@ -11,6 +11,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.search.settings import require_count, require_number
 
 # The residuals and their Jacobian at a point; None where a trajectory fails, to ask for a shorter step.
+# Those of local search also have a `check_time()`, for an optimizer that computes long between two calls.
 Residuals = Callable[[Array], tuple[Array, Array] | None]
 # It takes the residuals, a start at which they exist, and the lower and upper bounds.
 # Any `libraries` that it names are imported before the first run's clock starts.
@@ -21,6 +22,7 @@ _FASTEST_RELIEF = 1 / 5  # the least factor by which one good step multiplies th
 _FIRST_BOOST = 2.0  # multiplies the damping after a failed step, and doubles with each failure in a row
 _RIDGE = 1e-13  # of the trace: with the smallest float, it keeps the normal equations regular
 _TINY = 1e-300
+_MOST_FOR_SLSQP = 300  # unknowns: beyond, one of its iterations takes seconds and cannot be interrupted
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,9 @@ class Slsqp(_Limits):
     libraries: ClassVar = ("scipy.optimize",)
 
     def __call__(self, residuals: Residuals, start: Array, low: Array, high: Array) -> None:
+        if len(start) > _MOST_FOR_SLSQP:
+            Lbfgsb(self.evaluations, self.tolerance)(residuals, start, low, high)
+            return
         if (first := residuals(start)) is None:
             return
         _, jacobian = first
@@ -76,10 +81,11 @@ class LevenbergMarquardt(_Limits):
         if (first := residuals(start)) is None:
             return
         point, (errors, jacobian) = start, first
+        check_time = getattr(residuals, "check_time", lambda: None)
         damping, boost = self.damping * float(np.mean(np.sum(jacobian**2, axis=0))), _FIRST_BOOST
         for _ in range(self.evaluations - 1):
             cost = errors @ errors
-            step = _damped_step(errors, jacobian, damping, low - point, high - point)
+            step = _damped_step(errors, jacobian, damping, low - point, high - point, check_time)
             promised = cost - np.sum((errors + jacobian @ step) ** 2)
             if not promised > _HOPELESS * self.tolerance * cost:
                 return
@@ -99,13 +105,16 @@ def _relief(agreement: float) -> float:
     return max(_FASTEST_RELIEF, 1 - (2 * min(agreement, 1.0) - 1) ** 3)
 
 
-def _damped_step(errors: Array, jacobian: Array, damping: float, low: Array, high: Array) -> Array:
+def _damped_step(
+    errors: Array, jacobian: Array, damping: float, low: Array, high: Array, check_time: Callable[[], None]
+) -> Array:
     """Unknowns that would pass a bound stay on it, and the others are solved for again."""
     normal, gradient = jacobian.T @ jacobian, jacobian.T @ errors
     normal[np.diag_indices_from(normal)] += damping + _RIDGE * normal.trace() + _TINY
     step = np.zeros(len(gradient))
     free = ~(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
     while free.any():
+        check_time()
         rows = normal[free]
         step[free] = np.linalg.solve(rows[:, free], -gradient[free] - rows[:, ~free] @ step[~free])
         if not (beyond := (step < low) | (step > high)).any():

@@ -59,6 +59,7 @@ class Uniform(_Peer):
         length, sites = time_bound(self.T, problem), init_sites(problem)
         has_volume = np.any(sites.boxes.low < sites.boxes.high)
         for count in range(self.M if has_volume else min(self.M, len(sites))):
+            simulator.check_time()
             if start := sites.random(sites.pick(rng.random()) if has_volume else count, rng):
                 _try_start(simulator, start, length, trace=False)
 
@@ -86,6 +87,7 @@ class _Objective:
         if not self._left:
             raise _Spent
         self._left -= 1
+        self._simulator.check_time()
         self._unit[self._varying] = (point[: len(self._varying)] * (1 + 2 * _RIM) - _RIM).clip(0.0, 1.0)
         site = self._sites.pick(point[self.size - 1])
         if (start := self._sites.at(site, self._unit)) is None:

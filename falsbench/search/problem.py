@@ -7,28 +7,28 @@ from falsbench.formulas.intervals import enclose
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
 from falsbench.model.system import State
+from falsbench.search.geometry.read_only import ReadOnly, ReadOnlyList, read_only
 from falsbench.search.geometry.sets import Piece, corners, pieces
 
 _ATTEMPTS = 200  # at drawing a state of Init, before Init counts as empty
 
 
-class Problem:
+class Problem(ReadOnly):
     """Building one checks that the model can be searched. It holds nothing of any run."""
 
     def __init__(self, model: Model) -> None:
         self.system, self.horizon = model.system, model.horizon
         if not model.unsafe:
             raise InputError(f"{model.name}: unsafe: the model has no Unsafe; give one with model.unsafe=")
-        self.init, self.unsafe = (
-            pieces(self.system, self.system.init),
-            pieces(self.system, self.system.unsafe),
-        )
+        self.init = pieces(self.system, self.system.init)
+        self.unsafe = ReadOnlyList(pieces(self.system, self.system.unsafe))
         try:
-            self.init = [piece for piece in self.init if piece.modes]
+            self.init = ReadOnlyList(piece for piece in self.init if piece.modes)
             self._init_boxes = {piece: self._start_box(piece) for piece in self.init}
             self.sample_init(np.random.default_rng(0))
         except InputError as error:
             raise InputError(f"{model.name}: init: {error}") from None
+        self._seal()
 
     def init_box(self, piece: Piece) -> tuple[Array, Array]:
         """The finite box in which to look for starts in a piece of Init."""
@@ -55,4 +55,4 @@ class Problem:
             if not np.isfinite(width) and name not in bounds:
                 raise InputError(f"Init does not bound {name}; give it a range in init or in bounds")
         low = np.where(np.isfinite(low), low, np.minimum(spare_low, high))
-        return low, np.where(np.isfinite(high), high, np.maximum(spare_high, low))
+        return read_only(low), read_only(np.where(np.isfinite(high), high, np.maximum(spare_high, low)))

@@ -28,7 +28,7 @@ def test_the_papers_command_as_it_is_written(tmp_path):
 
 
 def test_an_experiment_ends_in_its_report(command, tmp_path):
-    answer = command("run", "experiment=paper", "seed=1,2", "method.T=10", "n_jobs=1")
+    answer = command("run", "experiment=paper", "seed=1,2", "method.T=10", "method.literal=false", "n_jobs=1")
     assert answer.status == 0 and all(figure in answer.out for figure in ("1937", "1260"))
     assert (tmp_path / "results/runs/paper/report/index.html").is_file()
     assert "4 of 4 witnesses hold" in command("verify", "results/runs/paper").out

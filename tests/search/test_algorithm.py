@@ -7,6 +7,7 @@ import pytest
 
 from falsbench.errors import InputError
 from falsbench.readers.python.models import build_model
+from falsbench.search.algorithm import CombinedSearch
 from falsbench.search.geometry.bounds import sampling_boxes
 from falsbench.search.segments.guards import guard_arcs
 from falsbench.simulation.meter import Sketch
@@ -164,3 +165,18 @@ def test_a_config_holds_the_defaults_of_its_class(configured, name):
 def test_bad_settings_are_refused_before_any_run(configured, search, name, settings, message):
     with pytest.raises(InputError, match=message):
         search(configured(name, **settings), still_modes())
+
+
+@pytest.mark.parametrize(("literal", "searches"), [(False, 1), (True, 6)])
+def test_the_literal_reading_optimizes_an_unchanged_path_in_every_round(search, literal, searches):
+    model = build_model(
+        variables=["x"],
+        modes={"rest": {"flow": {"x": 0}}},
+        bounds={"x": [8, 9]},
+        init={"box": {"x": [0, 1]}},
+        unsafe={"box": {"x": [2, 3]}},
+    )
+    calls = []
+    method = CombinedSearch(lambda *_: calls.append(1), M=5, states=[{"state": {"x": 1.5}}], literal=literal)
+    search(method, model)
+    assert len(calls) == searches

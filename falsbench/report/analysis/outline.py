@@ -18,6 +18,16 @@ class Published:
 
 
 @dataclass(frozen=True)
+class Claim:
+    """A paper says that a figure is higher for the runs that match `higher` than for those of `lower`."""
+
+    text: str
+    figure: str
+    higher: Mapping[str, Any]
+    lower: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
 class Contest:
     champions: Sequence[str]
     peers: Sequence[str] = ()
@@ -34,8 +44,11 @@ class Outline:
     published: Sequence[Published] = ()
     search: Mapping[str, Any] = field(default_factory=dict)
     leaderboard: Contest | None = None
+    claims: Sequence[Claim] = ()
+    readings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # settings, by name
 
 
+_FIGURES = ("success", "mean_sim_time")
 _KINDS: dict[Any, str] = {
     str: "text",
     list: "a list",
@@ -48,7 +61,12 @@ _KINDS: dict[Any, str] = {
 def check_outline(block: Mapping[str, Any] | None, where: str = "report") -> Outline:
     """Read a block, or raise InputError. Errors begin with `where`."""
     kinds = {"title": str, "command": str, "notes": list, "published": list, "search": dict}
-    fields = _fields({} if block is None else block, {**kinds, "leaderboard": dict}, where)
+    kinds |= {"leaderboard": dict, "claims": list, "readings": dict}
+    fields = _fields({} if block is None else block, kinds, where)
+    fields["claims"] = [_claim(entry, f"{where}: claims") for entry in fields.get("claims", ())]
+    for name, settings in fields.get("readings", {}).items():
+        _expect(name, str, f"{where}: readings")
+        _expect(settings, dict, f"{where}: readings: {name}")
     for note in fields.get("notes", ()):
         _expect(note, str, f"{where}: notes")
     fields["published"] = [_published(entry, f"{where}: published") for entry in fields.get("published", ())]
@@ -66,6 +84,8 @@ def merge(outlines: Sequence[Outline]) -> Outline:
         published=[entry for outline in outlines for entry in outline.published],
         search=next((outline.search for outline in outlines if outline.search), {}),
         leaderboard=next((outline.leaderboard for outline in outlines if outline.leaderboard), None),
+        claims=next((outline.claims for outline in outlines if outline.claims), ()),
+        readings=next((outline.readings for outline in outlines if outline.claims), {}),
     )
 
 
@@ -74,6 +94,14 @@ def _published(entry: Any, where: str) -> Published:
     if fields.get("success", 0) > 1:
         raise InputError(f"{where}: success: expected a share of at most 1, not {fields['success']}")
     return Published(**fields)
+
+
+def _claim(entry: Any, where: str) -> Claim:
+    kinds = {"text": str, "figure": str, "higher": dict, "lower": dict}
+    claim = Claim(**_fields(entry, kinds, where, *kinds))
+    if claim.figure not in _FIGURES:
+        raise InputError(f"{where}: {unknown('figure', claim.figure, _FIGURES)}")
+    return claim
 
 
 def _contest(entry: Any, where: str) -> Contest:
@@ -92,13 +120,13 @@ def _contest(entry: Any, where: str) -> Contest:
     return Contest(list(dict.fromkeys(champions)), **fields)
 
 
-def _fields(entry: Any, kinds: Mapping[str, Any], where: str, required: str = "") -> dict[str, Any]:
+def _fields(entry: Any, kinds: Mapping[str, Any], where: str, *required: str) -> dict[str, Any]:
     _expect(entry, dict, where)
     if extra := [key for key in entry if key not in kinds]:
         raise InputError(f"{where}: {unknown('key', str(extra[0]), kinds)}")
     fields = {key: value for key, value in entry.items() if value is not None}
-    if required and required not in fields:
-        raise InputError(f"{where}: {required} is missing")
+    if missing := [key for key in required if key not in fields]:
+        raise InputError(f"{where}: {missing[0]} is missing")
     for key, value in fields.items():
         _expect(value, kinds[key], f"{where}: {key}")
     return fields

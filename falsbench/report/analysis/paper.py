@@ -11,6 +11,8 @@ from falsbench.report.analysis.groups import Group
 from falsbench.report.analysis.outline import Outline, Published, check_outline
 from falsbench.sweep.config.catalog import built_in
 
+_FREE_KEYS = {"label", "optimizer", "literal"}  # the figures stand beside both readings of the text
+
 
 def default_outline(groups: Sequence[Group]) -> Outline:
     """The figures apply to the built-in model, with no limit or setting that the paper did not have."""
@@ -32,7 +34,7 @@ def _is_as_shipped(group: Group, entry: Published) -> bool:
     for kind in ("method", "optimizer"):
         if path := built_in(kind).get(group.first[kind]):
             config = _read(path)
-            defaults |= {f"{kind}.{key}": config[key] for key in config.keys() - {"label", "optimizer"}}
+            defaults |= {f"{kind}.{key}": config[key] for key in config.keys() - _FREE_KEYS}
     model = snapshot(_read(built_in("model")[group.first["model"]]))
     return group.first["model_digest"] == model.digest and group.matches(defaults | dict(entry.where))
 

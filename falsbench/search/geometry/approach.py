@@ -12,6 +12,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.system import System
 from falsbench.search.geometry.curve import Curve, Measure
 from falsbench.search.geometry.distance import FAR, Distance
+from falsbench.search.geometry.read_only import read_only
 from falsbench.search.geometry.sets import Piece, pieces_in_mode
 from falsbench.simulation.trajectory import Status, Trace, Trajectory
 
@@ -91,4 +92,4 @@ def hops_to(system: System, goals: tuple[int, ...]) -> NDArray[np.int64]:
                 hops[source] = hops[target] + 1
                 queue.append(source)
     unknown = max(hops.values(), default=0) + 1
-    return np.array([hops.get(mode, unknown) for mode in range(len(system.modes))])
+    return read_only(np.array([hops.get(mode, unknown) for mode in range(len(system.modes))]))

@@ -9,6 +9,7 @@ from falsbench.formulas.condition import atoms
 from falsbench.formulas.intervals import enclose
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State, System
+from falsbench.search.geometry.read_only import read_only
 from falsbench.search.geometry.sets import corners
 from falsbench.search.problem import Problem
 from falsbench.simulation.meter import Meter
@@ -25,6 +26,10 @@ class Boxes(NamedTuple):
 
     low: Array
     high: Array
+
+    def shared(self) -> "Boxes":
+        """The same, made read-only for a cache."""
+        return Boxes(read_only(self.low), read_only(self.high))
 
 
 def sampling_boxes(problem: Problem, simulator: Meter, rng: np.random.Generator) -> Boxes:
@@ -56,7 +61,7 @@ def stated_scale(problem: Problem) -> Array:
     """As `scale_of`, from the model's own figures alone, for a method that needs no sampling boxes."""
     figures = _figures(problem)
     boxes = fill_ends(_stated_boxes(problem.system), np.nanmin(figures, axis=0), np.nanmax(figures, axis=0))
-    return scale_of(problem.system, boxes)
+    return read_only(scale_of(problem.system, boxes))
 
 
 def overlap(firm: Boxes, wanted: Boxes) -> Boxes:
@@ -85,13 +90,13 @@ def invariant_boxes(system: System) -> Boxes:
     low, high = np.array(ends).transpose(1, 0, 2)
     if system.clock is not None:
         low[:, system.clock] = np.clip(0.0, low[:, system.clock], high[:, system.clock])
-    return Boxes(low, high)
+    return Boxes(low, high).shared()
 
 
 @lru_cache(maxsize=16)
 def _stated_boxes(system: System) -> Boxes:
     ends = [corners({**system.bounds, **mode.bounds}, system.coordinates) for mode in system.modes]
-    return overlap(invariant_boxes(system), Boxes(*np.array(ends).transpose(1, 0, 2)))
+    return overlap(invariant_boxes(system), Boxes(*np.array(ends).transpose(1, 0, 2))).shared()
 
 
 def _inferred_box(problem: Problem, simulator: Meter, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -122,7 +127,7 @@ def _limits(system: System) -> Array:
             last_change = np.full(len(system.coordinates), np.inf)
             last_change[system.clock] = signal.pieces * signal.every
             limits = np.vstack([limits, last_change])
-    return limits
+    return read_only(limits)
 
 
 def _trial_length(problem: Problem, simulator: Meter, rng: np.random.Generator, stated: Array) -> float:

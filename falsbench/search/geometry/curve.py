@@ -45,9 +45,13 @@ class Curve:
         self._knots[:, 0], self._knots[:, 1] = states[starts], rates[starts] * lengths
         self._knots[:, 2], self._knots[:, 3] = states, rates * lengths
 
+    def points(self, spans: Spans) -> Array:
+        """A few in each span, from its start to its end."""
+        return _WEIGHTS[:: _ZOOM**2] @ self._knots[spans]
+
     def distances(self, measure: Measure, spans: Spans) -> Array:
         """Roughly the least in each span."""
-        return np.fmin(measure(_WEIGHTS[:: _ZOOM**2] @ self._knots[spans]), FAR).min(axis=1)
+        return np.fmin(measure(self.points(spans)), FAR).min(axis=1)
 
     def closest(self, measure: Measure, spans: Spans) -> Moment:
         least, first, last = math.inf, 0, _FINEST

@@ -1,7 +1,7 @@
 """The new states of the global phase."""
 
 from bisect import bisect
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import count
 
@@ -11,6 +11,7 @@ from falsbench.formulas.condition import TRUE
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State, System
 from falsbench.search.geometry.bounds import Boxes, fill_ends, overlap
+from falsbench.search.geometry.read_only import ReadOnlyList
 from falsbench.search.geometry.sets import Piece, pieces, pieces_in_mode, split_by_mode
 from falsbench.search.problem import Problem
 
@@ -23,8 +24,8 @@ class Sites:
     """The places where states are drawn. A site is a piece that names a mode, with a finite box in it."""
 
     def __init__(self, parts: Sequence[Piece], boxes: Boxes) -> None:
-        self.parts, self.boxes = parts, boxes
-        self.modes = [_mode_of(part) for part in parts]
+        self.parts, self.boxes = ReadOnlyList(parts), boxes.shared()
+        self.modes = ReadOnlyList(map(_mode_of, parts))
 
     def __len__(self) -> int:
         return len(self.parts)
@@ -95,28 +96,33 @@ def _unsafe_parts(system: System) -> list[Piece]:
 
 @lru_cache(maxsize=16)
 def invariant_parts(system: System) -> list[Piece]:
-    return [part for mode in range(len(system.modes)) for part in pieces_in_mode(system, mode, TRUE)]
+    return ReadOnlyList(
+        part for mode in range(len(system.modes)) for part in pieces_in_mode(system, mode, TRUE)
+    )
 
 
 def rounds(
     sites: Sites, everywhere: bool, sequence: str, rng: np.random.Generator
-) -> Iterator[list[State | None]]:
-    """Endless rounds of one new state, or of one at every site. None is a draw that found no state."""
+) -> Iterator[Iterable[State | None]]:
+    """Endless rounds of one new state, or of one at every site. None is a draw that found no state.
+
+    A long round draws its states only as they are taken, so that the caller can watch the time.
+    """
     if not sites:
         return ([None] for _ in count())
     if sequence == "sobol":
         return _sobol_rounds(sites, everywhere)
     if everywhere:
-        return ([sites.random(site, rng) for site in range(len(sites))] for _ in count())
+        return ((sites.random(site, rng) for site in range(len(sites))) for _ in count())
     return ([sites.random(sites.pick(rng.random()), rng)] for _ in count())
 
 
-def _sobol_rounds(sites: Sites, everywhere: bool) -> Iterator[list[State | None]]:
+def _sobol_rounds(sites: Sites, everywhere: bool) -> Iterator[Iterable[State | None]]:
     """Every site gets the whole sequence: each k-th point alone would not be dense."""
     from scipy.stats.qmc import Sobol
 
     sequence = Sobol(sites.boxes.low.shape[1], scramble=False).fast_forward(1)  # the first is a corner
     while True:
         unit = sequence.random(1)[0]
-        states = [sites.at(site, unit) for site in range(len(sites))]
+        states = (sites.at(site, unit) for site in range(len(sites)))
         yield from [states] if everywhere else ([state] for state in states)

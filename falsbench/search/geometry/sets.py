@@ -12,6 +12,7 @@ from falsbench.formulas.intervals import EVERYTHING, Box, enclose
 from falsbench.formulas.numeric import Array, Function
 from falsbench.model.sets import Region
 from falsbench.model.system import State, System
+from falsbench.search.geometry.read_only import ReadOnly, ReadOnlyList, read_only
 
 _REJECTIONS = 200  # random points that may miss a piece before the last one is projected on it
 _PROJECTION_STEPS = 40
@@ -37,7 +38,7 @@ class Ball(NamedTuple):
     axes: Array  # the matrix that maps the unit ball onto it
 
 
-class Piece:
+class Piece(ReadOnly):
     """A part of a set that is one conjunction: all `margins(x)` are at least zero inside.
 
     `low` and `high` enclose it, and may be infinite. `mode` is the one it names, if any.
@@ -46,10 +47,11 @@ class Piece:
     def __init__(self, system: System, region: Region, atoms: tuple[Atom, ...], box: Box) -> None:
         self.system, self.condition, self.ellipsoid, self._box = system, And(atoms), region.ellipsoid, box
         self.mode = None if region.mode is None else system.mode_index[region.mode]
-        self.low, self.high = corners(box, system.coordinates)
+        self.low, self.high = map(read_only, corners(box, system.coordinates))
         self._atoms, self._cuts = atoms, [atom for atom in atoms if not _is_limit(atom)]
         self.is_box = not self._cuts
         self._is_thin = any(atom.relation == "==" for atom in self._cuts)
+        self._seal()
 
     @cached_property
     def margins(self) -> Function:
@@ -68,13 +70,18 @@ class Piece:
 
     def _margins(self, atoms: Sequence[Atom]) -> Function:
         sides = [(atom.expr, -atom.expr) if atom.relation == "==" else (atom.expr,) for atom in atoms]
-        return Function([expr for side in sides for expr in side], self.system.coordinates)
+        margins = Function([expr for side in sides for expr in side], self.system.coordinates)
+        read_only(margins.matrix)
+        read_only(margins.offset)
+        return margins
 
     @cached_property
     def modes(self) -> list[int]:
         """The modes whose invariant it may meet."""
         named = range(len(self.system.modes)) if self.mode is None else [self.mode]
-        return [m for m in named if enclose(self.system.modes[m].invariant, self._box) is not None]
+        return ReadOnlyList(
+            m for m in named if enclose(self.system.modes[m].invariant, self._box) is not None
+        )
 
     @cached_property
     def ball(self) -> Ball | None:
@@ -82,7 +89,7 @@ class Piece:
             return None
         columns = [self.system.coordinates.index(name) for name in self.ellipsoid.names]
         axes = np.linalg.inv(np.linalg.cholesky(np.array(self.ellipsoid.matrix)).T)
-        return Ball(columns, np.array(self.ellipsoid.center), axes)
+        return Ball(ReadOnlyList(columns), read_only(np.array(self.ellipsoid.center)), read_only(axes))
 
     def project(self, x: Array, scale: Array | None = None) -> Array | None:
         """A point of the piece near `x`, with coordinates weighed by `scale`; None if none is found."""

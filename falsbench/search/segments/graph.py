@@ -17,6 +17,7 @@ from falsbench.model.system import State
 
 Indices = NDArray[np.int64]
 ToSet = Callable[[Indices, Array], Array]  # the distances of states, given as modes and points
+Check = Callable[[], None]  # it does not return once the run's time is up
 _INIT = -1  # what comes before the first segment of a path
 
 
@@ -42,8 +43,8 @@ class SegmentGraph(ABC):
         self._starting_in: dict[int, Indices] = defaultdict(lambda: np.empty(0, dtype=np.int64))
         self._ending_in: dict[int, Indices] = defaultdict(lambda: np.empty(0, dtype=np.int64))
 
-    def cheapest_path(self) -> Path | None:
-        """None while no path has finite cost."""
+    def cheapest_path(self, check_time: Check = lambda: None) -> Path | None:
+        """None while no path has finite cost. A long search calls `check_time` often."""
         known = len(self._starts)
         if new := self.arcs[known:]:
             starts, entry_cost = self._index([a.start for a in new], known, self._starting_in, self._to_init)
@@ -52,10 +53,10 @@ class SegmentGraph(ABC):
             self._ends = np.concatenate([self._ends, ends])
             self._entry_cost = np.concatenate([self._entry_cost, entry_cost])
             self._exit_cost = np.concatenate([self._exit_cost, exit_cost])
-        return self._search(known) if self.arcs else None
+        return self._search(known, check_time) if self.arcs else None
 
     @abstractmethod
-    def _search(self, known: int) -> Path | None:
+    def _search(self, known: int, check_time: Check) -> Path | None:
         """The arcs from position `known` on are new since the last search."""
 
     def _index(
@@ -90,25 +91,27 @@ class ExactGraph(SegmentGraph):
         super().__init__(to_init, to_unsafe, scale)
         self._cost, self._previous = np.empty(0), np.empty(0, dtype=np.int64)
 
-    def _search(self, known: int) -> Path | None:
+    def _search(self, known: int, check_time: Check) -> Path | None:
         count = len(self.arcs)
         cost = self._cost = np.concatenate([self._cost, np.full(count - known, np.inf)])
         previous = self._previous = np.concatenate([self._previous, np.full(count - known, _INIT)])
         entry_cost = self._entry_cost[known:].copy()
         for arc in range(known, count if known else 0):
+            check_time()
             if len(before := self._ending_in[self.arcs[arc].start.mode]):
                 through = cost[before] + _gaps(self._ends, before, self._starts[arc])
                 if through[nearest := through.argmin()] < entry_cost[arc - known]:
                     entry_cost[arc - known], previous[arc] = through[nearest], before[nearest]
         cost[known:] = entry_cost
-        self._spread(np.concatenate([np.full(known, np.inf), entry_cost]))
+        self._spread(np.concatenate([np.full(known, np.inf), entry_cost]), check_time)
         return self._best(cost, previous)
 
-    def _spread(self, waiting: Array) -> None:
+    def _spread(self, waiting: Array, check_time: Check) -> None:
         """Pass on the costs in `waiting`, cheapest first, until none can improve on the best path."""
         cost = self._cost
         best = (cost + self._exit_cost).min()
         while (reached := waiting[arc := int(waiting.argmin())]) < best:
+            check_time()
             waiting[arc] = np.inf
             best = min(best, reached + self._exit_cost[arc])
             after = self._starting_in[self.arcs[arc].end.mode]
@@ -125,12 +128,12 @@ class PrunedGraph(SegmentGraph):
         super().__init__(to_init, to_unsafe, scale)
         self._neighbours = neighbours
 
-    def _search(self, known: int) -> Path | None:
+    def _search(self, known: int, check_time: Check) -> Path | None:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
         count = len(self.arcs)
-        gaps, targets = self._nearest_starts()
+        gaps, targets = self._nearest_starts(check_time)
         # One more vertex, the last, stands for Init.
         weights = np.concatenate([gaps.ravel(), self._entry_cost])
         columns = np.concatenate([targets.ravel(), np.arange(count)]).astype(np.int32)
@@ -139,12 +142,13 @@ class PrunedGraph(SegmentGraph):
         cost, previous = dijkstra(edges, indices=count, return_predecessors=True)
         return self._best(cost[:count], np.where(previous == count, _INIT, previous))
 
-    def _nearest_starts(self) -> tuple[Array, Indices]:
+    def _nearest_starts(self, check_time: Check) -> tuple[Array, Indices]:
         from scipy.spatial import KDTree
 
         shape = len(self.arcs), self._neighbours
         gaps, targets = np.full(shape, np.inf), np.indices(shape)[0]  # spare edges lead back to their source
         for mode, ending in self._ending_in.items():
+            check_time()
             starting = self._starting_in[mode]
             if found := min(self._neighbours, len(starting)):
                 distances, nearest = KDTree(self._starts[starting]).query(

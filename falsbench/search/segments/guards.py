@@ -32,6 +32,7 @@ def guard_arcs(
     borders = [b for b in _borders(simulator.system) if b.source in modes and b.target in modes]
     sites, first = sites_within([face for border in borders for face in border.faces], boxes), 0
     for border in borders:
+        simulator.check_time()
         faces = range(first, first := first + len(border.faces))
         arc = _cross(simulator, border, _points(sites, faces, rng), length)
         if arc is None:

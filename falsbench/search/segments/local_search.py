@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ _RETRY = 0.5  # after a refused proposal, the next waits until the path's cost h
 _STRETCH = 2.0  # the most by which one step may multiply the length of the path
 _SHORTEN = 0.9  # of the time that a segment lasted, if it fails as it is given
 _OVERTIME = 4.0  # for a path that closed its gaps by leaving out a jump, which may come later
+_MOST_UNKNOWNS = 3000  # beyond, one dense factorization takes many seconds and cannot be interrupted
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,15 @@ class LocalSearch:
     scale: Array
     weight: float
     epsilon: float
+    literal: bool = False  # end at the first step whose trajectories fail, instead of shortening it
 
     def __call__(self, path: Sequence[Segment], init: Piece, unsafe: Piece) -> None:
         """It returns only if it finds no error trajectory."""
         if self.simulator.sketch is not None:
             self.simulator.sketch.path = list(path)
         (mode, x), duration = path[0]
+        if len(path) * (len(x) + 1) > _MOST_UNKNOWNS:
+            path, duration = path[:1], sum(segment.duration for segment in path)
         path = [Segment(State(mode, np.clip(x, *start_limits(init))), duration), *path[1:]]
         fitted = [found for segment in path if (found := self._fit(segment))]
         if len(fitted) < len(path):
@@ -53,6 +58,10 @@ class LocalSearch:
         return (segment, run) if run.status is Status.DONE else None
 
 
+class _Failed(Exception):
+    """Ends a literal local search."""
+
+
 class _Descent:
     """The residuals as the optimizer sees them. It watches each path for the cue to propose."""
 
@@ -64,23 +73,27 @@ class _Descent:
         self._to_init, self._to_unsafe = Distance(init, search.scale), Distance(unsafe, search.scale)
         self._cue = self._lowest = search.epsilon
         self._unproposed: SimulatedPath | None = None  # the cheapest path so far, if it was passed over
-        self._longest = shooting.time_unit
+        self._longest, self.check_time = shooting.time_unit, search.simulator.check_time
 
     def run(self) -> None:
         shooting = self._shooting
         self._watch(shooting.first)
         if shooting.first is not None and shooting.first.errors.any():
-            self._search.optimizer(self._residuals, shooting.start, shooting.low, shooting.high)
+            with suppress(_Failed):
+                self._search.optimizer(self, shooting.start, shooting.low, shooting.high)
         if self._unproposed is not None:
             self._propose(self._unproposed)
 
-    def _residuals(self, unknowns: Array) -> tuple[Array, Array] | None:
+    def __call__(self, unknowns: Array) -> tuple[Array, Array] | None:
+        self.check_time()
         if unknowns.tobytes() == self._shooting.start.tobytes():
             return self._watch(self._shooting.first)
         guess = self._shooting.guess(unknowns)
         if not (guess.total_length <= _STRETCH * self._longest and math.isfinite(unknowns.dot(unknowns))):
             return None
-        return self._watch(self._shooting.simulate(guess))
+        if (path := self._shooting.simulate(guess)) is None and self._search.literal:
+            raise _Failed
+        return self._watch(path)
 
     def _watch(self, path: SimulatedPath | None) -> tuple[Array, Array] | None:
         if path is None:

@@ -94,3 +94,23 @@ def test_a_split_segment_merges_back(bench, builtin):
     assert one.duration == pytest.approx(4.3)
     np.testing.assert_allclose(one.end.x, meter.run(*whole).end.x, atol=1e-8)
     assert len(merged(arcs[:2] + arcs[3:])) == 2
+
+
+@pytest.mark.parametrize(("literal", "answers"), [(False, [False, True]), (True, [])])
+def test_a_literal_search_ends_at_its_first_step_out_of_the_state_space(bench, literal, answers):
+    model = build_model(
+        variables=["x"],
+        modes={"rise": {"flow": {"x": 1}, "invariant": "x <= 2"}},
+        init={"box": {"x": [0, 1.9]}},
+        unsafe="x <= -1",
+    )
+    problem, meter, _ = bench(model)
+    seen = []
+
+    def optimizer(residuals, start, low, high):
+        for x in (1.9, 0.5):  # from 1.9 the segment leaves the invariant
+            seen.append(residuals(np.array([x, start[1]])) is not None)
+
+    search = LocalSearch(meter, optimizer, np.ones(1), 500, 0.05, literal)
+    search([Segment(State(0, np.zeros(1)), 1.0)], problem.init[0], problem.unsafe[0])
+    assert seen == answers

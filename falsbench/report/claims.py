@@ -1,0 +1,26 @@
+"""The table of a paper's claims."""
+
+import math
+from collections.abc import Sequence
+
+from falsbench.report.analysis.claims import Verdict
+from falsbench.report.tables import Table
+from falsbench.report.text import MISSING, number, percent
+
+_LEGEND = (
+    "Claimed higher and lower: our success rate, or our mean simulated time of the successes, for the two "
+    "sides of the claim. Rates are tested by Fisher's test, and means by Welch's. p is after Holm's "
+    "correction over this table. A claim is undecided unless p is below 0.05."
+)
+
+
+def claims_table(verdicts: Sequence[Verdict]) -> Table:
+    headings = ["Claim", "Reading", "Claimed\nhigher", "Claimed\nlower", "p", "Verdict"]
+    return Table("The paper's claims", headings, [_row(verdict) for verdict in verdicts], [_LEGEND])
+
+
+def _row(verdict: Verdict) -> list[str]:
+    claim, reading, higher, lower, p = verdict
+    written = percent if claim.figure == "success" else number
+    p_text = MISSING if math.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.2g}"
+    return [claim.text, reading, written(higher), written(lower), p_text, verdict.word]
