@@ -21,7 +21,7 @@ from falsbench.report.figures.canvas import Sheet, house_style, save
 from falsbench.report.figures.costs import cost_sheets
 from falsbench.report.figures.replays import Replays
 from falsbench.report.findings import findings, witness_rows
-from falsbench.report.leaderboard import details_table, leaderboard_table, standings
+from falsbench.report.leaderboard import details_table, leaderboard_table, overview_table, standings
 from falsbench.report.summary import figures_of, summary_table
 from falsbench.report.tables import Table, as_latex, for_terminal, show
 from falsbench.report.text import counted, spreadsheet
@@ -91,7 +91,8 @@ def _tables(collection: Collection) -> tuple[list[Table], dict[str, str]]:
     texts = {"summary.csv": _csv([figures_of(g, outline) for g in groups]), "summary.tex": as_latex(summary)}
     boards = []
     if (contest := outline.leaderboard) and (variants := standings(groups, contest)):
-        boards = [leaderboard_table(champion, tasks, contest) for champion, tasks in variants.items()]
+        boards = [overview_table(variants)]
+        boards += [leaderboard_table(champion, tasks, contest) for champion, tasks in variants.items()]
         boards += [
             details_table(name, tasks) for name, tasks in variants.items() if any(t.others for t in tasks)
         ]

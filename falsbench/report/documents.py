@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
-from falsbench.report.analysis.comparison import METHOD_NOTE, Comparison
+from falsbench.report.analysis.comparison import Comparison
 from falsbench.report.analysis.outline import Outline
 from falsbench.report.tables import Table, as_markdown
 from falsbench.report.text import markdown
@@ -37,7 +37,7 @@ class Document:
     def html(self) -> str:
         environment = Environment(autoescape=True, trim_blocks=True, undefined=StrictUndefined)
         template = files("falsbench.report").joinpath("page.html").read_text(encoding="utf-8")
-        return environment.from_string(template).render(vars(self), method_note=METHOD_NOTE) + "\n"
+        return environment.from_string(template).render(vars(self)) + "\n"
 
     def markdown(self) -> str:
         outline = self.outline
@@ -54,7 +54,7 @@ class Document:
             blocks += ["## Comparison", *map(markdown, self.comparison.warnings)]
             for heading, lines in self.comparison.sections.items():
                 blocks += [f"### {markdown(heading)}", _bullets(lines)]
-            blocks.append(markdown(METHOD_NOTE))
+            blocks.append(markdown(self.comparison.method_note))
         for name, title, caption, _ in self.pictures:
             blocks += [f"## {markdown(title)}", f"![{name}](figures/{name}.png)", markdown(caption)]
         return "\n\n".join([*blocks, *map(markdown, self.missing)]) + "\n"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from falsbench.report.analysis.groups import Group, split
+from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, Group, split
 from falsbench.report.analysis.horizons import witnesses_beyond
 from falsbench.report.analysis.outline import Contest
 from falsbench.report.analysis.statistics import geometric_mean, ratio
@@ -19,10 +19,17 @@ _LEADS = {
     "lead_with_sensitivities": "Lead with\nsensitivities",
     "lead_in_wall_time": "Lead in\nwall time",
 }
+_RELIABLE = 0.9  # the share of its runs with which a method counts as solving a task
+_OVERVIEW_LEGEND = (
+    "Leads are geometric means over the tasks; the tables of each champion explain them. A task is a model "
+    "with a known counterexample. ERT over best other: the champion's ERT over the lowest of any other "
+    "method that ran, on the task where that is highest. Solved: the tasks on which at least {} of the runs "
+    "succeeded."
+)
 _LEGEND = (
     "A lead says how many times cheaper a counterexample is. Lead: the lower of the best peer's and the "
     "reference ERT, over the ERT of {0}. Over all: every other method counts as a peer. With sensitivities: "
-    "simulated time that carried them is charged at their measured cost. "
+    "simulations that carried them are charged at their measured cost. "
     "In wall time: against the fastest peer."
 )
 _DETAILS_LEGEND = (
@@ -56,8 +63,16 @@ class Standing:
     sensitivity_cost: float
 
     def charged_ert(self, group: Group) -> float:
-        surcharge = (self.sensitivity_cost - 1) * group.column("sensitivity_time").sum()
-        return _per_success(group, float(group.sample.costs.sum() + surcharge))
+        if group.unit is SIMULATIONS:
+            plain, with_them = group.column("simulations"), group.column("gradients")
+        else:
+            plain, with_them = group.column("sim_time"), group.column("sensitivity_time")
+        return _per_success(group, float(plain.sum() + (self.sensitivity_cost - 1) * with_them.sum()))
+
+    @property
+    def is_task(self) -> bool:
+        """Whether a counterexample is known, which it is not of a control."""
+        return not math.isnan(self.reference) or any(g.solved for g in (self.champion, *self.others))
 
     def lead(self, rivals: Sequence[Group], measure: Measure, reference: float = math.nan) -> float:
         known = [cost for cost in (*map(measure, rivals), reference) if not math.isnan(cost)]
@@ -83,7 +98,7 @@ class Standing:
             "runs": champion.sample.runs,
             "successes": champion.sample.successes,
             "sensitivity_share": ratio(
-                champion.column("sensitivity_time").sum(), champion.sample.costs.sum()
+                champion.column("sensitivity_time").sum(), champion.column("sim_time").sum()
             ),
             "mean_wall_time": float(champion.column("wall_time").mean()),
             "lead": self.lead(peers, _ert, self.reference),
@@ -99,6 +114,8 @@ class Standing:
             "peer_wall_time_per_success": _wall_per_success(fastest) if fastest else math.nan,
             "lead_in_wall_time": self.lead(peers, _wall_per_success),
             "witnesses_beyond_horizon": max((witnesses_beyond(champion, p) for p in peers), default=0),
+            "ert_over_best_other": ratio(_ert(champion), _ert(other)) if other else math.nan,
+            "cost": champion.unit.key,
         }
 
 
@@ -113,8 +130,29 @@ def standings(groups: Sequence[Group], contest: Contest) -> dict[str, list[Stand
                 math.nan if rivals[0].model_changes else figures.get(model, math.nan)
                 for figures in (contest.reference, contest.sensitivity_cost)
             )
+            reference = reference if rivals[0].unit is SIM_TIME else math.nan
             found += [Standing(g, peers, others, reference, cost) for g in rivals if g not in others]
     return split(found, lambda standing: standing.champion.series)
+
+
+def overview_table(champions: Mapping[str, Sequence[Standing]]) -> Table:
+    """A row for each champion: its leads over all tasks, and where it does worst."""
+    cells = []
+    for champion, standing in champions.items():
+        rows = [task.figures for task in standing if task.is_task]
+        leads, excess = _known(rows, "lead"), _known(rows, "ert_over_best_other")
+        solved = sum(row["successes"] / row["runs"] >= _RELIABLE for row in rows)
+        cells.append(
+            {
+                "Champion": champion,
+                "Lowest\nlead on": min(leads, key=leads.__getitem__, default=MISSING),
+                "Lowest\nlead": number(min(leads.values(), default=math.nan)),
+                **_mean_leads(rows),
+                "ERT over\nbest other": number(max(excess.values(), default=math.nan)),
+                "Solved": f"{solved}/{len(rows)}",
+            }
+        )
+    return _table("Overview", cells, [_OVERVIEW_LEGEND.format(percent(_RELIABLE))])
 
 
 def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest) -> Table:
@@ -131,10 +169,7 @@ def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest
         }
         for row in rows
     ]
-    means = {
-        heading: number(geometric_mean(list(_known(rows, key).values()))) for key, heading in _LEADS.items()
-    }
-    cells.append({**dict.fromkeys(cells[0], ""), "Task": "Geometric mean", **means})
+    cells.append({**dict.fromkeys(cells[0], ""), "Task": "Geometric mean", **_mean_leads(rows)})
     return _table(f"Leaderboard: {champion}", cells, _notes(champion, rows, contest))
 
 
@@ -145,6 +180,7 @@ def details_table(champion: str, tasks: Sequence[Standing]) -> Table:
             "Task": row["model"],
             "Best other\nmethod": row["best_other"] or MISSING,
             "Its\nERT": number(row["other_ert"]),
+            "ERT over\nits ERT": number(row["ert_over_best_other"]),
             "With\nsensitivities": percent(row["sensitivity_share"]),
             "Their\ncost": number(row["sensitivity_cost"]),
             "Wall\n(s)": number(row["wall_time_per_success"]),
@@ -165,6 +201,12 @@ def _known(rows: Sequence[Mapping[str, Any]], key: str) -> dict[str, float]:
     return {row["model"]: row[key] for row in rows if not math.isnan(row[key])}
 
 
+def _mean_leads(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    return {
+        heading: number(geometric_mean(list(_known(rows, key).values()))) for key, heading in _LEADS.items()
+    }
+
+
 def _notes(champion: str, rows: Sequence[Mapping[str, Any]], contest: Contest) -> list[str]:
     leads, models = _known(rows, "lead"), [row["model"] for row in rows]
     behind = [model for model, lead in leads.items() if lead <= 1]
@@ -173,6 +215,8 @@ def _notes(champion: str, rows: Sequence[Mapping[str, Any]], contest: Contest) -
         + (f", and not on {', '.join(behind)}." if behind else "."),
         _LEGEND.format(champion),
     ]
+    if counting := [row["model"] for row in rows if row["cost"] == SIMULATIONS.key]:
+        notes.append(f"ERT is in simulations, and so no reference applies, on {', '.join(counting)}.")
     if unmeasured := [model for model in models if model not in leads]:
         notes.append(f"Not in the mean, with no reference and no success of a peer: {', '.join(unmeasured)}.")
     for key, heading in _LEADS.items():

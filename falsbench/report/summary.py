@@ -1,13 +1,13 @@
 """The main table: one row per model and method."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from falsbench.report.analysis.caveats import crash_warnings, identity_warnings
-from falsbench.report.analysis.groups import Group, group_runs
+from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, Group, cost_name, group_runs
 from falsbench.report.analysis.outline import Outline, Published, check_outline
 from falsbench.report.analysis.paper import default_outline
 from falsbench.report.analysis.statistics import FEW_SUCCESSES, UNSEEN_FAILURE, mean_cost, success_rate
@@ -18,11 +18,12 @@ from falsbench.sweep.storage.record import Record
 _FEW_NOTE = f"* Fewer than {FEW_SUCCESSES} successes: the figure is rough."
 _UNSEEN_NOTE = (
     "+ No run failed at full cost, but rare ones may. The upper end allows for that: it charges a failure "
-    f"the budget of simulated time, or {UNSEEN_FAILURE} times the mean cost if there is no such budget. "
+    f"the budget, or {UNSEEN_FAILURE} times the mean cost if there is no such budget. "
     "If none ever fails, ERT is the mean."
 )
+_GRADIENTS_NOTE = "A gradient counts as one more simulation."
 _LEGEND = (
-    "Mean and median: simulated time of the successes alone. ERT: simulated time of all runs per success. "
+    "Mean and median: {0} of the successes alone. ERT: {0} of all runs per success. "
     "Brackets: 95 % intervals. Wall: mean per run."
 )
 
@@ -36,7 +37,8 @@ def print_table(records: Iterable[Record], experiment: Mapping[str, Any] | None 
 def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
     """A row in full precision, as the CSV file has it."""
     sample, rate, paper = group.sample, success_rate(group.sample), _published(group, outline)
-    costs, mean = sample.costs[sample.solved], mean_cost(sample)
+    times = [SIM_TIME.cost(record) for record in group.solved]
+    counts, mean = [SIMULATIONS.cost(record) for record in group.solved], mean_cost(sample)
     return {
         "model": group.model,
         "method": group.first["method"],
@@ -49,8 +51,8 @@ def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
         "success_rate": rate.value,
         "success_low": rate.low,
         "success_high": rate.high,
-        "mean_sim_time": mean.value,
-        "median_sim_time": float(np.median(costs)) if len(costs) else math.nan,
+        "mean_sim_time": _average(np.mean, times),
+        "median_sim_time": _average(np.median, times),
         "ert": group.ert.value,
         "ert_low": group.ert.low,
         "ert_high": group.ert.high,
@@ -62,7 +64,14 @@ def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
         "mean_low": mean.low,
         "mean_high": mean.high,
         "closest_distance": group.closest["closest"]["distance"] if group.closest else math.nan,
+        "cost": group.unit.key,  # what ERT and the interval of the mean are counted in
+        "mean_simulations": _average(np.mean, counts),
+        "median_simulations": _average(np.median, counts),
     }
+
+
+def _average(kind: Callable[[Sequence[float]], Any], values: Sequence[float]) -> float:
+    return float(kind(values)) if values else math.nan
 
 
 def _published(group: Group, outline: Outline) -> Published:
@@ -83,8 +92,10 @@ def _marks(group: Group) -> dict[str, str]:
     return marks if group.sample.shows_failure_cost else marks | {"+": _UNSEEN_NOTE}
 
 
-def _cells(group: Group, outline: Outline) -> dict[str, str]:
-    row = figures_of(group, outline)
+def _cells(group: Group, outline: Outline, is_mixed: bool) -> dict[str, str]:
+    """`is_mixed` if the table has rows in either unit."""
+    row, unit = figures_of(group, outline), group.unit
+    mean = _with_interval(row[f"mean_{unit.key}"], row["mean_low"], row["mean_high"])
     low, high = (percent(row[end]).removesuffix(" %") for end in ("success_low", "success_high"))
     return {
         "Model": group.model,
@@ -93,9 +104,9 @@ def _cells(group: Group, outline: Outline) -> dict[str, str]:
         "Successes": str(row["successes"]),
         "Success\nrate": f"{percent(row['success_rate'])} [{low}, {high}]",
         "Paper's\nrate": percent(row["paper_success_rate"]),
-        "Mean\nsim. time": _with_interval(row["mean_sim_time"], row["mean_low"], row["mean_high"]),
-        "Paper's\nmean": number(row["paper_mean_sim_time"]),
-        "Median": number(row["median_sim_time"]),
+        **({"Cost\nin": unit.heading, "Mean": mean} if is_mixed else {f"Mean\n{unit.heading}": mean}),
+        "Paper's\nmean": number(row["paper_mean_sim_time"] if unit is SIM_TIME else math.nan),
+        "Median": number(row[f"median_{unit.key}"]),
         "ERT": _with_interval(*group.ert) + "".join(_marks(group)),
         "Wall\n(s)": number(row["mean_wall_time"]),
         "Crashes": str(row["crashes"]),
@@ -103,9 +114,11 @@ def _cells(group: Group, outline: Outline) -> dict[str, str]:
 
 
 def summary_table(groups: Sequence[Group], outline: Outline) -> Table:
-    rows = [_cells(group, outline) for group in groups]
+    units = {group.unit for group in groups}
+    rows = [_cells(group, outline, len(units) > 1) for group in groups]
     has_paper = any(_published(group, outline).where for group in groups)
     headings = [h for h in (rows[0] if rows else ()) if has_paper or not h.startswith("Paper")]
-    notes = [_LEGEND, *sorted({note for group in groups for note in _marks(group).values()})]
+    legend = _LEGEND.format(cost_name(groups)) + f" {_GRADIENTS_NOTE}" * (SIMULATIONS in units)
+    notes = [legend, *sorted({note for group in groups for note in _marks(group).values()})]
     cells = [[row[heading] for heading in headings] for row in rows]
     return Table("Results", headings, cells, notes=notes + identity_warnings(groups) + crash_warnings(groups))

@@ -4,7 +4,7 @@ import pytest
 
 from falsbench.report import check_outline
 from falsbench.report.analysis.groups import group_runs
-from falsbench.report.leaderboard import details_table, leaderboard_table, standings
+from falsbench.report.leaderboard import details_table, leaderboard_table, overview_table, standings
 
 
 def board(records, name="ours", **block):
@@ -41,7 +41,10 @@ def test_each_lead_has_its_own_best_rival(runs):
     expected["lead_in_wall_time"] = 1 / 2
     assert {key: tasks[0].figures[key] for key in expected} == pytest.approx(expected)
     assert table.rows[0][-4:] == table.rows[-1][-4:] == ["10.0", "1.50", "4.00", "0.500"]
-    assert details_table("ours", tasks).rows == [["m", "paper", "30.0", "100 %", "3.00", "2.00", "1.00"]]
+    details = details_table("ours", tasks)
+    assert details.rows == [["m", "paper", "30.0", "0.667", "100 %", "3.00", "2.00", "1.00"]]
+        ["m", "paper", "30.0", "0.667", "100 %", "3.00", "2.00", "1.00"]
+    ]
 
 
 def test_a_cost_that_was_not_measured_is_not_guessed(runs):
@@ -70,3 +73,25 @@ def test_a_lead_won_beyond_the_peers_horizon_is_flagged(runs):
     held = {"method": {"_target_": "falsbench.search.peers.Uniform", "T": 0.5}}
     _, table = board(runs([1, 2], "ours") + runs([], "p", failed=[9], settings=held), peers=["p"])
     assert table.notes[-1].endswith("not on equal terms: m (2).")
+
+
+def test_the_overview_says_where_each_champion_does_worst_and_leaves_out_controls(runs):
+    records = runs([9] * 36, "ours", "m", failed=[9] * 4) + runs([7] * 35, "ours", "n", failed=[7] * 5)
+    records += runs([20], "second", "m") + runs([2], "second", "n")
+    records += runs([80], "p", "m") + runs([16], "p", "n") + runs([], "ours", "control", failed=[1])
+    contest = check_outline({"leaderboard": {"champion": ["ours", "second"], "peers": ["p"]}}).leaderboard
+    table = overview_table(standings(group_runs(records), contest))
+    shown = ["Champion", "Lowest lead on", "Lowest lead", "Lead", "ERT over best other", "Solved"]
+    assert [[cells(table, row)[heading] for heading in shown] for row in (0, 1)] == [
+        ["ours", "n", "2.00", "4.00", "4.00", "1/2"],
+        ["second", "m", "4.00", "5.66", "2.00", "2/2"],
+    ]
+
+
+def test_under_a_budget_of_simulations_leads_count_them_and_take_no_reference(runs):
+    budget = {"settings": {"budget": {"simulations": 100}}}
+    records = runs([1], "ours", simulations=6, gradients=4, **budget)
+    records += runs([1], "p", simulations=90, gradients=0, **budget)
+    tasks, table = board(records, peers=["p"], reference={"m": 1}, sensitivity_cost={"m": 4})
+    assert (tasks[0].figures["lead"], tasks[0].figures["lead_with_sensitivities"]) == (9, 90 / (2 + 4 * 4))
+    assert "ERT is in simulations, and so no reference applies, on m." in table.notes

@@ -31,6 +31,28 @@ def test_a_row_holds_the_figures_of_its_runs(runs):
     assert table.notes[-1].endswith("ValueError: boom (1).")
 
 
+def test_a_budget_of_simulations_makes_them_the_cost_with_gradients_included(runs):
+    budget = {"settings": {"budget": {"simulations": 100}}}
+    groups = group_runs(runs([1, 3], failed=[5], simulations=7, gradients=3, **budget))
+    expected = {"cost": "simulations", "ert": 15, "mean_simulations": 10, "mean_sim_time": 2}
+    assert expected.items() <= figures_of(groups[0], Outline()).items()
+    table = summary_table(groups, Outline())
+    assert dict(zip(table.headings, table.rows[0], strict=True))["Mean\nsimulations"] == "10.0"
+    assert "ERT: number of simulations" in table.notes[0]
+
+
+def test_rivals_share_a_unit_and_a_table_of_both_units_names_that_of_each_row(runs):
+    counting = {"settings": {"budget": {"simulations": 100}}, "simulations": 7}
+    records = runs([2], "a", "m", **counting) + runs([2], "a", "n", **counting) + runs([3], "b", "n")
+    table = summary_table(group_runs(records), Outline())
+    column = table.headings.index("Cost\nin")
+    assert [row[column : column + 2] for row in table.rows] == [
+        ["simulations", "7.00"],
+        ["sim. time", "2.00"],
+        ["sim. time", "3.00"],
+    ]
+
+
 def test_rounding_claims_neither_all_nor_none():
     assert [percent(share) for share in (0, 0.0004, 0.985, 0.9996, 1)] == [
         "0 %",

@@ -8,7 +8,16 @@ from itertools import combinations
 from falsbench.errors import InputError, unknown
 from falsbench.report.analysis.caveats import crash_warnings, identity_warnings, model_warnings
 from falsbench.report.analysis.collection import Collection, Folder, collect
-from falsbench.report.analysis.groups import Group, group_runs, natural, split, value_text, varying
+from falsbench.report.analysis.groups import (
+    SIMULATIONS,
+    Group,
+    cost_name,
+    group_runs,
+    natural,
+    split,
+    value_text,
+    varying,
+)
 from falsbench.report.analysis.horizons import horizon_warnings, unequal_terms, witnesses_beyond
 from falsbench.report.analysis.statistics import (
     ALPHA,
@@ -22,8 +31,8 @@ from falsbench.report.analysis.statistics import (
 from falsbench.report.text import counted, number, percent, printable
 
 _ALL_PAIRS_UP_TO = 4  # methods; beyond that, only the pairs with the leader are spelled out
-METHOD_NOTE = (
-    "Runs are ranked by simulated time with failures tied last (Mann-Whitney), and success rates are tested "
+_METHOD_NOTE = (
+    "Runs are ranked by {} with failures tied last (Mann-Whitney), and success rates are tested "
     "by Fisher's test. p is after Holm's correction over all pairs and models; below 0.05 counts."
 )
 
@@ -52,6 +61,7 @@ class Duel:
 class Comparison:
     sections: dict[str, list[str]]  # sentences under a heading
     warnings: list[str]
+    method_note: str
 
 
 def compare(folders: Folder | Sequence[Folder], baseline: str | None = None) -> str:
@@ -64,7 +74,7 @@ def compare(folders: Folder | Sequence[Folder], baseline: str | None = None) -> 
     blocks = [[heading, *(f"  {line}" for line in lines)] for heading, lines in comparison.sections.items()]
     caveats = model_warnings(groups) + identity_warnings(groups) + crash_warnings(groups)
     blocks.append(collection.warnings + caveats + comparison.warnings)
-    blocks.append([METHOD_NOTE])
+    blocks.append([comparison.method_note])
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
 
 
@@ -95,11 +105,12 @@ def compare_groups(groups: Sequence[Group], baseline: str | None = None) -> Comp
             lines.append(
                 f"Of {len(rivals)} methods, only pairs with {leader.name} are shown: none has a lower ERT."
             )
-        sections[f"On {model}"] = lines + [_verdict(duel) for duel in shown]
+        heading = f"On {model}" + ", in simulations" * (rivals[0].unit is SIMULATIONS)
+        sections[heading] = lines + [_verdict(duel) for duel in shown]
         warnings += _fairness_warnings(model, rivals) + horizon_warnings(rivals)
     if across := _across_models(duels, baseline is None):
         sections["Across models"] = across
-    return Comparison(sections, warnings)
+    return Comparison(sections, warnings, _METHOD_NOTE.format(cost_name(groups)))
 
 
 def run_duels(groups: Sequence[Group], baseline: str | None = None) -> list[Duel]:

@@ -6,18 +6,32 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from falsbench.formulas.numeric import Array
 from falsbench.report.analysis.statistics import Estimate, Sample, expected_running_time
 from falsbench.report.text import printable, shortened
-from falsbench.sweep.storage.record import Record, flatten
+from falsbench.sweep.storage.record import Record, counts_simulations, flatten, simulation_count
 
 _NAMES = ("model", "method", "label", "identity")
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
+
+
+class Unit(NamedTuple):
+    """What the cost of a run is counted in."""
+
+    key: str  # of the limit in a budget
+    name: str
+    heading: str
+    cost: Callable[[Record], float]
+
+
+SIM_TIME = Unit("sim_time", "simulated time", "sim. time", itemgetter("sim_time"))
+SIMULATIONS = Unit("simulations", "number of simulations", "simulations", simulation_count)
 
 
 @dataclass(eq=False)
@@ -33,6 +47,7 @@ class Group:
     series: str = field(init=False)
     namesake: bool = False  # another group has the same model, label and settings, but other code
     horizon: float | None = None  # the model's, where it is known and there are rivals to compare
+    unit: Unit = SIM_TIME  # the same for all groups on a model
 
     def __post_init__(self) -> None:
         self.model = printable(self.first["model"])
@@ -57,7 +72,8 @@ class Group:
     @cached_property
     def sample(self) -> Sample:
         solved = np.array([record["status"] == "falsified" for record in self.records])
-        return Sample(self.column("sim_time"), solved, self.amount("budget.sim_time") or math.inf)
+        costs = np.array([self.unit.cost(record) for record in self.records], dtype=float)
+        return Sample(costs, solved, self.amount(f"budget.{self.unit.key}") or math.inf)
 
     @cached_property
     def ert(self) -> Estimate:
@@ -133,6 +149,10 @@ def group_runs(records: Iterable[Record]) -> list[Group]:
     groups.sort(key=lambda group: group.first["identity"])
     for namesakes in split(groups, lambda group: group.model).values():
         _name_models(namesakes)
+    for rivals in split(groups, lambda group: group.model).values():
+        unit = SIMULATIONS if all(counts_simulations(group.first) for group in rivals) else SIM_TIME
+        for group in rivals:
+            group.unit = unit
     for relatives in split(groups, lambda group: group.first["method"]).values():
         _name_methods(relatives)
     uses = Counter((group.model, group.name) for group in groups)
@@ -141,6 +161,11 @@ def group_runs(records: Iterable[Record]) -> list[Group]:
             group.name = group.series = f"{group.name} #{printable(group.first['identity'][:6])}"
             group.namesake = True
     return sorted(groups, key=lambda group: (natural(group.model), natural(group.name)))
+
+
+def cost_name(groups: Iterable[Group]) -> str:
+    """What the costs of these groups are, in words."""
+    return " or ".join(sorted({group.unit.name for group in groups}, reverse=True)) or SIM_TIME.name
 
 
 def _with_settings(name: str, group: Group, keys: Iterable[str]) -> str:

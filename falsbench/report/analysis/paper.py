@@ -30,7 +30,7 @@ def default_outline(groups: Sequence[Group]) -> Outline:
 def _is_as_shipped(group: Group, entry: Published) -> bool:
     from falsbench.readers.loading import snapshot
 
-    defaults: dict[str, Any] = {"budget.sim_time": None}
+    defaults: dict[str, Any] = {"budget.sim_time": None, "budget.simulations": None}
     for kind in ("method", "optimizer"):
         if path := built_in(kind).get(group.first[kind]):
             config = _read(path)

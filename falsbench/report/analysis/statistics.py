@@ -1,4 +1,4 @@
-"""Estimates and tests over runs. A run has a cost, its simulated time, and either succeeded or not."""
+"""Estimates and tests over runs. A run has a cost, and either succeeded or not."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from falsbench.report.analysis.groups import Group, natural, split, value_text, varying
+from falsbench.report.analysis.groups import Group, cost_name, natural, split, value_text, varying
 from falsbench.report.analysis.statistics import ecdf, success_rate
 from falsbench.report.figures.canvas import (
     BLACK,
@@ -35,8 +35,8 @@ def cost_sheets(groups: Sequence[Group]) -> Iterator[Sheet]:
     styles, by_model = series_styles(groups), split(groups, lambda group: group.model).values()
     yield from sheets(
         "ecdf",
-        "Success against simulated time",
-        "The share of all runs that had found a witness by each simulated time. Higher and further left is "
+        f"Success against {cost_name(groups)}",
+        "The share of all runs that had found a witness at each cost. Higher and further left is "
         "better. A curve ends at the cost of its longest run.",
         [partial(draw_ecdf, rivals, styles) for rivals in by_model],
         (3.8, 2.7),
@@ -58,7 +58,7 @@ def _cost_axis(axes: Axes, groups: Sequence[Group]) -> float:
     costs = np.concatenate([group.sample.costs for group in groups])
     costs = costs[costs > 0] if costs.any() else np.ones(1)
     left = float(costs.min()) / 1.7
-    axes.set(xscale="log", xlim=(left, costs.max() * 1.7), xlabel="Simulated time")
+    axes.set(xscale="log", xlim=(left, costs.max() * 1.7), xlabel=cost_name(groups).capitalize())
     axes.set_title(label(groups[0].model, 40))
     plain_log_ticks(axes.xaxis)
     return left

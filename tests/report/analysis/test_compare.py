@@ -98,3 +98,12 @@ def test_different_models_of_one_name_are_not_compared(runs, stored):
 def test_two_folders_of_one_method_are_compared_with_each_other(runs, stored):
     text = compare([stored(runs([1, 3, 5])), stored(runs([2, 4, 6], first_seed=4))])
     assert "The data cannot tell a in folder 1 from a in folder 2" in text
+
+
+def test_under_a_budget_of_simulations_the_method_with_fewer_is_better(runs, stored):
+    budget = {"settings": {"budget": {"simulations": 100}}}
+    records = runs(range(1, 21), "brief", simulations=15, gradients=15, **budget)
+    records += runs(range(101, 121), "few", simulations=20, **budget)
+    text = compare(stored(records))
+    assert "On m, in simulations" in text and "ranked by number of simulations" in text
+    assert "few is better than brief" in text and "ERT 20.0 against 30.0" in text
