@@ -43,8 +43,6 @@ def test_each_lead_has_its_own_best_rival(runs):
     assert table.rows[0][-4:] == table.rows[-1][-4:] == ["10.0", "1.50", "4.00", "0.500"]
     details = details_table("ours", tasks)
     assert details.rows == [["m", "paper", "30.0", "0.667", "100 %", "3.00", "2.00", "1.00"]]
-        ["m", "paper", "30.0", "0.667", "100 %", "3.00", "2.00", "1.00"]
-    ]
 
 
 def test_a_cost_that_was_not_measured_is_not_guessed(runs):
