@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from falsbench.errors import InputError
 from falsbench.formulas.condition import Condition
-from falsbench.formulas.numeric import Array
-from falsbench.model.borders import BORDER
+from falsbench.formulas.numeric import BORDER, Array
 from falsbench.search.geometry.approach import hops_to
 from falsbench.search.geometry.curve import Measure
 from falsbench.search.geometry.distance import FAR, Distance
