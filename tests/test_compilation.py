@@ -1,8 +1,10 @@
 """The cache of compiled code, tried on a function that compiles at once."""
 
+from pathlib import Path
+
 import pytest
 
-from falsbench.simulation.taylor import jit
+from falsbench.compilation import Compiler
 
 
 def double(x):
@@ -22,8 +24,7 @@ def flipped(content):
 @pytest.mark.parametrize("damage", [lambda _: b"", flipped], ids=["emptied", "flipped"])
 def test_a_damaged_cache_is_rebuilt_once(pattern, damage, tmp_path, monkeypatch, capsys):
     def compiles():
-        monkeypatch.setattr(jit, "_ENTRY_POINTS", {})
-        assert jit.entry_point(double, 1.0)(21.0) == 42
+        assert Compiler("a test", Path(__file__)).entry_point(double, 1.0)(21.0) == 42
         return "Compiling" in capsys.readouterr().err
 
     monkeypatch.setenv("FALSBENCH_CACHE", str(tmp_path))
