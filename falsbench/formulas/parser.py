@@ -26,16 +26,16 @@ from falsbench.formulas.tokens import Token, describe_character, tokenize
 from falsbench.limits import MAX_DEPTH, MAX_OPERATION_DEPTH, MAX_TOKENS
 
 TYPOGRAPHIC_QUOTES = "“”„‘’‚«»"
-_IMPLIES, _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER = range(1, 8)
+IMPLIES, OR, AND, COMPARISON, SUM, PRODUCT, POWER = range(1, 8)
 _SPACEEX_LEVELS = {
-    "or": _OR,
-    "and": _AND,
-    **dict.fromkeys(("<", "<=", ">", ">=", "=="), _COMPARISON),
-    **dict.fromkeys("+-", _SUM),
-    **dict.fromkeys("*/", _PRODUCT),
-    "^": _POWER,
+    "or": OR,
+    "and": AND,
+    **dict.fromkeys(("<", "<=", ">", ">=", "=="), COMPARISON),
+    **dict.fromkeys("+-", SUM),
+    **dict.fromkeys("*/", PRODUCT),
+    "^": POWER,
 }
-_LEVELS = {**_SPACEEX_LEVELS, "!=": _COMPARISON, "implies": _IMPLIES}
+_LEVELS = {**_SPACEEX_LEVELS, "!=": COMPARISON, "implies": IMPLIES}
 _DECIMAL_COMMA = "a decimal comma? Write numbers with a point, as in 0.5"
 _ADVICE = {
     "=": "write == to compare",
@@ -62,7 +62,7 @@ def parse_expression(
 
     No word is reserved but the keywords: `names` may redefine `pi` or `not`, and `functions` a built-in one.
     """
-    parser = _Parser(text, names, functions, spaceex)
+    parser = Parser(text, names, functions, spaceex)
     expr = parser.number(parser.whole(), parser.tokens[0])
     parser.check([expr])
     return expr
@@ -72,7 +72,7 @@ def parse_condition(
     text: str, names: Mapping[str, Expr], *, functions: Functions | None = None, spaceex: bool = False
 ) -> Condition:
     """SpaceEx's dialect adds `&`, `&&`, `|`, `||`, `=` for `==`, and dotted names."""
-    parser = _Parser(text, names, functions, spaceex)
+    parser = Parser(text, names, functions, spaceex)
     condition = parser.truth(parser.whole(), parser.tokens[0])
     parser.check(atom.expr for atom in atoms(condition))
     return condition
@@ -80,28 +80,31 @@ def parse_condition(
 
 def parse_equation(text: str, names: Mapping[str, Expr], *, functions: Functions | None = None) -> Expr:
     """`left == right` as `left - right`. `der(x)` stands for the value of `x'` in `names`."""
-    parser = _Parser(text, names, functions, spaceex=False)
-    left = parser.operand(_SUM)
+    parser = Parser(text, names, functions, spaceex=False)
+    left = parser.operand(SUM)
     if (sign := parser.take()).kind not in ("==", "="):
         if sign.kind == "end" or sign.kind in _LEVELS:
             raise parser.error("expected an equation, such as der(x) == -x", sign)
         raise parser.unexpected(sign)
-    difference = left - parser.operand(_SUM)
+    difference = left - parser.operand(SUM)
     parser.expect("end")
     parser.check([difference])
     return difference
 
 
-class _Parser:
+class Parser:
     def __init__(
         self, text: str, names: Mapping[str, Expr], functions: Functions | None, spaceex: bool
     ) -> None:
         self.text, self.names = unicodedata.normalize("NFC", text), names
-        self.tokens = tokenize(self.text, spaceex)
+        self.tokens = self.split(spaceex)
         self.position = self.depth = 0
         self.spaceex, self.functions = spaceex, functions or {}
         self.levels, self.built_in = (_SPACEEX_LEVELS, BASIC) if spaceex else (_LEVELS, BUILT_IN)
         self.given: set[Expr] = set()  # the values of names and of declared functions, which need no check
+
+    def split(self, spaceex: bool) -> list[Token]:
+        return tokenize(self.text, spaceex)
 
     @property
     def next(self) -> Token:
@@ -127,7 +130,7 @@ class _Parser:
             raise self.unexpected(token)
 
     def whole(self) -> Parsed:
-        result = self.climb(_IMPLIES)
+        result = self.climb(IMPLIES)
         self.expect("end")
         return result
 
@@ -143,7 +146,7 @@ class _Parser:
             while self.next_level == level:
                 signs.append(self.take())
                 first = self.next
-                operands.append((self.nested(_POWER) if level == _POWER else self.climb(level + 1), first))
+                operands.append((self.nested(POWER) if level == POWER else self.climb(level + 1), first))
             left = self.combine(level, signs, operands)
         return left
 
@@ -159,18 +162,18 @@ class _Parser:
         return result
 
     def combine(self, level: int, signs: list[Token], operands: list[tuple[Parsed, Token]]) -> Parsed:
-        if level == _IMPLIES:
+        if level == IMPLIES:
             if len(signs) > 1:
                 raise self.error("a chain of 'implies' needs brackets", signs[1])
             return any_of([negate(self.truth(*operands[0])), self.truth(*operands[1])])
-        if level in (_OR, _AND):
-            return (any_of if level == _OR else all_of)([self.truth(*operand) for operand in operands])
+        if level in (OR, AND):
+            return (any_of if level == OR else all_of)([self.truth(*operand) for operand in operands])
         values = [self.number(*operand) for operand in operands]
-        if level == _COMPARISON:
+        if level == COMPARISON:
             pairs = zip(signs, pairwise(values), strict=True)
             return all_of([compare(left, sign.kind, right) for sign, (left, right) in pairs])
         result, rest = values[0], list(zip(signs, values[1:], strict=True))
-        if level == _SUM:
+        if level == SUM:
             # Sums are flattened, so names that stand for sums can make one longer than its text.
             if sum(len(value.args) for value in values if value.op == "add") > MAX_TOKENS:
                 raise self.error(f"a sum is longer than the limit of {MAX_TOKENS:,} terms", signs[0])
@@ -186,7 +189,7 @@ class _Parser:
             negative = token.kind == "-"
             while self.next.kind in ("+", "-"):
                 negative ^= self.take().kind == "-"
-            value = self.operand(_POWER)
+            value = self.operand(POWER)
             return -value if negative else value
         if token.kind == "number":
             return self.finite(const(float(token.text)), token)
@@ -194,12 +197,12 @@ class _Parser:
             return TRUE if token.kind == "true" else FALSE
         if token.text == "not" and self.is_negation:
             start = self.next
-            return negate(self.truth(self.nested(_COMPARISON), start))
+            return negate(self.truth(self.nested(COMPARISON), start))
         if token.kind == "name":
             return self.function(token) if self.next.kind == "(" else self.name(token)
         if token.kind != "(":
             raise self.unexpected(token)
-        inner = self.nested(_IMPLIES)
+        inner = self.nested(IMPLIES)
         self.expect(")")
         return inner
 
@@ -249,7 +252,7 @@ class _Parser:
         while not separators or self.next.kind == ",":
             separators.append(self.take())
             start = self.next
-            arguments.append((self.nested(_IMPLIES), start))
+            arguments.append((self.nested(IMPLIES), start))
         self.expect(")")
         if len(arguments) > (arity or 2) and (comma := next(filter(self.splits_digits, separators), None)):
             raise self.error(f"{_DECIMAL_COMMA}, and a space after a comma between arguments", comma)

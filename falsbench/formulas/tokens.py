@@ -8,8 +8,9 @@ from falsbench.errors import InputError
 from falsbench.limits import MAX_TOKENS
 
 KEYWORDS = ("and", "or", "true", "false")
-_WORD = r"[^\W\d][\w\u0300-\u036f]*"
-_SPELLINGS = {
+WORD = r"[^\W\d][\w\u0300-\u036f]*"
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?"
+SPELLINGS = {
     **dict.fromkeys("−–‐‑", "-"),
     **dict.fromkeys("×·⋅∗", "*"),
     "**": "^",
@@ -17,15 +18,14 @@ _SPELLINGS = {
     "≥": ">=",
     "≠": "!=",
 }
-_SPACEEX_SPELLINGS = {**_SPELLINGS, "&": "and", "&&": "and", "|": "or", "||": "or", "=": "=="}
+_SPACEEX_SPELLINGS = {**SPELLINGS, "&": "and", "&&": "and", "|": "or", "||": "or", "=": "=="}
 
 
 def _pattern(name: str) -> re.Pattern[str]:
-    number = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?"
-    return re.compile(rf"(?P<number>{number})|(?P<name>{name}'?)|(?P<sign>\*\*|[<>=!]=|=[<>]|&&|\|\||\S)")
+    return re.compile(rf"(?P<number>{NUMBER})|(?P<name>{name}'?)|(?P<sign>\*\*|[<>=!]=|=[<>]|&&|\|\||\S)")
 
 
-_PLAIN, _DOTTED = _pattern(_WORD), _pattern(rf"{_WORD}(?:\.\w+)*")
+_PLAIN, _DOTTED = _pattern(WORD), _pattern(rf"{WORD}(?:\.\w+)*")
 
 
 class Token(NamedTuple):
@@ -37,7 +37,7 @@ class Token(NamedTuple):
 
 
 def tokenize(text: str, spaceex: bool = False) -> list[Token]:
-    spellings = _SPACEEX_SPELLINGS if spaceex else _SPELLINGS
+    spellings = _SPACEEX_SPELLINGS if spaceex else SPELLINGS
     tokens: list[Token] = []
     for match in (_DOTTED if spaceex else _PLAIN).finditer(text):
         word, kind = match.group(), str(match.lastgroup)
@@ -53,7 +53,7 @@ def tokenize(text: str, spaceex: bool = False) -> list[Token]:
 
 def is_name(text: str) -> bool:
     """Whether an expression can refer to something by this name."""
-    return bool(re.fullmatch(_WORD, text)) and text not in KEYWORDS and text.isidentifier()
+    return bool(re.fullmatch(WORD, text)) and text not in KEYWORDS and text.isidentifier()
 
 
 def describe_character(character: str) -> str:

@@ -1,0 +1,237 @@
+"""Why a formula has its value: the times and comparisons that decide it, and a sentence that tells."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.formulas.numeric import Array
+from falsbench.temporal.formula import FUTURE, PAST, UNIVERSAL, Formula, Op
+from falsbench.temporal.kernels import AFTER, AT, TIME
+from falsbench.temporal.monitor import FALSE, TRUE, Monitor
+
+_NUDGE = 2.5  # roundings from a knot, where a signal has all but reached its limit
+_MOST_CLAUSES = 4
+
+
+class Moment(NamedTuple):
+    time: float
+    state: int = 0  # among those that the jumps of its instant pass through
+
+
+class Cause(NamedTuple):
+    """A comparison, and the time at which it has the robustness of the whole formula."""
+
+    comparison: str
+    time: float
+
+
+class Moments(NamedTuple):
+    """In the order in which an operator meets them."""
+
+    times: Array
+    states: NDArray[np.intp]
+
+    def at(self, position: int | np.intp) -> Moment:
+        return Moment(float(self.times[position]), int(self.states[position]))
+
+
+class Explainer:
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor, self._operators, self._readings = monitor, monitor.operators, monitor.readings
+        self._start = Moment(monitor.readings.start)
+
+    def cause(self, formula: Formula) -> Cause | None:
+        """None if no comparison sets the robustness, as when a window is empty."""
+        moment, margin = self._start, self._monitor.robustness
+        if math.isinf(margin.at(formula, *moment)):
+            return None
+        while formula.op is not Op.COMPARISON:
+            if formula.op in FUTURE + PAST:
+                formula, moment = self._decisive(formula, moment)
+            else:
+                margins = [margin.at(part, *moment) for part in formula.parts]
+                margins[0] *= -1 if formula.op is Op.IMPLIES else 1
+                formula = formula.parts[margins.index((min if formula.op is Op.AND else max)(margins))]
+        return Cause(formula.text, self._rounded(moment.time))
+
+    def reason(self, formula: Formula) -> str:
+        """What holds or fails when, so that a formula which the trace decides has its verdict."""
+        return self._tell(formula, self._start)
+
+    def idle_premises(self, formula: Formula) -> list[str]:
+        """Those of its implications that hold at no time at which they matter."""
+        return list(dict.fromkeys(self._idle(formula, self._start.time, self._start.time, set())))
+
+    def stretches(self, formula: Formula, truth: float) -> list[tuple[float, float]]:
+        """The times at which it has this truth value. One that ends as it begins is an instant."""
+        start, end = self._readings.start, self._readings.end
+        signal = self._operators.within(self._monitor.truth(formula), start, end, math.nan, math.nan)
+        times, found = signal[:, TIME].tolist(), list[tuple[float, float]]()
+        for row, (time, later) in enumerate(zip(times, [*times[1:], end], strict=True)):
+            lasts = later > time and signal[row, AFTER] == truth
+            if lasts or signal[row, AT] == truth:
+                since = found.pop()[0] if found and found[-1][1] == time else time
+                found.append((since, later if lasts else time))
+        return found
+
+    def _decisive(self, formula: Formula, now: Moment) -> tuple[Formula, Moment]:
+        """The part and the moment that give a temporal operator its robustness."""
+        *hold, goal = formula.parts
+        moments = self._moments(formula, now, from_now=bool(hold))
+        margins = [self._operators.read(self._monitor.robustness(part), *moments) for part in formula.parts]
+        if not hold:
+            return goal, moments.at(
+                np.argmin(margins[0]) if formula.op in UNIVERSAL else np.argmax(margins[0])
+            )
+        held = np.minimum.accumulate(np.append(TRUE, margins[0][:-1]))
+        best = np.argmax(
+            np.where(self._in_window(formula, now, moments), np.minimum(held, margins[1]), FALSE)
+        )
+        if margins[1][best] <= held[best]:
+            return goal, moments.at(best)
+        return hold[0], moments.at(np.argmin(margins[0][:best]))
+
+    def _tell(self, formula: Formula, now: Moment) -> str:
+        truth = self._monitor.truth.at(formula, *now)
+        if formula.op is Op.NOT:
+            return self._tell(formula.parts[0], now)
+        if formula.op is Op.COMPARISON:
+            return self._state(formula, now)
+        if formula.op in (Op.UNTIL, Op.SINCE):
+            return self._tell_until(formula, now, truth)
+        if formula.op in FUTURE + PAST:
+            return self._tell_window(formula, now, truth)
+        if formula.op is Op.IMPLIES and truth == FALSE:
+            return ", but ".join(self._tell(part, now) for part in formula.parts)
+        parts = [part for part in formula.parts if self._agrees(formula, part, now, truth)]
+        if (formula.op is Op.AND) == (truth == FALSE):  # one part is enough: the clearest
+            parts = [max(parts, key=lambda part: abs(self._monitor.robustness.at(part, *now)))]
+        if len(parts) > _MOST_CLAUSES or formula.depth > 2 * _MOST_CLAUSES:
+            return self._state(formula, now)
+        return ", and ".join(self._tell(part, now) for part in parts)
+
+    def _state(self, formula: Formula, now: Moment) -> str:
+        return f"{formula.text} {_verb(self._monitor.truth.at(formula, *now))} at t = {self._time(now.time)}"
+
+    def _agrees(self, formula: Formula, part: Formula, now: Moment, truth: float) -> bool:
+        is_premise = formula.op is Op.IMPLIES and part is formula.parts[0]
+        return (
+            self._monitor.truth.at(part, *now) == (-truth if is_premise else truth)
+            or len(set(formula.parts)) == 1
+        )
+
+    def _tell_window(self, formula: Formula, now: Moment, truth: float) -> str:
+        (part,), moments = formula.parts, self._moments(formula, now)
+        if not len(moments.times):
+            return f"{self._state(formula, now)}, as its window is before the start"
+        first, last = moments.times.min(), moments.times.max()
+        if (formula.op in UNIVERSAL) == (truth == TRUE):
+            return f"{part.text} {_verb(truth)} {self._span(first, last, 'all the time ')}"
+        truths = self._operators.read(self._monitor.truth(part), *moments)
+        margins = self._operators.read(self._monitor.robustness(part), *moments)
+        chosen = moments.at(np.lexsort((-np.abs(margins), truths != truth))[0])
+        if part.op is not Op.COMPARISON:
+            return self._tell(part, chosen)
+        near = self._readings.rounding
+        around = (
+            each for each in self.stretches(part, truth) if each[0] - near <= chosen.time <= each[1] + near
+        )
+        since, until = next(around, (chosen.time, chosen.time))
+        return f"{part.text} {_verb(truth)} {self._span(max(since, first), min(until, last))}"
+
+    def _tell_until(self, formula: Formula, now: Moment, truth: float) -> str:
+        (hold, goal), moments = formula.parts, self._moments(formula, now, from_now=True)
+        holds, goals = (self._operators.read(self._monitor.truth(part), *moments) for part in formula.parts)
+        met = (goals == TRUE) & self._in_window(formula, now, moments)
+        is_future = formula.op is Op.UNTIL
+        if truth == TRUE:
+            time = self._time(moments.times[np.argmax(met)])
+            return (
+                f"{goal.text} holds at t = {time}, and {hold.text} {'until' if is_future else 'since'} then"
+            )
+        if (holds == FALSE).any():
+            time = self._time(moments.times[np.argmax(holds == FALSE)])
+            order = "before" if is_future else "after"
+            return (
+                f"{hold.text} fails at t = {time}, {order} any time in the window at which {goal.text} holds"
+            )
+        first, last = self._monitor.window(formula, now.time)
+        if last < self._start.time:
+            return f"{self._state(formula, now)}, as its window is before the start"
+        return f"{goal.text} fails {self._span(max(first, self._start.time), last, 'all the time ')}"
+
+    def _idle(self, formula: Formula, first: float, last: float, seen: set[Formula]) -> Iterator[str]:
+        """From `first` to `last` are the times at which the formula's value matters."""
+        if formula in seen or formula.op is Op.NOT:
+            return
+        seen.add(formula)
+        parts = formula.parts
+        if formula.op is Op.IMPLIES:
+            premise, parts, near = parts[0], parts[1:], self._readings.rounding
+            if not any(a <= last + near and first - near <= b for a, b in self.stretches(premise, TRUE)):
+                yield premise.text
+                return
+        elif formula.op in FUTURE + PAST:
+            windows = [*self._monitor.window(formula, first), *self._monitor.window(formula, last)]
+            windows += [first, last] * (len(parts) == 2)
+            first, last = min(windows), max(windows)
+        for part in parts:
+            yield from self._idle(part, first, last, seen)
+
+    def _moments(self, formula: Formula, now: Moment, from_now: bool = False) -> Moments:
+        """Those of an operator's window at which its parts have knots, and those just beside them."""
+        first, last = self._monitor.window(formula, now.time)
+        if from_now:
+            first, last = min(first, now.time), max(last, now.time)
+        first, last, near = (
+            max(first, self._readings.start),
+            min(last, self._readings.end),
+            self._readings.rounding,
+        )
+        margins = [self._monitor.robustness(part) for part in formula.parts]
+        signals = [*margins, self._operators.least(*margins), *map(self._monitor.truth, formula.parts)]
+        knots = [signal[:, TIME] for signal in signals]
+        edges = np.clip(self._monitor.window(formula, now.time), first, last)
+        instants = np.concatenate([*knots, [first, last], edges])
+        beside = np.concatenate([instants - _NUDGE * near, instants + _NUDGE * near])
+        times = np.concatenate([instants, beside])
+        states = np.zeros(len(times), np.intp)
+        states[: sum(map(len, knots))] = np.concatenate(
+            [np.arange(len(own)) - own.searchsorted(own) for own in knots]
+        )
+        is_now = np.abs(times - now.time) <= near
+        if formula.op in PAST:
+            states = np.where(is_now, np.minimum(states, now.state), states)
+        else:
+            states = np.where(is_now, np.maximum(states, now.state), states)
+        order = np.lexsort((states, times))[:: -1 if formula.op in PAST else 1]
+        order = order[(first - near <= times[order]) & (times[order] <= last + near) & (first <= last + near)]
+        return Moments(times[order], states[order])
+
+    def _in_window(self, formula: Formula, now: Moment, moments: Moments) -> NDArray[np.bool_]:
+        (first, last), near = self._monitor.window(formula, now.time), self._readings.rounding
+        return (first - near <= moments.times) & (moments.times <= last + near)
+
+    def _span(self, first: float, last: float, throughout: str = "") -> str:
+        for more_digits in range(0, 6, 2):
+            start, end = self._time(first, more_digits), self._time(last, more_digits)
+            if start != end:
+                return f"{throughout}from t = {start} to {end}"
+        return f"at t = {self._time(first)}"
+
+    def _time(self, time: float, more_digits: int = 0) -> str:
+        """To six digits of the trace's length, also on a clock that began long before it."""
+        length = self._readings.end - self._readings.start or 1.0
+        decimals = 5 + more_digits - math.floor(math.log10(length))
+        return f"{round(self._rounded(time), decimals) + 0.0:.15g}"
+
+    def _rounded(self, time: float) -> float:
+        """Without the nudge that stands for a limit."""
+        return round(float(time), -math.ceil(math.log10(4 * _NUDGE * self._readings.rounding))) + 0.0
+
+
+def _verb(truth: float) -> str:
+    return "holds" if truth == TRUE else "fails"

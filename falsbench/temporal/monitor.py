@@ -1,0 +1,125 @@
+"""The monitor: for each part of a formula, where it holds and how robustly, over a whole trace."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from falsbench.formulas.condition import And, Atom, Condition
+from falsbench.formulas.expression import Expr
+from falsbench.temporal.formula import FUTURE, PAST, UNIVERSAL, Formula, Op
+from falsbench.temporal.kernels import BEFORE
+from falsbench.temporal.readings import Readings
+from falsbench.temporal.signals import Operators, Signal, constant, mirrored, negated, thinned
+
+# Truth values are numbers too, so that `and` is the least and `or` the greatest, in Kleene's three values.
+TRUE, UNKNOWN, FALSE = math.inf, 0.0, -math.inf
+
+
+class Monitor:
+    """Operators without bounds run to `horizon`, which is the end of the trace unless it is given."""
+
+    def __init__(self, readings: Readings, horizon: float | None = None) -> None:
+        self.readings, self.horizon = readings, readings.end if horizon is None else horizon
+        self.operators = Operators(readings.rounding)
+        self.truth = _Semantics(self, self._truth_of, unseen=UNKNOWN)
+        self.robustness = _Semantics(self, self._margin_of, unseen=FALSE)
+
+    def window(self, formula: Formula, time: float) -> tuple[float, float]:
+        """The times that a temporal operator looks at from `time`, whether or not the trace has them."""
+        if formula.op in PAST:
+            return time - formula.high, time - formula.low
+        if formula.high < math.inf:
+            return time + formula.low, time + formula.high
+        return time + formula.low, max(time + formula.low, self.horizon - formula.lookahead_of_parts)
+
+    @cached_property
+    def _signals(self) -> dict[Expr, Signal]:
+        times, is_limit = self.readings.times, self.readings.is_limit
+        return {
+            expr: self.operators.sampled(times, own, is_limit) for expr, own in self.readings.values.items()
+        }
+
+    def _margin_of(self, atom: Atom) -> Signal:
+        signal = self._signals[atom.expr]
+        return self.operators.least(signal, negated(signal)) if atom.relation == "==" else signal
+
+    def _truth_of(self, atom: Atom) -> Signal:
+        signal = self.operators.signs(self._signals[atom.expr])
+        truths = np.array([TRUE if atom.accepts(sign) else FALSE for sign in (-1, 0, 1)])
+        signal[:, BEFORE:] = truths[signal[:, BEFORE:].astype(int) + 1]
+        return thinned(signal)
+
+
+@dataclass
+class _Semantics:
+    """Gives each formula its signal, which means something from the start of the trace to its end."""
+
+    monitor: Monitor
+    of_atom: Callable[[Atom], Signal]
+    unseen: float  # what `eventually` finds after the end of the trace
+
+    def __post_init__(self) -> None:
+        self._known: dict[Formula, Signal] = {}
+        self._operators, self._readings = self.monitor.operators, self.monitor.readings
+
+    def __call__(self, formula: Formula) -> Signal:
+        if formula not in self._known:
+            self._known[formula] = self._signal(formula, [self(part) for part in formula.parts])
+        return self._known[formula]
+
+    def at(self, formula: Formula, time: float, state: int = 0) -> float:
+        return float(self._operators.read(self(formula), time, state))
+
+    def _signal(self, formula: Formula, parts: list[Signal]) -> Signal:
+        match formula.op:
+            case Op.COMPARISON:
+                return self._of_condition(formula.condition)
+            case Op.NOT:
+                return negated(parts[0])
+            case Op.AND:
+                return self._operators.least(*parts)
+            case Op.OR:
+                return self._operators.greatest(*parts)
+            case Op.IMPLIES:
+                return self._operators.greatest(negated(parts[0]), parts[1])
+        if formula.op in UNIVERSAL:
+            return negated(self._temporal(formula, negated(parts[0])))
+        return self._temporal(formula, *reversed(parts))
+
+    def _of_condition(self, condition: Condition) -> Signal:
+        if isinstance(condition, Atom):
+            return self.of_atom(condition)
+        join = self._operators.least if isinstance(condition, And) else self._operators.greatest
+        return join(*map(self._of_condition, condition.parts))
+
+    def _temporal(self, formula: Formula, goal: Signal, hold: Signal | None = None) -> Signal:
+        """`eventually goal` or `hold until goal`, or the like of the past."""
+        operators, start, end = self._operators, self._readings.start, self._readings.end
+        goal = operators.within(goal, start, end, FALSE, self.unseen)
+        if hold is not None:
+            hold = operators.within(hold, start, end, FALSE, self.unseen)
+        # Bounds far beyond the trace would only cost its times their digits.
+        beyond = 2 * (end - start) + 8 * operators.rounding
+        low, high = min(formula.low, beyond), min(formula.high, beyond)
+        if formula.op in FUTURE and formula.high == math.inf:
+            return self._unbounded(goal, hold, low, self.monitor.horizon - formula.lookahead_of_parts)
+        turned = mirrored if formula.op in PAST else lambda signal: signal
+        if hold is None:
+            return turned(operators.eventually(turned(goal), low, high))
+        return turned(operators.until(turned(hold), turned(goal), low, high))
+
+    def _unbounded(self, goal: Signal, hold: Signal | None, low: float, last: float) -> Signal:
+        """The goal is sought up to the time `last`, or just where the window opens if that is later."""
+        operators, start, end = self._operators, self._readings.start, self._readings.end
+        if last > end + operators.rounding:
+            return operators.until(constant(TRUE) if hold is None else hold, goal, low, math.inf)
+        in_time = np.array([[max(last, start), TRUE, TRUE, FALSE]])
+        sought = operators.until(
+            in_time if hold is None else operators.least(hold, in_time), goal, 0.0, math.inf
+        )
+        if low == 0:
+            return sought
+        return operators.until(constant(TRUE) if hold is None else hold, sought, low, low)

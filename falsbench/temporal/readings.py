@@ -1,0 +1,42 @@
+"""What a monitor is given of a trace: samples of each expression that the formula compares with zero."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.formulas.expression import Expr
+from falsbench.formulas.numeric import Array
+
+# Times that differ by less than this share of the trace's length, or in their last bits, are one instant.
+ROUNDING, _LAST_BITS = 1e-12, 4
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Each expression is linear between samples, and exactly zero where it is on its border.
+
+    `times` never fall. Samples that share a time are the states that the jumps of that instant pass through.
+    A sample that `is_limit` is no state: it is what the trace tends to before a step.
+    """
+
+    times: Array
+    values: Mapping[Expr, Array]
+    is_limit: NDArray[np.bool_]
+    precision: float = ROUNDING  # of the times, as a share of the trace's length
+
+    @property
+    def start(self) -> float:
+        return float(self.times[0])
+
+    @property
+    def end(self) -> float:
+        return float(self.times[-1])
+
+    @cached_property
+    def rounding(self) -> float:
+        largest = max(abs(self.start), abs(self.end))
+        return max(self.precision * (self.end - self.start or 1.0), _LAST_BITS * math.ulp(largest))
