@@ -16,7 +16,7 @@ lint: .venv-dev/ready
 	.venv-dev/$(BIN)/ruff format --check .
 	.venv-dev/$(BIN)/mypy
 
-bench: .venv-bench/ready
+bench: .venv-bench/ready .venv-rtamt/ready
 	.venv-bench/$(BIN)/python experiments/benchmark.py
 
 wheel-check:
@@ -25,6 +25,7 @@ wheel-check:
 .venv/ready: INSTALL = -e .
 .venv-dev/ready: INSTALL = -e '.[dev]'
 .venv-bench/ready: INSTALL = --only-binary heyoka -e '.[bench]'
+.venv-rtamt/ready: INSTALL = rtamt
 
 %/ready: pyproject.toml
 	$(PYTHON) -m venv $*

@@ -5,9 +5,15 @@ import os
 import platform
 from importlib.metadata import version
 
-from speed import commands, engine, growth, search
+from speed import commands, engine, growth, monitor, search
 
-PARTS = {"engine": engine.rows, "commands": commands.rows, "growth": growth.rows, "search": search.rows}
+PARTS = {
+    "engine": engine.rows,
+    "commands": commands.rows,
+    "monitor": monitor.rows,
+    "growth": growth.rows,
+    "search": search.rows,
+}
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from falsbench.model.system import State
     from falsbench.readers.loading import load_model
     from falsbench.readers.python.models import black_box_model, build_model
+    from falsbench.readers.traces import monitor
     from falsbench.report import plot_witness
     from falsbench.simulation.api import simulate, simulate_many
     from falsbench.sweep.api import falsify
@@ -22,6 +23,7 @@ __all__ = [
     "falsify",
     "load_model",
     "load_results",
+    "monitor",
     "plot_witness",
     "simulate",
     "simulate_many",
@@ -35,6 +37,7 @@ _HOMES = {
     "falsify": "sweep.api",
     "load_model": "readers.loading",
     "load_results": "sweep.storage.table",
+    "monitor": "readers.traces",
     "plot_witness": "report",
     "simulate": "simulation.api",
     "simulate_many": "simulation.api",

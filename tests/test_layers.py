@@ -15,7 +15,9 @@ PACKAGE = Path(falsbench.__file__).parent
 LAYERS = [
     "errors",
     "limits",
+    "compilation",
     "formulas",
+    "temporal",
     "model",
     "readers",
     "simulation",

@@ -102,6 +102,7 @@ def test_objects():
         "jump": simulation.jumps[0],
         "trace": simulation.trace,
         "sketch": Sketch(),
+        "verdict": falsbench.monitor("x > 0", {"t": [0], "x": [1]}),
     }
 
     def method(problem, simulator, rng):
@@ -120,6 +121,7 @@ def test_commands(command, name, flags):
     def refusal(flag):
         # Each command lacks a model or a folder, or meets a flag that it refuses, so none runs.
         required = {"run": [], "list": [], "simulate": ["nowhere", "--state", "x=1", "--time", "1"]}
+        required["monitor"] = ["x > 0", "nowhere"]
         answer = command(name, *required.get(name, ["nowhere"]), flag, "--no-such-flag")
         assert answer.status == 2
         return answer.err.partition("usage:")[0]

@@ -73,3 +73,10 @@ def test_stiff_and_implicit_examples_are_falsified(follow, command, file):
     assert command("run", "model=file", f"model.path={file}", "out=found").status == 0
     assert statuses(command, "found") == ["falsified"]
     assert command("verify", "found").status == 0
+
+
+def test_the_page_on_requirements(follow, command):
+    follow("requirements.md")
+    formula = "always(abs(speed - wanted) > 2 implies eventually[0, 2](abs(speed - wanted) < 1))"
+    printed = command("monitor", formula, "log.csv").out.splitlines()
+    assert "\n    ".join(printed) in (DOCS / "requirements.md").read_text(encoding="utf-8")

@@ -18,6 +18,7 @@ from falsbench.search.geometry.distance import SetDistance
 from falsbench.search.problem import Problem
 from falsbench.search.segments.graph import Arc, PrunedGraph
 from speed.commands import CLI, RUN
+from speed.monitor import SAMPLES, robustness, two_cars
 from speed.timing import Row, duration, race, require
 
 Job = Callable[[], object]
@@ -33,6 +34,7 @@ def rows() -> Iterator[Row]:
     yield _in_process("States in the pruned graph, one shortest path", _graph, 5000, 15)
     yield _in_process("Modes, loaded and simulated once", _grid, 625, 12)
     yield _in_process("Length of a traced trajectory", _trajectory, 20_000, 12)
+    yield _in_process("Samples of a monitored trace", lambda n: partial(robustness, two_cars(n)), SAMPLES, 12)
     with TemporaryDirectory() as folder:
         sweep = (RUN, "method=uniform", "method.M=5")
         yield _as_process("Runs in a sweep", lambda n: (*sweep, f"seed=range({n})", f"out={folder}/{n}"))

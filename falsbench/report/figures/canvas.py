@@ -17,6 +17,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from falsbench.errors import InputError
 from falsbench.report.text import printable, shortened
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
@@ -144,3 +145,14 @@ def save(figure: Figure, path: Path) -> None:
     """Without a date, so that equal records give equal files."""
     metadata = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())
     figure.savefig(path, format=path.suffix[1:] or "png", metadata=metadata)
+
+
+def save_as_asked(figure: Figure, path: Path) -> None:
+    """To a path that the user gave."""
+    if (path.suffix[1:].lower() or "png") not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"{path}: unknown kind of figure; end the name in .png, .pdf or .svg")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        save(figure, path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the figure: {error.strerror}") from None

@@ -21,7 +21,7 @@ from falsbench.report.figures.canvas import (
     house_style,
     label,
     lay_out,
-    save,
+    save_as_asked,
 )
 from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.signals import draw_signals, jumps, signals_height
@@ -60,14 +60,7 @@ def _plot(model: Model, trace: Trace, title: str, path: Path) -> None:
         partial(draw_signals, model, trace),
     ]
     with house_style():
-        figure = lay_out(panels, (4.6, signals_height(model)), len(panels))
-        if (path.suffix[1:].lower() or "png") not in figure.canvas.get_supported_filetypes():
-            raise InputError(f"{path}: unknown kind of figure; end the name in .png, .pdf or .svg")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            save(figure, path)
-        except OSError as error:
-            raise InputError(f"{path}: cannot write the figure: {error.strerror}") from None
+        save_as_asked(lay_out(panels, (4.6, signals_height(model)), len(panels)), path)
 
 
 def draw_traces(

@@ -1,0 +1,137 @@
+"""Why a formula has its verdict: what it compares with which thresholds, and where each part of it holds."""
+
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from textwrap import fill
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from falsbench.formulas.calculus import linear
+from falsbench.formulas.expression import Expr, add
+from falsbench.formulas.numeric import Array
+from falsbench.formulas.writing import write_expression
+from falsbench.report.figures.canvas import (
+    BLACK,
+    BLUE,
+    GREEN,
+    SKY,
+    VERMILION,
+    house_style,
+    label,
+    save_as_asked,
+)
+from falsbench.report.text import printable, shortened
+from falsbench.temporal.formula import Formula
+from falsbench.temporal.monitor import FALSE, TRUE, UNKNOWN
+from falsbench.temporal.verdict import Verdict
+
+_QUANTITIES_SHOWN, _INPUTS_SHOWN, _PARTS_SHOWN = 6, 4, 12
+_WIDTH, _STRIP_HEIGHT, _PART_HEIGHT, _MARGINS = 8.0, 1.0, 0.36, 1.5  # inches
+_LINE_LENGTH = 110  # characters
+_TRUTHS = {TRUE: ("holds", SKY), UNKNOWN: ("undecided", "#D9D9D9"), FALSE: ("fails", VERMILION)}
+_THRESHOLD = {"color": VERMILION, "linewidth": 0.9, "linestyle": (0, (4, 2))}
+_DECIDING_TIME = {"color": BLACK, "linewidth": 0.9, "linestyle": ":"}
+
+
+class Curve(NamedTuple):
+    times: Array
+    values: Array
+
+
+def plot_verdict(verdict: Verdict, path: str | PathLike[str]) -> None:
+    """Draw what `monitor` returned. The file's suffix picks its format."""
+    with house_style():
+        save_as_asked(verdict_figure(verdict), Path(path))
+
+
+def verdict_figure(verdict: Verdict, inputs: Mapping[str, Curve] | None = None, subject: str = "") -> Figure:
+    quantities, parts = _quantities(verdict), list(_outline(verdict.formula, 0, set()))[:_PARTS_SHOWN]
+    shown = [(name, curve, [], GREEN) for name, curve in (inputs or {}).items() if name not in quantities]
+    shown = (
+        shown[:_INPUTS_SHOWN] + [(name, *each, BLUE) for name, each in quantities.items()][:_QUANTITIES_SHOWN]
+    )
+    heights = [*[_STRIP_HEIGHT] * len(shown), _PART_HEIGHT * len(parts)]
+    figure = Figure(figsize=(_WIDTH, sum(heights) + _MARGINS), layout="constrained")
+    *strips, last = stack = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[
+        :, 0
+    ]
+    for axes, (name, curve, thresholds, colour) in zip(strips, shown, strict=True):
+        axes.plot(*curve, color=colour, linewidth=1.2)
+        for threshold in thresholds:
+            axes.axhline(threshold, **_THRESHOLD)
+        axes.set_ylabel(fill(label(name, 30), 15))
+        axes.margins(y=0.12)
+        axes.locator_params(axis="y", nbins=4)
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:.8g}")
+    _draw_parts(verdict, parts, last)
+    keys = [Patch(color=colour, label=word) for word, colour in _TRUTHS.values()]
+    keys_of_lines = [Line2D([], [], label="threshold", **_THRESHOLD)]
+    if verdict.cause:
+        keys_of_lines.append(Line2D([], [], label="sets the robustness", **_DECIDING_TIME))
+        for axes in stack:
+            axes.axvline(verdict.cause.time, **_DECIDING_TIME)
+    figure.legend(handles=[*keys, *keys_of_lines], loc="outside lower center", ncols=5)
+    figure.suptitle(_title(verdict, subject), fontsize=9)
+    figure.align_ylabels(stack)
+    return figure
+
+
+def _title(verdict: Verdict, subject: str) -> str:
+    word = {True: "holds", False: "is violated", None: "is undecided"}[verdict.holds]
+    heading = f"{subject or 'The formula'} {word}, with robustness {verdict.robustness:.4g}"
+    return (
+        f"{heading}\n{fill(shortened(printable(verdict.explanation), 2 * _LINE_LENGTH - 20), _LINE_LENGTH)}"
+    )
+
+
+def _quantities(verdict: Verdict) -> dict[str, tuple[Curve, list[float]]]:
+    """What the formula compares, with the constants taken out as thresholds."""
+    found: dict[frozenset[tuple[Expr, float]], tuple[str, Curve, list[float]]] = {}
+    for expr, values in verdict.readings.values.items():
+        weights, offset = linear(expr)
+        if not weights:
+            continue
+        scale = next(iter(weights.values())) if len(weights) == 1 else 1.0
+        if (
+            frozenset((term, -weight) for term, weight in weights.items()) in found
+            or max(weights.values()) < 0
+        ):
+            scale = -abs(scale)
+        terms = sorted(
+            ((term, weight / scale) for term, weight in weights.items()), key=lambda each: each[1] < 0
+        )
+        name = write_expression(add(weight * term for term, weight in terms), longest=200)
+        curve = Curve(verdict.readings.times, (values - offset) / scale)
+        found.setdefault(frozenset(terms), (name, curve, []))[2].append(-offset / scale)
+    return {name: (curve, thresholds) for name, curve, thresholds in found.values()}
+
+
+def _outline(formula: Formula, level: int, seen: set[str]) -> Iterator[tuple[Formula, int]]:
+    """Each part once, below the whole."""
+    if formula.text not in seen:
+        seen.add(formula.text)
+        yield formula, level
+        for part in formula.parts:
+            yield from _outline(part, level + 1, seen)
+
+
+def _draw_parts(verdict: Verdict, parts: list[tuple[Formula, int]], axes: Axes) -> None:
+    for row, (part, level) in enumerate(parts):
+        text = "    " * level + label(part.text, _LINE_LENGTH - 3 * level)
+        axes.text(0.003, row + 0.55, text, transform=axes.get_yaxis_transform(), fontsize=8, va="bottom")
+        for truth, (_, colour) in _TRUTHS.items():
+            stretches = np.reshape(verdict.explainer.stretches(part, truth), (-1, 2))
+            # An edge keeps an instant in sight.
+            axes.broken_barh(
+                [(a, b - a) for a, b in stretches], (row + 0.6, 0.3), color=colour, linewidth=0.8
+            )
+    axes.set(ylim=(len(parts) + 0.1, 0), yticks=[], xlabel="Time")
+    if (start := verdict.readings.start) < (end := verdict.readings.end):
+        axes.set_xlim(start - 0.004 * (end - start), end + 0.004 * (end - start))
+    axes.spines["left"].set_visible(False)
