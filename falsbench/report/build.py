@@ -10,16 +10,18 @@ import pandas as pd
 
 from falsbench.errors import InputError
 from falsbench.report.analysis.caveats import model_warnings
+from falsbench.report.analysis.claims import verdicts
 from falsbench.report.analysis.collection import Collection, Folder, collect
 from falsbench.report.analysis.comparison import compare_groups
 from falsbench.report.analysis.groups import Group
 from falsbench.report.analysis.horizons import horizon_warnings
+from falsbench.report.claims import claims_table
 from falsbench.report.documents import Document, Picture
 from falsbench.report.figures.canvas import Sheet, house_style, save
 from falsbench.report.figures.costs import cost_sheets
 from falsbench.report.figures.replays import Replays
 from falsbench.report.findings import findings, witness_rows
-from falsbench.report.leaderboard import details_table, leaderboard_table, standings
+from falsbench.report.leaderboard import details_table, leaderboard_table, overview_table, standings
 from falsbench.report.summary import figures_of, summary_table
 from falsbench.report.tables import Table, as_latex, for_terminal, show
 from falsbench.report.text import counted, spreadsheet
@@ -89,7 +91,8 @@ def _tables(collection: Collection) -> tuple[list[Table], dict[str, str]]:
     texts = {"summary.csv": _csv([figures_of(g, outline) for g in groups]), "summary.tex": as_latex(summary)}
     boards = []
     if (contest := outline.leaderboard) and (variants := standings(groups, contest)):
-        boards = [leaderboard_table(champion, tasks, contest) for champion, tasks in variants.items()]
+        boards = [overview_table(variants)]
+        boards += [leaderboard_table(champion, tasks, contest) for champion, tasks in variants.items()]
         boards += [
             details_table(name, tasks) for name, tasks in variants.items() if any(t.others for t in tasks)
         ]
@@ -97,7 +100,8 @@ def _tables(collection: Collection) -> tuple[list[Table], dict[str, str]]:
         texts["leaderboard.tex"] = "\n".join(map(as_latex, boards))
     if witnesses := witness_rows(groups):
         texts["witnesses.csv"] = _csv(witnesses)
-    return [*boards, summary], texts
+    claims = [claims_table(found)] if (found := verdicts(groups, outline)) else []
+    return [*boards, *claims, summary], texts
 
 
 def _csv(rows: Sequence[Mapping[str, Any]]) -> str:

@@ -4,6 +4,9 @@ from pathlib import Path
 
 from falsbench.compilation import Compiler
 from falsbench.formulas.numeric import BORDER
+from falsbench.model.shapes import SAME_INSTANT
 
-_ENGINE = Compiler("the simulation engine", Path(__file__).parent, str(BORDER), {"fastmath": {"contract"}})
+_ENGINE = Compiler(
+    "the simulation engine", Path(__file__).parent, f"{BORDER} {SAME_INSTANT}", {"fastmath": {"contract"}}
+)
 compiled, inlined, entry_point = _ENGINE.compiled, _ENGINE.inlined, _ENGINE.entry_point
