@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from falsbench.model.system import State
     from falsbench.readers.loading import load_model
     from falsbench.readers.python.models import black_box_model, build_model
+    from falsbench.readers.traces import monitor
     from falsbench.report import plot_witness
     from falsbench.simulation.api import simulate, simulate_many
     from falsbench.sweep.api import falsify
@@ -24,6 +25,7 @@ __all__ = [
     "falsify",
     "load_model",
     "load_results",
+    "monitor",
     "plot_witness",
     "simulate",
     "simulate_many",
@@ -38,6 +40,7 @@ _HOMES = {
     "falsify": "sweep.api",
     "load_model": "readers.loading",
     "load_results": "sweep.storage.table",
+    "monitor": "readers.traces",
     "plot_witness": "report",
     "simulate": "simulation.api",
     "simulate_many": "simulation.api",
