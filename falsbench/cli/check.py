@@ -2,19 +2,21 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from falsbench.cli.terminal import say
-from falsbench.cli.wording import ENDINGS, SHOWN, some
+from falsbench.cli.wording import ENDINGS, SHOWN, counted, some
 from falsbench.errors import InputError
 from falsbench.formulas.condition import FALSE, TRUE, Condition
 from falsbench.formulas.expression import Expr
+from falsbench.formulas.functions import Declared, Network, Table
 from falsbench.formulas.intervals import Box
 from falsbench.formulas.writing import LONGEST, write_condition, write_expression
-from falsbench.model.automaton import Mode, Transition
+from falsbench.model.automaton import Component, Mode, Periodic, Transition
+from falsbench.model.inputs import Input
 from falsbench.model.model import Model
 from falsbench.model.sets import Region
 from falsbench.search.problem import Problem
@@ -32,7 +34,7 @@ def check(model: Model, in_full: bool) -> None:
     problem = Problem(model) if model.unsafe else None
     notes = [*notes_on(model, problem), *_try_out(model, problem)]
     describer = _Describer(sys.maxsize, LONGEST) if in_full else _Describer(SHOWN, _FORMULA_LENGTH)
-    for line in (*describer.lines(model), *notes):
+    for line in (*describer.lines(_as_written(model)), *notes):
         say(line)
     if any(note.startswith("warning") for note in notes):
         say("The model loads, but see the warning above before you search it.")
@@ -40,6 +42,14 @@ def check(model: Model, in_full: bool) -> None:
         say(
             "The model is valid." if model.unsafe else "The model can be simulated. A search needs an Unsafe."
         )
+
+
+def _as_written(model: Model) -> Model:
+    """The writer can spell other formulas by itself."""
+    has_names = model.definitions or model.functions or any(node.op == "switch" for node in model.nodes)
+    if not has_names or not model.as_written:
+        return model
+    return replace(model.as_written(), name=model.name, integrator=model.integrator, horizon=model.horizon)
 
 
 def _try_out(model: Model, problem: Problem | None) -> Iterator[str]:
@@ -79,22 +89,32 @@ class _Describer:
     def lines(self, model: Model) -> Iterator[str]:
         yield f"{model.name}: {model.description}" if model.description else model.name
         yield from (f"  {key:<12} {value}" for key, value in self._facts(model).items() if value)
-        if not model.black_box:
-            modes = list(model.modes.values())
-            for mode in modes[: self.most]:
-                yield f"mode {mode.name}"
-                yield from self._mode(mode)
-            yield from self._rest("", len(modes), "modes")
+        if model.black_box:
+            return
+        for key, kind in (("tables", Table), ("networks", Network)):
+            own = [f"{name}: {_function(f)}" for name, f in model.functions.items() if isinstance(f, kind)]
+            yield from self._listed(key, own, key)
+        definitions = [f"{name} = {self._expression(value)}" for name, value in model.definitions.items()]
+        yield from self._listed("define", definitions, "definitions")
+        yield from self._flow(model.flow)
+        for block in model.periodic[: self.most]:
+            yield from self._periodic(block)
+        yield from self._rest("", len(model.periodic), "periodic blocks")
+        for part in model.parts[: self.most]:
+            yield from self._part(part)
+        yield from self._rest("", len(model.parts), "components")
 
     def _facts(self, model: Model) -> dict[str, str]:
-        transitions = sum(len(mode.transitions) for mode in model.modes.values())
-        inputs = (f"{_range(name, *u.range)} (pieces: {u.pieces})" for name, u in model.inputs.items())
+        transitions = sum(len(mode.transitions) for part in model.parts for mode in part.modes)
+        inputs = (_input(name, signal) for name, signal in model.inputs.items())
+        components = self._some(part.name for part in model.components)
         return {
             "variables": f"{len(model.variables)}: {self._some(model.variables)}",
             "parameters": self._some(f"{name}={value:g}" for name, value in model.parameters.items()),
             "uncertain": self._box(model.uncertain),
             "inputs": self._some(inputs),
-            "modes": f"{len(model.modes)}: {self._some(model.modes)}",
+            "modes": f"{len(model.modes)}: {self._some(model.modes)}" if model.modes else "",
+            "components": components and f"{len(model.components)}: {components}",
             "transitions": "inside a black box" if model.black_box else str(transitions),
             "init": self._set(model.init),
             "unsafe": self._set(model.unsafe) or "none; give one with model.unsafe=CONDITION",
@@ -105,18 +125,37 @@ class _Describer:
             "integrator": model.integrator,
         }
 
+    def _periodic(self, block: Periodic) -> Iterator[str]:
+        yield f"every {block.every:g}, from time {block.offset:g}"
+        assignments = [f"{name} := {self._expression(value)}" for name, value in block.assignments]
+        yield from self._listed("in order", assignments, "assignments")
+
+    def _part(self, part: Component) -> Iterator[str]:
+        if part.name:
+            yield f"component {part.name}" + (
+                f", which looks at its guards every {part.every:g}" if part.every else ""
+            )
+        for mode in part.modes[: self.most]:
+            if (lines := list(self._mode(mode))) or part.name or len(part.modes) > 1:
+                yield from (f"mode {part.name}{'.' * bool(part.name)}{mode.name}", *lines)
+        yield from self._rest("", len(part.modes), "modes")
+
     def _mode(self, mode: Mode) -> Iterator[str]:
-        flows = [] if mode.timeless else list(mode.flow.items())
-        if mode.timeless:
-            yield f"  {'flow':<12} none: no time passes here"
-        for index, (name, rate) in enumerate(flows[: self.most]):
-            yield f"  {'' if index else 'flow':<12} {name}' = {self._expression(rate)}"
-        yield from self._rest(" " * 15, len(flows), "flows")
+        yield from [f"  {'flow':<12} none: no time passes here"] if mode.timeless else self._flow(mode.flow)
         if mode.invariant != TRUE:
             yield f"  {'invariant':<12} {self._condition(mode.invariant)}"
         for transition in mode.transitions[: self.most]:
             yield f"  {'transition':<12} {self._transition(transition)}"
         yield from self._rest(" " * 15, len(mode.transitions), "transitions")
+
+    def _flow(self, flow: Mapping[str, Expr]) -> Iterator[str]:
+        return self._listed(
+            "flow", [f"{name}' = {self._expression(rate)}" for name, rate in flow.items()], "flows"
+        )
+
+    def _listed(self, key: str, texts: Sequence[str], things: str) -> Iterator[str]:
+        yield from (f"  {'' if index else key:<12} {text}" for index, text in enumerate(texts[: self.most]))
+        yield from self._rest(" " * 15, len(texts), things)
 
     def _transition(self, transition: Transition) -> str:
         resets = self._some(f"{name} := {self._expression(new)}" for name, new in transition.reset.items())
@@ -134,7 +173,8 @@ class _Describer:
             parts.append(f"the ellipsoid {self._condition(ellipsoid.condition)} around {center}")
         if region.where != TRUE:
             parts.append(self._condition(region.where))
-        return f"{', '.join(parts) or 'any state'} in {'any mode' if region.mode is None else region.mode}"
+        modes = [*filter(None, [region.mode]), *map(".".join, region.modes_of.items())]
+        return f"{', '.join(parts) or 'any state'} in {self._some(modes) or 'any mode'}"
 
     def _box(self, box: Box) -> str:
         return self._some(_range(name, *ends) for name, ends in box.items())
@@ -151,6 +191,21 @@ class _Describer:
 
     def _condition(self, condition: Condition) -> str:
         return write_condition(condition, self.longest)
+
+
+def _input(name: str, signal: Input) -> str:
+    course = f", every: {signal.every:g}, shape: {signal.shape}" * (signal.count > 1)
+    return f"{_range(name, *signal.range)} (pieces: {signal.pieces}{course})"
+
+
+def _function(function: Declared) -> str:
+    if isinstance(function, Network):
+        layers = " -> ".join(f"{len(layer.bias)} {layer.activation}" for layer in function.layers)
+        return f"{counted(function.arity, 'input')} -> {layers}"
+    assert isinstance(function, Table)
+    axes = " by ".join(f"{len(points)} points from {points[0]:g} to {points[-1]:g}" for points in function.at)
+    values = f"values from {function.values.min():g} to {function.values.max():g}"
+    return f"{axes}, {values}, {'held' if function.hold else 'extended'} beyond"
 
 
 def _range(name: str, low: float, high: float) -> str:

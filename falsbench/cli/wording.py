@@ -9,6 +9,7 @@ ENDINGS = {
     "left_invariant": "the invariant broke, with no transition to take",
     "zeno": "jumps go on without time passing",
     "diverged": "the state blew up, or left the domain of a function",
+    "sliding": "the state would have to slide along several borders that act on each other",
 }
 
 

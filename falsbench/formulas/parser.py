@@ -21,7 +21,7 @@ from falsbench.formulas.condition import (
     negate,
 )
 from falsbench.formulas.expression import Expr, add, const, walk
-from falsbench.formulas.functions import BASIC, BUILT_IN, Declared
+from falsbench.formulas.functions import BASIC, BUILT_IN, BuiltIn, Declared
 from falsbench.formulas.tokens import Token, describe_character, tokenize
 from falsbench.limits import MAX_DEPTH, MAX_OPERATION_DEPTH, MAX_TOKENS
 
@@ -52,7 +52,7 @@ _ADVICE = {
 _NOT_FINITE = "a constant part is not a finite number (division by zero, overflow, or outside a domain)"
 
 Parsed = Expr | Condition
-Functions = Mapping[str, Declared]
+Functions = Mapping[str, Declared | BuiltIn]
 
 
 def parse_expression(
@@ -230,18 +230,19 @@ class Parser:
 
     def function(self, token: Token) -> Parsed:
         name = token.text
-        if name in self.functions:
-            return self.declared(token)
+        function = self.functions.get(name) or self.built_in.get(name)
+        if function and not isinstance(function, BuiltIn):
+            return self.declared(token, function)
         if name == "der":
             return self.rate(token)
         if name == "in" and not self.spaceex:
             return self.mode_test(token)
-        if name not in self.built_in:
+        if not function:
             if name in self.names:
                 raise self.error(f"an operator, such as *, is missing after {name!r}", token)
             message = unknown("function", name[:80], [*self.functions, *self.built_in])
             raise self.error("unknown function 'ln'; did you mean 'log'?" if name == "ln" else message, token)
-        arity, build = self.built_in[name]
+        arity, build = function
         first, *rest = self.arguments(token, arity)
         read_first = self.truth if name == "if" else self.number
         return self.finite(build(read_first(*first), *(self.number(*each) for each in rest)), token)
@@ -261,8 +262,8 @@ class Parser:
             raise self.error(f"{function.text} takes {wanted}", function)
         return arguments
 
-    def declared(self, token: Token) -> Expr:
-        name, function = token.text, self.functions[token.text]
+    def declared(self, token: Token, function: Declared) -> Expr:
+        name = token.text
         arguments = [self.number(*each) for each in self.arguments(token, function.arity)]
         self.check(arguments)
         outputs, position = function(arguments), "0"

@@ -1,16 +1,20 @@
 """Expressions and conditions as text to read, which parses back to the same values.
 
-Two things have no spelling that parses: a Python function, and a `step` that is no part of `abs`, `min` or
-`max`. They are written like calls.
+What has no spelling that parses is written like a call: a Python function, and the nodes that `if`, a table
+or a network is built from. A formula that was parsed with `KEPT_CALLS` and `KeptCall` has none of those.
 """
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
 
 from falsbench.formulas.calculus import linear
-from falsbench.formulas.condition import And, Atom, Condition
-from falsbench.formulas.expression import ONE, Expr, add, walk
+from falsbench.formulas.condition import And, Atom, Condition, is_flag, is_set, negate
+from falsbench.formulas.expression import ONE, Expr, add, call, walk
+from falsbench.formulas.functions import BUILT_IN, BuiltIn, Declared
 
 LONGEST = 100_000  # characters; shared parts can make a text exponentially longer than its expression
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -28,6 +32,50 @@ class _Text(NamedTuple):
 class _Term(NamedTuple):
     weight: float
     factor: _Text | None  # None for a constant
+
+
+@dataclass(frozen=True)
+class _Spelling:
+    """A call that is only to be written. The condition is that of an `if`."""
+
+    name: str
+    index: str = ""
+    condition: Condition | None = None
+
+    def __call__(self, *arguments: float) -> float:
+        return math.nan
+
+
+def _kept(name: str, first: Any, *rest: Expr) -> Expr:
+    if (value := BUILT_IN[name].build(first, *rest)).op == "const":
+        return value
+    return (
+        call(_Spelling(name, condition=first), rest)
+        if name == "if"
+        else call(_Spelling(name), (first, *rest))
+    )
+
+
+KEPT_CALLS = {
+    name: BuiltIn(BUILT_IN[name].arity, partial(_kept, name))
+    for name in ("if", "sign", "clip", "mod", "acos", "atan2")
+}
+
+
+class KeptCall:
+    """In place of a table or network, it leaves the call in the formula."""
+
+    def __init__(self, name: str, function: Declared) -> None:
+        self._name, self._function, self.arity = name, function, function.arity
+
+    def __call__(self, arguments: Sequence[Expr]) -> list[Expr]:
+        outputs = self._function(arguments)
+        return [
+            value
+            if value.op == "const"
+            else call(_Spelling(self._name, f"[{k}]" * (len(outputs) > 1)), arguments)
+            for k, value in enumerate(outputs)
+        ]
 
 
 def write_expression(expr: Expr, longest: int = LONGEST) -> str:
@@ -64,6 +112,9 @@ class _Writer:
 
     def _comparison(self, atom: Atom) -> str:
         """With what is subtracted, and the constant, on the other side."""
+        for flag in linear(atom.expr).weights:
+            if flag.op == "symbol" and is_flag(flag.data) and atom in (is_set(flag), negate(is_set(flag))):
+                return "not " * (atom != is_set(flag)) + flag.data
         terms, relation = self._terms(atom.expr), str(atom.relation)
         if all(weight < 0 for weight, factor in terms if factor):
             terms, relation = [_Term(-weight, factor) for weight, factor in terms], _TURNED[relation]
@@ -87,6 +138,10 @@ class _Writer:
             exponent, base = self.write(first.args[0]), self.write(first.args[1].args[0])
             if first.args[0].op != "const":  # a constant power would allow a negative base
                 return _Text(f"{base.at(_ATOM)}^{exponent.at(_ATOM)}", _POWER)
+        if isinstance(spelling := node.data, _Spelling):
+            texts = [] if spelling.condition is None else [self.condition(spelling.condition)]
+            texts += [self.write(arg).text for arg in node.args]
+            return _Text(f"{spelling.name}({', '.join(texts)}){spelling.index}", _ATOM)
         return self._call(
             getattr(node.data, "__name__", "python") if node.op == "call" else node.op, *node.args
         )

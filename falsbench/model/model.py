@@ -24,13 +24,15 @@ class Model(Automaton):
     functions: Mapping[str, Declared] = field(default_factory=dict)  # its tables and networks
     black_box: Callable[..., Any] | None = None  # simulates in place of flows and transitions
     drift: Mapping[tuple[int, int], tuple[float, float]] | None = None  # a navigation grid, for figures only
+    # Reads it again for people: its formulas then keep the names of definitions, tables and networks.
+    as_written: Callable[[], "Model"] | None = None
 
     def __repr__(self) -> str:
         size = f"{len(self.components)} components" if self.components else f"{len(self.modes)} modes"
         return f"<Model {self.name}: {len(self.variables)} variables, {size}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        return {spec.name: getattr(self, spec.name) for spec in fields(self)} | {"as_written": None}
 
     @cached_property
     def cache(self) -> dict[str, Any]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.expression import Expr, symbols
-from falsbench.formulas.functions import Declared
+from falsbench.formulas.functions import BuiltIn, Declared
 from falsbench.formulas.intervals import Interval
 from falsbench.formulas.numeric import Array
 from falsbench.formulas.parser import TYPOGRAPHIC_QUOTES, parse_expression
@@ -35,7 +35,7 @@ class Vocabulary(dict[str, Expr]):
 
     def __init__(self) -> None:
         super().__init__()
-        self.functions: dict[str, Declared] = {}
+        self.functions: dict[str, Declared | BuiltIn] = {}
 
 
 @dataclass(frozen=True, slots=True)

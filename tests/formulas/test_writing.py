@@ -3,9 +3,10 @@ import pytest
 
 from falsbench.errors import InputError
 from falsbench.formulas.expression import apply, call, symbol
+from falsbench.formulas.functions import Layer, Network, Table
 from falsbench.formulas.numeric import Function
 from falsbench.formulas.parser import parse_condition, parse_expression
-from falsbench.formulas.writing import write_condition, write_expression
+from falsbench.formulas.writing import KEPT_CALLS, KeptCall, write_condition, write_expression
 
 NAMES = {name: symbol(name) for name in "xyz"}
 
@@ -94,3 +95,21 @@ def test_a_text_stays_short_however_much_is_shared():
 
 def test_a_python_function_is_written_by_its_name():
     assert write_expression(call(np.hypot, [symbol("x"), symbol("y")]) - 1) == "hypot(x, y) - 1"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x - 2 * sign(y)",
+        "if(x > 1 and not in(pump.on), y, z + 1)",
+        "clip(x, 0, y) * mod(x, 3)",
+        "atan2(y, x) + acos(z) + asin(x) + floor(x)",
+        "curve(x + 1) - net(x, curve(y))[1]",
+    ],
+)
+def test_calls_that_were_kept_read_as_they_were_written(text):
+    curve = Table((np.array([0.0, 1]),), np.array([2.0, 5]))
+    net = Network((Layer(np.eye(2), np.zeros(2), "tanh"),))
+    functions = {**KEPT_CALLS, "curve": KeptCall("curve", curve), "net": KeptCall("net", net)}
+    names = {**NAMES, "in(pump.on)": symbol("in(pump.on)")}
+    assert write_expression(parse_expression(text, names, functions=functions)) == text

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from falsbench.formulas.expression import ZERO
@@ -41,19 +42,29 @@ def model_from_document(
     horizon: float | str | None = None,
     convert: Convert | None = None,
     files: NamedFiles | None = None,
+    as_written: bool = False,
 ) -> Model:
     """Where text may stand, so may an Expr, a Condition, or a callable that `convert` turns into one.
 
     `name` is for a document that has none, and `file` for messages. `parameters`, `inputs`, `init`,
     `unsafe` and `horizon` override the document's.
     """
-    root = Entry(document, file or name)
+    root, files = Entry(document, file or name), files or NamedFiles()
+    given: dict[str, Any] = {
+        "file": file,
+        "parameters": parameters,
+        "inputs": inputs,
+        "init": init,
+        "unsafe": unsafe,
+    }
+    again = partial(model_from_document, document, name, horizon=horizon, convert=convert, files=files)
     top = _top_level(root)
     for key, value in (("unsafe", unsafe), ("horizon", horizon)):
         if value is not None:
             top[key] = Entry(value, root.file, f"model.{key}")
-    scope = _first_scope(root, top, Entry(parameters or {}, root.file, "model.parameters"), convert)
-    _declare_functions(top, scope, files or NamedFiles())
+    scope = Scope(convert, as_written)
+    _declare_state(root, top, Entry(parameters or {}, root.file, "model.parameters"), scope)
+    _declare_functions(top, scope, files)
     duration = top["horizon"].positive(scope.names) if "horizon" in top else None
     signals = top["inputs"].mapping() if "inputs" in top else {}
     declare_inputs(signals, Entry(inputs or {}, root.file, "model.inputs"), scope, duration)
@@ -77,6 +88,7 @@ def model_from_document(
         bounds={**(grid.bounds if grid else {}), **scope.uncertain, **read_bounds(top, scope)},
         drift=grid.drift if grid else None,
         horizon=duration,
+        as_written=None if as_written else partial(again, as_written=True, **given),
         integrator=read_integrator(top["integrator"]) if "integrator" in top else "auto",
         **dynamics.read()._asdict(),
     )
@@ -91,11 +103,17 @@ def model_from_document(
     return model
 
 
-def with_sets(model: Model, init: str | None, unsafe: str | None, file: str) -> Model:
+def with_sets(
+    model: Model, init: str | None, unsafe: str | None, file: str, as_written: bool = False
+) -> Model:
     """A finished model with its sets replaced by conditions."""
     if init is None and unsafe is None:
         return model
-    scope = Scope.of(model)
+    scope = Scope.of(model, as_written)
+    if read_again := model.as_written:
+        model = replace(
+            model, as_written=lambda: with_sets(read_again(), init, unsafe, file, as_written=True)
+        )
     if unsafe is not None:
         place = Entry(unsafe, file, "model.unsafe")
         model = with_unsafe(model, read_set(place, scope, initial=False), place)
@@ -133,14 +151,11 @@ def _top_level(root: Entry) -> dict[str, Entry]:
     return top
 
 
-def _first_scope(root: Entry, top: Mapping[str, Entry], overrides: Entry, convert: Convert | None) -> Scope:
-    """A scope with the variables and the parameters."""
-    scope = Scope(convert)
+def _declare_state(root: Entry, top: Mapping[str, Entry], overrides: Entry, scope: Scope) -> None:
     scope.declare_variables(top.get("variables", Entry(navigation.VARIABLES, root.file)))
     if "navigation" in top and tuple(scope.variables) != navigation.VARIABLES:
         raise top["variables"].error(f"a navigation model has [{', '.join(navigation.VARIABLES)}]")
     scope.declare_parameters(top["parameters"].mapping() if "parameters" in top else {}, overrides)
-    return scope
 
 
 def _declare_functions(top: Mapping[str, Entry], scope: Scope, files: NamedFiles) -> None:

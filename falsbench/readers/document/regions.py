@@ -53,8 +53,13 @@ def _region(entry: Entry, scope: Scope, initial: bool) -> Region:
         where=scope.condition(fields["where"]) if "where" in fields else TRUE,
         modes_of=modes,
     )
-    region = _over_variables(region, scope.definitions)
-    if initial and "where" not in fields and (free := left_out(region, scope.variables)):
+    region = _over_variables(region, {name: scope.names[name] for name in scope.definitions})
+    if (
+        initial
+        and "where" not in fields
+        and not scope.as_written
+        and (free := left_out(region, scope.variables))
+    ):
         raise entry.error(f"no start for {listed(free)}; give a number or [low, high] under 'box'")
     return region
 

@@ -16,6 +16,7 @@ from falsbench.formulas.functions import Declared, Network
 from falsbench.formulas.intervals import Interval
 from falsbench.formulas.parser import parse_condition, parse_equation, parse_expression
 from falsbench.formulas.tokens import KEYWORDS, is_name, tokenize
+from falsbench.formulas.writing import KEPT_CALLS, KeptCall
 from falsbench.limits import MAX_PARAMETER_SIZE, MAX_VARIABLES, MAX_WEIGHTS, check_count
 from falsbench.model.inputs import TIME, Input
 from falsbench.model.model import Model
@@ -27,8 +28,10 @@ Convert = Callable[[Callable[..., Any], Mapping[str, Expr], Kind], Expr | Condit
 
 
 class Scope:
-    def __init__(self, convert: Convert | None = None) -> None:
-        self.names = Vocabulary()
+    def __init__(self, convert: Convert | None = None, as_written: bool = False) -> None:
+        """With `as_written`, formulas keep the names of definitions and calls, and are only fit to show."""
+        self.names, self.as_written = Vocabulary(), as_written
+        self.names.functions |= KEPT_CALLS if as_written else {}
         self.variables: dict[str, None] = {}  # an ordered set, without the uncertain constants
         self.parameters: dict[str, float] = {}
         self.uncertain: dict[str, Interval] = {}
@@ -40,12 +43,12 @@ class Scope:
         self._parsed: dict[tuple[Kind, str], Any] = {}  # modes repeat their formulas
 
     @classmethod
-    def of(cls, model: Model) -> Scope:
+    def of(cls, model: Model, as_written: bool = False) -> Scope:
         """For further formulas about a finished model."""
-        scope, place = cls(), Entry(None, model.name)
+        scope, place = cls(as_written=as_written), Entry(None, model.name)
         scope.names.update({name: const(value) for name, value in model.parameters.items()})
         scope.names.update({name: symbol(name) for name in (*model.variables, *model.inputs)})
-        scope.names.update(model.definitions)
+        scope.names.update({name: scope._use_of(name, value) for name, value in model.definitions.items()})
         scope.declare_time()
         for name, function in model.functions.items():
             scope.declare_function(name, place, function)
@@ -121,7 +124,8 @@ class Scope:
 
     def declare_function(self, name: str, entry: Entry, function: Declared) -> None:
         self._check_name(name, entry)
-        self.functions[name], self.names.functions[name] = function, _Remembered(function, self._count_call)
+        self.functions[name], remembered = function, _Remembered(function, self._count_call)
+        self.names.functions[name] = KeptCall(name, remembered) if self.as_written else remembered
 
     def _count_call(self, function: Declared) -> None:
         if isinstance(function, Network):
@@ -138,8 +142,11 @@ class Scope:
             value = self.expression(entry)
             if not all(map(math.isfinite, (linear(value).offset, *linear(value).weights.values()))):
                 raise entry.error("with the definitions that it uses, a factor is not a finite number")
-            self._declare(name, entry, shared(value))
-            self.definitions[name] = self.names[name]
+            self.definitions[name] = value if self.as_written else shared(value)
+            self._declare(name, entry, self._use_of(name, self.definitions[name]))
+
+    def _use_of(self, name: str, definition: Expr) -> Expr:
+        return symbol(name) if self.as_written and definition.op != "const" else definition
 
     def _undefined_in(self, entry: Entry, definitions: Collection[str]) -> list[str]:
         return [word for word in _words(entry) if word in definitions and word not in self.names]
