@@ -28,6 +28,8 @@ def notes_on(model: Model, problem: Problem | None) -> list[str]:
     warnings: list[str] = []
     with suppress(InputError):  # too many alternatives to look through
         warnings += _on_unsafe(problem) if problem else ()
+    if problem and not warnings and not model.black_box and not _may_lead_there(problem):
+        warnings.append("No transitions lead from a mode of Init to one of Unsafe, so no search can succeed.")
     if warnings:  # a reader may have seen it too
         notes = [note for note in notes if not note.startswith("Unsafe is empty")]
     return [*(f"note: {note}" for note in notes), *(f"warning: {warning}" for warning in warnings)]
@@ -85,6 +87,18 @@ def _on_unsafe(problem: Problem) -> Iterator[str]:
                 " Such a start is a counterexample at time 0, whatever the system does."
             )
             return
+
+
+def _may_lead_there(problem: Problem) -> bool:
+    """Judged by the graph of the modes alone."""
+    system = problem.system
+    reached = {mode for piece in problem.init for mode in piece.modes}
+    pending = list(reached)
+    while pending:
+        targets = {system.mode_index[t.target] for t in system.modes[pending.pop()].transitions if t.target}
+        pending += targets - reached
+        reached |= targets
+    return any(reached.intersection(piece.modes) for piece in problem.unsafe)
 
 
 def _overlaps(problem: Problem) -> Iterator[Piece]:

@@ -47,3 +47,13 @@ def test_what_makes_a_search_partial_or_pointless(changes, note):
 def test_falsify_passes_them_on():
     run = falsify(build_model(**PLAIN | {"unsafe": "x <= 5"}))
     assert run.witness["duration"] == 0 and "Init meets Unsafe" in run.notes[0]
+
+
+@pytest.mark.parametrize(("last", "is_cut_off"), [("c", False), ("a", True)])
+def test_an_unsafe_mode_to_which_no_transitions_lead(last, is_cut_off):
+    def mode(target):
+        return {"flow": {"x": 1, "y": 0}, "transitions": [{"guard": "x == 2", "to": target}]}
+
+    modes = {"a": mode("b"), "b": mode(last), "c": mode("a")}
+    found = notes(modes=modes, init={"mode": "a", **PLAIN["init"]}, unsafe={"mode": "c"})
+    assert ["No transitions lead" in note for note in found] == [True] * is_cut_off
