@@ -100,7 +100,7 @@ def mean_cost(sample: Sample) -> Estimate:
             # The floor keeps a resample of equal costs from giving an endless interval.
             pivots.append((centers - center) / np.maximum(errors, error / 10))
         ends = np.nanquantile(np.concatenate(pivots), [1 - ALPHA / 2, ALPHA / 2])
-    return Estimate(mean, *np.exp(center - ends * error).tolist())
+    return Estimate(mean, *np.minimum(np.exp(center - ends * error), sample.budget).tolist())
 
 
 def _log_mean(costs: Array) -> tuple[Array, Array]:

@@ -146,3 +146,12 @@ def test_holm_sign_test_and_geometric_mean():
     assert statistics.sign_test(10, 2) == pytest.approx(2 * (1 + 12 + 66) / 4096)
     assert statistics.sign_test(0, 0) == statistics.sign_test(3, 3) == 1
     assert statistics.geometric_mean([1, 4, 16]) == pytest.approx(4)
+
+
+def test_the_interval_of_the_mean_stays_within_the_budget():
+    costs, solved = np.array([20.0, 21, 22, 20, 21, 22, 20, 21, 22, 450]), np.ones(10, bool)
+    assert (
+        statistics.mean_cost(Sample(costs, solved)).high
+        > 500
+        == statistics.mean_cost(Sample(costs, solved, 500)).high
+    )
