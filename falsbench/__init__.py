@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from falsbench.errors import InputError
 
 if TYPE_CHECKING:
+    from falsbench.cli.benchmark import benchmark
     from falsbench.model.system import State
     from falsbench.readers.loading import load_model
     from falsbench.readers.python.models import black_box_model, build_model
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "State",
+    "benchmark",
     "black_box_model",
     "build_model",
     "falsify",
@@ -30,6 +32,7 @@ __all__ = [
 # Each is imported on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
     "State": "model.system",
+    "benchmark": "cli.benchmark",
     "black_box_model": "readers.python.models",
     "build_model": "readers.python.models",
     "falsify": "sweep.api",

@@ -67,10 +67,30 @@ class Display:
 
 
 def run_plan(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> int:
+    sweep, folder = make_runs(plan, pool, launcher), plan.options.out
+    records = sweep.records()
+    is_single = len(records) == sweep.size == 1
+    if plan.report is not None:
+        from falsbench.report import write_report
+
+        say(f"Report: {write_report([folder], run_code=True)}")
+    elif not is_single:
+        from falsbench.report import print_table
+
+        print_table(records)
+    for line in (
+        *(answer.of_one_run(records[0], folder) if is_single else answer.of_many_runs(records)),
+        *qualifications(sweep, records),
+    ):
+        say(line)
+    return int(len(records) < sweep.size or any(record["status"] == "crashed" for record in records))
+
+
+def make_runs(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> Sweep:
     sweep, folder = Sweep(plan.options, pool.code_folders), plan.options.out
     pool.grow(plan.options.local_workers(1 if launcher else sum(len(c["seed"]) for c in plan.configs)))
     # Imported here, while the workers are busy with their own imports.
-    from falsbench.report import check_outline, print_table
+    from falsbench.report import check_outline
 
     check_outline(plan.report, "report")
     sweep.prepare(plan, pool)
@@ -79,31 +99,22 @@ def run_plan(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> int:
             f"warning: {folder} holds runs of {case.label} on {case.model} from other code or model content; "
             "they are kept apart from this sweep's"
         )
-    notes = _notes(sweep.cases.values())
     # A warning may be a reason not to wait for the search. The other notes qualify its answer.
-    for warning in (note for note in notes if note.startswith("warning")):
+    for warning in (note for note in _notes(sweep.cases.values()) if note.startswith("warning")):
         complain(warning)
     try:
         _run(sweep, pool, launcher)
     except (KeyboardInterrupt, OSError):
         complain(f"The sweep stopped early. Every finished run is stored. {_how_to_resume(folder)}")
         raise
-    records = sweep.records()
-    is_single = len(records) == sweep.size == 1
-    if plan.report is not None:
-        from falsbench.report import write_report
+    return sweep
 
-        say(f"Report: {write_report([folder], run_code=True)}")
-    elif not is_single:
-        print_table(records)
-    for line in (
-        *(answer.of_one_run(records[0], folder) if is_single else answer.of_many_runs(records)),
-        *(note for note in notes if not note.startswith("warning")),
-        *_what_is_missing(records, sweep.size, folder),
-        f"Results: {folder}",
-    ):
-        say(line)
-    return int(len(records) < sweep.size or any(record["status"] == "crashed" for record in records))
+
+def qualifications(sweep: Sweep, records: Sequence[Record]) -> Iterator[str]:
+    """What was never searched, which runs are missing, and where the others are."""
+    yield from (note for note in _notes(sweep.cases.values()) if not note.startswith("warning"))
+    yield from _what_is_missing(records, sweep.size, sweep.options.out)
+    yield f"Results: {sweep.options.out}"
 
 
 def _run(sweep: Sweep, pool: Pool, launcher: Launcher | None = None) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import base64
 import hashlib
 import json
+import pickle
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -22,13 +24,13 @@ _MAPPINGS = ("parameters", "inputs", "helpers", "data")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelSource:
-    kind: Literal["yaml", "spaceex", "python"]
+    kind: Literal["yaml", "spaceex", "python", "pickle"]
     text: str  # XML declares its own encoding, so its bytes are kept as Latin-1
     file: str
     name: str = ""  # empty until the model has been read
     cfg: str | None = None
     cfg_file: str | None = None
-    object: str | None = None
+    object: str | None = None  # its name in a Python file, or the fingerprint of a pickle
     parameters: Mapping[str, Any] = field(default_factory=dict)
     inputs: Mapping[str, Any] = field(default_factory=dict)
     init: str | None = None
@@ -40,11 +42,16 @@ class ModelSource:
     data: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
+    def of_pickle(cls, name: str, pickled: bytes, fingerprint: str) -> ModelSource:
+        """For a model that was built in a script or a notebook, and has no file."""
+        return cls("pickle", base64.b64encode(pickled).decode(), "a pickle", name, object=fingerprint)
+
+    @classmethod
     def from_dict(cls, data: Mapping[str, Any], run_code: bool = False) -> ModelSource:
         """A stored Python model is someone's code: it loads only if `run_code` allows that."""
         known = [each.name for each in fields(cls) if each.name != "may_run"]
         stored = Entry(data, "stored model").fields(known[:3], known[3:])
-        stored["kind"].choice("kind of model", ("yaml", "spaceex", "python"))
+        stored["kind"].choice("kind of model", ("yaml", "spaceex", "python", "pickle"))
         for key, entry in stored.items():
             if not isinstance(entry.value, Mapping if key in _MAPPINGS else str):
                 raise entry.error("damaged")
@@ -62,7 +69,7 @@ class ModelSource:
 
     @property
     def runs_code(self) -> bool:
-        return self.kind == "python"
+        return self.kind in ("python", "pickle")
 
     @cached_property
     def digest(self) -> str:
@@ -70,6 +77,8 @@ class ModelSource:
         # Code may import its neighbours, and a model without a name takes its file's.
         place = self.file if self.runs_code else "" if self.name else PurePath(self.file).stem
         content = {**self.to_dict(), "file": place, "cfg_file": None}
+        if self.kind == "pickle":  # its bytes differ between processes, and its fingerprint does not
+            del content["text"]
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
     def __eq__(self, other: Any) -> bool:
@@ -93,8 +102,11 @@ class ModelSource:
         if self.runs_code and not self.may_run:
             raise InputError(f"{self.name} is stored Python code ({self.file}), and was not allowed to run")
         slot = _slot(self.digest, self.cfg_file)
+        if not slot and self.kind == "pickle":
+            slot.append(_unpickled(self))
         if not slot:
             slot.append(_read(self))
+        slot[0].cache.setdefault("source", self)
         return slot[0]
 
 
@@ -110,6 +122,17 @@ def _slot(digest: str, cfg_file: str | None) -> list[Model]:
 def _read(source: ModelSource) -> Model:
     model = {"yaml": _read_yaml, "spaceex": _read_spaceex, "python": _read_python}[source.kind](source)
     return _adjusted(model, source)
+
+
+def _unpickled(source: ModelSource) -> Model:
+    try:
+        model: Model = pickle.loads(base64.b64decode(source.text))
+    except Exception as error:
+        raise InputError(
+            f"{source.name}: the pickled model does not load ({type(error).__name__}: {error}); "
+            "it needs the Python, the falsbench and the modules that it was made with"
+        ) from error
+    return model
 
 
 def _adjusted(model: Model, source: ModelSource) -> Model:

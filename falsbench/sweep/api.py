@@ -1,8 +1,8 @@
-"""One run from Python, with no Hydra application and no results folder."""
+"""One run from Python, with no Hydra application and no results folder, and Python's choices as configs."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
 from numbers import Integral
 from typing import Any
@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from falsbench.errors import InputError
 from falsbench.model.model import Model
-from falsbench.readers.loading import load_model
+from falsbench.readers.loading import load_model, locate, snapshot
+from falsbench.readers.source import ModelSource
 from falsbench.search.method import Method
 from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.catalog import Catalog
@@ -21,6 +22,7 @@ from falsbench.sweep.config.composer import Composer
 from falsbench.sweep.config.interpolation import resolve
 from falsbench.sweep.config.overrides import Override
 from falsbench.sweep.execution.search import Search
+from falsbench.sweep.parcels import pack
 from falsbench.sweep.storage.record import STOPS
 
 
@@ -91,12 +93,35 @@ def falsify(
     )
 
 
+def source_of(model: Model | str | os.PathLike[str]) -> ModelSource:
+    """What a sweep stores of a model: its files if it was read from any, and otherwise the object."""
+    if not isinstance(model, Model):
+        return snapshot(locate(model))
+    return model.cache.get("source") or ModelSource.of_pickle(
+        model.name, *pack(model, f"the model {model.name}")
+    )
+
+
+def method_config(choice: Any) -> dict[str, Any]:
+    """A method's part of a sweep's config. A class or a function travels beside it, as a parcel."""
+    settings = dict(choice) if isinstance(choice, Mapping) else {"name": choice}
+    method, optimizer, label = (settings.pop(key, None) for key in ("name", "optimizer", "label"))
+    built, config = _choose(method, optimizer, settings)
+    config |= {} if label is None else {"label": str(label)}
+    if isinstance(method, str):
+        return {"method": config}
+    # The fingerprint covers all settings. These are for people to read.
+    settings = {f.name: getattr(built, f.name) for f in fields(built)} if is_dataclass(built) else settings
+    shown = {key: value for key, value in plain(settings).items() if isinstance(value, int | float | str)}
+    return {"method": shown | config, "parcel": pack(built, f"the method {config['name']}")}
+
+
 def _choose(method: Any, optimizer: Any, settings: dict[str, Any]) -> tuple[Method, dict[str, Any]]:
     """The method, and a config that gives its names."""
     overrides = _optimizer_overrides(optimizer)
     if isinstance(method, str):
         overrides.append(Override("method", (method,)))
-        overrides += [Override(f"method.{key}", (_plain(value),)) for key, value in settings.items()]
+        overrides += [Override(f"method.{key}", (plain(value),)) for key, value in settings.items()]
         config = resolve(_composer().compose(overrides))["method"]
         if optimizer is not None and "optimizer" not in config:
             raise InputError(f"optimizer: the method {method} takes no optimizer")
@@ -115,17 +140,17 @@ def _optimizer_overrides(optimizer: Any) -> list[Override]:
         return []
     settings = optimizer if isinstance(optimizer, Mapping) else {"name": optimizer}
     return [
-        Override("optimizer" if key == "name" else f"optimizer.{key}", (_plain(value),))
+        Override("optimizer" if key == "name" else f"optimizer.{key}", (plain(value),))
         for key, value in settings.items()
     ]
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A config holds no numpy values."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,19 @@ _ENGINE = ("formulas", "model", "readers", "simulation")  # the packages that ev
 
 def code_hashes(settings: Mapping[str, Any]) -> dict[str, str]:
     """Covers the engine, and what the method and its optimizer import, apart from libraries."""
-    files = dict(_engine_files())
     pending = [("falsbench.search.method", PACKAGE.parent)]
     for target in targets(settings):
         pending += _homes(target)
+    return {module: _first_hash(path) for module, path in _files(pending, dict(_engine_files()))}
+
+
+def users_hashes(modules: Iterable[str]) -> dict[str, str]:
+    """Of those modules that are the user's, and of what they import in turn, as their files are now."""
+    return {name: _hash(path) for name, path in _files([(module, Path.cwd()) for module in modules], {})}
+
+
+def _files(pending: list[tuple[str, Path]], files: dict[str, Path]) -> list[tuple[str, Path]]:
+    """`files`, and the pending modules with their imports. Each comes with a folder to look in first."""
     users = [folder for folder in (Path(entry).absolute() for entry in sys.path) if not is_installed(folder)]
     while pending:
         module, root = pending.pop()
@@ -30,7 +39,7 @@ def code_hashes(settings: Mapping[str, Any]) -> dict[str, str]:
                 files[module] = path
                 pending += [(imported, folder) for imported in _imports(module, path, folder)]
                 break
-    return {module: _hash(path) for module, path in sorted(files.items())}
+    return sorted(files.items())
 
 
 def changed_modules(hashes: Mapping[str, str]) -> list[str]:
@@ -38,7 +47,7 @@ def changed_modules(hashes: Mapping[str, str]) -> list[str]:
     own = {
         module: module_file(module, PACKAGE.parent) for module in hashes if module.startswith("falsbench.")
     }
-    return [module for module, path in own.items() if path is None or _hash(path) != hashes[module]]
+    return [module for module, path in own.items() if path is None or _first_hash(path) != hashes[module]]
 
 
 def _engine_files() -> Iterator[tuple[str, Path]]:
@@ -68,16 +77,25 @@ def _is_followed(module: str) -> bool:
     return module.partition(".")[0] != "falsbench" or module.startswith("falsbench.search.")
 
 
-@cache
 def _imports(module: str, path: Path, root: Path) -> list[str]:
     """All that a module may import, also inside functions, without the libraries installed beside it."""
-    names = list(imported_names(path.read_bytes(), package_of(module, path)))
+    names = _imported(path.read_bytes(), package_of(module, path))
     if is_installed(root):
         return [name for name in names if name.partition(".")[0] in ("falsbench", module.partition(".")[0])]
     return names
 
 
 @cache
+def _imported(source: bytes, package: str) -> list[str]:
+    return list(imported_names(source, package))
+
+
+@cache
+def _first_hash(path: Path) -> str:
+    """A process goes on with the code that it has imported, whatever becomes of the file."""
+    return _hash(path)
+
+
 def _hash(path: Path) -> str:
     # A checkout on Windows may have other line ends, and is the same code.
     return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]

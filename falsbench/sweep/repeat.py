@@ -27,6 +27,8 @@ def rerun(results: Results, record: Record, sketch: Sketch | None = None, run_co
     from falsbench.sweep.execution.tasks import method_of, seed_global_generators
 
     settings, source = _settings(results, record), results.source(record, run_code)
+    if "_target_" not in settings["method"]:
+        raise InputError("this run's method was given to benchmark as a Python object, which is not stored")
     is_foreign = source.runs_code or not all(map(_is_own, targets(settings)))
     if is_foreign and not run_code:
         raise InputError("this run used a Python model or a user's method; add --run-code if you trust it")

@@ -26,22 +26,23 @@ _MODEL_OVERRIDES = ("parameters", "inputs", "init", "unsafe", "integrator")
 
 def prepare(config: Mapping[str, Any]) -> Case:
     """Check a resolved config, compile its model, and take the snapshot that all its runs use."""
-    source = _source(json.dumps(config["model"]))
+    given, parcel = config["model"], config.get("parcel")  # from Python, these may be more than settings
+    source, overrides = (
+        (given, vars(given)) if isinstance(given, ModelSource) else (_source(json.dumps(given)), given)
+    )
     model, method_settings = source.load(), _named(config["method"])
     has_optimizer = isinstance(method_settings.get("optimizer"), dict)
     settings: dict[str, Any] = {
-        "model": {
-            key: value for key in _MODEL_OVERRIDES if (value := config["model"].get(key)) not in (None, {})
-        },
+        "model": {key: value for key in _MODEL_OVERRIDES if (value := overrides.get(key)) not in (None, {})},
         "method": {
             k: value for k, value in method_settings.items() if not (has_optimizer and k == "optimizer")
         },
         "optimizer": _named(method_settings["optimizer"]) if has_optimizer else None,
         "budget": resolve_budget(config["budget"], model.name, model.horizon),
     }
-    method = build(method_settings, "method")
-    code = code_hashes(settings)
-    pickled = _pickle(method, code)
+    method = pickle.loads(parcel.pickled) if parcel else build(method_settings, "method")
+    code = code_hashes(settings) | ({"method": parcel.fingerprint} if parcel else {})
+    pickled = parcel.pickled if parcel else _pickle(method, code)
     search = Search(model, settings["budget"])
     search.check(method, method_settings["name"])
     return Case(model.name, source.digest, source.to_dict(), settings, code, pickled, search.notes)

@@ -16,8 +16,10 @@ import json
 import os
 import re
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -103,11 +105,14 @@ def open_results(folder: str | os.PathLike[str], *, may_be_starting: bool = Fals
     if not records and (damaged or not (may_be_starting and (folder / "records").is_dir())):
         cause = f"all of its {len(damaged)} records are damaged, such as {damaged[0]}" if damaged else None
         raise InputError(f"{folder}: {cause or 'the folder holds no records of runs'}")
-    records.sort(key=lambda record: (record["model"], record["label"], record["identity"], record["seed"]))
     experiment = _read_json(folder / "experiment.json")
     if not isinstance(experiment, dict) and (folder / "experiment.json").exists():
         damaged.append("experiment.json")
-    return Results(folder, records, damaged, experiment if isinstance(experiment, dict) else None)
+    return Results(folder, in_order(records), damaged, experiment if isinstance(experiment, dict) else None)
+
+
+def in_order(records: Iterable[Record]) -> list[Record]:
+    return sorted(records, key=itemgetter("model", "label", "identity", "seed"))
 
 
 def _rename(draft: Path, path: Path) -> None:

@@ -20,13 +20,17 @@ _WHOLE = ("witness", "closest", "endings")
 
 def load_results(folder: str | os.PathLike[str], *more: str | os.PathLike[str]) -> pandas.DataFrame:
     """One row for each run. `witness`, `closest` and `endings` are whole, and in a column for each part."""
-    import pandas
-
     records = []
     for results in map(open_results, (folder, *more)):
         records += results.records
         if results.damaged:
             warnings.warn(results.damage_note(), stacklevel=2)
+    return as_table(records)
+
+
+def as_table(records: Sequence[Record]) -> pandas.DataFrame:
+    import pandas
+
     rows = [_row(record) | {field: record.get(field) for field in _WHOLE} for record in records]
     return pandas.DataFrame(rows, columns=_columns(rows))
 
