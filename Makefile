@@ -9,7 +9,7 @@ reproduce: .venv/ready
 	.venv/$(BIN)/python run.py experiment=paper out=results/runs/paper
 
 test: .venv-dev/ready
-	.venv-dev/$(BIN)/python -m pytest
+	.venv-dev/$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: .venv-dev/ready
 	.venv-dev/$(BIN)/ruff check .

@@ -21,7 +21,7 @@ report:
   command: python run.py experiment=leaderboard
   search: {model: nav16, method: guided}
   leaderboard:
-    champion: guided
+    champion: [guided, refined]
     peers: [uniform, annealing, cmaes]
     reference:
       nav16: 410
