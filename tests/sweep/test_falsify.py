@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import falsbench
+from falsbench.search.guided import Guided
 from falsbench.sweep.config import catalog
+from falsbench.sweep.execution.search import Search
 
 
 def timeless(run):
@@ -136,3 +138,13 @@ def test_an_entry_point_is_a_method_by_name(command, ramp_file, stored, tmp_path
         0.5: "exhausted",
         1: "falsified",
     }
+
+
+def test_a_search_that_was_warmed_up_compiles_nothing_and_takes_the_same_course(monkeypatch):
+    def search():
+        return Search(replace(falsbench.load_model("brusselator")), {"wall_time": None})
+
+    cold, warm = search().run(Guided(), 1), search()
+    warm.warm_up()
+    monkeypatch.setattr("falsbench.simulation.taylor.simulator.Machine", None)
+    assert timeless(warm.run(Guided(), 1)) == timeless(cold)

@@ -5,10 +5,14 @@ import time
 import traceback
 from collections.abc import Mapping
 from inspect import signature
+from itertools import product
 from typing import Any
+
+import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.model.model import Model
+from falsbench.model.system import State
 from falsbench.search.method import Method, run_method
 from falsbench.search.problem import Problem
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
@@ -22,6 +26,8 @@ from falsbench.sweep.storage.record import STOPS
 
 # Past budget.wall_time, the closest trajectory is looked for during this share of it, up to so many seconds.
 _GRACE_SHARE, _GRACE_SECONDS = 0.1, 1.0
+# Of a larger model, only what a method asks for is prepared.
+_WARM_COORDINATES, _WARM_MODES = 30, 1000
 
 
 class Search:
@@ -50,6 +56,15 @@ class Search:
                 raise InputError(f"method {name} on {self._name}: {error}") from None
             except Exception as error:
                 raise InputError(f"method {name} on {self._name}: its {hook} raised {error!r}") from error
+
+    def warm_up(self) -> None:
+        """Have the engine prepare the model, or the first method of a sweep would pay that for all."""
+        system = self._problem.system
+        is_small = len(system.coordinates) <= _WARM_COORDINATES and len(system.modes) <= _WARM_MODES
+        if is_small and hasattr(self._simulator, "run_many"):
+            start = State(0, np.zeros(len(system.coordinates)))
+            for sensitivity, stops in product((False, True), repeat=2):
+                self._simulator.run(start, 0.0, sensitivity=sensitivity, stop_at_unsafe=stops)
 
     def run(self, method: Method, seed: int, *, sketch: Sketch | None = None, catch: bool = False) -> Outcome:
         """With `catch`, whatever the method raises becomes a crashed outcome that keeps its costs."""

@@ -70,6 +70,7 @@ class Session:
         self._case, self._search = case, Search(model, case.settings["budget"])
         # Imports are no part of the first run's time. A method's check makes those that it alone needs.
         self._search.check(self._fresh_method(), case.label)
+        self._search.warm_up()
 
     def run(self, seed: int) -> Outcome:
         seed_global_generators(seed)
