@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from falsbench.errors import InputError
 
 if TYPE_CHECKING:
+    from falsbench.cli.benchmark import benchmark
     from falsbench.model.inputs import Signal
     from falsbench.model.system import State
     from falsbench.readers.loading import load_model
@@ -20,6 +21,7 @@ __all__ = [
     "InputError",
     "Signal",
     "State",
+    "benchmark",
     "black_box_model",
     "build_model",
     "falsify",
@@ -35,6 +37,7 @@ __all__ = [
 _HOMES = {
     "Signal": "model.inputs",
     "State": "model.system",
+    "benchmark": "cli.benchmark",
     "black_box_model": "readers.python.models",
     "build_model": "readers.python.models",
     "falsify": "sweep.api",

@@ -279,7 +279,8 @@ class Run:
         if self.watch.has_no_side:
             raise Stalled(Status.DIVERGED if np.isnan(self.watch.now).any() else Status.SLIDING)
         self.switches.spend(self.time)
-        self._spend()
+        if self.time > 0:  # a run that is late from the start still takes a step, as on the engine
+            self._spend()
 
     def _renew_pace(self) -> None:
         """Reaching a set time is progress, however much work went before."""
