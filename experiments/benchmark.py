@@ -5,10 +5,11 @@ import os
 import platform
 from importlib.metadata import version
 
-from speed import commands, engine, growth, monitor, search
+from speed import commands, engine, growth, loops, monitor, search
 
 PARTS = {
     "engine": engine.rows,
+    "loops": loops.rows,
     "commands": commands.rows,
     "monitor": monitor.rows,
     "growth": growth.rows,

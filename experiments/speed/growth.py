@@ -35,6 +35,10 @@ def rows() -> Iterator[Row]:
     yield _in_process("Modes, loaded and simulated once", _grid, 625, 12)
     yield _in_process("Length of a traced trajectory", _trajectory, 20_000, 12)
     yield _in_process("Samples of a monitored trace", lambda n: partial(robustness, two_cars(n)), SAMPLES, 12)
+    yield _in_process("Components, loaded and simulated once", _components, 50, 12)
+    yield _in_process("Ticks of a sampled loop", _ticks, 20_000, 12)
+    yield _in_process("Points of a table, loaded and crossed once", _table, 5000, 12)
+    yield _in_process("Pieces of an input, loaded and simulated once", _pieces, 2000, 12)
     with TemporaryDirectory() as folder:
         sweep = (RUN, "method=uniform", "method.M=5")
         yield _as_process("Runs in a sweep", lambda n: (*sweep, f"seed=range({n})", f"out={folder}/{n}"))
@@ -107,3 +111,59 @@ def _grid(modes: int) -> Job:
 def _trajectory(length: int) -> Job:
     model = falsbench.load_model("slow_wear")
     return partial(falsbench.simulate, model, [20, 0, 0.1, 4], length, "off", trace=True)
+
+
+def _loaded_and_simulated(length: float, **document: object) -> Job:
+    """The parameter `k` is new each time, so that no cache knows the formulas."""
+
+    def job() -> object:
+        model = falsbench.build_model(parameters={"k": 1 + 1e-9 * next(_FRESH)}, **document)
+        end = falsbench.simulate(model, None, length)
+        require(end.status == "done", f"a simulation ended as {end.status}")
+        return end
+
+    return job
+
+
+def _components(size: int) -> Job:
+    """Thermostats of three modes. Each switches about ten times, at times of its own."""
+
+    def thermostat(x: str, power: float) -> dict[str, object]:
+        course = [
+            ("off", f"-k * {x}", f"{x} <= 1"),
+            ("on", f"{power} - {x}", f"{x} >= 2"),
+            ("idle", -1, f"{x} <= 1.5"),
+        ]
+        modes = {
+            name: {"flow": {x: rate}, "transitions": [{"guard": guard, "to": course[(n + 1) % 3][0]}]}
+            for n, (name, rate, guard) in enumerate(course)
+        }
+        return {"modes": modes}
+
+    names = [f"x{n}" for n in range(size)]
+    components = {f"room{n}": thermostat(x, 3 + n / size) for n, x in enumerate(names)}
+    return _loaded_and_simulated(
+        5, variables=names, components=components, init={"box": dict.fromkeys(names, 1.5)}
+    )
+
+
+def _ticks(size: int) -> Job:
+    control = {"every": 0.01, "do": {"u": "clip(sin(t) - k * x, -1, 1)"}}
+    return _loaded_and_simulated(
+        0.01 * size, variables=["x", "u"], flow={"x": "u"}, periodic=[control], init="x == 0 and u == 0"
+    )
+
+
+def _table(size: int) -> Job:
+    at = np.linspace(0, 10, size)
+    tables = {"pace": {"at": at, "values": 2 + np.sin(at)}}
+    return _loaded_and_simulated(
+        4.5, variables=["x"], tables=tables, flow={"x": "k * pace(x)"}, init="x == 0"
+    )
+
+
+def _pieces(size: int) -> Job:
+    inputs = {"u": {"range": [0, 1], "pieces": size}}
+    return _loaded_and_simulated(
+        10, variables=["x"], inputs=inputs, horizon=10, flow={"x": "u - k * x"}, init="x == 0"
+    )
