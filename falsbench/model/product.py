@@ -20,6 +20,8 @@ _KEPT = 4096  # modes, once built
 class Numbering(Mapping[str, int]):
     """A mode's number by its name. Its digits are the positions of the parts' own modes, the first lowest."""
 
+    __eq__, __hash__ = object.__eq__, object.__hash__  # a Mapping would go through all its items
+
     def __init__(self, parts: Sequence[Component]) -> None:
         self._names = [[mode.name for mode in part.modes] for part in parts]
         self.positions = [{name: k for k, name in enumerate(names)} for names in self._names]
@@ -34,6 +36,13 @@ class Numbering(Mapping[str, int]):
             number, digit = divmod(number, size)
             digits.append(digit)
         return digits
+
+    def digit(self, numbers: Any, part: int) -> Any:
+        """One part's digit of a number, or of each in an array."""
+        if len(self.sizes) == 1:
+            return numbers
+        digits = numbers // self.strides[part] % self.sizes[part]
+        return digits.astype(np.int64) if isinstance(digits, np.ndarray) else digits
 
     def number(self, digits: Sequence[int]) -> int:
         return sum(map(mul, digits, self.strides))

@@ -80,6 +80,16 @@ class System:
         return Product(self.parts, flow, self.write_out)
 
     @cached_property
+    def invariants(self) -> list[list[Condition]]:
+        """Of each part's own modes. They may read the flags of modes."""
+        return [[rewrite(mode.invariant, self.write_out) for mode in part.modes] for part in self.parts]
+
+    @cached_property
+    def usual_mode(self) -> int:
+        """The one in which the components start."""
+        return self._start_of_components({})
+
+    @cached_property
     def init(self) -> tuple[Region, ...]:
         regions = self._written_out(self.automaton.init)
         return tuple(replace(region, box={**region.box, **self._hidden_starts}) for region in regions)
@@ -145,9 +155,7 @@ class System:
         values = [box[name][0] for name in self.variables]
         if region.mode is None:
             return values, None
-        return values, self.numbering.name(
-            self._start_of_components({}) + self.numbering.positions[0][region.mode]
-        )
+        return values, self.numbering.name(self.usual_mode + self.numbering.positions[0][region.mode])
 
     def describe(self, state: State) -> dict[str, Any]:
         """A state in the user's terms: `mode`, `state`, and `inputs` if the model has any."""
@@ -170,7 +178,7 @@ class System:
         """Components are as they start. Of `modes`, the first whose invariant holds, Init's own first."""
         if not given and self.numbering.count == 1:
             return 0
-        start = self._start_of_components(given) if given else self._usual_start_of_components
+        start = self._start_of_components(given) if given else self.usual_mode
         own = self.numbering.positions[0]
         if self.parts[0].name or len(own) == 1:
             return start
@@ -194,10 +202,6 @@ class System:
         return self.numbering.number(
             [own.get(mode or "", 0) for own, mode in zip(known.values(), modes, strict=True)]
         )
-
-    @cached_property
-    def _usual_start_of_components(self) -> int:
-        return self._start_of_components({})
 
     def _written_out(self, regions: Sequence[Region]) -> tuple[Region, ...]:
         return tuple(

@@ -1,7 +1,7 @@
 """Algorithm 1 of the paper. `unbounded`, `forward`, `backward` and `random` are settings of it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ class CombinedSearch:
     literal: bool = False
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
-        search = _Search(self, problem, simulator, rng)
+        search = _Search(self if simulator.reversible else self._turned_forward(), problem, simulator, rng)
         points = search.points_with_a_path_of_finite_cost()
         search.optimize_path_of_minimal_cost()  # the run ends in here once that yields an error trajectory
         for new_states in search.rounds_of_new_states():
@@ -84,7 +84,7 @@ class CombinedSearch:
 
     def check(self, problem: Problem) -> None:
         _given_states(self.states, problem.system)
-        if self.restrict and not any(mode.bounds for mode in problem.system.modes):
+        if self.restrict and not any(mode.bounds for part in problem.system.parts for mode in part.modes):
             raise InputError("method.restrict: no mode of the model has bounds of its own to restrict to")
         preload(*getattr(self.optimizer, "libraries", ()))
         if self.sequence == "sobol":
@@ -93,11 +93,17 @@ class CombinedSearch:
             preload("scipy.spatial", "scipy.sparse.csgraph")
 
     def check_simulator(self, simulator: Simulator) -> None:
-        if not self.forward and not simulator.reversible:
+        if not self.forward and not simulator.reversible and simulator.system.is_plain:
             raise InputError(
                 "method.forward: it is 0, so this method only simulates backward, which a black box cannot; "
                 "use forward or unbounded"
             )
+
+    def _turned_forward(self) -> "CombinedSearch":
+        """For a model that cannot run backward: a search from Unsafe becomes its mirror image from Init."""
+        if self.forward:
+            return self
+        return replace(self, forward=self.backward, sample="init" if self.sample == "unsafe" else self.sample)
 
 
 class _Search:
@@ -109,7 +115,9 @@ class _Search:
         self._settings, self._problem, self._simulator, self._rng = settings, problem, simulator, rng
         system = problem.system
         self._boxes: Boxes = sampling_boxes(problem, simulator, rng)
-        self._modes = {m for m, mode in enumerate(system.modes) if mode.bounds or not settings.restrict}
+        self._modes = {
+            m for m in sampling.sampled_modes(system) if not settings.restrict or system.modes[m].bounds
+        }
         scale = scale_of(system, self._boxes) if settings.scaled else np.ones(len(system.coordinates))
         self._to_init, self._to_unsafe = SetDistance(problem.init, scale), SetDistance(problem.unsafe, scale)
         self._graph: SegmentGraph = (

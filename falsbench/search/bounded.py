@@ -54,10 +54,7 @@ class Bounded:
         boxes = sampling_boxes(problem, simulator, rng)
         scale = scale_of(system, boxes) if self.scaled else np.ones(len(system.coordinates))
         local_search = LocalSearch(simulator, self.optimizer, scale, self.weight, self.epsilon, self.literal)
-        goals = [
-            (piece, np.isin(np.arange(len(system.modes)), piece.modes), Distance(piece, scale))
-            for piece in problem.unsafe
-        ]
+        goals = [(piece, Distance(piece, scale)) for piece in problem.unsafe]
         for start, init in _starts(init_sites(problem), boxes, in_time(simulator, range(self.M)), rng):
             run = simulator.run(start, length, trace=True, stop_at_unsafe=True)
             assert run.trace is not None
@@ -65,8 +62,8 @@ class Bounded:
                 simulator.sketch.segments.append(Segment(start, run.time))
             approaches = [
                 (closest_approach(run.trace, there, distance), piece)
-                for piece, lies_in, distance in goals
-                if (there := lies_in[run.trace.modes]).any()
+                for piece, distance in goals
+                if (there := piece.mode_set.mask(run.trace.modes)).any()
             ]
             if approaches:
                 (_, time), unsafe = min(approaches, key=lambda approach: approach[0])
@@ -85,7 +82,7 @@ def _starts(
         if (start := sites.random(site, rng)) is None:
             continue
         if ball := sites.parts[site].ball:
-            low, high = boxes.low[start.mode], boxes.high[start.mode]
+            (low,), (high,) = boxes.of_modes([start.mode])
             start.x[ball.columns] = rng.uniform(low[ball.columns], high[ball.columns])
         if (key := (start.mode, start.x.tobytes())) not in seen:
             seen.add(key)

@@ -23,7 +23,7 @@ class Problem(ReadOnly):
         self.init = pieces(self.system, self.system.init)
         self.unsafe = ReadOnlyList(pieces(self.system, self.system.unsafe))
         try:
-            self.init = ReadOnlyList(piece for piece in self.init if piece.modes)
+            self.init = ReadOnlyList(piece for piece in self.init if piece.mode_set)
             self._init_boxes = {piece: self._start_box(piece) for piece in self.init}
             self.sample_init(np.random.default_rng(0))
         except InputError as error:

@@ -11,6 +11,7 @@ from falsbench.formulas.condition import all_of
 from falsbench.formulas.intervals import enclose
 from falsbench.model.model import Model
 from falsbench.model.system import State, System
+from falsbench.search.geometry.modes import reachable
 from falsbench.search.geometry.sets import Piece, corners, pieces_in_mode
 from falsbench.search.problem import Problem
 
@@ -91,14 +92,8 @@ def _on_unsafe(problem: Problem) -> Iterator[str]:
 
 def _may_lead_there(problem: Problem) -> bool:
     """Judged by the graph of the modes alone."""
-    system = problem.system
-    reached = {mode for piece in problem.init for mode in piece.modes}
-    pending = list(reached)
-    while pending:
-        targets = {system.mode_index[t.target] for t in system.modes[pending.pop()].transitions if t.target}
-        pending += targets - reached
-        reached |= targets
-    return any(reached.intersection(piece.modes) for piece in problem.unsafe)
+    reached = [reachable(problem.system, piece.mode_set) for piece in problem.init]
+    return any(modes & piece.mode_set for modes in reached for piece in problem.unsafe)
 
 
 def _overlaps(problem: Problem) -> Iterator[Piece]:
@@ -106,7 +101,7 @@ def _overlaps(problem: Problem) -> Iterator[Piece]:
         for goal in problem.unsafe:
             if np.all(np.maximum(start.low, goal.low) <= np.minimum(start.high, goal.high)):
                 both = all_of([start.condition, goal.condition])
-                for mode in sorted(set(start.modes) & set(goal.modes)):
+                for mode in (start.mode_set & goal.mode_set).listed(problem.system.usual_mode):
                     yield from pieces_in_mode(problem.system, mode, both, like=start)
 
 

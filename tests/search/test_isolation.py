@@ -10,7 +10,6 @@ import pytest
 from falsbench.model.system import State
 from falsbench.readers.python.models import build_model
 from falsbench.search.geometry import bounds, sampling
-from falsbench.search.geometry.approach import hops_to
 from falsbench.search.geometry.distance import SetDistance
 from falsbench.search.method import run_method
 from falsbench.search.optimizers import LevenbergMarquardt
@@ -42,7 +41,7 @@ def test_all_that_runs_share_is_read_only(bench, builtin):
         (bounds.sampling_boxes(problem, simulator, rng), bounds.invariant_boxes(problem.system)),
         (
             bounds.stated_scale(problem),
-            hops_to(problem.system, (0,)),
+            sampling.sampled_modes(problem.system),
             sampling.invariant_parts(problem.system),
         ),
     ]

@@ -1,18 +1,16 @@
 """How close a whole trajectory comes to Unsafe."""
 
 import math
-from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from falsbench.formulas.numeric import Array
-from falsbench.model.system import System
 from falsbench.search.geometry.curve import Curve, Measure
 from falsbench.search.geometry.distance import FAR, Distance
-from falsbench.search.geometry.read_only import read_only
+from falsbench.search.geometry.modes import hops_to
 from falsbench.search.geometry.sets import Piece, pieces_in_mode
 from falsbench.simulation.trajectory import Status, Trace, Trajectory
 
@@ -44,7 +42,7 @@ class Robustness:
 class _Goal:
     def __init__(self, piece: Piece, scale: Array, norm: str) -> None:
         self._system, self._scale, self._norm = piece.system, scale, norm
-        self._names_a_mode, self._hops = piece.mode is not None, hops_to(piece.system, tuple(piece.modes))
+        self._names_a_mode, self._hops = piece.names_modes, hops_to(piece.system, piece.mode_set)
         self._distance, self._exits = Distance(piece, scale, norm), cache(self._guards_onward)
 
     def __call__(self, run: Trajectory) -> tuple[int, float]:
@@ -75,21 +73,3 @@ class _Goal:
             if transition.target and self._hops[system.mode_index[transition.target]] < self._hops[mode]
             for part in pieces_in_mode(system, mode, transition.guard)
         ]
-
-
-@lru_cache(maxsize=64)
-def hops_to(system: System, goals: tuple[int, ...]) -> NDArray[np.int64]:
-    """The fewest transitions from each mode to a goal. One more than the most if none lead there."""
-    sources = defaultdict(list)
-    for source, mode in enumerate(system.modes):
-        for transition in mode.transitions:
-            sources[transition.target].append(source)
-    hops, queue = dict.fromkeys(goals, 0), deque(goals)
-    while queue:
-        target = queue.popleft()
-        for source in sources[system.modes[target].name]:
-            if source not in hops:
-                hops[source] = hops[target] + 1
-                queue.append(source)
-    unknown = max(hops.values(), default=0) + 1
-    return read_only(np.array([hops.get(mode, unknown) for mode in range(len(system.modes))]))

@@ -1,12 +1,13 @@
 """Where to sample states between Init and Unsafe, and the size of each coordinate there."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from falsbench.formulas.condition import atoms
-from falsbench.formulas.intervals import enclose
+from falsbench.formulas.intervals import Box, enclose
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State, System
 from falsbench.search.geometry.read_only import read_only
@@ -30,6 +31,11 @@ class Boxes(NamedTuple):
     def shared(self) -> "Boxes":
         """The same, made read-only for a cache."""
         return Boxes(read_only(self.low), read_only(self.high))
+
+    def of_modes(self, modes: Sequence[int]) -> "Boxes":
+        """From boxes per mode. With components, these go by the mode of the first part alone."""
+        rows = [mode % len(self.low) for mode in modes]
+        return Boxes(self.low[rows], self.high[rows])
 
 
 def sampling_boxes(problem: Problem, simulator: Meter, rng: np.random.Generator) -> Boxes:
@@ -86,8 +92,7 @@ def fill_ends(boxes: Boxes, low: Array, high: Array) -> Boxes:
 @lru_cache(maxsize=16)
 def invariant_boxes(system: System) -> Boxes:
     """Per mode, a box that no trajectory from Init leaves."""
-    ends = [corners(enclose(mode.invariant) or {}, system.coordinates) for mode in system.modes]
-    low, high = np.array(ends).transpose(1, 0, 2)
+    low, high = _per_mode(system, [[enclose(each) or {} for each in part] for part in system.invariants])
     if system.clock is not None:
         low[:, system.clock] = np.clip(0.0, low[:, system.clock], high[:, system.clock])
     return Boxes(low, high).shared()
@@ -95,8 +100,18 @@ def invariant_boxes(system: System) -> Boxes:
 
 @lru_cache(maxsize=16)
 def _stated_boxes(system: System) -> Boxes:
-    ends = [corners({**system.bounds, **mode.bounds}, system.coordinates) for mode in system.modes]
-    return overlap(invariant_boxes(system), Boxes(*np.array(ends).transpose(1, 0, 2))).shared()
+    bounds = [[{**system.bounds, **mode.bounds} for mode in part.modes] for part in system.parts]
+    return overlap(invariant_boxes(system), _per_mode(system, bounds)).shared()
+
+
+def _per_mode(system: System, boxes: Sequence[Sequence[Box]]) -> Boxes:
+    """The box of each mode of the first part, cut down to the box around those of each other part."""
+    (low, high), *others = (
+        np.array([corners(box, system.coordinates) for box in part]).transpose(1, 0, 2) for part in boxes
+    )
+    for lows, highs in others:
+        low, high = overlap(Boxes(low, high), Boxes(lows.min(axis=0), highs.max(axis=0)))
+    return Boxes(low, high)
 
 
 def _inferred_box(problem: Problem, simulator: Meter, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from falsbench.formulas.numeric import Array
 from falsbench.search.geometry.sets import Piece
@@ -76,20 +76,19 @@ class SetDistance:
 
     def __init__(self, union: Sequence[Piece], scale: Array) -> None:
         self._union, self._distances = union, [Distance(piece, scale) for piece in union]
-        self._lies_in = [np.isin(np.arange(len(piece.system.modes)), piece.modes) for piece in union]
 
-    def __call__(self, modes: NDArray[np.int64], x: Array) -> Array:
+    def __call__(self, modes: ArrayLike, x: Array) -> Array:
         return self._to_each(modes, x).min(axis=0, initial=np.inf)
 
     def nearest(self, mode: int, x: Array) -> Piece:
         if len(self._union) == 1:
             return self._union[0]
-        return self._union[int(self._to_each(np.array([mode]), x[None]).argmin())]
+        return self._union[int(self._to_each([mode], x[None]).argmin())]
 
     @np.errstate(all="ignore")
-    def _to_each(self, modes: NDArray[np.int64], x: Array) -> Array:
+    def _to_each(self, modes: ArrayLike, x: Array) -> Array:
         table = np.full((len(self._union), len(x)), np.inf)
-        for row, distance, lies_in in zip(table, self._distances, self._lies_in, strict=True):
-            if (here := lies_in[modes]).any():
+        for row, distance, piece in zip(table, self._distances, self._union, strict=True):
+            if (here := piece.mode_set.mask(modes)).any():
                 row[here] = np.fmin(distance(x[here]), FAR)
         return table

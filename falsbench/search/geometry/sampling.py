@@ -9,6 +9,7 @@ import numpy as np
 
 from falsbench.formulas.condition import TRUE
 from falsbench.formulas.numeric import Array
+from falsbench.model.mode_set import ModeSet
 from falsbench.model.system import State, System
 from falsbench.search.geometry.bounds import Boxes, fill_ends, overlap
 from falsbench.search.geometry.read_only import ReadOnlyList
@@ -68,8 +69,7 @@ def _enclosing(parts: Sequence[Piece], size: int) -> Boxes:
 
 def sites_within(parts: Sequence[Piece], boxes: Boxes) -> Sites:
     """The pieces, cut down to the sampling boxes of their modes."""
-    modes = [_mode_of(part) for part in parts]
-    wanted = Boxes(boxes.low[modes], boxes.high[modes])
+    wanted = boxes.of_modes([_mode_of(part) for part in parts])
     return Sites(parts, overlap(_enclosing(parts, boxes.low.shape[1]), wanted))
 
 
@@ -84,9 +84,8 @@ def init_sites(problem: Problem) -> Sites:
 def unsafe_sites(system: System, boxes: Boxes) -> Sites:
     """The sampling boxes only supply the ends that Unsafe lacks."""
     parts = _unsafe_parts(system)
-    modes = [_mode_of(part) for part in parts]
     enclosing = _enclosing(parts, len(system.coordinates))
-    return Sites(parts, fill_ends(enclosing, boxes.low[modes], boxes.high[modes]))
+    return Sites(parts, fill_ends(enclosing, *boxes.of_modes([_mode_of(part) for part in parts])))
 
 
 @lru_cache(maxsize=16)
@@ -95,10 +94,17 @@ def _unsafe_parts(system: System) -> list[Piece]:
 
 
 @lru_cache(maxsize=16)
+def sampled_modes(system: System) -> list[int]:
+    """All. Where components make them many, those of Init and Unsafe and the ones nearest to the start."""
+    modes = ModeSet.of_all(system.numbering).listed(system.usual_mode)
+    if len(modes) < system.numbering.count:
+        modes += [mode for piece in pieces(system, system.init + system.unsafe) for mode in piece.modes]
+    return ReadOnlyList(sorted(set(modes)))
+
+
+@lru_cache(maxsize=16)
 def invariant_parts(system: System) -> list[Piece]:
-    return ReadOnlyList(
-        part for mode in range(len(system.modes)) for part in pieces_in_mode(system, mode, TRUE)
-    )
+    return ReadOnlyList(part for mode in sampled_modes(system) for part in pieces_in_mode(system, mode, TRUE))
 
 
 def rounds(

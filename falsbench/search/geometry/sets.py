@@ -10,8 +10,10 @@ from falsbench.formulas.calculus import linear
 from falsbench.formulas.condition import And, Atom, Condition, all_of, alternatives
 from falsbench.formulas.intervals import EVERYTHING, Box, enclose
 from falsbench.formulas.numeric import Array, Function
+from falsbench.model.mode_set import ModeSet
 from falsbench.model.sets import Region
 from falsbench.model.system import State, System
+from falsbench.search.geometry.modes import without_flags
 from falsbench.search.geometry.read_only import ReadOnly, ReadOnlyList, read_only
 
 _REJECTIONS = 200  # random points that may miss a piece before the last one is projected on it
@@ -41,12 +43,18 @@ class Ball(NamedTuple):
 class Piece(ReadOnly):
     """A part of a set that is one conjunction: all `margins(x)` are at least zero inside.
 
-    `low` and `high` enclose it, and may be infinite. `mode` is the one it names, if any.
+    `low` and `high` enclose it, and may be infinite. `named` are the modes that it names, or all if it
+    names none, and `mode` is the one that it names, if that is just one.
     """
 
-    def __init__(self, system: System, region: Region, atoms: tuple[Atom, ...], box: Box) -> None:
+    def __init__(
+        self, system: System, region: Region, named: ModeSet, atoms: tuple[Atom, ...], box: Box
+    ) -> None:
         self.system, self.condition, self.ellipsoid, self._box = system, And(atoms), region.ellipsoid, box
-        self.mode = None if region.mode is None else system.mode_index[region.mode]
+        self.named = named
+        self.names_modes = region.mode is not None or named.count < system.numbering.count
+        is_one = self.names_modes and named.count == 1
+        self.mode = system.numbering.number([digit for (digit,) in named.digits]) if is_one else None
         self.low, self.high = map(read_only, corners(box, system.coordinates))
         self._atoms, self._cuts = atoms, [atom for atom in atoms if not _is_limit(atom)]
         self.is_box = not self._cuts
@@ -76,12 +84,18 @@ class Piece(ReadOnly):
         return margins
 
     @cached_property
-    def modes(self) -> list[int]:
+    def mode_set(self) -> ModeSet:
         """The modes whose invariant it may meet."""
-        named = range(len(self.system.modes)) if self.mode is None else [self.mode]
-        return ReadOnlyList(
-            m for m in named if enclose(self.system.modes[m].invariant, self._box) is not None
+        digits = (
+            tuple(digit for digit in named if enclose(invariants[digit], self._box) is not None)
+            for named, invariants in zip(self.named.digits, self.system.invariants, strict=True)
         )
+        return ModeSet(self.system.numbering, tuple(digits))
+
+    @cached_property
+    def modes(self) -> list[int]:
+        """Those of `mode_set`. Where components make them many, only the ones nearest to their start."""
+        return ReadOnlyList(self.mode_set.listed(self.system.usual_mode))
 
     @cached_property
     def ball(self) -> Ball | None:
@@ -167,7 +181,7 @@ class Piece(ReadOnly):
 def pieces(system: System, regions: Sequence[Region]) -> list[Piece]:
     """A set as a union of pieces, without those that are surely empty."""
     found = [piece for region in regions for piece in _pieces_of(system, region, region.condition)]
-    return [piece for piece in found if piece.mode is None or piece.modes]
+    return [piece for piece in found if not piece.names_modes or piece.mode_set]
 
 
 def pieces_in_mode(system: System, mode: int, condition: Condition, like: Piece | None = None) -> list[Piece]:
@@ -183,10 +197,20 @@ def _pieces_of(system: System, region: Region, condition: Condition) -> list[Pie
         for name, center, half in zip(ellipsoid.names, ellipsoid.center, reach, strict=True):
             around[name] = (center - half, center + half)
     return [
-        Piece(system, region, atoms, box)
-        for atoms in alternatives(condition)
+        Piece(system, region, named, atoms, box)
+        for named, atoms in _cases(system, region.mode, condition)
         if (box := enclose(all_of(atoms), around)) is not None
     ]
+
+
+def _cases(system: System, mode: str | None, condition: Condition) -> list[tuple[ModeSet, tuple[Atom, ...]]]:
+    if mode is not None:
+        named = ModeSet.of_one(system.numbering, system.mode_index[mode])
+    elif system.is_plain:
+        named = ModeSet.of_all(system.numbering)
+    else:
+        return [case for atoms in alternatives(condition) for case in without_flags(system, atoms)]
+    return [(named, atoms) for atoms in alternatives(condition)]
 
 
 def split_by_mode(union: Sequence[Piece]) -> list[Piece]:

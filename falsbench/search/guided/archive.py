@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from weakref import WeakSet
 
 import numpy as np
-from numpy.typing import NDArray
 
-from falsbench.search.geometry.approach import hops_to
+from falsbench.model.mode_set import ModeSet
+from falsbench.search.geometry.modes import Hops, hops_to
 from falsbench.search.guided.rollout import Rollout, work_of
 from falsbench.search.guided.scales import Scales
 from falsbench.search.guided.target import Edge, Target
@@ -31,10 +31,10 @@ class Cell:
 
 
 class Archive:
-    def __init__(self, target: Target, hops: NDArray[np.int64], first_span: float) -> None:
+    def __init__(self, target: Target, hops: Hops, first_span: float) -> None:
         """`hops` lead from each mode to the one that the target names."""
         self.target, self.hops, self._first_span = target, hops, first_span
-        self._cells: dict[int, Cell] = {}
+        self._cells: dict[tuple[int, int], Cell] = {}
         self._filed: WeakSet[Rollout] = WeakSet()
 
     def file(self, rollout: Rollout) -> None:
@@ -43,14 +43,16 @@ class Archive:
         self._filed.add(rollout)
         times, modes, distances = rollout.trace.times, rollout.trace.modes, rollout.distances(self.target)
         spans = (np.log(np.maximum(times / self._first_span, 1)) / np.log(_SPAN)).astype(np.int64)
-        places = spans * len(self.hops) + modes
-        order = np.lexsort((distances, places))
-        best = order[np.append(True, places[order[1:]] != places[order[:-1]])]
+        order = np.lexsort((distances, modes, spans))
+        later, earlier = order[1:], order[:-1]
+        best = order[np.append(True, (spans[later] != spans[earlier]) | (modes[later] != modes[earlier]))]
         best = best[distances[best] < np.inf]
-        columns = best, places[best], self.hops[modes[best]], distances[best], times[best]
-        for sample, place, hops, distance, time in zip(*(column.tolist() for column in columns), strict=True):
-            if (cell := self._cells.get(place)) is None:
-                self._cells[place] = Cell(hops, work_of(sample), distance, rollout, time)
+        columns = best, spans[best], modes[best], self.hops[modes[best]], distances[best], times[best]
+        for sample, span, mode, hops, distance, time in zip(
+            *(column.tolist() for column in columns), strict=True
+        ):
+            if (cell := self._cells.get((span, mode))) is None:
+                self._cells[span, mode] = Cell(hops, work_of(sample), distance, rollout, time)
                 continue
             cell.visits += 1
             if distance < cell.distance:
@@ -85,11 +87,11 @@ class Archives:
 
     def __init__(self, problem: Problem, scales: Scales) -> None:
         system, self._unit = problem.system, scales.unit
-        self._no_hops = np.zeros(len(system.modes), np.int64)
+        self._no_hops = hops_to(system, ModeSet.of_all(system.numbering))
         self.unsafe = [
             Archive(
                 Target(piece, scales.sizes),
-                self._no_hops if piece.mode is None else hops_to(system, tuple(piece.modes)),
+                hops_to(system, piece.named),
                 scales.unit,
             )
             for piece in problem.unsafe

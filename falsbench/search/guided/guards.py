@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from falsbench.formulas.numeric import Array
 from falsbench.model.sets import Region
 from falsbench.model.system import System
 from falsbench.search.geometry.curve import Moment
+from falsbench.search.geometry.modes import Hops
 from falsbench.search.geometry.sets import Piece, pieces
 from falsbench.search.guided.motion import motion_at
 from falsbench.search.guided.rollout import Rollout, Rollouts
@@ -24,9 +24,7 @@ _INSIDE, _OUTSIDE = 1e-8, 1e-9  # the least margin and the least distance that a
 
 
 class Guards:
-    def __init__(
-        self, rollouts: Rollouts, sizes: Array, hops: NDArray[np.int64], rng: np.random.Generator
-    ) -> None:
+    def __init__(self, rollouts: Rollouts, sizes: Array, hops: Hops, rng: np.random.Generator) -> None:
         self._rollouts, self._sizes, self._hops, self._rng = rollouts, sizes, hops, rng
         self._system = rollouts.simulator.system
         self._tries: Counter[Edge] = Counter()

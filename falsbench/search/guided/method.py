@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from falsbench.errors import InputError
-from falsbench.search.geometry.approach import hops_to
+from falsbench.model.mode_set import ModeSet
+from falsbench.search.geometry.modes import hops_to
 from falsbench.search.guided.archive import Archive, Archives
 from falsbench.search.guided.coverage import Coverage, CoverageShare
 from falsbench.search.guided.descent import (
@@ -111,8 +112,8 @@ class Search:
         self.rollouts = rollouts = Rollouts(simulator, settings.M or math.inf)
         self.starts, self.archives = Starts(problem, rng), Archives(problem, scales)
         self.horizon = Horizon(rollouts, self.starts, scales.unit)
-        hops = hops_to(problem.system, tuple(mode for piece in problem.unsafe for mode in piece.modes))
-        self.guards = Guards(rollouts, scales.sizes, hops, rng)
+        goals = ModeSet.around(problem.system.numbering, [piece.mode_set for piece in problem.unsafe])
+        self.guards = Guards(rollouts, scales.sizes, hops_to(problem.system, goals), rng)
         rescale, find_obstacle = self.parts.rescale, self.parts.find_obstacle
         self.descent = Descent(
             rollouts, self.starts, self.guards, self.archives, scales, rescale, find_obstacle
@@ -149,7 +150,7 @@ class Search:
 
     def pass_guards(self, rollout: Rollout, unsafe: Archive) -> None:
         """Steer through one missed guard after another, until a descent toward Unsafe can begin."""
-        for _ in range(self.parts.guards_per_mode * len(self.simulator.system.modes)):
+        for _ in range(self.parts.guards_per_mode * sum(self.simulator.system.numbering.sizes)):
             is_short_of_its_mode = bool(unsafe.hops[rollout.trace.modes].min())
             if (guard := self.guards.choose(rollout, is_short_of_its_mode)) is None:
                 return

@@ -22,7 +22,7 @@ class Starts:
     def fresh(self) -> tuple[Piece, State]:
         problem, start = self.problem, self.problem.sample_init(self.rng)
         holds = problem.system.satisfies
-        piece = next(p for p in problem.init if start.mode in p.modes and holds(p.condition, start.x))
+        piece = next(p for p in problem.init if start.mode in p.mode_set and holds(p.condition, start.x))
         low, high = problem.init_box(piece)
         return piece, self._moved(piece, start, _RIM * (2 * start.x - low - high))
 

@@ -16,7 +16,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
 
 Indices = NDArray[np.int64]
-ToSet = Callable[[Indices, Array], Array]  # the distances of states, given as modes and points
+ToSet = Callable[[Sequence[int], Array], Array]  # the distances of states, given as modes and points
 Check = Callable[[], None]  # it does not return once the run's time is up
 _INIT = -1  # what comes before the first segment of a path
 
@@ -68,7 +68,7 @@ class SegmentGraph(ABC):
         for mode, positions in groups.items():
             by_mode[mode] = np.concatenate([by_mode[mode], positions])
         points = np.array([state.x for state in states])
-        return points / self._scale, to_set(np.array([state.mode for state in states]), points)
+        return points / self._scale, to_set([state.mode for state in states], points)
 
     def _best(self, cost: Array, previous: Indices) -> Path | None:
         """The best path, given the cost of reaching each arc and the arc before it."""

@@ -9,7 +9,7 @@ import numpy as np
 from falsbench.formulas.condition import Atom, Condition, all_of, alternatives
 from falsbench.model.system import State, System
 from falsbench.search.geometry.bounds import Boxes
-from falsbench.search.geometry.sampling import Sites, sites_within
+from falsbench.search.geometry.sampling import Sites, sampled_modes, sites_within
 from falsbench.search.geometry.sets import Piece, pieces_in_mode
 from falsbench.search.segments.graph import Arc
 from falsbench.simulation.meter import Meter
@@ -22,7 +22,6 @@ class _Border(NamedTuple):
     source: int
     target: int
     guard: Condition
-    faces: list[Piece]
 
 
 def guard_arcs(
@@ -30,22 +29,21 @@ def guard_arcs(
 ) -> Iterator[Arc]:
     """For each transition between `modes`, a segment from `length` before a jump to `length` after it."""
     borders = [b for b in _borders(simulator.system) if b.source in modes and b.target in modes]
-    sites, first = sites_within([face for border in borders for face in border.faces], boxes), 0
     for border in borders:
         simulator.check_time()
-        faces = range(first, first := first + len(border.faces))
-        arc = _cross(simulator, border, _points(sites, faces, rng), length)
+        faces = sites_within(_faces(simulator.system, border.source, border.guard), boxes)
+        arc = _cross(simulator, border, _points(faces, rng), length)
         if arc is None:
             # No flow leads in, or on for long. Yet a state within the guard jumps at once, and in no time.
             within = sites_within(pieces_in_mode(simulator.system, border.source, border.guard), boxes)
-            arc = _cross(simulator, border, _points(within, range(len(within)), rng), 0.0)
+            arc = _cross(simulator, border, _points(within, rng), 0.0)
         if arc is not None:
             yield arc
 
 
-def _points(sites: Sites, among: range, rng: np.random.Generator) -> Iterator[State]:
-    for _ in range(_ATTEMPTS if among else 0):
-        if point := sites.random(among[rng.integers(len(among)) if len(among) > 1 else 0], rng):
+def _points(sites: Sites, rng: np.random.Generator) -> Iterator[State]:
+    for _ in range(_ATTEMPTS if sites else 0):
+        if point := sites.random(int(rng.integers(len(sites))) if len(sites) > 1 else 0, rng):
             yield point
 
 
@@ -63,13 +61,14 @@ def _cross(simulator: Meter, border: _Border, points: Iterable[State], length: f
 @lru_cache(maxsize=16)
 def _borders(system: System) -> list[_Border]:
     return [
-        _Border(source, system.mode_index[jump.target], jump.guard, _faces(system, source, jump.guard))
-        for source, mode in enumerate(system.modes)
-        for jump in mode.transitions
+        _Border(source, system.mode_index[jump.target], jump.guard)
+        for source in sampled_modes(system)
+        for jump in system.modes[source].transitions
         if jump.target is not None
     ]
 
 
+@lru_cache(maxsize=1 << 14)
 def _faces(system: System, mode: int, guard: Condition) -> list[Piece]:
     """Where a trajectory can first meet the guard: one comparison is tight and the others hold."""
     faces = []

@@ -119,7 +119,7 @@ class _Descent:
             return
         fits = simulator.system.satisfies(simulator.system.modes[self._mode].invariant, x)
         if start := State(self._mode, x) if fits else self._init.place(x):
-            arrives = path.runs[-1].end.mode in self._unsafe.modes and self._shooting.modes_agree(path)
+            arrives = path.runs[-1].end.mode in self._unsafe.mode_set and self._shooting.modes_agree(path)
             simulator.propose(start, path.guess.total_length * (1.0 if arrives else _OVERTIME))
 
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from falsbench.errors import InputError
 from falsbench.formulas.condition import Condition
 from falsbench.formulas.numeric import BORDER, Array
-from falsbench.search.geometry.approach import hops_to
 from falsbench.search.geometry.curve import Measure
 from falsbench.search.geometry.distance import FAR, Distance
+from falsbench.search.geometry.modes import Hops, hops_to
 from falsbench.search.geometry.sets import Piece, pieces_in_mode
 from falsbench.search.problem import Problem
 from falsbench.simulation.trajectory import Trace
@@ -65,11 +65,11 @@ class Gauge:
                 samples = np.flatnonzero(trace.modes == mode if fewest else nearest)
                 yield Approach(fewest, *_closest(trace, samples, self._measure(piece, mode)))
 
-    def _hops(self, piece: Piece) -> Indices:
-        return hops_to(self._system, tuple(piece.modes)) * (piece.mode is not None)
+    def _hops(self, piece: Piece) -> Hops:
+        return hops_to(self._system, piece.named)
 
     def _init_parts(self, mode: int) -> list[Distance]:
-        pieces = [piece for piece in self._init if mode in piece.modes]
+        pieces = [piece for piece in self._init if mode in piece.mode_set]
         return [part for piece in pieces for part in self._parts(mode, piece.condition)]
 
     def _parts(self, mode: int, condition: Condition) -> list[Distance]:

@@ -60,7 +60,7 @@ class Search:
     def warm_up(self) -> None:
         """Have the engine prepare the model, or the first method of a sweep would pay that for all."""
         system = self._problem.system
-        is_small = len(system.coordinates) <= _WARM_COORDINATES and len(system.modes) <= _WARM_MODES
+        is_small = len(system.coordinates) <= _WARM_COORDINATES and sum(system.numbering.sizes) <= _WARM_MODES
         if is_small and hasattr(self._simulator, "run_many"):
             start = State(0, np.zeros(len(system.coordinates)))
             for sensitivity, stops in product((False, True), repeat=2):

@@ -102,7 +102,7 @@ def test_compiled_and_interpreted_expansions_agree(model, start, time, monkeypat
     compiled = fast.run(start, time)
     monkeypatch.setattr(kernel, "_MAX_INSTRUCTIONS", 0)
     assert TaylorSimulator(model.system).run(start, time).end.x == approx(compiled.end.x, rel=1e-9, abs=1e-9)
-    assert any(program.tapes["kernel"].any() for program in fast._programs.values())
+    assert any(program.tapes["flow_kernel"].any() for program in fast._programs.values())
 
 
 def test_a_trace_has_both_sides_of_each_jump():
