@@ -68,7 +68,7 @@ def enabled_transition(program: Program, work: Work) -> int:
             border_counts = transition.eager or work.due[transition.identity] > 0
             if holds(program, work, transition.guard, NOW if border_counts else TOUCH):
                 return position
-            if not transition.eager and holds(program, work, transition.guard, NEXT):
+            if holds(program, work, transition.guard, NEXT):
                 return position
     return NONE
 
