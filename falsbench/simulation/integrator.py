@@ -47,6 +47,10 @@ class Integrator(ABC):
         The columns of its sensitivity are those of `start`, and then those of the schedule.
         """
 
+    @abstractmethod
+    def with_system(self, system: System) -> "Integrator":
+        """One with the same settings, for another system."""
+
     def core(self, degrees: tuple[int, ...], backward: bool) -> Core:
         if not backward:
             return self.system.core(degrees)

@@ -26,6 +26,9 @@ class ScipySimulator(Integrator):
     def __reduce__(self) -> tuple[type, tuple[System, str]]:
         return ScipySimulator, (self.system, self.method)
 
+    def with_system(self, system: System) -> "ScipySimulator":
+        return ScipySimulator(system, self.method)
+
     def integrate(self, start: State, duration: float, schedule: Schedule, wishes: Wishes) -> Trajectory:
         core = self.core(schedule.degrees, duration < 0)
         dynamics_of = partial(self._dynamics, core, watch_unsafe=wishes.stop_at_unsafe)

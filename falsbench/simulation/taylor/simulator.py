@@ -61,6 +61,9 @@ class TaylorSimulator(Integrator):
     def __reduce__(self) -> tuple[Any, ...]:
         return TaylorSimulator, (self.system, self._switch_when_stiff)
 
+    def with_system(self, system: System) -> "TaylorSimulator":
+        return TaylorSimulator(system, self._switch_when_stiff)
+
     def integrate(self, start: State, duration: float, schedule: Schedule, wishes: Wishes) -> Trajectory:
         sensitivity, trace, stop_at_unsafe, deadline, times = wishes
         purpose = (
