@@ -12,6 +12,7 @@ from falsbench.model.model import Model
 from falsbench.model.system import State
 from falsbench.simulation.api import Simulation, simulate
 from falsbench.simulation.simulator import simulator_for
+from falsbench.simulation.strictness import rests_on_strict_border
 from falsbench.simulation.trajectory import Status
 
 
@@ -39,7 +40,10 @@ def _visit_to_unsafe(model: Model, start: State, duration: float) -> dict[str, A
     if run.status is not Status.UNSAFE:
         return None
     there = model.system.describe(run.end)
-    return {"time": math.copysign(run.time, duration) + 0.0, "mode": there["mode"], "state": there["state"]}
+    visit = {"time": math.copysign(run.time, duration) + 0.0, "mode": there["mode"], "state": there["state"]}
+    if duration >= 0 and rests_on_strict_border(simulator_for(model), start, run.time):
+        visit["on_strict_border"] = True
+    return visit
 
 
 def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | None) -> dict[str, Any]:
@@ -71,6 +75,8 @@ def _as_text(
         yield "inputs  " + ", ".join(f"{name}={values}" for name, values in inputs.items())
     if visit:
         yield f"unsafe  passed through Unsafe, at time {visit['time']:.10g} in mode {visit['mode']}"
+        if "on_strict_border" in visit:
+            yield "        but only as a strict comparison held on its border, which SpaceEx does not allow"
     elif model.unsafe:
         yield "unsafe  not reached"
     jumps = end.jumps

@@ -17,7 +17,7 @@ class Transition:
     guard: Condition
     target: str | None  # None ends the trajectory; only a reversed system has such transitions
     reset: Mapping[str, Expr] = field(default_factory=dict)
-    eager: bool = False  # fires on its border even on entering the mode; only in a reversed system
+    eager: bool = False  # fires on its border even on entering the mode
     origin: Hashable = None  # in a product of automata: the parts' transitions that it is made of
 
     @property

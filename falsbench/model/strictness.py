@@ -24,8 +24,6 @@ MARGIN = 1e-9  # relative to the size of what is compared: about 30 times the to
 class StrictMode(Mode):
     """A mode whose strict comparisons a witness must meet to the letter."""
 
-    urgent: frozenset[int] = frozenset()  # the positions of the transitions that may not wait for a margin
-
 
 def moves(expr: Expr, flow: Mapping[str, Expr]) -> bool:
     """False only if the flow surely keeps `expr` constant."""
@@ -86,10 +84,10 @@ class _Margins:
     def mode(self, mode: Mode, in_order: bool) -> Mode:
         transitions: list[Transition] = []
         turn: list[Condition] = []  # no earlier transition is waiting for its margin
-        for position, transition in enumerate(mode.transitions):
+        for transition in mode.transitions:
             guard = self._narrowed(transition.guard, mode)
             waits = guard != transition.guard
-            if waits and isinstance(mode, StrictMode) and position in mode.urgent:
+            if waits and transition.eager:  # it is urgent, and may not wait
                 guard, waits = all_of([transition.guard, self._invariants[mode.name]]), False
             transitions.append(replace(transition, guard=all_of([guard, self._arrival(transition), *turn])))
             if waits and in_order:

@@ -2,22 +2,37 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import cast
+from typing import Any, cast
 
 from falsbench.model.strictness import with_margins
-from falsbench.model.system import System
-from falsbench.simulation.trajectory import Simulator
+from falsbench.model.system import State
+from falsbench.simulation.trajectory import Simulator, Status
 
 _DELAY = 1e-4  # the share by which waiting for margins may make a witness longer
 
 
 @lru_cache(maxsize=8)
 def strict_simulators(simulator: Simulator) -> list[Simulator]:
-    """Simulators of the same kind. Unless there are none, a witness must reach Unsafe on one of them."""
-    build = cast(Callable[[System], Simulator], type(simulator))
-    return [build(system) for system in with_margins(simulator.system)]
+    """Unless there are none, a witness must reach Unsafe on one of them."""
+    if not (systems := with_margins(simulator.system)):
+        return []
+    # Built as a copy would be, so that a stiff model keeps the integrator that it chose.
+    kind, (_, *settings) = cast(tuple[Callable[..., Simulator], tuple[Any, ...]], simulator.__reduce__())
+    return [kind(system, *settings) for system in systems]
 
 
 def delayed(duration: float) -> float:
     """How long they may take for it."""
     return duration + _DELAY * (duration or 1.0)
+
+
+def rests_on_strict_border(simulator: Simulator, start: State, duration: float) -> bool:
+    """Whether Unsafe is reached by this time only because a strict comparison holds on its border."""
+
+    def reaches(each: Simulator, length: float) -> bool:
+        return each.run(start, length, stop_at_unsafe=True).status is Status.UNSAFE
+
+    strict = strict_simulators(simulator)
+    if not strict or any(reaches(each, delayed(duration)) for each in strict):
+        return False
+    return reaches(simulator, delayed(duration))

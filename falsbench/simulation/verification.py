@@ -12,6 +12,7 @@ from falsbench.model.model import Model
 from falsbench.model.system import State, System
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.ivp import ScipySimulator
+from falsbench.simulation.strictness import rests_on_strict_border
 from falsbench.simulation.trajectory import Simulator, Trajectory
 
 # What two integrators may differ by, relative to max(|x|, unit) and to the duration.
@@ -38,6 +39,8 @@ def verify_witness(model: Model, witness: Mapping[str, Any]) -> Verdict:
     if not system.contains(system.init, start):
         return Verdict(False, "the start is not in Init")
     simulator: Simulator = BlackBoxSimulator(model) if model.black_box else ScipySimulator(system, "auto")
+    if rests_on_strict_border(simulator, start, duration):
+        return Verdict(False, "it reaches Unsafe only if a strict comparison holds on its border")
     replay = simulator.run(start, duration, trace=True)
     # The second replay is for a jump that comes a moment later on this integrator than on the other.
     if _ends_in_unsafe(system, replay, duration) or _ends_in_unsafe(

@@ -1,6 +1,7 @@
 """Every witness is a run of the SpaceEx model, with strict comparisons taken to the letter."""
 
 import random
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
@@ -9,7 +10,11 @@ import pytest
 from pytest import approx
 
 from falsbench.errors import InputError
+from falsbench.readers.loading import load_model
 from falsbench.simulation.api import simulate
+from falsbench.simulation.simulator import simulator_for
+from falsbench.simulation.strictness import strict_simulators
+from falsbench.simulation.verification import verify_witness
 
 INTEGRATORS = ["taylor", "dop853"]
 
@@ -74,6 +79,31 @@ def test_no_jump_across_a_border_that_a_strict_comparison_closes(ramp, condition
 )
 def test_a_witness_never_rests_on_a_strict_border(sx, ramp, integrator, conditions, reached):
     assert (sx.witness(ramp(*conditions), [0, 0], "a", integrator) is not None) == reached
+
+
+@pytest.mark.parametrize(("guard", "is_true"), [("x >= 1", True), ("x > 1", False)])
+def test_verify_and_simulate_take_strict_comparisons_to_the_letter(sx, command, tmp_path, guard, is_true):
+    body = sx.location("a", "x' == 1"), sx.location("b", "x' == 0"), sx.transition("a", "b", guard)
+    (path := tmp_path / "m.xml").write_text(sx.file(sx.component("sys", "x", *body)))
+    path.with_suffix(".cfg").write_text('initially = "loc() == a & x == 0"\nforbidden = "loc() == b & x <= 1"')
+    witness = {"mode": "a", "state": {"x": 0}, "duration": 1.5}
+    assert verify_witness(load_model(path), witness).holds == is_true
+    answer = command("simulate", path, "--state", "x=0", "--mode", "a", "--time", 2)
+    assert "passed through" in answer.out and ("strict comparison" not in answer.out) == is_true
+
+
+def test_a_witness_is_confirmed_on_the_integrator_that_the_model_chose(ramp):
+    simulator = simulator_for(replace(ramp("", "x > 1"), integrator="radau"))
+    assert {each.method for each in strict_simulators(simulator)} == {"Radau"}
+
+
+@pytest.mark.parametrize("integrator", INTEGRATORS)
+@pytest.mark.parametrize("guard", ["x <= 1", "x == 1", "x <= 1 & y > 0", "x > 1.5", "x > 1"])
+def test_an_urgent_guard_fires_even_if_it_holds_only_on_entry(sx, ramp, integrator, guard):
+    onward = sx.transition("b", "c", guard)
+    for transition, reached in (onward.replace("source", 'asap="true" source'), False), (onward, "> 1" not in guard):
+        model = ramp("", "x >= 1", "", "x >= 1.51", more=[transition])
+        assert (sx.witness(model, [0, 0], "a", integrator) is not None) == reached
 
 
 @pytest.mark.parametrize("rival", ["x >= 1", "y > 1", "x + y > 2", "y == 1"])

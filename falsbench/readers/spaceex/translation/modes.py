@@ -129,24 +129,14 @@ class Translation:
             self._hold(composite, invariant, rates)
         flow = {name: rates.get(name, ZERO) for name in self.variables}
         transitions: list[Transition] = []
-        urgent = set()
         for jump in composite.jumps:
             if jump.target == key and not jump.reset and not jump.urgent:  # it would fire for ever
                 self.idle_loops.append(composite.name)
             elif transition := self._transition(key, jump):
-                if jump.urgent:
-                    urgent.add(len(transitions))
-                elif not (composite.timeless or is_forced(transition.guard, invariant, flow)):
+                if not (jump.urgent or composite.timeless or is_forced(transition.guard, invariant, flow)):
                     self.unforced.append(f"{composite.name} -> {transition.target}")
                 transitions.append(transition)
-        return StrictMode(
-            composite.name,
-            flow,
-            invariant,
-            tuple(transitions),
-            timeless=composite.timeless,
-            urgent=frozenset(urgent),
-        )
+        return StrictMode(composite.name, flow, invariant, tuple(transitions), timeless=composite.timeless)
 
     def _hold(self, composite: Composite, invariant: Condition, rates: Mapping[str, Expr]) -> None:
         """Keeping its value is one of the things that SpaceEx allows a variable with no flow."""
@@ -179,7 +169,7 @@ class Translation:
         if is_strict(guard):
             guard = possible_part(guard, invariant)
         target = self.composites[jump.target].name
-        return None if guard == FALSE else Transition(guard, target, reset, origin=jump.origin)
+        return None if guard == FALSE else Transition(guard, target, reset, jump.urgent, jump.origin)
 
     def _continuity(self, key: Key, jump: Jump, reset: Mapping[str, Expr]) -> Iterator[Condition]:
         """An output that the jump may not change must have the same value before and after it."""
