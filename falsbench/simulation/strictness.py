@@ -1,11 +1,10 @@
 """The second look at a witness of a model whose strict comparisons hold to the letter."""
 
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, cast
 
 from falsbench.model.strictness import with_margins
 from falsbench.model.system import State
+from falsbench.simulation.integrator import Integrator
 from falsbench.simulation.trajectory import Simulator, Status
 
 _DELAY = 1e-4  # the share by which waiting for margins may make a witness longer
@@ -14,11 +13,9 @@ _DELAY = 1e-4  # the share by which waiting for margins may make a witness longe
 @lru_cache(maxsize=8)
 def strict_simulators(simulator: Simulator) -> list[Simulator]:
     """Unless there are none, a witness must reach Unsafe on one of them."""
-    if not (systems := with_margins(simulator.system)):
+    if not isinstance(simulator, Integrator):
         return []
-    # Built as a copy would be, so that a stiff model keeps the integrator that it chose.
-    kind, (_, *settings) = cast(tuple[Callable[..., Simulator], tuple[Any, ...]], simulator.__reduce__())
-    return [kind(system, *settings) for system in systems]
+    return [simulator.with_system(system) for system in with_margins(simulator.system)]
 
 
 def delayed(duration: float) -> float:

@@ -169,7 +169,9 @@ class Translation:
         if is_strict(guard):
             guard = possible_part(guard, invariant)
         target = self.composites[jump.target].name
-        return None if guard == FALSE else Transition(guard, target, reset, jump.urgent, jump.origin)
+        if guard == FALSE:
+            return None
+        return Transition(guard, target, reset, eager=jump.urgent, origin=jump.origin)
 
     def _continuity(self, key: Key, jump: Jump, reset: Mapping[str, Expr]) -> Iterator[Condition]:
         """An output that the jump may not change must have the same value before and after it."""
