@@ -29,9 +29,13 @@ def add_commands(subparsers: Any) -> None:
     check = add("check", "Validate a model and describe it", _check)
     check.add_argument("--all", action="store_true", help="leave out no mode, flow or part of a formula")
     simulate = add("simulate", "Simulate one trajectory; it does not stop at Unsafe", _simulate)
-    simulate.add_argument("--state", action="append", required=True, metavar="x=1,y=2", help="the start")
+    simulate.add_argument(
+        "--state", action="append", metavar="x=1,y=2", help="the start; default: Init, if that is one point"
+    )
     simulate.add_argument("--mode", metavar="M", help="default: the first whose invariant holds")
-    simulate.add_argument("--time", type=float, required=True, metavar="T", help="backward if negative")
+    simulate.add_argument(
+        "--time", type=float, metavar="T", help="backward if negative; default: the horizon"
+    )
     simulate.add_argument(
         "--inputs",
         "--input",
@@ -39,6 +43,10 @@ def add_commands(subparsers: Any) -> None:
         metavar="u=0,1,1",
         help="one value for all pieces of an input, or one for each; default: the middle of its range",
     )
+    simulate.add_argument("--signals", metavar="IN.csv", help="inputs from a table with a column t")
+    simulate.add_argument("--shape", metavar="S", help="step, linear or pchip; default: each input's own")
+    simulate.add_argument("--trace", metavar="OUT.csv", help="write the trajectory as a table")
+    simulate.add_argument("--step", type=float, metavar="DT", help="the time between that table's rows")
     simulate.add_argument("--sensitivity", action="store_true", help="also the derivative by the start")
     simulate.add_argument("--json", action="store_true", help="print one JSON object")
     simulate.add_argument("--plot", metavar="F", help="draw the trajectory to a PNG, PDF or SVG file")
@@ -54,7 +62,8 @@ def _check(args: Namespace) -> int:
 def _simulate(args: Namespace) -> int:
     from falsbench.cli.simulate import show_simulation
 
-    state, inputs = _numbers("--state", args.state), _lists("--inputs", args.inputs)
+    state = None if args.state is None else _numbers("--state", args.state)
+    inputs = _lists("--inputs", args.inputs)
     show_simulation(_load(args), state, inputs, args)
     return 0
 

@@ -1,47 +1,103 @@
-"""The command `simulate`: one trajectory, as text or as JSON."""
+"""The command `simulate`: one trajectory, as text or JSON, and into a table or a figure."""
 
 import json
 import math
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
-from falsbench.cli.terminal import say
-from falsbench.cli.wording import ENDINGS, SHOWN
+import numpy as np
+
+from falsbench.cli.terminal import complain, say
+from falsbench.cli.wording import ENDINGS, SHOWN, some
+from falsbench.errors import InputError, unknown
+from falsbench.formulas.numeric import Array
+from falsbench.model.inputs import Signal
 from falsbench.model.model import Model
-from falsbench.model.system import State
+from falsbench.model.shapes import SAME_INSTANT, SHAPES
+from falsbench.readers.traces import read_signals
 from falsbench.simulation.api import Simulation, simulate
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.strictness import rests_on_strict_border
 from falsbench.simulation.trajectory import Status
 
+_MOST_ROWS = 10_000_000
+
 
 def show_simulation(
-    model: Model, state: dict[str, float], inputs: dict[str, list[float]], args: Namespace
+    model: Model, state: dict[str, float] | None, values: dict[str, list[float]], args: Namespace
 ) -> None:
-    end = simulate(model, state, args.time, args.mode, inputs, args.sensitivity, trace=bool(args.plot))
+    signals = _signals(model, values, args)
+    time = _usual_time(model, signals) if args.time is None else args.time
+    inputs, times = {**values, **signals}, _times_of_rows(time, args)
+    end = simulate(model, state, time, args.mode, inputs, args.sensitivity, bool(args.plot), times)
+    if args.trace:
+        _write_trace(end, Path(args.trace), is_even=times is not None)
     if args.plot:
         from falsbench.report import plot_trajectory
 
         plot_trajectory(model, end, args.plot)
-    start = model.system.state(state, args.mode, inputs)
-    used, visit = model.system.describe(start).get("inputs"), _visit_to_unsafe(model, start, args.time)
+    pieces = model.system.describe(end.start).get("inputs", {})
+    used = {name: each for name, each in pieces.items() if name not in signals}
+    visit = _visit_to_unsafe(model, end)
     if args.json:
         say(json.dumps({**_as_json(model, end, used), "unsafe": visit}))
     else:
         say("\n".join(_as_text(model, end, used, visit)))
 
 
-def _visit_to_unsafe(model: Model, start: State, duration: float) -> dict[str, Any] | None:
+def _signals(model: Model, values: dict[str, list[float]], args: Namespace) -> dict[str, Signal]:
+    if args.signals is None:
+        if args.shape is not None:
+            raise InputError("--shape says how the rows of --signals are joined; give that too")
+        return {}
+    if args.shape is not None and args.shape not in SHAPES:
+        raise InputError(f"--shape: {unknown('shape', args.shape, SHAPES)}")
+    shapes = {name: args.shape or each.shape for name, each in model.inputs.items() if name not in values}
+    if not shapes:
+        raise InputError(f"--signals: {model.name} has no inputs{' but those of --inputs' * bool(values)}")
+    signals, unused = read_signals(args.signals, shapes)
+    if unused:
+        complain(f"note: These columns of {args.signals} are not used: {some(unused)}.")
+    return signals
+
+
+def _usual_time(model: Model, signals: dict[str, Signal]) -> float:
+    if (time := max([model.horizon or 0.0, *(float(each.times[-1]) for each in signals.values())])) <= 0:
+        raise InputError(f"--time is needed, since {model.name} has no horizon")
+    return time
+
+
+def _times_of_rows(time: float, args: Namespace) -> Array | None:
+    if args.step is None or not math.isfinite(time):
+        return None
+    if not args.trace:
+        raise InputError("--step is the time between the rows of --trace; give that too")
+    if not (0 < args.step < math.inf and abs(time) / args.step <= _MOST_ROWS):
+        raise InputError(f"--step: expected a positive number that gives at most {_MOST_ROWS:,} rows")
+    count = math.floor(abs(time) / args.step * (1 + SAME_INSTANT / 2)) + 1
+    return np.copysign(np.arange(count) * args.step, time) + 0.0
+
+
+def _write_trace(end: Simulation, path: Path, is_even: bool) -> None:
+    """Times past an early end get no row. 15 digits show 3 * 0.1 as 0.3."""
+    table = end.signals if is_even else end.dense_signals()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("w", encoding="utf-8", newline="") as file:
+            (table.dropna(thresh=2) + 0.0).to_csv(file, index=False, float_format="%.15g", na_rep="nan")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the trace: {error.strerror}") from None
+
+
+def _visit_to_unsafe(model: Model, end: Simulation) -> dict[str, Any] | None:
     """The time, mode and state just inside Unsafe, where the trajectory first gets there."""
-    if not model.unsafe:
+    if not model.unsafe or (there := end.until_unsafe()).status is not Status.UNSAFE:
         return None
-    run = simulator_for(model).run(start, duration, stop_at_unsafe=True)
-    if run.status is not Status.UNSAFE:
-        return None
-    there = model.system.describe(run.end)
-    visit = {"time": math.copysign(run.time, duration) + 0.0, "mode": there["mode"], "state": there["state"]}
-    if duration >= 0 and rests_on_strict_border(simulator_for(model), start, run.time):
+    state = dict(zip(model.variables, there.state.tolist(), strict=True))
+    visit = {"time": there.time + 0.0, "mode": there.mode, "state": state}
+    if there.time >= 0 and rests_on_strict_border(simulator_for(model), end.start, there.time):
         visit["on_strict_border"] = True
     return visit
 

@@ -11,7 +11,7 @@ import numpy as np
 from falsbench.errors import InputError
 from falsbench.formulas.expression import Expr, symbol, symbols
 from falsbench.formulas.numeric import Array
-from falsbench.model.inputs import TIME
+from falsbench.model.inputs import TIME, Signal
 from falsbench.readers.sheet import Columns, Sheet
 from falsbench.readers.text import read_bytes, read_text
 from falsbench.temporal.formula import Formula
@@ -66,6 +66,26 @@ def read_formula(given: object, names: Mapping[str, Expr], **options: Any) -> Fo
         return parse_formula(text, names, **options)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def read_signals(path: str, shapes: Mapping[str, str]) -> tuple[dict[str, Signal], list[str]]:
+    """For each input, the column of its name as a signal of its shape. Also the columns that are left."""
+    table = Columns(Sheet(read_bytes(path, MAX_TRACE_BYTES), path))
+    headings = {name: table.find(name, shapes) for name in shapes}
+    for name in (name for name, heading in headings.items() if heading is None):
+        raise InputError(f"{path}: no column for the input {name}; found {', '.join(table.names)[:200]}")
+    times = table.times(may_repeat=True)
+    signals = {name: _signal(times, table[name], shape) for name, shape in shapes.items()}
+    return signals, [name for name in table.names if name not in ("", table.time_name, *headings.values())]
+
+
+def _signal(times: Array, values: Array, shape: str) -> Signal:
+    """Rows with one time are a jump. The first of them moves back by less than counts as an instant."""
+    is_first, is_last = np.append(True, np.diff(times) > 0), np.append(np.diff(times) > 0, True)
+    final = values[times.searchsorted(times, "right") - 1]
+    leads_up = is_first & (values != final) & (times > 0) & (shape != "step")
+    kept = is_last | leads_up
+    return Signal(np.where(leads_up, np.nextafter(times, 0), times)[kept], values[kept], shape)
 
 
 def _names(table: _Table) -> dict[str, Expr]:

@@ -15,7 +15,7 @@ from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import ModeName, State, System
 from falsbench.model.vectors import Inputs, Values
 from falsbench.simulation.integrator import Integrator, Wishes
-from falsbench.simulation.signals import signal_table
+from falsbench.simulation.signals import dense_table, signal_table
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.trajectory import Ends, Simulator, Status, Trace, Trajectory
 
@@ -43,6 +43,10 @@ class Simulation:
 
     def __repr__(self) -> str:
         return f"<Simulation {self.status} at time {self.time:g} in {self.mode}: {self.state}>"
+
+    @property
+    def start(self) -> State:
+        return self._request[1]
 
     @property
     def status(self) -> Status:
@@ -86,6 +90,15 @@ class Simulation:
             self._signals = signal_table(*self._request)
         return self._signals
 
+    def dense_signals(self) -> "pandas.DataFrame":
+        """As `signals`, with rows so close that lines between them show the course."""
+        return dense_table(*self._request[:4])
+
+    def until_unsafe(self) -> "Simulation":
+        """The same simulation, stopped where it first enters Unsafe."""
+        trajectory = _run(*self._request[:4], Wishes(stop_at_unsafe=True))
+        return Simulation(self._system, trajectory, self._direction, self._request)
+
 
 def simulate(
     model: Model,
@@ -108,12 +121,23 @@ def simulate(
         state, own_mode = system.only_start()
         mode = own_mode if mode is None else mode
     start = system.state(state, mode, values)
-    if signals and isinstance(simulator, Integrator):
-        _, trajectory = simulator.follow(start, duration, signals, Wishes(sensitivity, trace))
-    else:
-        trajectory = simulator.run(start, duration, sensitivity=sensitivity, trace=trace)
+    trajectory = _run(simulator, start, duration, signals, Wishes(sensitivity, trace))
     request = simulator, start, duration, signals, None if times is None else _times(times, duration)
     return Simulation(system, trajectory, direction, request)
+
+
+def _run(
+    simulator: Simulator, start: State, duration: float, signals: Mapping[str, Signal], wishes: Wishes
+) -> Trajectory:
+    if signals and isinstance(simulator, Integrator):
+        return simulator.follow(start, duration, signals, wishes)[1]
+    return simulator.run(
+        start,
+        duration,
+        sensitivity=wishes.sensitivity,
+        trace=wishes.trace,
+        stop_at_unsafe=wishes.stop_at_unsafe,
+    )
 
 
 def _apart(system: System, inputs: Mapping[str, Any]) -> tuple[Inputs, dict[str, Signal]]:

@@ -17,6 +17,8 @@ from falsbench.simulation.trajectory import Simulator, Status, Trajectory
 if TYPE_CHECKING:
     import pandas
 
+_EVEN_ROWS = 1001
+
 
 def signal_table(
     simulator: Simulator,
@@ -26,10 +28,42 @@ def signal_table(
     times: Array | None = None,
 ) -> "pandas.DataFrame":
     """At `times`, in any order, or else at every step. A time that is never reached has only NaN."""
+    if times is None:
+        return _table(simulator, start, duration, given, None).reset_index(drop=True)
+    lengths, order = np.unique(abs(times), return_inverse=True)
+    table = _table(simulator, start, duration, given, lengths).reset_index(drop=True)
+    table = table.reindex(range(len(lengths))).iloc[order].reset_index(drop=True)
+    return table if TIME in simulator.system.variables else table.assign(**{TIME: times})
+
+
+def dense_table(
+    simulator: Simulator, start: State, duration: float, given: Mapping[str, Signal]
+) -> "pandas.DataFrame":
+    """At every step, and at even times between. A time has several rows only where a value jumps.
+
+    The index is the length of the trajectory up to each row.
+    """
+    import pandas
+
+    table = _table(simulator, start, duration, given, None)
+    steps = table.index.to_numpy()
+    even = np.linspace(0, steps[-1], _EVEN_ROWS)
+    is_new = steps.searchsorted(even * (1 - SAME_INSTANT)) == steps.searchsorted(
+        even * (1 + SAME_INSTANT), "right"
+    )
+    if isinstance(simulator, Integrator) and is_new.any():
+        between = _table(simulator, start, duration, given, even[is_new])
+        table = pandas.concat([table, between]).sort_index(kind="stable")
+    rows = np.column_stack([table.index, table])
+    return table[np.append(True, (rows[1:] != rows[:-1]).any(axis=1))]
+
+
+def _table(
+    simulator: Simulator, start: State, duration: float, given: Mapping[str, Signal], lengths: Array | None
+) -> "pandas.DataFrame":
     import pandas
 
     system, direction = simulator.system, -1.0 if duration < 0 else 1.0
-    lengths, order = (None, slice(None)) if times is None else np.unique(abs(times), return_inverse=True)
     if isinstance(simulator, Integrator):
         core, run = simulator.follow(start, duration, given, Wishes(trace=True, times=lengths))
         reached, modes, states = _samples(run, lengths)
@@ -37,11 +71,7 @@ def signal_table(
     else:
         reached, states = _samples_of_box(simulator, start, duration, lengths)
         columns = dict(zip(system.variables, states.T, strict=False))
-    table = pandas.DataFrame({TIME: direction * reached, **columns})
-    if lengths is not None:
-        table = table.reindex(range(len(lengths))).iloc[order].reset_index(drop=True)
-        table[TIME] = table[TIME] if TIME in system.variables else times
-    return table
+    return pandas.DataFrame({TIME: direction * reached, **columns}, index=reached)
 
 
 def _samples(run: Trajectory, lengths: Array | None) -> tuple[Array, list[int], Array]:

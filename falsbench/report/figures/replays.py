@@ -18,7 +18,7 @@ from falsbench.report.figures.costs import series_styles
 from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.search import SEGMENTS_SHOWN, search_figure
 from falsbench.report.figures.signals import draw_signals, signals_height
-from falsbench.report.figures.trajectories import draw_traces, replay
+from falsbench.report.figures.trajectories import draw_traces, replay, trace_of
 from falsbench.report.text import number, shortened
 from falsbench.simulation.meter import Sketch
 from falsbench.sweep import rerun
@@ -64,13 +64,14 @@ class Replays:
             with self._attempt(f"The {title.lower()} of {model_name} are not drawn"):
                 model = self._model(chosen[rivals[0]][0])
                 turns = zip_longest(*([(group, record) for record in chosen[group]] for group in rivals))
-                traces = [
+                results = [
                     (replay(model, record[key]), {**styles[group.series], "label": label(group.series)})
                     for group, record in islice(filter(None, chain.from_iterable(turns)), _TRACES_SHOWN)
                 ]
+                traces = [(trace_of(model, result), style) for result, style in results]
                 drawn: list[Panel] = [partial(draw_traces, Plane.of(model), traces, label(model_name, 40))]
                 if is_detailed:
-                    drawn.append(partial(draw_signals, model, traces[0][0]))
+                    drawn.append(partial(draw_signals, model, results[0][0]))
                 for panel in drawn:  # a trial, so that one model cannot spoil the others' figure
                     panel(Figure().add_subplot())
                 panels += drawn

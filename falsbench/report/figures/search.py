@@ -15,7 +15,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
 from falsbench.report.figures.canvas import BLACK, BLUE, ORANGE, SKY, lay_out
 from falsbench.report.figures.plane import Plane
-from falsbench.report.figures.trajectories import draw_ends, replay
+from falsbench.report.figures.trajectories import draw_ends, replay, trace_of
 from falsbench.report.text import counted
 from falsbench.search.geometry.sets import pieces
 from falsbench.simulation.meter import Segment, Sketch
@@ -25,7 +25,7 @@ SEGMENTS_SHOWN = 400
 
 
 def search_figure(model: Model, sketch: Sketch, witness: dict[str, Any]) -> Figure:
-    plane, trace = Plane.of(model, allow_time=False), replay(model, witness)
+    plane, trace = Plane.of(model, allow_time=False), trace_of(model, replay(model, witness))
     stride = 1 + (len(sketch.segments) - 1) // SEGMENTS_SHOWN if sketch.segments else 1
     segments = [_curve(plane, segment) for segment in sketch.segments[::stride]]
     start_times = np.cumsum([0.0, *(abs(segment.duration) for segment in sketch.path)])

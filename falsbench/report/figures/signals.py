@@ -1,50 +1,51 @@
-"""A trajectory against time: its mode, variables and inputs, each on an axis of its own."""
+"""A trajectory against time: its modes, variables, definitions and inputs, each on an axis of its own."""
 
-from collections.abc import Callable
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from falsbench.formulas.condition import atoms
+from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
-from falsbench.model.system import State
-from falsbench.report.figures.canvas import BLACK, BLUE, GREEN, ORANGE, label
+from falsbench.report.figures.canvas import BLACK, BLUE, GREEN, ORANGE, PURPLE, Panel, label
 from falsbench.report.figures.plane import smoothed, unsafe_variables
+from falsbench.simulation.api import Simulation
 from falsbench.simulation.trajectory import Trace
 
-_VARIABLES_SHOWN, _INPUTS_SHOWN, _MODES_NAMED = 8, 4, 5
+_VARIABLES_SHOWN, _DEFINITIONS_SHOWN, _INPUTS_SHOWN, _PARTS_SHOWN, _MODES_NAMED = 8, 3, 4, 2, 5
+_JUMPS_MARKED = 150  # more would hide the curves
 _STRIP_HEIGHT, _LEAST_HEIGHT = 0.72, 4.0  # inches
 
 
-def jumps(model: Model, trace: Trace) -> NDArray[np.intp]:
-    """The samples just before a jump. A kink of the flow also gives two at one time, but changes nothing."""
-    states = trace.states[:, : len(model.variables)]
-    changes = (np.diff(trace.modes) != 0) | np.any(states[:-1] != states[1:], axis=1)
-    return np.flatnonzero((np.diff(trace.times) == 0) & changes)
+def marked_jumps(model: Model, trace: Trace) -> NDArray[np.intp]:
+    """The samples just before a jump. A kink of the flow and a tick also give two at one time."""
+    ticked = {name for block in model.periodic for name, _ in block.assignments}
+    states = trace.states[:, [k for k, name in enumerate(model.variables) if name not in ticked]]
+    changes = (trace.modes[:-1] != trace.modes[1:]) | np.any(states[:-1] != states[1:], axis=1)
+    jumps = np.flatnonzero((np.diff(trace.times) == 0) & changes)
+    return jumps if len(jumps) <= _JUMPS_MARKED else jumps[:0]
 
 
 def signals_height(model: Model) -> float:
-    strips = min(len(model.variables), _VARIABLES_SHOWN) + min(len(model.inputs), _INPUTS_SHOWN) + 1
+    counts = map(len, (model.parts, model.variables, model.definitions, model.inputs))
+    strips = sum(map(min, counts, (_PARTS_SHOWN, _VARIABLES_SHOWN, _DEFINITIONS_SHOWN, _INPUTS_SHOWN)))
     return max(_LEAST_HEIGHT, _STRIP_HEIGHT * strips)
 
 
-def draw_signals(model: Model, trace: Trace, axes: Axes) -> None:
-    """Replaces `axes` by a stack of strips. Of many variables, those that Unsafe names go first."""
-    columns = list(dict.fromkeys([*unsafe_variables(model), *range(len(model.variables))]))
-    columns, inputs = sorted(columns[:_VARIABLES_SHOWN]), list(model.inputs)[:_INPUTS_SHOWN]
-    times, states = smoothed(trace)
-    strips: list[Callable[[Axes], None]] = []
-    if 1 < len(set(trace.modes)) <= _MODES_NAMED:
-        strips.append(partial(_draw_modes, model, trace))
-    strips += [partial(_draw_variable, model.variables[k], times, states[:, k]) for k in columns]
-    strips += [partial(_draw_input, model, trace, name) for name in inputs]
+def draw_signals(model: Model, result: Simulation, axes: Axes) -> None:
+    """Replaces `axes` by a stack of strips. Of many signals, those that Unsafe names are shown."""
+    trace, curves = result.trace, list(_curves(model, result))
+    assert trace is not None
+    strips = [*list(_modes(model, trace))[:_PARTS_SHOWN], *curves]
 
     figure, place = axes.figure, axes.get_subplotspec()
     assert place is not None
     axes.remove()
-    grid, jump_times = place.subgridspec(len(strips), 1, hspace=0), trace.times[jumps(model, trace)]
+    grid, jump_times = place.subgridspec(len(strips), 1, hspace=0), trace.times[marked_jumps(model, trace)]
     stack: list[Axes] = []
     for row, draw in enumerate(strips):
         strip = figure.add_subplot(grid[row], sharex=stack[0] if stack else None)
@@ -54,37 +55,63 @@ def draw_signals(model: Model, trace: Trace, axes: Axes) -> None:
         )
         strip.tick_params(labelbottom=row == len(strips) - 1, labelsize=8)
         stack.append(strip)
-    shown, every = len(columns) + len(inputs), len(model.variables) + len(model.inputs)
-    title = "Signals" if shown == every else f"{shown} of {every} signals"
+    every = len(model.variables) + len(model.definitions) + len(model.inputs)
+    title = "Signals" if len(curves) == every else f"{len(curves)} of {every} signals"
     stack[0].set_title(title + (", with a line at each jump" if len(jump_times) else ""))
     stack[-1].set_xlabel("Time")
     figure.align_ylabels(stack)
 
 
-def _draw_modes(model: Model, trace: Trace, axes: Axes) -> None:
-    visited = list(dict.fromkeys(trace.modes))
-    axes.step(trace.times, [visited.index(mode) for mode in trace.modes], where="post", color=BLACK, lw=1.2)
-    axes.set_yticks(range(len(visited)), [label(model.system.modes[mode].name, 12) for mode in visited])
-    axes.set(ylabel="mode", ylim=(-0.4, len(visited) - 0.6))
+def _curves(model: Model, result: Simulation) -> Iterator[Panel]:
+    assert result.trace is not None
+    named, (times, states) = _named_by_unsafe(model), smoothed(result.trace)
+    is_drawn = ~np.isnan(times)  # a reset is a vertical line here, not a gap
+    for name in _chosen(model.variables, named, _VARIABLES_SHOWN):
+        yield partial(
+            _draw_curve, name, times[is_drawn], states[is_drawn, model.variables.index(name)], BLUE, ()
+        )
+    if model.definitions or model.inputs:
+        table = result.dense_signals()
+        times = table.index.to_numpy()
+        for name in _chosen(model.definitions, named, _DEFINITIONS_SHOWN):
+            yield partial(_draw_curve, name, times, table[name].to_numpy(), PURPLE, ())
+        for name in _chosen(model.inputs, named, _INPUTS_SHOWN):
+            yield partial(_draw_curve, name, times, table[name].to_numpy(), GREEN, model.inputs[name].range)
 
 
-def _draw_variable(name: str, times: Array, values: Array, axes: Axes) -> None:
-    axes.plot(times, values, color=BLUE, linewidth=1.2)
-    _name_axis(axes, name)
+def _named_by_unsafe(model: Model) -> set[str]:
+    written = model.as_written() if model.definitions and model.as_written else model
+    named = symbols(atom.expr for region in written.unsafe for atom in atoms(region.condition))
+    return {*named, *(model.variables[k] for k in unsafe_variables(model))}
 
 
-def _draw_input(model: Model, trace: Trace, name: str, axes: Axes) -> None:
-    signal, end = model.inputs[name], trace.times[-1]
-    starts = np.array([0.0, *(k * signal.every for k in range(1, signal.pieces))])
-    starts = starts[(starts < end) | (starts == 0)]
-    levels = model.system.describe(State(0, trace.states[0]))["inputs"][name][: len(starts)]
-    axes.step([*starts, end], [*levels, levels[-1]], where="post", color=GREEN)
-    axes.update_datalim([(0.0, limit) for limit in signal.range])
-    _name_axis(axes, name)
+def _chosen(names: Collection[str], preferred: Collection[str], most: int) -> list[str]:
+    chosen = sorted(names, key=lambda name: name not in preferred)[:most]
+    return [name for name in names if name in chosen]
 
 
-def _name_axis(axes: Axes, name: str) -> None:
+def _modes(model: Model, trace: Trace) -> Iterator[Panel]:
+    """Of each part that changes its mode, among few enough to name them."""
+    digits = {mode: model.system.numbering.digits(mode) for mode in set(trace.modes.tolist())}
+    for k, part in enumerate(model.parts):
+        if 1 < len({own[k] for own in digits.values()}) <= _MODES_NAMED:
+            names = [part.modes[digits[mode][k]].name for mode in trace.modes.tolist()]
+            yield partial(_draw_modes, part.name or "mode", trace.times, names)
+
+
+def _draw_modes(part: str, times: Array, modes: list[str], axes: Axes) -> None:
+    visited = list(dict.fromkeys(modes))
+    axes.step(times, list(map(visited.index, modes)), where="post", color=BLACK, lw=1.2)
+    axes.set_yticks(range(len(visited)), [label(mode, 12) for mode in visited])
+    axes.set(ylabel=label(part, 10), ylim=(-0.4, len(visited) - 0.6))
+
+
+def _draw_curve(
+    name: str, times: Array, values: Array, colour: str, in_view: Iterable[float], axes: Axes
+) -> None:
     """Ticks give whole values, since a common factor above a strip would pass for part of its neighbour."""
+    axes.plot(times, values, color=colour, linewidth=1.2)
+    axes.update_datalim([(0.0, limit) for limit in in_view])
     axes.set_ylabel(label(name, 10))
     axes.margins(y=0.12)
     axes.locator_params(axis="y", nbins=3)

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
@@ -24,17 +25,30 @@ from falsbench.report.figures.canvas import (
     save_as_asked,
 )
 from falsbench.report.figures.plane import Plane
-from falsbench.report.figures.signals import draw_signals, jumps, signals_height
+from falsbench.report.figures.signals import draw_signals, marked_jumps, signals_height
 from falsbench.report.text import number
-from falsbench.simulation.simulator import simulator_for
+from falsbench.simulation.api import Simulation, simulate
 from falsbench.simulation.trajectory import Trace
 
 
-def replay(model: Model, witness: Mapping[str, Any]) -> Trace:
-    start = model.system.state(witness["state"], witness["mode"], witness.get("inputs"))
-    trace = simulator_for(model).run(start, float(witness["duration"]), trace=True).trace
-    assert trace is not None
-    return trace
+def replay(model: Model, witness: Mapping[str, Any]) -> Simulation:
+    state, duration = witness["state"], float(witness["duration"])
+    return simulate(model, state, duration, witness["mode"], witness.get("inputs"), trace=True)
+
+
+def trace_of(model: Model, result: Simulation) -> Trace:
+    """In the system's coordinates, in which sets are drawn. A trace along a `Signal` has other columns."""
+    trace, system = result.trace, model.system
+    if trace is None:
+        raise InputError("there is no trace to draw: simulate with trace=True")
+    if not system.inputs:
+        return trace
+    count, states = len(system.variables), np.tile(result.start.x, (len(trace.times), 1))
+    rates = np.zeros_like(states)
+    states[:, :count], rates[:, :count] = trace.states[:, :count], trace.rates[:, :count]
+    if system.clock is not None:
+        states[:, system.clock], rates[:, system.clock] = trace.times, 1.0
+    return trace._replace(states=states, rates=rates)
 
 
 def plot_witness(model: Model, witness: Mapping[str, Any] | None, path: str | PathLike[str]) -> None:
@@ -47,17 +61,15 @@ def plot_witness(model: Model, witness: Mapping[str, Any] | None, path: str | Pa
     _plot(model, replay(model, witness), title, Path(path))
 
 
-def plot_trajectory(model: Model, result: Any, path: str | PathLike[str]) -> None:
+def plot_trajectory(model: Model, result: Simulation, path: str | PathLike[str]) -> None:
     """Draw what `simulate(..., trace=True)` returned. The file's suffix picks its format."""
-    if result.trace is None:
-        raise InputError("there is no trace to draw: simulate with trace=True")
-    _plot(model, result.trace, label(model.name, 40), Path(path))
+    _plot(model, result, label(model.name, 40), Path(path))
 
 
-def _plot(model: Model, trace: Trace, title: str, path: Path) -> None:
+def _plot(model: Model, result: Simulation, title: str, path: Path) -> None:
     panels: list[Panel] = [
-        partial(draw_traces, Plane.of(model), [(trace, {"color": BLUE})], title),
-        partial(draw_signals, model, trace),
+        partial(draw_traces, Plane.of(model), [(trace_of(model, result), {"color": BLUE})], title),
+        partial(draw_signals, model, result),
     ]
     with house_style():
         save_as_asked(lay_out(panels, (4.6, signals_height(model)), len(panels)), path)
@@ -86,7 +98,7 @@ def draw_ends(axes: Axes, curve: Array, size: float) -> None:
 
 def _draw_jumps(axes: Axes, plane: Plane, trace: Trace, size: float) -> None:
     """A mark where each jump happens, and a dotted line to where its reset leads."""
-    points, at = plane.points(trace.times, trace.states), jumps(plane.model, trace)
+    points, at = plane.points(trace.times, trace.states), marked_jumps(plane.model, trace)
     if len(at):
         axes.plot(*points[at].T, "D", color=ORANGE, mec=BLACK, mew=0.4, ms=size, zorder=5, label="jump")
         resets = [points[k : k + 2] for k in at]

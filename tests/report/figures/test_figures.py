@@ -63,8 +63,7 @@ def portrait(model, start, time=4.0, **options):
 
 def signals(model, start, time, **options):
     figure = Figure()
-    trace = falsbench.simulate(model, start, time, trace=True, **options).trace
-    draw_signals(model, trace, figure.add_subplot())
+    draw_signals(model, falsbench.simulate(model, start, time, trace=True, **options), figure.add_subplot())
     return {axes.get_ylabel(): axes for axes in figure.axes}
 
 
@@ -174,11 +173,33 @@ def test_inputs_are_drawn_piece_by_piece(tmp_path):
     inputs = {"u": {"range": [0, 9], "pieces": 3, "every": 2}}
     model = spring(inputs=inputs, modes={"only": {"flow": {"x": "v", "v": "u"}}})
     axes = signals(model, [1, 0], 3.0, inputs={"u": [4, 5, 6]})["u"]
-    assert axes.lines[0].get_xydata() == pytest.approx(np.array([[0, 4], [2, 5], [3, 5]]))
+    assert np.interp([0, 1.9999, 2.0001, 3], *axes.lines[0].get_data()) == pytest.approx([4, 4, 5, 5])
     assert not axes.collections[0].get_segments()  # a new piece is no jump
     witness = {"mode": "only", "state": {"x": 1, "v": 0}, "inputs": {"u": [4, 5, 6]}, "duration": 3}
     plot_witness(model, witness, tmp_path / "new" / "witness.pdf")
     assert (tmp_path / "new" / "witness.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_loop_shows_its_definitions_signals_and_components(tmp_path):
+    lamp = {"dark": {"transitions": [{"guard": "x >= 2", "to": "lit"}]}, "lit": None}
+    model = falsbench.build_model(
+        variables=["x", "seen"],
+        inputs={"u": {"range": [0, 1]}},
+        define={**{f"d{k}": f"{k} * x" for k in range(2, 9)}, "size": "x^2 + seen^2"},
+        flow={"x": "u"},
+        periodic=[{"every": 0.3, "do": {"seen": "x"}}],
+        components={"lamp": {"modes": lamp}},
+        init="x == 0 and seen == 0",
+        unsafe="size >= 20",
+    )
+    ramp = {"u": falsbench.Signal([0, 3], [0, 3], "linear")}
+    strips = signals(model, None, 3.0, inputs=ramp)
+    assert list(strips) == ["lamp", "x", "seen", "d2", "d3", "size", "u"]
+    for name, power in (("u", 1), ("d2", 2)):
+        times, values = strips[name].lines[0].get_data()
+        assert values == pytest.approx(times**power)
+    assert [line[0, 0] for line in strips["x"].collections[0].get_segments()] == pytest.approx([2])
+    plot_trajectory(model, falsbench.simulate(model, None, 3, inputs=ramp, trace=True), tmp_path / "t.png")
 
 
 @pytest.mark.parametrize(("flow", "time"), [("0", 1.0), ("x", 0.0), ("x^2", 5.0), ("sqrt(-x)", 1.0)])
