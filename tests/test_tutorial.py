@@ -80,3 +80,18 @@ def test_the_page_on_requirements(follow, command):
     formula = "always(abs(speed - wanted) > 2 implies eventually[0, 2](abs(speed - wanted) < 1))"
     printed = command("monitor", formula, "log.csv").out.splitlines()
     assert "\n    ".join(printed) in (DOCS / "requirements.md").read_text(encoding="utf-8")
+
+
+def test_the_pid_tutorial(follow, command, tmp_path):
+    printed, names = follow("tutorial-pid.md")
+    assert "not reached" in printed and (tmp_path / "step.csv").exists()
+    assert [statuses(command, folder) for folder in ("carriage", "repaired")] == [["falsified"], ["exhausted"]]
+    assert names["run"].status == "falsified"
+    assert (tmp_path / "witness.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_page_on_control_loops(follow, command, tmp_path):
+    _, names = follow("control-loops.md")
+    assert [statuses(command, folder) for folder in ("tank", "pump")] == [["falsified"]] * 2
+    last_row = (tmp_path / "drive.csv").read_text(encoding="utf-8").splitlines()[-1].split(",")
+    assert list(map(float, last_row[:4])) == pytest.approx([30, *names["end"].state])
