@@ -85,7 +85,10 @@ def test_the_page_on_requirements(follow, command):
 def test_the_pid_tutorial(follow, command, tmp_path):
     printed, names = follow("tutorial-pid.md")
     assert "not reached" in printed and (tmp_path / "step.csv").exists()
-    assert [statuses(command, folder) for folder in ("carriage", "repaired")] == [["falsified"], ["exhausted"]]
+    assert [statuses(command, folder) for folder in ("carriage", "repaired")] == [
+        ["falsified"],
+        ["exhausted"],
+    ]
     assert names["run"].status == "falsified"
     assert (tmp_path / "witness.png").read_bytes().startswith(b"\x89PNG")
 

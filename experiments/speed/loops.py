@@ -33,7 +33,7 @@ def _beside_rk4(name: str, theirs: Callable[[Array], Array], compared: list[int]
 
     def ours(values: Array) -> Array:
         inputs = dict(zip(model.inputs, values, strict=True))
-        return falsbench.simulate(model, start, model.horizon, inputs=inputs).state
+        return falsbench.simulate(model, start, model.horizon or 0.0, inputs=inputs).state
 
     ends, others = (np.array([side(values)[compared] for values in trials]) for side in (ours, theirs))
     difference = float(np.median((np.abs(ends - others) / np.abs(ends).mean(axis=0)).max(axis=1)))

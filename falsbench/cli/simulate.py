@@ -30,7 +30,8 @@ def show_simulation(
 ) -> None:
     signals = _signals(model, values, args)
     time = _usual_time(model, signals) if args.time is None else args.time
-    inputs, times = {**values, **signals}, _times_of_rows(time, args)
+    inputs: dict[str, list[float] | Signal] = {**values, **signals}
+    times = _times_of_rows(time, args)
     end = simulate(model, state, time, args.mode, inputs, args.sensitivity, bool(args.plot), times)
     if args.trace:
         _write_trace(end, Path(args.trace), is_even=times is not None)

@@ -25,7 +25,7 @@ class Model(Automaton):
     black_box: Callable[..., Any] | None = None  # simulates in place of flows and transitions
     drift: Mapping[tuple[int, int], tuple[float, float]] | None = None  # a navigation grid, for figures only
     # Reads it again for people: its formulas then keep the names of definitions, tables and networks.
-    as_written: Callable[[], "Model"] | None = None
+    as_written: Callable[[], "Model"] | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         size = f"{len(self.components)} components" if self.components else f"{len(self.modes)} modes"

@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 
 from falsbench.formulas.calculus import linear, rate_of
 from falsbench.formulas.condition import And, Atom, Condition, all_of, any_of, atoms, compare, negate, rewrite
-from falsbench.formulas.expression import Expr, add, const, substitute, walk
+from falsbench.formulas.expression import Expr, add, const, substitute, symbol, walk
 from falsbench.model.automaton import Mode, Transition
 from falsbench.model.core import Core
+from falsbench.model.inputs import Input
 from falsbench.model.system import System
 
 MARGIN = 1e-9  # relative to the size of what is compared: about 30 times the tolerance of a border
@@ -39,44 +40,17 @@ def with_margins(system: System) -> list[System]:
     if not any(isinstance(mode, StrictMode) for mode in system.automaton.modes.values()):
         return []
     core = system.core(system.degrees)
-    modes = core.parts[0].modes
-    if not any(map(_has_strict_borders, modes)):
+    modes, margins = core.parts[0].modes, _Margins(core, system.inputs)
+    if not any(map(margins.has_strict_borders, modes)):
         return []
-    margins = _Margins(core)
     patient, hasty = ({m.name: margins.mode(m, in_order) for m in modes} for in_order in (True, False))
     versions = [patient] if patient == hasty else [patient, hasty]
     return [System(replace(system.automaton, modes=version)) for version in versions]
 
 
-def _has_strict_borders(mode: Mode) -> bool:
-    conditions = mode.invariant, *(transition.guard for transition in mode.transitions)
-    return any(_is_strict_border(atom, mode) for condition in conditions for atom in atoms(condition))
-
-
-def _is_strict_border(atom: Atom, mode: Mode) -> bool:
-    """One that a trajectory can arrive at, by its flow or by a step of an input."""
-    return atom.relation == ">" and (
-        moves(atom.expr, mode.flow) or any(node.op == "step" for node in walk([atom.expr]))
-    )
-
-
-def _at_strict_borders(condition: Condition, mode: Mode, change: Callable[[Atom], Condition]) -> Condition:
-    if isinstance(condition, Atom):
-        return change(condition) if _is_strict_border(condition, mode) else condition
-    join = all_of if isinstance(condition, And) else any_of
-    return join(_at_strict_borders(part, mode, change) for part in condition.parts)
-
-
-def _about_to_hold(guard: Condition, mode: Mode) -> Condition:
-    def or_entered(atom: Atom) -> Condition:
-        entered = all_of([compare(atom.expr, ">=", 0), compare(rate_of(atom.expr, mode.flow), ">", 0)])
-        return any_of([atom, entered])
-
-    return _at_strict_borders(guard, mode, or_entered)
-
-
 class _Margins:
-    def __init__(self, core: Core) -> None:
+    def __init__(self, core: Core, inputs: Mapping[str, Input]) -> None:
+        self._stepping = {symbol(name) for name, signal in inputs.items() if signal.count > 1}
         self._units = dict(zip(core.names, map(const, core.units.tolist()), strict=True))
         self._modes = {mode.name: mode for mode in core.parts[0].modes}
         self._invariants = {mode.name: self._narrowed(mode.invariant, mode) for mode in self._modes.values()}
@@ -91,8 +65,35 @@ class _Margins:
                 guard, waits = all_of([transition.guard, self._invariants[mode.name]]), False
             transitions.append(replace(transition, guard=all_of([guard, self._arrival(transition), *turn])))
             if waits and in_order:
-                turn.append(negate(_about_to_hold(transition.guard, mode)))
+                turn.append(negate(self._about_to_hold(transition.guard, mode)))
         return replace(mode, invariant=self._invariants[mode.name], transitions=tuple(transitions))
+
+    def has_strict_borders(self, mode: Mode) -> bool:
+        conditions = mode.invariant, *(transition.guard for transition in mode.transitions)
+        return any(
+            self._is_strict_border(atom, mode) for condition in conditions for atom in atoms(condition)
+        )
+
+    def _is_strict_border(self, atom: Atom, mode: Mode) -> bool:
+        """One that a trajectory can arrive at, by its flow or by a step of an input."""
+        return atom.relation == ">" and (
+            moves(atom.expr, mode.flow) or not self._stepping.isdisjoint(walk([atom.expr]))
+        )
+
+    def _at_strict_borders(
+        self, condition: Condition, mode: Mode, change: Callable[[Atom], Condition]
+    ) -> Condition:
+        if isinstance(condition, Atom):
+            return change(condition) if self._is_strict_border(condition, mode) else condition
+        join = all_of if isinstance(condition, And) else any_of
+        return join(self._at_strict_borders(part, mode, change) for part in condition.parts)
+
+    def _about_to_hold(self, guard: Condition, mode: Mode) -> Condition:
+        def or_entered(atom: Atom) -> Condition:
+            entered = all_of([compare(atom.expr, ">=", 0), compare(rate_of(atom.expr, mode.flow), ">", 0)])
+            return any_of([atom, entered])
+
+        return self._at_strict_borders(guard, mode, or_entered)
 
     def _arrival(self, transition: Transition) -> Condition:
         """The margins of the target's invariant, which the state must keep from its first instant there."""
@@ -105,7 +106,7 @@ class _Margins:
 
     def _narrowed(self, condition: Condition, mode: Mode) -> Condition:
         # The comparison itself stays, as its figures set the units of the tolerances.
-        return _at_strict_borders(
+        return self._at_strict_borders(
             condition, mode, lambda atom: all_of([atom, compare(atom.expr, ">=", self._margin(atom.expr))])
         )
 

@@ -202,6 +202,6 @@ class Meter:
 
     def _holds_strictly(self, start: State, duration: float) -> bool:
         """Whether Unsafe is still reached when no strict guard fires on its border, if the model asks."""
-        simulators = strict_simulators(self._simulator)  # type: ignore[arg-type]
+        simulators = strict_simulators(self._simulator)
         ends = (self._run(each, start, delayed(duration), stop_at_unsafe=True) for each in simulators)
         return not simulators or any(end.status is Status.UNSAFE for end in ends)

@@ -10,11 +10,13 @@ from falsbench.simulation.trajectory import Simulator, Status
 _DELAY = 1e-4  # the share by which waiting for margins may make a witness longer
 
 
-@lru_cache(maxsize=8)
 def strict_simulators(simulator: Simulator) -> list[Simulator]:
     """Unless there are none, a witness must reach Unsafe on one of them."""
-    if not isinstance(simulator, Integrator):
-        return []
+    return _with_margins(simulator) if isinstance(simulator, Integrator) else []
+
+
+@lru_cache(maxsize=8)
+def _with_margins(simulator: Integrator) -> list[Simulator]:
     return [simulator.with_system(system) for system in with_margins(simulator.system)]
 
 

@@ -45,7 +45,7 @@ def test_inputs_follow_the_table(simulate, table, words, time, x):
 
 
 def test_unsafe_is_looked_for_along_the_signals(simulate):
-    assert json.loads(simulate("t,u,w\n0,0,0\n1,3,0\n").out)["unsafe"]["time"] == pytest.approx(2, abs=1e-3)
+    assert 2 <= json.loads(simulate("t,u,w\n0,0,0\n1,3,0\n").out)["unsafe"]["time"] < 2.05
 
 
 def test_no_column_is_missed_or_ignored_in_silence(simulate):

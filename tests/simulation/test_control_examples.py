@@ -290,7 +290,8 @@ def conveyor(count):
         lines += [
             f"  s{k}:\n    start: idle\n    modes:",
             f"      idle: {{flow: {{x{k}: 0}}, transitions: [{{guard: {is_fed}, to: filling}}]}}",
-            f"      filling: {{flow: {{x{k}: 1}}, transitions: [{{guard: x{k} >= 1 and {is_free}, to: emptying}}]}}",
+            f"      filling: {{flow: {{x{k}: 1}},",
+            f"        transitions: [{{guard: x{k} >= 1 and {is_free}, to: emptying}}]}}",
             f"      emptying: {{flow: {{x{k}: -2}}, transitions: [{{guard: x{k} <= 0, to: idle}}]}}",
         ]
     return "\n".join(
@@ -302,7 +303,7 @@ def conveyor(count):
 def test_many_components_pass_a_wave_along(run, count):
     """45 have more modes than 64 bits can number."""
     got = run(conveyor(count), [count - 0.25])
-    assert got.iloc[0, -2:].to_numpy() == close([0, 0.75])
+    assert got.iloc[0, -2:].to_numpy() == close([0.25, 0.75])  # a second wave follows 1.5 later
 
 
 TANK = """

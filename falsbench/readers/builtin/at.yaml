@@ -1,7 +1,7 @@
 # Rewritten from the Simulink model of ARCH-COMP's benchmark AT, which Hoxha, Abbas and Fainekos adapted from
 # a MathWorks example. Units: seconds, miles per hour, and foot-pounds.
 name: at
-description: A car with an automatic transmission, driven by throttle and brake.
+description: A car with an automatic transmission (ARCH-COMP's AT).
 variables: [rpm, wheel, gear]
 parameters:
   engine_inertia: 0.021991488283555904

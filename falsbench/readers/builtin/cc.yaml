@@ -1,7 +1,7 @@
 # Rewritten from the Simulink model of ARCH-COMP's benchmark CC, which follows Hu, Lygeros and Sastry.
 # The signs are that model's: the first car drives toward negative y, and the others bounce between two gaps.
 name: cc
-description: Five cars in a row. The first is driven by throttle and brake, and each other chases the one before.
+description: Five cars that chase each other (ARCH-COMP's CC).
 variables: [y1, y2, y3, y4, y5, v1, v2, v3, v4, v5]
 inputs:
   throttle: {range: [0, 1], pieces: 20}

@@ -1,7 +1,7 @@
 # Rewritten from the Simulink model of ARCH-COMP's benchmark NN, which derives from a MathWorks example.
 # The loop is chaotic: after a few seconds, two solvers agree on the position only to about 0.05.
 name: nn
-description: A magnet that hovers over a coil, under a sampled neural controller (NARMA-L2).
+description: A hovering magnet under a neural controller (ARCH-COMP's NN).
 variables: [pos, vel, current, pos_now, pos_before, current_now, current_before]
 parameters:
   # The networks see positions and currents scaled from these ranges to [-1, 1].

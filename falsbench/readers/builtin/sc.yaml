@@ -1,6 +1,6 @@
 # Rewritten from the Simulink model of ARCH-COMP's benchmark SC, by Yaghoubi and Fainekos (HSCC 2019).
 name: sc
-description: A steam condenser whose cooling water is set by a recurrent neural network.
+description: A steam condenser under a recurrent network (ARCH-COMP's SC).
 # P is the true pressure, and `pressure` the measured one. T and Fcw are the cooling water's temperature and flow.
 variables: [P, T, Fcw, pressure, z1, z2, z3, zz1, zz2, zz3]
 parameters:

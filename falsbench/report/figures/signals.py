@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from falsbench.formulas.condition import atoms
 from falsbench.formulas.expression import symbols
-from falsbench.formulas.numeric import Array
+from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.model import Model
 from falsbench.report.figures.canvas import BLACK, BLUE, GREEN, ORANGE, PURPLE, Panel, label
 from falsbench.report.figures.plane import smoothed, unsafe_variables
@@ -25,7 +25,8 @@ def marked_jumps(model: Model, trace: Trace) -> NDArray[np.intp]:
     """The samples just before a jump. A kink of the flow and a tick also give two at one time."""
     ticked = {name for block in model.periodic for name, _ in block.assignments}
     states = trace.states[:, [k for k, name in enumerate(model.variables) if name not in ticked]]
-    changes = (trace.modes[:-1] != trace.modes[1:]) | np.any(states[:-1] != states[1:], axis=1)
+    stays = np.isclose(states[:-1], states[1:], rtol=BORDER, atol=0).all(axis=1)
+    changes = (trace.modes[:-1] != trace.modes[1:]) | ~stays
     jumps = np.flatnonzero((np.diff(trace.times) == 0) & changes)
     return jumps if len(jumps) <= _JUMPS_MARKED else jumps[:0]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from textwrap import fill
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,8 +35,8 @@ _QUANTITIES_SHOWN, _INPUTS_SHOWN, _PARTS_SHOWN = 6, 4, 12
 _WIDTH, _STRIP_HEIGHT, _PART_HEIGHT, _MARGINS = 8.0, 1.0, 0.36, 1.5  # inches
 _LINE_LENGTH = 110  # characters
 _TRUTHS = {TRUE: ("holds", SKY), UNKNOWN: ("undecided", "#D9D9D9"), FALSE: ("fails", VERMILION)}
-_THRESHOLD = {"color": VERMILION, "linewidth": 0.9, "linestyle": (0, (4, 2))}
-_DECIDING_TIME = {"color": BLACK, "linewidth": 0.9, "linestyle": ":"}
+_THRESHOLD: dict[str, Any] = {"color": VERMILION, "linewidth": 0.9, "linestyle": (0, (4, 2))}
+_DECIDING_TIME: dict[str, Any] = {"color": BLACK, "linewidth": 0.9, "linestyle": ":"}
 
 
 class Curve(NamedTuple):
@@ -52,6 +52,7 @@ def plot_verdict(verdict: Verdict, path: str | PathLike[str]) -> None:
 
 def verdict_figure(verdict: Verdict, inputs: Mapping[str, Curve] | None = None, subject: str = "") -> Figure:
     quantities, parts = _quantities(verdict), list(_outline(verdict.formula, 0, set()))[:_PARTS_SHOWN]
+    shown: list[tuple[str, Curve, list[float], str]]
     shown = [(name, curve, [], GREEN) for name, curve in (inputs or {}).items() if name not in quantities]
     shown = (
         shown[:_INPUTS_SHOWN] + [(name, *each, BLUE) for name, each in quantities.items()][:_QUANTITIES_SHOWN]

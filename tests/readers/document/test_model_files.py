@@ -12,7 +12,7 @@ from falsbench.errors import InputError
 
 
 def content(model):
-    return {field.name: getattr(model, field.name) for field in fields(model)}
+    return {field.name: getattr(model, field.name) for field in fields(model) if field.compare}
 
 
 SAVED_AS = {

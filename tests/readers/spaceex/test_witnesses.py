@@ -85,7 +85,9 @@ def test_a_witness_never_rests_on_a_strict_border(sx, ramp, integrator, conditio
 def test_verify_and_simulate_take_strict_comparisons_to_the_letter(sx, command, tmp_path, guard, is_true):
     body = sx.location("a", "x' == 1"), sx.location("b", "x' == 0"), sx.transition("a", "b", guard)
     (path := tmp_path / "m.xml").write_text(sx.file(sx.component("sys", "x", *body)))
-    path.with_suffix(".cfg").write_text('initially = "loc() == a & x == 0"\nforbidden = "loc() == b & x <= 1"')
+    path.with_suffix(".cfg").write_text(
+        'initially = "loc() == a & x == 0"\nforbidden = "loc() == b & x <= 1"'
+    )
     witness = {"mode": "a", "state": {"x": 0}, "duration": 1.5}
     assert verify_witness(load_model(path), witness).holds == is_true
     answer = command("simulate", path, "--state", "x=0", "--mode", "a", "--time", 2)
@@ -101,7 +103,10 @@ def test_a_witness_is_confirmed_on_the_integrator_that_the_model_chose(ramp):
 @pytest.mark.parametrize("guard", ["x <= 1", "x == 1", "x <= 1 & y > 0", "x > 1.5", "x > 1"])
 def test_an_urgent_guard_fires_even_if_it_holds_only_on_entry(sx, ramp, integrator, guard):
     onward = sx.transition("b", "c", guard)
-    for transition, reached in (onward.replace("source", 'asap="true" source'), False), (onward, "> 1" not in guard):
+    for transition, reached in (
+        (onward.replace("source", 'asap="true" source'), False),
+        (onward, "> 1" not in guard),
+    ):
         model = ramp("", "x >= 1", "", "x >= 1.51", more=[transition])
         assert (sx.witness(model, [0, 0], "a", integrator) is not None) == reached
 

@@ -11,7 +11,9 @@ SCALE = np.array([1.0, 10.0])
 
 
 def to_point(mode, point):
-    return lambda modes, x: np.where(modes == mode, np.linalg.norm((x - point) / SCALE, axis=1), np.inf)
+    return lambda modes, x: np.where(
+        np.equal(modes, mode), np.linalg.norm((x - point) / SCALE, axis=1), np.inf
+    )
 
 
 TO_INIT, TO_UNSAFE = to_point(0, [0, 0]), to_point(2, [1, 10])

@@ -245,7 +245,7 @@ def _compared(conditions: Iterable[Condition]) -> dict[Expr, None]:
 
 def _watch(tape: Tape, watched: list[_Watched], conditions: Iterable[Condition]) -> _Group:
     """One watch for each border, whichever way round it is written."""
-    first, watches = len(watched), {}
+    first, watches = len(watched), dict[object, tuple[int, int]]()
     for expr in _compared(conditions):
         if _border(expr, 1) not in watches:
             watches |= {_border(expr, sign): (len(watched), sign) for sign in (-1, 1)}

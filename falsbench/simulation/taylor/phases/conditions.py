@@ -1,6 +1,7 @@
 """Which conditions hold at the current point, and so which transition fires."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -108,7 +109,8 @@ def sampled_transition(program: Program, probe: Array, location: Record) -> int:
 @inlined
 def sampled_guard(program: Program, probe: Array, position: int) -> int:
     """HOLDS, FAILS, or the test that has no value."""
-    test, terms = np.int64(program.transitions[position].guard), program.terms
+    test: Any = np.int64(program.transitions[position].guard)
+    terms = program.terms
     while test >= 0:
         watch = program.watches[program.tests[test].watch]
         height = total(terms, watch.first, watch.end, probe, 0)

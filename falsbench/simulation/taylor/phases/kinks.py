@@ -91,7 +91,7 @@ def _turn(
             _set(work, run, watch, kink, index, wanted)
             turned = True
         elif event == NONE or kink.kind == SLIDING:
-            event = np.int64(index)
+            event = np.int64(index)  # type: ignore[assignment]
     if turned or event == NONE:
         return turned
     watch = program.watches[tape.first_watch + event]

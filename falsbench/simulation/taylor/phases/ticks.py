@@ -138,7 +138,7 @@ def _find_next_tick(program: Program, work: Work, run: Record) -> None:
 
 @inlined
 def _end_of_piece(run: Record, pieces: Table, position: int) -> float:
-    following = position + np.int64(run.direction)
+    following = position + (1 if run.direction > 0 else -1)
     if not 0 <= following < len(pieces) or pieces[following].input != pieces[position].input:
         return math.inf
     return run.direction * (pieces[max(position, following)].start - run.origin)
