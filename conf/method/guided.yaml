@@ -4,4 +4,4 @@ _target_: falsbench.search.guided.Guided
 
 M: 10000        # simulations before it gives up, where a long one counts as several; null for never
 coverage: 0.02  # share of simulated time for states from the whole state space, which Theorem 1 needs
-without: []     # parts to leave out, for an ablation: descent, memory, rarity, reach, gates, avoidance
+without: []     # parts to leave out, for an ablation: descent, memory, rarity, leverage, reach, gates, avoidance

@@ -1,8 +1,8 @@
 """Algorithm 1 of the paper. `unbounded`, `forward`, `backward` and `random` are settings of it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,27 @@ from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Simulator
 
 _STATE_KEYS = ("mode", "state", "inputs", "duration")
+NewState = TypeVar("NewState")
+
+
+class Steps(Protocol[NewState]):
+    """The steps of the algorithm, on the state of one run."""
+
+    def add_points_for_a_path_of_finite_cost(self) -> None: ...
+    def rounds_of_new_states(self) -> Iterable[Iterable[NewState]]: ...
+    def simulate_from(self, new: NewState, /) -> None: ...
+    def prolong_trajectories(self) -> None: ...
+    def optimize_path_of_minimal_cost(self) -> None: ...
+
+
+def algorithm_1(search: Steps[NewState]) -> None:
+    search.add_points_for_a_path_of_finite_cost()
+    search.optimize_path_of_minimal_cost()  # the run ends in here once that yields an error trajectory
+    for new_states in search.rounds_of_new_states():
+        for r in new_states:
+            search.simulate_from(r)
+        search.prolong_trajectories()
+        search.optimize_path_of_minimal_cost()
 
 
 @dataclass(frozen=True)
@@ -48,17 +69,9 @@ class CombinedSearch:
     literal: bool = False
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
-        search = _Search(self if simulator.reversible else self._turned_forward(), problem, simulator, rng)
-        points = search.points_with_a_path_of_finite_cost()
-        search.optimize_path_of_minimal_cost()  # the run ends in here once that yields an error trajectory
-        for new_states in search.rounds_of_new_states():
-            for r in new_states:
-                points.add_state(r)
-            for p in points.forward.take_tips(self.prolong, rng):
-                points.simulate_forward(p)
-            for p in points.backward.take_tips(self.prolong, rng):
-                points.simulate_backward(p)
-            search.optimize_path_of_minimal_cost()
+        algorithm_1(
+            _Search(self if simulator.reversible else self._turned_forward(), problem, simulator, rng)
+        )
 
     def __post_init__(self) -> None:
         require_count("method.M", self.M, least=0)
@@ -107,7 +120,7 @@ class CombinedSearch:
 
 
 class _Search:
-    """The state of one run, and the steps of the algorithm."""
+    """The steps as the paper takes them."""
 
     def __init__(
         self, settings: CombinedSearch, problem: Problem, simulator: Meter, rng: np.random.Generator
@@ -128,11 +141,11 @@ class _Search:
         self._local = LocalSearch(
             simulator, settings.optimizer, scale, settings.weight, settings.epsilon, settings.literal
         )
+        self._points = Exploration(simulator, self._graph, settings.forward, settings.backward)
         self._tried: set[tuple[int, ...]] = set()
 
-    def points_with_a_path_of_finite_cost(self) -> Exploration:
-        settings = self._settings
-        points = Exploration(self._simulator, self._graph, settings.forward, settings.backward)
+    def add_points_for_a_path_of_finite_cost(self) -> None:
+        settings, points = self._settings, self._points
         if settings.guard_length is not None:
             for arc in guard_arcs(
                 self._simulator, self._rng, self._boxes, settings.guard_length, self._modes
@@ -140,7 +153,16 @@ class _Search:
                 points.add_arc(arc)
         for state, duration in _given_states(settings.states, self._problem.system):
             points.add_state(state, duration)
-        return points
+
+    def simulate_from(self, new: State) -> None:
+        self._points.add_state(new)
+
+    def prolong_trajectories(self) -> None:
+        points, count = self._points, self._settings.prolong
+        for p in points.forward.take_tips(count, self._rng):
+            points.simulate_forward(p)
+        for p in points.backward.take_tips(count, self._rng):
+            points.simulate_backward(p)
 
     def rounds_of_new_states(self) -> Iterator[list[State]]:
         settings, left = self._settings, self._settings.M

@@ -85,7 +85,7 @@ class LevenbergMarquardt(_Limits):
         damping, boost = self.damping * float(np.mean(np.sum(jacobian**2, axis=0))), _FIRST_BOOST
         for _ in range(self.evaluations - 1):
             cost = errors @ errors
-            step = _damped_step(errors, jacobian, damping, low - point, high - point, check_time)
+            step = damped_step(errors, jacobian, damping, low - point, high - point, check_time)
             promised = cost - np.sum((errors + jacobian @ step) ** 2)
             if not promised > _HOPELESS * self.tolerance * cost:
                 return
@@ -105,7 +105,7 @@ def _relief(agreement: float) -> float:
     return max(_FASTEST_RELIEF, 1 - (2 * min(agreement, 1.0) - 1) ** 3)
 
 
-def _damped_step(
+def damped_step(
     errors: Array, jacobian: Array, damping: float, low: Array, high: Array, check_time: Callable[[], None]
 ) -> Array:
     """Unknowns that would pass a bound stay on it, and the others are solved for again."""

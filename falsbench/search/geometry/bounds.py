@@ -46,6 +46,12 @@ def sampling_boxes(problem: Problem, simulator: Meter, rng: np.random.Generator)
     return fill_ends(stated, *_inferred_box(problem, simulator, rng))
 
 
+def boxes_around(problem: Problem, sizes: Array) -> Boxes:
+    """As `sampling_boxes`, with no simulation: an open end lies `sizes` away from the middle of Init."""
+    middle = np.mean(problem.init_box(problem.init[0]), axis=0)
+    return fill_ends(_stated_boxes(problem.system), middle - sizes, middle + sizes)
+
+
 def decade(size: Array) -> Array:
     """The power of ten at or below."""
     return np.power(10.0, np.floor(np.log10(size) + 1e-9))

@@ -1,10 +1,13 @@
 """For one target, the closest rollout so far in each cell. A cell is a mode and a span of time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from weakref import WeakSet
 
 import numpy as np
+from numpy.typing import NDArray
 
+from falsbench.formulas.numeric import Array
 from falsbench.model.mode_set import ModeSet
 from falsbench.search.geometry.modes import Hops, hops_to
 from falsbench.search.guided.rollout import Rollout, work_of
@@ -18,11 +21,31 @@ _NEWS = 0.03  # makes a rollout worth a descent
 _BREAKTHROUGH = 0.25  # makes a cell as good as untried
 
 
+Indices = NDArray[np.int64]
+Leverage = Callable[[Rollout, Target], Array | float]
+
+
+def spans_of(times: Array, first_span: float) -> Indices:
+    return (np.log(np.maximum(times / first_span, 1)) / np.log(_SPAN)).astype(np.int64)
+
+
+def best_samples(distances: Array, spans: Indices, modes: Indices) -> Indices:
+    """The one with the least distance for each span and mode."""
+    order = np.lexsort((distances, modes, spans))
+    later, earlier = order[1:], order[:-1]
+    return order[np.append(True, (spans[later] != spans[earlier]) | (modes[later] != modes[earlier]))]
+
+
+def leverage_of_init(problem: Problem, rollout: Rollout, target: Target) -> Array:
+    low, high = problem.init_box(rollout.piece)
+    return rollout.leverage(high - low, target.scale)
+
+
 @dataclass
 class Cell:
     hops: int  # from its mode to the one that the target names
     work: float  # of a rollout that gets this far
-    distance: float
+    distance: float  # over the leverage there
     rollout: Rollout
     time: float
     is_new: bool = True  # no descent has started from this rollout here
@@ -31,9 +54,10 @@ class Cell:
 
 
 class Archive:
-    def __init__(self, target: Target, hops: Hops, first_span: float) -> None:
+    def __init__(self, target: Target, hops: Hops, first_span: float, leverage: Leverage) -> None:
         """`hops` lead from each mode to the one that the target names."""
         self.target, self.hops, self._first_span = target, hops, first_span
+        self._leverage = leverage
         self._cells: dict[tuple[int, int], Cell] = {}
         self._filed: WeakSet[Rollout] = WeakSet()
 
@@ -42,10 +66,9 @@ class Archive:
             return
         self._filed.add(rollout)
         times, modes, distances = rollout.trace.times, rollout.trace.modes, rollout.distances(self.target)
-        spans = (np.log(np.maximum(times / self._first_span, 1)) / np.log(_SPAN)).astype(np.int64)
-        order = np.lexsort((distances, modes, spans))
-        later, earlier = order[1:], order[:-1]
-        best = order[np.append(True, (spans[later] != spans[earlier]) | (modes[later] != modes[earlier]))]
+        distances = distances / self._leverage(rollout, self.target)
+        spans = spans_of(times, self._first_span)
+        best = best_samples(distances, spans, modes)
         best = best[distances[best] < np.inf]
         columns = best, spans[best], modes[best], self.hops[modes[best]], distances[best], times[best]
         for sample, span, mode, hops, distance, time in zip(
@@ -85,14 +108,15 @@ class Archive:
 class Archives:
     """One for each piece of Unsafe, and one for each piece of a guard that has been aimed at."""
 
-    def __init__(self, problem: Problem, scales: Scales) -> None:
-        system, self._unit = problem.system, scales.unit
+    def __init__(self, problem: Problem, scales: Scales, leverage: Leverage) -> None:
+        system, self._unit, self._leverage = problem.system, scales.unit, leverage
         self._no_hops = hops_to(system, ModeSet.of_all(system.numbering))
         self.unsafe = [
             Archive(
                 Target(piece, scales.sizes),
                 hops_to(system, piece.named),
                 scales.unit,
+                leverage,
             )
             for piece in problem.unsafe
         ]
@@ -114,7 +138,7 @@ class Archives:
         assert guard.edge is not None
         archives = self._guards.setdefault(guard.edge, {})
         if guard not in archives:
-            archives[guard] = Archive(guard, self._no_hops, self._unit)
+            archives[guard] = Archive(guard, self._no_hops, self._unit, self._leverage)
         for rollout in (*self._longest, missed_by):
             archives[guard].file(rollout)
         return archives[guard]

@@ -1,10 +1,10 @@
 """The variant of the paper's algorithm for which Theorem 1 holds, run one new state at a time."""
 
-from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
+from falsbench.errors import InputError
 from falsbench.model.system import State
 from falsbench.search.geometry.distance import SetDistance
 from falsbench.search.geometry.sampling import invariant_parts
@@ -14,6 +14,7 @@ from falsbench.search.problem import Problem
 from falsbench.search.segments.exploration import Exploration
 from falsbench.search.segments.graph import ExactGraph
 from falsbench.search.segments.local_search import LocalSearch, merged
+from falsbench.search.settings import require_number
 from falsbench.simulation.meter import Meter, Segment
 
 _WEIGHT, _EPSILON = 500.0, 0.05  # as in section 7
@@ -22,12 +23,21 @@ _FIRST_SEARCH = 4  # segments
 _EVALUATIONS = 20  # for the first local search, and so many more for each later one
 
 
+def require_share(coverage: float) -> None:
+    require_number("method.coverage", coverage, zero=True)
+    if coverage >= 1:
+        raise InputError(f"method.coverage: expected a share below 1, not {coverage}")
+
+
 class CoverageShare:
     """Runs `Coverage` on a share of the simulated time. A short search never builds it."""
 
-    def __init__(self, share: float, build: Callable[[], "Coverage"], simulator: Meter, unit: float) -> None:
-        self._share, self._coverage, self._simulator = share, cache(build), simulator
-        self._length, self._spent = _LENGTH * unit, 0.0
+    def __init__(
+        self, share: float, problem: Problem, simulator: Meter, rng: np.random.Generator, scales: Scales
+    ) -> None:
+        self._share, self._simulator = share, simulator
+        self._coverage = cache(partial(Coverage, problem, simulator, rng, scales))
+        self._length, self._spent = _LENGTH * scales.unit, 0.0
 
     def take_turn(self) -> None:
         before = self._simulator.sim_time

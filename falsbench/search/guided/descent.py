@@ -8,14 +8,13 @@ import numpy as np
 
 from falsbench.formulas.numeric import Array
 from falsbench.search.geometry.curve import Moment
-from falsbench.search.guided.archive import Archives
 from falsbench.search.guided.guards import Guards
 from falsbench.search.guided.motion import motion_at
 from falsbench.search.guided.rollout import Rollout, Rollouts
 from falsbench.search.guided.scales import Scales
 from falsbench.search.guided.starts import Starts
 from falsbench.search.guided.step import Constraint, Step, gauss_newton_step
-from falsbench.search.guided.target import Edge, Target
+from falsbench.search.guided.target import Edge, Goal, Target
 from falsbench.search.guided.trust_region import TrustRegion
 from falsbench.simulation.meter import Segment
 
@@ -85,7 +84,7 @@ class Descent:
     rollouts: Rollouts
     starts: Starts
     guards: Guards
-    archives: Archives
+    file: Callable[[Rollout, Edge | None], None]  # is given each trial, and the edge that it was aimed at
     scales: Scales
     rescale: Callable[["Descent", Target, Approach], Target] = scaled_by_reach
     find_obstacle: Callable[[Rollout, Rollout], Obstacle | None] = first_deviation
@@ -95,10 +94,10 @@ class Descent:
         self, rollout: Rollout, target: Target, time: float, radius: float | None, limit: int = _MAX_STEPS
     ) -> Outcome:
         """Improve the approach near `time` until it takes the target's edge, or progress is poor."""
-        if (moment := self._closest_near(rollout, target, time)) is None:
+        if (moment := self.closest_near(rollout, target, time)) is None:
             return Outcome(rollout, 0)
         target = self.rescale(self, target, Approach(rollout, moment))
-        best = self._follow(Approach(rollout, self._closest_near(rollout, target, time) or moment), target)
+        best = self.follow(Approach(rollout, self.closest_near(rollout, target, time) or moment), target)
         region, steps = Region(radius or self.trust.first_radius), 0
         for _ in range(limit):
             has_arrived = not best.moment.distance > 0 or target.edge in best.rollout.edges
@@ -135,10 +134,10 @@ class Descent:
         trial, is_on_course = self._repair(trial, best)
         if not is_on_course:
             return Trial(trial, None)
-        reached = self._closest_near(trial, target, moment.time)
+        reached = self.closest_near(trial, target, moment.time)
         if reached and reached.distance < _WORTH_FOLLOWING * moment.distance:
-            trial, reached = self._follow(Approach(trial, reached), target)
-        self.archives.file(trial, target.edge)
+            trial, reached = self.follow(Approach(trial, reached), target)
+        self.file(trial, target.edge)
         return Trial(trial, reached)
 
     def update(self, best: Approach, region: Region, step: Step, trial: Trial) -> tuple[Approach, Region]:
@@ -156,21 +155,21 @@ class Descent:
 
     def length_for(self, time: float) -> float:
         """Enough to see an approach near `time` to its end."""
-        return _SLACK * time + self._blink
+        return _SLACK * time + self.blink
 
     @property
-    def _blink(self) -> float:
+    def blink(self) -> float:
         return self.scales.unit / _BLINKS
 
-    def _closest_near(self, rollout: Rollout, target: Target, time: float) -> Moment | None:
-        return rollout.closest(target, time / WINDOW - self._blink, time * WINDOW + self._blink)
+    def closest_near(self, rollout: Rollout, target: Goal, time: float) -> Moment | None:
+        return rollout.closest(target, time / WINDOW - self.blink, time * WINDOW + self.blink)
 
-    def _follow(self, approach: Approach, target: Target) -> Approach:
+    def follow(self, approach: Approach, target: Goal) -> Approach:
         """Prolong a rollout that ends while it is still closing in."""
         rollout, moment = approach
         while rollout.is_open and moment.time == rollout.time and moment.distance > 0:
-            rollout, before = self.rollouts.prolong(rollout, WINDOW * rollout.time + self._blink), moment
-            moment = self._closest_near(rollout, target, moment.time) or moment
+            rollout, before = self.rollouts.prolong(rollout, WINDOW * rollout.time + self.blink), moment
+            moment = self.closest_near(rollout, target, moment.time) or moment
             if not moment.distance < _BRISK * before.distance:
                 break
         return Approach(rollout, moment)
@@ -181,13 +180,13 @@ class Descent:
         if not rollout.is_open or moment.time * WINDOW <= _NEAR_THE_END * rollout.time:
             return None
         rollout = self.rollouts.prolong(rollout, _FURTHER * rollout.time)
-        self.archives.file(rollout, target.edge)
+        self.file(rollout, target.edge)
         later = rollout.closest(target, moment.time)
         return Approach(rollout, later) if later and later.distance < _NEARER * moment.distance else None
 
     def _repair(self, trial: Rollout, best: Approach) -> tuple[Rollout, bool]:
         """Steer a trial back through the guards that the best rollout was steered through, if that works."""
-        for position in self.guards.aimed_jumps(*best):
+        for position in self.guards.aimed_jumps(best.rollout, best.moment.time):
             if (edge := best.rollout.edges[position]) not in trial.edges:
                 guard, time = self.guards.passed(best.rollout, position), best.rollout.jumps[position].time
                 trial = self(trial, guard, time, None, _REPAIR_STEPS).rollout
@@ -198,7 +197,7 @@ class Descent:
 
     def _constraints(self, best: Approach, region: Region) -> list[Constraint]:
         constraints: list[Constraint] = []
-        for position in self.guards.aimed_jumps(*best):
+        for position in self.guards.aimed_jumps(best.rollout, best.moment.time):
             constraints += self.guards.constraints_to_keep(best.rollout, position)
         for edge, time in region.obstacles:
             until = min(time * WINDOW, best.moment.time)

@@ -1,5 +1,6 @@
 """Guards as targets: to get through one that rollouts miss, and to keep to the right side of one."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
@@ -7,26 +8,33 @@ from functools import lru_cache
 import numpy as np
 
 from falsbench.formulas.numeric import Array
+from falsbench.model.mode_set import ModeSet
 from falsbench.model.sets import Region
 from falsbench.model.system import System
 from falsbench.search.geometry.curve import Moment
-from falsbench.search.geometry.modes import Hops
+from falsbench.search.geometry.modes import Hops, hops_to
 from falsbench.search.geometry.sets import Piece, pieces
 from falsbench.search.guided.motion import motion_at
 from falsbench.search.guided.rollout import Rollout, Rollouts
 from falsbench.search.guided.step import Constraint
 from falsbench.search.guided.target import Edge, Target
+from falsbench.search.problem import Problem
 
 _KEEP = 0.1  # of its margin, which a step may not use up
 _SAFE_DEPTH = 0.5  # of the way to a guard's middle: a step may use up all margin beyond that
 _DETOUR = 4  # so much less often is a guard tried that leads no nearer to Unsafe's mode
+# Of the simulated time, for guards: as a rule, and for a rollout that goes on short of Unsafe's mode.
+_SHARE, _SHARE_IF_SHORT = 0.05, 0.2
+_COST = 3  # rollouts that a guard is expected to take
 _INSIDE, _OUTSIDE = 1e-8, 1e-9  # the least margin and the least distance that are off a border
 
 
 class Guards:
-    def __init__(self, rollouts: Rollouts, sizes: Array, hops: Hops, rng: np.random.Generator) -> None:
-        self._rollouts, self._sizes, self._hops, self._rng = rollouts, sizes, hops, rng
-        self._system = rollouts.simulator.system
+    def __init__(self, rollouts: Rollouts, problem: Problem, sizes: Array, rng: np.random.Generator) -> None:
+        self._rollouts, self._sizes, self._rng, self._system = rollouts, sizes, rng, problem.system
+        goals = ModeSet.around(problem.system.numbering, [piece.mode_set for piece in problem.unsafe])
+        self._hops = hops_to(problem.system, goals)
+        self.spent = 0.0  # the simulated time that has gone into guards
         self._tries: Counter[Edge] = Counter()
         self._targets: dict[Edge, list[Target]] = {}
 
@@ -35,8 +43,15 @@ class Guards:
             self._targets[edge] = [Target(p, self._sizes, edge) for p in _guard_pieces(self._system, edge)]
         return self._targets[edge]
 
-    def choose(self, rollout: Rollout, needed: bool) -> Target | None:
-        """A missed guard: a rare one, and toward Unsafe. Unless `needed`, ever less often."""
+    def choose(self, rollout: Rollout, hops: Hops) -> Target | None:
+        """A missed guard: a rare one, and toward Unsafe. None once guards have had their share of the time.
+
+        `hops` lead to the mode that Unsafe names. If the rollout got there, guards are tried ever less often.
+        """
+        needed = bool(hops[rollout.trace.modes].min())
+        share = (_SHARE_IF_SHORT if rollout.is_open else math.inf) if needed else _SHARE
+        if self.spent + _COST * rollout.time > share * self._rollouts.simulator.sim_time:
+            return None
         visited, system = dict.fromkeys(rollout.trace.modes.tolist()), self._system
         fewest = min(self._hops[mode] for mode in visited)
         taken = set(rollout.edges)
@@ -54,10 +69,10 @@ class Guards:
         self._tries[edge] += 1
         return self.targets(edge)[self._rng.integers(len(self.targets(edge)))]
 
-    def aimed_jumps(self, rollout: Rollout, moment: Moment) -> list[int]:
-        """The position of the first jump by each guard that had to be aimed at, up to the moment."""
+    def aimed_jumps(self, rollout: Rollout, until: float) -> list[int]:
+        """The position of the first jump by each guard that had to be aimed at, before that time."""
         firsts = [rollout.edges.index(edge) for edge in dict.fromkeys(rollout.edges) if edge in self._tries]
-        return [position for position in firsts if rollout.jumps[position].time < moment.time]
+        return [position for position in firsts if rollout.jumps[position].time < until]
 
     def passed(self, rollout: Rollout, position: int) -> Target:
         """The piece of its guard through which an aimed jump went."""

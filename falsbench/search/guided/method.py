@@ -9,10 +9,9 @@ from functools import partial
 import numpy as np
 
 from falsbench.errors import InputError
-from falsbench.model.mode_set import ModeSet
-from falsbench.search.geometry.modes import hops_to
-from falsbench.search.guided.archive import Archive, Archives
-from falsbench.search.guided.coverage import Coverage, CoverageShare
+from falsbench.formulas.numeric import Array
+from falsbench.search.guided.archive import Archive, Archives, leverage_of_init
+from falsbench.search.guided.coverage import CoverageShare, require_share
 from falsbench.search.guided.descent import (
     WINDOW,
     Approach,
@@ -29,11 +28,9 @@ from falsbench.search.guided.scales import scales_of
 from falsbench.search.guided.starts import Starts
 from falsbench.search.guided.target import Target
 from falsbench.search.problem import Problem
-from falsbench.search.settings import require_choice, require_count, require_number
+from falsbench.search.settings import require_choice, require_count
 from falsbench.simulation.meter import Meter
 
-_SPREADS = (-1.7, -0.3)  # the powers of ten between which a neighbour's spread lies
-_RADIUS_PER_SPREAD = 2
 _OVERHEAD = 0.25  # of the usual length of a rollout, which any try is taken to cost
 
 
@@ -44,6 +41,7 @@ class Parts:
     descend: Callable[[Descent, Rollout, Target, float, float | None], Outcome] = Descent.__call__
     fresh_share: float = 0.3  # of the tries, which begin at a new start
     rarity: int = 1
+    leverage: Callable[[Problem, Rollout, Target], Array | float] = leverage_of_init
     rescale: Callable[[Descent, Target, Approach], Target] = scaled_by_reach
     guards_per_mode: int = 1  # the most that one round aims at
     find_obstacle: Callable[[Rollout, Rollout], Obstacle | None] = first_deviation
@@ -53,6 +51,7 @@ WITHOUT: dict[str, Callable[[Parts], Parts]] = {
     "descent": partial(replace, descend=lambda descent, rollout, *_: Outcome(rollout, 0)),
     "memory": partial(replace, fresh_share=1.0),
     "rarity": partial(replace, rarity=0),
+    "leverage": partial(replace, leverage=lambda problem, rollout, target: 1.0),
     "reach": partial(replace, rescale=lambda descent, target, approach: target),
     "gates": partial(replace, guards_per_mode=0),
     "avoidance": partial(replace, find_obstacle=lambda rollout, trial: None),
@@ -72,9 +71,7 @@ class Guided:
     def __post_init__(self) -> None:
         if self.M is not None:
             require_count("method.M", self.M)
-        require_number("method.coverage", self.coverage, zero=True)
-        if self.coverage >= 1:
-            raise InputError(f"method.coverage: expected a share below 1, not {self.coverage}")
+        require_share(self.coverage)
         if isinstance(self.without, str) or not isinstance(self.without, Sequence):
             raise InputError("method.without: expected a list, such as [gates]")
         for part in self.without:
@@ -102,7 +99,9 @@ class Search:
             else:
                 rollout, steps = self.revisit(unsafe)
             if not steps:
+                before = self.simulator.sim_time
                 self.pass_guards(rollout, unsafe)
+                self.guards.spent += self.simulator.sim_time - before
 
     def __init__(
         self, settings: Guided, problem: Problem, simulator: Meter, rng: np.random.Generator
@@ -110,16 +109,17 @@ class Search:
         self.parts, self.simulator, self.rng = settings.parts, simulator, rng
         self.scales = scales = scales_of(problem, simulator, rng)
         self.rollouts = rollouts = Rollouts(simulator, settings.M or math.inf)
-        self.starts, self.archives = Starts(problem, rng), Archives(problem, scales)
+        self.starts, self.archives = (
+            Starts(problem, rng),
+            Archives(problem, scales, partial(self.parts.leverage, problem)),
+        )
         self.horizon = Horizon(rollouts, self.starts, scales.unit)
-        goals = ModeSet.around(problem.system.numbering, [piece.mode_set for piece in problem.unsafe])
-        self.guards = Guards(rollouts, scales.sizes, hops_to(problem.system, goals), rng)
+        self.guards = Guards(rollouts, problem, scales.sizes, rng)
         rescale, find_obstacle = self.parts.rescale, self.parts.find_obstacle
         self.descent = Descent(
-            rollouts, self.starts, self.guards, self.archives, scales, rescale, find_obstacle
+            rollouts, self.starts, self.guards, self.archives.file, scales, rescale, find_obstacle
         )
-        build = partial(Coverage, problem, simulator, rng, scales)
-        self.coverage = CoverageShare(settings.coverage, build, simulator, scales.unit)
+        self.coverage = CoverageShare(settings.coverage, problem, simulator, rng, scales)
 
     def revisit(self, archive: Archive, new: Rollout | None = None) -> Outcome:
         """Choose a cell, and descend in it: from a new rollout, from its best one, or from near that."""
@@ -133,9 +133,10 @@ class Search:
         if cell.is_new:
             cell.is_new = False
             return self.descend(cell.rollout, archive, cell.time)
-        piece, spread = cell.rollout.piece, 10 ** self.rng.uniform(*_SPREADS)
-        neighbour = self.rollouts.simulate(piece, self.starts.near(piece, cell.rollout.start, spread), length)
-        return self.descend(neighbour, archive, cell.time, _RADIUS_PER_SPREAD * spread)
+        start, radius = self.starts.neighbour(cell.rollout.piece, cell.rollout.start)
+        return self.descend(
+            self.rollouts.simulate(cell.rollout.piece, start, length), archive, cell.time, radius
+        )
 
     def descend(
         self, rollout: Rollout, archive: Archive, time: float | None = None, radius: float | None = None
@@ -151,8 +152,7 @@ class Search:
     def pass_guards(self, rollout: Rollout, unsafe: Archive) -> None:
         """Steer through one missed guard after another, until a descent toward Unsafe can begin."""
         for _ in range(self.parts.guards_per_mode * sum(self.simulator.system.numbering.sizes)):
-            is_short_of_its_mode = bool(unsafe.hops[rollout.trace.modes].min())
-            if (guard := self.guards.choose(rollout, is_short_of_its_mode)) is None:
+            if (guard := self.guards.choose(rollout, unsafe.hops)) is None:
                 return
             rollout, _ = self.revisit(self.archives.of_guard(guard, rollout), rollout)
             if guard.edge not in rollout.edges:

@@ -14,7 +14,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
 from falsbench.search.geometry.curve import Curve, Moment, Spans
 from falsbench.search.geometry.sets import Piece
-from falsbench.search.guided.target import Edge, Target
+from falsbench.search.guided.target import Edge, Goal
 from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Jump, Status, Trace
 
@@ -22,6 +22,8 @@ from falsbench.simulation.trajectory import Jump, Status, Trace
 _MAX_TRACED = 12
 _SAMPLES_PER_UNIT = 500
 _JUST_BEFORE = 1e-9  # as a share of the time
+_LEAST_MOVE, _MOST_MOVE = 0.02, 30.0  # beyond these, a linear model says nothing more about leverage
+_TINY = 1e-300
 
 
 def work_of(samples: int) -> float:
@@ -53,18 +55,31 @@ class Rollout:
     def _curve(self) -> Curve:
         return Curve(self.trace)
 
-    def distances(self, target: Target) -> Array:
+    def distances(self, target: Goal) -> Array:
         """Roughly the least in the span before each sample; infinite where the target does not apply."""
         least = np.full(len(self.trace.times), np.inf)
         if len(spans := self._spans(target)):
             least[spans] = self._curve.distances(target, spans)
         return least
 
-    def closest(self, target: Target, since: float = 0.0, until: float = math.inf) -> Moment | None:
+    def leverage(self, widths: Array, scale: Array) -> Array:
+        """How easily each sample can be moved across the flow, by a start that may vary by `widths`.
+
+        It is the root of that distance in units of `scale`, and 1 where no sensitivities were simulated.
+        """
+        if self.trace.sensitivities is None:
+            return np.ones(len(self.trace.times))
+        moves, flow = self.trace.sensitivities * (widths / scale[:, None]), self.trace.rates / scale
+        along = np.einsum("ki,kij->kj", flow, moves)
+        lost = np.einsum("kj,kj->k", along, along) / np.maximum(np.einsum("ki,ki->k", flow, flow), _TINY)
+        squares = np.einsum("kij,kij->k", moves, moves) - lost
+        return np.fmin(np.fmax(squares, _LEAST_MOVE**2), _MOST_MOVE**2) ** 0.25
+
+    def closest(self, target: Goal, since: float = 0.0, until: float = math.inf) -> Moment | None:
         spans = self._spans(target, since, until)
         return self._curve.closest(target, spans) if len(spans) else None
 
-    def _spans(self, target: Target, since: float = 0.0, until: float = math.inf) -> Spans:
+    def _spans(self, target: Goal, since: float = 0.0, until: float = math.inf) -> Spans:
         """A guard applies in its own mode only."""
         times = self.trace.times
         spans = np.arange(len(times))[times.searchsorted(since) : times.searchsorted(until, "right") + 1]

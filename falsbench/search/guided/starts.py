@@ -12,6 +12,8 @@ from falsbench.search.problem import Problem
 # Shares of Init's width.
 _RIM = 0.15  # so much around Init is sampled too, and moved onto its faces, where extremes often start
 _HAIR = 1e-8  # so far inside a start stays, since a face may be open
+_SPREADS = (-1.7, -0.3)  # the powers of ten between which the standard deviation of a neighbour lies
+_RADIUS_PER_SPREAD = 2
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,11 @@ class Starts:
         low, high = problem.init_box(piece)
         return piece, self._moved(piece, start, _RIM * (2 * start.x - low - high))
 
-    def near(self, piece: Piece, start: State, spread: float) -> State:
-        """A random neighbour. `spread` is its standard deviation, as a share of Init's width."""
-        low, high = self.problem.init_box(piece)
-        return self._moved(piece, start, spread * (high - low) * self.rng.standard_normal(len(low)))
+    def neighbour(self, piece: Piece, start: State) -> tuple[State, float]:
+        """A random one, and a radius for a descent from it that suits its distance."""
+        (low, high), spread = self.problem.init_box(piece), 10 ** self.rng.uniform(*_SPREADS)
+        change = spread * (high - low) * self.rng.standard_normal(len(low))
+        return self._moved(piece, start, change), _RADIUS_PER_SPREAD * spread
 
     def at(self, piece: Piece, mode: int, x: Array) -> State | None:
         """A point of the piece as a start: in `mode` if its invariant allows, or else in another."""

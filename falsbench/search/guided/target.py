@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,6 +25,14 @@ class Edge(NamedTuple):
     position: int | None = None  # in its mode's list; a black box has none
 
 
+class Goal(Protocol):
+    """The distances of a stack of states. With an `edge`, they count in its mode only."""
+
+    @property
+    def edge(self) -> Edge | None: ...
+    def __call__(self, x: Array) -> Array: ...
+
+
 class Target:
     """A piece of Unsafe, or of the guard of `edge`. Margins are distances, in units of `scale`.
 
@@ -35,7 +43,7 @@ class Target:
         surface = next(filter(_axes, piece.margins.exprs), None)
         exprs = [side for expr in piece.margins.exprs if expr is not surface for side in _sides(expr)]
         axes = [] if surface is None else _axes(surface)
-        self.edge, self.radius = edge, 1.0 if axes else 0.0
+        self.piece, self.edge, self.radius = piece, edge, 1.0 if axes else 0.0
         self._function = Function([*exprs, *axes, *(-axis for axis in axes)], piece.system.coordinates)
         self.is_limit = np.arange(len(self._function.exprs)) < len(exprs)  # and not an axis
         widths = piece.high - piece.low
@@ -47,7 +55,7 @@ class Target:
         return other
 
     def _set_scale(self, scale: Array) -> None:
-        self._scale = scale
+        self.scale = scale
         weights = self._weights(self._function.matrix)
         self._normals, self._offsets = (
             self._function.matrix * weights[:, None],
@@ -55,7 +63,7 @@ class Target:
         )
 
     def _weights(self, jacobian: Array) -> Array:
-        return np.where(self.is_limit, 1 / steepness(jacobian, self._scale), 1.0)
+        return np.where(self.is_limit, 1 / steepness(jacobian, self.scale), 1.0)
 
     def margins(self, x: Array) -> Array:
         """Of one state, or of a table of them."""
