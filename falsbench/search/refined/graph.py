@@ -31,9 +31,8 @@ _FREE_WIDTH = 0.15  # by which a start outside Init is taken to be movable, in u
 _PER_HOP = 10.0  # multiplies the price of leaving for Unsafe, for each transition still needed
 _MOST_HOPS = 30  # that count, so that prices stay finite
 _AFTER_FAILURE = 10.0  # multiplies the prices of a segment outside Init that could not be joined
-_CELLS_PER_SIZE = 4
-_MOST_NODES = 3000  # beyond, the dearer half of the segments is forgotten
-_FAR = 1e6  # in sizes: a state beyond is no node, and modes lie further apart than any two nodes
+_MOST_NODES = 1500  # beyond, the dearer half of the segments is forgotten
+_FAR = 1e6  # in units of the scale: a state beyond is no node, and modes lie further apart than any two nodes
 _FREE = 1e-300  # stands for the price 0, which a sparse matrix would take for no edge
 
 
@@ -85,7 +84,7 @@ class PricedGraph:
         self.hops = [hops_to(problem.system, piece.named) for piece in problem.unsafe]
         self._segments: list[_Segment] = []
         self._known: WeakSet[Rollout] = WeakSet()
-        self._cells: dict[tuple[int, bytes], int] = {}
+        self._cells: dict[tuple[int, int], int] = {}  # the number of each mode and span of time
         self._visits, self._tries = np.zeros(0), np.zeros(0)
 
     def add(self, rollout: Rollout) -> None:
@@ -152,7 +151,7 @@ class PricedGraph:
             self._segments = ranked[: (len(ranked) + 1) // 2]
 
     def _nodes(self, rollout: Rollout, is_from_init: bool) -> Nodes:
-        """The start, and the sample nearest to Unsafe in each cell and span of time."""
+        """The start, and the sample nearest to Unsafe in each cell: a mode and a span of time."""
         times, modes, states, rates, _ = rollout.trace
         exits = np.array(
             [
@@ -160,10 +159,10 @@ class PricedGraph:
                 for target, hops in zip(self._targets, self.hops, strict=True)
             ]
         ) * _PER_HOP ** np.minimum([hops[modes] for hops in self.hops], _MOST_HOPS)
-        places = np.floor(_CELLS_PER_SIZE * states / self._scales.sizes) + 0.0
-        samples = np.union1d(0, best_samples(exits.min(axis=0), spans_of(times, self._scales.unit), modes))
-        samples = samples[np.abs(places[samples]).max(axis=1) < _FAR]
-        keys = zip(modes[samples].tolist(), map(np.ndarray.tobytes, places[samples]), strict=True)
+        spans = spans_of(times, self._scales.unit)
+        samples = np.union1d(0, best_samples(exits.min(axis=0), spans, modes))
+        samples = samples[np.abs(states[samples] / self._scale).max(axis=1) < _FAR]
+        keys = zip(modes[samples].tolist(), spans[samples].tolist(), strict=True)
         if is_from_init:
             low, high = self._problem.init_box(rollout.piece)
             widths = high - low
@@ -190,8 +189,9 @@ def _edges(nodes: Nodes, owners: Indices, rates: Array) -> csr_array:
     places = np.column_stack([nodes.points, _FAR * layers])
     nearest = KDTree(places).query(places, _NEIGHBOURS + 1, distance_upper_bound=_FAR / 2)[1]
     sources, targets = np.nonzero(nearest < count)[0], nearest[nearest < count]
-    pairs = np.unique([sources * count + targets, targets * count + sources])
-    sources, targets = np.divmod(pairs[owners[pairs // count] != owners[pairs % count]], count)
+    apart = owners[sources] != owners[targets]
+    near = csr_array((np.ones(apart.sum()), (sources[apart], targets[apart])), shape=(count, count))
+    sources, targets = (near + near.T).nonzero()
     gaps, headings = nodes.points[targets] - nodes.points[sources], nodes.headings[sources]
     gaps -= (1 - _ALONG_THE_FLOW) * np.einsum("ij,ij->i", gaps, headings)[:, None] * headings
     prices = (np.linalg.norm(gaps, axis=1) + _TOLL) * rates[sources]
