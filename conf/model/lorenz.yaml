@@ -6,4 +6,5 @@ inputs: {}
 horizon: null
 init: null
 unsafe: null
+requirement: null  # the name of one of its requirements, or a formula
 integrator: null

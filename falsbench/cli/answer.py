@@ -7,7 +7,15 @@ from statistics import fmean
 from typing import Any
 
 from falsbench.cli.wording import ENDINGS, counted, some
-from falsbench.sweep.storage.record import STOPS, Record, counts_simulations, flatten, simulation_count
+from falsbench.sweep.storage.record import (
+    STOPS,
+    Record,
+    closeness,
+    counts_simulations,
+    flatten,
+    idle_in_all,
+    simulation_count,
+)
 
 _EARLY = ("zeno", "diverged", "left_invariant")
 _AT_ONCE = 1e-9  # a trajectory that ends by this time never left its start
@@ -65,6 +73,12 @@ def _mean_cost(records: Sequence[Record]) -> str:
 def _counterexample(record: Record) -> Iterator[str]:
     witness = record["witness"]
     seed, duration = record["seed"], witness["duration"]
+    if record.get("requirement"):
+        yield f"Counterexample of seed {seed}: {_start(witness)}."
+        because = f": {witness['explanation']}" if "explanation" in witness else ""
+        robustness = f"a robustness of {witness['robustness']:.6g}"
+        yield f"It violates {record['requirement']}, with {robustness}{because}."
+        return
     yield f"Counterexample of seed {seed}: {_start(witness)}, in Unsafe at time {duration:.10g}."
     if duration == 0:
         yield "warning: it takes no time, so the flows play no part in it. Check Init and Unsafe."
@@ -92,12 +106,17 @@ def _trajectories(records: Sequence[Record], prefix: str) -> Iterator[str]:
         if early:
             yield f"{prefix}Of these, some ended early: {early}."
     if near := [record for record in records if record.get("closest")]:
-        best = min(near, key=lambda r: (r["closest"].get("transitions_short", 0), r["closest"]["distance"]))
+        best = min(near, key=closeness)
         which = f" ({best['label']}, seed {best['seed']})" if len(records) > 1 else ""
         yield f"{prefix}Closest{which}: {_closest(best['closest'])}"
+    for premise in idle_in_all(records):
+        yield f"warning: {prefix}the requirement was not exercised: {premise} never held in any simulation."
 
 
 def _closest(closest: Mapping[str, Any]) -> str:
+    if "distance" not in closest:
+        undecided = " That trajectory ended too early to decide." * ("undecided" in closest)
+        return f"{_start(closest)}, with a robustness of {closest['robustness']:.6g}.{undecided}"
     distance, time = closest["distance"], closest["duration"]
     text = f"{_start(closest)}, at distance {distance:.4g} from Unsafe at time {time:.6g}."
     if short := closest.get("transitions_short"):

@@ -31,7 +31,7 @@ _TRIAL_SHARE = 1e-3  # of the horizon
 
 
 def check(model: Model, in_full: bool) -> None:
-    problem = Problem(model) if model.unsafe else None
+    problem = Problem(model) if model.requirement or (model.unsafe and not model.requirements) else None
     notes = [*notes_on(model, problem), *_try_out(model, problem)]
     describer = _Describer(sys.maxsize, LONGEST) if in_full else _Describer(SHOWN, _FORMULA_LENGTH)
     for line in (*describer.lines(_as_written(model)), *notes):
@@ -39,8 +39,11 @@ def check(model: Model, in_full: bool) -> None:
     if any(note.startswith("warning") for note in notes):
         say("The model loads, but see the warning above before you search it.")
     else:
+        is_whole = problem or model.requirements
         say(
-            "The model is valid." if model.unsafe else "The model can be simulated. A search needs an Unsafe."
+            "The model is valid."
+            if is_whole
+            else "The model can be simulated. A search needs an Unsafe or a requirement."
         )
 
 
@@ -49,13 +52,14 @@ def _as_written(model: Model) -> Model:
     has_names = model.definitions or model.functions or any(node.op == "switch" for node in model.nodes)
     if not has_names or not model.as_written:
         return model
-    return replace(model.as_written(), name=model.name, integrator=model.integrator, horizon=model.horizon)
+    kept = ("name", "integrator", "horizon", "requirement", "requirements")
+    return replace(model.as_written(), **{key: getattr(model, key) for key in kept})
 
 
 def _try_out(model: Model, problem: Problem | None) -> Iterator[str]:
     """A black box is called once. Other models get a few brief runs on scipy, which needs no compiling."""
     try:
-        problem = problem or Problem(replace(model, unsafe=(Region(where=FALSE),)))
+        problem = problem or Problem(replace(model, unsafe=(Region(where=FALSE),), requirements={}))
     except InputError:  # there is no start to try, which matters only to a search
         return
     rng, length = np.random.default_rng(0), model.horizon or 1.0
@@ -89,6 +93,11 @@ class _Describer:
     def lines(self, model: Model) -> Iterator[str]:
         yield f"{model.name}: {model.description}" if model.description else model.name
         yield from (f"  {key:<12} {value}" for key, value in self._facts(model).items() if value)
+        asked = dict([model.requirement]) if model.requirement else model.requirements
+        formulas = [
+            each.text if name == each.text else f"{name}: {each.text}" for name, each in asked.items()
+        ]
+        yield from self._listed("requirements", formulas, "requirements")
         if model.black_box:
             return
         for key, kind in (("tables", Table), ("networks", Network)):
@@ -104,6 +113,11 @@ class _Describer:
             yield from self._part(part)
         yield from self._rest("", len(model.parts), "components")
 
+    def _unsafe(self, model: Model) -> str:
+        if model.requirement or (model.requirements and not model.unsafe):
+            return ""
+        return self._set(model.unsafe) or "none; give one with model.unsafe=CONDITION"
+
     def _facts(self, model: Model) -> dict[str, str]:
         transitions = sum(len(mode.transitions) for part in model.parts for mode in part.modes)
         inputs = (_input(name, signal) for name, signal in model.inputs.items())
@@ -117,7 +131,7 @@ class _Describer:
             "components": components and f"{len(model.components)}: {components}",
             "transitions": "inside a black box" if model.black_box else str(transitions),
             "init": self._set(model.init),
-            "unsafe": self._set(model.unsafe) or "none; give one with model.unsafe=CONDITION",
+            "unsafe": self._unsafe(model),
             "bounds": self._box(model.bounds) or "inferred in a run",
             "horizon": f"{model.horizon:g}"
             if model.horizon

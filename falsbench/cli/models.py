@@ -22,6 +22,7 @@ def add_commands(subparsers: Any) -> None:
         parser.add_argument("--parameters", action="append", metavar="k=1,m=2", help="change constants")
         parser.add_argument("--init", metavar="CONDITION", help="replace Init")
         parser.add_argument("--unsafe", metavar="CONDITION", help="replace Unsafe")
+        parser.add_argument("--requirement", metavar="R", help="one of the model's by name, or a formula")
         parser.add_argument("--integrator", metavar="NAME", help="auto, taylor, dop853, radau or lsoda")
         parser.set_defaults(handler=handler)
         return parser
@@ -72,7 +73,15 @@ def _load(args: Namespace) -> Model:
     from falsbench.readers.loading import load_model
 
     parameters = _numbers("--parameters", args.parameters) or None
-    return load_model(args.model, args.cfg, parameters, args.init, args.unsafe, args.integrator)
+    return load_model(
+        args.model,
+        args.cfg,
+        parameters,
+        args.init,
+        args.unsafe,
+        args.integrator,
+        requirement=args.requirement,
+    )
 
 
 def _lists(option: str, texts: Iterable[str] | None) -> dict[str, list[float]]:

@@ -34,7 +34,7 @@ def _monitor(args: Namespace) -> int:
         from falsbench.report import plot_verdict
 
         plot_verdict(verdict, args.plot)
-    say(_as_json(verdict_fields(verdict)) if args.json else "\n".join(verdict_lines(verdict)))
+    say(as_json(verdict_fields(verdict)) if args.json else "\n".join(verdict_lines(verdict)))
     return 0 if verdict.holds else 1
 
 
@@ -48,7 +48,7 @@ def verdict_fields(verdict: Verdict) -> dict[str, Any]:
     }
 
 
-def _as_json(fields: dict[str, Any]) -> str:
+def as_json(fields: dict[str, Any]) -> str:
     """JSON has no word for infinity, but its readers take a number that is too large for one."""
 
     def spell(value: Any) -> str:

@@ -22,14 +22,23 @@ def add_commands(subparsers: Any) -> None:
         return parser
 
     export = add("export", "Print one record for each run", _export)
-    export.add_argument("--format", choices=("jsonl", "csv"), default="jsonl", help="default: jsonl")
+    export.add_argument(
+        "--format",
+        choices=("jsonl", "csv", "arch"),
+        default="jsonl",
+        help="default: jsonl; arch is ARCH-COMP's CSV",
+    )
+    export.add_argument("--label", help="only the runs of this method")
+    export.add_argument(
+        "--run-code", action="store_true", help="for arch: allow a stored Python model to run"
+    )
 
     verify = add("verify", "Replay every witness on scipy's integrator", _verify)
     verify.add_argument("--run-code", action="store_true", help="allow a stored Python model to run")
 
     rerun = add("rerun", "Make one stored run again, and compare", _rerun)
     rerun.add_argument("--seed", type=int, help="pick the run by this and the next options")
-    for field in ("model", "method", "label", "identity"):
+    for field in ("model", "requirement", "method", "label", "identity"):
         rerun.add_argument(f"--{field}")
     rerun.add_argument(
         "--run-code", action="store_true", help="allow a Python model or a user's method to run"
@@ -45,13 +54,20 @@ def _open(folder: str, may_be_starting: bool = False) -> Results:
 
 
 def _export(args: Namespace) -> int:
-    records = _open(args.folder, may_be_starting=True).records
+    results = _open(args.folder, may_be_starting=True)
+    records = [record for record in results.records if args.label in (None, record["label"])]
+    if args.label is not None and not records:
+        raise InputError(f"--label: {unknown('label', args.label, {r['label'] for r in results.records})}")
+    if args.format != "jsonl" and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
     if args.format == "csv":
         from falsbench.sweep.storage.table import write_csv
 
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
         write_csv(records, sys.stdout)
+    elif args.format == "arch":
+        from falsbench.sweep.storage.arch import write_arch
+
+        write_arch(records, lambda record: results.source(record, args.run_code).load(), sys.stdout)
     else:
         sys.stdout.writelines(f"{json.dumps(record)}\n" for record in records)
     return 0
@@ -102,19 +118,20 @@ def _rerun(args: Namespace) -> int:
 
 
 def _pick(records: list[Record], args: Namespace) -> Record:
-    fields = ("model", "method", "label", "identity", "seed")
+    fields = ("model", "requirement", "method", "label", "identity", "seed")
     for field in fields:
         if (wanted := getattr(args, field)) is not None:
-            known = dict.fromkeys(str(record[field]) for record in records)
+            known = dict.fromkeys(str(record.get(field)) for record in records)
             if str(wanted) not in known:
                 raise InputError(f"--{field}: {unknown(field, str(wanted), known)}")
-            records = [record for record in records if record[field] == wanted]
+            records = [record for record in records if record.get(field) == wanted]
     for field in fields:
-        if len(values := list(dict.fromkeys(str(record[field]) for record in records))) > 1:
+        if len(values := list(dict.fromkeys(str(record.get(field)) for record in records))) > 1:
             shown = ", ".join(values[:8]) + ", ..." * (len(values) > 8)
             raise InputError(f"{len(records)} runs match; pick one with --{field}: {shown}")
     return records[0]
 
 
 def _name(record: Record) -> str:
-    return f"{record['label']} on {record['model']}, seed {record['seed']}"
+    task = " ".join(filter(None, [record["model"], record.get("requirement")]))
+    return f"{record['label']} on {task}, seed {record['seed']}"

@@ -1,6 +1,5 @@
 """The command `simulate`: one trajectory, as text or JSON, and into a table or a figure."""
 
-import json
 import math
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from falsbench.cli.monitor import as_json, verdict_fields, verdict_lines
 from falsbench.cli.terminal import complain, say
 from falsbench.cli.wording import ENDINGS, SHOWN, some
 from falsbench.errors import InputError, unknown
@@ -43,9 +43,11 @@ def show_simulation(
     used = {name: each for name, each in pieces.items() if name not in signals}
     visit = _visit_to_unsafe(model, end)
     if args.json:
-        say(json.dumps({**_as_json(model, end, used), "unsafe": visit}))
+        judged = {} if end.verdict is None else verdict_fields(end.verdict)
+        say(as_json({**_as_json(model, end, used), "unsafe": visit, **judged}))
     else:
-        say("\n".join(_as_text(model, end, used, visit)))
+        told = () if end.verdict is None else verdict_lines(end.verdict)
+        say("\n".join([*_as_text(model, end, used, visit), *told]))
 
 
 def _signals(model: Model, values: dict[str, list[float]], args: Namespace) -> dict[str, Signal]:
@@ -65,7 +67,8 @@ def _signals(model: Model, values: dict[str, list[float]], args: Namespace) -> d
 
 
 def _usual_time(model: Model, signals: dict[str, Signal]) -> float:
-    if (time := max([model.horizon or 0.0, *(float(each.times[-1]) for each in signals.values())])) <= 0:
+    needed = model.requirement.formula.lookahead if model.requirement else 0.0
+    if (time := max([model.horizon or needed, *(float(each.times[-1]) for each in signals.values())])) <= 0:
         raise InputError(f"--time is needed, since {model.name} has no horizon")
     return time
 

@@ -4,12 +4,14 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 from falsbench.formulas.condition import TRUE, Condition, atoms, rewrite
 from falsbench.formulas.expression import Expr, walk
 from falsbench.formulas.intervals import Box
 from falsbench.model.inputs import Input
 from falsbench.model.sets import Region
+from falsbench.temporal.formula import Formula
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,11 @@ class Periodic:
     assignments: tuple[tuple[str, Expr], ...]  # in order, each seeing those before
 
 
+class Requirement(NamedTuple):
+    name: str  # or else the formula's text
+    formula: Formula
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Automaton:
     """Expressions name variables, inputs, `t` and flags of modes. Parameters and definitions are in them.
@@ -84,6 +91,9 @@ class Automaton:
     components: tuple[Component, ...] = ()
     periodic: tuple[Periodic, ...] = ()
     definitions: Mapping[str, Expr] = field(default_factory=dict)
+    requirement: Requirement | None = (
+        None  # the one to search; if it is `always(CONDITION)`, `unsafe` is set too
+    )
 
     @cached_property
     def parts(self) -> tuple[Component, ...]:
@@ -112,3 +122,5 @@ class Automaton:
             yield mode.invariant
             yield from (transition.guard for transition in mode.transitions)
         yield from (region.condition for region in self.init + self.unsafe)
+        if self.requirement:
+            yield from (part.condition for part in self.requirement.formula.subformulas)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from falsbench.formulas.calculus import shared
-from falsbench.formulas.condition import Condition, any_of, is_flag, mode_flag
+from falsbench.formulas.condition import Atom, Condition, any_of, is_flag, mode_flag
 from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, add, gate, symbol
 from falsbench.formulas.numeric import Array
 from falsbench.model.automaton import Automaton, Component, Periodic
@@ -48,9 +48,14 @@ class Core:
     definitions: Mapping[str, Expr]
     inputs: tuple[InputRows, ...]
     clock: int | None  # the row of the time
+    observed: tuple[Expr, ...] = ()  # what a requirement compares with zero: each change of sign is an event
     flow: Mapping[str, Expr] | None = None
     timers: tuple[Timer, ...] = ()  # in the order in which they act at one instant
     readings: Mapping[Expr, Expr] | None = None  # what each `switch` reads, given that the state may slide
+
+    @property
+    def observations(self) -> list[Condition]:
+        return [Atom(expr, ">=") for expr in self.observed]
 
     def unsafe_in(self, mode: str | None) -> Condition:
         return any_of(region.condition for region in self.unsafe if region.mode in (None, mode))
@@ -89,6 +94,7 @@ def lower(automaton: Automaton, units: Mapping[str, float], degrees: Sequence[in
         definitions=automaton.definitions,
         inputs=tuple(inputs),
         clock=list(rates).index(TIME) if has_hidden_clock or automaton.has_schedule else None,
+        observed=automaton.requirement.formula.compared if automaton.requirement else (),
     )
     if not is_plain(automaton):
         return _composed(core, rates | dict(_rates_by_flags(core.parts)), automaton.periodic)
@@ -124,6 +130,7 @@ def _composed(core: Core, flow: Mapping[str, Expr], periodic: Sequence[Periodic]
         ),
         unsafe=tuple(region.flagged().rewritten(read) for region in core.unsafe),
         definitions={name: read(value) for name, value in core.definitions.items()},
+        observed=tuple(map(read, core.observed)),
         timers=tuple(timers),
         readings=readings,
     )

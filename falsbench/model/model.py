@@ -9,6 +9,7 @@ from falsbench.formulas.functions import Declared
 from falsbench.formulas.intervals import Box
 from falsbench.model.automaton import Automaton
 from falsbench.model.system import System
+from falsbench.temporal.formula import Formula
 
 INTEGRATORS = ("auto", "taylor", "dop853", "radau", "lsoda")
 
@@ -22,6 +23,7 @@ class Model(Automaton):
     integrator: str = "auto"
     uncertain: Box = field(default_factory=dict)  # the variables that stand for uncertain constants
     functions: Mapping[str, Declared] = field(default_factory=dict)  # its tables and networks
+    requirements: Mapping[str, Formula] = field(default_factory=dict)  # all that it names
     black_box: Callable[..., Any] | None = None  # simulates in place of flows and transitions
     drift: Mapping[tuple[int, int], tuple[float, float]] | None = None  # a navigation grid, for figures only
     # Reads it again for people: its formulas then keep the names of definitions, tables and networks.

@@ -12,14 +12,28 @@ from typing import Any
 
 from falsbench.errors import InputError, unknown
 from falsbench.model.model import Model
+from falsbench.readers.document.requirements import with_requirement
 from falsbench.readers.document.yaml_tree import parse_yaml
 from falsbench.readers.entry import Entry
 from falsbench.readers.source import ModelSource
-from falsbench.readers.text import read_bytes, read_text
+from falsbench.readers.text import formula_text, read_bytes, read_text
 
 _BUILTIN = Path(__file__).parent / "builtin"
+_MOST_KEPT = 32
 _FROM_FILES = ("file", "python")
-_KEYS = ("name", "path", "cfg", "object", "parameters", "inputs", "horizon", "init", "unsafe", "integrator")
+_KEYS = (
+    "name",
+    "path",
+    "cfg",
+    "object",
+    "parameters",
+    "inputs",
+    "horizon",
+    "init",
+    "unsafe",
+    "integrator",
+    "requirement",
+)
 
 
 def load_model(
@@ -31,11 +45,13 @@ def load_model(
     integrator: str | None = None,
     inputs: Mapping[str, Mapping[str, Any]] | None = None,
     horizon: float | None = None,
+    requirement: str | os.PathLike[str] | None = None,
 ) -> Model:
     """A built-in model, a YAML file, a SpaceEx file with its `cfg`, or `FILE.py[:OBJECT]`.
 
     `cfg="none"` reads a SpaceEx file without the cfg that lies beside it.
     `init` and `unsafe` are conditions that replace the model's sets. A parameter takes a number or a range.
+    `requirement` is the name of one of the model's own, a formula, or a file of named formulas.
     """
     overrides = {
         "parameters": parameters,
@@ -43,8 +59,24 @@ def load_model(
         "horizon": horizon,
         "init": init,
         "unsafe": unsafe,
+        "requirement": requirement,
     }
     return snapshot({**locate(name_or_path), "cfg": cfg, "integrator": integrator, **overrides}).load()
+
+
+def requiring(model: Model, requirement: str | os.PathLike[str], keep_inputs: bool = False) -> Model:
+    """A loaded model, with this requirement chosen. The same one each time, so that it is compiled once."""
+    text, known = formula_text(requirement, "requirement")[1], model.cache.setdefault("requiring", {})
+    if (text, keep_inputs) not in known:
+        if len(known) >= _MOST_KEPT:
+            known.clear()
+        source = model.cache.get("source")
+        # A requirement may come with inputs of its own.
+        if source and source.kind == "yaml" and source.unsafe is None and not keep_inputs:
+            known[text, keep_inputs] = replace(source, requirement=text).load()
+        else:
+            known[text, keep_inputs] = with_requirement(model, text, "requirement")
+    return known[text, keep_inputs]
 
 
 def builtin_models() -> dict[str, str]:
@@ -84,6 +116,12 @@ def snapshot(config: Mapping[str, Any]) -> ModelSource:
     overrides |= {
         key: _text(given[key]) for key in ("object", "init", "unsafe", "integrator") if key in given
     }
+    if "requirement" in given:
+        if "unsafe" in given:
+            raise given["requirement"].error(
+                "a search is for a requirement or for model.unsafe; give only one"
+            )
+        overrides["requirement"] = formula_text(given["requirement"].value, "model.requirement")[1]
     if "horizon" in given:
         overrides["horizon"] = repr(given["horizon"].positive({}))
     return replace(source, **overrides).named()

@@ -16,12 +16,13 @@ from typing import Any, Literal
 from falsbench.errors import InputError
 from falsbench.model.model import Model
 from falsbench.readers.document.reader import model_from_document, read_integrator, with_sets
+from falsbench.readers.document.requirements import with_requirement
 from falsbench.readers.document.yaml_tree import parse_yaml
 from falsbench.readers.entry import Entry
 from falsbench.readers.named_files import NamedFiles
 
 _MAPPINGS = ("parameters", "inputs", "helpers", "data", "files")
-_ADDED_LATER = ("helpers", "data", "files", "horizon")
+_ADDED_LATER = ("helpers", "data", "files", "horizon", "requirement")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +45,7 @@ class ModelSource:
     data: Mapping[str, str] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)  # the tables and networks that it names
     horizon: str | None = None
+    requirement: str | None = None
 
     @classmethod
     def of_pickle(cls, name: str, pickled: bytes, fingerprint: str) -> ModelSource:
@@ -150,7 +152,8 @@ def _adjusted(model: Model, source: ModelSource) -> Model:
     changes: dict[str, Any] = {"name": source.name} if source.name not in ("", model.name) else {}
     if source.integrator not in (None, model.integrator):
         changes["integrator"] = read_integrator(Entry(source.integrator, source.file, "model.integrator"))
-    return replace(model, **changes) if changes else model
+    model = replace(model, **changes) if changes else model
+    return model if source.requirement is None else with_requirement(model, source.requirement)
 
 
 def _read_yaml(source: ModelSource, files: NamedFiles) -> Model:
@@ -163,6 +166,7 @@ def _read_yaml(source: ModelSource, files: NamedFiles) -> Model:
         init=source.init,
         unsafe=source.unsafe,
         horizon=source.horizon,
+        requirement=source.requirement,
         files=files,
     )
 

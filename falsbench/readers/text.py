@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import unicodedata
 from pathlib import Path
 
@@ -16,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_FILE_NAME = re.compile(r"[^<>=()\n]+\.[a-zA-Z]{1,4}")  # no formula looks like this
 
 
 def read_bytes(path: str | os.PathLike[str], limit: int = MAX_FILE_BYTES) -> bytes:
@@ -80,3 +82,12 @@ def _decode_unmarked(data: bytes) -> str:
     except UnicodeDecodeError:
         western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
         return data.decode("utf-8", "surrogateescape").translate(western)
+
+
+def formula_text(given: object, key: str) -> tuple[str, str]:
+    """Where a temporal formula comes from, and its text. It may be given as the name of a file."""
+    if isinstance(given, os.PathLike) or (isinstance(given, str) and _FILE_NAME.fullmatch(given)):
+        return str(given), read_text(Path(given))
+    if not isinstance(given, str):
+        raise InputError(f"{key}: expected a text or a path, not {type(given).__name__}")
+    return key, given

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +12,7 @@ from falsbench.formulas.expression import Expr, symbol, symbols
 from falsbench.formulas.numeric import Array
 from falsbench.model.inputs import TIME, Signal
 from falsbench.readers.sheet import Columns, Sheet
-from falsbench.readers.text import read_bytes, read_text
+from falsbench.readers.text import formula_text, read_bytes
 from falsbench.temporal.formula import Formula
 from falsbench.temporal.parser import parse_formula
 from falsbench.temporal.samples import Samples
@@ -21,7 +20,6 @@ from falsbench.temporal.verdict import Verdict
 
 MAX_TRACE_BYTES = 256 << 20
 _UNIT = re.compile(r"\s*\[\D*\]$|\s+\(.*\)$")
-_FILE_NAME = re.compile(r"[^<>=()\n]+\.[a-zA-Z]{1,4}")  # no formula looks like this
 
 
 class _Table(Protocol):
@@ -56,12 +54,7 @@ def monitor(
 
 def read_formula(given: object, names: Mapping[str, Expr], **options: Any) -> Formula:
     """From its text, or from the file that it names."""
-    if isinstance(given, os.PathLike) or (isinstance(given, str) and _FILE_NAME.fullmatch(given)):
-        where, text = str(given), read_text(Path(given))
-    elif isinstance(given, str):
-        where, text = "formula", given
-    else:
-        raise InputError(f"formula: expected a text or a path, not {type(given).__name__}")
+    where, text = formula_text(given, "formula")
     try:
         return parse_formula(text, names, **options)
     except InputError as error:

@@ -26,7 +26,7 @@ from falsbench.report.summary import figures_of, summary_table
 from falsbench.report.tables import Table, as_latex, for_terminal, show
 from falsbench.report.text import counted, spreadsheet
 
-_OWN_FIGURE = re.compile(r"(ecdf|costs|witnesses|closest|search|effect-\d+-\w*)(-\d+)?\.(png|pdf)")
+_OWN_FIGURE = re.compile(r"(ecdf|costs|(witnesses|closest)(-why)?|search|effect-\d+-\w*)(-\d+)?\.(png|pdf)")
 
 
 def write_report(

@@ -6,7 +6,7 @@ from typing import Any
 from falsbench.report.analysis.endings import early_endings, merged_endings
 from falsbench.report.analysis.groups import Group, split
 from falsbench.report.text import counted, number, printable
-from falsbench.sweep.storage.record import flatten
+from falsbench.sweep.storage.record import flatten, idle_in_all
 
 _VALUES_SHOWN = 24
 
@@ -40,6 +40,12 @@ def _shortest_witness(rivals: Sequence[Group]) -> str:
     found = [(group, record) for group in rivals for record in group.solved]
     group, record = min(found, key=lambda pair: pair[1]["witness"]["duration"])
     which = "the witness" if len(found) == 1 else f"the shortest of {len(found)} witnesses"
+    if "robustness" in (witness := record["witness"]):
+        because = f": {printable(witness['explanation'])}" if "explanation" in witness else ""
+        return (
+            f"{group.model}: {which} ({group.name}, seed {record['seed']}) starts {_start(witness)}. "
+            f"Its robustness is {witness['robustness']:.6g}{because}."
+        )
     return (
         f"{group.model}: {which} ({group.name}, seed {record['seed']}) starts {_start(record['witness'])}, "
         f"and is in Unsafe at time {record['witness']['duration']:.6g}."
@@ -51,13 +57,22 @@ def _closest_approach(group: Group) -> str:
     closest = group.closest["closest"]
     short, endings = closest.get("transitions_short"), merged_endings(group.records)
     early, total = early_endings(endings), int(sum(ending["count"] for ending in endings.values()))
+    ended = f" Of {counted(total, 'simulation')} from Init, these ended early: {early}." if early else ""
+    if "distance" not in closest:
+        idle = [
+            f" It was not exercised: {printable(each)} never held." for each in idle_in_all(group.records)
+        ]
+        return (
+            f"{group.model}: in {counted(len(group.records), 'run')}, the least robustness that "
+            f"{group.name} found is {number(closest['robustness'])}, on a trajectory "
+            f"(seed {group.closest['seed']}) that starts {_start(closest)}.{ended}{''.join(idle)}"
+        )
     return (
         f"{group.model}: in {counted(len(group.records), 'run')}, {group.name} came no closer to Unsafe than "
         f"{number(closest['distance'])}"
         + (f", and stayed {counted(short, 'transition')} short of its mode" if short else "")
         + f". That was at time {closest['duration']:.6g} of a trajectory (seed {group.closest['seed']}) "
-        f"that starts {_start(closest)}."
-        + (f" Of {counted(total, 'simulation')} from Init, these ended early: {early}." if early else "")
+        f"that starts {_start(closest)}." + ended
     )
 
 

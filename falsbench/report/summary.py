@@ -39,6 +39,7 @@ def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
     sample, rate, paper = group.sample, success_rate(group.sample), _published(group, outline)
     times = [SIM_TIME.cost(record) for record in group.solved]
     counts, mean = [SIMULATIONS.cost(record) for record in group.solved], mean_cost(sample)
+    closest = group.closest["closest"] if group.closest else {}
     return {
         "model": group.model,
         "method": group.first["method"],
@@ -63,7 +64,8 @@ def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
         "identity": group.first["identity"],
         "mean_low": mean.low,
         "mean_high": mean.high,
-        "closest_distance": group.closest["closest"]["distance"] if group.closest else math.nan,
+        "closest_distance": closest.get("distance", math.nan),
+        "closest_robustness": closest.get("robustness", math.nan),
         "cost": group.unit.key,  # what ERT and the interval of the mean are counted in
         "mean_simulations": _average(np.mean, counts),
         "median_simulations": _average(np.median, counts),

@@ -7,11 +7,13 @@ from typing import TypeVar
 import numpy as np
 
 from falsbench.search.problem import Problem
+from falsbench.simulation.judge import Judge
 from falsbench.simulation.meter import Budget, Meter, SearchOver, Sketch, Tally
 from falsbench.simulation.trajectory import Simulator
 
 # A method simulates through the meter, calls its `propose`, and returns when it gives up. One that has a
 # `check(problem)` attribute is asked before any run, and raises InputError if it cannot search the problem.
+# Only one with a true `takes_requirements` is given a requirement that is no Unsafe.
 Method = Callable[[Problem, Meter, np.random.Generator], None]
 Item = TypeVar("Item")
 
@@ -34,4 +36,5 @@ def run_method(
 ) -> None:
     """Fill `tally`, which stays true if the method raises."""
     with suppress(SearchOver):
-        method(problem, Meter(simulator, budget, tally, sketch), np.random.default_rng(seed))
+        judge = Judge(simulator, problem.horizon) if problem.requirement else None
+        method(problem, Meter(simulator, budget, tally, sketch, judge), np.random.default_rng(seed))

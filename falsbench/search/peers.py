@@ -4,14 +4,16 @@ import warnings
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.approach import Robustness
+from falsbench.search.geometry.approach import Robustness, score
 from falsbench.search.geometry.bounds import stated_scale
+from falsbench.search.geometry.corners import random_corner
 from falsbench.search.geometry.distance import FAR, NORMS
 from falsbench.search.geometry.sampling import init_sites
 from falsbench.search.problem import Problem
@@ -28,11 +30,13 @@ from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Status, Trajectory
 
 _RIM = 0.1  # this much around Init's box maps onto its faces, where the extreme trajectories often start
+_MOST_REPEATS = 2000  # in a row
 _LONGEST_STEP = 1 / 3  # of CMA-ES, in widths of Init: longer ones would only fold back at random
 
 
 @dataclass(frozen=True)
 class _Peer:
+    takes_requirements: ClassVar = True
     T: float | str | None = HORIZON
     M: int = 20_000
 
@@ -61,7 +65,31 @@ class Uniform(_Peer):
         for count in range(self.M if has_volume else min(self.M, len(sites))):
             simulator.check_time()
             if start := sites.random(sites.pick(rng.random()) if has_volume else count, rng):
-                _try_start(simulator, start, length, trace=False)
+                _try(problem, simulator, start, length)
+
+
+@dataclass(frozen=True)
+class Corners(_Peer):
+    def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
+        """It tries no corner twice, and gives up when it draws only old ones."""
+        length, repeats = time_bound(self.T, problem), 0
+        tried: set[tuple[int, bytes]] = set()
+        while len(tried) < self.M and repeats < _MOST_REPEATS:
+            simulator.check_time()
+            repeats += 1
+            if (start := random_corner(problem, rng)) and (
+                key := (start.mode, start.x.tobytes())
+            ) not in tried:
+                tried.add(key)
+                _try(problem, simulator, start, length)
+                repeats = 0
+
+
+def _try(problem: Problem, simulator: Meter, start: State, length: float) -> None:
+    if problem.is_temporal:
+        simulator.judge(start, length)
+    else:
+        _try_start(simulator, start, length, trace=False)
 
 
 class _Spent(Exception):
@@ -69,14 +97,14 @@ class _Spent(Exception):
 
 
 class _Objective:
-    """The distance from Unsafe as a function on a unit cube, which maps onto Init.
+    """The distance from Unsafe, or the robustness, as a function on a unit cube, which maps onto Init.
 
     The cube has an axis for each coordinate that varies, and a last one to choose among the parts of Init.
     """
 
     def __init__(self, problem: Problem, simulator: Meter, length: float, norm: str, starts: int) -> None:
         self._simulator, self._length, self._left = simulator, length, starts
-        self._sites = init_sites(problem)
+        self._sites, self._is_temporal = init_sites(problem), problem.is_temporal
         self._robustness = Robustness(problem.unsafe, stated_scale(problem), norm)
         self._varying = np.flatnonzero(np.any(self._sites.boxes.low < self._sites.boxes.high, axis=0))
         self._unit = np.zeros(len(problem.system.coordinates))
@@ -92,6 +120,8 @@ class _Objective:
         site = self._sites.pick(point[self.size - 1])
         if (start := self._sites.at(site, self._unit)) is None:
             return FAR
+        if self._is_temporal:
+            return score(self._simulator.judge(start, self._length))
         return self._robustness(_try_start(self._simulator, start, self._length, trace=True))
 
 

@@ -1,4 +1,6 @@
-"""The question put to a method: from which start in Init does the system reach Unsafe?"""
+"""The question put to a method: which start in Init leads to Unsafe, or violates the requirement?"""
+
+from functools import cached_property
 
 import numpy as np
 
@@ -7,6 +9,7 @@ from falsbench.formulas.intervals import enclose
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
 from falsbench.model.system import State
+from falsbench.search.geometry.box import SearchBox
 from falsbench.search.geometry.read_only import ReadOnly, ReadOnlyList, read_only
 from falsbench.search.geometry.sets import Piece, corners, pieces
 
@@ -18,17 +21,25 @@ class Problem(ReadOnly):
 
     def __init__(self, model: Model) -> None:
         self.system, self.horizon = model.system, model.horizon
-        if not model.unsafe:
-            raise InputError(f"{model.name}: unsafe: the model has no Unsafe; give one with model.unsafe=")
+        self.requirement = model.requirement
+        _check_question(model)
+        self.is_temporal = not model.unsafe  # the requirement is more than `always(CONDITION)`
+        self.is_endless = (
+            not model.requirement or model.requirement.formula.is_endless
+        )  # it has no time bound
         self.init = pieces(self.system, self.system.init)
         self.unsafe = ReadOnlyList(pieces(self.system, self.system.unsafe))
         try:
             self.init = ReadOnlyList(piece for piece in self.init if piece.mode_set)
             self._init_boxes = {piece: self._start_box(piece) for piece in self.init}
-            self.sample_init(np.random.default_rng(0))
+            self._any_start = self.sample_init(np.random.default_rng(0))
         except InputError as error:
             raise InputError(f"{model.name}: init: {error}") from None
         self._seal()
+
+    @cached_property
+    def box(self) -> SearchBox:
+        return SearchBox(self._init_boxes, self._any_start)
 
     def init_box(self, piece: Piece) -> tuple[Array, Array]:
         """The finite box in which to look for starts in a piece of Init."""
@@ -56,3 +67,20 @@ class Problem(ReadOnly):
                 raise InputError(f"Init does not bound {name}; give it a range in init or in bounds")
         low = np.where(np.isfinite(low), low, np.minimum(spare_low, high))
         return read_only(low), read_only(np.where(np.isfinite(high), high, np.maximum(spare_high, low)))
+
+
+def _check_question(model: Model) -> None:
+    if model.requirement is None and model.requirements:
+        names = ", ".join([*model.requirements, *["unsafe"] * bool(model.unsafe)])
+        raise InputError(f"{model.name}: choose what to search with model.requirement=, one of {names:.300}")
+    if model.requirement is None and not model.unsafe:
+        raise InputError(
+            f"{model.name}: unsafe: the model has no Unsafe; give one with model.unsafe=,"
+            " or a formula with model.requirement="
+        )
+    if model.requirement and not model.horizon:
+        formula = model.requirement.formula
+        if not (formula.is_bounded or formula.is_endless):
+            raise InputError(
+                f"{model.name}: an operator without bounds runs to the horizon; give model.horizon="
+            )

@@ -51,6 +51,8 @@ def time_bound(setting: float | str | None, problem: Problem) -> float:
     """The T of a method that needs one."""
     if setting is not None and not isinstance(setting, str):
         return float(setting)
+    if problem.requirement and problem.requirement.formula.is_bounded:
+        return min(problem.horizon or math.inf, problem.requirement.formula.lookahead)
     if problem.horizon is None:
         raise InputError(
             "method.T: this method needs a time bound, and the model has no horizon; "

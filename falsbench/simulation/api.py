@@ -1,6 +1,7 @@
 """Simulation in the user's terms: modes by name, arrays in the order of the model's variables."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,13 +15,17 @@ from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import ModeName, State, System
 from falsbench.model.vectors import Inputs, Values
+from falsbench.readers.loading import requiring
 from falsbench.simulation.integrator import Integrator, Wishes
+from falsbench.simulation.judge import Judge
 from falsbench.simulation.signals import dense_table, signal_table
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.trajectory import Ends, Simulator, Status, Trace, Trajectory
 
 if TYPE_CHECKING:
     import pandas
+
+    from falsbench.temporal.verdict import Verdict
 
 # What `signal_table` takes: the simulator, the start, the duration, the inputs given as signals, the times.
 _Request = tuple[Simulator, State, float, Mapping[str, Signal], Array | None]
@@ -35,11 +40,12 @@ class NamedJump(NamedTuple):
 class Simulation:
     """How a simulation ended. Times are negative if it ran backward."""
 
-    __slots__ = ("_direction", "_request", "_signals", "_system", "_trajectory")
+    __slots__ = ("_direction", "_request", "_signals", "_system", "_trajectory", "verdict")
 
     def __init__(self, system: System, trajectory: Trajectory, direction: float, request: _Request) -> None:
         self._system, self._trajectory, self._direction = system, trajectory, direction
         self._request = request
+        self.verdict: Verdict | None = None  # of the requirement, if there is one
 
     def __repr__(self) -> str:
         return f"<Simulation {self.status} at time {self.time:g} in {self.mode}: {self.state}>"
@@ -79,6 +85,15 @@ class Simulation:
         ]
 
     @property
+    def holds(self) -> bool | None:
+        """Whether the requirement does. None if there is none, or if the trajectory is too short to tell."""
+        return None if self.verdict is None else self.verdict.holds
+
+    @property
+    def robustness(self) -> float | None:
+        return None if self.verdict is None else self.verdict.robustness
+
+    @property
     def trace(self) -> Trace | None:
         """Samples along the way, if they were asked for. Its first columns are the model's variables."""
         return self._trajectory.trace
@@ -109,11 +124,14 @@ def simulate(
     sensitivity: bool = False,
     trace: bool = False,
     times: ArrayLike | None = None,
+    requirement: str | os.PathLike[str] | None = None,
 ) -> Simulation:
     """One trajectory, backward if `time` is negative. It does not stop at Unsafe.
 
     A `state` of None is Init, where that is one point. `times` are those of the result's `signals`.
+    `requirement` is a name or a formula to judge it by, in place of the one that the model has chosen.
     """
+    model = model if requirement is None else requiring(model, requirement, keep_inputs=True)
     system, simulator = model.system, simulator_for(model)
     direction, duration = _direction(time, simulator.reversible), float(time)
     values, signals = _apart(system, inputs) if inputs else (None, {})
@@ -123,7 +141,13 @@ def simulate(
     start = system.state(state, mode, values)
     trajectory = _run(simulator, start, duration, signals, Wishes(sensitivity, trace))
     request = simulator, start, duration, signals, None if times is None else _times(times, duration)
-    return Simulation(system, trajectory, direction, request)
+    result = Simulation(system, trajectory, direction, request)
+    if model.requirement and (direction > 0 or requirement is not None):
+        if direction < 0:
+            raise InputError("requirement: it cannot be judged backward in time")
+        judge = Judge(simulator, model.horizon)
+        result.verdict = judge.simulate(start, duration, signals).verdict
+    return result
 
 
 def _run(

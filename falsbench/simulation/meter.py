@@ -2,18 +2,21 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import partial
 from typing import NamedTuple, NoReturn, Protocol
 
 import numpy as np
 
+from falsbench.errors import InputError
 from falsbench.model.system import State
+from falsbench.simulation.confirmation import confirmed, is_reproducible
+from falsbench.simulation.judge import Judge, Judged
 from falsbench.simulation.strictness import delayed, strict_simulators
 from falsbench.simulation.trajectory import Simulator, Status, Trajectory
 
-# Beyond this growth of relative errors, two correct integrators no longer agree on where a trajectory ends.
-MAX_AMPLIFICATION = 1e8
 # A proposal runs a little longer than claimed, so that a trajectory which only just arrives ends well inside.
 _OVERTIME = 1.02
 _ROUNDING = 1e-12  # the share by which a sum of lengths may pass the budget that they were cut to
@@ -60,6 +63,7 @@ class Observer(Protocol):
     needs_traces: bool
 
     def saw(self, start: State, result: Trajectory) -> None: ...
+    def saw_judged(self, start: State, judged: Judged) -> None: ...
 
 
 @dataclass
@@ -68,6 +72,7 @@ class Tally:
     sensitivity_time: float = 0.0  # the part of sim_time that carried sensitivities
     simulations: int = 0  # of a black box, every call
     witness: Segment | None = None
+    violation: Judged | None = None  # the witness, as the monitor judged it
     stop: Stop | None = None  # None as long as the meter lets the method go on
     observer: Observer | None = None
     gradients: int = 0  # the exact sensitivities that the method asked for; differences are simulations
@@ -81,11 +86,17 @@ class Meter:
     """The framework keeps the tally; a method can only read it."""
 
     def __init__(
-        self, simulator: Simulator, budget: Budget, tally: Tally, sketch: Sketch | None = None
+        self,
+        simulator: Simulator,
+        budget: Budget,
+        tally: Tally,
+        sketch: Sketch | None = None,
+        judge: Judge | None = None,
     ) -> None:
         self.system, self.reversible, self.sketch = simulator.system, simulator.reversible, sketch
         self.exact_sensitivities = simulator.exact_sensitivities
         self._simulator, self._budget, self._tally = simulator, budget, tally
+        self._judge, self._latest_in_unsafe = judge, (-1, b"")
         self._deadline = time.monotonic() + budget.wall_time
 
     @property
@@ -108,7 +119,7 @@ class Meter:
     ) -> Trajectory:
         """As `Simulator.run`. It does not return once the budget is spent."""
         observer = self._tally.observer if duration > 0 else None
-        return self._run(
+        result = self._run(
             self._simulator,
             start,
             duration,
@@ -118,6 +129,27 @@ class Meter:
             trace=trace,
             stop_at_unsafe=stop_at_unsafe,
         )
+        if result.status is Status.UNSAFE:
+            self._latest_in_unsafe = start.mode, np.asarray(start.x, float).tobytes()
+        return result
+
+    def judge(self, start: State, duration: float | None = None) -> Judged:
+        """Simulate, and monitor the requirement. The run ends here if it is violated from a start in Init.
+
+        `duration` defaults to as much as the requirement needs, or to the horizon.
+        """
+        if (judge := self._judge) is None:
+            raise InputError("simulator.judge needs a requirement; give one with model.requirement=")
+        start = State(int(start.mode), np.array(start.x, dtype=float))
+        judged = judge(self._run(judge, start, judge.length(duration)))
+        if not self.system.contains(self.system.init, start):
+            return judged
+        if self._tally.observer is not None:
+            self._tally.observer.saw_judged(start, judged)
+        if judged.holds is False and (violation := confirmed(judge, start, judged, self._deadline)):
+            self._tally.witness, self._tally.violation = Segment(start, violation.time), violation
+            self._stop(Stop.WITNESS)
+        return judged
 
     def propose(self, start: State, duration: float) -> None:
         """Claim that `start` is in Init and reaches Unsafe within about `duration`.
@@ -127,14 +159,22 @@ class Meter:
         start = State(int(start.mode), np.array(start.x, dtype=float))
         if not (duration >= 0 and self.system.contains(self.system.init, start)):
             return
+        if self._judge and not self.system.unsafe:
+            self.judge(start, duration)
+            return
         # No method sees this sensitivity, so it does not count as a gradient.
         exact, observer = self.exact_sensitivities, self._tally.observer if duration > 0 else None
-        result = self._run(
-            self._simulator, start, _OVERTIME * duration, observer, sensitivity=exact, stop_at_unsafe=True
+        # For a requirement the method's own simulation is the confirmation, and a replay only checks it.
+        is_replay = self._judge is not None and self._latest_in_unsafe == (start.mode, start.x.tobytes())
+        simulate: Callable[..., Trajectory] = (
+            partial(self._simulator.run, deadline=self._deadline)
+            if is_replay
+            else partial(self._run, self._simulator, observer=observer)
         )
+        result = simulate(start, _OVERTIME * duration, sensitivity=exact, stop_at_unsafe=True)
         if (
             result.status is Status.UNSAFE
-            and self._is_reproducible(start, result)
+            and is_reproducible(self._simulator, start, result)
             and self._holds_strictly(start, result.time)
         ):
             self._tally.witness = Segment(start, result.time)
@@ -193,12 +233,6 @@ class Meter:
     def _stop(self, reason: Stop) -> NoReturn:
         self._tally.stop = reason
         raise SearchOver
-
-    def _is_reproducible(self, start: State, result: Trajectory) -> bool:
-        if result.sensitivity is None:
-            return True
-        before, after = (np.maximum(np.abs(x), self.system.units) for x in (start.x, result.end.x))
-        return not np.any(np.abs(result.sensitivity) @ before > MAX_AMPLIFICATION * after)
 
     def _holds_strictly(self, start: State, duration: float) -> bool:
         """Whether Unsafe is still reached when no strict guard fires on its border, if the model asks."""

@@ -12,7 +12,7 @@ from falsbench.model.product import flag_values
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import State, System
 from falsbench.simulation.integrator import Integrator, Wishes
-from falsbench.simulation.trajectory import Simulator, Status, Trajectory
+from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
 
 if TYPE_CHECKING:
     import pandas
@@ -72,6 +72,13 @@ def _table(
         reached, states = _samples_of_box(simulator, start, duration, lengths)
         columns = dict(zip(system.variables, states.T, strict=False))
     return pandas.DataFrame({TIME: direction * reached, **columns}, index=reached)
+
+
+def table_of(system: System, core: Core, trace: Trace) -> "pandas.DataFrame":
+    """Of a trace in the rows of the core."""
+    import pandas
+
+    return pandas.DataFrame({TIME: trace.times, **_columns(system, core, trace.modes.tolist(), trace.states)})
 
 
 def _samples(run: Trajectory, lengths: Array | None) -> tuple[Array, list[int], Array]:

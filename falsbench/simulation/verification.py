@@ -12,8 +12,10 @@ from falsbench.model.model import Model
 from falsbench.model.system import State, System
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.ivp import ScipySimulator
+from falsbench.simulation.judge import Judge
 from falsbench.simulation.strictness import rests_on_strict_border
 from falsbench.simulation.trajectory import Simulator, Trajectory
+from falsbench.temporal.plain import plain_verdict
 
 # What two integrators may differ by, relative to max(|x|, unit) and to the duration.
 STATE_TOLERANCE = 1e-6
@@ -30,7 +32,7 @@ class Verdict:
 
 
 def verify_witness(model: Model, witness: Mapping[str, Any]) -> Verdict:
-    """Whether a record's witness starts in Init and is in Unsafe at its `duration`."""
+    """Whether a record's witness starts in Init and is in Unsafe, or has failed, at its `duration`."""
     system = model.system
     try:
         start, duration = _read(system, witness)
@@ -39,6 +41,8 @@ def verify_witness(model: Model, witness: Mapping[str, Any]) -> Verdict:
     if not system.contains(system.init, start):
         return Verdict(False, "the start is not in Init")
     simulator: Simulator = BlackBoxSimulator(model) if model.black_box else ScipySimulator(system, "auto")
+    if model.requirement and not model.unsafe:
+        return _violates(Judge(simulator, model.horizon), start, duration)
     if rests_on_strict_border(simulator, start, duration):
         return Verdict(False, "it reaches Unsafe only if a strict comparison holds on its border")
     replay = simulator.run(start, duration, trace=True)
@@ -54,6 +58,20 @@ def verify_witness(model: Model, witness: Mapping[str, Any]) -> Verdict:
     end = system.describe(replay.end)
     values = ", ".join(f"{name}={value:.7g}" for name, value in list(end["state"].items())[:8])
     return Verdict(False, f"at time {duration:g} the replay is not in Unsafe: mode {end['mode']}, {values}")
+
+
+def _violates(judge: Judge, start: State, duration: float) -> Verdict:
+    """The second monitor decides. The replay may last a moment longer, for an event at its very end."""
+    replay = judge.simulate(start, duration * (1 + TIME_TOLERANCE) if judge.formula.is_endless else duration)
+    if (seen := replay.verdict) is None:
+        return Verdict(False, "what the requirement compares has no value at the start")
+    holds = plain_verdict(judge.formula, seen.readings, judge.horizon_for(duration))
+    if holds is False:
+        return Verdict(True, f"it starts in Init and violates the requirement by time {duration:g}")
+    outcome = "holds" if holds else "is not violated"
+    return Verdict(
+        False, f"the requirement {outcome} on the replay, with a robustness of {seen.robustness:g}"
+    )
 
 
 def _read(system: System, witness: Mapping[str, Any]) -> tuple[State, float]:

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from falsbench.errors import InputError
 from falsbench.model.model import Model
-from falsbench.readers.loading import load_model, locate, snapshot
+from falsbench.readers.loading import load_model, locate, requiring, snapshot
 from falsbench.readers.source import ModelSource
 from falsbench.search.method import Method
 from falsbench.sweep.config.budget import resolve_budget
@@ -46,6 +46,8 @@ class Run:
     closest: dict[str, Any] | None = None
     notes: tuple[str, ...] = ()
     gradients: int = 0
+    requirement: str | None = None
+    idle_premises: list[str] | None = None
 
     @property
     def message(self) -> str:
@@ -63,6 +65,7 @@ def falsify(
     horizons: float | None = None,
     wall_time: float | None = None,
     simulations: int | None = None,
+    requirement: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Run:
     """Search for a counterexample, in this process. What the method raises reaches the caller.
@@ -70,12 +73,14 @@ def falsify(
     `method` is a name, a class or a function; further keywords are its settings, such as `T=10`.
     `optimizer` is a name, or a mapping of `name` and settings. `sim_time`, `horizons`, `wall_time` and
     `simulations` are the budget. The status `exhausted` means that no counterexample was found, not that
-    there is none.
+    there is none. `requirement` is the name of one of the model's own, or a formula.
     """
     if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
         raise InputError(f"seed: expected a whole number from 0, not {seed!r}")
     if not isinstance(model, Model):
-        model = load_model(model)
+        model = load_model(model, requirement=requirement)
+    elif requirement is not None:
+        model = requiring(model, requirement)
     limits = {"sim_time": sim_time, "horizons": horizons, "wall_time": wall_time, "simulations": simulations}
     search = Search(model, resolve_budget(limits, model.name, model.horizon))
     built, described = _choose(method, optimizer, settings)
@@ -89,6 +94,7 @@ def falsify(
         optimizer=(described.get("optimizer") or {}).get("name"),
         seed=int(seed),
         notes=search.notes,
+        requirement=search.requirement,
         **{field: value for field, value in vars(outcome).items() if field != "error"},
     )
 

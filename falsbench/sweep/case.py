@@ -26,6 +26,7 @@ class Outcome:
     stopped_by: str = "error"
     endings: dict[str, dict[str, float]] | None = None
     closest: dict[str, Any] | None = None
+    idle_premises: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Case:
     code: dict[str, str]  # a hash for each module
     pickled_method: bytes | None = None  # None: built from the settings
     notes: tuple[str, ...] = ()  # on the model, for the user
+    requirement: str | None = None
 
     @cached_property
     def identity(self) -> str:
@@ -54,6 +56,7 @@ class Case:
         optimizer = self.settings["optimizer"]
         return {
             "model": self.model,
+            "requirement": self.requirement,
             "method": self.settings["method"]["name"],
             "label": self.label,
             "optimizer": optimizer and optimizer["name"],

@@ -10,6 +10,7 @@ from falsbench.errors import InputError
 from falsbench.formulas.condition import all_of
 from falsbench.formulas.intervals import enclose
 from falsbench.model.model import Model
+from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import State, System
 from falsbench.search.geometry.modes import reachable
 from falsbench.search.geometry.sets import Piece, corners, pieces_in_mode
@@ -23,17 +24,27 @@ _NAMES_SHOWN = 8
 def notes_on(model: Model, problem: Problem | None) -> list[str]:
     """Lines to print: what is never searched, and then what makes a search pointless.
 
-    `problem` is None for a model without Unsafe.
+    `problem` is None for a model with nothing to search.
     """
     notes = [*model.notes, *_on_inputs(model), *(_on_init(problem) if problem else ())]
     warnings: list[str] = []
     with suppress(InputError):  # too many alternatives to look through
-        warnings += _on_unsafe(problem) if problem else ()
-    if problem and not warnings and not model.black_box and not _may_lead_there(problem):
+        warnings += _on_unsafe(problem) if problem and model.unsafe else _on_requirement(model)
+    if problem and model.unsafe and not (warnings or model.black_box or _may_lead_there(problem)):
         warnings.append("No transitions lead from a mode of Init to one of Unsafe, so no search can succeed.")
     if warnings:  # a reader may have seen it too
         notes = [note for note in notes if not note.startswith("Unsafe is empty")]
     return [*(f"note: {note}" for note in notes), *(f"warning: {warning}" for warning in warnings)]
+
+
+def _on_requirement(model: Model) -> Iterator[str]:
+    if not (model.requirement and model.horizon) or model.requirement.formula.is_endless:
+        return
+    if (needed := model.requirement.formula.lookahead) > model.horizon * (1 + SAME_INSTANT):
+        yield (
+            f"The requirement looks up to time {needed:g}, but simulations end at the horizon,"
+            f" {model.horizon:g}. Only a violation that is certain by then can be found."
+        )
 
 
 def _on_inputs(model: Model) -> Iterator[str]:

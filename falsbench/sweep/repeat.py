@@ -33,7 +33,14 @@ def rerun(results: Results, record: Record, sketch: Sketch | None = None, run_co
     if is_foreign and not run_code:
         raise InputError("this run used a Python model or a user's method; add --run-code if you trust it")
     method, search = method_of(settings), Search(source.load(), settings["budget"])
-    case = Case(record["model"], record["model_digest"], {}, settings, code_hashes(settings))
+    case = Case(
+        record["model"],
+        record["model_digest"],
+        {},
+        settings,
+        code_hashes(settings),
+        requirement=record.get("requirement"),
+    )
     if is_foreign:
         seed_global_generators(record["seed"])
     with threadpool_limits(1):

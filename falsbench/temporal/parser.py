@@ -22,10 +22,17 @@ _STARTS_OPERAND = ("name", "number", "(", "[", "true", "false")
 
 
 def parse_formulas(
-    text: str, names: Mapping[str, Expr], *, functions: Functions | None = None
+    text: str,
+    names: Mapping[str, Expr],
+    *,
+    functions: Functions | None = None,
+    known: Mapping[str, Formula] = {},
 ) -> dict[str, Formula]:
-    """Those of a Breach file, by name and in order. A text that is one formula has it under the name ""."""
-    parser = _FormulaParser(text, names, functions)
+    """Those of a Breach file, by name and in order. A text that is one formula has it under the name "".
+
+    It may use the `known` formulas by name.
+    """
+    parser = _FormulaParser(text, names, functions, known)
     try:
         return parser.statements()
     except RecursionError:
@@ -43,9 +50,12 @@ def parse_formula(
 
 
 class _FormulaParser(Parser):
-    def __init__(self, text: str, names: Mapping[str, Expr], functions: Functions | None) -> None:
+    def __init__(
+        self, text: str, names: Mapping[str, Expr], functions: Functions | None, known: Mapping[str, Formula]
+    ) -> None:
         self.params: dict[str, Expr] = {}
-        self.formulas: dict[str, Formula] = {}
+        self.own: dict[str, Formula] = {}
+        self.formulas = ChainMap(self.own, {name: each for name, each in known.items() if name not in names})
         super().__init__(text, ChainMap(self.params, names), functions, spaceex=False)  # type: ignore[arg-type]
 
     def split(self, spaceex: bool) -> list[Token]:
@@ -62,12 +72,12 @@ class _FormulaParser(Parser):
     # Statements
 
     def statements(self) -> dict[str, Formula]:
-        while self.next.kind != "end" or not self.formulas:
+        while self.next.kind != "end" or not self.own:
             if self.at_declaration:
                 self.declaration()
             elif self.at_definition:
                 name, _ = self.take(), self.take()
-                if name.text in self.formulas:
+                if name.text in self.own:
                     raise self.error(f"the formula {name.text!r} is defined twice", name)
                 self.formulas[name.text] = self.formula()
             else:
@@ -76,7 +86,7 @@ class _FormulaParser(Parser):
                 self.close("end")
             if not (self.accept(";") or self.at_declaration or self.at_definition):
                 self.close("end")
-        return self.formulas
+        return self.own
 
     @property
     def at_definition(self) -> bool:

@@ -70,7 +70,23 @@ components:
 
 init:
   box: {rpm: 1000, wheel: 0, gear: 1}
-unsafe: speed >= 120 and t <= 20  # the benchmark's requirement AT1
+
+requirements:
+  AT1: always[0, 20](speed < 120)
+  AT2: always[0, 10](rpm < 4750)
+  # A gear, once engaged, is kept for 2.5 s.
+  AT51: always[0, 30]((gear != 1 and eventually[0.001, 0.1](gear == 1))
+    implies eventually[0.001, 0.1](always[0, 2.5](gear == 1)))
+  AT52: always[0, 30]((gear != 2 and eventually[0.001, 0.1](gear == 2))
+    implies eventually[0.001, 0.1](always[0, 2.5](gear == 2)))
+  AT53: always[0, 30]((gear != 3 and eventually[0.001, 0.1](gear == 3))
+    implies eventually[0.001, 0.1](always[0, 2.5](gear == 3)))
+  AT54: always[0, 30]((gear != 4 and eventually[0.001, 0.1](gear == 4))
+    implies eventually[0.001, 0.1](always[0, 2.5](gear == 4)))
+  AT6a: always[0, 30](rpm < 3000) implies always[0, 4](speed < 35)
+  AT6b: always[0, 30](rpm < 3000) implies always[0, 8](speed < 50)
+  AT6c: always[0, 30](rpm < 3000) implies always[0, 20](speed < 65)
+  AT6abc: AT6a and AT6b and AT6c
 
 tables:
   gear_ratio: {at: [1, 2, 3, 4], values: [2.393, 1.45, 1, 0.677]}

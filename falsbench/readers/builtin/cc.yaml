@@ -84,4 +84,11 @@ components:
 
 init:
   box: {y1: 0, y2: 10, y3: 20, y4: 30, y5: 40, v1: 0, v2: 0, v3: 0, v4: 0, v5: 0}
-unsafe: gap5 > 40 and t <= 100  # the benchmark's requirement CC1
+
+requirements:
+  CC1: always[0, 100](y5 - y4 <= 40)
+  CC2: always[0, 70](eventually[0, 30](y5 - y4 >= 15))
+  CC3: always[0, 80](always[0, 20](y2 - y1 <= 20) or eventually[0, 20](y5 - y4 >= 40))
+  CC4: always[0, 65](eventually[0, 30](always[0, 5](y5 - y4 >= 8)))
+  CC5: always[0, 72](eventually[0, 8](always[0, 5](y2 - y1 >= 9) implies always[5, 20](y5 - y4 >= 9)))
+  CCx: always[0, 50](y2 - y1 > 7.5 and y3 - y2 > 7.5 and y4 - y3 > 7.5 and y5 - y4 > 7.5)

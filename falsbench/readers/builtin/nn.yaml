@@ -38,6 +38,16 @@ periodic:
 init:
   box: {pos: 0.5, vel: 0, current: 0, pos_now: 0, pos_before: 0, current_now: 0, current_before: 0}
 
+requirements:
+  NN: always[1, 37](abs(pos - ref) > 0.005 + 0.03 * abs(ref)
+    implies eventually[0, 2](always[0, 1](abs(pos - ref) < 0.005 + 0.03 * abs(ref))))
+  NNb: always[1, 37](abs(pos - ref) > 0.005 + 0.04 * abs(ref)
+    implies eventually[0, 2](always[0, 1](abs(pos - ref) < 0.005 + 0.04 * abs(ref))))
+  NNx:
+    formula: eventually[0, 1](pos > 3.2) and eventually[1, 1.5](always[0, 0.5](1.75 < pos < 2.25))
+      and always[2, 3](1.825 < pos < 2.175)
+    inputs: {ref: {range: [1.95, 2.05]}}
+
 networks:
   f:
     layers:

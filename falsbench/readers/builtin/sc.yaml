@@ -39,7 +39,9 @@ flow:
 
 init:
   box: {P: 90, T: 80, Fcw: F0, pressure: 90, z1: 0, z2: 0, z3: 0, zz1: 0, zz2: 0, zz3: 0}
-unsafe: 30 <= t <= 35 and (pressure < 87 or pressure > 87.5)  # the benchmark's requirement SC
+
+requirements:
+  SC: always[30, 35](87 <= pressure <= 87.5)
 
 tables:
   latent_heat:

@@ -1,6 +1,6 @@
 """The key `inputs`: signals whose values the search picks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from falsbench.limits import MAX_PIECES, MAX_VARIABLES, check_count
 from falsbench.model.inputs import Input
@@ -12,13 +12,14 @@ INPUT_KEYS = ("range", "pieces", "every", "shape", "min_gap")
 
 
 def declare_inputs(
-    entries: Mapping[str, Entry], overrides: Entry, scope: Scope, horizon: float | None
+    entries: Mapping[str, Entry], overrides: Sequence[Entry], scope: Scope, horizon: float | None
 ) -> None:
-    changed, variables, pieces = overrides.mapping(entries, "input"), len(scope.state), 0
+    """Later `overrides` go before earlier ones."""
+    changes, variables, pieces = [each.mapping(entries, "input") for each in overrides], len(scope.state), 0
     for name, entry in entries.items():
         fields = entry.fields(INPUT_KEYS[:1], INPUT_KEYS[1:])
-        if name in changed:
-            fields |= changed[name].fields([], INPUT_KEYS)
+        for changed in changes:
+            fields |= changed[name].fields([], INPUT_KEYS) if name in changed else {}
         scope.declare_input(name, entry, signal := read_input(entry, fields, scope.names, horizon))
         pieces += signal.pieces
         with fields.get("pieces", entry).blamed():

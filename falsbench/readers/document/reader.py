@@ -17,6 +17,11 @@ from falsbench.readers.document.init import replace_init, with_init
 from falsbench.readers.document.inputs import declare_inputs
 from falsbench.readers.document.networks import read_network
 from falsbench.readers.document.regions import read_bounds, read_set, with_unsafe
+from falsbench.readers.document.requirements import (
+    inputs_of_requirement,
+    read_requirements,
+    with_only_requirement,
+)
 from falsbench.readers.document.scope import Convert, Scope
 from falsbench.readers.document.tables import read_table
 from falsbench.readers.entry import Entry
@@ -26,7 +31,7 @@ FORMAT = 1
 _KEYS = (
     *("format", "name", "description", "variables", "parameters", "inputs", "define", "tables", "networks"),
     *("flow", "modes", "navigation", "components", "periodic"),
-    *("init", "unsafe", "bounds", "horizon", "integrator"),
+    *("init", "unsafe", "requirements", "bounds", "horizon", "integrator"),
 )
 
 
@@ -40,6 +45,7 @@ def model_from_document(
     init: str | None = None,
     unsafe: str | None = None,
     horizon: float | str | None = None,
+    requirement: str | None = None,
     convert: Convert | None = None,
     files: NamedFiles | None = None,
     as_written: bool = False,
@@ -47,7 +53,7 @@ def model_from_document(
     """Where text may stand, so may an Expr, a Condition, or a callable that `convert` turns into one.
 
     `name` is for a document that has none, and `file` for messages. `parameters`, `inputs`, `init`,
-    `unsafe` and `horizon` override the document's.
+    `unsafe` and `horizon` override the document's. `requirement` will be chosen later, and may change inputs.
     """
     root, files = Entry(document, file or name), files or NamedFiles()
     given: dict[str, Any] = {
@@ -56,6 +62,7 @@ def model_from_document(
         "inputs": inputs,
         "init": init,
         "unsafe": unsafe,
+        "requirement": requirement,
     }
     again = partial(model_from_document, document, name, horizon=horizon, convert=convert, files=files)
     top = _top_level(root)
@@ -67,7 +74,8 @@ def model_from_document(
     _declare_functions(top, scope, files)
     duration = top["horizon"].positive(scope.names) if "horizon" in top else None
     signals = top["inputs"].mapping() if "inputs" in top else {}
-    declare_inputs(signals, Entry(inputs or {}, root.file, "model.inputs"), scope, duration)
+    changes = inputs_of_requirement(top["requirements"], requirement) if "requirements" in top else []
+    declare_inputs(signals, [*changes, Entry(inputs or {}, root.file, "model.inputs")], scope, duration)
     scope.declare_time()
     grid = None
     if "navigation" in top:
@@ -100,6 +108,9 @@ def model_from_document(
     else:
         model = replace_init(model, regions, scope, Entry(init, root.file, "model.init"))
     _refuse_false_time(model, top)
+    if "requirements" in top:
+        requirements = read_requirements(top["requirements"], scope)
+        model = with_only_requirement(replace(model, requirements=requirements)) if unsafe is None else model
     return model
 
 
@@ -116,6 +127,7 @@ def with_sets(
         )
     if unsafe is not None:
         place = Entry(unsafe, file, "model.unsafe")
+        model = replace(model, requirement=None, requirements={})
         model = with_unsafe(model, read_set(place, scope, initial=False), place)
     if init is not None:
         model = replace_init(model, model.init, scope, place := Entry(init, file, "model.init"))
@@ -143,8 +155,6 @@ def _top_level(root: Entry) -> dict[str, Entry]:
     if version and version.count({}) > FORMAT:
         raise version.error(f"this falsbench reads format {FORMAT}; the file needs a newer falsbench")
     required = ["navigation", "init"] if "navigation" in root.value else ["variables", "init"]
-    if later := root.mapping().get("requirements"):
-        raise later.error("this falsbench does not read 'requirements' yet; state what is bad under 'unsafe'")
     top = root.fields(required, [key for key in _KEYS if key not in required])
     if "navigation" in top and "modes" in top:
         raise top["modes"].error("'navigation' makes the modes; give only one of the two")

@@ -61,6 +61,7 @@ def black_box_model(
     horizon: float | None = None,
     name: str = "black_box",
     description: str | None = None,
+    requirements: Mapping[str, str] | None = None,
 ) -> Model:
     """A model that only `simulate(mode, state, duration)` can run. The other arguments are a model file's.
 
@@ -76,6 +77,7 @@ def black_box_model(
         "modes": {item.name(): still for item in Entry(modes, name, "modes").items()},
         "init": init,
         "unsafe": unsafe,
+        "requirements": requirements,
         "bounds": bounds,
         "horizon": horizon,
     }

@@ -14,7 +14,7 @@ import numpy as np
 from falsbench.formulas.numeric import Array
 from falsbench.report.analysis.statistics import Estimate, Sample, expected_running_time
 from falsbench.report.text import printable, shortened
-from falsbench.sweep.storage.record import Record, counts_simulations, flatten, simulation_count
+from falsbench.sweep.storage.record import Record, closeness, counts_simulations, flatten, simulation_count
 
 _NAMES = ("model", "method", "label", "identity")
 Item = TypeVar("Item")
@@ -34,6 +34,11 @@ SIM_TIME = Unit("sim_time", "simulated time", "sim. time", itemgetter("sim_time"
 SIMULATIONS = Unit("simulations", "number of simulations", "simulations", simulation_count)
 
 
+def task_of(record: Record) -> str:
+    """A model with a requirement is a task of its own."""
+    return " ".join(filter(None, [record["model"], record.get("requirement")]))
+
+
 @dataclass(eq=False)
 class Group:
     """Runs that differ only in their seed. `model` and `name` together are unique in a report.
@@ -50,7 +55,7 @@ class Group:
     unit: Unit = SIM_TIME  # the same for all groups on a model
 
     def __post_init__(self) -> None:
-        self.model = printable(self.first["model"])
+        self.model = printable(task_of(self.first))
         self.name = self.series = printable(self.first["label"])
 
     @property
@@ -87,11 +92,7 @@ class Group:
     def closest(self) -> Record | None:
         """If no run found a witness: the one that came closest, where that was recorded."""
         near = [] if self.solved else [record for record in self.records if record.get("closest")]
-        return min(
-            near,
-            key=lambda record: (record["closest"].get("transitions_short", 0), record["closest"]["distance"]),
-            default=None,
-        )
+        return min(near, key=closeness, default=None)
 
     @property
     def crashed(self) -> list[Record]:

@@ -18,7 +18,7 @@ from falsbench.report.figures.costs import series_styles
 from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.search import SEGMENTS_SHOWN, search_figure
 from falsbench.report.figures.signals import draw_signals, signals_height
-from falsbench.report.figures.trajectories import draw_traces, replay, trace_of
+from falsbench.report.figures.trajectories import draw_traces, explanation_figure, replay, trace_of
 from falsbench.report.text import number, shortened
 from falsbench.simulation.meter import Sketch
 from falsbench.sweep import rerun
@@ -57,6 +57,9 @@ class Replays:
         self, chosen: Mapping[Group, Sequence[Record]], key: str, name: str, title: str, caption: str
     ) -> Iterator[Sheet]:
         """Of the trajectories that the chosen records hold under `key`."""
+        judged = {group: records for group, records in chosen.items() if group.first.get("requirement")}
+        yield from self._verdict_sheets(judged, key, name, title)
+        chosen = {group: records for group, records in chosen.items() if group not in judged}
         by_model, styles = split(chosen, lambda group: group.model), series_styles(self.collection.groups)
         is_detailed, heights = len(by_model) <= _FEW_MODELS, []
         panels: list[Panel] = []
@@ -82,11 +85,32 @@ class Replays:
         else:
             yield from sheets(name, title, caption, panels, (3.6, 3.3))
 
+    def _verdict_sheets(
+        self, chosen: Mapping[Group, Sequence[Record]], key: str, name: str, title: str
+    ) -> Iterator[Sheet]:
+        """One for each task that has a requirement."""
+        for position, (task, rivals) in enumerate(split(chosen, lambda group: group.model).items(), 1):
+            group, record = min(
+                ((group, record) for group in rivals for record in chosen[group]),
+                key=lambda pair: pair[1][key]["robustness"],
+            )
+            caption = (
+                f"The least robust trajectory ({group.name}, seed {record['seed']}): its inputs, "
+                "what the formula compares, and where each part of it holds."
+            )
+            sheet = None
+            with self._attempt(f"The {title.lower()} of {task} are not drawn"):
+                model = self._model(record)
+                figure = explanation_figure(model, replay(model, record[key]))
+                sheet = Sheet(f"{name}-why-{position}", f"{title}: {shortened(task, 80)}", caption, figure)
+            yield from filter(None, [sheet])
+
     def search_sheets(self) -> Iterator[Sheet]:
         """Of the first method that keeps a sketch of its search."""
         wanted = dict(self.collection.outline.search)
         is_asked, seed = bool(wanted), wanted.pop("seed", None)
         groups = [group for group in self.collection.groups if group.solved and group.matches(wanted)]
+        groups = [group for group in groups if is_asked or not group.first.get("requirement")]
         groups.sort(key=lambda group: (*_SHOWS_MOST, group.first["method"]).index(group.first["method"]))
         for group in groups[:_RERUNS]:
             # A dearer run has more to show than a lucky one.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
@@ -26,6 +27,7 @@ from falsbench.report.figures.canvas import (
 )
 from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.signals import draw_signals, marked_jumps, signals_height
+from falsbench.report.figures.verdicts import Curve, verdict_figure
 from falsbench.report.text import number
 from falsbench.simulation.api import Simulation, simulate
 from falsbench.simulation.trajectory import Trace
@@ -56,6 +58,8 @@ def plot_witness(model: Model, witness: Mapping[str, Any] | None, path: str | Pa
     if witness is None:
         raise InputError("there is no witness to draw: the run was not falsified")
     title = label(model.name, 40)
+    if "robustness" in witness and model.requirement is None:
+        raise InputError(f"{model.name}: load the model with the requirement that was searched, to draw this")
     if "distance" in witness:
         title = f"{label(model.name, 16)}: no counterexample, closest {number(witness['distance'])}"
     _plot(model, replay(model, witness), title, Path(path))
@@ -66,7 +70,19 @@ def plot_trajectory(model: Model, result: Simulation, path: str | PathLike[str])
     _plot(model, result, label(model.name, 40), Path(path))
 
 
+def explanation_figure(model: Model, result: Simulation) -> Figure:
+    """The inputs, what the requirement compares, and where each of its parts holds."""
+    assert result.verdict is not None
+    table = result.dense_signals() if model.inputs else {}
+    inputs = {name: Curve(np.asarray(table[name].index), np.asarray(table[name])) for name in model.inputs}
+    return verdict_figure(result.verdict, inputs, model.name)
+
+
 def _plot(model: Model, result: Simulation, title: str, path: Path) -> None:
+    if result.verdict is not None:
+        with house_style():
+            save_as_asked(explanation_figure(model, result), path)
+        return
     panels: list[Panel] = [
         partial(draw_traces, Plane.of(model), [(trace_of(model, result), {"color": BLUE})], title),
         partial(draw_signals, model, result),

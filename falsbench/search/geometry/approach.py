@@ -12,6 +12,7 @@ from falsbench.search.geometry.curve import Curve, Measure
 from falsbench.search.geometry.distance import FAR, Distance
 from falsbench.search.geometry.modes import hops_to
 from falsbench.search.geometry.sets import Piece, pieces_in_mode
+from falsbench.simulation.judge import Judged
 from falsbench.simulation.trajectory import Status, Trace, Trajectory
 
 _HOP = 100.0  # more than the logarithms of two distances can differ
@@ -23,6 +24,15 @@ def closest_approach(trace: Trace, wanted: NDArray[np.bool_], measure: Measure) 
     """The least distance along the steps between `wanted` samples, and the time at which it is reached."""
     moment = Curve(trace).closest(measure, np.flatnonzero(wanted))
     return moment.distance, moment.time
+
+
+def score(judged: Judged) -> float:
+    """What methods minimize for a requirement: the logarithm of its robustness, as for a distance.
+
+    A trace that is too short to decide may score below zero only because it lacks its end.
+    """
+    robustness = FAR if judged.holds is None and judged.robustness < 0 else judged.robustness
+    return math.log(min(max(robustness, 0.0), FAR) + 1 / FAR)
 
 
 class Robustness:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from falsbench.search.guided.rollout import Rollout, Rollouts, Spent
 from falsbench.search.guided.scales import scales_of
 from falsbench.search.guided.starts import Starts
 from falsbench.search.guided.target import Target
+from falsbench.search.guided.temporal import TemporalSearch
 from falsbench.search.problem import Problem
 from falsbench.search.settings import require_choice, require_count
 from falsbench.simulation.meter import Meter
@@ -60,13 +62,23 @@ WITHOUT: dict[str, Callable[[Parts], Parts]] = {
 
 @dataclass(frozen=True)
 class Guided:
+    takes_requirements: ClassVar = True
     M: int | None = 10_000
     coverage: float = 0.02
     without: Sequence[str] = ()
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         with np.errstate(all="ignore"), suppress(Spent):
-            Search(self, problem, simulator, rng).run()
+            if problem.is_temporal:
+                TemporalSearch(problem, simulator, rng, self.M or math.inf).run()
+            else:
+                Search(self, problem, simulator, rng).run()
+
+    def check(self, problem: Problem) -> None:
+        if problem.is_temporal and self.without:
+            raise InputError(
+                "method.without: its parts are those of a search for Unsafe, not for this requirement"
+            )
 
     def __post_init__(self) -> None:
         if self.M is not None:

@@ -23,10 +23,13 @@ class Starts:
 
     def fresh(self) -> tuple[Piece, State]:
         problem, start = self.problem, self.problem.sample_init(self.rng)
-        holds = problem.system.satisfies
-        piece = next(p for p in problem.init if start.mode in p.mode_set and holds(p.condition, start.x))
+        piece = self.piece_of(start)
         low, high = problem.init_box(piece)
         return piece, self._moved(piece, start, _RIM * (2 * start.x - low - high))
+
+    def piece_of(self, start: State) -> Piece:
+        holds, pieces = self.problem.system.satisfies, self.problem.init
+        return next(p for p in pieces if start.mode in p.mode_set and holds(p.condition, start.x))
 
     def neighbour(self, piece: Piece, start: State) -> tuple[State, float]:
         """A random one, and a radius for a descent from it that suits its distance."""

@@ -13,7 +13,7 @@ from falsbench.search.geometry.curve import Moment
 from falsbench.search.geometry.sets import Piece
 from falsbench.search.guided.descent import Approach, Descent
 from falsbench.search.guided.motion import Motion, motion_at
-from falsbench.search.guided.target import Edge, Target
+from falsbench.search.guided.target import Edge, Goal, Target
 from falsbench.search.optimizers import damped_step
 from falsbench.search.refined.graph import Leg
 
@@ -111,7 +111,7 @@ class Gluing:
 
     def links(self, legs: Sequence[Leg]) -> list[Link]:
         """The legs, cut at each jump through a guard that had to be aimed at."""
-        links, guards = [], self.descent.guards
+        links, guards = list[Link](), self.descent.guards
         for rollout, first, last in legs:
             times, modes, states, *_ = rollout.trace
             link, since = Link(rollout.piece, State(int(modes[first]), states[first]), 0.0), times[first]
@@ -128,7 +128,7 @@ class Gluing:
     def _simulate(self, links: Sequence[Link], unsafe: Target, limit: float = math.inf) -> Chain | None:
         """None as soon as the cost reaches `limit`, which saves the simulations of the rest."""
         descent, chain = self.descent, Chain([], [])
-        goals = [*(_Start(link.start.x, self.scale, link.edge) for link in links[1:]), unsafe]
+        goals: list[Goal] = [*(_Start(link.start.x, self.scale, link.edge) for link in links[1:]), unsafe]
         for link, goal in zip(links, goals, strict=True):
             if chain.links and link.edge is None:
                 link = link._replace(start=self._in_mode_of(chain.approaches[-1], link.start))

@@ -42,6 +42,7 @@ class Dynamics:
         self.unsafe = rewrite(core.unsafe_in(own[0].name), in_mode) if watch_unsafe else FALSE
         guards = [(part, transition.guard) for part, transition, is_sampled in self.exits if not is_sampled]
         conditions = [*guards, *enumerate(self.invariants), (0, self.unsafe)]
+        conditions += [(0, rewrite(each, in_mode)) for each in core.observations]
         self._compared = [(part, atom.expr) for part, condition in conditions for atom in atoms(condition)]
         self.flow = self._function(in_mode((core.flow or own[0].flow)[name]) for name in core.names)
         compared = [expr for _, expr in self._compared]

@@ -22,6 +22,7 @@ MAX_SEEDS = 1_000_000
 
 _WORD = re.compile(r"(?P<prefix>\+{0,2}|~)(?P<key>[^\W\d][\w./@-]*)(?:=(?P<text>.*))?", re.DOTALL)
 _CONDITIONS = ("model.init", "model.unsafe")
+_REQUIREMENT = "model.requirement"
 _PATHS = ("model.path", "model.cfg")
 _NEVER_SWEPT = ("seed", "out", "scheduler", *FOLDERS)
 _NO_CFG = "none"
@@ -147,8 +148,10 @@ def _parse(word: str, catalog: Catalog) -> Override:
 
 
 def _values(key: str, text: str) -> list[Any]:
-    if key not in (*_CONDITIONS, *_PATHS, *_NEVER_SWEPT) or text == "null" or text[0] in "'\"":
+    if key not in (*_CONDITIONS, _REQUIREMENT, *_PATHS, *_NEVER_SWEPT) or text == "null" or text[0] in "'\"":
         return _hydra_values(key, text, MAX_CASES)
+    if key == _REQUIREMENT:
+        return _split_outside_brackets(text)
     if key in _CONDITIONS:
         return _hydra_values(key, text, MAX_CASES) if text[0] in "[{" else _split_outside_brackets(text)
     if key in _PATHS:
@@ -185,7 +188,7 @@ def _plain(value: Any) -> Any:
 def _split_outside_brackets(text: str) -> list[str]:
     parts, depth = [""], 0
     for character in text:
-        depth += (character == "(") - (character == ")")
+        depth += (character in "([") - (character in ")]")
         if character == "," and depth == 0:
             parts.append("")
         else:

@@ -5,6 +5,7 @@ made. The notes are read in large batches, and so not at all before a short run 
 """
 
 import math
+import sys
 import time
 from collections.abc import Sequence
 from itertools import islice
@@ -13,7 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from falsbench.model.system import State
+from falsbench.search.geometry.approach import score
 from falsbench.search.geometry.distance import FAR
+from falsbench.simulation.judge import Judged
 from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
 from falsbench.sweep.execution.gauge import Gauge
 
@@ -49,10 +52,19 @@ class _Closest(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """Two fields of a record."""
+    """Fields of a record."""
 
     endings: dict[str, dict[str, float]] | None = None
     closest: dict[str, Any] | None = None
+    idle_premises: list[str] | None = None
+
+
+def described(judged: Judged) -> dict[str, Any]:
+    """For a record. JSON has no infinity, so the largest number stands for it."""
+    robustness = min(max(judged.robustness, -sys.float_info.max), sys.float_info.max)
+    if judged.verdict is None or judged.holds is not False:
+        return {"robustness": robustness}
+    return {"robustness": robustness, "explanation": judged.verdict.explanation}
 
 
 class Logbook:
@@ -67,6 +79,8 @@ class Logbook:
         self._endings: dict[str, dict[str, float]] = {}
         self._untraced: list[_Leg] = []
         self._closest: _Closest | None = None
+        self._least: tuple[float, State, Judged] | None = None  # by the score of a requirement
+        self._idle: list[str] | None = None  # the premises that have held in no simulation so far
 
     def saw(self, start: State, result: Trajectory) -> None:
         """The method may go on to change the arrays, so these are copies."""
@@ -78,12 +92,37 @@ class Logbook:
         if len(self._notes) >= _BATCH_SIMULATIONS or self._values >= _BATCH_VALUES:
             self._read(measure=True)
 
+    def saw_judged(self, start: State, judged: Judged) -> None:
+        """Of a start in Init."""
+        self._count(judged.status, judged.time)
+        if self._least is None or score(judged) < self._least[0]:
+            self._least = score(judged), start, judged
+        if judged.verdict is not None and self._idle != []:
+            idle = judged.verdict.idle_premises
+            self._idle = idle if self._idle is None else [each for each in self._idle if each in idle]
+
     def close(self, wants_closest: bool, deadline: float) -> Summary:
         """After the run. Replays end at the deadline."""
         self._read(measure=wants_closest)
-        return Summary(
-            dict(sorted(self._endings.items())), self._describe(deadline) if wants_closest else None
-        )
+        closest = (self._least_robust() or self._describe(deadline)) if wants_closest else None
+        return Summary(dict(sorted(self._endings.items())), closest, self._idle)
+
+    def _least_robust(self) -> dict[str, Any] | None:
+        if self._least is None:
+            return None
+        _, start, judged = self._least
+        undecided = {"undecided": True} if judged.holds is None else {}
+        return {
+            **self._simulator.system.describe(start),
+            "duration": judged.time,
+            **described(judged),
+            **undecided,
+        }
+
+    def _count(self, status: Status, time: float) -> None:
+        ending = self._endings.setdefault(str(status), {"count": 0, "latest": 0.0})
+        ending["count"] += 1
+        ending["latest"] = max(ending["latest"], float(time))
 
     def _describe(self, deadline: float) -> dict[str, Any] | None:
         self._replay(self._most_promising(), deadline)
@@ -97,18 +136,16 @@ class Logbook:
         if self._closest is None or self._closest.distance >= FAR:
             return None
         short, distance, when, leg = self._closest
-        described = {**self._simulator.system.describe(leg.origin), "duration": when, "distance": distance}
-        return described | ({"transitions_short": short} if short else {})
+        closest = {**self._simulator.system.describe(leg.origin), "duration": when, "distance": distance}
+        return closest | ({"transitions_short": short} if short else {})
 
     @np.errstate(all="ignore")
     def _read(self, measure: bool) -> None:
         notes, self._notes, self._values = self._notes, [], 0
         legs = self._legs_from_init(notes) if notes else []
         for leg in legs:
-            ending = self._endings.setdefault(str(leg.note.status), {"count": 0, "latest": 0.0})
-            ending["count"] += 1
-            ending["latest"] = max(ending["latest"], float(leg.elapsed + leg.note.time))
-        if measure:
+            self._count(leg.note.status, leg.elapsed + leg.note.time)
+        if measure and self._simulator.system.unsafe:
             self._measure([leg for leg in legs if leg.note.trace is not None])
             self._untraced += [leg for leg in legs if leg.note.trace is None]
             if len(self._untraced) > _REPLAYS:

@@ -16,11 +16,12 @@ from falsbench.model.system import State
 from falsbench.search.method import Method, run_method
 from falsbench.search.problem import Problem
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
+from falsbench.simulation.judge import Judge
 from falsbench.simulation.meter import Budget, Sketch, Tally
 from falsbench.simulation.simulator import simulator_for
 from falsbench.sweep.case import Outcome
 from falsbench.sweep.execution.gauge import Gauge
-from falsbench.sweep.execution.logbook import Logbook, Summary
+from falsbench.sweep.execution.logbook import Logbook, Summary, described
 from falsbench.sweep.notes import notes_on
 from falsbench.sweep.storage.record import STOPS
 
@@ -43,12 +44,23 @@ class Search:
             self._model.cache["notes"] = tuple(notes_on(self._model, self._problem))
         return tuple(self._model.cache["notes"])
 
+    @property
+    def requirement(self) -> str | None:
+        return self._model.requirement and self._model.requirement.name
+
     def check(self, method: Method, name: str) -> None:
         """Raise InputError if the method cannot search this model."""
         try:
             signature(method).bind("problem", "simulator", "rng")
         except TypeError:
             raise InputError(f"method {name}: it must be callable as (problem, simulator, rng)") from None
+        if self._problem.is_temporal and not getattr(method, "takes_requirements", False):
+            assert self._problem.requirement is not None
+            raise InputError(
+                f"method {name} on {self._name}: it searches for Unsafe, and so takes only requirements of"
+                f" the form always(CONDITION), not {self._problem.requirement.name:.200}. Use guided or"
+                " cmaes; a method of your own that calls simulator.judge sets takes_requirements = True"
+            )
         for hook, subject in (("check", self._problem), ("check_simulator", self._simulator)):
             try:
                 getattr(method, hook, lambda _: None)(subject)
@@ -65,6 +77,9 @@ class Search:
             start = State(0, np.zeros(len(system.coordinates)))
             for sensitivity, stops in product((False, True), repeat=2):
                 self._simulator.run(start, 0.0, sensitivity=sensitivity, stop_at_unsafe=stops)
+        if self._model.requirement and not self._model.black_box:  # the monitor is compiled too
+            start = self._problem.sample_init(np.random.default_rng(0))
+            described(Judge(self._simulator, self._model.horizon).simulate(start, 0.0))
 
     def run(self, method: Method, seed: int, *, sketch: Sketch | None = None, catch: bool = False) -> Outcome:
         """With `catch`, whatever the method raises becomes a crashed outcome that keeps its costs."""
@@ -85,7 +100,12 @@ class Search:
             if not catch:
                 raise
             error = describe_exception(raised)
-        witness = self._witness(tally)
+        witness, closest = self._witness(tally), summary.closest
+        if closest and "robustness" not in closest:
+            closest |= self._replayed(
+                self._problem.system.state(closest["state"], closest["mode"], closest.get("inputs")),
+                closest["duration"],
+            )
         stopped_by = "error" if error and not witness else str(tally.stop or "method")
         return Outcome(
             status=STOPS[stopped_by].status,
@@ -98,7 +118,8 @@ class Search:
             error=None if witness else error,
             stopped_by=stopped_by,
             endings=summary.endings,
-            closest=summary.closest,
+            closest=closest,
+            idle_premises=None if witness else summary.idle_premises,
         )
 
     def _witness(self, tally: Tally) -> dict[str, Any] | None:
@@ -107,7 +128,14 @@ class Search:
         return {
             **self._problem.system.describe(tally.witness.start),
             "duration": float(tally.witness.duration),
+            **(described(tally.violation) if tally.violation else self._replayed(*tally.witness)),
         }
+
+    def _replayed(self, start: State, duration: float) -> dict[str, Any]:
+        """What the monitor says of a trajectory that was searched as one toward Unsafe."""
+        if self._model.requirement is None:
+            return {}
+        return described(Judge(simulator_for(self._model), self._model.horizon).simulate(start, duration))
 
 
 def describe_exception(error: BaseException) -> str:

@@ -21,7 +21,7 @@ from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.components import build
 from falsbench.sweep.execution.search import Search
 
-_MODEL_OVERRIDES = ("parameters", "inputs", "horizon", "init", "unsafe", "integrator")
+_MODEL_OVERRIDES = ("requirement", "parameters", "inputs", "horizon", "init", "unsafe", "integrator")
 
 
 def prepare(config: Mapping[str, Any]) -> Case:
@@ -45,7 +45,9 @@ def prepare(config: Mapping[str, Any]) -> Case:
     pickled = parcel.pickled if parcel else _pickle(method, code)
     search = Search(model, settings["budget"])
     search.check(method, method_settings["name"])
-    return Case(model.name, source.digest, source.to_dict(), settings, code, pickled, search.notes)
+    return Case(
+        model.name, source.digest, source.to_dict(), settings, code, pickled, search.notes, search.requirement
+    )
 
 
 def method_of(settings: Mapping[str, Any]) -> Any:

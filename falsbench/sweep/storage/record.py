@@ -1,7 +1,7 @@
 """The record of one run, as it is stored and exported."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import NoneType
 from typing import Any, NamedTuple
 
@@ -29,6 +29,7 @@ STOPS = {
 
 FIELDS: dict[str, tuple[type, ...]] = {
     "model": (str,),
+    "requirement": (str, NoneType),  # its name, or else its formula; null for a search of Unsafe
     "method": (str,),
     "label": (str,),
     "optimizer": (str, NoneType),  # null for a method without local search
@@ -39,18 +40,24 @@ FIELDS: dict[str, tuple[type, ...]] = {
     "simulations": (int,),
     "gradients": (int, NoneType),  # the simulations whose exact sensitivities the method asked for
     "wall_time": (float, int),
-    "witness": (dict, NoneType),  # mode, state, duration, and inputs if the model has any
+    "witness": (
+        dict,
+        NoneType,
+    ),  # mode, state, duration, any inputs; for a requirement, robustness and explanation
     "error": (str, NoneType),  # why the run crashed; the first line is the cause
     "stopped_by": (str, NoneType),  # a key of STOPS
     "endings": (dict, NoneType),  # by status, the count and latest time of the simulations from Init
-    "closest": (dict, NoneType),  # of an exhausted run: like a witness, with its distance from Unsafe
+    "closest": (dict, NoneType),  # of an exhausted run: like a witness, with its distance or robustness
+    "idle_premises": (list, NoneType),  # of an exhausted run: those that held in none of its simulations
     "settings": (dict,),  # method, optimizer (or null) and budget (null is no limit), all resolved
     "model_digest": (str,),
     "identity": (str,),  # shared by runs that differ in their seed alone
     "format": (int,),
 }
 # A record may lack these, since earlier versions wrote format 1 without them. Null means "not recorded".
-OPTIONAL: Record = dict.fromkeys(("gradients", "stopped_by", "endings", "closest"))
+OPTIONAL: Record = dict.fromkeys(
+    ("requirement", "gradients", "stopped_by", "endings", "closest", "idle_premises")
+)
 
 
 def is_sound(record: Any) -> bool:
@@ -68,7 +75,9 @@ def is_sound(record: Any) -> bool:
     if not all(_has_numbers(ending, "count", "latest") for ending in (record["endings"] or {}).values()):
         return False
     closest = record["closest"]
-    if closest is not None and not (set(closest) >= _START and _has_numbers(closest, "duration", "distance")):
+    if closest is not None and not (
+        set(closest) >= _START and _has_numbers(closest, "duration", measure_of(closest))
+    ):
         return False
     if record["status"] != "falsified":
         return record["witness"] is None
@@ -77,6 +86,23 @@ def is_sound(record: Any) -> bool:
 
 def _has_numbers(part: Any, *names: str) -> bool:
     return isinstance(part, dict) and all(type(part.get(name)) in (int, float) for name in names)
+
+
+def measure_of(closest: Mapping[str, Any]) -> str:
+    """The key that tells how close a trajectory came."""
+    return "distance" if "distance" in closest else "robustness"
+
+
+def closeness(record: Record) -> tuple[bool, int, float]:
+    """Of a record that has a `closest`. The lesser is the closer."""
+    closest = record["closest"]
+    return "undecided" in closest, closest.get("transitions_short", 0), closest[measure_of(closest)]
+
+
+def idle_in_all(records: Sequence[Record]) -> list[str]:
+    """The premises that held in no simulation of any of these runs."""
+    lists = [record["idle_premises"] for record in records if record.get("idle_premises") is not None]
+    return [premise for premise in lists[0] if all(premise in each for each in lists)] if lists else []
 
 
 def counts_simulations(record: Record) -> bool:

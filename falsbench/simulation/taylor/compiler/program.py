@@ -120,7 +120,7 @@ class _Writer:
         tables.forms += [(row, *((0, 0) if rate is ZERO else tape.form(rate))) for row, rate in flow.items()]
         watched: list[_Watched] = []
         groups = [_watch(tape, watched, self._continuous_conditions(*each)) for each in modes]
-        of_unsafe = _watch(tape, watched, [unsafe])
+        of_unsafe = _watch(tape, watched, [unsafe, *self.core.observations])
         for kink, position in tape.kinks.items():
             ends = enumerate(borders_of(kink))
             watched += [_Watched(expr, tape.form(expr), position, bool(upper)) for upper, expr in ends]

@@ -1,0 +1,6 @@
+# Whole trajectories from corners of Init, with each input at an end of its range.
+name: corners
+_target_: falsbench.search.peers.Corners
+
+T: horizon  # a length, or the model's horizon
+M: 20000    # starts in all

@@ -1,0 +1,73 @@
+"""The key `requirements`, and the choice of the one to search."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from falsbench.errors import InputError, unknown
+from falsbench.formulas.condition import negate
+from falsbench.formulas.tokens import is_name
+from falsbench.model.automaton import Requirement
+from falsbench.model.model import Model
+from falsbench.model.sets import Region
+from falsbench.readers.document.scope import Scope
+from falsbench.readers.entry import Entry
+from falsbench.temporal.formula import Formula
+from falsbench.temporal.parser import parse_formulas
+
+UNSAFE = "unsafe"  # chooses the model's Unsafe in place of a requirement
+
+
+def read_requirements(entry: Entry, scope: Scope) -> dict[str, Formula]:
+    """Each may use those above it by name."""
+    known: dict[str, Formula] = {}
+    for name, each in entry.mapping().items():
+        text = each.fields(["formula"], ["inputs"])["formula"] if each.is_mapping else each
+        known[name] = _parse(text, scope, known).formula
+    return known
+
+
+def inputs_of_requirement(entry: Entry, chosen: str | None) -> list[Entry]:
+    """The changes to inputs that come with the chosen requirement."""
+    own = entry.mapping()
+    each = own.get(next(iter(own), "") if chosen is None and len(own) == 1 else chosen or "")
+    fields = each.fields(["formula"], ["inputs"]) if each and each.is_mapping else {}
+    return [fields["inputs"]] if "inputs" in fields else []
+
+
+def with_only_requirement(model: Model) -> Model:
+    """It needs no choosing where the model asks nothing else."""
+    if len(model.requirements) != 1 or model.unsafe:
+        return model
+    return _searching(model, Requirement(*next(iter(model.requirements.items()))))
+
+
+def with_requirement(model: Model, choice: object, key: str = "model.requirement") -> Model:
+    """`choice` is the name of one of the model's own, a formula, or the text of a file of named formulas."""
+    if not isinstance(choice, str) or not choice.strip():
+        raise InputError(f"{model.name}: {key}: expected a name or a formula, not {choice!r:.80}")
+    if model.requirement and model.requirement.name == choice:
+        return model
+    if choice in model.requirements:
+        return _searching(model, Requirement(choice, model.requirements[choice]))
+    if choice == UNSAFE and model.unsafe and not model.requirement:
+        return replace(model, requirements={})
+    scope = Scope.of(model)
+    if is_name(choice) and choice not in scope.names:
+        raise InputError(f"{model.name}: {key}: {unknown('requirement', choice, model.requirements)}")
+    return _searching(model, _parse(Entry(choice, model.name, key), scope, model.requirements))
+
+
+def _parse(entry: Entry, scope: Scope, known: Mapping[str, Formula]) -> Requirement:
+    text = entry.text()
+    with entry.blamed():
+        formulas = parse_formulas(text, scope.names, functions=scope.names.functions, known=known)
+    name, formula = formulas.popitem()
+    return Requirement(name or text.strip(), formula)
+
+
+def _searching(model: Model, requirement: Requirement) -> Model:
+    """`always(CONDITION)` is also an Unsafe, so that every method takes it."""
+    invariant = requirement.formula.invariant
+    unsafe = () if invariant is None else (Region(where=negate(invariant)),)
+    notes = tuple(note for note in model.notes if not note.startswith("Unsafe is empty"))
+    return replace(model, requirement=requirement, unsafe=unsafe, notes=notes)

@@ -1,0 +1,49 @@
+"""The checks that a simulation which reaches Unsafe, or violates a requirement, must still pass."""
+
+import numpy as np
+
+from falsbench.model.system import State
+from falsbench.simulation.integrator import Integrator
+from falsbench.simulation.judge import Judge, Judged
+from falsbench.simulation.strictness import strict_simulators
+from falsbench.simulation.trajectory import Simulator, Trajectory
+
+# Beyond this growth of relative errors, two correct integrators no longer agree on where a trajectory ends.
+MAX_AMPLIFICATION = 1e8
+_NARROW = 1e-4  # a violation by less, as a share of the compared values, may be an integrator's error
+
+
+def is_reproducible(simulator: Simulator, start: State, result: Trajectory) -> bool:
+    if result.sensitivity is None:
+        return True
+    before, after = (np.maximum(np.abs(x), simulator.system.units) for x in (start.x, result.end.x))
+    return not np.any(np.abs(result.sensitivity) @ before > MAX_AMPLIFICATION * after)
+
+
+def confirmed(judge: Judge, start: State, violation: Judged, deadline: float) -> Judged | None:
+    """The violation to report, or None if it may be an artefact. No method sees these replays."""
+    simulator = judge.simulator
+    if not isinstance(simulator, Integrator):
+        return violation
+
+    def violates(other: Simulator) -> bool:
+        return judge.on(other).simulate(start, violation.time, deadline=deadline).holds is False
+
+    if (enough := violation.enough) < violation.time:
+        shorter = judge.simulate(start, enough, deadline=deadline)
+        violation = shorter if shorter.holds is False else violation
+    if (strict := strict_simulators(simulator)) and not any(map(violates, strict)):
+        return None
+    sensitive = simulator.run(start, violation.time, sensitivity=True, deadline=deadline)
+    if is_reproducible(simulator, start, sensitive) and not _is_narrow(violation):
+        return violation
+    from falsbench.simulation.ivp import ScipySimulator  # slow to load, and seldom needed
+
+    return violation if violates(ScipySimulator(simulator.system, "auto")) else None
+
+
+def _is_narrow(violation: Judged) -> bool:
+    """A robustness of just zero is that of a counter or a gear, which no error moves."""
+    assert violation.verdict is not None
+    ranges = [float(np.ptp(values)) for values in violation.verdict.readings.values.values()]
+    return 0 < -violation.robustness < _NARROW * min(filter(None, ranges), default=0.0)

@@ -1,0 +1,138 @@
+"""Simulations, judged by a model's requirement."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from falsbench.errors import InputError
+from falsbench.model.core import Core
+from falsbench.model.inputs import Signal
+from falsbench.model.system import State, System
+from falsbench.simulation.integrator import Integrator, Wishes
+from falsbench.simulation.readings import Reader
+from falsbench.simulation.signals import table_of
+from falsbench.simulation.trajectory import Simulator, Status, Trajectory
+from falsbench.temporal.formula import Formula
+from falsbench.temporal.monitor import FALSE
+from falsbench.temporal.readings import Readings
+from falsbench.temporal.verdict import Verdict
+
+if TYPE_CHECKING:
+    import pandas
+
+_reader = lru_cache(maxsize=16)(Reader)
+
+
+@dataclass(frozen=True)
+class Judged:
+    """One simulation. `verdict` is None if a compared expression has no value at its very start."""
+
+    system: System
+    core: Core
+    trajectory: Trajectory  # in the rows of the core
+    verdict: Verdict | None
+
+    @property
+    def holds(self) -> bool | None:
+        """None if the trajectory ended too early to tell."""
+        return None if self.verdict is None else self.verdict.holds
+
+    @property
+    def robustness(self) -> float:
+        return math.inf if self.verdict is None else self.verdict.robustness
+
+    @property
+    def status(self) -> Status:
+        return self.trajectory.status
+
+    @property
+    def time(self) -> float:
+        return self.trajectory.time
+
+    @cached_property
+    def signals(self) -> "pandas.DataFrame":
+        """`t`, the variables, the definitions and the inputs, at each step."""
+        assert self.trajectory.trace is not None
+        return table_of(self.system, self.core, self.trajectory.trace)
+
+    @property
+    def enough(self) -> float:
+        """Of a violation: about the time by which it is certain, if the formula would look on for ever."""
+        assert self.verdict is not None
+        if not (formula := self.verdict.formula).is_endless:
+            return self.time
+        failures = self.verdict.explainer.stretches(formula.parts[0], FALSE)
+        middles = ((max(start, formula.low) + end) / 2 for start, end in failures if end >= formula.low)
+        return min(next(middles, math.inf) + formula.lookahead_of_parts, self.time)
+
+
+class Judge:
+    """A simulator whose trajectories have what a formula needs, and the verdict on each."""
+
+    def __init__(self, simulator: Simulator, horizon: float | None) -> None:
+        requirement = simulator.system.automaton.requirement
+        assert requirement is not None
+        self.simulator, self.system, self.horizon = simulator, simulator.system, horizon
+        self.formula: Formula = requirement.formula
+        self.reversible = self.exact_sensitivities = False
+
+    def on(self, simulator: Simulator) -> "Judge":
+        return Judge(simulator, self.horizon)
+
+    def length(self, wanted: float | None = None) -> float:
+        """How long to simulate: as `wanted`, but never beyond what the verdict can depend on."""
+        formula, horizon = self.formula, self.horizon or math.inf
+        most = (
+            math.inf
+            if formula.is_endless
+            else min(horizon, formula.lookahead if formula.is_bounded else math.inf)
+        )
+        length = min(most, horizon if wanted is None else wanted)
+        if not 0 <= length < math.inf:
+            raise InputError(f"{formula.text:.80}: it needs a finite length to simulate; give model.horizon=")
+        return length
+
+    def run(self, start: State, duration: float, *, deadline: float = math.inf, **_: Any) -> Trajectory:
+        return self._follow(start, duration, {}, deadline)[1]
+
+    def __call__(self, trajectory: Trajectory) -> Judged:
+        """For a result of `run`."""
+        return self._judged(self.system.core(self.system.degrees), trajectory)
+
+    def simulate(
+        self, start: State, duration: float, given: Mapping[str, Signal] = {}, deadline: float = math.inf
+    ) -> Judged:
+        return self._judged(*self._follow(start, duration, given, deadline))
+
+    def horizon_for(self, duration: float) -> float:
+        """Up to which operators without bounds look, when a simulation was to last so long."""
+        return math.inf if self.formula.is_endless else self.horizon or duration
+
+    def _follow(
+        self, start: State, duration: float, given: Mapping[str, Signal], deadline: float
+    ) -> tuple[Core, Trajectory]:
+        if isinstance(self.simulator, Integrator):
+            return self.simulator.follow(start, duration, given, Wishes(trace=True, deadline=deadline))
+        run = self.simulator.run(start, duration, trace=True, deadline=deadline)
+        return self.system.core(self.system.degrees), run
+
+    def _judged(self, core: Core, trajectory: Trajectory) -> Judged:
+        trace = trajectory.trace
+        assert trace is not None
+        is_smooth = isinstance(self.simulator, Integrator)
+        readings = _reader(self.system, core, self.formula.compared)(trace, is_smooth)
+        return Judged(
+            self.system, core, trajectory, None if readings is None else self._verdict(readings, trajectory)
+        )
+
+    def _verdict(self, readings: Readings, trajectory: Trajectory) -> Verdict:
+        verdict = Verdict(self.formula, readings, self.horizon_for(trajectory.time))
+        is_whole = trajectory.status is Status.DONE and np.isclose(readings.end, trajectory.time)
+        if self.formula.is_endless and verdict.holds is None and is_whole:
+            # Nothing fails so far. Windows that the end cuts short must not pass for near misses.
+            return Verdict(self.formula, readings)
+        return verdict

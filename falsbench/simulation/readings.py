@@ -1,0 +1,136 @@
+"""What a formula reads of a simulation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.formulas.expression import Expr, symbols, walk
+from falsbench.formulas.numeric import BORDER, Array, Function
+from falsbench.model.core import Core
+from falsbench.model.product import flag_values
+from falsbench.model.system import System
+from falsbench.simulation.trajectory import Trace
+from falsbench.temporal.readings import Readings
+
+# Between samples a compared expression is followed to this share of its range.
+CURVE_TOLERANCE = 2e-5
+_MOST_PARTS, _MOST_POINTS = 256, 2_000_000  # into which one span, and a whole trace, are divided
+_EVENT_PRECISION = 1e-10  # of the times of events, as a share of the trace's length
+_BESIDE = 1e-7  # of a span: so near its ends, a value that jumps there has jumped
+_JUMPING = ("switch", "floor", "sliding")
+_PROBES = np.array([1 / 3, 2 / 3])  # the middle alone would miss a bend that is odd
+
+
+class Reader:
+    """For traces in the rows of one core, in which every change of sign of its `observed` is a sample."""
+
+    def __init__(self, system: System, core: Core, exprs: Sequence[Expr]) -> None:
+        """The readings go by `exprs`, of which the core has its own version."""
+        self._system, self._core, self._exprs = system, core, exprs
+        read = set(symbols(core.observed))
+        self._rows = [row for row, name in enumerate(core.names) if name in read]
+        self._flags = sorted(read - set(core.names))
+        names = [*(core.names[row] for row in self._rows), *self._flags]
+        self._units = np.append(core.units[self._rows], np.ones(len(self._flags)))
+        self._function = Function(core.observed, names, self._units)
+        self._may_jump = np.array(
+            [any(node.op in _JUMPING for node in walk([each])) for each in core.observed], bool
+        )
+
+    @np.errstate(all="ignore")
+    def __call__(self, trace: Trace, is_smooth: bool = True) -> Readings | None:
+        """Up to the last sample at which all is defined; None if that is not even the first.
+
+        Between samples the state goes straight, or if it `is_smooth`, along the cubic that fits its rates.
+        """
+        states, rates = self._columns(trace)
+        values = self._snapped(states)
+        if not (count := int(np.append(np.isfinite(values).all(axis=1), False).argmin())):
+            return None
+        times, states, rates, values = (each[:count] for each in (trace.times, states, rates, values))
+        curve = _Cubics(times, states, rates if is_smooth else None)
+        spans, shares = self._points_between(curve, values)
+        between = self._function(curve.at(spans, shares))
+        # No sign changes within a span, whatever the errors of the cubic suggest.
+        signs = np.sign(values[spans] + values[spans + 1])
+        is_wrong = ~np.isfinite(between) | ((np.sign(between) != signs) & ~self._may_jump & is_smooth)
+        straight = values[spans] + shares[:, None] * (values[spans + 1] - values[spans])
+        values = np.insert(values, spans + 1, np.where(is_wrong, straight, between), axis=0)
+        return Readings(
+            np.insert(times, spans + 1, times[spans] + shares * curve.lengths[spans]),
+            dict(zip(self._exprs, values.T, strict=True)),
+            np.insert(self._limits(trace)[:count], spans + 1, False),
+            _EVENT_PRECISION,
+        )
+
+    def _columns(self, trace: Trace) -> tuple[Array, Array]:
+        """The states and their rates, in the names that are read."""
+        states, rates = trace.states[:, self._rows], trace.rates[:, self._rows]
+        if not self._flags:
+            return states, rates
+        modes, positions = np.unique(trace.modes, return_inverse=True)
+        table = []
+        for mode in modes.tolist():
+            own = flag_values(self._core.parts, self._system.numbering.digits(mode))
+            by_name = {flag.data: value.data for flag, value in own.items()}
+            table.append([by_name[name] for name in self._flags])
+        flags = np.array(table)[positions]
+        return np.hstack([states, flags]), np.hstack([rates, np.zeros_like(flags)])
+
+    def _snapped(self, states: Array) -> Array:
+        """The values, with those that are within the models' tolerance of their border put on it."""
+        function, sizes = self._function, np.maximum(np.abs(states), self._units)
+        if function.is_affine:
+            slack = sizes @ np.abs(function.matrix.T)
+        else:
+            slopes = np.nan_to_num(np.abs(function.jacobian(states)), posinf=0.0)
+            slack = np.einsum("kij,kj->ki", slopes, sizes)
+        values = function(states)
+        return np.where(np.abs(values) <= BORDER * slack, 0.0, values)
+
+    def _points_between(self, curve: "_Cubics", values: Array) -> tuple[NDArray[np.intp], Array]:
+        """The span of each, and its share of that: so many that straight lines keep the tolerance."""
+        spans = np.flatnonzero(curve.lengths > 0)
+        bends = np.zeros((len(spans), values.shape[1]))
+        for share in _PROBES:
+            straight = values[spans] + share * (values[spans + 1] - values[spans])
+            found = self._function(curve.at(spans, np.full(len(spans), share)))
+            bends = np.fmax(bends, np.abs(found - straight))
+        ranges = np.maximum(np.ptp(values, axis=0), bends.max(axis=0, initial=0.0))
+        allowed = CURVE_TOLERANCE * np.maximum(ranges, BORDER**0.5 * np.abs(values).max(axis=0))
+        # The error of a chord falls with the square of its length.
+        parts = np.ceil(np.sqrt(np.nan_to_num(bends / allowed)).max(axis=1, initial=1.0))
+        counts = np.minimum(parts, min(_MOST_PARTS, 1 + _MOST_POINTS // len(values))).astype(np.intp) - 1
+        owners = np.repeat(spans, counts)
+        ranks = np.arange(len(owners)) - np.repeat(counts.cumsum() - counts, counts)
+        shares = (ranks + 1) / np.repeat(counts + 1, counts)
+        if not self._may_jump.any():
+            return owners, shares
+        bent = spans[counts > 0]
+        owners = np.concatenate([owners, bent, bent])
+        shares = np.concatenate([shares, np.repeat([_BESIDE, 1 - _BESIDE], len(bent))])
+        order = np.lexsort((shares, owners))
+        return owners[order], shares[order]
+
+    def _limits(self, trace: Trace) -> NDArray[np.bool_]:
+        """The samples at the time of an input's step that still have its old value."""
+        inputs = trace.states[:, [rows.first for rows in self._core.inputs]]
+        last_of_instant = trace.times.searchsorted(trace.times, "right") - 1
+        is_final = np.isclose(inputs, inputs[last_of_instant], rtol=_EVENT_PRECISION, atol=0)
+        return np.logical_not(is_final.all(axis=1))
+
+
+class _Cubics:
+    """The course of the state in each span from one sample to the next."""
+
+    def __init__(self, times: Array, states: Array, rates: Array | None) -> None:
+        self.lengths, self._states, self._rates = np.diff(times), states, rates
+
+    def at(self, spans: NDArray[np.intp], shares: Array) -> Array:
+        start, s = self._states[spans], shares[:, None]
+        chord = self._states[spans + 1] - start
+        if self._rates is None:
+            return start + s * chord
+        leaving, arriving = (self.lengths[spans, None] * self._rates[k] for k in (spans, spans + 1))
+        return start + s * (chord + (1 - s) * ((1 - s) * (leaving - chord) - s * (arriving - chord)))
