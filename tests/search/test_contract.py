@@ -13,7 +13,7 @@ from falsbench.simulation.meter import Sketch
 from falsbench.simulation.verification import verify_witness
 
 METHODS = sorted(path.stem for path in (Path(__file__).parents[2] / "conf" / "method").glob("*.yaml"))
-NEED_A_HORIZON = {"bounded", "uniform", "annealing", "cmaes"}
+NEED_A_HORIZON = {"bounded", "uniform", "corners", "annealing", "cmaes"}
 
 
 def spring(**changes):
@@ -168,6 +168,9 @@ def test_it_finds_a_true_witness_or_says_why_it_cannot_search(name, method, kind
     # A method with a limit of its own may give up on an unlucky seed.
     tallies = (search(method, model, seed, sim_time=20_000) for seed in range(5))
     tally = next((tally for tally in tallies if tally.witness), None)
+    if (name, kind) == ("corners", "reset with no inverse"):  # no corner of its Init is a witness
+        assert tally is None
+        return
     assert tally is not None
     verdict = verify_witness(
         model, {**model.system.describe(tally.witness.start), "duration": tally.witness.duration}
@@ -186,10 +189,14 @@ def test_it_raises_no_alarm_and_keeps_to_its_budget(method, kind, search):
 
 def test_a_run_depends_on_its_seed_alone(method, search, builtin):
     model = builtin("nav16")
-    first = summary(search(method, model, seed=1, sim_time=300))
-    other = summary(search(method, model, seed=2, sim_time=300))
+
+    def course(seed):
+        tally = search(method, model, seed=seed, sim_time=300, sketch=(sketch := Sketch()))
+        return summary(tally), [segment.start.x.tolist() for segment in sketch.segments]
+
+    first, other = course(1), course(2)
     np.random.seed(7)
-    assert summary(search(method, model, seed=1, sim_time=300)) == first != other
+    assert course(1) == first != other
     assert np.random.random() == np.random.RandomState(7).random()
 
 

@@ -46,7 +46,7 @@ def drift(**more):
 def test_a_witness_violates_the_requirement(cart, method):
     run = falsify(cart, method, requirement="returns", simulations=3000)
     assert (run.status, run.requirement) == ("falsified", "returns")
-    assert run.witness["robustness"] < 0 and "x < 5.5 fails" in run.witness["explanation"]
+    assert run.witness["robustness"] < 0 and "x > 1 holds at" in run.witness["explanation"]
     assert verify_witness(load_model(cart, requirement="returns"), run.witness)
     assert not verify_witness(load_model(cart, requirement="safe"), run.witness)
 

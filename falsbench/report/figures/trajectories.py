@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from falsbench.errors import InputError
+from falsbench.formulas.expression import const, symbol
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
 from falsbench.report.figures.canvas import (
@@ -31,6 +32,13 @@ from falsbench.report.figures.verdicts import Curve, verdict_figure
 from falsbench.report.text import number
 from falsbench.simulation.api import Simulation, simulate
 from falsbench.simulation.trajectory import Trace
+from falsbench.temporal.formula import Formula, Op
+from falsbench.temporal.parser import parse_formula
+from falsbench.temporal.readings import Readings
+from falsbench.temporal.samples import Samples
+
+if TYPE_CHECKING:
+    import pandas
 
 
 def replay(model: Model, witness: Mapping[str, Any]) -> Simulation:
@@ -73,13 +81,26 @@ def plot_trajectory(model: Model, result: Simulation, path: str | PathLike[str])
 def explanation_figure(model: Model, result: Simulation) -> Figure:
     """The inputs, what the requirement compares, and where each of its parts holds."""
     assert result.verdict is not None
-    table = result.dense_signals() if model.inputs else {}
-    inputs = {name: Curve(np.asarray(table[name].index), np.asarray(table[name])) for name in model.inputs}
-    return verdict_figure(result.verdict, inputs, model.name)
+    assert model.requirement is not None
+    table = result.dense_signals()
+    inputs = {name: Curve(table.index.to_numpy(), table[name].to_numpy()) for name in model.inputs}
+    is_named = model.requirement.name != result.verdict.formula.text
+    subject = label(f"{model.requirement.name if is_named else 'The requirement'} of {model.name}", 60)
+    return verdict_figure(result.verdict, inputs, subject, _as_written(model, result.verdict.formula, table))
+
+
+def _as_written(model: Model, formula: Formula, table: "pandas.DataFrame") -> Readings | None:
+    """What it compares, with definitions by their names. None if it reads more than the table has."""
+    names = {name: const(value) for name, value in model.parameters.items()} | {k: symbol(k) for k in table}
+    text = " and ".join(f"({part.text})" for part in formula.subformulas if part.op is Op.COMPARISON)
+    try:
+        return Samples(list(table), table.to_numpy()).readings(parse_formula(text, names).compared)
+    except InputError:
+        return None
 
 
 def _plot(model: Model, result: Simulation, title: str, path: Path) -> None:
-    if result.verdict is not None:
+    if result.verdict is not None and model.requirement:
         with house_style():
             save_as_asked(explanation_figure(model, result), path)
         return

@@ -29,6 +29,7 @@ from falsbench.report.figures.canvas import (
 from falsbench.report.text import printable, shortened
 from falsbench.temporal.formula import Formula
 from falsbench.temporal.monitor import FALSE, TRUE, UNKNOWN
+from falsbench.temporal.readings import Readings
 from falsbench.temporal.verdict import Verdict
 
 _QUANTITIES_SHOWN, _INPUTS_SHOWN, _PARTS_SHOWN = 6, 4, 12
@@ -50,8 +51,17 @@ def plot_verdict(verdict: Verdict, path: str | PathLike[str]) -> None:
         save_as_asked(verdict_figure(verdict), Path(path))
 
 
-def verdict_figure(verdict: Verdict, inputs: Mapping[str, Curve] | None = None, subject: str = "") -> Figure:
-    quantities, parts = _quantities(verdict), list(_outline(verdict.formula, 0, set()))[:_PARTS_SHOWN]
+def verdict_figure(
+    verdict: Verdict,
+    inputs: Mapping[str, Curve] | None = None,
+    subject: str = "",
+    readings: Readings | None = None,
+) -> Figure:
+    """`readings` are drawn in place of the verdict's own."""
+    quantities, parts = (
+        _quantities(readings or verdict.readings),
+        list(_outline(verdict.formula, 0, set()))[:_PARTS_SHOWN],
+    )
     shown: list[tuple[str, Curve, list[float], str]]
     shown = [(name, curve, [], GREEN) for name, curve in (inputs or {}).items() if name not in quantities]
     shown = (
@@ -91,10 +101,10 @@ def _title(verdict: Verdict, subject: str) -> str:
     )
 
 
-def _quantities(verdict: Verdict) -> dict[str, tuple[Curve, list[float]]]:
+def _quantities(readings: Readings) -> dict[str, tuple[Curve, list[float]]]:
     """What the formula compares, with the constants taken out as thresholds."""
     found: dict[frozenset[tuple[Expr, float]], tuple[str, Curve, list[float]]] = {}
-    for expr, values in verdict.readings.values.items():
+    for expr, values in readings.values.items():
         weights, offset = linear(expr)
         if not weights:
             continue
@@ -108,7 +118,7 @@ def _quantities(verdict: Verdict) -> dict[str, tuple[Curve, list[float]]]:
             ((term, weight / scale) for term, weight in weights.items()), key=lambda each: each[1] < 0
         )
         name = write_expression(add(weight * term for term, weight in terms), longest=200)
-        curve = Curve(verdict.readings.times, (values - offset) / scale)
+        curve = Curve(readings.times, (values - offset) / scale)
         found.setdefault(frozenset(terms), (name, curve, []))[2].append(-offset / scale)
     return {name: (curve, thresholds) for name, curve, thresholds in found.values()}
 

@@ -1,6 +1,5 @@
 """Guards as targets: to get through one that rollouts miss, and to keep to the right side of one."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
@@ -34,6 +33,7 @@ class Guards:
         self._rollouts, self._sizes, self._rng, self._system = rollouts, sizes, rng, problem.system
         goals = ModeSet.around(problem.system.numbering, [piece.mode_set for piece in problem.unsafe])
         self._hops = hops_to(problem.system, goals)
+        self.are_the_only_way = True  # until a descent toward Unsafe has taken a step
         self.spent = 0.0  # the simulated time that has gone into guards
         self._tries: Counter[Edge] = Counter()
         self._targets: dict[Edge, list[Target]] = {}
@@ -49,8 +49,9 @@ class Guards:
         `hops` lead to the mode that Unsafe names. If the rollout got there, guards are tried ever less often.
         """
         needed = bool(hops[rollout.trace.modes].min())
-        share = (_SHARE_IF_SHORT if rollout.is_open else math.inf) if needed else _SHARE
-        if self.spent + _COST * rollout.time > share * self._rollouts.simulator.sim_time:
+        share = _SHARE_IF_SHORT if needed else _SHARE
+        is_urgent = self.are_the_only_way or (needed and not rollout.is_open)
+        if not is_urgent and self.spent + _COST * rollout.time > share * self._rollouts.simulator.sim_time:
             return None
         visited, system = dict.fromkeys(rollout.trace.modes.tolist()), self._system
         fewest = min(self._hops[mode] for mode in visited)

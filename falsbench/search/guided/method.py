@@ -159,6 +159,7 @@ class Search:
         time = archive.time_of_closest(rollout) if time is None else time
         outcome = self.parts.descend(self.descent, rollout, target, time, radius)
         self.archives.file(outcome.rollout, target.edge)
+        self.guards.are_the_only_way &= bool(target.edge) or not outcome.steps
         return outcome
 
     def pass_guards(self, rollout: Rollout, unsafe: Archive) -> None:

@@ -22,7 +22,8 @@ from falsbench.simulation.meter import Meter
 _FRESH, _NEARBY = 6, 6  # starts of each kind in one round
 _PATIENCE = 8  # rounds without gain, after which the best start is dropped
 _MAX_STEPS = 10
-_OVERSHOOT = 1.5  # of the robustness, by which a step aims to lower it
+# The multiple of the robustness by which a step aims to lower it, and that after it has passed a valley.
+_OVERSHOOT, _EXACT = 1.5, 1.0
 _POWERS, _BISECTIONS = 30.0, 20  # the factor on the gradient lies within so many powers of ten of 1
 _FIRST_LENGTH = 60.0  # units of time, where a formula has no time bound and the model no horizon
 
@@ -70,12 +71,15 @@ class TemporalSearch:
 
     def descend(self, best: Trial) -> Trial:
         """Steps against the gradient of the robustness, in a trust region. Differences would not pay."""
-        radius, stalls, slope = self._trust.max_radius, 0, None
+        radius, stalls, aim = self._trust.max_radius, 0, _OVERSHOOT
+        slope, is_current = np.zeros(len(best.start.x)), False
         for _ in range(_MAX_STEPS if self._simulator.exact_sensitivities and self._has_choice else 0):
             if stalls > self._trust.max_stalls or not 0 < (margin := best.judged.robustness) < math.inf:
                 break
-            slope = self._gradient(best) if slope is None else slope
-            if (start := self._step(best, slope, radius)) is None:
+            if not is_current:
+                before, slope, is_current = slope, self._gradient(best), True
+                aim = _EXACT if before @ slope < 0 else aim
+            if (start := self._step(best, slope, radius, aim * margin)) is None:
                 break
             promised = float(slope @ (best.start.x - start.x))
             if not self._trust.is_promising(radius, promised, margin):
@@ -85,7 +89,7 @@ class TemporalSearch:
             radius = self._trust.after_step(radius, radius, gained / promised)
             stalls = stalls + 1 if self._trust.is_stall(gained, margin) else 0
             if gained > 0:
-                best, slope = trial, None
+                best, is_current = trial, False
         return best
 
     def judge(self, start: State) -> Trial:
@@ -118,8 +122,8 @@ class TemporalSearch:
         normal = Function([in_mode(system.write_out(expr))], system.coordinates).jacobian(run.end.x)[0]
         return np.nan_to_num(np.sign(values[expr]) * normal @ run.sensitivity, posinf=0.0, neginf=0.0)
 
-    def _step(self, best: Trial, slope: Array, radius: float) -> State | None:
-        """The shortest that a linear model says will do, or else the best within the radius."""
+    def _step(self, best: Trial, slope: Array, radius: float, wanted: float) -> State | None:
+        """The shortest that a linear model says gains what is wanted, or else the best within the radius."""
         piece, x = self._starts.piece_of(best.start), best.start.x
         low, high = self._problem.init_box(piece)
         reach, pull = radius * (high - low), -slope * (high - low) ** 2
@@ -130,7 +134,7 @@ class TemporalSearch:
         too_little, enough = -_POWERS, _POWERS
         for _ in range(_BISECTIONS):
             middle = (too_little + enough) / 2
-            will_do = -slope @ change(middle) >= _OVERSHOOT * best.judged.robustness
+            will_do = -slope @ change(middle) >= wanted
             too_little, enough = (too_little, middle) if will_do else (middle, enough)
         inside = piece.project(x + change(enough))
         return None if inside is None else self._starts.at(piece, best.start.mode, inside)

@@ -128,7 +128,9 @@ class Search:
             start, radius = self._starts.neighbour(rollout.piece, rollout.start)
             rollout = self._rollouts.simulate(rollout.piece, start, descent.length_for(time))
         self._graph.add(rollout)
-        self._graph.add(descent(rollout, unsafe, time, radius).rollout)
+        rollout, steps = descent(rollout, unsafe, time, radius)
+        self._graph.add(rollout)
+        self._guards.are_the_only_way &= not steps
 
     def _was_tried(self, rollout: Rollout, time: float) -> bool:
         """Whether a descent has begun from this rollout at about this time. From now on it has."""

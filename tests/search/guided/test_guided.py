@@ -270,7 +270,7 @@ def test_reach_makes_a_coordinate_that_the_start_hardly_moves_count_most(bench, 
 @pytest.mark.parametrize(("rarity", "visits"), [(1, 1), (0, 21)])
 def test_rarity_favours_the_cell_that_few_rollouts_have_reached(bench, rarity, visits):
     run, target, _ = approaching(bench, one_mode({"x": -1, "y": 0}, SQUARE, {"where": "x >= 9"}), [0, 0], 1.0)
-    archive, piece = Archive(target, np.zeros(1, int), 1.0), run.starts.problem.init[0]
+    archive, piece = Archive(target, np.zeros(1, int), 1.0, lambda *_: 1.0), run.starts.problem.init[0]
     for length in [3.0] + [1.0] * 20:
         archive.file(run.rollouts.simulate(piece, State(0, np.zeros(2)), length))
     assert archive.choose(1.0, rarity).visits == visits
