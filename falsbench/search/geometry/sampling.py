@@ -10,7 +10,6 @@ import numpy as np
 from falsbench.formulas.condition import TRUE
 from falsbench.formulas.numeric import Array
 from falsbench.model.mode_set import ModeSet
-from falsbench.model.sets import Region
 from falsbench.model.system import State, System
 from falsbench.search.geometry.bounds import Boxes, fill_ends, overlap
 from falsbench.search.geometry.read_only import ReadOnlyList
@@ -106,11 +105,6 @@ def sampled_modes(system: System) -> list[int]:
 @lru_cache(maxsize=16)
 def invariant_parts(system: System) -> list[Piece]:
     return ReadOnlyList(part for mode in sampled_modes(system) for part in pieces_in_mode(system, mode, TRUE))
-
-
-@lru_cache(maxsize=16)
-def everywhere(system: System) -> Piece:
-    return pieces(system, [Region()])[0]
 
 
 def rounds(

@@ -32,7 +32,7 @@ from falsbench.simulation.meter import Meter, Segment
 
 _EXPLORATION = 0.2  # of the time that local search simulates, which new states get
 _FRESH_SHARE = 0.3  # of the local searches, which begin at a new start in Init
-_SOURCES = {"init": 0.4, "gap": 0.4, "space": 0.2}  # the shares of the new states
+_ANYWHERE = 0.2  # the share of the new states that come from the whole state space, and not from Init
 _FIRST_LENGTH = 6.0  # of a segment from Init, in units of time
 _SHORT = 0.35  # of that, the length of any other segment
 _SLACK, _INERTIA = 1.2, 0.7  # the length follows so many times that of the latest path, keeping this share
@@ -148,10 +148,7 @@ class Search:
             yield new
         while self._credit > 0:
             self._simulator.check_time()
-            source = self._rng.choice(list(_SOURCES), p=list(_SOURCES.values()))
-            if source == "gap" and self._failed:
-                yield self._near_the_longest_gap(self._failed)
-            elif source == "space" and (new := self._anywhere()):
+            if self._rng.random() < _ANYWHERE and (new := self._anywhere()):
                 yield new
             else:
                 yield NewState(*self._starts.fresh(), self._length)
@@ -168,13 +165,6 @@ class Search:
         return (
             None if inside is None else NewState(guard.piece, State(guard.edge.source, inside), self._length)
         )
-
-    def _near_the_longest_gap(self, path: Path) -> NewState:
-        rollout, _, last = path.legs[path.gaps.argmax()]
-        mode, x = int(rollout.trace.modes[last]), self._jittered(rollout.trace.states[last], path.gaps.max())
-        within = invariant_boxes(self._system).of_modes([mode])
-        state = State(mode, np.clip(x, within.low[0], within.high[0]))
-        return NewState(sampling.everywhere(self._system), state, _SHORT * self._length)
 
     def _anywhere(self) -> NewState | None:
         parts = sampling.invariant_parts(self._system)

@@ -1,10 +1,8 @@
-from contextlib import suppress
-
 import numpy as np
 import pytest
 
 from falsbench import State, build_model, falsify, load_model
-from falsbench.search.geometry.sampling import everywhere
+from falsbench.search.geometry.sampling import invariant_parts
 from falsbench.search.guided.descent import Descent
 from falsbench.search.guided.guards import Guards
 from falsbench.search.guided.rollout import Rollouts
@@ -15,7 +13,7 @@ from falsbench.search.problem import Problem
 from falsbench.search.refined import graph
 from falsbench.search.refined.gluing import Gluing
 from falsbench.search.refined.graph import Leg, PricedGraph
-from falsbench.simulation.meter import Budget, Meter, SearchOver, Tally
+from falsbench.simulation.meter import Budget, Meter, Tally
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.verification import verify_witness
 
@@ -36,7 +34,7 @@ class Bench:
         self.unsafe = Target(self.problem.unsafe[0], ones)
 
     def segment(self, x, length, mode=0, from_init=False):
-        piece = self.problem.init[0] if from_init else everywhere(self.problem.system)
+        piece = self.problem.init[0] if from_init else invariant_parts(self.problem.system)[mode]
         self.graph.add(rollout := self.rollouts.simulate(piece, State(mode, np.array(x, float)), length))
         return rollout
 
@@ -92,11 +90,10 @@ def test_gluing_closes_gaps():
 def test_gluing_keeps_a_start_on_its_guard():
     bench = Bench(load_model("narrow_gate", unsafe="x >= 5.5"))
     missed = bench.segment([0, 0, 0.1], 4, from_init=True)
-    bench.guards.choose(missed, bench.graph.hops[0]) or bench.guards.choose(missed, np.array([1, 0, 0]))
-    with suppress(SearchOver):
-        chain = bench.glue([whole(missed), whole(bench.segment([3, 0.5, 0], 3))], bench.unsafe)
-        assert chain.links[1].edge is not None and 0.49 < chain.links[1].start.x[1] < 0.51
-        assert chain.distances.sum() < 0.01
+    assert bench.guards.choose(missed, np.array([1, 0, 0])).edge.target == 1
+    chain = bench.glue([whole(missed), whole(bench.segment([3, 0.5, 0], 3))], bench.unsafe)
+    assert chain.links[1].edge is not None and 0.49 < chain.links[1].start.x[1] < 0.51
+    assert chain.distances.sum() < 0.01
 
 
 @pytest.mark.parametrize("name", ["lorenz", "narrow_gate", "room_heating", "slow_wear", "nav30_p"])
