@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from falsbench.model.inputs import Signal
     from falsbench.model.system import State
     from falsbench.readers.loading import load_model
-    from falsbench.readers.python.models import black_box_model, build_model
+    from falsbench.readers.python.models import black_box_model, build_model, signal_model
     from falsbench.readers.traces import monitor
     from falsbench.report import plot_witness
     from falsbench.simulation.api import simulate, simulate_many
@@ -29,6 +29,7 @@ __all__ = [
     "load_results",
     "monitor",
     "plot_witness",
+    "signal_model",
     "simulate",
     "simulate_many",
 ]
@@ -45,6 +46,7 @@ _HOMES = {
     "load_results": "sweep.storage.table",
     "monitor": "readers.traces",
     "plot_witness": "report",
+    "signal_model": "readers.python.models",
     "simulate": "simulation.api",
     "simulate_many": "simulation.api",
 }

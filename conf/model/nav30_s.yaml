@@ -8,3 +8,4 @@ init: null
 unsafe: null
 requirement: null  # the name of one of its requirements, or a formula
 integrator: null
+opaque: false  # methods see only what a black box would show

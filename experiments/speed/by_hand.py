@@ -90,9 +90,12 @@ def transmission(model: Model) -> Callable[[Array], Array]:
 def _car(y: float, v: float, way: float, push: float, drag: float) -> tuple[float, float]:
     """One step of y' = way * v and v' = push - drag * v, which is the form of every mode of every car."""
     h, a1 = STEP, push - drag * v
-    a2 = push - drag * (v2 := v + h / 2 * a1)
-    a3 = push - drag * (v3 := v + h / 2 * a2)
-    a4 = push - drag * (v4 := v + h * a3)
+    v2 = v + h / 2 * a1
+    a2 = push - drag * v2
+    v3 = v + h / 2 * a2
+    a3 = push - drag * v3
+    v4 = v + h * a3
+    a4 = push - drag * v4
     return y + way * h / 6 * (v + 2 * v2 + 2 * v3 + v4), v + h / 6 * (a1 + 2 * a2 + 2 * a3 + a4)
 
 

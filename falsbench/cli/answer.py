@@ -17,7 +17,7 @@ from falsbench.sweep.storage.record import (
     simulation_count,
 )
 
-_EARLY = ("zeno", "diverged", "left_invariant")
+_EARLY = ENDINGS.keys() - {"done"}
 _AT_ONCE = 1e-9  # a trajectory that ends by this time never left its start
 _NO_PROOF = "That does not rule one out."
 
@@ -36,6 +36,7 @@ def of_one_run(record: Record, folder: Path) -> Iterator[str]:
         yield f"In {model} no counterexample was found. {_NO_PROOF}"
         yield from _trajectories([record], "")
         yield from _stops([record])
+    yield from _faults([record])
     gradients = f" and {counted(record['gradients'], 'gradient')}" if record.get("gradients") else ""
     yield (
         f"Cost: {run} took {counted(record['simulations'], 'simulation')}{gradients}, a simulated time of "
@@ -62,6 +63,28 @@ def of_many_runs(records: Sequence[Record]) -> Iterator[str]:
             if not any(record["witness"] for record in runs):
                 yield from _trajectories(runs, f"{_model_of(runs[0])}: " if len(models) > 1 else "")
         yield from _stops(exhausted)
+    for runs in _by_model(records):
+        yield from _faults(runs)
+
+
+def _faults(records: Sequence[Record]) -> Iterator[str]:
+    """Of a box of signals, with the first input that caused each kind."""
+    model, endings = records[0]["model"], _merged(records)
+    firsts = {
+        status: ending["first"]
+        for record in reversed(records)
+        for status, ending in (record.get("endings") or {}).items()
+        if "first" in ending
+    }
+    for status, first in firsts.items():
+        count = counted(int(endings[status]["count"]), "simulation")
+        example = f"The first was {_start(first)}: {first['message']}."
+        yield f"warning: {count} of {model} ended as {status}. {example}"
+    if any(record.get("repeatable") is False for record in records):
+        yield (
+            f"warning: {model} gave different answers to the same input. It may draw random numbers, or keep"
+            " something of one simulation for the next, so its results may not be repeatable."
+        )
 
 
 def _mean_cost(records: Sequence[Record]) -> str:
@@ -116,7 +139,8 @@ def _trajectories(records: Sequence[Record], prefix: str) -> Iterator[str]:
 def _closest(closest: Mapping[str, Any]) -> str:
     if "distance" not in closest:
         undecided = " That trajectory ended too early to decide." * ("undecided" in closest)
-        return f"{_start(closest)}, with a robustness of {closest['robustness']:.6g}.{undecided}"
+        doubt = " It violated the requirement, but no replay confirmed that." * ("explanation" in closest)
+        return f"{_start(closest)}, with a robustness of {closest['robustness']:.6g}.{undecided}{doubt}"
     distance, time = closest["distance"], closest["duration"]
     text = f"{_start(closest)}, at distance {distance:.4g} from Unsafe at time {time:.6g}."
     if short := closest.get("transitions_short"):
@@ -181,4 +205,6 @@ def _start(start: Mapping[str, Any]) -> str:
         f", with {name}={some((f'{value:.10g}' for value in pieces), ',')}"
         for name, pieces in start.get("inputs", {}).items()
     )
+    if not state:  # a box of signals
+        return inputs.removeprefix(", ") or "with nothing to choose"
     return f"from {state} in mode {start['mode']}{inputs}"

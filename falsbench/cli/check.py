@@ -16,12 +16,14 @@ from falsbench.formulas.functions import Declared, Network, Table
 from falsbench.formulas.intervals import Box
 from falsbench.formulas.writing import LONGEST, write_condition, write_expression
 from falsbench.model.automaton import Component, Mode, Periodic, Transition
+from falsbench.model.boxes import FmuBox
 from falsbench.model.inputs import Input
 from falsbench.model.model import Model
 from falsbench.model.sets import Region
 from falsbench.search.problem import Problem
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.ivp import ScipySimulator
+from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.trajectory import Simulator, Status
 from falsbench.sweep.notes import notes_on
 
@@ -64,6 +66,14 @@ def _try_out(model: Model, problem: Problem | None) -> Iterator[str]:
         return
     rng, length = np.random.default_rng(0), model.horizon or 1.0
     starts = [problem.sample_init(rng) for _ in range(_TRIALS)]
+    if isinstance(model.signal_box, FmuBox):
+        yield "note: The FMU's code was not run."
+        return
+    if model.signal_box:
+        end = simulator_for(model).run(starts[0], length)
+        kind, cause = "note" if end.status is Status.DONE else "warning", end.message and f": {end.message}"
+        yield f"{kind}: A trial of the box ended as {end.status} at time {end.time:g}{cause}."
+        return
     if model.black_box:
         try:
             ends = [BlackBoxSimulator(model).run(starts[0], length)]
@@ -93,12 +103,14 @@ class _Describer:
     def lines(self, model: Model) -> Iterator[str]:
         yield f"{model.name}: {model.description}" if model.description else model.name
         yield from (f"  {key:<12} {value}" for key, value in self._facts(model).items() if value)
-        asked = dict([model.requirement]) if model.requirement else model.requirements
+        asked = (
+            {model.requirement.name: model.requirement.formula} if model.requirement else model.requirements
+        )
         formulas = [
             each.text if name == each.text else f"{name}: {each.text}" for name, each in asked.items()
         ]
         yield from self._listed("requirements", formulas, "requirements")
-        if model.black_box:
+        if model.black_box or model.signal_box:
             return
         for key, kind in (("tables", Table), ("networks", Network)):
             own = [f"{name}: {_function(f)}" for name, f in model.functions.items() if isinstance(f, kind)]
@@ -122,9 +134,14 @@ class _Describer:
         transitions = sum(len(mode.transitions) for part in model.parts for mode in part.modes)
         inputs = (_input(name, signal) for name, signal in model.inputs.items())
         components = self._some(part.name for part in model.components)
+        parameters = self._some(f"{name}={value:g}" for name, value in model.parameters.items())
+        if box := model.signal_box:
+            searched, steps = self._box(model.uncertain), f"{model.horizon:g}, in steps of {box.step:g}"
+            signals = {"inputs": self._some(inputs), "outputs": self._some(model.recorded)}
+            return signals | {"parameters": parameters, "uncertain": searched, "horizon": steps}
         return {
             "variables": f"{len(model.variables)}: {self._some(model.variables)}",
-            "parameters": self._some(f"{name}={value:g}" for name, value in model.parameters.items()),
+            "parameters": parameters,
             "uncertain": self._box(model.uncertain),
             "inputs": self._some(inputs),
             "modes": f"{len(model.modes)}: {self._some(model.modes)}" if model.modes else "",

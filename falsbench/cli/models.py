@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from falsbench.cli.terminal import say
 from falsbench.errors import InputError
 
 if TYPE_CHECKING:
     from falsbench.model.model import Model
+
+_FMU_NAMES_SHOWN = 40
 
 
 def add_commands(subparsers: Any) -> None:
     def add(name: str, about: str, handler: Any) -> ArgumentParser:
         parser: ArgumentParser = subparsers.add_parser(name, help=about, description=about)
         parser.add_argument(
-            "model", metavar="MODEL", help="a built-in name, or a YAML, SpaceEx or Python file"
+            "model", metavar="MODEL", help="a built-in name, or a YAML, SpaceEx, FMU or Python file"
         )
         parser.add_argument("--cfg", metavar="F", help="the settings of a SpaceEx file")
         parser.add_argument("--parameters", action="append", metavar="k=1,m=2", help="change constants")
         parser.add_argument("--init", metavar="CONDITION", help="replace Init")
         parser.add_argument("--unsafe", metavar="CONDITION", help="replace Unsafe")
         parser.add_argument("--requirement", metavar="R", help="one of the model's by name, or a formula")
+        parser.add_argument("--horizon", type=float, metavar="T", help="replace the horizon")
         parser.add_argument("--integrator", metavar="NAME", help="auto, taylor, dop853, radau or lsoda")
         parser.set_defaults(handler=handler)
         return parser
@@ -56,6 +61,11 @@ def add_commands(subparsers: Any) -> None:
 def _check(args: Namespace) -> int:
     from falsbench.cli.check import check
 
+    if args.model.lower().endswith(".fmu") and not (args.requirement or args.parameters or args.horizon):
+        from falsbench.readers.fmu.listing import describe_fmu
+
+        say("\n".join(describe_fmu(args.model, sys.maxsize if args.all else _FMU_NAMES_SHOWN)))
+        return 0
     check(_load(args), args.all)
     return 0
 
@@ -80,6 +90,7 @@ def _load(args: Namespace) -> Model:
         args.init,
         args.unsafe,
         args.integrator,
+        horizon=args.horizon,
         requirement=args.requirement,
     )
 

@@ -34,7 +34,7 @@ def add_commands(subparsers: Any) -> None:
     )
 
     verify = add("verify", "Replay every witness on scipy's integrator", _verify)
-    verify.add_argument("--run-code", action="store_true", help="allow a stored Python model to run")
+    verify.add_argument("--run-code", action="store_true", help="allow a stored Python model or FMU to run")
 
     rerun = add("rerun", "Make one stored run again, and compare", _rerun)
     rerun.add_argument("--seed", type=int, help="pick the run by this and the next options")
@@ -84,8 +84,8 @@ def _verify(args: Namespace) -> int:
     }
     for source in sources.values():
         if source.runs_code and not args.run_code:
-            raise InputError(f"{source.name} is stored as Python code; add --run-code if you trust it")
-        if source.runs_code and source.load().black_box:
+            raise InputError(f"{source.name} is stored as code; add --run-code if you trust it")
+        if source.runs_code and (source.load().black_box or source.load().signal_box):
             say(f"{source.name} is a black box, so it is replayed on itself and not on scipy's integrator.")
     failures = 0
     for record in claims:
@@ -93,6 +93,8 @@ def _verify(args: Namespace) -> int:
         if not verdict.holds:
             failures += 1
             say(f"FAILED {_name(record)}: {verdict.reason}")
+        elif verdict.caveat:
+            say(f"warning: {_name(record)}: {verdict.caveat}")
     if claims:
         say(f"{len(claims) - failures} of {len(claims)} witnesses hold on replay.")
     else:

@@ -117,6 +117,8 @@ def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | Non
         "state": dict(zip(model.variables, finite(end.state), strict=True)),
         "jumps": [{"time": float(time), "from": source, "to": target} for time, source, target in end.jumps],
     }
+    if end.outputs:
+        described["outputs"] = dict(zip(end.outputs, finite(end.outputs.values()), strict=True))
     if inputs:
         described["inputs"] = inputs
     if end.sensitivity is not None:
@@ -127,10 +129,13 @@ def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | Non
 def _as_text(
     model: Model, end: Simulation, inputs: dict[str, list[float]] | None, visit: dict[str, Any] | None
 ) -> Iterator[str]:
-    yield f"status  {end.status}: {ENDINGS[end.status]}"
+    yield f"status  {end.status}: {end.message or ENDINGS[end.status]}"
     yield f"time    {end.time:.10g}"
     yield f"mode    {end.mode}"
-    yield "state   " + ", ".join(f"{n}={x:.10g}" for n, x in zip(model.variables, end.state, strict=True))
+    if model.variables:
+        yield "state   " + ", ".join(f"{n}={x:.10g}" for n, x in zip(model.variables, end.state, strict=True))
+    if end.outputs:
+        yield "outputs " + some(f"{name}={value:.10g}" for name, value in end.outputs.items())
     if inputs:
         yield "inputs  " + ", ".join(f"{name}={values}" for name, values in inputs.items())
     if visit:

@@ -1,6 +1,8 @@
 """A sweep as the user sees it: progress, crashes as they happen, and the outcome."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +15,8 @@ from falsbench.cli.terminal import complain, plain, say
 from falsbench.sweep.case import Case
 from falsbench.sweep.config.plan import Plan
 from falsbench.sweep.execution.pool import Pool
+from falsbench.sweep.execution.progress import Progress as RunProgress
+from falsbench.sweep.execution.progress import Ticker
 from falsbench.sweep.execution.runner import Sweep
 from falsbench.sweep.storage.record import Record
 
@@ -36,6 +40,7 @@ class Display:
             disable=not self._console.is_terminal,
         )
         self._total = self._done = self._falsified = 0
+        self._tickers: dict[tuple[str, int], Ticker] = defaultdict(Ticker)
         self._causes: set[str] = set()
 
     def __enter__(self) -> "Display":
@@ -50,6 +55,10 @@ class Display:
             complain(f"Resuming: {stored} of {stored + missing} runs are already stored.")
         self._total, self._task = missing, self._bar.add_task("0 falsified", total=missing)
         self._bar.start()
+
+    def got_on(self, case: Case, seed: int, progress: RunProgress) -> None:
+        if self._tickers[case.identity, seed].is_due():
+            self._console.print(plain(f"{case.label} on {case.model}, seed {seed}: {progress}"))
 
     def finished(self, record: Record) -> None:
         self._done += 1
@@ -105,6 +114,9 @@ def make_runs(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> Sweep
     try:
         _run(sweep, pool, launcher)
     except (KeyboardInterrupt, OSError):
+        with suppress(OSError):
+            for case, seed, progress, file in sweep.keep_unfinished():
+                complain(f"{case.label} on {case.model}, seed {seed}: {progress}. Its input is in {file}.")
         complain(f"The sweep stopped early. Every finished run is stored. {_how_to_resume(folder)}")
         raise
     return sweep

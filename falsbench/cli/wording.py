@@ -10,6 +10,10 @@ ENDINGS = {
     "zeno": "jumps go on without time passing",
     "diverged": "the state blew up, or left the domain of a function",
     "sliding": "the state would have to slide along several borders that act on each other",
+    "crashed": "the FMU's process died",
+    "hung": "the FMU got no further",
+    "failed": "the box reported an error",
+    "stopped": "the box ended before the time was up",
 }
 
 

@@ -6,9 +6,12 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from falsbench.formulas.condition import TRUE, Condition, atoms, rewrite
-from falsbench.formulas.expression import Expr, walk
+from falsbench.formulas.expression import Expr, symbol, walk
 from falsbench.formulas.intervals import Box
+from falsbench.formulas.numeric import Array
 from falsbench.model.inputs import Input
 from falsbench.model.sets import Region
 from falsbench.temporal.formula import Formula
@@ -71,6 +74,7 @@ class Periodic:
 class Requirement(NamedTuple):
     name: str  # or else the formula's text
     formula: Formula
+    is_endless: bool  # it has no time bound: a violation counts however late it comes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,9 +95,13 @@ class Automaton:
     components: tuple[Component, ...] = ()
     periodic: tuple[Periodic, ...] = ()
     definitions: Mapping[str, Expr] = field(default_factory=dict)
-    requirement: Requirement | None = (
-        None  # the one to search; if it is `always(CONDITION)`, `unsafe` is set too
-    )
+    # The one to search. If it is `always(CONDITION)` with no time bound, `unsafe` is set too.
+    requirement: Requirement | None = None
+    # Of a box of signals: what it gives, and what more it can give if the requirement reads it.
+    outputs: tuple[str, ...] = ()
+    probes: tuple[str, ...] = ()
+    # The inputs and parameters that take only these values, or only whole numbers if none are listed.
+    discrete: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
     @cached_property
     def parts(self) -> tuple[Component, ...]:
@@ -110,6 +118,23 @@ class Automaton:
         assigned = (value for block in self.periodic for _, value in block.assignments)
         compared = (atom.expr for condition in self.conditions() for atom in atoms(condition))
         return frozenset(walk(chain(flows, resets, assigned, compared, self.definitions.values())))
+
+    @cached_property
+    def recorded(self) -> tuple[str, ...]:
+        return *self.outputs, *(name for name in self.probes if symbol(name) in self.nodes)
+
+    def nearest_value(self, name: str, values: Array) -> Array:
+        """Among those that an input or a parameter takes."""
+        if (allowed := self.discrete.get(name)) is None:
+            return values
+        if not allowed:
+            return np.rint(values)
+        return np.array(allowed)[np.abs(np.subtract.outer(values, allowed)).argmin(axis=-1)]
+
+    @property
+    def is_sealed(self) -> bool:
+        """Whether methods see only whole simulations, which end at the horizon."""
+        return False
 
     @property
     def has_schedule(self) -> bool:

@@ -35,7 +35,7 @@ class InputRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """`names` are the variables, then `t` if it is hidden, then the rows of the inputs.
+    """`names` are the variables, then `t` if it is hidden, the rows of the inputs, and any `outputs`.
 
     A plain automaton is one part, each of whose modes has a rate for every name. Any other has one `flow`, in
     which the flags of the modes choose the rates, so that combinations of modes are never written out.
@@ -48,6 +48,7 @@ class Core:
     definitions: Mapping[str, Expr]
     inputs: tuple[InputRows, ...]
     clock: int | None  # the row of the time
+    outputs: tuple[str, ...] = ()  # of a box of signals
     observed: tuple[Expr, ...] = ()  # what a requirement compares with zero: each change of sign is an event
     flow: Mapping[str, Expr] | None = None
     timers: tuple[Timer, ...] = ()  # in the order in which they act at one instant
@@ -86,6 +87,8 @@ def lower(automaton: Automaton, units: Mapping[str, float], degrees: Sequence[in
         inputs.append(InputRows(len(rates), degree))
         rates |= _polynomial_flow(name, degree)
         sizes += [units[name]] * (degree + 1)
+    rates |= dict.fromkeys(automaton.recorded, ZERO)
+    sizes += [units[name] for name in automaton.recorded]
     core = Core(
         names=tuple(rates),
         units=np.array(sizes),
@@ -94,6 +97,7 @@ def lower(automaton: Automaton, units: Mapping[str, float], degrees: Sequence[in
         definitions=automaton.definitions,
         inputs=tuple(inputs),
         clock=list(rates).index(TIME) if has_hidden_clock or automaton.has_schedule else None,
+        outputs=automaton.recorded,
         observed=automaton.requirement.formula.compared if automaton.requirement else (),
     )
     if not is_plain(automaton):

@@ -8,6 +8,7 @@ from typing import Any
 from falsbench.formulas.functions import Declared
 from falsbench.formulas.intervals import Box
 from falsbench.model.automaton import Automaton
+from falsbench.model.boxes import FmuBox, PythonBox
 from falsbench.model.system import System
 from falsbench.temporal.formula import Formula
 
@@ -25,6 +26,8 @@ class Model(Automaton):
     functions: Mapping[str, Declared] = field(default_factory=dict)  # its tables and networks
     requirements: Mapping[str, Formula] = field(default_factory=dict)  # all that it names
     black_box: Callable[..., Any] | None = None  # simulates in place of flows and transitions
+    signal_box: PythonBox | FmuBox | None = None  # likewise, and shows no state
+    opaque: bool = False  # methods see it as if it were a box of signals
     drift: Mapping[tuple[int, int], tuple[float, float]] | None = None  # a navigation grid, for figures only
     # Reads it again for people: its formulas then keep the names of definitions, tables and networks.
     as_written: Callable[[], "Model"] | None = field(default=None, compare=False)
@@ -32,6 +35,10 @@ class Model(Automaton):
     def __repr__(self) -> str:
         size = f"{len(self.components)} components" if self.components else f"{len(self.modes)} modes"
         return f"<Model {self.name}: {len(self.variables)} variables, {size}>"
+
+    @property
+    def is_sealed(self) -> bool:
+        return self.opaque or self.signal_box is not None
 
     def __getstate__(self) -> dict[str, Any]:
         return {spec.name: getattr(self, spec.name) for spec in fields(self)} | {"as_written": None}

@@ -140,6 +140,15 @@ class System:
         x = self._vectors.read(values, inputs)
         return State(self.mode_of(mode, x), x)
 
+    def admissible(self, x: Array) -> Array:
+        """With each discrete input and parameter at the nearest value that it takes."""
+        x, first = x.copy(), 0
+        counts = {**dict.fromkeys(self.variables, 1), **{name: u.count for name, u in self.inputs.items()}}
+        for name, count in counts.items() if self.automaton.discrete else ():
+            own = slice(first, first := first + count)
+            x[own] = self.automaton.nearest_value(name, x[own])
+        return x
+
     def only_start(self) -> tuple[list[float], ModeName | None]:
         """The values and the mode of Init, where that is one point."""
         if len(self.automaton.init) != 1:
@@ -219,7 +228,7 @@ class System:
         automaton = self.automaton
         ranges = {name: signal.range for name, signal in self.inputs.items()}
         ellipsoids = [region.ellipsoid for region in automaton.init + automaton.unsafe if region.ellipsoid]
-        names = [*self.variables, *self.inputs, *[TIME] * (self.clock is not None)]
+        names = [*self.variables, *self.inputs, *automaton.recorded, *[TIME] * (self.clock is not None)]
         return units_of(
             names, (automaton.bounds, ranges, *self._mode_bounds), automaton.conditions(), ellipsoids
         )

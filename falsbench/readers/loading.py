@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import os
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,7 +22,11 @@ from falsbench.readers.text import formula_text, read_bytes, read_text
 
 _BUILTIN = Path(__file__).parent / "builtin"
 _MOST_KEPT = 32
-_FROM_FILES = ("file", "python")
+_FROM_FILES = ("file", "python", "fmu")
+_OPTIONS = ("opaque", "kind", "step", "timeout")
+_ONLY_FOR = {"cfg": "spaceex", "object": "python", "kind": "fmu", "timeout": "fmu"}
+_KINDS = {"spaceex": "a SpaceEx model", "python": "a Python model", "fmu": "an FMU"}
+_NAMES_AN_FMU = re.compile(r"""^(\s*\{\s*)?["']?fmu["']?\s*:""", re.MULTILINE)
 _KEYS = (
     "name",
     "path",
@@ -46,8 +52,12 @@ def load_model(
     inputs: Mapping[str, Mapping[str, Any]] | None = None,
     horizon: float | None = None,
     requirement: str | os.PathLike[str] | None = None,
+    opaque: bool = False,
+    kind: str | None = None,
+    step: float | None = None,
+    timeout: float | None = None,
 ) -> Model:
-    """A built-in model, a YAML file, a SpaceEx file with its `cfg`, or `FILE.py[:OBJECT]`.
+    """A built-in model, a YAML file, a SpaceEx file with its `cfg`, an FMU, or `FILE.py[:OBJECT]`.
 
     `cfg="none"` reads a SpaceEx file without the cfg that lies beside it.
     `init` and `unsafe` are conditions that replace the model's sets. A parameter takes a number or a range.
@@ -60,6 +70,7 @@ def load_model(
         "init": init,
         "unsafe": unsafe,
         "requirement": requirement,
+        **dict(zip(_OPTIONS, (opaque, kind, step, timeout), strict=True)),
     }
     return snapshot({**locate(name_or_path), "cfg": cfg, "integrator": integrator, **overrides}).load()
 
@@ -102,16 +113,20 @@ def locate(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
         return {"name": "python", "path": text}
     if isinstance(name_or_path, str) and Path(text).stem == text and not os.path.isfile(text):
         raise InputError(unknown("model", text, _builtin_files()))
-    return {"name": "file", "path": text}
+    is_yaml = text.lower().endswith((".yaml", ".yml", ".json"))
+    is_fmu = text.lower().endswith(".fmu") or (
+        is_yaml and _NAMES_AN_FMU.search(read_text(Path(text).expanduser()))
+    )
+    return {"name": "fmu" if is_fmu else "file", "path": text}
 
 
 def snapshot(config: Mapping[str, Any]) -> ModelSource:
     """From a resolved `conf/model` node. It reads the files once and refuses a bad model."""
-    given = Entry(config, "config", "model").fields([], _KEYS)
+    given = Entry(config, "config", "model").fields([], (*_KEYS, *_OPTIONS))
     source = _files(given)
-    for key, kind, what in (("cfg", "spaceex", "SpaceEx"), ("object", "python", "Python")):
+    for key, kind in _ONLY_FOR.items():
         if key in given and source.kind != kind:
-            raise given[key].error(f"only a {what} model takes it, and {source.file} is not one")
+            raise given[key].error(f"only {_KINDS[kind]} takes it, and {source.file} is not one")
     overrides: dict[str, Any] = {key: _plain(given[key]) for key in ("parameters", "inputs") if key in given}
     overrides |= {
         key: _text(given[key]) for key in ("object", "init", "unsafe", "integrator") if key in given
@@ -122,6 +137,12 @@ def snapshot(config: Mapping[str, Any]) -> ModelSource:
                 "a search is for a requirement or for model.unsafe; give only one"
             )
         overrides["requirement"] = formula_text(given["requirement"].value, "model.requirement")[1]
+    if "opaque" in given and not isinstance(given["opaque"].value, bool):
+        raise given["opaque"].expected("true or false")
+    options = {key: given[key].value for key in _OPTIONS if key in given and given[key].value is not False}
+    overrides["options"] = {
+        key: value if key == "opaque" else _plain(given[key]) for key, value in options.items()
+    }
     if "horizon" in given:
         overrides["horizon"] = repr(given["horizon"].positive({}))
     return replace(source, **overrides).named()
@@ -139,6 +160,12 @@ def _files(given: Mapping[str, Entry]) -> ModelSource:
         raise given["path"].error(f"{name} is built in; add model=file to read a file")
     path = _path(given["path"])
     file, own_name = unicodedata.normalize("NFC", str(path)), "" if name in _FROM_FILES else name
+    if path.suffix.lower() == ".fmu" and name == "file":
+        raise InputError(f"{path}: model=file never runs code; use model=fmu for an FMU")
+    if path.suffix.lower() == ".fmu":
+        return ModelSource("fmu", json.dumps({"fmu": path.name}, ensure_ascii=False), file, own_name)
+    if name == "fmu":
+        return ModelSource("fmu", read_text(path), file, own_name)
     if path.suffix.lower() == ".py" and name == "file":
         raise InputError(f"{path}: model=file never runs code; use model=python for a Python model")
     if path.suffix.lower() == ".py" or name == "python":

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from falsbench.errors import InputError
+from falsbench.limits import MAX_FILE_BYTES
 from falsbench.readers.text import read_bytes
 
 
@@ -19,11 +20,11 @@ class NamedFiles:
         self.contents = dict(stored or {})  # in Base64, by the name that the model gives
         self.paths: set[Path] = set()  # of those that it took from the disk
 
-    def read(self, name: str) -> bytes:
+    def read(self, name: str, limit: int = MAX_FILE_BYTES) -> bytes:
         if name not in self.contents:
             if self._is_stored:
                 raise InputError(f"{name} was not stored with the model")
-            self.contents[name] = base64.b64encode(read_bytes(path := self._path(name))).decode()
+            self.contents[name] = base64.b64encode(read_bytes(path := self._path(name), limit)).decode()
             self.paths.add(Path(os.path.abspath(path)))
         try:
             return base64.b64decode(self.contents[name], validate=True)

@@ -14,20 +14,22 @@ from pathlib import PurePath
 from typing import Any, Literal
 
 from falsbench.errors import InputError
+from falsbench.model.boxes import PythonBox
 from falsbench.model.model import Model
 from falsbench.readers.document.reader import model_from_document, read_integrator, with_sets
-from falsbench.readers.document.requirements import with_requirement
+from falsbench.readers.document.requirements import made_opaque, with_requirement
 from falsbench.readers.document.yaml_tree import parse_yaml
 from falsbench.readers.entry import Entry
 from falsbench.readers.named_files import NamedFiles
+from falsbench.readers.signal_box import read_step
 
-_MAPPINGS = ("parameters", "inputs", "helpers", "data", "files")
-_ADDED_LATER = ("helpers", "data", "files", "horizon", "requirement")
+_MAPPINGS = ("parameters", "inputs", "helpers", "data", "files", "options")
+_ADDED_LATER = ("helpers", "data", "files", "horizon", "requirement", "options")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelSource:
-    kind: Literal["yaml", "spaceex", "python", "pickle"]
+    kind: Literal["yaml", "spaceex", "python", "pickle", "fmu"]
     text: str  # XML declares its own encoding, so its bytes are kept as Latin-1
     file: str
     name: str = ""  # empty until the model has been read
@@ -46,6 +48,7 @@ class ModelSource:
     files: Mapping[str, str] = field(default_factory=dict)  # the tables and networks that it names
     horizon: str | None = None
     requirement: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)  # opaque, kind, step and timeout
 
     @classmethod
     def of_pickle(cls, name: str, pickled: bytes, fingerprint: str) -> ModelSource:
@@ -57,7 +60,7 @@ class ModelSource:
         """A stored Python model is someone's code: it loads only if `run_code` allows that."""
         known = [each.name for each in fields(cls) if each.name != "may_run"]
         stored = Entry(data, "stored model").fields(known[:3], known[3:])
-        stored["kind"].choice("kind of model", ("yaml", "spaceex", "python", "pickle"))
+        stored["kind"].choice("kind of model", ("yaml", "spaceex", "python", "pickle", "fmu"))
         for key, entry in stored.items():
             if not isinstance(entry.value, Mapping if key in _MAPPINGS else str):
                 raise entry.error("damaged")
@@ -75,13 +78,15 @@ class ModelSource:
 
     @property
     def runs_code(self) -> bool:
-        return self.kind in ("python", "pickle")
+        return self.kind in ("python", "pickle", "fmu")
 
     @cached_property
     def digest(self) -> str:
         """Changes with the content and the overrides, but not when a file of data moves."""
         # Code may import its neighbours, and a model without a name takes its file's.
-        place = self.file if self.runs_code else "" if self.name else PurePath(self.file).stem
+        place = (
+            self.file if self.kind in ("python", "pickle") else "" if self.name else PurePath(self.file).stem
+        )
         content = {**self.to_dict(), "file": place, "cfg_file": None}
         if self.kind == "pickle":  # its bytes differ between processes, and its fingerprint does not
             del content["text"]
@@ -99,7 +104,7 @@ class ModelSource:
     def named(self) -> ModelSource:
         """With the name that the model gives itself, unless it has one, and the other files that it uses."""
         files, slot, source = NamedFiles(PurePath(self.file).parent), _slot(self.digest, self.cfg_file), self
-        if self.runs_code:
+        if self.kind == "python":
             model, source = _run_python(self, files)
             model = _adjusted(model, self)
         elif slot:
@@ -113,7 +118,7 @@ class ModelSource:
 
     def load(self) -> Model:
         if self.runs_code and not self.may_run:
-            raise InputError(f"{self.name} is stored Python code ({self.file}), and was not allowed to run")
+            raise InputError(f"{self.name} is stored code ({self.file}), and was not allowed to run")
         slot = _slot(self.digest, self.cfg_file)
         if not slot and self.kind == "pickle":
             slot.append(_unpickled(self))
@@ -133,8 +138,8 @@ def _slot(digest: str, cfg_file: str | None) -> list[Model]:
 
 
 def _read(source: ModelSource, files: NamedFiles) -> Model:
-    model = {"yaml": _read_yaml, "spaceex": _read_spaceex, "python": _read_python}[source.kind](source, files)
-    return _adjusted(model, source)
+    readers = {"yaml": _read_yaml, "spaceex": _read_spaceex, "python": _read_python, "fmu": _read_fmu}
+    return _adjusted(readers[source.kind](source, files), source)
 
 
 def _unpickled(source: ModelSource) -> Model:
@@ -153,7 +158,17 @@ def _adjusted(model: Model, source: ModelSource) -> Model:
     if source.integrator not in (None, model.integrator):
         changes["integrator"] = read_integrator(Entry(source.integrator, source.file, "model.integrator"))
     model = replace(model, **changes) if changes else model
-    return model if source.requirement is None else with_requirement(model, source.requirement)
+    model = model if source.requirement is None else with_requirement(model, source.requirement)
+    if "step" in source.options and source.kind != "fmu":
+        if not isinstance(model.signal_box, PythonBox):
+            raise InputError(f"{source.file}: model.step: only an FMU or a signal_model has a step")
+        step = read_step(Entry(source.options["step"], source.file, "model.step"), model.horizon or 0.0)
+        model = replace(model, signal_box=replace(model.signal_box, step=step))
+    if model.signal_box and (
+        given := [key for key in ("init", "unsafe", "integrator") if getattr(source, key)]
+    ):
+        raise InputError(f"{source.file}: model.{given[0]}: a box of signals has none")
+    return made_opaque(model) if source.options.get("opaque") and not model.signal_box else model
 
 
 def _read_yaml(source: ModelSource, files: NamedFiles) -> Model:
@@ -169,6 +184,14 @@ def _read_yaml(source: ModelSource, files: NamedFiles) -> Model:
         requirement=source.requirement,
         files=files,
     )
+
+
+def _read_fmu(source: ModelSource, files: NamedFiles) -> Model:
+    from falsbench.readers.fmu.reader import read_fmu
+
+    overrides = {key: value for key, value in source.options.items() if key != "opaque"}
+    overrides |= {"parameters": source.parameters, "inputs": source.inputs, "horizon": source.horizon}
+    return read_fmu(parse_yaml(source.text, source.file), source.file, overrides, files)
 
 
 def _read_spaceex(source: ModelSource, files: NamedFiles) -> Model:

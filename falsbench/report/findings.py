@@ -83,7 +83,7 @@ def _start(witness: Mapping[str, Any]) -> str:
         for name, values in witness.get("inputs", {}).items()
     ]
     text = f"in mode {witness['mode']} at {state}" + (f", with inputs {_listed(inputs)}" if inputs else "")
-    return printable(text)
+    return printable(text if state else f"with inputs {_listed(inputs) or 'none'}")
 
 
 def _listed(values: Sequence[str]) -> str:

@@ -24,9 +24,7 @@ class Problem(ReadOnly):
         self.requirement = model.requirement
         _check_question(model)
         self.is_temporal = not model.unsafe  # the requirement is more than `always(CONDITION)`
-        self.is_endless = (
-            not model.requirement or model.requirement.formula.is_endless
-        )  # it has no time bound
+        self.is_endless = not model.requirement or model.requirement.is_endless  # it has no time bound
         self.init = pieces(self.system, self.system.init)
         self.unsafe = ReadOnlyList(pieces(self.system, self.system.unsafe))
         try:
@@ -73,6 +71,8 @@ def _check_question(model: Model) -> None:
     if model.requirement is None and model.requirements:
         names = ", ".join([*model.requirements, *["unsafe"] * bool(model.unsafe)])
         raise InputError(f"{model.name}: choose what to search with model.requirement=, one of {names:.300}")
+    if model.requirement is None and model.signal_box:
+        raise InputError(f"{model.name}: it has no requirement; give a formula with model.requirement=")
     if model.requirement is None and not model.unsafe:
         raise InputError(
             f"{model.name}: unsafe: the model has no Unsafe; give one with model.unsafe=,"
@@ -80,7 +80,7 @@ def _check_question(model: Model) -> None:
         )
     if model.requirement and not model.horizon:
         formula = model.requirement.formula
-        if not (formula.is_bounded or formula.is_endless):
+        if not (formula.is_bounded or model.requirement.is_endless):
             raise InputError(
                 f"{model.name}: an operator without bounds runs to the horizon; give model.horizon="
             )

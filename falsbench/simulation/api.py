@@ -71,6 +71,16 @@ class Simulation:
         return self._trajectory.end.x[: len(self._system.variables)]
 
     @property
+    def outputs(self) -> dict[str, float]:
+        """Of a box of signals, at the end."""
+        return dict(zip(self._system.automaton.recorded, self._trajectory.outputs, strict=False))
+
+    @property
+    def message(self) -> str:
+        """Why a box of signals ended early."""
+        return self._trajectory.message
+
+    @property
     def sensitivity(self) -> Array | None:
         """The derivative of the end state by the start state, if it was asked for."""
         matrix, count = self._trajectory.sensitivity, len(self._system.variables)

@@ -1,8 +1,11 @@
 """The checks that a simulation which reaches Unsafe, or violates a requirement, must still pass."""
 
+from contextlib import closing
+
 import numpy as np
 
 from falsbench.model.system import State
+from falsbench.simulation.boxes.signal_box import SignalBoxSimulator
 from falsbench.simulation.integrator import Integrator
 from falsbench.simulation.judge import Judge, Judged
 from falsbench.simulation.strictness import strict_simulators
@@ -29,7 +32,7 @@ def confirmed(judge: Judge, start: State, violation: Judged, deadline: float) ->
     def violates(other: Simulator) -> bool:
         return judge.on(other).simulate(start, violation.time, deadline=deadline).holds is False
 
-    if (enough := violation.enough) < violation.time:
+    if judge.is_endless and (enough := violation.enough) < violation.time:
         shorter = judge.simulate(start, enough, deadline=deadline)
         violation = shorter if shorter.holds is False else violation
     if (strict := strict_simulators(simulator)) and not any(map(violates, strict)):
@@ -40,6 +43,15 @@ def confirmed(judge: Judge, start: State, violation: Judged, deadline: float) ->
     from falsbench.simulation.ivp import ScipySimulator  # slow to load, and seldom needed
 
     return violation if violates(ScipySimulator(simulator.system, "auto")) else None
+
+
+def replayed_afresh(
+    judge: Judge, start: State, duration: float, deadline: float, share: float = 1.0
+) -> Judged:
+    """On a box of signals: in a new process if it has one, and with this share of its step."""
+    assert isinstance(judge.simulator, SignalBoxSimulator)
+    with closing(judge.simulator.afresh(share * judge.simulator.step)) as fresh:
+        return judge.on(fresh).simulate(start, duration, deadline=deadline)
 
 
 def _is_narrow(violation: Judged) -> bool:

@@ -29,7 +29,7 @@ class Wishes(NamedTuple):
 
 
 class Integrator(ABC):
-    """A Simulator of a model that has equations."""
+    """A Simulator that follows a schedule of inputs: of equations, or of a box of signals."""
 
     exact_sensitivities = True
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +15,7 @@ from falsbench.model.system import State, System
 from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.readings import Reader
 from falsbench.simulation.signals import table_of
-from falsbench.simulation.trajectory import Simulator, Status, Trajectory
-from falsbench.temporal.formula import Formula
+from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
 from falsbench.temporal.monitor import FALSE
 from falsbench.temporal.readings import Readings
 from falsbench.temporal.verdict import Verdict
@@ -24,6 +23,7 @@ from falsbench.temporal.verdict import Verdict
 if TYPE_CHECKING:
     import pandas
 
+_SAME = 1e-9  # answers that differ by less, relatively, are one
 _reader = lru_cache(maxsize=16)(Reader)
 
 
@@ -35,6 +35,7 @@ class Judged:
     core: Core
     trajectory: Trajectory  # in the rows of the core
     verdict: Verdict | None
+    _whole: Trace | None = None  # from which `signals` are made, if the trajectory has been stripped
 
     @property
     def holds(self) -> bool | None:
@@ -57,14 +58,35 @@ class Judged:
     def signals(self) -> "pandas.DataFrame":
         """`t`, the variables, the definitions and the inputs, at each step."""
         assert self.trajectory.trace is not None
-        return table_of(self.system, self.core, self.trajectory.trace)
+        return table_of(self.system, self.core, self._whole or self.trajectory.trace)
+
+    def sampled(self) -> "Judged":
+        """Without what a black box would not show: modes, jumps and rates."""
+        run = self.trajectory
+        assert run.trace is not None
+        trace = run.trace._replace(
+            modes=np.zeros(len(run.trace.times), np.int64), rates=np.zeros_like(run.trace.rates)
+        )
+        bare = replace(
+            run, end=State(0, run.end.x), rate=np.zeros_like(run.rate), jumps=[], transitions=(), trace=trace
+        )
+        return replace(self, trajectory=bare, _whole=run.trace)
+
+    def agrees_with(self, other: "Judged") -> bool:
+        """Whether a box gave the same answer twice. One that failed tells nothing of that."""
+        first, second = self.trajectory.trace, other.trajectory.trace
+        assert first is not None and second is not None
+        if self.status is not Status.DONE or other.status is not Status.DONE:
+            return True
+        return first.states.shape == second.states.shape and np.allclose(
+            first.states, second.states, rtol=_SAME, atol=_SAME * self.core.units
+        )
 
     @property
     def enough(self) -> float:
-        """Of a violation: about the time by which it is certain, if the formula would look on for ever."""
+        """Of a violation of an outermost `always`: a time by which it is certain."""
         assert self.verdict is not None
-        if not (formula := self.verdict.formula).is_endless:
-            return self.time
+        formula = self.verdict.formula
         failures = self.verdict.explainer.stretches(formula.parts[0], FALSE)
         middles = ((max(start, formula.low) + end) / 2 for start, end in failures if end >= formula.low)
         return min(next(middles, math.inf) + formula.lookahead_of_parts, self.time)
@@ -77,7 +99,7 @@ class Judge:
         requirement = simulator.system.automaton.requirement
         assert requirement is not None
         self.simulator, self.system, self.horizon = simulator, simulator.system, horizon
-        self.formula: Formula = requirement.formula
+        self.formula, self.is_endless = requirement.formula, requirement.is_endless
         self.reversible = self.exact_sensitivities = False
 
     def on(self, simulator: Simulator) -> "Judge":
@@ -88,7 +110,7 @@ class Judge:
         formula, horizon = self.formula, self.horizon or math.inf
         most = (
             math.inf
-            if formula.is_endless
+            if self.is_endless
             else min(horizon, formula.lookahead if formula.is_bounded else math.inf)
         )
         length = min(most, horizon if wanted is None else wanted)
@@ -110,7 +132,7 @@ class Judge:
 
     def horizon_for(self, duration: float) -> float:
         """Up to which operators without bounds look, when a simulation was to last so long."""
-        return math.inf if self.formula.is_endless else self.horizon or duration
+        return math.inf if self.is_endless else self.horizon or duration
 
     def _follow(
         self, start: State, duration: float, given: Mapping[str, Signal], deadline: float
@@ -123,7 +145,7 @@ class Judge:
     def _judged(self, core: Core, trajectory: Trajectory) -> Judged:
         trace = trajectory.trace
         assert trace is not None
-        is_smooth = isinstance(self.simulator, Integrator)
+        is_smooth = self.simulator.exact_sensitivities  # as only equations give
         readings = _reader(self.system, core, self.formula.compared)(trace, is_smooth)
         return Judged(
             self.system, core, trajectory, None if readings is None else self._verdict(readings, trajectory)
@@ -132,7 +154,7 @@ class Judge:
     def _verdict(self, readings: Readings, trajectory: Trajectory) -> Verdict:
         verdict = Verdict(self.formula, readings, self.horizon_for(trajectory.time))
         is_whole = trajectory.status is Status.DONE and np.isclose(readings.end, trajectory.time)
-        if self.formula.is_endless and verdict.holds is None and is_whole:
+        if self.is_endless and verdict.holds is None and is_whole:
             # Nothing fails so far. Windows that the end cuts short must not pass for near misses.
             return Verdict(self.formula, readings)
         return verdict

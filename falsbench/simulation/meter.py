@@ -12,7 +12,8 @@ import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.model.system import State
-from falsbench.simulation.confirmation import confirmed, is_reproducible
+from falsbench.simulation.boxes.signal_box import SignalBoxSimulator
+from falsbench.simulation.confirmation import confirmed, is_reproducible, replayed_afresh
 from falsbench.simulation.judge import Judge, Judged
 from falsbench.simulation.strictness import delayed, strict_simulators
 from falsbench.simulation.trajectory import Simulator, Status, Trajectory
@@ -73,6 +74,7 @@ class Tally:
     simulations: int = 0  # of a black box, every call
     witness: Segment | None = None
     violation: Judged | None = None  # the witness, as the monitor judged it
+    is_repeatable: bool | None = None  # of a box of signals: whether it gave one answer to one input
     stop: Stop | None = None  # None as long as the meter lets the method go on
     observer: Observer | None = None
     gradients: int = 0  # the exact sensitivities that the method asked for; differences are simulations
@@ -94,7 +96,9 @@ class Meter:
         judge: Judge | None = None,
     ) -> None:
         self.system, self.reversible, self.sketch = simulator.system, simulator.reversible, sketch
-        self.exact_sensitivities = simulator.exact_sensitivities
+        self._is_sealed = simulator.system.automaton.is_sealed
+        self.exact_sensitivities = simulator.exact_sensitivities and not self._is_sealed
+        self._first: tuple[State, float, Judged] | None = None
         self._simulator, self._budget, self._tally = simulator, budget, tally
         self._judge, self._latest_in_unsafe = judge, (-1, b"")
         self._deadline = time.monotonic() + budget.wall_time
@@ -118,6 +122,8 @@ class Meter:
         stop_at_unsafe: bool = False,
     ) -> Trajectory:
         """As `Simulator.run`. It does not return once the budget is spent."""
+        if self._is_sealed:
+            raise InputError("simulator.run: this model shows only whole simulations; use simulator.judge")
         observer = self._tally.observer if duration > 0 else None
         result = self._run(
             self._simulator,
@@ -140,16 +146,24 @@ class Meter:
         """
         if (judge := self._judge) is None:
             raise InputError("simulator.judge needs a requirement; give one with model.requirement=")
-        start = State(int(start.mode), np.array(start.x, dtype=float))
-        judged = judge(self._run(judge, start, judge.length(duration)))
-        if not self.system.contains(self.system.init, start):
-            return judged
-        if self._tally.observer is not None:
+        start = State(int(start.mode), self.system.admissible(np.asarray(start.x, float)))
+        is_in_init, length = self.system.contains(self.system.init, start), judge.length(duration)
+        if self._is_sealed and not is_in_init:
+            raise InputError("simulator.judge: this model starts only in Init; take a start from problem.box")
+        judged = judge(self._run(judge, start, length))
+        if is_in_init and self._tally.observer is not None:
             self._tally.observer.saw_judged(start, judged)
-        if judged.holds is False and (violation := confirmed(judge, start, judged, self._deadline)):
+        if (
+            is_in_init
+            and judged.holds is False
+            and (violation := self._confirmed(judge, start, length, judged))
+        ):
             self._tally.witness, self._tally.violation = Segment(start, violation.time), violation
             self._stop(Stop.WITNESS)
-        return judged
+        if isinstance(self._simulator, SignalBoxSimulator):
+            self._repeat_the_first(judge, start, length, judged)
+            return judged
+        return judged.sampled() if self._is_sealed else judged
 
     def propose(self, start: State, duration: float) -> None:
         """Claim that `start` is in Init and reaches Unsafe within about `duration`.
@@ -229,6 +243,23 @@ class Meter:
         if cut_short or tally.sim_time > self._budget.sim_time * (1 + _ROUNDING):
             self._stop(Stop.SIM_TIME)
         return result
+
+    def _confirmed(self, judge: Judge, start: State, length: float, violation: Judged) -> Judged | None:
+        if not isinstance(self._simulator, SignalBoxSimulator):
+            return confirmed(judge, start, violation, self._deadline)
+        again = replayed_afresh(judge, start, length, self._deadline)
+        self._tally.is_repeatable = self._tally.is_repeatable is not False and again.agrees_with(violation)
+        return violation if again.holds is False else None
+
+    def _repeat_the_first(self, judge: Judge, start: State, length: float, judged: Judged) -> None:
+        """Once, after another input could have left something behind in the box. It is counted."""
+        if self._tally.is_repeatable is not None or judged.status is not Status.DONE:
+            return
+        if self._first is None:
+            self._first = start, length, judged
+            return
+        start, length, first = self._first
+        self._tally.is_repeatable = judge(self._run(judge, start, length)).agrees_with(first)
 
     def _stop(self, reason: Stop) -> NoReturn:
         self._tally.stop = reason

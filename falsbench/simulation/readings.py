@@ -15,6 +15,7 @@ from falsbench.temporal.readings import Readings
 
 # Between samples a compared expression is followed to this share of its range.
 CURVE_TOLERANCE = 2e-5
+BOX_BORDER = 1e-9  # so near a border, relative to its size, the output of a box of signals is on it
 _MOST_PARTS, _MOST_POINTS = 256, 2_000_000  # into which one span, and a whole trace, are divided
 _EVENT_PRECISION = 1e-10  # of the times of events, as a share of the trace's length
 _BESIDE = 1e-7  # of a span: so near its ends, a value that jumps there has jumped
@@ -49,6 +50,9 @@ class Reader:
         if not (count := int(np.append(np.isfinite(values).all(axis=1), False).argmin())):
             return None
         times, states, rates, values = (each[:count] for each in (trace.times, states, rates, values))
+        is_limit = self._limits(trace)[:count]
+        if not is_smooth and self._function.is_affine:
+            return Readings(times, dict(zip(self._exprs, values.T, strict=True)), is_limit, _EVENT_PRECISION)
         curve = _Cubics(times, states, rates if is_smooth else None)
         spans, shares = self._points_between(curve, values)
         between = self._function(curve.at(spans, shares))
@@ -60,7 +64,7 @@ class Reader:
         return Readings(
             np.insert(times, spans + 1, times[spans] + shares * curve.lengths[spans]),
             dict(zip(self._exprs, values.T, strict=True)),
-            np.insert(self._limits(trace)[:count], spans + 1, False),
+            np.insert(is_limit, spans + 1, False),
             _EVENT_PRECISION,
         )
 
@@ -87,7 +91,7 @@ class Reader:
             slopes = np.nan_to_num(np.abs(function.jacobian(states)), posinf=0.0)
             slack = np.einsum("kij,kj->ki", slopes, sizes)
         values = function(states)
-        return np.where(np.abs(values) <= BORDER * slack, 0.0, values)
+        return np.where(np.abs(values) <= (BOX_BORDER if self._core.outputs else BORDER) * slack, 0.0, values)
 
     def _points_between(self, curve: "_Cubics", values: Array) -> tuple[NDArray[np.intp], Array]:
         """The span of each, and its share of that: so many that straight lines keep the tolerance."""
@@ -114,7 +118,9 @@ class Reader:
         return owners[order], shares[order]
 
     def _limits(self, trace: Trace) -> NDArray[np.bool_]:
-        """The samples at the time of an input's step that still have its old value."""
+        """The samples at the time of an input's step that still have its old value; of a box, of any jump."""
+        if self._core.outputs:
+            return np.append(trace.times[:-1] == trace.times[1:], False)
         inputs = trace.states[:, [rows.first for rows in self._core.inputs]]
         last_of_instant = trace.times.searchsorted(trace.times, "right") - 1
         is_final = np.isclose(inputs, inputs[last_of_instant], rtol=_EVENT_PRECISION, atol=0)

@@ -108,7 +108,11 @@ def _columns(system: System, core: Core, modes: list[int], states: Array) -> dic
             core.definitions.values(), [*core.names, *names], np.append(core.units, np.ones(len(names)))
         )
         definitions = dict(zip(core.definitions, function(np.hstack([states, values])).T, strict=True))
-    return {name: rows[name] for name in system.variables} | definitions | {u: rows[u] for u in system.inputs}
+    return (
+        {name: rows[name] for name in (*system.variables, *core.outputs)}
+        | definitions
+        | {u: rows[u] for u in system.inputs}
+    )
 
 
 def _samples_of_box(

@@ -3,6 +3,7 @@
 import sys
 
 from falsbench.errors import InputError, unknown
+from falsbench.model.boxes import FmuBox
 from falsbench.model.model import INTEGRATORS, Model
 from falsbench.simulation.trajectory import Simulator
 
@@ -18,6 +19,14 @@ def _choose(model: Model) -> Simulator:
     # Each simulator is imported only when chosen: numba and scipy's integrators are slow to load.
     if model.integrator not in INTEGRATORS:
         raise InputError(f"{model.name}: integrator: {unknown('integrator', model.integrator, INTEGRATORS)}")
+    if isinstance(model.signal_box, FmuBox):
+        from falsbench.simulation.boxes.fmu.simulator import FmuSimulator
+
+        return FmuSimulator(model, model.signal_box.step)
+    if model.signal_box is not None:
+        from falsbench.simulation.boxes.python_box import PythonBoxSimulator
+
+        return PythonBoxSimulator(model, model.signal_box.step)
     if model.black_box is not None:
         from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 

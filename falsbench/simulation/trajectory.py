@@ -19,6 +19,10 @@ class Status(StrEnum):
     ZENO = "zeno"
     DIVERGED = "diverged"
     SLIDING = "sliding"  # on several borders at once that do not each have a rate of their own to hold
+    CRASHED = "crashed"  # this and the next three: how a box of signals may fail
+    HUNG = "hung"
+    FAILED = "failed"
+    STOPPED = "stopped"
     UNSAFE = "unsafe"  # only when asked to stop there
     INTERRUPTED = "interrupted"  # only when given a deadline
 
@@ -56,6 +60,8 @@ class Trajectory:
     effort: float  # all model time integrated for this answer: `time`, or more for finite differences
     transitions: Sequence[int] = ()  # of each jump, its position in its mode's list; a black box has none
     calls: int = 1  # the simulations behind this answer
+    outputs: Sequence[float] = ()  # of a box of signals, at the end
+    message: str = ""  # why such a box ended early
 
 
 class Ends(NamedTuple):

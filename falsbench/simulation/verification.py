@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.formulas.condition import And, Atom, Condition, all_of
@@ -11,8 +13,10 @@ from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.model import Model
 from falsbench.model.system import State, System
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
+from falsbench.simulation.confirmation import replayed_afresh
 from falsbench.simulation.ivp import ScipySimulator
-from falsbench.simulation.judge import Judge
+from falsbench.simulation.judge import Judge, Judged
+from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.strictness import rests_on_strict_border
 from falsbench.simulation.trajectory import Simulator, Trajectory
 from falsbench.temporal.plain import plain_verdict
@@ -26,6 +30,7 @@ TIME_TOLERANCE = 1e-7
 class Verdict:
     holds: bool
     reason: str
+    caveat: str = ""
 
     def __bool__(self) -> bool:
         return self.holds
@@ -40,9 +45,14 @@ def verify_witness(model: Model, witness: Mapping[str, Any]) -> Verdict:
         return Verdict(False, f"the witness does not fit the model: {error}")
     if not system.contains(system.init, start):
         return Verdict(False, "the start is not in Init")
+    if model.signal_box:
+        return _violates_on_box(Judge(simulator_for(model), model.horizon), start, duration)
     simulator: Simulator = BlackBoxSimulator(model) if model.black_box else ScipySimulator(system, "auto")
     if model.requirement and not model.unsafe:
-        return _violates(Judge(simulator, model.horizon), start, duration)
+        judge = Judge(simulator, model.horizon)
+        # An event at the very end may come a moment later on this integrator.
+        length = duration * (1 + TIME_TOLERANCE * judge.is_endless)
+        return _violates(judge, judge.simulate(start, length), duration)
     if rests_on_strict_border(simulator, start, duration):
         return Verdict(False, "it reaches Unsafe only if a strict comparison holds on its border")
     replay = simulator.run(start, duration, trace=True)
@@ -60,11 +70,21 @@ def verify_witness(model: Model, witness: Mapping[str, Any]) -> Verdict:
     return Verdict(False, f"at time {duration:g} the replay is not in Unsafe: mode {end['mode']}, {values}")
 
 
-def _violates(judge: Judge, start: State, duration: float) -> Verdict:
-    """The second monitor decides. The replay may last a moment longer, for an event at its very end."""
-    replay = judge.simulate(start, duration * (1 + TIME_TOLERANCE) if judge.formula.is_endless else duration)
+def _violates_on_box(judge: Judge, start: State, duration: float) -> Verdict:
+    if not np.array_equal(start.x, judge.system.admissible(start.x)):
+        return Verdict(False, "a discrete input or parameter has a value that it does not take")
+    if not (verdict := _violates(judge, replayed_afresh(judge, start, duration, math.inf), duration)):
+        return verdict
+    if finer := _violates(judge, replayed_afresh(judge, start, duration, math.inf, 0.5), duration):
+        return verdict
+    return replace(verdict, caveat=f"with half the step the violation goes away: {finer.reason}")
+
+
+def _violates(judge: Judge, replay: Judged, duration: float) -> Verdict:
+    """The second monitor decides."""
     if (seen := replay.verdict) is None:
-        return Verdict(False, "what the requirement compares has no value at the start")
+        cause = replay.trajectory.message or "what the requirement compares has no value at the start"
+        return Verdict(False, f"the replay gave no trace: {cause}")
     holds = plain_verdict(judge.formula, seen.readings, judge.horizon_for(duration))
     if holds is False:
         return Verdict(True, f"it starts in Init and violates the requirement by time {duration:g}")

@@ -1,6 +1,8 @@
 """One run from Python, with no Hydra application and no results folder, and Python's choices as configs."""
 
+import json
 import os
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
@@ -15,12 +17,14 @@ from falsbench.model.model import Model
 from falsbench.readers.loading import load_model, locate, requiring, snapshot
 from falsbench.readers.source import ModelSource
 from falsbench.search.method import Method
+from falsbench.sweep.case import Outcome
 from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.catalog import Catalog
 from falsbench.sweep.config.components import build, configure
 from falsbench.sweep.config.composer import Composer
 from falsbench.sweep.config.interpolation import resolve
 from falsbench.sweep.config.overrides import Override
+from falsbench.sweep.execution.progress import Progress, Ticker
 from falsbench.sweep.execution.search import Search
 from falsbench.sweep.parcels import pack
 from falsbench.sweep.storage.record import STOPS
@@ -48,6 +52,7 @@ class Run:
     gradients: int = 0
     requirement: str | None = None
     idle_premises: list[str] | None = None
+    repeatable: bool | None = None
 
     @property
     def message(self) -> str:
@@ -85,8 +90,7 @@ def falsify(
     search = Search(model, resolve_budget(limits, model.name, model.horizon))
     built, described = _choose(method, optimizer, settings)
     search.check(built, described["name"])
-    with threadpool_limits(1):  # as in a sweep's workers, for the same result
-        outcome = search.run(built, int(seed))
+    outcome = _run_with_progress(search, built, int(seed))
     return Run(
         model=model.name,
         method=described["name"],
@@ -97,6 +101,25 @@ def falsify(
         requirement=search.requirement,
         **{field: value for field, value in vars(outcome).items() if field != "error"},
     )
+
+
+def _run_with_progress(search: Search, method: Method, seed: int) -> Outcome:
+    """An interrupt carries the best input so far, as its `closest`."""
+    ticker, latest = Ticker(), list[Progress]()
+
+    def listener(progress: Progress) -> None:
+        latest[:] = [progress]
+        if ticker.is_due():
+            print(progress, file=sys.stderr)
+
+    try:
+        with threadpool_limits(1):  # as in a sweep's workers, for the same result
+            return search.run(method, seed, listener=listener)
+    except KeyboardInterrupt as interrupt:
+        for progress in latest:
+            vars(interrupt)["closest"] = progress.closest
+            interrupt.add_note(f"Interrupted after {progress}: {json.dumps(progress.closest)}")
+        raise
 
 
 def source_of(model: Model | str | os.PathLike[str]) -> ModelSource:

@@ -27,6 +27,7 @@ class Outcome:
     endings: dict[str, dict[str, float]] | None = None
     closest: dict[str, Any] | None = None
     idle_premises: list[str] | None = None
+    repeatable: bool | None = None
 
 
 @dataclass(frozen=True)

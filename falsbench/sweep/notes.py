@@ -38,7 +38,7 @@ def notes_on(model: Model, problem: Problem | None) -> list[str]:
 
 
 def _on_requirement(model: Model) -> Iterator[str]:
-    if not (model.requirement and model.horizon) or model.requirement.formula.is_endless:
+    if not (model.requirement and model.horizon) or model.requirement.is_endless:
         return
     if (needed := model.requirement.formula.lookahead) > model.horizon * (1 + SAME_INSTANT):
         yield (

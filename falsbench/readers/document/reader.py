@@ -118,7 +118,7 @@ def with_sets(
     model: Model, init: str | None, unsafe: str | None, file: str, as_written: bool = False
 ) -> Model:
     """A finished model with its sets replaced by conditions."""
-    if init is None and unsafe is None:
+    if (init is None and unsafe is None) or model.signal_box:
         return model
     scope = Scope.of(model, as_written)
     if read_again := model.as_written:
@@ -150,6 +150,8 @@ def _refuse_false_time(model: Model, places: Mapping[str, Entry]) -> None:
 def _top_level(root: Entry) -> dict[str, Entry]:
     if not root.is_mapping:
         raise root.expected("a model, with the keys 'variables', 'modes' and 'init'")
+    if fmu := root.mapping().get("fmu"):
+        raise fmu.error("an FMU is code, which model=file never runs; use model=fmu")
     # Before the other keys, which a newer format may have added to.
     version = root.mapping().get("format")
     if version and version.count({}) > FORMAT:

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import negate
+from falsbench.formulas.condition import any_of, negate
 from falsbench.formulas.tokens import is_name
 from falsbench.model.automaton import Requirement
 from falsbench.model.model import Model
 from falsbench.model.sets import Region
 from falsbench.readers.document.scope import Scope
 from falsbench.readers.entry import Entry
-from falsbench.temporal.formula import Formula
+from falsbench.temporal.formula import Formula, Op
 from falsbench.temporal.parser import parse_formulas
 
 UNSAFE = "unsafe"  # chooses the model's Unsafe in place of a requirement
@@ -22,7 +22,7 @@ def read_requirements(entry: Entry, scope: Scope) -> dict[str, Formula]:
     known: dict[str, Formula] = {}
     for name, each in entry.mapping().items():
         text = each.fields(["formula"], ["inputs"])["formula"] if each.is_mapping else each
-        known[name] = _parse(text, scope, known).formula
+        known[name] = _parse(text, scope, known)[1]
     return known
 
 
@@ -38,7 +38,7 @@ def with_only_requirement(model: Model) -> Model:
     """It needs no choosing where the model asks nothing else."""
     if len(model.requirements) != 1 or model.unsafe:
         return model
-    return _searching(model, Requirement(*next(iter(model.requirements.items()))))
+    return _searching(model, *next(iter(model.requirements.items())))
 
 
 def with_requirement(model: Model, choice: object, key: str = "model.requirement") -> Model:
@@ -48,26 +48,41 @@ def with_requirement(model: Model, choice: object, key: str = "model.requirement
     if model.requirement and model.requirement.name == choice:
         return model
     if choice in model.requirements:
-        return _searching(model, Requirement(choice, model.requirements[choice]))
+        return _searching(model, choice, model.requirements[choice])
     if choice == UNSAFE and model.unsafe and not model.requirement:
         return replace(model, requirements={})
     scope = Scope.of(model)
     if is_name(choice) and choice not in scope.names:
         raise InputError(f"{model.name}: {key}: {unknown('requirement', choice, model.requirements)}")
-    return _searching(model, _parse(Entry(choice, model.name, key), scope, model.requirements))
+    return _searching(model, *_parse(Entry(choice, model.name, key), scope, model.requirements))
 
 
-def _parse(entry: Entry, scope: Scope, known: Mapping[str, Formula]) -> Requirement:
+def made_opaque(model: Model) -> Model:
+    """Its Unsafe becomes the requirement to stay out of it, which is all that a black box could be asked."""
+    if not model.horizon:
+        raise InputError(f"{model.name}: model.opaque: simulations end at the horizon; give model.horizon=")
+    opaque = replace(model, opaque=True)
+    if model.requirement:
+        return _searching(opaque, model.requirement.name, model.requirement.formula)
+    if model.requirements or not model.unsafe:
+        return opaque
+    unsafe = any_of(region.flagged().condition for region in model.unsafe)
+    safe = Formula(Op.COMPARISON, "not Unsafe", condition=negate(unsafe))
+    return _searching(opaque, text := "always(not Unsafe)", Formula(Op.ALWAYS, text, (safe,)))
+
+
+def _parse(entry: Entry, scope: Scope, known: Mapping[str, Formula]) -> tuple[str, Formula]:
     text = entry.text()
     with entry.blamed():
         formulas = parse_formulas(text, scope.names, functions=scope.names.functions, known=known)
     name, formula = formulas.popitem()
-    return Requirement(name or text.strip(), formula)
+    return name or text.strip(), formula
 
 
-def _searching(model: Model, requirement: Requirement) -> Model:
+def _searching(model: Model, name: str, formula: Formula) -> Model:
     """`always(CONDITION)` is also an Unsafe, so that every method takes it."""
-    invariant = requirement.formula.invariant
+    requirement = Requirement(name, formula, formula.is_endless and not model.is_sealed)
+    invariant = formula.invariant if requirement.is_endless else None
     unsafe = () if invariant is None else (Region(where=negate(invariant)),)
     notes = tuple(note for note in model.notes if not note.startswith("Unsafe is empty"))
     return replace(model, requirement=requirement, unsafe=unsafe, notes=notes)

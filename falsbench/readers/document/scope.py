@@ -28,8 +28,14 @@ Convert = Callable[[Callable[..., Any], Mapping[str, Expr], Kind], Expr | Condit
 
 
 class Scope:
-    def __init__(self, convert: Convert | None = None, as_written: bool = False) -> None:
-        """With `as_written`, formulas keep the names of definitions and calls, and are only fit to show."""
+    def __init__(
+        self, convert: Convert | None = None, as_written: bool = False, any_names: bool = False
+    ) -> None:
+        """With `as_written`, formulas keep the names of definitions and calls, and are only fit to show.
+
+        With `any_names`, a name may be any text, as those of an FMU are.
+        """
+        self._any_names = any_names
         self.names, self.as_written = Vocabulary(), as_written
         self.names.functions |= KEPT_CALLS if as_written else {}
         self.variables: dict[str, None] = {}  # an ordered set, without the uncertain constants
@@ -47,7 +53,9 @@ class Scope:
         """For further formulas about a finished model."""
         scope, place = cls(as_written=as_written), Entry(None, model.name)
         scope.names.update({name: const(value) for name, value in model.parameters.items()})
-        scope.names.update({name: symbol(name) for name in (*model.variables, *model.inputs)})
+        scope.names.update(
+            {name: symbol(name) for name in (*model.variables, *model.inputs, *model.outputs, *model.probes)}
+        )
         scope.names.update({name: scope._use_of(name, value) for name, value in model.definitions.items()})
         scope.declare_time()
         for name, function in model.functions.items():
@@ -112,6 +120,11 @@ class Scope:
         self._declare(name, entry, symbol(name))
         self.inputs[name] = signal
 
+    def declare_output(self, name: str, entry: Entry) -> None:
+        if name == TIME:
+            raise entry.error(f"an output cannot be called {TIME}, which is the time")
+        self._declare(name, entry, symbol(name))
+
     def declare_time(self) -> None:
         self.names.setdefault(TIME, symbol(TIME))
 
@@ -172,7 +185,7 @@ class Scope:
         self.names[name] = value
 
     def _check_name(self, name: str, entry: Entry) -> None:
-        if not is_name(name):
+        if not (self._any_names or is_name(name)):
             cause = "it is a keyword" if name in KEYWORDS else "use letters, digits and _, and no digit first"
             cause += "" if name.isascii() else "; if it looks garbled, save the file as UTF-8"
             raise entry.error(f"{name[:80]!r} cannot be a name: {cause}")

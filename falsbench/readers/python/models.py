@@ -1,6 +1,7 @@
 """Models written in Python: automata, black boxes, and files that define one."""
 
 import inspect
+import math
 import os
 import sys
 import traceback
@@ -13,12 +14,15 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from falsbench.errors import InputError, unknown
+from falsbench.model.boxes import PythonBox
 from falsbench.model.model import Model
+from falsbench.model.shapes import SAME_INSTANT
 from falsbench.readers.document.reader import model_from_document
 from falsbench.readers.entry import Entry
 from falsbench.readers.named_files import NamedFiles
 from falsbench.readers.python.callables import convert, describe
 from falsbench.readers.python.helpers import Helpers
+from falsbench.readers.signal_box import Interface, read_step, signal_box_model
 
 _MODULE = "_falsbench_model"
 _REBUILD = "rebuild"  # in a model's cache: builds it again with overrides
@@ -68,7 +72,7 @@ def black_box_model(
     `state` is an array in the order of `variables`. The function returns `(times, states)`, with one row of
     `states` for each time from 0 to `duration`, or `(times, states, modes)`, or the result of `solve_ivp`.
     """
-    _check_signature(simulate, name)
+    _check_signature(simulate, name, ("mode", "state", "duration"))
     still = {"flow": {item.name(): 0 for item in Entry(variables, name, "variables").items()}}
     document = {
         "name": name,
@@ -82,6 +86,53 @@ def black_box_model(
         "horizon": horizon,
     }
     return replace(model_from_document(document, name, convert=convert), black_box=simulate)
+
+
+def signal_model(
+    run: Callable[..., Any],
+    *,
+    outputs: Sequence[str],
+    horizon: float,
+    step: float,
+    inputs: Mapping[str, Mapping[str, Any]] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    requirements: Mapping[str, str] | None = None,
+    name: str = "signal_model",
+    description: str | None = None,
+) -> Model:
+    """A model that only `run(times, inputs, parameters)` can simulate, always from time 0.
+
+    It gets the multiples of `step` up to the horizon, each input as an array on them, and each parameter as a
+    number. It returns a mapping or a DataFrame of the outputs on those times, or on its own under `t`.
+    """
+    _check_signature(run, name, ("times", "inputs", "parameters"))
+    document = {"outputs": outputs, "horizon": horizon, "step": step, "inputs": inputs, "name": name}
+    document |= {"parameters": parameters, "requirements": requirements, "description": description}
+    return _build_box(run, document, name, Overrides())
+
+
+def _build_box(
+    run: Callable[..., Any], document: Mapping[str, Any], file: str, overrides: Overrides
+) -> Model:
+    top = Entry(document, file).fields(["outputs", "horizon", "step", "name"], list(document))
+    horizon = overrides.horizon or top["horizon"].positive({})
+    step = read_step(top["step"], horizon)
+    last = math.floor(horizon / step * (1 + SAME_INSTANT)) * step
+    parameters, inputs = (top[key].mapping() if key in top else {} for key in ("parameters", "inputs"))
+    interface = Interface(
+        (parameters, Entry(overrides.parameters, file, "model.parameters")),
+        (inputs, [Entry(overrides.inputs, file, "model.inputs")]),
+        top["outputs"].items(),
+    )
+    model = signal_box_model(
+        top, interface, horizon, name=top["name"].name(), signal_box=PythonBox(run, step)
+    )
+    if not math.isclose(last, horizon):
+        model = replace(
+            model, horizon=last, notes=(f"The horizon is {last:g}, the last multiple of the step.",)
+        )
+    model.cache[_REBUILD] = partial(_build_box, run, document)
+    return model
 
 
 def import_model(text: str, name: str | None, file: str, overrides: Overrides, helpers: Helpers) -> Model:
@@ -103,7 +154,7 @@ def import_model(text: str, name: str | None, file: str, overrides: Overrides, h
     if not isinstance(model, Model):
         raise InputError(
             f"{file}: model.object: {name} gives {type(model).__name__}, not a model;"
-            " make one with falsbench.build_model or falsbench.black_box_model"
+            " make one with falsbench.build_model, black_box_model or signal_model"
         )
     for key in left:
         if _REBUILD not in model.cache or key not in (*model.parameters, *model.uncertain):
@@ -116,7 +167,7 @@ def import_model(text: str, name: str | None, file: str, overrides: Overrides, h
         raise InputError(f"{file}: model.inputs: only a model of build_model lets its inputs be changed")
     elif overrides.horizon:
         model = replace(model, horizon=overrides.horizon)
-    is_unnamed = model.name in ("model", "black_box")
+    is_unnamed = model.name in ("model", "black_box", "signal_model")
     return replace(model, name=os.path.splitext(os.path.basename(file))[0]) if is_unnamed else model
 
 
@@ -130,13 +181,14 @@ def _build(document: Mapping[str, Any], file: str | None, overrides: Overrides) 
     return model
 
 
-def _check_signature(simulate: Any, name: str) -> None:
+def _check_signature(simulate: Any, name: str, arguments: tuple[str, str, str]) -> None:
+    listed = "{}, {} and {}".format(*arguments)
     if not callable(simulate):
-        raise InputError(f"{name}: expected a function of mode, state and duration, found {simulate!r:.80}")
+        raise InputError(f"{name}: expected a function of {listed}, found {simulate!r:.80}")
     try:
-        inspect.signature(simulate).bind("mode", "state", "duration")
+        inspect.signature(simulate).bind(*arguments)
     except TypeError:
-        raise InputError(f"{name}: {describe(simulate)} must take mode, state and duration") from None
+        raise InputError(f"{name}: {describe(simulate)} must take {listed}") from None
     except ValueError:
         return  # a compiled function may not tell its signature
 

@@ -9,6 +9,11 @@ EARLY = {
     "zeno": "endless jumps",
     "diverged": "a value became infinite or undefined",
     "left_invariant": "the invariant broke, with no transition to take",
+    "sliding": "the state would have had to slide along several borders",
+    "crashed": "the FMU's process died",
+    "hung": "the FMU got no further",
+    "failed": "the box reported an error",
+    "stopped": "the box ended before the time was up",
 }
 _AT_ONCE = 1e-9  # a trajectory that ends by this time never left its start
 

@@ -144,7 +144,7 @@ class Replays:
     def _model(self, record: Record) -> Model:
         source = self.collection.home(record).source(record, self.run_code)
         if source.runs_code and not self.run_code:
-            raise InputError("the model is Python code; add --run-code if you trust it")
+            raise InputError("the model is Python code or an FMU; add --run-code if you trust it")
         return source.load()
 
     @contextmanager

@@ -27,7 +27,7 @@ _PATHS = ("model.path", "model.cfg")
 _NEVER_SWEPT = ("seed", "out", "scheduler", *FOLDERS)
 _NO_CFG = "none"
 _MODEL_FILE = re.compile(
-    r"(?P<path>.+\.(?P<suffix>ya?ml|json|xml|cfg|py))(?::(?P<object>\w+))?", re.IGNORECASE
+    r"(?P<path>.+\.(?P<suffix>ya?ml|json|xml|cfg|py|fmu))(?::(?P<object>\w+))?", re.IGNORECASE
 )
 
 
@@ -121,7 +121,7 @@ def _file_overrides(words: Sequence[str]) -> Iterator[Override]:
         if suffix.lower() == "cfg":
             given: dict[str, Any] = {"model.cfg": expanduser(path)}
         else:
-            kind = "python" if suffix.lower() == "py" else "file"
+            kind = {"py": "python", "fmu": "fmu"}.get(suffix.lower(), "file")
             given = {"model": kind, "model.path": expanduser(path), "model.object": name}
         for key, value in given.items():
             values.setdefault(key, {})[value] = None

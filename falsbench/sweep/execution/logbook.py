@@ -7,7 +7,7 @@ made. The notes are read in large batches, and so not at all before a short run 
 import math
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -19,7 +19,9 @@ from falsbench.search.geometry.distance import FAR
 from falsbench.simulation.judge import Judged
 from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
 from falsbench.sweep.execution.gauge import Gauge
+from falsbench.sweep.execution.progress import Ticker
 
+_TELL_EVERY = 1.0  # seconds
 _BATCH_SIMULATIONS = 2000
 _BATCH_VALUES = 250_000  # of the states in traces
 _ENDS_KEPT = 20_000  # the latest, from which a method may go on
@@ -68,15 +70,18 @@ def described(judged: Judged) -> dict[str, Any]:
 
 
 class Logbook:
-    def __init__(self, gauge: Gauge, simulator: Simulator) -> None:
-        self._gauge, self._simulator = gauge, simulator
+    def __init__(
+        self, gauge: Gauge, simulator: Simulator, tell: Callable[[dict[str, Any]], None] | None = None
+    ) -> None:
+        """`tell` is given the least robust trajectory whenever that changes, and now and then between."""
+        self._gauge, self._simulator, self._tell, self._ticker = gauge, simulator, tell, Ticker(_TELL_EVERY)
         # A trace would slow the compiled engine by half, so that is asked again if need be. Beside a
         # simulation in Python a trace costs little, and a black box is never called uncounted.
         self.needs_traces = not hasattr(simulator, "run_many")
         self._notes: list[_Note] = []
         self._values = 0
         self._legs_by_end: dict[tuple[int, bytes], tuple[State, float]] = {}
-        self._endings: dict[str, dict[str, float]] = {}
+        self._endings: dict[str, dict[str, Any]] = {}
         self._untraced: list[_Leg] = []
         self._closest: _Closest | None = None
         self._least: tuple[float, State, Judged] | None = None  # by the score of a requirement
@@ -95,8 +100,13 @@ class Logbook:
     def saw_judged(self, start: State, judged: Judged) -> None:
         """Of a start in Init."""
         self._count(judged.status, judged.time)
-        if self._least is None or score(judged) < self._least[0]:
+        if message := judged.trajectory.message:
+            first = {**self._simulator.system.describe(start), "message": message}
+            self._endings[judged.status].setdefault("first", first)
+        if is_less := judged.verdict is not None and (self._least is None or score(judged) < self._least[0]):
             self._least = score(judged), start, judged
+        if self._tell and (self._ticker.is_due() or is_less) and (closest := self._least_robust()):
+            self._tell(closest)
         if judged.verdict is not None and self._idle != []:
             idle = judged.verdict.idle_premises
             self._idle = idle if self._idle is None else [each for each in self._idle if each in idle]

@@ -1,6 +1,7 @@
 """Runs on this machine: joblib deals them out to threads, and each thread watches one worker process."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import takewhile
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -9,6 +10,7 @@ from joblib import Parallel, delayed
 
 from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Outcome
+from falsbench.sweep.execution.progress import Progress
 from falsbench.sweep.execution.worker import Worker, WorkerFailed
 
 Finish = Callable[[Case, int, Outcome], None]
@@ -21,6 +23,7 @@ class Pool:
 
     def __init__(self, code_folders: Sequence[str]) -> None:
         self.code_folders, self._closed = code_folders, False
+        self.listener: Callable[[Case, int, Progress], None] = lambda *_: None  # called in any thread
         self._workers: list[Worker] = []
         self._idle: SimpleQueue[Worker] = SimpleQueue()
 
@@ -49,6 +52,7 @@ class Pool:
             worker = self._idle.get_nowait()
         except Empty:
             self._workers.append(worker := Worker(self.code_folders))
+        worker.listener = partial(self.listener, case, seed)
         try:
             return worker.run(case, seed)
         finally:

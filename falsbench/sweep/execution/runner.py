@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Protocol
 
 from falsbench.errors import InputError
@@ -13,6 +14,7 @@ from falsbench.sweep.case import Case, Outcome
 from falsbench.sweep.config.options import Options
 from falsbench.sweep.config.plan import Plan
 from falsbench.sweep.execution.pool import Pool
+from falsbench.sweep.execution.progress import Progress
 from falsbench.sweep.storage.provenance import provenance
 from falsbench.sweep.storage.record import FORMAT, Record
 from falsbench.sweep.storage.store import Store
@@ -20,6 +22,8 @@ from falsbench.sweep.storage.store import Store
 
 class Observer(Protocol):
     def begin(self, missing: int, stored: int) -> None: ...
+
+    def got_on(self, case: Case, seed: int, progress: Progress) -> None: ...
 
     def finished(self, record: Record) -> None: ...
 
@@ -35,6 +39,7 @@ class Sweep:
         self.options, self.code_folders, self.store = options, code_folders, Store(options.out)
         self.cases: dict[str, Case] = {}
         self.seeds: dict[str, dict[int, None]] = {}  # by identity, as ordered sets
+        self._unfinished: dict[tuple[str, int], tuple[Case, Progress]] = {}
         self._added: list[tuple[Case, list[int]]] = []  # each addition, without the runs of earlier ones
 
     def add(self, case: Case, seeds: Sequence[int]) -> None:
@@ -99,19 +104,25 @@ class Sweep:
         missing = [(case, seed) for case, seed in self.runs() if not self._is_done(case, seed)]
         lock = threading.Lock()
 
+        def listener(case: Case, seed: int, progress: Progress) -> None:
+            with lock:
+                self._unfinished[case.identity, seed] = case, progress
+                observer.got_on(case, seed, progress)
+
         def finish(case: Case, seed: int, outcome: Outcome) -> None:
             record = case.record(seed, outcome)
             # Another sweep into the same folder may have finished this run in the meantime.
             if outcome.status != "crashed" or not self._is_done(case, seed):
                 self.store.add(record)
             with lock:
+                self._unfinished.pop((case.identity, seed), None)
                 observer.finished(record)
             if outcome.status == "crashed" and self.options.fail_fast:
                 raise _FailedFast
 
         with ExitStack() as stack, suppress(_FailedFast):
             pool.grow(self.options.local_workers(len(missing)))
-            spread = pool.spread
+            spread, pool.listener = pool.spread, listener
             if self.options.backend == "dask" and missing:
                 from falsbench.sweep.execution import cluster
 
@@ -120,6 +131,13 @@ class Sweep:
                 spread = partial(cluster.spread, client, folders=self.code_folders)
             observer.begin(len(missing), self.size - len(missing))
             spread(missing, finish)
+
+    def keep_unfinished(self) -> Iterator[tuple[Case, int, Progress, Path]]:
+        """After an interrupt: store the best input of each run that was under way. It is no record."""
+        for (identity, seed), (case, progress) in list(self._unfinished.items()):
+            names = {"model": case.model, "requirement": case.requirement, "label": case.label, "seed": seed}
+            self.store.write(name := f"interrupted/{identity}-{seed}", names | progress._asdict())
+            yield case, seed, progress, self.options.out / f"{name}.json"
 
     def _is_done(self, case: Case, seed: int) -> bool:
         record = self.store.record(case.identity, seed)

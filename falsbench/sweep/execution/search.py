@@ -22,6 +22,7 @@ from falsbench.simulation.simulator import simulator_for
 from falsbench.sweep.case import Outcome
 from falsbench.sweep.execution.gauge import Gauge
 from falsbench.sweep.execution.logbook import Logbook, Summary, described
+from falsbench.sweep.execution.progress import Listener, Progress
 from falsbench.sweep.notes import notes_on
 from falsbench.sweep.storage.record import STOPS
 
@@ -55,6 +56,11 @@ class Search:
         except TypeError:
             raise InputError(f"method {name}: it must be callable as (problem, simulator, rng)") from None
         if self._problem.is_temporal and not getattr(method, "takes_requirements", False):
+            if self._model.is_sealed:
+                raise InputError(
+                    f"method {name} on {self._name}: it needs the model's state, which this model does not"
+                    " show. Use guided or cmaes, or a method that has takes_requirements = True"
+                )
             assert self._problem.requirement is not None
             raise InputError(
                 f"method {name} on {self._name}: it searches for Unsafe, and so takes only requirements of"
@@ -77,17 +83,29 @@ class Search:
             start = State(0, np.zeros(len(system.coordinates)))
             for sensitivity, stops in product((False, True), repeat=2):
                 self._simulator.run(start, 0.0, sensitivity=sensitivity, stop_at_unsafe=stops)
-        if self._model.requirement and not self._model.black_box:  # the monitor is compiled too
+        if self._model.requirement and not (
+            self._model.black_box or self._model.signal_box
+        ):  # the monitor is compiled too
             start = self._problem.sample_init(np.random.default_rng(0))
             described(Judge(self._simulator, self._model.horizon).simulate(start, 0.0))
 
-    def run(self, method: Method, seed: int, *, sketch: Sketch | None = None, catch: bool = False) -> Outcome:
+    def run(
+        self,
+        method: Method,
+        seed: int,
+        *,
+        sketch: Sketch | None = None,
+        catch: bool = False,
+        listener: Listener | None = None,
+    ) -> Outcome:
         """With `catch`, whatever the method raises becomes a crashed outcome that keeps its costs."""
         simulator = self._simulator
         if self._model.black_box:
             simulator = BlackBoxSimulator(self._model, self._budget.simulations)
-        logbook, summary, error = Logbook(self._gauge, simulator), Summary(), None
-        tally, started = Tally(observer=logbook), time.perf_counter()
+        tally, summary, error = Tally(), Summary(), None
+        tell = None if listener is None else lambda closest: listener(Progress(tally.count, closest))
+        tally.observer = logbook = Logbook(self._gauge, simulator, tell)
+        started = time.perf_counter()
         limit = self._budget.wall_time
         last_moment = time.monotonic() + limit + min(_GRACE_SHARE * limit, _GRACE_SECONDS)
         try:
@@ -119,6 +137,7 @@ class Search:
             stopped_by=stopped_by,
             endings=summary.endings,
             closest=closest,
+            repeatable=tally.is_repeatable,
             idle_premises=None if witness else summary.idle_premises,
         )
 

@@ -19,21 +19,36 @@ from falsbench.sweep.case import Case, Outcome
 from falsbench.sweep.code import code_hashes
 from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.components import build
+from falsbench.sweep.execution.progress import Listener
 from falsbench.sweep.execution.search import Search
 
-_MODEL_OVERRIDES = ("requirement", "parameters", "inputs", "horizon", "init", "unsafe", "integrator")
+_OPTIONS = ("opaque", "kind", "step", "timeout")
+_MODEL_OVERRIDES = (
+    *_OPTIONS,
+    "requirement",
+    "parameters",
+    "inputs",
+    "horizon",
+    "init",
+    "unsafe",
+    "integrator",
+)
 
 
 def prepare(config: Mapping[str, Any]) -> Case:
     """Check a resolved config, compile its model, and take the snapshot that all its runs use."""
     given, parcel = config["model"], config.get("parcel")  # from Python, these may be more than settings
     source, overrides = (
-        (given, vars(given)) if isinstance(given, ModelSource) else (_source(json.dumps(given)), given)
+        (given, {**vars(given), **given.options})
+        if isinstance(given, ModelSource)
+        else (_source(json.dumps(given)), given)
     )
     model, method_settings = source.load(), _named(config["method"])
     has_optimizer = isinstance(method_settings.get("optimizer"), dict)
     settings: dict[str, Any] = {
-        "model": {key: value for key in _MODEL_OVERRIDES if (value := overrides.get(key)) not in (None, {})},
+        "model": {
+            key: value for key in _MODEL_OVERRIDES if (value := overrides.get(key)) not in (None, {}, False)
+        },
         "method": {
             k: value for k, value in method_settings.items() if not (has_optimizer and k == "optimizer")
         },
@@ -64,6 +79,9 @@ def seed_global_generators(seed: int) -> None:
 class Session:
     """A worker's state: the case that it was last given."""
 
+    def __init__(self, listener: Listener | None = None) -> None:
+        self._listener = listener
+
     def prepare(self, config: Mapping[str, Any]) -> Case:
         return prepare(config)
 
@@ -76,7 +94,7 @@ class Session:
 
     def run(self, seed: int) -> Outcome:
         seed_global_generators(seed)
-        return self._search.run(self._fresh_method(), seed, catch=True)
+        return self._search.run(self._fresh_method(), seed, catch=True, listener=self._listener)
 
     def _fresh_method(self) -> Any:
         """A new one for each run, so that nothing that it keeps reaches the next."""

@@ -17,6 +17,7 @@ from joblib.externals.loky.backend.process import LokyProcess
 
 from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Outcome
+from falsbench.sweep.execution.progress import Listener, Progress
 
 GRACE = 10.0  # seconds past budget.wall_time in which a run may still end by itself
 
@@ -37,6 +38,7 @@ class Worker:
 
     def __init__(self, code_folders: Sequence[str], preload: Sequence[str] = ()) -> None:
         self._preload = preload
+        self.listener: Listener = lambda _: None  # is told how the present run is getting on
         self._code_folders, self._closed, self._lock = list(code_folders), False, threading.Lock()
         self._has_failed = False
         self._loaded: str | None = None  # the identity of the case that the process holds
@@ -53,12 +55,16 @@ class Worker:
         with self._lock:
             if self._has_failed and not self._closed:
                 self._start()
+        deadline = None if timeout is None else time.monotonic() + timeout
         try:
             self._connection.send((task, argument))
-            if not self._wait(timeout):
+            while self._wait(deadline):
+                if not isinstance(answer := self._connection.recv(), Progress):
+                    break
+                self.listener(answer)
+            else:
                 self._kill()
                 raise WorkerFailed(f"the run did not respond for {timeout:g} s, and was killed")
-            answer = self._connection.recv()
         except (EOFError, OSError):
             raise self._death() from None
         if isinstance(answer, Exception):
@@ -98,9 +104,8 @@ class Worker:
         their_lifeline.close()
         self._has_failed, self._loaded = False, None
 
-    def _wait(self, timeout: float | None) -> bool:
+    def _wait(self, deadline: float | None) -> bool:
         """In short spans, since a child of the process may keep the pipe open after the process has died."""
-        deadline = None if timeout is None else time.monotonic() + timeout
         while not self._connection.poll(0.25):
             if not self._process.is_alive():
                 raise EOFError
@@ -152,7 +157,7 @@ def _serve(
         import_module(module)
     gc.freeze()
     gc.enable()
-    session = Session()
+    session = Session(connection.send)
     with suppress(EOFError, OSError):
         while True:
             task, argument = connection.recv()

@@ -49,6 +49,7 @@ FIELDS: dict[str, tuple[type, ...]] = {
     "endings": (dict, NoneType),  # by status, the count and latest time of the simulations from Init
     "closest": (dict, NoneType),  # of an exhausted run: like a witness, with its distance or robustness
     "idle_premises": (list, NoneType),  # of an exhausted run: those that held in none of its simulations
+    "repeatable": (bool, NoneType),  # of a box of signals: whether it gave one answer to one input, if tried
     "settings": (dict,),  # method, optimizer (or null) and budget (null is no limit), all resolved
     "model_digest": (str,),
     "identity": (str,),  # shared by runs that differ in their seed alone
@@ -56,7 +57,7 @@ FIELDS: dict[str, tuple[type, ...]] = {
 }
 # A record may lack these, since earlier versions wrote format 1 without them. Null means "not recorded".
 OPTIONAL: Record = dict.fromkeys(
-    ("requirement", "gradients", "stopped_by", "endings", "closest", "idle_premises")
+    ("requirement", "gradients", "stopped_by", "endings", "closest", "idle_premises", "repeatable")
 )
 
 

@@ -1,0 +1,11 @@
+# An FMU, or a model file that names one. Its code is run: model=fmu model.path=FILE.
+name: fmu
+path: null
+parameters: {}
+inputs: {}
+horizon: null
+requirement: null  # the name of one of the model file's requirements, or a formula
+kind: null  # cs (Co-Simulation) or me (Model Exchange); null prefers cs
+step: null  # between communication points, or samples
+timeout: null  # seconds without progress after which a simulation counts as hung; null is 10
+opaque: false  # an FMU is opaque in any case

@@ -1,0 +1,1 @@
+"""FMUs as models. Nothing here runs their code."""

@@ -1,0 +1,113 @@
+"""The archive of an FMU, and the numbers that its description declares."""
+
+import io
+import math
+import zipfile
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+from falsbench.errors import InputError
+from falsbench.model.boxes import Port
+
+MAX_ARCHIVE_BYTES = 256 << 20
+MAX_UNPACKED_BYTES = 1 << 30
+# Up to so many bytes any archive may unpack; beyond, only to so many times its own size.
+_HARMLESS, _MOST_RATIO = 32 << 20, 100
+_MOST_ELEMENTS = 10_000  # of an array that can be named
+_REAL, _NOT_NUMBERS = ("Real", "Float32", "Float64"), ("String", "Binary", "Clock")
+
+
+class Number(NamedTuple):
+    """What the description says of a variable, or of one element of an array."""
+
+    name: str
+    port: Port
+    causality: str
+    type: str
+    start: float | None
+    range: tuple[float, float]  # its ends may be infinite
+    values: tuple[float, ...] | None  # None for a real, and empty for an integer
+    description: str
+
+
+def open_archive(data: bytes, file: str) -> zipfile.ZipFile:
+    """The sizes are those that the archive states, beyond which unpacking yields nothing."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except zipfile.BadZipFile:
+        raise InputError(f"{file}: this is no FMU, since it is not a ZIP archive") from None
+    limit = min(MAX_UNPACKED_BYTES, max(_HARMLESS, _MOST_RATIO * len(data)))
+    if (size := sum(member.file_size for member in archive.infolist())) > limit:
+        raise InputError(
+            f"{file}: it would unpack to {size >> 20:,} MiB, and the limit for an archive of its size is"
+            f" {limit >> 20:,} MiB"
+        )
+    if "modelDescription.xml" not in archive.namelist():
+        raise InputError(f"{file}: this is no FMU, since it holds no modelDescription.xml")
+    return archive
+
+
+def read_description(archive: zipfile.ZipFile, file: str) -> Any:
+    """FMPy's object for it."""
+    try:
+        from fmpy import read_model_description
+    except ImportError:
+        raise InputError(f"{file}: FMUs need FMPy; install it with pip install 'falsbench[fmu]'") from None
+    try:
+        description = read_model_description(io.BytesIO(_only_description(archive)), validate=False)
+    except Exception as error:  # FMPy raises no kind of its own
+        raise InputError(f"{file}: modelDescription.xml cannot be read: {error!s:.300}") from None
+    if not description.fmiVersion.startswith(("2.", "3.")):
+        raise InputError(f"{file}: it is of FMI {description.fmiVersion}; export it for FMI 2 or 3")
+    return description
+
+
+def _only_description(archive: zipfile.ZipFile) -> bytes:
+    """FMPy takes a file in memory for an archive."""
+    with zipfile.ZipFile(small := io.BytesIO(), "w") as copy:
+        copy.writestr("modelDescription.xml", archive.read("modelDescription.xml"))
+    return small.getvalue()
+
+
+def numbers(description: Any) -> Iterator[Number]:
+    """Elements of arrays count from 1, as in Modelica."""
+    for variable in description.modelVariables:
+        size = math.prod(variable.shape or ())
+        if variable.type in _NOT_NUMBERS or variable.causality == "independent" or size > _MOST_ELEMENTS:
+            continue
+        starts, values = [_number(word) for word in str(variable.start or "").split()], _values(variable)
+        limits = (min(values), max(values)) if values else (-math.inf, math.inf)
+        span = _limit(variable, "min", limits[0]), _limit(variable, "max", limits[1])
+        for position, index in enumerate(product(*(range(1, n + 1) for n in variable.shape or ()))):
+            yield Number(
+                variable.name + (f"[{','.join(map(str, index))}]" if index else ""),
+                Port(variable.name, position, size),
+                variable.causality or "local",
+                variable.type,
+                starts[position % len(starts)] if starts else None,
+                span,
+                values,
+                " ".join((variable.description or "").split()),
+            )
+
+
+def _values(variable: Any) -> tuple[float, ...] | None:
+    if variable.type == "Boolean":
+        return 0.0, 1.0
+    if variable.type == "Enumeration" and variable.declaredType:
+        return tuple(sorted(float(item.value) for item in variable.declaredType.items))
+    return None if variable.type in _REAL else ()
+
+
+def _limit(variable: Any, key: str, otherwise: float) -> float:
+    """Tools write the largest number for no limit."""
+    stated = getattr(variable, key) or getattr(variable.declaredType, key, None)
+    return value if stated is not None and abs(value := _number(stated)) < 1e30 else otherwise
+
+
+def _number(word: str) -> float:
+    try:
+        return float({"true": 1, "false": 0}.get(word, word))
+    except ValueError:
+        raise InputError(f"modelDescription.xml: {word!r:.40} is not a number") from None

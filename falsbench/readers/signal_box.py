@@ -1,0 +1,64 @@
+"""What models of Python boxes and of FMUs have in common: inputs, outputs, parameters and requirements."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from falsbench.formulas.expression import ZERO
+from falsbench.model.automaton import Mode
+from falsbench.model.model import Model
+from falsbench.model.sets import Region
+from falsbench.readers.document.inputs import declare_inputs
+from falsbench.readers.document.requirements import read_requirements, with_only_requirement
+from falsbench.readers.document.scope import Scope
+from falsbench.readers.entry import Entry
+
+MOST_STEPS = 10_000_000  # in one simulation
+
+
+class Interface(NamedTuple):
+    """Each list has what is declared, and then its overrides in order."""
+
+    parameters: tuple[Mapping[str, Entry], Entry]
+    inputs: tuple[Mapping[str, Entry], Sequence[Entry]]
+    outputs: Sequence[Entry]
+    probes: Sequence[str] = ()  # further signals, which are recorded only if a requirement reads them
+
+
+def signal_box_model(top: Mapping[str, Entry], interface: Interface, horizon: float, **fields: Any) -> Model:
+    """`fields` are those of the model. Its variables are the parameters that are searched."""
+    scope = Scope(any_names=True)
+    scope.declare_parameters(*interface.parameters)
+    declare_inputs(*interface.inputs, scope, horizon)
+    for entry in interface.outputs:
+        scope.declare_output(entry.text(), entry)
+    scope.declare_time()
+    probes = tuple(name for name in interface.probes if name not in scope.names)
+    for name in probes:
+        scope.declare_output(name, Entry(name, fields["name"]))
+    model = Model(
+        variables=scope.state,
+        modes={"main": Mode("main", dict.fromkeys(scope.state, ZERO))},
+        init=(Region("main", scope.uncertain),),
+        inputs=scope.inputs,
+        parameters=scope.parameters,
+        uncertain=scope.uncertain,
+        bounds=scope.uncertain,
+        outputs=tuple(entry.text() for entry in interface.outputs),
+        probes=probes,
+        horizon=horizon,
+        description=top["description"].text() if "description" in top else "",
+        **fields,
+    )
+    if "requirements" not in top:
+        return model
+    return with_only_requirement(replace(model, requirements=read_requirements(top["requirements"], scope)))
+
+
+def read_step(entry: Entry, horizon: float) -> float:
+    step = entry.positive({})
+    if not 1 <= horizon / step * (1 + 1e-9) <= MOST_STEPS:
+        raise entry.error(
+            f"the horizon of {horizon:g} must take between 1 and {MOST_STEPS:,} steps of {step:g}"
+        )
+    return step

@@ -1,0 +1,179 @@
+"""Boxes that map input signals to output signals, behind the `Simulator` protocol."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from falsbench.errors import InputError
+from falsbench.formulas.numeric import Array
+from falsbench.model.model import Model
+from falsbench.model.shapes import SAME_INSTANT
+from falsbench.model.system import State, System
+from falsbench.simulation.integrator import Integrator, Wishes
+from falsbench.simulation.schedule import Schedule
+from falsbench.simulation.trajectory import Status, Trace, Trajectory
+
+
+class Outputs(NamedTuple):
+    """A box's answer, at rising times of its own. A time is repeated where a value jumps."""
+
+    times: Array
+    columns: Sequence[np.ndarray]  # one that is not of floats holds its value between samples
+    status: Status = Status.DONE
+    message: str = ""
+    effort: float | None = None  # the time simulated, if that may be more than the last of `times`
+
+    @classmethod
+    def of_failure(cls, status: Status, message: str) -> "Outputs":
+        return cls(np.zeros(0), [], status, message)
+
+
+class Inputs:
+    """The signals of a schedule, in the order of the model's inputs."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._pieces = [schedule.pieces[schedule.pieces["input"] == k] for k in range(len(schedule.degrees))]
+        steps = [
+            own["start"][1:] for own, degree in zip(self._pieces, schedule.degrees, strict=True) if not degree
+        ]
+        self.jumps = np.unique(np.concatenate([[], *steps]))  # the times at which one may jump
+
+    def at(self, times: Array) -> list[Array]:
+        """Of two equal times, the first is just before a jump."""
+        is_before = np.append(times[:-1] == times[1:], False)
+        looks = times * np.where(is_before, 1 - SAME_INSTANT, 1 + SAME_INSTANT)
+        columns = []
+        for own in self._pieces:
+            positions = np.maximum(own["start"].searchsorted(looks, "right") - 1, 0)
+            c, since = own["coefficients"][positions].T, times - own["start"][positions]
+            columns.append(c[0] + since * (c[1] + since * (c[2] + since * c[3])))
+        return columns
+
+    def with_jumps(self, times: Array) -> Array:
+        """The times, with each jump between the first and the last in them twice."""
+        jumps = self.jumps[(self.jumps > times[0]) & (self.jumps <= times[-1] * (1 + SAME_INSTANT))]
+        first, end = (
+            times.searchsorted(jumps * (1 - SAME_INSTANT)),
+            times.searchsorted(jumps * (1 + SAME_INSTANT), "right"),
+        )
+        exact = np.where(end > first, times[np.minimum(first, len(times) - 1)], jumps)
+        return np.sort(np.append(times, np.repeat(exact, np.maximum(2 - (end - first), 0))))
+
+
+class SignalBoxSimulator(Integrator):
+    """It always starts afresh, at time 0. A failure of the box is the status of one trajectory."""
+
+    exact_sensitivities = False
+
+    def __init__(self, model: Model, step: float) -> None:
+        super().__init__(model.system)
+        self.model, self.step, self.reversible = model, step, False
+
+    @abstractmethod
+    def ask(
+        self, duration: float, inputs: Inputs, parameters: Mapping[str, float], deadline: float
+    ) -> Outputs:
+        """For the system's outputs, up to `duration` at least."""
+
+    @abstractmethod
+    def afresh(self, step: float) -> "SignalBoxSimulator":
+        """One with this step, which no earlier simulation can have affected, if the box allows that."""
+
+    def close(self) -> None:
+        """Give up any process and files. A later simulation takes new ones."""
+
+    def with_system(self, system: System) -> Integrator:
+        raise NotImplementedError("a box has no equations to change")
+
+    def multiples(self, duration: float) -> Array:
+        count = math.floor(duration / self.step * (1 + SAME_INSTANT)) + 1
+        return np.arange(count, dtype=np.float64) * self.step
+
+    def integrate(self, start: State, duration: float, schedule: Schedule, wishes: Wishes) -> Trajectory:
+        if wishes.sensitivity:
+            raise InputError(f"{self.model.name}: a box of signals has no state, and so no sensitivity")
+        core, inputs = self.core(schedule.degrees, duration < 0), Inputs(schedule)
+        searched = dict(zip(self.model.variables, start.x.tolist(), strict=False))
+        answer = self.ask(duration, inputs, {**self.model.parameters, **searched}, wishes.deadline)
+        times, outputs, status = _usable(answer, duration, inputs)
+        states = np.zeros((len(times), len(core.names)))
+        if len(times):
+            states[:, : len(start.x)], states[:, len(core.names) - len(core.outputs) :] = start.x, outputs
+            for rows, column in zip(core.inputs, inputs.at(times), strict=True):
+                states[:, rows.first] = column
+            if core.clock is not None:
+                states[:, core.clock] = times
+        time = float(times[-1]) if len(times) else 0.0
+        end = (
+            states[-1].copy()
+            if len(times)
+            else np.append(start.x, np.full(len(core.names) - len(start.x), np.nan))
+        )
+        if wishes.times is not None:
+            wanted = wishes.times[wishes.times < time * (1 - SAME_INSTANT)]
+            times, states = wanted, _between(times, states, wanted)
+        trace = Trace(times, np.zeros(len(times), np.int64), states, np.zeros_like(states), None)
+        return Trajectory(
+            status,
+            time,
+            State(0, end),
+            np.zeros(len(end)),
+            None,
+            [],
+            trace if wishes.trace else None,
+            # A simulation that fails is charged in full, or a budget of simulated time might never be spent.
+            effort=max(duration, answer.effort or 0.0),
+            outputs=outputs[-1].tolist() if len(outputs) else (),
+            message=answer.message or _MESSAGES.get(status, "").format(time),
+        )
+
+
+_MESSAGES = {
+    Status.STOPPED: "its outputs end at time {:g}",
+    Status.DIVERGED: "an output has no finite value after time {:g}",
+}
+
+
+def _usable(answer: Outputs, duration: float, inputs: Inputs) -> tuple[Array, Array, Status]:
+    """The samples up to `duration` or the first NaN, with two wherever an input or a held output may jump."""
+    times, status = answer.times, answer.status
+    table = np.array(answer.columns, float).reshape(len(answer.columns), len(times)).T
+    is_short = not len(times) or times[-1] < duration * (1 - SAME_INSTANT)
+    if len(undefined := np.flatnonzero(~np.isfinite(table).all(axis=1))):
+        times, table = times[: undefined[0]], table[: undefined[0]]
+    if len(times) and times[-1] >= duration * (1 - SAME_INSTANT):
+        status = Status.DONE
+    elif status is Status.DONE:
+        status = Status.STOPPED if is_short and not len(undefined) else Status.DIVERGED
+    if not len(times):
+        return times, table, status
+    if held := [k for k, column in enumerate(answer.columns) if column.dtype.kind != "f"]:
+        changes = (
+            np.flatnonzero((table[1:, held] != table[:-1, held]).any(axis=1) & (times[1:] > times[:-1])) + 1
+        )
+        limits = table[changes]
+        limits[:, held] = table[changes - 1][:, held]
+        times, table = np.insert(times, changes, times[changes]), np.insert(table, changes, limits, axis=0)
+    wanted = times[times <= duration * (1 + SAME_INSTANT)]
+    if status is Status.DONE and wanted[-1] < duration * (1 - SAME_INSTANT):
+        wanted = np.append(wanted, duration)
+    wanted = inputs.with_jumps(wanted)
+    return wanted, _between(times, table, wanted), status
+
+
+def _between(times: Array, rows: Array, wanted: Array) -> Array:
+    """On straight lines between rows. Of equal wanted times, the last gets the last row of that instant."""
+    if not len(wanted):
+        return rows[:0]
+    last = times.searchsorted(wanted * (1 + SAME_INSTANT), "right") - 1
+    later_twins = wanted.searchsorted(wanted, "right") - 1 - np.arange(len(wanted))
+    before = np.maximum(last - later_twins, times.searchsorted(times[last]))
+    after = np.minimum(last + 1, len(times) - 1)
+    spans = times[after] - times[last]
+    shares = np.maximum(wanted - times[last], 0) / np.where(spans > 0, spans, np.inf)
+    return np.where(
+        shares[:, None] > 0, rows[last] + shares[:, None] * (rows[after] - rows[last]), rows[before]
+    )
