@@ -16,7 +16,7 @@ lint: .venv-dev/ready
 	.venv-dev/$(BIN)/ruff format --check .
 	.venv-dev/$(BIN)/mypy
 
-bench: .venv-bench/ready .venv-rtamt/ready
+bench: .venv-bench/ready .venv-rtamt/ready .venv-taliro/ready
 	.venv-bench/$(BIN)/python experiments/benchmark.py
 
 wheel-check:
@@ -26,6 +26,7 @@ wheel-check:
 .venv-dev/ready: INSTALL = -e '.[dev]'
 .venv-bench/ready: INSTALL = --only-binary heyoka -e '.[bench]'
 .venv-rtamt/ready: INSTALL = rtamt
+.venv-taliro/ready: INSTALL = psy-taliro rtamt
 
 %/ready: pyproject.toml
 	$(PYTHON) -m venv $*

@@ -5,13 +5,14 @@ import os
 import platform
 from importlib.metadata import version
 
-from speed import commands, engine, growth, loops, monitor, search
+from speed import boxes, commands, engine, growth, loops, monitor, search
 
 PARTS = {
     "engine": engine.rows,
     "loops": loops.rows,
     "commands": commands.rows,
     "monitor": monitor.rows,
+    "boxes": boxes.rows,
     "growth": growth.rows,
     "search": search.rows,
 }

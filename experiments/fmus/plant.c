@@ -29,13 +29,12 @@ static int start(Plant *p) {
 static void *create(void) {
     Plant *p = malloc(sizeof *p);
     start(p);
-    puts("An FMU may print what it likes.");
-    fflush(stdout);
     return p;
 }
 
 static int reset(Plant *p) {
     resets++;
+    if (p->whole[FAULT]) puts("An FMU may print what it likes."), fflush(stdout);
     return p->whole[FAULT] == NO_RESET ? ERROR : start(p);
 }
 

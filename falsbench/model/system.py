@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import Condition, all_of, any_of, rewrite
+from falsbench.formulas.condition import TRUE, Condition, all_of, any_of, rewrite
 from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, symbol
-from falsbench.formulas.intervals import enclose
+from falsbench.formulas.intervals import EVERYTHING, enclose
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.automaton import Automaton, Mode
 from falsbench.model.borders import Borders, units_of
@@ -59,6 +59,7 @@ class System:
         self.bounds = MappingProxyType({**automaton.bounds, **ranges})
         self.degrees = tuple(SHAPES[signal.shape].degree for signal in self.inputs.values())
         self._vectors = Vectors(self.coordinates, self.variables, self.inputs, has_clock)
+        self._init_box = lru_cache(maxsize=256)(self._box_within_init)
         self._cores: dict[tuple[int, ...], Core] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -134,6 +135,24 @@ class System:
         """Whether a state is in a set, such as `self.init`, and within its mode's invariant."""
         condition = all_of([self.in_mode(regions, state.mode), self.modes[state.mode].invariant])
         return self.satisfies(condition, state.x, tolerance)
+
+    def is_in_init(self, state: State) -> bool:
+        """As `contains`, and quick where Init is a box."""
+        if (box := self._init_box(state.mode)) is not None and (
+            (box[0] <= state.x) & (state.x <= box[1])
+        ).all():
+            return True
+        return self.contains(self.init, state)
+
+    def _box_within_init(self, mode: int) -> Array | None:
+        """The lower and upper ends of all coordinates, if Init in this mode asks nothing more than those."""
+        for region in self.init if self.modes[mode].invariant == TRUE else ():
+            is_here = self.in_mode([replace(region, box={}, ellipsoid=None)], mode) == TRUE
+            if is_here and region.ellipsoid is None:
+                return (
+                    np.array([region.box.get(name, EVERYTHING) for name in self.coordinates]).reshape(-1, 2).T
+                )
+        return None
 
     def state(self, values: Values, mode: ModeName | None = None, inputs: Inputs | None = None) -> State:
         """A start from the user's terms."""

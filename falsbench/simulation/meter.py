@@ -147,7 +147,7 @@ class Meter:
         if (judge := self._judge) is None:
             raise InputError("simulator.judge needs a requirement; give one with model.requirement=")
         start = State(int(start.mode), self.system.admissible(np.asarray(start.x, float)))
-        is_in_init, length = self.system.contains(self.system.init, start), judge.length(duration)
+        is_in_init, length = self.system.is_in_init(start), judge.length(duration)
         if self._is_sealed and not is_in_init:
             raise InputError("simulator.judge: this model starts only in Init; take a start from problem.box")
         judged = judge(self._run(judge, start, length))

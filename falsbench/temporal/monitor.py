@@ -71,7 +71,7 @@ class _Semantics:
         return self._known[formula]
 
     def at(self, formula: Formula, time: float, state: int = 0) -> float:
-        return float(self._operators.read(self(formula), time, state))
+        return self._operators.read_one(self(formula), time, state)
 
     def _signal(self, formula: Formula, parts: list[Signal]) -> Signal:
         match formula.op:

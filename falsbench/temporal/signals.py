@@ -81,6 +81,13 @@ class Operators:
         row = np.minimum(first + states, knots.searchsorted(later[..., TIME], "right") - 1)
         return np.where(np.abs(later[..., TIME] - times) <= self.rounding, signal[row, AT], between)
 
+    def read_one(self, signal: Signal, time: float, state: int) -> float:
+        """As `read`, and quick where the time is that of a knot."""
+        row = signal[:, TIME].searchsorted(time - self.rounding)
+        if not state and row < len(signal) and signal[row, TIME] <= time + self.rounding:
+            return float(signal[row, AT])
+        return float(self.read(signal, time, state))
+
     def within(self, signal: Signal, start: float, end: float, before: float, after: float) -> Signal:
         """The signal from `start` to `end`, with given values `before` and `after` that."""
         knots = signal[:, TIME]

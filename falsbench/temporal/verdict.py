@@ -2,10 +2,14 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from falsbench.temporal.explanation import Cause, Explainer
 from falsbench.temporal.formula import Formula
 from falsbench.temporal.monitor import TRUE, UNKNOWN, Monitor
 from falsbench.temporal.readings import Readings
+
+_CLEAR = 1e-6  # of the compared values: a margin that no rounding explains
 
 
 class Verdict:
@@ -14,7 +18,8 @@ class Verdict:
     def __init__(self, formula: Formula, readings: Readings, horizon: float | None = None) -> None:
         self.formula, self.readings, self.monitor = formula, readings, Monitor(readings, horizon)
         self.explainer = Explainer(self.monitor)
-        truth = self.monitor.truth.at(formula, readings.start)
+        self._margin = self.monitor.robustness.at(formula, readings.start) + 0.0
+        truth = TRUE if self._holds_by_far() else self.monitor.truth.at(formula, readings.start)
         self.holds = None if truth == UNKNOWN else truth == TRUE
 
     def __repr__(self) -> str:
@@ -23,10 +28,21 @@ class Verdict:
     def __bool__(self) -> bool:
         return bool(self.holds)
 
+    def _holds_by_far(self) -> bool:
+        """On a whole trace a clear margin settles the verdict, which halves the work of most searches."""
+        readings = self.readings
+        needed = max(
+            readings.start + self.formula.lookahead,
+            readings.start if self.formula.is_bounded else self.monitor.horizon,
+        )
+        if needed > readings.end + readings.rounding or not self._margin > 0:
+            return False
+        return all(self._margin > _CLEAR * np.abs(values).max() for values in readings.values.values())
+
     @cached_property
     def robustness(self) -> float:
         """That of the part seen. It may be zero whatever the verdict, but never has the other sign."""
-        margin = self.monitor.robustness.at(self.formula, self.readings.start) + 0.0
+        margin = self._margin
         # Interpolation can round a zero to either side.
         return margin if self.holds is None else max(0.0, margin) if self.holds else min(0.0, margin)
 

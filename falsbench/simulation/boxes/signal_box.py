@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,8 @@ class Inputs:
     """The signals of a schedule, in the order of the model's inputs."""
 
     def __init__(self, schedule: Schedule) -> None:
-        self._pieces = [schedule.pieces[schedule.pieces["input"] == k] for k in range(len(schedule.degrees))]
+        ends = schedule.pieces["input"].searchsorted(np.arange(len(schedule.degrees) + 1)).tolist()
+        self._pieces, self._degrees = [schedule.pieces[a:b] for a, b in pairwise(ends)], schedule.degrees
         steps = [
             own["start"][1:] for own, degree in zip(self._pieces, schedule.degrees, strict=True) if not degree
         ]
@@ -46,10 +48,12 @@ class Inputs:
         is_before = np.append(times[:-1] == times[1:], False)
         looks = times * np.where(is_before, 1 - SAME_INSTANT, 1 + SAME_INSTANT)
         columns = []
-        for own in self._pieces:
+        for own, degree in zip(self._pieces, self._degrees, strict=True):
             positions = np.maximum(own["start"].searchsorted(looks, "right") - 1, 0)
-            c, since = own["coefficients"][positions].T, times - own["start"][positions]
-            columns.append(c[0] + since * (c[1] + since * (c[2] + since * c[3])))
+            column = own["coefficients"][positions, degree]
+            for order in reversed(range(degree)):
+                column = column * (times - own["start"][positions]) + own["coefficients"][positions, order]
+            columns.append(column)
         return columns
 
     def with_jumps(self, times: Array) -> Array:
