@@ -1,11 +1,11 @@
-# The black-box peers, the paper's two methods and guided on 12 tasks, and guided on the two controls.
+# The black-box peers, the paper's two methods, guided and refined on 12 tasks, and the last two on the controls.
 seed: range(1,41)
 budget:
   horizons: 5000
 
 # M is lifted so that the budget alone ends a run. The two norms differ only where Unsafe is a box.
 cases:
-  - method=guided method.M=null
+  - method=guided,refined method.M=null
     model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
   - method=unbounded optimizer=lbfgsb,lm
     model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
@@ -13,7 +13,7 @@ cases:
     model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
   - method=annealing,cmaes method.M=1000000 method.norm=max
     model=nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball
-  - method=guided method.M=2000
+  - method=guided,refined method.M=2000
     model=nav16_tight,laub_loomis
 
 report:
