@@ -26,7 +26,7 @@ from staliro import models, optimizers, signals
 from staliro.specifications import rtamt
 
 def run(inputs):
-    return models.Result({{time: {{"y": values["u"]}} for time, values in inputs.times.items()}})
+    return models.Result({{time: {{"y": values["u"]}} for time, values in inputs.times.items()}}, extra=None)
 
 u = staliro.SignalInput(control_points=[(0, 1)] * 10, factory=signals.piecewise_constant)
 options = staliro.TestOptions(runs=1, iterations={_SIMULATIONS}, tspan=(0, 9.9), signals={{"u": u}})
