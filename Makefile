@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: reproduce test lint bench wheel-check
+.PHONY: reproduce test lint bench openmodelica wheel-check
 
 reproduce: .venv/ready
 	rm -rf results/runs/paper
@@ -18,6 +18,9 @@ lint: .venv-dev/ready
 
 bench: .venv-bench/ready .venv-rtamt/ready .venv-taliro/ready
 	.venv-bench/$(BIN)/python experiments/benchmark.py
+
+openmodelica: .venv-dev/ready
+	.venv-dev/$(BIN)/python experiments/fmus/openmodelica.py
 
 wheel-check:
 	$(PYTHON) .ci/check_install.py

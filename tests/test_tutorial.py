@@ -1,7 +1,9 @@
 """The tutorial and the pages on Python models and integrators work as printed."""
 
 import re
+import runpy
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -98,3 +100,12 @@ def test_the_page_on_control_loops(follow, command, tmp_path):
     assert [statuses(command, folder) for folder in ("tank", "pump")] == [["falsified"]] * 2
     last_row = (tmp_path / "drive.csv").read_text(encoding="utf-8").splitlines()[-1].split(",")
     assert list(map(float, last_row[:4])) == pytest.approx([30, *names["end"].state])
+
+
+def test_the_page_on_fmus(follow, command, tmp_path):
+    if not shutil.which("cc"):
+        pytest.skip("there is no C compiler to build the FMU")
+    runpy.run_path(DOCS.parent / "experiments/fmus/plant.py")["build"](tmp_path / "plant.fmu")
+    printed, _ = follow("fmu.md")
+    assert [statuses(command, folder) for folder in ("quick", "plant", "heater")] == [["falsified"]] * 3
+    assert "1 of 1 witnesses hold" in printed

@@ -4,6 +4,7 @@ Each tolerance is twice the difference that an accurate solution of the equation
 """
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -46,10 +47,19 @@ def trace_differences(name, until):
 
 
 def robustness_difference(model, record, inputs):
-    trace = falsbench.simulate(model, None, record["horizon"], inputs=inputs(model, record)).dense_signals()
-    if model.name == "nn":
-        trace["err"] = abs(trace.pos - trace.ref) - 0.005 - 0.03 * trace.ref
-    return abs(falsbench.monitor(record["formula"], trace).robustness - record["robustness"])
+    return abs(judged(model, record, inputs).robustness - record["robustness"])
+
+
+def judged(model, record, inputs):
+    formula = record["formula"].replace("err", "(abs(pos - ref) - 0.005 - 0.03 * abs(ref))")
+    return falsbench.simulate(
+        model, None, record["horizon"], inputs=inputs(model, record), requirement=formula
+    )
+
+
+@cache
+def model_of(name, horizon):
+    return falsbench.load_model(name, horizon=horizon)
 
 
 @pytest.mark.parametrize(
@@ -78,6 +88,12 @@ def test_traces_agree(name, until, tolerances):
     ],
 )
 def test_robustness_agrees(name, file, inputs, tolerance):
-    """The formulas on gears are left out: their records score `==` as infinite."""
-    model, usable = falsbench.load_model(name), [r for r in records(file, name) if "==" not in r["formula"]]
-    assert max(robustness_difference(model, record, inputs) for record in usable[::10]) <= tolerance
+    usable = [record for record in records(file, name) if "==" not in record["formula"]][::10]
+    assert max(robustness_difference(model_of(name, r["horizon"]), r, inputs) for r in usable) <= tolerance
+
+
+def test_verdicts_on_gears_agree():
+    """Their records score `==` as infinite, so only the sign can be compared."""
+    usable = [record for record in records("steps.csv", "at") if "==" in record["formula"]][::5]
+    verdicts = [judged(model_of("at", r["horizon"]), r, stepped_inputs).holds for r in usable]
+    assert usable and verdicts == [record["robustness"] > 0 for record in usable]

@@ -92,7 +92,7 @@ class Replays:
         for position, (task, rivals) in enumerate(split(chosen, lambda group: group.model).items(), 1):
             group, record = min(
                 ((group, record) for group in rivals for record in chosen[group]),
-                key=lambda pair: pair[1][key]["robustness"],
+                key=lambda pair: pair[1][key].get("robustness", 0.0),
             )
             caption = (
                 f"The least robust trajectory ({group.name}, seed {record['seed']}): its inputs, "

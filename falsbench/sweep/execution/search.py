@@ -119,11 +119,9 @@ class Search:
                 raise
             error = describe_exception(raised)
         witness, closest = self._witness(tally), summary.closest
-        if closest and "robustness" not in closest:
-            closest |= self._replayed(
-                self._problem.system.state(closest["state"], closest["mode"], closest.get("inputs")),
-                closest["duration"],
-            )
+        if closest and "robustness" not in closest and not self._model.black_box:
+            start = self._problem.system.state(closest["state"], closest["mode"], closest.get("inputs"))
+            closest |= self._replayed(start, closest["duration"], time.monotonic() + _GRACE_SECONDS)
         stopped_by = "error" if error and not witness else str(tally.stop or "method")
         return Outcome(
             status=STOPS[stopped_by].status,
@@ -150,11 +148,12 @@ class Search:
             **(described(tally.violation) if tally.violation else self._replayed(*tally.witness)),
         }
 
-    def _replayed(self, start: State, duration: float) -> dict[str, Any]:
+    def _replayed(self, start: State, duration: float, deadline: float = math.inf) -> dict[str, Any]:
         """What the monitor says of a trajectory that was searched as one toward Unsafe."""
         if self._model.requirement is None:
             return {}
-        return described(Judge(simulator_for(self._model), self._model.horizon).simulate(start, duration))
+        judge = Judge(simulator_for(self._model), self._model.horizon)
+        return described(judge.simulate(start, duration, deadline=deadline))
 
 
 def describe_exception(error: BaseException) -> str:
