@@ -16,12 +16,12 @@ from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.readings import Reader
 from falsbench.simulation.signals import table_of
 from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
-from falsbench.temporal.monitor import FALSE
 from falsbench.temporal.readings import Readings
-from falsbench.temporal.verdict import Verdict
 
 if TYPE_CHECKING:
     import pandas
+
+    from falsbench.temporal.verdict import Verdict
 
 _SAME = 1e-9  # answers that differ by less, relatively, are one
 _reader = lru_cache(maxsize=16)(Reader)
@@ -34,7 +34,7 @@ class Judged:
     system: System
     core: Core
     trajectory: Trajectory  # in the rows of the core
-    verdict: Verdict | None
+    verdict: "Verdict | None"
     _whole: Trace | None = None  # from which `signals` are made, if the trajectory has been stripped
 
     @property
@@ -87,7 +87,7 @@ class Judged:
         """Of a violation of an outermost `always`: a time by which it is certain."""
         assert self.verdict is not None
         formula = self.verdict.formula
-        failures = self.verdict.explainer.stretches(formula.parts[0], FALSE)
+        failures = self.verdict.explainer.failures(formula.parts[0])
         middles = ((max(start, formula.low) + end) / 2 for start, end in failures if end >= formula.low)
         return min(next(middles, math.inf) + formula.lookahead_of_parts, self.time)
 
@@ -151,7 +151,9 @@ class Judge:
             self.system, core, trajectory, None if readings is None else self._verdict(readings, trajectory)
         )
 
-    def _verdict(self, readings: Readings, trajectory: Trajectory) -> Verdict:
+    def _verdict(self, readings: Readings, trajectory: Trajectory) -> "Verdict":
+        from falsbench.temporal.verdict import Verdict  # it loads numba, which only a requirement needs
+
         verdict = Verdict(self.formula, readings, self.horizon_for(trajectory.time))
         is_whole = trajectory.status is Status.DONE and np.isclose(readings.end, trajectory.time)
         if self.is_endless and verdict.holds is None and is_whole:

@@ -65,6 +65,9 @@ class Explainer:
         """Those of its implications that hold at no time at which they matter."""
         return list(dict.fromkeys(self._idle(formula, self._start.time, self._start.time, set())))
 
+    def failures(self, formula: Formula) -> list[tuple[float, float]]:
+        return self.stretches(formula, FALSE)
+
     def stretches(self, formula: Formula, truth: float) -> list[tuple[float, float]]:
         """The times at which it has this truth value. One that ends as it begins is an instant."""
         start, end = self._readings.start, self._readings.end

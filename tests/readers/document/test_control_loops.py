@@ -111,7 +111,7 @@ def test_pieces_divide_the_horizon_after_the_overrides(overrides, expected, load
         ("pieces: 12", "pieces: 12, min_gap: 1", "min_gap: this falsbench cannot"),
         ("pieces: 12", "pieces: 12, shape: cubic", "unknown shape 'cubic'"),
         ("horizon: 60", "", "'every', the length of a piece, is missing"),
-        ("horizon: 60", "requirements: {low: always(level < 3)}", "does not read 'requirements'"),
+        ("horizon: 60", "horizon: 60\nrequirements: {low: always(levle < 3)}", "levle"),
     ],
 )
 def test_faults_are_refused_with_line_and_cause(old, new, cause, load_text):
