@@ -39,7 +39,7 @@ def prepare(config: Mapping[str, Any]) -> Case:
     """Check a resolved config, compile its model, and take the snapshot that all its runs use."""
     given, parcel = config["model"], config.get("parcel")  # from Python, these may be more than settings
     source, overrides = (
-        (given, {**vars(given), **given.options})
+        (given, vars(given) | dict.fromkeys(_OPTIONS) | dict(given.options))
         if isinstance(given, ModelSource)
         else (_source(json.dumps(given)), given)
     )
