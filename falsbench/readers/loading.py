@@ -23,23 +23,12 @@ from falsbench.readers.text import formula_text, read_bytes, read_text
 _BUILTIN = Path(__file__).parent / "builtin"
 _MOST_KEPT = 32
 _FROM_FILES = ("file", "python", "fmu")
-_OPTIONS = ("opaque", "kind", "step", "timeout")
+OPTIONS = ("opaque", "kind", "step", "timeout")
 _ONLY_FOR = {"cfg": "spaceex", "object": "python", "kind": "fmu", "timeout": "fmu"}
 _KINDS = {"spaceex": "a SpaceEx model", "python": "a Python model", "fmu": "an FMU"}
 _NAMES_AN_FMU = re.compile(r"""^(\s*\{\s*)?["']?fmu["']?\s*:""", re.MULTILINE)
-_KEYS = (
-    "name",
-    "path",
-    "cfg",
-    "object",
-    "parameters",
-    "inputs",
-    "horizon",
-    "init",
-    "unsafe",
-    "integrator",
-    "requirement",
-)
+OVERRIDES = ("requirement", "parameters", "inputs", "horizon", "init", "unsafe", "integrator", *OPTIONS)
+_KEYS = ("name", "path", "cfg", "object", *OVERRIDES)
 
 
 def load_model(
@@ -70,7 +59,7 @@ def load_model(
         "init": init,
         "unsafe": unsafe,
         "requirement": requirement,
-        **dict(zip(_OPTIONS, (opaque, kind, step, timeout), strict=True)),
+        **dict(zip(OPTIONS, (opaque, kind, step, timeout), strict=True)),
     }
     return snapshot({**locate(name_or_path), "cfg": cfg, "integrator": integrator, **overrides}).load()
 
@@ -122,7 +111,7 @@ def locate(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def snapshot(config: Mapping[str, Any]) -> ModelSource:
     """From a resolved `conf/model` node. It reads the files once and refuses a bad model."""
-    given = Entry(config, "config", "model").fields([], (*_KEYS, *_OPTIONS))
+    given = Entry(config, "config", "model").fields([], _KEYS)
     source = _files(given)
     for key, kind in _ONLY_FOR.items():
         if key in given and source.kind != kind:
@@ -139,7 +128,7 @@ def snapshot(config: Mapping[str, Any]) -> ModelSource:
         overrides["requirement"] = formula_text(given["requirement"].value, "model.requirement")[1]
     if "opaque" in given and not isinstance(given["opaque"].value, bool):
         raise given["opaque"].expected("true or false")
-    options = {key: given[key].value for key in _OPTIONS if key in given and given[key].value is not False}
+    options = {key: given[key].value for key in OPTIONS if key in given and given[key].value is not False}
     overrides["options"] = {
         key: value if key == "opaque" else _plain(given[key]) for key, value in options.items()
     }

@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from falsbench.readers.loading import snapshot
+from falsbench.readers.loading import OPTIONS, OVERRIDES, snapshot
 from falsbench.readers.python.imports import is_installed
 from falsbench.readers.source import ModelSource
 from falsbench.sweep.case import Case, Outcome
@@ -22,33 +22,19 @@ from falsbench.sweep.config.components import build
 from falsbench.sweep.execution.progress import Listener
 from falsbench.sweep.execution.search import Search
 
-_OPTIONS = ("opaque", "kind", "step", "timeout")
-_MODEL_OVERRIDES = (
-    *_OPTIONS,
-    "requirement",
-    "parameters",
-    "inputs",
-    "horizon",
-    "init",
-    "unsafe",
-    "integrator",
-)
-
 
 def prepare(config: Mapping[str, Any]) -> Case:
     """Check a resolved config, compile its model, and take the snapshot that all its runs use."""
     given, parcel = config["model"], config.get("parcel")  # from Python, these may be more than settings
     source, overrides = (
-        (given, vars(given) | dict.fromkeys(_OPTIONS) | dict(given.options))
+        (given, vars(given) | dict.fromkeys(OPTIONS) | dict(given.options))
         if isinstance(given, ModelSource)
         else (_source(json.dumps(given)), given)
     )
     model, method_settings = source.load(), _named(config["method"])
     has_optimizer = isinstance(method_settings.get("optimizer"), dict)
     settings: dict[str, Any] = {
-        "model": {
-            key: value for key in _MODEL_OVERRIDES if (value := overrides.get(key)) not in (None, {}, False)
-        },
+        "model": {key: value for key in OVERRIDES if (value := overrides.get(key)) not in (None, {}, False)},
         "method": {
             k: value for k, value in method_settings.items() if not (has_optimizer and k == "optimizer")
         },

@@ -1,0 +1,1 @@
+"""FMUs for the tests and the benchmarks."""
