@@ -47,6 +47,7 @@ class System:
         self._mode_bounds = [mode.bounds for part in self.parts for mode in part.modes]
         has_clock = TIME not in self.variables and (
             automaton.has_schedule
+            or not self.variables  # a box of signals: with the time, there is always a coordinate
             or symbol(TIME) in automaton.nodes
             or any(TIME in box for box in (automaton.bounds, *self._mode_bounds))
         )

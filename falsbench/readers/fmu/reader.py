@@ -9,6 +9,7 @@ from typing import Any
 
 from falsbench.errors import InputError
 from falsbench.model.boxes import FmuBox
+from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.readers.entry import Entry
 from falsbench.readers.fmu.archive import MAX_ARCHIVE_BYTES, Number, numbers, open_archive, read_description
@@ -62,7 +63,7 @@ def read_fmu(document: Any, file: str, overrides: Mapping[str, Any], files: Name
     }
     parameters = _parameters(of_kind["parameter"], top.get("parameters"), changes.get("parameters"), name)
     inputs = _inputs(of_kind["input"], top.get("inputs"), changes.get("inputs"), name)
-    outputs = [Entry(each, name) for each in of_kind["output"]]
+    outputs = [Entry(each, name) for each in of_kind["output"] if each != TIME]  # that name is the time's
     changed = tuple(n for n, entry in parameters.items() if entry.value != declared[n].start)
     box = FmuBox(
         archive=data,
