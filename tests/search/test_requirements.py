@@ -195,3 +195,9 @@ def test_check_and_simulate_tell_of_requirements(command, cart):
     assert "horizon, 8" in command("check", "cart.yaml", "--requirement", "always[0, 9](x < 9)").out
     printed = command("simulate", "cart.yaml", "--inputs", "u=1", "--requirement", "returns").out
     assert "holds       false" in printed
+
+
+def test_a_witness_is_drawn_with_its_own_requirement(cart, tmp_path):
+    model = load_model(cart)
+    falsbench.plot_witness(model, falsify(model, requirement="returns").witness, tmp_path / "why.svg")
+    assert "returns of cart is violated" in (tmp_path / "why.svg").read_text(encoding="utf-8")

@@ -15,6 +15,7 @@ from falsbench.errors import InputError
 from falsbench.formulas.expression import const, symbol
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
+from falsbench.readers.loading import requiring
 from falsbench.report.figures.canvas import (
     BLACK,
     BLUE,
@@ -66,8 +67,8 @@ def plot_witness(model: Model, witness: Mapping[str, Any] | None, path: str | Pa
     if witness is None:
         raise InputError("there is no witness to draw: the run was not falsified")
     title = label(model.name, 40)
-    if "robustness" in witness and model.requirement is None:
-        raise InputError(f"{model.name}: load the model with the requirement that was searched, to draw this")
+    if (name := witness.get("requirement")) and not (model.requirement and model.requirement.name == name):
+        model = requiring(model, name)
     if "distance" in witness:
         title = f"{label(model.name, 16)}: no counterexample, closest {number(witness['distance'])}"
     _plot(model, replay(model, witness), title, Path(path))

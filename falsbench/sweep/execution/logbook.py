@@ -64,9 +64,11 @@ class Summary(NamedTuple):
 def described(judged: Judged) -> dict[str, Any]:
     """For a record. JSON has no infinity, so the largest number stands for it."""
     robustness = min(max(judged.robustness, -sys.float_info.max), sys.float_info.max)
+    requirement = judged.system.automaton.requirement
+    fields = {"requirement": requirement and requirement.name, "robustness": robustness}
     if judged.verdict is None or judged.holds is not False:
-        return {"robustness": robustness}
-    return {"robustness": robustness, "explanation": judged.verdict.explanation}
+        return fields
+    return fields | {"explanation": judged.verdict.explanation}
 
 
 class Logbook:

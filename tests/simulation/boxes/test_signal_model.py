@@ -172,7 +172,12 @@ def test_an_opaque_model_keeps_its_unsafe(name):
 @pytest.mark.parametrize("method", ["guided", "uniform", "corners", "cmaes"])
 @pytest.mark.parametrize(("limit", "status"), [(7, "falsified"), (9, "exhausted")])
 def test_a_box_with_nothing_to_choose_is_simulated_once(method, limit, status):
-    model = box(lambda times, *_: {"y": times}, inputs=None, parameters=None)
-    run = falsify(model, method, requirement=f"always(y < {limit})")
+    model = box(
+        lambda times, *_: {"y": times},
+        inputs=None,
+        parameters=None,
+        requirements={"low": f"always(y < {limit})"},
+    )
+    run = falsify(model, method)
     assert (run.status, run.simulations) == (status, 1)
     assert not run.witness or verify_witness(model, run.witness)
