@@ -149,7 +149,10 @@ def simulate(
         state, own_mode = system.only_start()
         mode = own_mode if mode is None else mode
     start = system.state(state, mode, values)
-    trajectory = _run(simulator, start, duration, signals, Wishes(sensitivity, trace))
+    if signals:
+        trajectory = _run(simulator, start, duration, signals, Wishes(sensitivity, trace))
+    else:  # the usual call is so short that a detour would show
+        trajectory = simulator.run(start, duration, sensitivity=sensitivity, trace=trace)
     request = simulator, start, duration, signals, None if times is None else _times(times, duration)
     result = Simulation(system, trajectory, direction, request)
     if model.requirement and (direction > 0 or requirement is not None):
