@@ -74,7 +74,6 @@ class Leg(NamedTuple):
 class Path(NamedTuple):
     legs: list[Leg]
     goal: int  # the piece of Unsafe that it leads to
-    gaps: Array  # the length of the one after each leg; the last is that to Unsafe
 
 
 class PricedGraph:
@@ -131,7 +130,7 @@ class PricedGraph:
             Leg(segments[owners[first]].rollout, int(nodes.samples[first]), int(nodes.samples[last]))
             for first, last in zip(entries, exits, strict=True)
         ]
-        return Path(legs, int(nodes.goals[way[-1]]), lengths)
+        return Path(legs, int(nodes.goals[way[-1]]))
 
     def _rates(self, nodes: Nodes, overhead: float) -> Array:
         """The price of a unit of gap that begins at each node."""

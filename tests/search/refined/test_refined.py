@@ -67,7 +67,7 @@ def test_a_path_crosses_a_short_gap_to_a_segment_that_arrives():
     first, second = bench.segment([0, 0], 1, from_init=True), bench.segment([1, 0.1], 50)
     path = bench.graph.take_cheapest_path(1.0)
     assert [leg.rollout for leg in path.legs] == [first, second]
-    assert path.gaps[-1] == 0
+    assert second.trace.states[path.legs[-1].last, 0] >= 40 - 1e-9
 
 
 def test_the_graph_stays_small_and_keeps_the_cheapest(monkeypatch):
