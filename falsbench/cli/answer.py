@@ -19,6 +19,7 @@ from falsbench.sweep.storage.record import (
 
 _EARLY = ENDINGS.keys() - {"done"}
 _AT_ONCE = 1e-9  # a trajectory that ends by this time never left its start
+_CHOICES_SHOWN = 6
 _NO_PROOF = "That does not rule one out."
 
 Endings = Mapping[str, Mapping[str, float]]
@@ -199,12 +200,23 @@ def _when(latest: float) -> str:
     return "at time 0" if latest == 0 else f"by time {latest:.6g}"
 
 
+def _choice(choice: Mapping[str, Any]) -> str:
+    picks = [f"{name}'={value:.6g}" for name, value in choice.get("rates", {}).items()]
+    picks += [f"{name}={value:.6g}" for name, value in choice.get("inputs", {}).items()]
+    stay = f"stay {choice['duration']:.10g}" + (f" with {some(picks, ',')}" if picks else "")
+    return stay + (f", then go to {choice['to']}" if "to" in choice else "")
+
+
 def _start(start: Mapping[str, Any]) -> str:
     state = some((f"{name}={value:.10g}" for name, value in start["state"].items()), ",")
+    times = start.get("input_times", {})
     inputs = "".join(
         f", with {name}={some((f'{value:.10g}' for value in pieces), ',')}"
+        + (f" from the times {some((f'{time:.10g}' for time in times[name]), ',')}" if name in times else "")
         for name, pieces in start.get("inputs", {}).items()
     )
+    inputs += "".join(f"; {_choice(each)}" for each in start.get("choices", ())[:_CHOICES_SHOWN])
+    inputs += "; and more choices" * (len(start.get("choices", ())) > _CHOICES_SHOWN)
     if not state:  # a box of signals
         return inputs.removeprefix(", ") or "with nothing to choose"
     return f"from {state} in mode {start['mode']}{inputs}"

@@ -173,6 +173,8 @@ class _Describer:
 
     def _mode(self, mode: Mode) -> Iterator[str]:
         yield from [f"  {'flow':<12} none: no time passes here"] if mode.timeless else self._flow(mode.flow)
+        if mode.choice.values:
+            yield f"  {'or any with':<12} {self._condition(mode.choice.limits)}"
         if mode.invariant != TRUE:
             yield f"  {'invariant':<12} {self._condition(mode.invariant)}"
         for transition in mode.transitions[: self.most]:
@@ -190,8 +192,11 @@ class _Describer:
 
     def _transition(self, transition: Transition) -> str:
         resets = self._some(f"{name} := {self._expression(new)}" for name, new in transition.reset.items())
-        return f"to {transition.target} when {self._condition(transition.guard)}" + (
+        text = f"to {transition.target} when {self._condition(transition.guard)}" + (
             resets and f", with {resets}"
+        )
+        return text + (
+            f", or any with {self._condition(transition.choice.limits)}" if transition.choice.values else ""
         )
 
     def _set(self, regions: Sequence[Region]) -> str:
@@ -225,8 +230,9 @@ class _Describer:
 
 
 def _input(name: str, signal: Input) -> str:
-    course = f", every: {signal.every:g}, shape: {signal.shape}" * (signal.count > 1)
-    return f"{_range(name, *signal.range)} (pieces: {signal.pieces}{course})"
+    timing = f"min_gap: {signal.min_gap:g}" if signal.min_gap else f"every: {signal.every:g}"
+    course = f", {timing}, shape: {signal.shape}" * signal.varies
+    return f"{_range(name, *signal.range)} (pieces: {'.inf' if signal.is_endless else signal.pieces}{course})"
 
 
 def _function(function: Declared) -> str:

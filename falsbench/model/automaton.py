@@ -12,18 +12,40 @@ from falsbench.formulas.condition import TRUE, Condition, atoms, rewrite
 from falsbench.formulas.expression import Expr, symbol, walk
 from falsbench.formulas.intervals import Box
 from falsbench.formulas.numeric import Array
+from falsbench.model.choice import NO_CHOICE, Choice
 from falsbench.model.inputs import Input
 from falsbench.model.sets import Region
 from falsbench.temporal.formula import Formula
 
 
+class Partner(NamedTuple):
+    """Another component's share in a transition, by its position among the parts."""
+
+    part: int
+    source: str
+    target: str
+
+
+class Option(NamedTuple):
+    """Of a transition that may fire, and need not."""
+
+    guard: Condition  # without what only serves to fire it at once
+    fires: tuple[tuple[str, int], ...]  # as the author would find it: each automaton, and its n-th transition
+    label: str | None = None
+
+
 @dataclass(frozen=True)
 class Transition:
+    """As a simulation takes it. A search with choices heeds `option` and `choice` instead."""
+
     guard: Condition
     target: str | None  # None ends the trajectory; only a reversed system has such transitions
     reset: Mapping[str, Expr] = field(default_factory=dict)
     eager: bool = False  # fires on its border even on entering the mode
     origin: Hashable = None  # in a product of automata: the parts' transitions that it is made of
+    partners: tuple[Partner, ...] = ()  # the guard asks that they are in their sources
+    option: Option | None = None
+    choice: Choice = NO_CHOICE  # of the reset
 
     @property
     def identity(self) -> Hashable:
@@ -43,6 +65,7 @@ class Mode:
     transitions: tuple[Transition, ...] = ()
     bounds: Box = field(default_factory=dict)
     timeless: bool = False  # no time may pass: a trajectory jumps at once or ends
+    choice: Choice = NO_CHOICE  # of the flow
 
     def rewritten(self, change: Callable[[Expr], Expr]) -> "Mode":
         """With each expression changed."""
@@ -102,12 +125,38 @@ class Automaton:
     probes: tuple[str, ...] = ()
     # The inputs and parameters that take only these values, or only whole numbers if none are listed.
     discrete: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    choice: Choice = NO_CHOICE  # of `flow`
+    free_inputs: tuple[str, ...] = ()  # those that may change at any time, and not only piece by piece
+    searches_choices: bool = True
 
     @cached_property
     def parts(self) -> tuple[Component, ...]:
         """All its automata, in the order in which they jump. `modes` is the one with no name."""
         own = [Component("", tuple(self.modes.values()))] if self.modes else []
         return (*own, *self.components)
+
+    @cached_property
+    def transitions(self) -> list[Transition]:
+        return [each for part in self.parts for mode in part.modes for each in mode.transitions]
+
+    @cached_property
+    def has_partners(self) -> bool:
+        return any(transition.partners for transition in self.transitions)
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        """Of all its rates and resets."""
+        of_modes = (mode.choice for part in self.parts for mode in part.modes)
+        return [
+            each
+            for each in (self.choice, *of_modes, *(each.choice for each in self.transitions))
+            if each.values
+        ]
+
+    @cached_property
+    def leaves_choices(self) -> bool:
+        """Whether a start may have other runs than the one that a simulation follows."""
+        return bool(self.choices or self.free_inputs) or any(each.option for each in self.transitions)
 
     @cached_property
     def nodes(self) -> frozenset[Expr]:
@@ -137,15 +186,22 @@ class Automaton:
         return False
 
     @property
+    def has_endless_inputs(self) -> bool:
+        return any(signal.is_endless for signal in self.inputs.values())
+
+    @property
     def has_schedule(self) -> bool:
         """Whether anything happens at set times."""
         is_sampled = bool(self.periodic) or any(part.every for part in self.components)
-        return is_sampled or any(signal.count > 1 for signal in self.inputs.values())
+        return is_sampled or any(signal.varies for signal in self.inputs.values())
 
-    def conditions(self) -> Iterator[Condition]:
+    def conditions_of_modes(self) -> Iterator[Condition]:
         for mode in (mode for part in self.parts for mode in part.modes):
             yield mode.invariant
             yield from (transition.guard for transition in mode.transitions)
+
+    def conditions(self) -> Iterator[Condition]:
+        yield from self.conditions_of_modes()
         yield from (region.condition for region in self.init + self.unsafe)
         if self.requirement:
             yield from (part.condition for part in self.requirement.formula.subformulas)

@@ -3,48 +3,95 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.expression import Expr, symbol
+from falsbench.formulas.expression import Expr, call, symbol
 from falsbench.formulas.intervals import Interval
 from falsbench.formulas.numeric import Array
-from falsbench.model.shapes import SHAPES
+from falsbench.model.shapes import SAME_INSTANT, SHAPES, Shape
 
 TIME = "t"
 
 
 @dataclass(frozen=True)
 class Input:
-    """A signal of one shape on `pieces` spans of length `every`, which then keeps its last value."""
+    """A signal of one shape on `pieces` spans of length `every`, which then keeps its last value.
+
+    If it `is_endless`, a start may hold any number of values after those. With a `min_gap` the start holds a
+    wait for each step, up to `slack`, and step k comes k gaps and the k-th shortest wait after time 0.
+    """
 
     range: Interval
     pieces: int = 1
     every: float = math.inf
     shape: str = "step"
+    is_endless: bool = False
+    min_gap: float = 0.0
+    slack: float = 0.0
 
     @property
     def count(self) -> int:
-        """Of the values that the search picks."""
+        """Of the values among the coordinates."""
         return self.pieces + (SHAPES[self.shape].degree > 0)
+
+    @property
+    def varies(self) -> bool:
+        return self.count > 1 or self.is_endless
 
     @cached_property
     def times(self) -> Array:
-        """At which it has those values."""
+        """At which it has those values, unless the search picks them."""
         times = np.append(0.0, np.arange(1, self.count) * self.every)
         times.flags.writeable = False
         return times
 
+    def times_after(self, waits: Array) -> Array:
+        """Of the steps. Waits lie along the last axis."""
+        return np.sort(waits) + self.min_gap * np.arange(1, self.count)
+
+    def count_until(self, time: float) -> int:
+        """The values on which an endless input depends up to this time."""
+        return math.floor(time / self.every * (1 + SAME_INSTANT)) + 1 + SHAPES[self.shape].reach
+
     def coordinates(self, name: str) -> list[str]:
         return [f"{name}[{position}]" for position in range(self.count)]
 
+    def waits(self, name: str) -> list[str]:
+        return [f"{name}.wait[{position}]" for position in range(1, self.count if self.min_gap else 1)]
+
     def expression(self, name: str) -> Expr:
         """The signal in terms of the time and its coordinates."""
-        return SHAPES[self.shape].expression(
-            symbol(TIME), self.times, list(map(symbol, self.coordinates(name)))
-        )
+        values, waits = (list(map(symbol, names)) for names in (self.coordinates(name), self.waits(name)))
+        if waits:
+            return call(_Steps(self), [symbol(TIME), *values, *waits])
+        return SHAPES[self.shape].expression(symbol(TIME), self.times, values)
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    signal: Input
+    takes_stacks = True
+
+    def __call__(self, *arguments: Any) -> Any:
+        table = np.stack(np.broadcast_arrays(*arguments), axis=-1)
+        time, values, waits = np.split(table, [1, 1 + self.signal.count], axis=-1)
+        begun = (self.signal.times_after(waits) <= time * (1 + SAME_INSTANT)).sum(axis=-1, keepdims=True)
+        return np.take_along_axis(values, begun, axis=-1)[..., 0]
+
+
+class Course(NamedTuple):
+    """Of one input in one simulation."""
+
+    shape: Shape
+    times: Array
+    values: Array
+    # Where the start holds the values, and the waits that set each time after the first.
+    places: NDArray[np.intp] | None = None
+    time_places: NDArray[np.intp] | None = None
 
 
 class Signal:

@@ -12,7 +12,7 @@ import numpy as np
 
 from falsbench.formulas.condition import all_of, mode_flag
 from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer
-from falsbench.model.automaton import Component, Mode
+from falsbench.model.automaton import Component, Mode, Transition
 
 _KEPT = 4096  # modes, once built
 
@@ -100,7 +100,7 @@ class Product(Sequence[Mode]):
             flow={**self._flow, **{name: rate for mode in own for name, rate in mode.flow.items()}},
             invariant=all_of(mode.invariant for mode in own),
             transitions=tuple(
-                replace(transition, target=".".join([*names[:k], str(transition.target), *names[k + 1 :]]))
+                replace(transition, target=_target(names, k, transition))
                 for k, mode in enumerate(own)
                 for transition in mode.transitions
             ),
@@ -109,3 +109,8 @@ class Product(Sequence[Mode]):
         )
         in_mode = Replacer(flag_values(self._parts, digits))
         return mode.rewritten(lambda expr: in_mode(self._write_out(expr)))
+
+
+def _target(names: Sequence[str], part: int, transition: Transition) -> str:
+    changes = {part: str(transition.target)} | {each.part: each.target for each in transition.partners}
+    return ".".join(changes.get(position, name) for position, name in enumerate(names))

@@ -17,6 +17,7 @@ class Shape(ABC):
     """Values lie along the last axis of an array. They may be complex, which gives their derivatives."""
 
     degree: int
+    reach: int  # the later values on which a piece depends
 
     def starts(self, times: Array) -> Array:
         """Of the pieces. The first and the last are constant, and the first has no beginning."""
@@ -57,7 +58,7 @@ class _Course:
 
 
 class Step(Shape):
-    degree = 0
+    degree = reach = 0
 
     def starts(self, times: Array) -> Array:
         return times
@@ -75,7 +76,7 @@ class Step(Shape):
 
 
 class Linear(Shape):
-    degree = 1
+    degree = reach = 1
 
     def _higher_terms(self, chords: Array, widths: Array) -> list[Array]:
         return [chords]
@@ -84,7 +85,7 @@ class Linear(Shape):
 class Pchip(Shape):
     """Fritsch and Butland's monotone cubic, with the ends of MATLAB's and scipy's."""
 
-    degree = 3
+    degree, reach = 3, 2
 
     def _higher_terms(self, chords: Array, widths: Array) -> list[Array]:
         slopes = self._slopes(chords, widths) if len(widths) > 1 else np.repeat(chords, 2, axis=-1)

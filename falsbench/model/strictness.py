@@ -37,12 +37,15 @@ def with_margins(system: System) -> list[System]:
     While a transition waits for its margin, those listed after it wait too in the first, and overtake it in
     the second.
     """
-    if not any(isinstance(mode, StrictMode) for mode in system.automaton.modes.values()):
+    if not any(isinstance(mode, StrictMode) for part in system.parts for mode in part.modes):
         return []
     core = system.core(system.degrees)
     modes, margins = core.parts[0].modes, _Margins(core, system.inputs)
-    if not any(map(margins.has_strict_borders, modes)):
+    if not any(margins.has_strict_borders(mode) for part in core.parts for mode in part.modes):
         return []
+    if system.automaton.components:
+        parts = (replace(part, modes=tuple(map(margins.narrowed, part.modes))) for part in system.parts)
+        return [System(replace(system.automaton, components=tuple(parts)))]
     patient, hasty = ({m.name: margins.mode(m, in_order) for m in modes} for in_order in (True, False))
     versions = [patient] if patient == hasty else [patient, hasty]
     return [System(replace(system.automaton, modes=version)) for version in versions]
@@ -50,8 +53,9 @@ def with_margins(system: System) -> list[System]:
 
 class _Margins:
     def __init__(self, core: Core, inputs: Mapping[str, Input]) -> None:
-        self._stepping = {symbol(name) for name, signal in inputs.items() if signal.count > 1}
+        self._stepping = {symbol(name) for name, signal in inputs.items() if signal.varies}
         self._units = dict(zip(core.names, map(const, core.units.tolist()), strict=True))
+        self._flow = core.flow
         self._modes = {mode.name: mode for mode in core.parts[0].modes}
         self._invariants = {mode.name: self._narrowed(mode.invariant, mode) for mode in self._modes.values()}
 
@@ -68,6 +72,11 @@ class _Margins:
                 turn.append(negate(self._about_to_hold(transition.guard, mode)))
         return replace(mode, invariant=self._invariants[mode.name], transitions=tuple(transitions))
 
+    def narrowed(self, mode: Mode) -> Mode:
+        """For a component, whose guards hold the invariants of their targets."""
+        transitions = (replace(each, guard=self._narrowed(each.guard, mode)) for each in mode.transitions)
+        return replace(mode, invariant=self._narrowed(mode.invariant, mode), transitions=tuple(transitions))
+
     def has_strict_borders(self, mode: Mode) -> bool:
         conditions = mode.invariant, *(transition.guard for transition in mode.transitions)
         return any(
@@ -77,7 +86,7 @@ class _Margins:
     def _is_strict_border(self, atom: Atom, mode: Mode) -> bool:
         """One that a trajectory can arrive at, by its flow or by a step of an input."""
         return atom.relation == ">" and (
-            moves(atom.expr, mode.flow) or not self._stepping.isdisjoint(walk([atom.expr]))
+            moves(atom.expr, self._flow or mode.flow) or not self._stepping.isdisjoint(walk([atom.expr]))
         )
 
     def _at_strict_borders(

@@ -16,7 +16,7 @@ from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.automaton import Automaton, Mode
 from falsbench.model.borders import Borders, units_of
 from falsbench.model.core import Core, is_plain, lower
-from falsbench.model.inputs import TIME
+from falsbench.model.inputs import TIME, Signal
 from falsbench.model.product import Numbering, Product, flag_values
 from falsbench.model.sets import Region
 from falsbench.model.shapes import SHAPES
@@ -31,7 +31,9 @@ class State(NamedTuple):
 
 
 class System:
-    """`coordinates` are the model's variables, then the values of its inputs, then `t` if it is hidden.
+    """`coordinates` are the model's variables, then those of its inputs, then `t` if it is hidden.
+
+    With endless inputs a state may be longer: see `Vectors`.
 
     Every mode has a flow for every coordinate, and Init bounds the hidden ones. Expressions are written out
     in coordinates only when they are asked for: simulators work on the `core`.
@@ -54,12 +56,13 @@ class System:
         ranges = {
             value: signal.range for name, signal in self.inputs.items() for value in signal.coordinates(name)
         }
+        ranges |= {wait: (0.0, each.slack) for name, each in self.inputs.items() for wait in each.waits(name)}
         self._hidden_starts = ranges | ({TIME: (0.0, 0.0)} if has_clock else {})
         self.coordinates = (*self.variables, *self._hidden_starts)
         self.clock = len(self.coordinates) - 1 if has_clock else None  # the position of the hidden `t`
         self.bounds = MappingProxyType({**automaton.bounds, **ranges})
         self.degrees = tuple(SHAPES[signal.shape].degree for signal in self.inputs.values())
-        self._vectors = Vectors(self.coordinates, self.variables, self.inputs, has_clock)
+        self.vectors = Vectors(self.variables, self.inputs, has_clock)
         self._init_box = lru_cache(maxsize=256)(self._box_within_init)
         self._cores: dict[tuple[int, ...], Core] = {}
 
@@ -106,6 +109,7 @@ class System:
         names = [
             *self.variables,
             *(name for name, signal in self.inputs.items() for _ in range(signal.count)),
+            *(TIME for name, signal in self.inputs.items() for _ in signal.waits(name)),
         ]
         units = np.array([self._units_by_name[name] for name in names + [TIME] * (self.clock is not None)])
         units.flags.writeable = False  # all runs share it
@@ -135,13 +139,15 @@ class System:
     def contains(self, regions: Sequence[Region], state: State, tolerance: float = BORDER) -> bool:
         """Whether a state is in a set, such as `self.init`, and within its mode's invariant."""
         condition = all_of([self.in_mode(regions, state.mode), self.modes[state.mode].invariant])
-        return self.satisfies(condition, state.x, tolerance)
+        size = len(self.coordinates)
+        if len(state.x) > size and not self.vectors.has_fitting_tail(state.x):
+            return False
+        return self.satisfies(condition, state.x[:size], tolerance)
 
     def is_in_init(self, state: State) -> bool:
         """As `contains`, and quick where Init is a box."""
-        if (box := self._init_box(state.mode)) is not None and (
-            (box[0] <= state.x) & (state.x <= box[1])
-        ).all():
+        box = self._init_box(state.mode) if len(state.x) == len(self.coordinates) else None
+        if box is not None and ((box[0] <= state.x) & (state.x <= box[1])).all():
             return True
         return self.contains(self.init, state)
 
@@ -157,16 +163,31 @@ class System:
 
     def state(self, values: Values, mode: ModeName | None = None, inputs: Inputs | None = None) -> State:
         """A start from the user's terms."""
-        x = self._vectors.read(values, inputs)
+        x = self.vectors.read(values, inputs)
         return State(self.mode_of(mode, x), x)
+
+    def start_of(self, described: Mapping[str, Any]) -> State:
+        """The inverse of `describe`."""
+        x = self.vectors.read(
+            described.get("state", ()), described.get("inputs"), described.get("input_times")
+        )
+        return State(self.mode_of(described.get("mode"), x), x)
+
+    def signals(self, start: State) -> dict[str, Signal]:
+        """The inputs of a simulation from this start."""
+        courses = zip(self.inputs.items(), self.vectors.courses(start.x), strict=True)
+        return {name: Signal(own.times, own.values, signal.shape) for (name, signal), own in courses}
 
     def admissible(self, x: Array) -> Array:
         """With each discrete input and parameter at the nearest value that it takes."""
-        x, first = x.copy(), 0
-        counts = {**dict.fromkeys(self.variables, 1), **{name: u.count for name, u in self.inputs.items()}}
-        for name, count in counts.items() if self.automaton.discrete else ():
-            own = slice(first, first := first + count)
-            x[own] = self.automaton.nearest_value(name, x[own])
+        x = x.copy()
+        if self.automaton.discrete:
+            places = [
+                *([k] for k in range(len(self.variables))),
+                *(u.places for u in self.vectors.courses(x)),
+            ]
+            for name, own in zip([*self.variables, *self.inputs], places, strict=True):
+                x[own] = self.automaton.nearest_value(name, x[own])
         return x
 
     def only_start(self) -> tuple[list[float], ModeName | None]:
@@ -186,9 +207,9 @@ class System:
             return values, None
         return values, self.numbering.name(self.usual_mode + self.numbering.positions[0][region.mode])
 
-    def describe(self, state: State) -> dict[str, Any]:
-        """A state in the user's terms: `mode`, `state`, and `inputs` if the model has any."""
-        return {"mode": self.numbering.name(state.mode), **self._vectors.describe(state.x)}
+    def describe(self, state: State, duration: float | None = None) -> dict[str, Any]:
+        """A state in the user's terms: `mode`, and all that `Vectors.describe` gives."""
+        return {"mode": self.numbering.name(state.mode), **self.vectors.describe(state.x, duration)}
 
     def mode_of(self, name: ModeName | None, x: Array) -> int:
         """The mode of this name; without one, the mode that `x` is in."""
@@ -213,7 +234,7 @@ class System:
             return start
         named = [own[region.mode] for region in self.automaton.init if region.mode is not None]
         for position in (*named, *range(len(own))):
-            if self.satisfies(self.modes[start + position].invariant, x):
+            if self.satisfies(self.modes[start + position].invariant, x[: len(self.coordinates)]):
                 return start + position
         raise InputError("state: no mode's invariant holds there; name a mode")
 

@@ -1,15 +1,17 @@
 """Between the values that a user gives by name, and the vector of all coordinates."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.numeric import Array
-from falsbench.model.inputs import Input
+from falsbench.model.inputs import Course, Input
+from falsbench.model.shapes import SAME_INSTANT, SHAPES
 
 Values = Sequence[float] | Mapping[str, float] | Array
 Inputs = Mapping[str, float | Sequence[float]]
@@ -17,31 +19,68 @@ _ORDERED = (np.ndarray, list, tuple)
 
 
 class Vectors:
-    def __init__(
-        self,
-        coordinates: Sequence[str],
-        variables: Sequence[str],
-        inputs: Mapping[str, Input],
-        has_clock: bool,
-    ) -> None:
-        self._coordinates, self._variables, self._inputs = coordinates, variables, inputs
-        self._has_clock = has_clock
+    """A vector has the variables, the inputs' values, their waits, and a hidden time.
 
-    def read(self, values: Values, inputs: Inputs | None) -> Array:
+    It may go on with a tail: the further values of the endless inputs, one of each in turn.
+    """
+
+    def __init__(self, variables: Sequence[str], inputs: Mapping[str, Input], has_clock: bool) -> None:
+        self._variables, self._inputs, self._has_clock = variables, inputs, has_clock
+        self._endless = [name for name, signal in inputs.items() if signal.is_endless]
+        counts = [signal.count for signal in inputs.values()]
+        counts += [len(signal.waits(name)) for name, signal in inputs.items()]
+        ends = list(accumulate(counts, initial=len(variables)))
+        places = [np.arange(first, end) for first, end in pairwise(ends)]
+        self._value_places = dict(zip(inputs, places, strict=False))
+        self._wait_places = dict(zip(inputs, places[len(inputs) :], strict=True))
+        self._size = ends[-1] + has_clock
+
+    def read(self, values: Values, inputs: Inputs | None = None, times: Inputs | None = None) -> Array:
         """The vector at time 0. An input left out stays at the middle of its range."""
         x = self._variable_values(values)
-        if inputs or len(x) < len(self._coordinates):
-            x = np.concatenate((x, self._hidden_values(inputs) if inputs else self._usual_hidden_values))
-        return x
+        if inputs or times:
+            return np.concatenate((x, self._hidden_values(inputs or {}, times or {})))
+        return np.concatenate((x, self._usual_hidden_values)) if len(x) < self._size else x
 
-    def describe(self, x: Array) -> dict[str, Any]:
-        """`state`, and `inputs` if the model has any."""
-        value = dict(zip(self._coordinates, x.tolist(), strict=True))
-        described = {"state": {name: value[name] for name in self._variables}}
-        inputs = {
-            name: [value[each] for each in signal.coordinates(name)] for name, signal in self._inputs.items()
+    def describe(self, x: Array, duration: float | None = None) -> dict[str, Any]:
+        """`state`, and `inputs` and `input_times` if the model has any. Endless ones end with `duration`."""
+        inputs, times = {}, {}
+        for (name, signal), course in zip(self._inputs.items(), self.courses(x), strict=True):
+            used = signal.count_until(duration) if signal.is_endless and duration is not None else None
+            inputs[name] = course.values[:used].tolist()
+            if signal.min_gap:
+                times[name] = course.times.tolist()
+        state = dict(zip(self._variables, x.tolist(), strict=False))
+        return {"state": state} | {
+            key: own for key, own in (("inputs", inputs), ("input_times", times)) if own
         }
-        return {**described, "inputs": inputs} if inputs else described
+
+    def courses(self, x: Array) -> list[Course]:
+        """Of the inputs, in their order."""
+        courses = []
+        for name, signal in self._inputs.items():
+            places, times, time_places = self._value_places[name], signal.times, None
+            if signal.is_endless:
+                tail = np.arange(self._size + self._endless.index(name), len(x), len(self._endless))
+                places = np.append(places, tail)
+                times = np.arange(len(places), dtype=np.float64) * signal.every
+            elif signal.min_gap:
+                waits = self._wait_places[name]
+                times, time_places = np.append(0.0, signal.times_after(x[waits])), waits[x[waits].argsort()]
+            courses.append(Course(SHAPES[signal.shape], times, x[places], places, time_places))
+        return courses
+
+    def tail_box(self, duration: float) -> Array:
+        """The lower and the upper ends of a tail that lasts so long."""
+        signals = [self._inputs[name] for name in self._endless]
+        count = max((signal.count_until(duration) - signal.count for signal in signals), default=0)
+        return np.tile(np.reshape([signal.range for signal in signals], (-1, 2)).T, count)
+
+    def has_fitting_tail(self, x: Array) -> bool:
+        low, high = np.reshape([self._inputs[name].range for name in self._endless], (-1, 2)).T
+        tail = x[self._size :]
+        is_inside = (np.resize(low, len(tail)) <= tail) & (tail <= np.resize(high, len(tail)))
+        return bool(self._endless) and bool(is_inside.all())
 
     def _variable_values(self, values: Values) -> Array:
         variables = self._variables
@@ -61,20 +100,48 @@ class Vectors:
 
     @cached_property
     def _usual_hidden_values(self) -> Array:
-        return self._hidden_values({})
+        return self._hidden_values({}, {})
 
-    def _hidden_values(self, inputs: Inputs) -> Array:
-        return np.concatenate([*self._input_values(inputs), [0.0] if self._has_clock else []])
-
-    def _input_values(self, given: Inputs) -> Iterator[Array]:
-        if extra := [name for name in given if name not in self._inputs]:
+    def _hidden_values(self, inputs: Inputs, times: Inputs) -> Array:
+        if extra := [name for name in inputs if name not in self._inputs]:
             raise InputError(unknown("input", extra[0], self._inputs))
-        for name, signal in self._inputs.items():
-            low, high = signal.range
-            try:
-                values = np.array(given.get(name, (low + high) / 2), dtype=float, ndmin=1)
-            except (TypeError, ValueError) as error:
-                raise InputError(f"input {name}: not a list of numbers ({error})") from None
-            if values.shape not in ((1,), (signal.count,)) or not np.all((low <= values) & (values <= high)):
-                raise InputError(f"input {name}: expected 1 or {signal.count} values in [{low:g}, {high:g}]")
-            yield np.broadcast_to(values, signal.count)
+        timed = {name: signal for name, signal in self._inputs.items() if signal.min_gap}
+        if extra := [name for name in times if name not in timed]:
+            raise InputError(f"input_times: {unknown('input with a min_gap', extra[0], timed)}")
+        values = {name: _values(name, signal, inputs.get(name)) for name, signal in self._inputs.items()}
+        heads = [values[name][: signal.count] for name, signal in self._inputs.items()]
+        waits = [_waits(name, signal, times.get(name)) for name, signal in timed.items()]
+        longest = max((len(values[name]) - self._inputs[name].count for name in self._endless), default=0)
+        tails = [
+            np.pad(values[name], (0, longest), "edge")[self._inputs[name].count :][:longest]
+            for name in self._endless
+        ]
+        return np.concatenate([*heads, *waits, [0.0] * self._has_clock, np.ravel(tails, "F")])
+
+
+def _numbers(what: str, given: float | Sequence[float]) -> Array:
+    try:
+        return np.array(given, dtype=float, ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what}: not a list of numbers ({error})") from None
+
+
+def _values(name: str, signal: Input, given: float | Sequence[float] | None) -> Array:
+    low, high = signal.range
+    values = _numbers(f"input {name}", (low + high) / 2 if given is None else given)
+    fits = len(values) > 0 if signal.is_endless else len(values) in (1, signal.count)
+    if not (fits and values.ndim == 1 and np.all((low <= values) & (values <= high))):
+        count = "one or more" if signal.is_endless else f"1 or {signal.count}"
+        raise InputError(f"input {name}: expected {count} values in [{low:g}, {high:g}]")
+    return np.broadcast_to(values, signal.count) if len(values) == 1 else values
+
+
+def _waits(name: str, signal: Input, given: float | Sequence[float] | None) -> Array:
+    times = signal.times if given is None else _numbers(f"input_times: {name}", given)
+    if times.shape != (signal.count,) or times[0] != 0:
+        raise InputError(f"input_times: {name}: expected {signal.count} times, of which the first is 0")
+    waits = times - signal.min_gap * np.arange(signal.count)
+    rounding = SAME_INSTANT * (signal.slack + signal.count * signal.min_gap)
+    if not np.all(np.diff(waits) >= -rounding):
+        raise InputError(f"input_times: {name}: the steps must be at least {signal.min_gap:g} apart")
+    return np.clip(waits[1:], 0.0, signal.slack)  # a longer wait puts the step past the horizon too

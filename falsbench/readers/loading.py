@@ -23,7 +23,8 @@ from falsbench.readers.text import formula_text, read_bytes, read_text
 _BUILTIN = Path(__file__).parent / "builtin"
 _MOST_KEPT = 32
 _FROM_FILES = ("file", "python", "fmu")
-OPTIONS = ("opaque", "kind", "step", "timeout")
+OPTIONS = ("opaque", "kind", "step", "timeout", "choices")
+_SWITCHES = {"opaque": False, "choices": True}  # with their defaults
 _ONLY_FOR = {"cfg": "spaceex", "object": "python", "kind": "fmu", "timeout": "fmu"}
 _KINDS = {"spaceex": "a SpaceEx model", "python": "a Python model", "fmu": "an FMU"}
 _NAMES_AN_FMU = re.compile(r"""^(\s*\{\s*)?["']?fmu["']?\s*:""", re.MULTILINE)
@@ -45,12 +46,14 @@ def load_model(
     kind: str | None = None,
     step: float | None = None,
     timeout: float | None = None,
+    choices: bool = True,
 ) -> Model:
     """A built-in model, a YAML file, a SpaceEx file with its `cfg`, an FMU, or `FILE.py[:OBJECT]`.
 
     `cfg="none"` reads a SpaceEx file without the cfg that lies beside it.
     `init` and `unsafe` are conditions that replace the model's sets. A parameter takes a number or a range.
     `requirement` is the name of one of the model's own, a formula, or a file of named formulas.
+    With `choices=False`, a search leaves the model's open choices as a simulation makes them.
     """
     overrides = {
         "parameters": parameters,
@@ -59,7 +62,7 @@ def load_model(
         "init": init,
         "unsafe": unsafe,
         "requirement": requirement,
-        **dict(zip(OPTIONS, (opaque, kind, step, timeout), strict=True)),
+        **dict(zip(OPTIONS, (opaque, kind, step, timeout, choices), strict=True)),
     }
     return snapshot({**locate(name_or_path), "cfg": cfg, "integrator": integrator, **overrides}).load()
 
@@ -126,11 +129,13 @@ def snapshot(config: Mapping[str, Any]) -> ModelSource:
                 "a search is for a requirement or for model.unsafe; give only one"
             )
         overrides["requirement"] = formula_text(given["requirement"].value, "model.requirement")[1]
-    if "opaque" in given and not isinstance(given["opaque"].value, bool):
-        raise given["opaque"].expected("true or false")
-    options = {key: given[key].value for key in OPTIONS if key in given and given[key].value is not False}
+    for key in _SWITCHES.keys() & given.keys():
+        if not isinstance(given[key].value, bool):
+            raise given[key].expected("true or false")
     overrides["options"] = {
-        key: value if key == "opaque" else _plain(given[key]) for key, value in options.items()
+        key: given[key].value if key in _SWITCHES else _plain(given[key])
+        for key in OPTIONS
+        if key in given and given[key].value is not _SWITCHES.get(key, False)
     }
     if "horizon" in given:
         overrides["horizon"] = repr(given["horizon"].positive({}))

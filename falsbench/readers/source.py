@@ -17,7 +17,7 @@ from falsbench.errors import InputError
 from falsbench.model.boxes import PythonBox
 from falsbench.model.model import Model
 from falsbench.readers.document.reader import model_from_document, read_integrator, with_sets
-from falsbench.readers.document.requirements import made_opaque, with_requirement
+from falsbench.readers.document.requirements import made_opaque, with_requirement, with_unsafe_as_requirement
 from falsbench.readers.document.yaml_tree import parse_yaml
 from falsbench.readers.entry import Entry
 from falsbench.readers.named_files import NamedFiles
@@ -48,7 +48,7 @@ class ModelSource:
     files: Mapping[str, str] = field(default_factory=dict)  # the tables and networks that it names
     horizon: str | None = None
     requirement: str | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)  # opaque, kind, step and timeout
+    options: Mapping[str, Any] = field(default_factory=dict)  # opaque, choices, kind, step and timeout
 
     @classmethod
     def of_pickle(cls, name: str, pickled: bytes, fingerprint: str) -> ModelSource:
@@ -157,6 +157,8 @@ def _adjusted(model: Model, source: ModelSource) -> Model:
     changes: dict[str, Any] = {"name": source.name} if source.name not in ("", model.name) else {}
     if source.integrator not in (None, model.integrator):
         changes["integrator"] = read_integrator(Entry(source.integrator, source.file, "model.integrator"))
+    if source.options.get("choices") is False:
+        changes["searches_choices"] = False
     model = replace(model, **changes) if changes else model
     model = model if source.requirement is None else with_requirement(model, source.requirement)
     if "step" in source.options and source.kind != "fmu":
@@ -168,6 +170,8 @@ def _adjusted(model: Model, source: ModelSource) -> Model:
         given := [key for key in ("init", "unsafe", "integrator") if getattr(source, key)]
     ):
         raise InputError(f"{source.file}: model.{given[0]}: a box of signals has none")
+    if model.has_endless_inputs and model.unsafe and not model.requirements:
+        model = with_unsafe_as_requirement(model)
     return made_opaque(model) if source.options.get("opaque") and not model.signal_box else model
 
 
@@ -189,7 +193,7 @@ def _read_yaml(source: ModelSource, files: NamedFiles) -> Model:
 def _read_fmu(source: ModelSource, files: NamedFiles) -> Model:
     from falsbench.readers.fmu.reader import read_fmu
 
-    overrides = {key: value for key, value in source.options.items() if key != "opaque"}
+    overrides = {key: value for key, value in source.options.items() if key not in ("opaque", "choices")}
     overrides |= {"parameters": source.parameters, "inputs": source.inputs, "horizon": source.horizon}
     return read_fmu(parse_yaml(source.text, source.file), source.file, overrides, files)
 

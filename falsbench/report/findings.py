@@ -32,8 +32,11 @@ def witness_rows(groups: Sequence[Group]) -> list[dict[str, Any]]:
 
 
 def _entries(witness: Mapping[str, Any]) -> dict[str, Any]:
-    pieces = {name: dict(enumerate(values)) for name, values in witness.get("inputs", {}).items()}
-    return flatten({**witness, "inputs": pieces})
+    lists = {key: witness.get(key, {}) for key in ("inputs", "input_times")}
+    numbered = {
+        key: {name: dict(enumerate(each)) for name, each in own.items()} for key, own in lists.items()
+    }
+    return flatten({**witness, **numbered, "choices": dict(enumerate(witness.get("choices", ())))})
 
 
 def _shortest_witness(rivals: Sequence[Group]) -> str:
@@ -78,11 +81,14 @@ def _closest_approach(group: Group) -> str:
 
 def _start(witness: Mapping[str, Any]) -> str:
     state = _listed([f"{name} = {value:.6g}" for name, value in witness["state"].items()])
+    times = witness.get("input_times", {})
     inputs = [
         f"{name} = [{_listed([f'{value:.6g}' for value in values])}]"
+        + (f" from the times [{_listed([f'{time:.6g}' for time in times[name]])}]" if name in times else "")
         for name, values in witness.get("inputs", {}).items()
     ]
     text = f"in mode {witness['mode']} at {state}" + (f", with inputs {_listed(inputs)}" if inputs else "")
+    text += f", with {len(witness['choices'])} choices" if "choices" in witness else ""
     return printable(text if state else f"with inputs {_listed(inputs) or 'none'}")
 
 

@@ -22,7 +22,7 @@ from falsbench.search.settings import preload, require_choice, require_count, re
 from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Simulator
 
-_STATE_KEYS = ("mode", "state", "inputs", "duration")
+_STATE_KEYS = ("mode", "state", "inputs", "input_times", "duration")
 NewState = TypeVar("NewState")
 
 
@@ -209,7 +209,7 @@ def _given_states(entries: Sequence[Any], system: System) -> list[tuple[State, f
             if not isinstance(inputs := entry.get("inputs") or {}, Mapping):
                 raise InputError("inputs: expected values by the name of the input")
             mode = None if entry.get("mode") is None else str(entry["mode"])
-            states.append((system.state(entry.get("state", ()), mode, inputs), duration))
+            states.append((system.start_of({**entry, "mode": mode, "inputs": inputs}), duration))
         except InputError as error:
             raise InputError(f"method.states[{position}]: {error}") from None
     return states

@@ -25,6 +25,7 @@ class Problem(ReadOnly):
         _check_question(model)
         self.is_temporal = not model.unsafe  # the requirement is more than `always(CONDITION)`
         self.is_endless = not model.requirement or model.requirement.is_endless  # it has no time bound
+        self.searches_choices = model.leaves_choices and model.searches_choices and not self.is_temporal
         self.init = pieces(self.system, self.system.init)
         self.unsafe = ReadOnlyList(pieces(self.system, self.system.unsafe))
         try:

@@ -16,6 +16,7 @@ from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import ModeName, State, System
 from falsbench.model.vectors import Inputs, Values
 from falsbench.readers.loading import requiring
+from falsbench.simulation.choices.playback import Playback
 from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.judge import Judge
 from falsbench.simulation.signals import dense_table, signal_table
@@ -135,14 +136,18 @@ def simulate(
     trace: bool = False,
     times: ArrayLike | None = None,
     requirement: str | os.PathLike[str] | None = None,
+    choices: Sequence[Mapping[str, Any]] | None = None,
 ) -> Simulation:
     """One trajectory, backward if `time` is negative. It does not stop at Unsafe.
 
     A `state` of None is Init, where that is one point. `times` are those of the result's `signals`.
     `requirement` is a name or a formula to judge it by, in place of the one that the model has chosen.
+    `choices` are those of a witness, for a model that leaves some open.
     """
     model = model if requirement is None else requiring(model, requirement, keep_inputs=True)
     system, simulator = model.system, simulator_for(model)
+    if choices is not None:
+        simulator = _making(choices, simulator, inputs, requirement)
     direction, duration = _direction(time, simulator.reversible), float(time)
     values, signals = _apart(system, inputs) if inputs else (None, {})
     if state is None:
@@ -155,12 +160,20 @@ def simulate(
         trajectory = simulator.run(start, duration, sensitivity=sensitivity, trace=trace)
     request = simulator, start, duration, signals, None if times is None else _times(times, duration)
     result = Simulation(system, trajectory, direction, request)
-    if model.requirement and (direction > 0 or requirement is not None):
+    if model.requirement and choices is None and (direction > 0 or requirement is not None):
         if direction < 0:
             raise InputError("requirement: it cannot be judged backward in time")
         judge = Judge(simulator, model.horizon)
         result.verdict = judge.simulate(start, duration, signals).verdict
     return result
+
+
+def _making(
+    choices: Any, simulator: Simulator, inputs: Mapping[str, Any] | None, requirement: object
+) -> Playback:
+    if requirement is not None or any(isinstance(each, Signal) for each in (inputs or {}).values()):
+        raise InputError("choices: they go with neither a requirement nor an input that is a Signal")
+    return Playback(simulator, choices)
 
 
 def _run(

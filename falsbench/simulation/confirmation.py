@@ -1,12 +1,15 @@
 """The checks that a simulation which reaches Unsafe, or violates a requirement, must still pass."""
 
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
-from falsbench.model.system import State
+from falsbench.model.system import State, System
 from falsbench.simulation.boxes.signal_box import SignalBoxSimulator
-from falsbench.simulation.integrator import Integrator
+from falsbench.simulation.choices.playback import Playback
+from falsbench.simulation.choices.script import Forbidden
+from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.judge import Judge, Judged
 from falsbench.simulation.strictness import strict_simulators
 from falsbench.simulation.trajectory import Simulator, Trajectory
@@ -19,8 +22,11 @@ _NARROW = 1e-4  # a violation by less, as a share of the compared values, may be
 def is_reproducible(simulator: Simulator, start: State, result: Trajectory) -> bool:
     if result.sensitivity is None:
         return True
-    before, after = (np.maximum(np.abs(x), simulator.system.units) for x in (start.x, result.end.x))
-    return not np.any(np.abs(result.sensitivity) @ before > MAX_AMPLIFICATION * after)
+    count = len(simulator.system.variables)  # inputs are the same numbers for any integrator
+    before, after = (
+        np.maximum(np.abs(x[:count]), simulator.system.units[:count]) for x in (start.x, result.end.x)
+    )
+    return not np.any(np.abs(result.sensitivity[:count, :count]) @ before > MAX_AMPLIFICATION * after)
 
 
 def confirmed(judge: Judge, start: State, violation: Judged, deadline: float) -> Judged | None:
@@ -37,12 +43,22 @@ def confirmed(judge: Judge, start: State, violation: Judged, deadline: float) ->
         violation = shorter if shorter.holds is False else violation
     if (strict := strict_simulators(simulator)) and not any(map(violates, strict)):
         return None
-    sensitive = simulator.run(start, violation.time, sensitivity=True, deadline=deadline)
+    _, sensitive = simulator.follow(start, violation.time, {}, Wishes(sensitivity=True, deadline=deadline))
     if is_reproducible(simulator, start, sensitive) and not _is_narrow(violation):
         return violation
     from falsbench.simulation.ivp import ScipySimulator  # slow to load, and seldom needed
 
     return violation if violates(ScipySimulator(simulator.system, "auto")) else None
+
+
+def holds_on_scipy(system: System, start: State, choices: Any) -> bool:
+    """Whether a run with choices ends in Unsafe there too. Its times are fixed, so errors may add up."""
+    from falsbench.simulation.ivp import ScipySimulator
+
+    try:
+        return Playback(ScipySimulator(system, "auto"), choices).legs(start)[-1].is_unsafe
+    except Forbidden:
+        return False
 
 
 def replayed_afresh(

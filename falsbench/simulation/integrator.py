@@ -3,19 +3,23 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
 from falsbench.model.core import Core
-from falsbench.model.inputs import Signal
+from falsbench.model.inputs import Course, Signal
 from falsbench.model.reversal import reverse
 from falsbench.model.shapes import SHAPES
 from falsbench.model.system import State, System
-from falsbench.simulation.schedule import NO_INPUTS, Course, Schedule, schedule_of
-from falsbench.simulation.trajectory import Trajectory
+from falsbench.simulation.schedule import NO_INPUTS, Schedule, schedule_of
+from falsbench.simulation.trajectory import Trace, Trajectory
+
+_BESIDE = 1e-9  # as a share of its time: so near an event, a reading is on one side of it
 
 
 class Wishes(NamedTuple):
@@ -26,6 +30,7 @@ class Wishes(NamedTuple):
     stop_at_unsafe: bool = False
     deadline: float = math.inf
     times: Array | None = None
+    wants_derivatives: bool = False  # an integrator that has a cheaper way may give those alone
 
 
 class Integrator(ABC):
@@ -37,7 +42,7 @@ class Integrator(ABC):
         self.system, self.reversible = system, system.is_plain
         count = len(system.variables)
         self._carried = [*range(count), *([] if system.clock is None else [system.clock])]
-        self._pieces = slice(count, system.clock)
+        self._has_tail = system.automaton.has_endless_inputs
         self._reversed: dict[tuple[int, ...], Core] = {}
 
     @abstractmethod
@@ -70,14 +75,12 @@ class Integrator(ABC):
         stop_at_unsafe: bool = False,
         deadline: float = math.inf,
     ) -> Trajectory:
-        system, wishes = self.system, Wishes(sensitivity, trace, stop_at_unsafe, deadline)
-        # Compiled code checks no index.
-        if not 0 <= start.mode < system.numbering.count or len(start.x) != len(system.coordinates):
-            raise ValueError(f"{start} is no state of a system with coordinates {system.coordinates}")
-        if not system.inputs:
+        wishes = Wishes(sensitivity, trace, stop_at_unsafe, deadline)
+        self._check(start)
+        if not self.system.inputs:
             return self.integrate(start, duration, NO_INPUTS, wishes)
         x = np.asarray(start.x, float)
-        schedule = schedule_of(self._courses(x), len(self._carried) if sensitivity else None)
+        schedule = schedule_of(self.system.vectors.courses(x), self._columns(x) if sensitivity else None)
         result = self.integrate(State(start.mode, x[self._carried]), duration, schedule, wishes)
         return self._in_coordinates(result, x)
 
@@ -85,45 +88,73 @@ class Integrator(ABC):
         self, start: State, duration: float, given: Mapping[str, Signal], wishes: Wishes
     ) -> tuple[Core, Trajectory]:
         """With some inputs as `given` in place of the start's values. The result has the rows of the core."""
-        courses = dict(zip(self.system.inputs, self._courses(start.x), strict=True))
+        self._check(start)
+        courses = dict(zip(self.system.inputs, self.system.vectors.courses(start.x), strict=True))
         courses |= {name: Course(SHAPES[each.shape], each.times, each.values) for name, each in given.items()}
         schedule = schedule_of(courses.values())
         result = self.integrate(State(start.mode, start.x[self._carried]), duration, schedule, wishes)
         return self.core(schedule.degrees, duration < 0), result
 
-    def _courses(self, x: Array) -> list[Course]:
-        """Of the inputs, by the values that a state of the system holds."""
-        courses, done = [], len(self.system.variables)
-        for signal in self.system.inputs.values():
-            courses.append(
-                Course(SHAPES[signal.shape], signal.times, x[done : (done := done + signal.count)])
-            )
-        return courses
+    def differentiate(self, start: State, duration: float, deadline: float = math.inf) -> Trajectory:
+        """In the rows of the core. Its `derivatives` have a column for each number in `start`."""
+        self._check(start)
+        columns = self._columns(start.x)
+        schedule = schedule_of(self.system.vectors.courses(start.x), columns)
+        wishes = Wishes(sensitivity=True, trace=True, deadline=deadline, wants_derivatives=True)
+        result = self.integrate(State(start.mode, start.x[self._carried]), duration, schedule, wishes)
+        by_column = result.derivatives or partial(_from_samples, result.trace)
+        result.derivatives = lambda times, sides, normals: by_column(times, sides, normals)[:, columns]
+        return result
+
+    def _check(self, start: State) -> None:
+        """Compiled code checks no index."""
+        system, spare = self.system, len(start.x) - len(self.system.coordinates)
+        if not 0 <= start.mode < system.numbering.count or spare < 0 or (spare and not self._has_tail):
+            raise ValueError(f"{start} is no state of a system with coordinates {system.coordinates}")
+
+    def _columns(self, x: Array) -> NDArray[np.intp]:
+        """Of `integrate`'s sensitivity, for each number in a start: a hidden time comes before the inputs."""
+        columns = np.arange(len(x))
+        if (clock := self.system.clock) is not None:
+            columns[len(self.system.variables) : clock] += 1
+            columns[clock] = len(self.system.variables)
+        return columns
 
     def _in_coordinates(self, result: Trajectory, start: Array) -> Trajectory:
         still = np.zeros(len(start))
         result.end = State(result.end.mode, self._widened(result.end.x, start))
         result.rate = self._widened(result.rate, still)
-        result.sensitivity = self._square(result.sensitivity)
+        result.sensitivity = self._square(result.sensitivity, start)
         if trace := result.trace:
+            size = len(self.system.coordinates)  # a tail in every sample would fill the memory
             result.trace = trace._replace(
-                states=self._widened(trace.states, start),
-                rates=self._widened(trace.rates, still),
-                sensitivities=self._square(trace.sensitivities),
+                states=self._widened(trace.states, start[:size]),
+                rates=self._widened(trace.rates, still[:size]),
+                sensitivities=self._square(trace.sensitivities, start),
             )
         return result
 
     def _widened(self, rows: Array, constants: Array) -> Array:
         result = np.empty((*rows.shape[:-1], len(constants)))
-        result[..., self._pieces] = constants[self._pieces]
+        result[...] = constants
         result[..., self._carried] = rows[..., : len(self._carried)]
         return result
 
-    def _square(self, sensitivity: Array | None) -> Array | None:
+    def _square(self, sensitivity: Array | None, start: Array) -> Array | None:
         if sensitivity is None:
             return None
-        size, carried = len(self.system.coordinates), len(self._carried)
-        columns = [*self._carried, *range(size)[self._pieces]]
-        result = np.tile(np.eye(size), (*sensitivity.shape[:-2], 1, 1))
-        result[..., np.array(self._carried)[:, None], columns] = sensitivity[..., :carried, :]
+        result = np.tile(np.eye(len(start)), (*sensitivity.shape[:-2], 1, 1))
+        result[..., self._carried, :] = sensitivity[..., : len(self._carried), self._columns(start)]
         return result
+
+
+def _from_samples(trace: Trace | None, times: Array, sides: Array, normals: Array) -> Array:
+    """`Derivatives` from the sensitivities of a trace. These are all at fixed times."""
+    assert trace is not None and trace.sensitivities is not None
+    times = times * (1 + _BESIDE * sides)
+    before = np.maximum(trace.times.searchsorted(times, "right") - 1, 0)
+    after = np.minimum(before + 1, len(trace.times) - 1)
+    spans = trace.times[after] - trace.times[before]
+    shares = np.clip((times - trace.times[before]) / np.where(spans > 0, spans, np.inf), 0, 1)[:, None]
+    first, second = (np.einsum("ki,kij->kj", normals, trace.sensitivities[k]) for k in (before, after))
+    return first + shares * (second - first)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from falsbench.model.core import Core
 from falsbench.model.inputs import Signal
 from falsbench.model.system import State, System
 from falsbench.simulation.integrator import Integrator, Wishes
-from falsbench.simulation.readings import Reader
+from falsbench.simulation.readings import reader_for
 from falsbench.simulation.signals import table_of
 from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
 from falsbench.temporal.readings import Readings
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from falsbench.temporal.verdict import Verdict
 
 _SAME = 1e-9  # answers that differ by less, relatively, are one
-_reader = lru_cache(maxsize=16)(Reader)
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Judged:
 
     system: System
     core: Core
+    start: State
     trajectory: Trajectory  # in the rows of the core
     verdict: "Verdict | None"
     _whole: Trace | None = None  # from which `signals` are made, if the trajectory has been stripped
@@ -121,14 +121,14 @@ class Judge:
     def run(self, start: State, duration: float, *, deadline: float = math.inf, **_: Any) -> Trajectory:
         return self._follow(start, duration, {}, deadline)[1]
 
-    def __call__(self, trajectory: Trajectory) -> Judged:
+    def __call__(self, start: State, trajectory: Trajectory) -> Judged:
         """For a result of `run`."""
-        return self._judged(self.system.core(self.system.degrees), trajectory)
+        return self._judged(start, self.system.core(self.system.degrees), trajectory)
 
     def simulate(
         self, start: State, duration: float, given: Mapping[str, Signal] = {}, deadline: float = math.inf
     ) -> Judged:
-        return self._judged(*self._follow(start, duration, given, deadline))
+        return self._judged(start, *self._follow(start, duration, given, deadline))
 
     def horizon_for(self, duration: float) -> float:
         """Up to which operators without bounds look, when a simulation was to last so long."""
@@ -142,14 +142,13 @@ class Judge:
         run = self.simulator.run(start, duration, trace=True, deadline=deadline)
         return self.system.core(self.system.degrees), run
 
-    def _judged(self, core: Core, trajectory: Trajectory) -> Judged:
+    def _judged(self, start: State, core: Core, trajectory: Trajectory) -> Judged:
         trace = trajectory.trace
         assert trace is not None
         is_smooth = self.simulator.exact_sensitivities  # as only equations give
-        readings = _reader(self.system, core, self.formula.compared)(trace, is_smooth)
-        return Judged(
-            self.system, core, trajectory, None if readings is None else self._verdict(readings, trajectory)
-        )
+        readings = reader_for(self.system, core, self.formula.compared)(trace, is_smooth)
+        verdict = None if readings is None else self._verdict(readings, trajectory)
+        return Judged(self.system, core, start, trajectory, verdict)
 
     def _verdict(self, readings: Readings, trajectory: Trajectory) -> "Verdict":
         from falsbench.temporal.verdict import Verdict  # it loads numba, which only a requirement needs

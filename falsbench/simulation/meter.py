@@ -2,21 +2,27 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import partial
-from typing import NamedTuple, NoReturn, Protocol
+from typing import Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
 
 from falsbench.errors import InputError
-from falsbench.model.system import State
+from falsbench.formulas.numeric import Array
+from falsbench.model.system import State, System
 from falsbench.simulation.boxes.signal_box import SignalBoxSimulator
-from falsbench.simulation.confirmation import confirmed, is_reproducible, replayed_afresh
+from falsbench.simulation.choices.rules import SEARCHING, rules_of
+from falsbench.simulation.choices.script import Forbidden, Step, described, follow, simulator_of
+from falsbench.simulation.confirmation import confirmed, holds_on_scipy, is_reproducible, replayed_afresh
+from falsbench.simulation.integrator import Integrator
 from falsbench.simulation.judge import Judge, Judged
+from falsbench.simulation.slopes import Slopes
 from falsbench.simulation.strictness import delayed, strict_simulators
-from falsbench.simulation.trajectory import Simulator, Status, Trajectory
+from falsbench.simulation.trajectory import Derivatives, Simulator, Status, Trajectory
 
 # A proposal runs a little longer than claimed, so that a trajectory which only just arrives ends well inside.
 _OVERTIME = 1.02
@@ -73,6 +79,7 @@ class Tally:
     sensitivity_time: float = 0.0  # the part of sim_time that carried sensitivities
     simulations: int = 0  # of a black box, every call
     witness: Segment | None = None
+    choices: list[dict[str, Any]] | None = None  # that the witness makes
     violation: Judged | None = None  # the witness, as the monitor judged it
     is_repeatable: bool | None = None  # of a box of signals: whether it gave one answer to one input
     stop: Stop | None = None  # None as long as the meter lets the method go on
@@ -150,7 +157,7 @@ class Meter:
         is_in_init, length = self.system.is_in_init(start), judge.length(duration)
         if self._is_sealed and not is_in_init:
             raise InputError("simulator.judge: this model starts only in Init; take a start from problem.box")
-        judged = judge(self._run(judge, start, length))
+        judged = judge(start, self._run(judge, start, length))
         if is_in_init and self._tally.observer is not None:
             self._tally.observer.saw_judged(start, judged)
         if (
@@ -164,6 +171,30 @@ class Meter:
             self._repeat_the_first(judge, start, length, judged)
             return judged
         return judged.sampled() if self._is_sealed else judged
+
+    def gradient(self, judged: Judged) -> Array:
+        """Of the robustness, by each number in the start. It counts as one gradient."""
+        return self.slopes(judged).of_robustness()
+
+    def slopes(self, judged: Judged) -> Slopes:
+        """Of each expression that the requirement compares, at any time. They count as one gradient."""
+        return Slopes(judged, self.derivatives(judged.start, judged.time))
+
+    def derivatives(self, start: State, duration: float) -> Derivatives:
+        """Of a simulation already made, in the rows of `system.core`. They count as one gradient."""
+        if not (self.exact_sensitivities and isinstance(self._simulator, Integrator)):
+            raise InputError("this model has no gradients; see simulator.exact_sensitivities")
+        tally = self._tally
+        if self._admit(1) < duration:
+            self._stop(Stop.SIM_TIME)
+        result = self._simulator.differentiate(start, duration, self._deadline)
+        tally.gradients += 1
+        tally.sim_time += result.effort
+        tally.sensitivity_time += result.effort
+        if result.status is Status.INTERRUPTED:
+            self._stop(Stop.WALL_TIME)
+        assert result.derivatives is not None
+        return result.derivatives
 
     def propose(self, start: State, duration: float) -> None:
         """Claim that `start` is in Init and reaches Unsafe within about `duration`.
@@ -194,6 +225,26 @@ class Meter:
             self._tally.witness = Segment(start, result.time)
             self._stop(Stop.WITNESS)
 
+    def stay(self, system: System, start: State, duration: float, **wishes: bool) -> Trajectory:
+        """As `run`, on one of the systems in which the model's choices are open."""
+        assert isinstance(self._simulator, Integrator) and not self._is_sealed
+        gradients = int(wishes.get("sensitivity", False))
+        return self._run(
+            simulator_of(self._simulator, system), start, duration, None, gradients=gradients, **wishes
+        )
+
+    def propose_choices(self, start: State, steps: Sequence[Step]) -> None:
+        """As `propose`, for a run that makes these choices and then is in Unsafe."""
+        rules = rules_of(self.system)
+        with suppress(Forbidden):
+            legs = list(follow(rules, partial(self.stay, rules.system), start, steps, SEARCHING))
+            if legs[-1].is_unsafe and steps[-1].move is None and self.system.is_in_init(start):
+                choices = described(rules, steps, legs)
+                if holds_on_scipy(self.system, start, choices):
+                    self._tally.witness = Segment(start, sum(step.duration for step in steps))
+                    self._tally.choices = choices
+                    self._stop(Stop.WITNESS)
+
     def _run(
         self,
         simulator: Simulator,
@@ -206,18 +257,10 @@ class Meter:
         trace: bool = False,
         stop_at_unsafe: bool = False,
     ) -> Trajectory:
-        tally = self._tally
-        left = self._budget.sim_time - tally.sim_time
-        if tally.witness is not None:
-            self._stop(Stop.WITNESS)
-        if left <= 0:
-            self._stop(Stop.SIM_TIME)
-        self.check_time()
         if not math.isfinite(duration):
             raise ValueError(f"a simulation needs a finite duration, not {duration}")
         copies = len(start.x) + 1 if sensitivity and not self.exact_sensitivities else 1
-        if tally.count + copies + gradients > self._budget.simulations:
-            self._stop(Stop.SIMULATIONS)
+        tally, left = self._tally, self._admit(copies + gradients)
         allowed = math.copysign(min(abs(duration), left / copies), duration)
         result = simulator.run(
             start,
@@ -244,6 +287,19 @@ class Meter:
             self._stop(Stop.SIM_TIME)
         return result
 
+    def _admit(self, count: int) -> float:
+        """End the run unless it may make so many more simulations. Returns the simulated time left."""
+        tally = self._tally
+        left = self._budget.sim_time - tally.sim_time
+        if tally.witness is not None:
+            self._stop(Stop.WITNESS)
+        if left <= 0:
+            self._stop(Stop.SIM_TIME)
+        self.check_time()
+        if tally.count + count > self._budget.simulations:
+            self._stop(Stop.SIMULATIONS)
+        return left
+
     def _confirmed(self, judge: Judge, start: State, length: float, violation: Judged) -> Judged | None:
         if not isinstance(self._simulator, SignalBoxSimulator):
             return confirmed(judge, start, violation, self._deadline)
@@ -259,7 +315,7 @@ class Meter:
             self._first = start, length, judged
             return
         start, length, first = self._first
-        self._tally.is_repeatable = judge(self._run(judge, start, length)).agrees_with(first)
+        self._tally.is_repeatable = judge(start, self._run(judge, start, length)).agrees_with(first)
 
     def _stop(self, reason: Stop) -> NoReturn:
         self._tally.stop = reason

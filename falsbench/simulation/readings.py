@@ -1,6 +1,7 @@
 """What a formula reads of a simulation."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ BOX_BORDER = 1e-9  # so near a border, relative to its size, the output of a box
 _MOST_PARTS, _MOST_POINTS = 256, 2_000_000  # into which one span, and a whole trace, are divided
 _EVENT_PRECISION = 1e-10  # of the times of events, as a share of the trace's length
 _BESIDE = 1e-7  # of a span: so near its ends, a value that jumps there has jumped
+_TINY = 1e-300
 _JUMPING = ("switch", "floor", "sliding")
 _PROBES = np.array([1 / 3, 2 / 3])  # the middle alone would miss a bend that is odd
 
@@ -67,6 +69,20 @@ class Reader:
             np.insert(is_limit, spans + 1, False),
             _EVENT_PRECISION,
         )
+
+    def normals(self, trace: Trace, times: Array, sides: Array, which: NDArray[np.intp]) -> Array:
+        """The derivatives of some of the expressions by the rows of the core, at a side of each time."""
+        normals, count = np.zeros((len(times), len(self._core.names))), len(self._rows)
+        if self._function.is_affine:
+            normals[:, self._rows] = self._function.matrix[which, :count]
+            return normals
+        curve, last = _Cubics(trace.times, *self._columns(trace)), len(trace.times) - 2
+        after = np.where(sides < 0, trace.times.searchsorted(times), trace.times.searchsorted(times, "right"))
+        spans = np.clip(after - 1, 0, last)
+        shares = np.clip((times - trace.times[spans]) / np.maximum(curve.lengths[spans], _TINY), 0, 1)
+        slopes = self._function.jacobian(curve.at(spans, np.clip(shares + _BESIDE * sides, 0, 1)))
+        normals[:, self._rows] = slopes[np.arange(len(times)), which, :count]
+        return np.nan_to_num(normals, posinf=0.0, neginf=0.0)
 
     def _columns(self, trace: Trace) -> tuple[Array, Array]:
         """The states and their rates, in the names that are read."""
@@ -125,6 +141,9 @@ class Reader:
         last_of_instant = trace.times.searchsorted(trace.times, "right") - 1
         is_final = np.isclose(inputs, inputs[last_of_instant], rtol=_EVENT_PRECISION, atol=0)
         return np.logical_not(is_final.all(axis=1))
+
+
+reader_for = lru_cache(maxsize=16)(Reader)
 
 
 class _Cubics:

@@ -46,6 +46,16 @@ class Trace(NamedTuple):
     sensitivities: Array | None
 
 
+class Derivatives(Protocol):
+    def __call__(self, times: Array, sides: Array, normals: Array) -> Array:
+        """A row for each reading, `normal @ state` at a time: its derivative by the start.
+
+        A side of -1 or 1 is just before or after any event at that time, and then moves with the event.
+        With 0 the time is fixed.
+        """
+        ...
+
+
 @dataclass(slots=True)
 class Trajectory:
     """Arrays are over the system's coordinates. `time` is the length, and so not negative."""
@@ -62,6 +72,7 @@ class Trajectory:
     calls: int = 1  # the simulations behind this answer
     outputs: Sequence[float] = ()  # of a box of signals, at the end
     message: str = ""  # why such a box ended early
+    derivatives: Derivatives | None = None
 
 
 class Ends(NamedTuple):

@@ -13,6 +13,7 @@ from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.model import Model
 from falsbench.model.system import State, System
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
+from falsbench.simulation.choices.playback import Playback
 from falsbench.simulation.confirmation import replayed_afresh
 from falsbench.simulation.ivp import ScipySimulator
 from falsbench.simulation.judge import Judge, Judged
@@ -48,6 +49,8 @@ def verify_witness(model: Model, witness: Mapping[str, Any]) -> Verdict:
     if model.signal_box:
         return _violates_on_box(Judge(simulator_for(model), model.horizon), start, duration)
     simulator: Simulator = BlackBoxSimulator(model) if model.black_box else ScipySimulator(system, "auto")
+    if "choices" in witness:
+        return _makes_its_choices(simulator, start, duration, witness["choices"])
     if model.requirement and not model.unsafe:
         judge = Judge(simulator, model.horizon)
         # An event at the very end may come a moment later on this integrator.
@@ -68,6 +71,20 @@ def verify_witness(model: Model, witness: Mapping[str, Any]) -> Verdict:
     end = system.describe(replay.end)
     values = ", ".join(f"{name}={value:.7g}" for name, value in list(end["state"].items())[:8])
     return Verdict(False, f"at time {duration:g} the replay is not in Unsafe: mode {end['mode']}, {values}")
+
+
+def _makes_its_choices(simulator: Simulator, start: State, duration: float, choices: Any) -> Verdict:
+    try:
+        legs = Playback(simulator, choices).legs(start)
+    except InputError as error:
+        return Verdict(False, f"it is no run of the model: {error}")
+    if not math.isclose(time := sum(leg.trajectory.time for leg in legs), duration, rel_tol=TIME_TOLERANCE):
+        return Verdict(False, f"its choices last {time:g}, and not {duration:g}")
+    if not legs[-1].is_unsafe:
+        return Verdict(False, f"at time {duration:g} the replay is not in Unsafe")
+    return Verdict(
+        True, f"it starts in Init, the model allows its choices, and it is in Unsafe at time {duration:g}"
+    )
 
 
 def _violates_on_box(judge: Judge, start: State, duration: float) -> Verdict:
@@ -106,8 +123,11 @@ def _read(system: System, witness: Mapping[str, Any]) -> tuple[State, float]:
         raise InputError(f"duration: expected a finite time, not negative, but got {duration}")
     if missing := [name for name in system.inputs if name not in inputs]:
         raise InputError(f"inputs: no values for {', '.join(missing)}")
+    timed = [name for name, signal in system.inputs.items() if signal.min_gap]
+    if timed and not (isinstance(times := witness.get("input_times"), Mapping) and set(timed) <= set(times)):
+        raise InputError(f"input_times: expected the times of {', '.join(timed)}")
     try:
-        return system.state(witness["state"], witness["mode"], inputs), float(duration)
+        return system.start_of(witness), float(duration)
     except (TypeError, ValueError) as error:
         raise InputError(str(error)) from None
 

@@ -26,7 +26,7 @@ def notes_on(model: Model, problem: Problem | None) -> list[str]:
 
     `problem` is None for a model with nothing to search.
     """
-    notes = [*model.notes, *_on_inputs(model), *(_on_init(problem) if problem else ())]
+    notes = [*model.notes, *_on_inputs(model), *_on_choices(model), *(_on_init(problem) if problem else ())]
     warnings: list[str] = []
     with suppress(InputError):  # too many alternatives to look through
         warnings += _on_unsafe(problem) if problem and model.unsafe else _on_requirement(model)
@@ -48,18 +48,38 @@ def _on_requirement(model: Model) -> Iterator[str]:
 
 
 def _on_inputs(model: Model) -> Iterator[str]:
-    free = {name: signal for name, signal in model.inputs.items() if signal.range[0] < signal.range[1]}
-    if constant := [name for name, signal in free.items() if signal.pieces == 1]:
+    free = {
+        name: signal
+        for name, signal in model.inputs.items()
+        if signal.range[0] < signal.range[1] and not (name in model.free_inputs and _searches_choices(model))
+    }
+    if constant := [name for name, signal in free.items() if signal.pieces == 1 and not signal.is_endless]:
         yield (
             f"Inputs of one piece are held constant, so signals that vary are not searched:"
             f" {_some(constant)}. Set model.inputs.{constant[0]}.pieces= and .every= to let one vary."
         )
     if stepped := [
-        f"{name} every {signal.every:g} until time {signal.every * (signal.pieces - 1):g}"
+        f"{name} every {signal.every:g}"
+        + ("" if signal.is_endless else f" until time {signal.every * (signal.pieces - 1):g}")
         for name, signal in free.items()
-        if signal.pieces > 1
+        if (signal.pieces > 1 or signal.is_endless) and not signal.min_gap
     ]:
         yield f"Inputs change only at fixed times, and other signals are not searched: {_some(stepped)}."
+
+
+def _searches_choices(model: Model) -> bool:
+    return model.searches_choices and bool(model.unsafe or not model.requirement)
+
+
+def _on_choices(model: Model) -> Iterator[str]:
+    if not model.leaves_choices:
+        return
+    usual = "each transition fires as early as it can, and a value within limits is in their middle"
+    if _searches_choices(model):
+        yield f"guided searches the choices that this model leaves open. In any other run, {usual}."
+    else:
+        cause = "for a temporal requirement" if model.searches_choices else "with model.choices=false"
+        yield f"The choices that this model leaves open are never searched {cause}: {usual}."
 
 
 def _on_init(problem: Problem) -> Iterator[str]:

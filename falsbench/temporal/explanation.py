@@ -28,6 +28,11 @@ class Cause(NamedTuple):
     time: float
 
 
+class Decisive(NamedTuple):
+    comparison: Formula
+    moment: Moment
+
+
 class Moments(NamedTuple):
     """In the order in which an operator meets them."""
 
@@ -45,6 +50,10 @@ class Explainer:
 
     def cause(self, formula: Formula) -> Cause | None:
         """None if no comparison sets the robustness, as when a window is empty."""
+        found = self.decisive(formula)
+        return found and Cause(found.comparison.text, self._rounded(found.moment.time))
+
+    def decisive(self, formula: Formula) -> Decisive | None:
         moment, margin = self._start, self._monitor.robustness
         if math.isinf(margin.at(formula, *moment)):
             return None
@@ -55,7 +64,7 @@ class Explainer:
                 margins = [margin.at(part, *moment) for part in formula.parts]
                 margins[0] *= -1 if formula.op is Op.IMPLIES else 1
                 formula = formula.parts[margins.index((min if formula.op is Op.AND else max)(margins))]
-        return Cause(formula.text, self._rounded(moment.time))
+        return Decisive(formula, moment)
 
     def reason(self, formula: Formula) -> str:
         """What holds or fails when, so that a formula which the trace decides has its verdict."""

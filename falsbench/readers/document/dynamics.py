@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from falsbench.formulas.condition import TRUE
+from falsbench.formulas.condition import TRUE, all_of
 from falsbench.formulas.expression import ONE, ZERO, Expr, symbols
 from falsbench.formulas.intervals import enclose
 from falsbench.limits import MAX_BLOCKS, MAX_COMPONENTS, MAX_MODES, check_count
-from falsbench.model.automaton import Automaton, Component, Mode, Periodic, Transition
+from falsbench.model.automaton import Automaton, Component, Mode, Option, Periodic, Transition
+from falsbench.model.choice import Choice
 from falsbench.model.inputs import TIME
+from falsbench.readers.document.choices import NEW_VALUES, RATES, Values, read_values
 from falsbench.readers.document.regions import read_bounds
 from falsbench.readers.document.scope import Scope
 from falsbench.readers.entry import Entry
 
 ONLY_MODE = "main"  # of a model that states none
-_MODE_KEYS = ("flow", "equations", "invariant", "transitions", "bounds")
+_MODE_KEYS = ("flow", "equations", "invariant", "transitions", "bounds", "such_that")
 
 
 class Dynamics(NamedTuple):
@@ -26,6 +28,7 @@ class Dynamics(NamedTuple):
     modes: dict[str, Mode]
     components: tuple[Component, ...]
     periodic: tuple[Periodic, ...]
+    choice: Choice
 
 
 class _Chart(NamedTuple):
@@ -84,7 +87,9 @@ class DynamicsReader:
         top, scope = self._top, self._scope
         if self._grid is not None:
             self._rated_in = dict.fromkeys(scope.variables, top["navigation"])
-        flow = self._flow(top["flow"], top["flow"]) if "flow" in top else {}
+        flow, choice, room = self._flow(top, top.get("flow", top["variables"]))
+        if room != TRUE:
+            raise top["flow"].error("its limits can be met only in some states; move this choice into a mode")
         modes = {
             name: {mode: self._mode(mode, chart) for mode in chart.modes}
             for name, chart in self._charts.items()
@@ -101,32 +106,39 @@ class DynamicsReader:
             if name
         )
         own = self._grid or modes.get("") or ({} if components else {ONLY_MODE: Mode(ONLY_MODE, {})})
-        return Dynamics(flow, dict(own), components, periodic)
+        return Dynamics(flow, dict(own), components, periodic, choice)
 
     def _mode(self, name: str, chart: _Chart) -> Mode:
         entry, scope = chart.modes[name], self._scope
         fields = {} if entry.value is None else entry.fields([], _MODE_KEYS)
         if "flow" in fields and "equations" in fields:
             raise entry.error("give either 'flow' or 'equations'")
-        flow = self._flow(fields["flow"], chart.place) if "flow" in fields else {}
+        flow, choice, room = self._flow(fields, chart.place)
         if "equations" in fields:
+            if "such_that" in fields:
+                raise entry.error("'such_that' goes with 'flow', not with 'equations'")
             flow = self._solved_flow(fields["equations"], chart.place)
         if len(flow) == len(scope.variables):
             flow = {name: flow.get(name, ZERO) for name in scope.state}
         transitions = fields["transitions"].one_or_more() if "transitions" in fields else []
+        invariant = scope.condition(fields["invariant"]) if "invariant" in fields else TRUE
         return Mode(
             name,
             flow=flow,
-            invariant=scope.condition(fields["invariant"]) if "invariant" in fields else TRUE,
-            transitions=tuple(self._transition(transition, chart.modes) for transition in transitions),
+            invariant=invariant if room == TRUE else all_of([invariant, room]),
+            transitions=tuple(
+                self._transition(each, number, chart) for number, each in enumerate(transitions, 1)
+            ),
+            choice=choice,
             bounds=read_bounds(fields, scope),
         )
 
-    def _flow(self, entry: Entry, owner: Entry) -> dict[str, Expr]:
-        rates = self._scope.by_variable(entry)
-        for name, rate in rates.items():
-            self._claim(name, rate, owner)
-        return {name: self._scope.expression(rate) for name, rate in rates.items()}
+    def _flow(self, fields: Mapping[str, Entry], owner: Entry) -> Values:
+        rates = self._scope.by_variable(fields["flow"]) if "flow" in fields else {}
+        values = read_values(rates, fields.get("such_that"), RATES, self._scope)
+        for name in values.usual:
+            self._claim(name, rates[name] if name in rates else fields["such_that"], owner)
+        return values
 
     def _solved_flow(self, entry: Entry, owner: Entry) -> dict[str, Expr]:
         """For the variables whose rates the equations hold."""
@@ -148,13 +160,21 @@ class DynamicsReader:
                 f"{variable} already gets its rate from {first.key!r}{line}; it can have only one such place"
             )
 
-    def _transition(self, entry: Entry, modes: Collection[str]) -> Transition:
-        fields = entry.fields(["guard", "to"], ["reset"])
-        return Transition(
-            self._scope.condition(fields["guard"]),
-            fields["to"].choice("mode", modes),
-            dict(self._assignments([fields["reset"]])) if "reset" in fields else {},
-        )
+    def _transition(self, entry: Entry, number: int, chart: _Chart) -> Transition:
+        fields, scope = entry.fields(["guard", "to"], ["reset", "such_that", "optional"]), self._scope
+        guard, target = scope.condition(fields["guard"]), fields["to"].choice("mode", chart.modes)
+        resets = scope.by_variable(fields["reset"]) if "reset" in fields else {}
+        reset, choice, room = read_values(resets, fields.get("such_that"), NEW_VALUES, scope)
+        self._assigned |= reset.keys()
+        guard, option = guard if room == TRUE else all_of([guard, room]), None
+        if "optional" in fields and not isinstance(fields["optional"].value, bool):
+            raise fields["optional"].expected("true or false")
+        if "optional" in fields and fields["optional"].value:
+            if chart.every:
+                raise fields["optional"].error("a component with 'every' cannot have optional transitions")
+            owner = next(name for name, each in self._charts.items() if each is chart)
+            option = Option(guard, ((owner or "modes", number),))
+        return Transition(guard, target, reset, option=option, choice=choice)
 
     def _periodic(self, entry: Entry) -> Periodic:
         fields, names = entry.fields(["every", "do"], ["offset"]), self._scope.names

@@ -30,7 +30,7 @@ from falsbench.readers.named_files import NamedFiles
 FORMAT = 1
 _KEYS = (
     *("format", "name", "description", "variables", "parameters", "inputs", "define", "tables", "networks"),
-    *("flow", "modes", "navigation", "components", "periodic"),
+    *("flow", "such_that", "modes", "navigation", "components", "periodic"),
     *("init", "unsafe", "requirements", "bounds", "horizon", "integrator"),
 )
 

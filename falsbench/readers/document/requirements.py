@@ -50,7 +50,8 @@ def with_requirement(model: Model, choice: object, key: str = "model.requirement
     if choice in model.requirements:
         return _searching(model, choice, model.requirements[choice])
     if choice == UNSAFE and model.unsafe and not model.requirement:
-        return replace(model, requirements={})
+        model = replace(model, requirements={})
+        return with_unsafe_as_requirement(model) if model.has_endless_inputs else model
     scope = Scope.of(model)
     if is_name(choice) and choice not in scope.names:
         raise InputError(f"{model.name}: {key}: {unknown('requirement', choice, model.requirements)}")
@@ -66,9 +67,13 @@ def made_opaque(model: Model) -> Model:
         return _searching(opaque, model.requirement.name, model.requirement.formula)
     if model.requirements or not model.unsafe:
         return opaque
+    return with_unsafe_as_requirement(opaque)
+
+
+def with_unsafe_as_requirement(model: Model) -> Model:
     unsafe = any_of(region.flagged().condition for region in model.unsafe)
     safe = Formula(Op.COMPARISON, "not Unsafe", condition=negate(unsafe))
-    return _searching(opaque, text := "always(not Unsafe)", Formula(Op.ALWAYS, text, (safe,)))
+    return _searching(model, text := "always(not Unsafe)", Formula(Op.ALWAYS, text, (safe,)))
 
 
 def _parse(entry: Entry, scope: Scope, known: Mapping[str, Formula]) -> tuple[str, Formula]:
@@ -80,9 +85,9 @@ def _parse(entry: Entry, scope: Scope, known: Mapping[str, Formula]) -> tuple[st
 
 
 def _searching(model: Model, name: str, formula: Formula) -> Model:
-    """`always(CONDITION)` is also an Unsafe, so that every method takes it."""
+    """`always(CONDITION)` is also an Unsafe, so that every method takes it; but not with endless inputs."""
     requirement = Requirement(name, formula, formula.is_endless and not model.is_sealed)
-    invariant = formula.invariant if requirement.is_endless else None
+    invariant = formula.invariant if requirement.is_endless and not model.has_endless_inputs else None
     unsafe = () if invariant is None else (Region(where=negate(invariant)),)
     notes = tuple(note for note in model.notes if not note.startswith("Unsafe is empty"))
     return replace(model, requirement=requirement, unsafe=unsafe, notes=notes)

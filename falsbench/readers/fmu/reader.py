@@ -190,7 +190,12 @@ def _check_fixed_step(model: Model, box: FmuBox, file: str) -> None:
     """Between communication points a jump would come late, or be lost."""
     for name, signal in model.inputs.items() if box.has_fixed_step else ():
         steps = signal.every / box.step
-        if signal.shape == "step" and signal.pieces > 1 and not math.isclose(steps, round(steps)):
+        if (
+            signal.shape == "step"
+            and signal.varies
+            and not signal.min_gap
+            and not math.isclose(steps, round(steps))
+        ):
             raise InputError(
                 f"{file}: it takes only steps of one length, {box.step:g}, and the pieces of {name} last"
                 f" {signal.every:g}; make that a multiple with model.step= or model.inputs.{name}.every="

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from falsbench import limits
@@ -14,18 +13,20 @@ from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.model.sets import Region
 from falsbench.readers.spaceex.algebra import is_bounded, is_strict, names_in, never_holds
-from falsbench.readers.spaceex.composition import compose, driven_names
+from falsbench.readers.spaceex.composition import compose
 from falsbench.readers.spaceex.constants import chosen_ranges, settle
 from falsbench.readers.spaceex.files.markup import Element, read_markup
 from falsbench.readers.spaceex.files.places import Text, listed
 from falsbench.readers.spaceex.files.settings import read_horizon, read_settings
 from falsbench.readers.spaceex.network.automata import Automaton, parse_automaton
 from falsbench.readers.spaceex.network.instances import system_of, unfold
+from falsbench.readers.spaceex.network.moves import Moves, driven_names
 from falsbench.readers.spaceex.network.naming import Names
 from falsbench.readers.spaceex.new_init import keep_constants, keep_locations
 from falsbench.readers.spaceex.sets import LocatedSet, parse_set
+from falsbench.readers.spaceex.translation.components import Components
 from falsbench.readers.spaceex.translation.modes import Translation
-from falsbench.readers.spaceex.translation.signals import make_inputs
+from falsbench.readers.spaceex.translation.roles import Declarations
 
 
 def read_spaceex(
@@ -61,7 +62,7 @@ def read_spaceex(
     if initially and new_init:
         start = keep_constants(new_init, initially, system.constants)
     start = system.settle_constants(start, parameters or {})
-    new_unsafe = system.parse(_override(unsafe, "unsafe"), timed=True)
+    new_unsafe = system.parse(_override(unsafe, "unsafe"))
     forbidden = new_unsafe or system.parse(settings.get("forbidden"))
 
     automata = system.automata()
@@ -69,30 +70,40 @@ def read_spaceex(
     if initially and new_init and not new_init.tests:
         start = keep_locations(start, initially, automata, free, notes)
     in_sets = [each for located in (start, forbidden) if located for each in names_in(located.condition)]
-    composites = compose(automata, start, free, xml_name, notes)
     horizon = horizon or read_horizon(settings.get("time-horizon"))
-    timed_inputs = partial(make_inputs, timings=inputs or {}, horizon=horizon)
-    translation = Translation(composites, system.unvalued, free, system.constants, in_sets, timed_inputs)
-    if not translation.variables:
+    declared, moves = (
+        Declarations(system.unvalued, free, system.constants, in_sets, inputs or {}, horizon),
+        Moves(automata, free),
+    )
+    composites = compose(moves, start)
+    translation = (
+        Components(moves, declared, xml_name) if composites is None else Translation(composites, declared)
+    )
+    if not (roles := translation.roles).variables:
         raise InputError(f"{xml_name}: the system {system.name!r} has no state variable")
 
     model = Model(
         name=name,
-        variables=translation.variables,
-        modes=translation.modes,
+        variables=roles.variables,
+        modes=dict(translation.modes),
+        components=translation.components,
+        flow=dict(translation.flow),
+        choice=translation.choice,
         init=translation.regions(start),
         unsafe=(translation.regions(forbidden) or (Region(where=FALSE),)) if forbidden else (),
-        inputs=translation.inputs,
+        inputs=roles.inputs,
+        free_inputs=roles.free_inputs,
         parameters=system.values,
         horizon=horizon,
         description=f"The SpaceEx component {system.name}",
     )
     starts = _start_box(model, start.place)
     _require_clock(model, starts)
-    if system.network.unmapped:
-        notes.append(f"Parameters that no bind maps are local: {listed(system.network.unmapped)}.")
+    notes += [*moves.notes(), *system.network.slips.notes()]
     on_cfg = _notes_on_cfg(model, None if cfg is None else cfg_name)
-    return replace(model, notes=(*on_cfg, *translation.notes(), *_notes_on_sets(model, starts), *notes))
+    return replace(
+        model, notes=(*on_cfg, *translation.notes(), *roles.notes(), *_notes_on_sets(model, starts), *notes)
+    )
 
 
 class _System:
@@ -121,8 +132,8 @@ class _System:
     def unvalued(self) -> list[str]:
         return [name for name in self.short.values() if name not in self.values]
 
-    def parse(self, source: Text | None, timed: bool = False) -> LocatedSet | None:
-        return parse_set(source, self.names, self.meaning, self.network.instances, timed) if source else None
+    def parse(self, source: Text | None) -> LocatedSet | None:
+        return parse_set(source, self.names, self.meaning, self.network) if source else None
 
     def settle_constants(self, init: LocatedSet, parameters: Mapping[str, Any]) -> LocatedSet:
         """Sets `values`, and returns what remains of Init."""
@@ -137,7 +148,7 @@ class _System:
 
     def automata(self) -> list[Automaton]:
         instances = unfold(self.root, self.name, self.meaning).instances
-        return [parse_automaton(instance, self.constants) for instance in instances]
+        return [parse_automaton(instance, self.constants, self.network.slips) for instance in instances]
 
 
 def _check_size(content: bytes | str, file: str | None) -> None:
@@ -157,7 +168,7 @@ def _start_box(model: Model, place: str) -> Box:
     boxes = [
         box
         for region in model.init
-        for mode in ([model.modes[region.mode]] if region.mode else model.modes.values())
+        for mode in ([model.modes[region.mode]] if region.mode else model.parts[0].modes)
         if (box := enclose(all_of([region.where, mode.invariant]), region.box)) is not None
         and not (is_strict(both := all_of([region.condition, mode.invariant])) and never_holds(both))
     ]
@@ -168,19 +179,21 @@ def _start_box(model: Model, place: str) -> Box:
 
 def _require_clock(model: Model, starts: Box) -> None:
     """An input changes its value by `t`, so a variable of that name has to be the time."""
-    stepped = [name for name, signal in model.inputs.items() if signal.pieces > 1]
+    stepped = [name for name, signal in model.inputs.items() if signal.varies]
     if not stepped or TIME not in model.variables:
         return
-    if starts.get(TIME) != (0, 0) or not all(
-        (mode.timeless or mode.flow[TIME] is ONE) and all(TIME not in jump.reset for jump in mode.transitions)
-        for mode in model.modes.values()
-    ):
+    rates = [
+        [model.flow.get(TIME)],
+        *([m.flow.get(TIME) for m in part.modes if not m.timeless] for part in model.parts),
+    ]
+    is_reset = any(TIME in transition.reset for transition in model.transitions)
+    if starts.get(TIME) != (0, 0) or is_reset or not any(set(own) <= {ONE} for own in rates):
         raise InputError(f"inputs.{stepped[0]}: pieces need the variable t to be the time since the start")
 
 
 def _notes_on_cfg(model: Model, file: str | None) -> Iterator[str]:
     yield "No cfg file is in use." if file is None else f"The cfg file in use is {file}."
-    if model.horizon is not None and any(mode.transitions for mode in model.modes.values()):
+    if model.horizon is not None and model.transitions:
         yield (
             f"In SpaceEx, time-horizon = {model.horizon:g} bounds the stay in each location. Here it bounds "
             "the whole run, for the methods that need a horizon: they miss a counterexample that takes "

@@ -16,7 +16,7 @@ from falsbench.readers.spaceex.algebra import limits_on, replaced, without
 from falsbench.readers.spaceex.files import formulas
 from falsbench.readers.spaceex.files.places import Text, at, listed
 from falsbench.readers.spaceex.network.automata import name_of
-from falsbench.readers.spaceex.network.instances import Instance
+from falsbench.readers.spaceex.network.instances import Instance, Network
 from falsbench.readers.spaceex.network.naming import Names
 
 _LOCATION_TEST = re.compile(r"\bloc\s*\(([^()]*)\)\s*(==|!=|=)\s*([^\s&|()]+)")
@@ -48,18 +48,27 @@ class LocatedSet:
         return condition
 
 
-def parse_set(
-    source: Text, names: Names, meaning: Mapping[str, Expr], instances: Sequence[Instance], timed: bool
-) -> LocatedSet:
-    """With `timed`, a `t` that the model does not declare is the time since the start."""
-    scope = {TIME: symbol(TIME)} if timed else {}
+def parse_set(source: Text, names: Names, meaning: Mapping[str, Expr], network: Network) -> LocatedSet:
+    """A `t` that the model does not declare is the time since the start."""
+    scope, instances = {TIME: symbol(TIME)}, network.instances
     scope |= {written: meaning[found[0]] for written, found in names.meanings.items()}
     paths = [instance.name for instance in instances]
     instance_names = Names(paths, names.system)
     tests: dict[int, dict[str, str]] = defaultdict(dict)
 
     def as_comparison(test: re.Match[str]) -> str:
-        written, location = test[1].strip(), test[3]
+        written = test[1].strip()
+        numbered = [path for path in paths if written and path.rstrip("0123456789_") == written]
+        if written in instance_names.meanings or not numbered:
+            return of_one(written, test)
+        # Whichever of them was meant, the set is then no larger than the author's.
+        network.slips.add(
+            "A name of no instance is taken for all that have it with a number", f"loc({written})"
+        )
+        return f"({' & '.join(of_one(path, test) for path in numbered)})"
+
+    def of_one(written: str, test: re.Match[str]) -> str:
+        location = test[3]
         index = paths.index(instance_names.resolve("instance", written)) if written else _only(instances)
         known = [name_of(element) for element in instances[index].component.all("location")]
         if location not in known:

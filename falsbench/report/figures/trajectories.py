@@ -44,7 +44,11 @@ if TYPE_CHECKING:
 
 def replay(model: Model, witness: Mapping[str, Any]) -> Simulation:
     state, duration = witness["state"], float(witness["duration"])
-    return simulate(model, state, duration, witness["mode"], witness.get("inputs"), trace=True)
+    signals = model.system.signals(model.system.start_of(witness))
+    inputs = witness.get("inputs", {}) | {name: signals[name] for name in witness.get("input_times", ())}
+    return simulate(
+        model, state, duration, witness["mode"], inputs, trace=True, choices=witness.get("choices")
+    )
 
 
 def trace_of(model: Model, result: Simulation) -> Trace:

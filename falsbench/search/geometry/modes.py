@@ -95,6 +95,8 @@ def _edges(system: System, part: int) -> Iterator[tuple[int, int]]:
     positions = system.numbering.positions[part]
     for source, mode in enumerate(system.parts[part].modes):
         yield from ((source, positions[each.target]) for each in mode.transitions if each.target)
+    for transition in system.automaton.transitions if system.automaton.has_partners else ():
+        yield from ((positions[a], positions[b]) for other, a, b in transition.partners if other == part)
 
 
 def _breadth_first(starts: Sequence[int], edges: Iterable[tuple[int, int]]) -> dict[int, int]:

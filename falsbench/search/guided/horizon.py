@@ -6,6 +6,7 @@ import numpy as np
 
 from falsbench.search.guided.rollout import Rollout, Rollouts
 from falsbench.search.guided.starts import Starts
+from falsbench.search.problem import Problem
 
 _FIRST = 6.0  # units of time
 _SHARE = 0.06  # of the effort so far, which a rollout to a new horizon may take
@@ -18,6 +19,7 @@ _GROWTH_OFFSET, _GROWTH_POWER = 10, 3  # the horizon grows at most as this power
 class Horizon:
     def __init__(self, rollouts: Rollouts, starts: Starts, unit: float) -> None:
         self._rollouts, self._starts, self._unit, self._length = rollouts, starts, unit, 0.0
+        self._least = _least_length(starts.problem)
         # Where Init is a few points, there is nothing to search but time.
         is_finite = all(np.array_equal(*starts.problem.init_box(piece)) for piece in starts.problem.init)
         self._share = 1.0 if is_finite else _SHARE
@@ -28,6 +30,7 @@ class Horizon:
         length = max(first * math.sqrt(max(spent / self._unit, 1)), self._share * spent)
         # Steps can be of any length where a flow is polynomial, so `M` alone would not keep times finite.
         length = min(length, self._unit * (_GROWTH_OFFSET + work) ** _GROWTH_POWER)
+        length, first = max(length, self._least), max(first, self._least)
         if length < 2 * self._length:
             return None
         self._length, most_work = length, _LEAST_WORK + self._share * work
@@ -36,3 +39,10 @@ class Horizon:
         while rollout.is_open and rollout.time < _NEARLY * length and rollout.work < most_work:
             rollout = self._rollouts.prolong(rollout, min(length, _STRETCH * rollout.time))
         return rollout
+
+
+def _least_length(problem: Problem) -> float:
+    """Where Unsafe asks for a late time, a shorter rollout tells nothing."""
+    if (clock := problem.system.clock) is None:
+        return 0.0
+    return _STRETCH * max(min((float(piece.low[clock]) for piece in problem.unsafe), default=0.0), 0.0)

@@ -12,6 +12,7 @@ import numpy as np
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
 from falsbench.search.guided.archive import Archive, Archives, leverage_of_init
+from falsbench.search.guided.choices.tree import Tree
 from falsbench.search.guided.coverage import CoverageShare, require_share
 from falsbench.search.guided.descent import (
     WINDOW,
@@ -28,12 +29,15 @@ from falsbench.search.guided.rollout import Rollout, Rollouts, Spent
 from falsbench.search.guided.scales import scales_of
 from falsbench.search.guided.starts import Starts
 from falsbench.search.guided.target import Target
-from falsbench.search.guided.temporal import TemporalSearch
+from falsbench.search.guided.temporal import search as temporal
 from falsbench.search.problem import Problem
 from falsbench.search.settings import require_choice, require_count
 from falsbench.simulation.meter import Meter
 
 _OVERHEAD = 0.25  # of the usual length of a rollout, which any try is taken to cost
+_ROLLOUTS_FIRST = 10  # as work; if they succeed, the witness needs no choices
+_PLANS, _PLANS_FOR_BOXES = 2, 8  # a box is taken to be slow, so more thought pays
+_STAY = 0.5  # the work of one, which is a part of a trajectory
 
 
 @dataclass(frozen=True)
@@ -63,31 +67,42 @@ WITHOUT: dict[str, Callable[[Parts], Parts]] = {
 @dataclass(frozen=True)
 class Guided:
     takes_requirements: ClassVar = True
+    takes_endless_inputs: ClassVar = True
     M: int | None = 10_000
     coverage: float = 0.02
     without: Sequence[str] = ()
+    plans: int | None = None
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         with np.errstate(all="ignore"), suppress(Spent):
             if problem.is_temporal:
-                TemporalSearch(problem, simulator, rng, self.M or math.inf).run()
+                plans = self.plans or (_PLANS_FOR_BOXES if problem.system.automaton.outputs else _PLANS)
+                runs = temporal.Runs(simulator, self.M or math.inf, problem.is_endless)
+                temporal.search(problem, runs, rng, plans, {*temporal.PARTS} - {*self.without})
             else:
                 Search(self, problem, simulator, rng).run()
 
     def check(self, problem: Problem) -> None:
-        if problem.is_temporal and self.without:
+        own, kind = (temporal.PARTS, "this requirement") if problem.is_temporal else (WITHOUT, "Unsafe")
+        if strange := [part for part in self.without if part not in own]:
             raise InputError(
-                "method.without: its parts are those of a search for Unsafe, not for this requirement"
+                f"method.without: the parts of a search for {kind} are {', '.join(own)}, not {strange[0]}"
+            )
+        if self.plans and not problem.is_temporal:
+            raise InputError(
+                "method.plans: it is for a temporal requirement, and a search for Unsafe makes none"
             )
 
     def __post_init__(self) -> None:
         if self.M is not None:
             require_count("method.M", self.M)
+        if self.plans is not None:
+            require_count("method.plans", self.plans)
         require_share(self.coverage)
         if isinstance(self.without, str) or not isinstance(self.without, Sequence):
             raise InputError("method.without: expected a list, such as [gates]")
         for part in self.without:
-            require_choice("method.without", part, WITHOUT)
+            require_choice("method.without", part, [*WITHOUT, *temporal.PARTS])
 
     @property
     def parts(self) -> Parts:
@@ -104,6 +119,7 @@ class Search:
         """It ends when a rollout enters Unsafe, or the budget is spent."""
         while self.archives.unsafe:
             self.coverage.take_turn()
+            self.make_choices()
             unsafe = self.archives.unsafe[self.rng.integers(len(self.archives.unsafe))]
             if longest := self.horizon.extend():
                 self.archives.file_longest(longest)
@@ -119,6 +135,8 @@ class Search:
         self, settings: Guided, problem: Problem, simulator: Meter, rng: np.random.Generator
     ) -> None:
         self.parts, self.simulator, self.rng = settings.parts, simulator, rng
+        self.problem = problem
+        self.tree: Tree | None = None
         self.scales = scales = scales_of(problem, simulator, rng)
         self.rollouts = rollouts = Rollouts(simulator, settings.M or math.inf)
         self.starts, self.archives = (
@@ -132,6 +150,16 @@ class Search:
             rollouts, self.starts, self.guards, self.archives.file, scales, rescale, find_obstacle
         )
         self.coverage = CoverageShare(settings.coverage, problem, simulator, rng, scales)
+
+    def make_choices(self) -> None:
+        """After the first rollouts the tree gets as much work as they do; or all, where it is exact."""
+        if not self.problem.searches_choices or self.rollouts.work < _ROLLOUTS_FIRST:
+            return
+        self.tree = self.tree or Tree(self.starts, self.simulator, self.scales.unit)
+        while self.tree.is_linear or _STAY * self.tree.stays < self.rollouts.work / 2:
+            before = self.tree.stays
+            self.tree.grow()
+            self.rollouts.charge(_STAY * (self.tree.stays - before))
 
     def revisit(self, archive: Archive, new: Rollout | None = None) -> Outcome:
         """Choose a cell, and descend in it: from a new rollout, from its best one, or from near that."""

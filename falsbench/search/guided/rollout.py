@@ -10,13 +10,15 @@ from itertools import zip_longest
 
 import numpy as np
 
+from falsbench.formulas.condition import atoms
+from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
 from falsbench.search.geometry.curve import Curve, Moment, Spans
 from falsbench.search.geometry.sets import Piece
 from falsbench.search.guided.target import Edge, Goal
 from falsbench.simulation.meter import Meter, Segment
-from falsbench.simulation.trajectory import Jump, Status, Trace
+from falsbench.simulation.trajectory import Derivatives, Jump, Status, Trace
 
 # With more coordinates, or with finite differences, a sensitivity is simulated only where it is needed.
 _MAX_TRACED = 12
@@ -99,6 +101,7 @@ class Rollouts:
         self._traces_sensitivity = (
             simulator.exact_sensitivities and len(simulator.system.coordinates) <= _MAX_TRACED
         )
+        self._derivatives: dict[Rollout, Derivatives] = {}  # of the latest that needed them
         self._latest: tuple[Rollout, int, Array] | None = None
 
     def simulate(self, piece: Piece, start: State, length: float) -> Rollout:
@@ -122,6 +125,12 @@ class Rollouts:
             replace(more, start=rollout.start, time=time, jumps=jumps, edges=edges, trace=trace)
         )
 
+    def charge(self, work: float) -> None:
+        """For simulations that are made elsewhere."""
+        self.work += work
+        if self.work >= self._limit:
+            raise Spent
+
     def sensitivity(self, rollout: Rollout, sample: int) -> Array:
         if rollout.trace.sensitivities is not None:
             return rollout.trace.sensitivities[sample]
@@ -129,12 +138,38 @@ class Rollouts:
             times = rollout.trace.times
             # A simulation that ends at the time of a jump would return what holds after it.
             before_jump = sample + 1 < len(times) and times[sample + 1] == times[sample]
-            run = self.simulator.run(
-                rollout.start, times[sample] * (1 - _JUST_BEFORE * before_jump), sensitivity=True
-            )
-            assert run.sensitivity is not None
-            self.work, self._latest = self.work + 1, (rollout, sample, run.sensitivity)
+            find = self._by_backward_pass if self.simulator.exact_sensitivities else self._by_differences
+            self._latest = rollout, sample, find(rollout, times[sample], before_jump)
         return self._latest[2]
+
+    def _by_differences(self, rollout: Rollout, time: float, before_jump: bool) -> Array:
+        run = self.simulator.run(rollout.start, time * (1 - _JUST_BEFORE * before_jump), sensitivity=True)
+        assert run.sensitivity is not None
+        self.work += 1
+        return run.sensitivity
+
+    def _by_backward_pass(self, rollout: Rollout, time: float, before_jump: bool) -> Array:
+        """Only the variables that some condition reads get their rows."""
+        if rollout not in self._derivatives:
+            self._derivatives = {rollout: self.simulator.derivatives(rollout.start, rollout.time)}
+            self.work += 1
+        system, rows = self.simulator.system, self._watched
+        times = np.full(len(rows), time * (1 - _JUST_BEFORE if before_jump else 1 + _JUST_BEFORE))
+        normals = np.eye(len(system.core(system.degrees).names))[rows]
+        matrix = np.eye(len(system.coordinates))
+        matrix[: len(system.variables)] = 0.0
+        matrix[rows] = self._derivatives[rollout](times, np.zeros(len(rows)), normals)
+        return matrix
+
+    @cached_property
+    def _watched(self) -> list[int]:
+        system = self.simulator.system
+        conditions = [
+            *(region.condition for region in system.unsafe),
+            *system.automaton.conditions_of_modes(),
+        ]
+        read = set(symbols(system.write_out(atom.expr) for each in conditions for atom in atoms(each)))
+        return [row for row, name in enumerate(system.variables) if name in read] or [0]
 
     def _run(self, piece: Piece, start: State, length: float) -> Rollout:
         if self.work >= self._limit:

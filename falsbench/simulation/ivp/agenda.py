@@ -33,6 +33,16 @@ class Agenda:
     def inputs_are_due(self, now: float) -> bool:
         return any(self._has_come(end, now) for end in self._ends_of_pieces())
 
+    def column_of_step(self, now: float) -> int | None:
+        """That of the sensitivity by the time of a step that is due, if the search picks that."""
+        for own, present, end in zip(self._pieces, self._present, self._ends_of_pieces(), strict=True):
+            if (
+                self._has_come(end, now)
+                and (column := own["start_column"][present + (self._direction > 0)]) >= 0
+            ):
+                return int(column)
+        return None
+
     def begin_pieces(self, now: float) -> None:
         for position, end in enumerate(self._ends_of_pieces()):
             self._present[position] += self._direction * self._has_come(end, now)

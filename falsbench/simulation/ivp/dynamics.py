@@ -38,7 +38,7 @@ class Dynamics:
             for position, mode in enumerate(own)
             for transition in mode.transitions
         ]
-        self.invariants, self.timeless = [mode.invariant for mode in own], own[0].timeless
+        self.invariants, self.timeless = [mode.invariant for mode in own], any(mode.timeless for mode in own)
         self.unsafe = rewrite(core.unsafe_in(own[0].name), in_mode) if watch_unsafe else FALSE
         guards = [(part, transition.guard) for part, transition, is_sampled in self.exits if not is_sampled]
         conditions = [*guards, *enumerate(self.invariants), (0, self.unsafe)]

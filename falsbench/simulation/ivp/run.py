@@ -211,6 +211,8 @@ class Run:
         self._renew_pace()
         self._time_by_clock()
         if self.agenda.inputs_are_due(self.time):
+            if (column := self.agenda.column_of_step(self.time)) is not None:
+                self.delays.latest = self.delays.latest + self.direction * (np.arange(self.width) == column)
             self._assign({})
             self.agenda.begin_pieces(self.time)
             self.x, self.sensitivity = self.agenda.with_inputs(self.time, self.x, self.sensitivity)
@@ -244,10 +246,12 @@ class Run:
         self.due.update(watch.momentary(position))
         self.looking.discard(part)
         digits[part] = self.numbering.positions[part][transition.target]
+        for other, _, target in transition.partners:
+            digits[other] = self.numbering.positions[other][target]
         source, self.mode = self.mode, self.numbering.number(digits)
         self.jumps.append(Jump(float(self.time), source, self.mode))
         self.transitions.append(position)
-        self._watch_anew(entered=[part])
+        self._watch_anew(entered=[part, *(partner.part for partner in transition.partners)])
         return Status.ZENO if self.loop.is_closed(self.time, State(self.mode, self.x)) else None
 
     def _time_by_clock(self) -> None:

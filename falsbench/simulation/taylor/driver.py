@@ -2,7 +2,9 @@
 
 import math
 
-from falsbench.simulation.taylor import sensitivity
+import numpy as np
+
+from falsbench.simulation.taylor import sensitivity, slots
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     DIVERGED,
@@ -60,7 +62,7 @@ def begin(
     duration: float,
     tracing: int,
 ) -> None:
-    run, count, s = work.run[0], len(work.x), variation.series[0]
+    run, count = work.run[0], len(work.x)
     run.duration, run.tracing, run.time, run.cause = duration, tracing, 0.0, NONE
     run.jumps = run.chain = run.samples = run.stalls = 0
     run.touched = run.easing = run.crossed = run.busy = False
@@ -68,9 +70,8 @@ def begin(
     run.origin = 0.0 if run.clock == NONE else work.x[run.clock]
     for row in range(count):
         work.carry[row] = 0.0
-    for row in range(s.shape[0]):
-        for column in range(s.shape[1]):
-            s[row, column] = row == column
+    if run.sensitive:
+        sensitivity.begin(variation, np.int64(work.inputs[0].row) if len(work.inputs) else count)
     tape = program.tapes[program.locations[location].tape]
     for row in range(count + 1, count + 1 + tape.flags):
         work.series[row, 0] = work.probe[row, 0] = 0.0
@@ -78,7 +79,8 @@ def begin(
     for part in range(len(work.parts)):
         enter(program, work, run, part, variation)
     conditions.leave_instant(work, run)
-    sensitivity.forget_delays(variation)
+    if run.sensitive:
+        sensitivity.forget_delays(variation)
     kinks.stop_sliding(program, work, tape)
     if len(pieces) or len(program.timers):
         ticks.begin(program, work, run, pieces, variation)
@@ -90,7 +92,7 @@ def resume(
 ) -> int:
     run = work.run[0]
     for _ in range(points):
-        if _is_full(work, run, samples):
+        if _is_full(work, run, samples) or slots.needs_room(variation):
             return FULL
         outcome = _visit(program, work, run, variation, samples, pieces)
         if outcome != ONWARD:

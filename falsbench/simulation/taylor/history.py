@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain, repeat
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from falsbench.model.automaton import Partner
 from falsbench.model.system import System
 from falsbench.simulation.taylor.layout import JUMP, Table
 from falsbench.simulation.trajectory import Jump
@@ -25,6 +27,10 @@ class History:
         numbering, log = self._system.numbering, self._log
         strides = np.repeat(np.array(numbering.strides, numbering.dtype), numbering.sizes)
         changes = (log["target"] - log["source"]) * strides[log["source"]]
+        for position, partners in enumerate(self._partners()):
+            for part, source, target in partners:
+                own = numbering.positions[part]
+                changes[position] += (own[target] - own[source]) * numbering.strides[part]
         return np.cumsum(np.concatenate([np.array([self._start], numbering.dtype), changes]))
 
     def jumps(self) -> list[Jump]:
@@ -41,11 +47,22 @@ class History:
         places = [(k, len(mode.transitions)) for k, part in enumerate(parts) for mode in part.modes]
         digits = zip(parts, numbering.digits(self._start), strict=True)
         counts, positions = [len(part.modes[digit].transitions) for part, digit in digits], []
-        for _, _, target, own in self._log.tolist():
+        for (_, _, target, own), partners in zip(
+            self._log.tolist(), chain(self._partners(), repeat(())), strict=False
+        ):
             part, count = places[target]
             counts[part] = count
             positions.append(sum(counts[:part]) + own)
+            for other, _, name in partners:
+                counts[other] = len(parts[other].modes[numbering.positions[other][name]].transitions)
         return positions
+
+    def _partners(self) -> list[tuple[Partner, ...]]:
+        """Of each jump; or nothing, if no transition has any. The log has only the part that leads."""
+        if not self._system.automaton.has_partners:
+            return []
+        modes = [mode for part in self._system.parts for mode in part.modes]
+        return [modes[source].transitions[own].partners for _, source, _, own in self._log.tolist()]
 
     @property
     def _log(self) -> Table:

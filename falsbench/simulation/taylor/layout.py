@@ -94,6 +94,7 @@ TRANSITION = _record(
     reset="i4",
     eager="?",
     identity="u4",  # shared by its copies in other modes
+    partner="i4",  # a row of no location's, whose part goes to its target at the same time
 )
 LOCATION = _record(
     tape="u4",
@@ -140,6 +141,13 @@ BORDER_STATE = _record(
 PART_STATE = _record(location="u4", may_look="?")  # a sampled part looks until it has jumped
 INPUT_STATE = _record(row="u4", degree="u4", piece="i8")
 JUMP = _record(time="f8", source="i8", target="i8", transition="i8")  # between locations
+# A journal holds what a simulation does to a sensitivity, as linear operations on the slots of a Variation.
+# An entry adds `factor` times `source` to `target`, or clears it if `source` is NONE. Within a stage's step,
+# it is instead one Taylor coefficient of the flow's Jacobian.
+ENTRY = _record(target="i4", source="i4", order="i4", factor="f8")
+# The entries up to `first_slope`, and then a step. One of no length marks an event, at its own moving time.
+STAGE = _record(time="f8", length="f8", order="i8", first_slope="i8", end="i8")
+WRITTEN = _record(entries="i8", stages="i8")
 RUN = _record(
     duration="f8",
     sensitive="?",
@@ -209,9 +217,13 @@ class Variation(NamedTuple):
     """Empty unless sensitivities are wanted."""
 
     series: Array  # order, row of the state, column; order 0 is the sensitivity itself
-    delay: Array  # d time of the latest event of this instant / d start
+    # The rows of `series`; the delay, d time of the latest event of this instant / d start; and for each row
+    # of `assigned`, the delay of the event that set it.
+    slots: Array
     assigned: NDArray[np.bool_]  # the rows of the state and the flags that an event of this instant has set
-    assigned_delays: Array  # and the delay of that event, for each
+    journal: Table  # if it has room, operations on the slots are written here and not carried out
+    stages: Table
+    written: Table
 
 
 class Samples(NamedTuple):

@@ -14,6 +14,7 @@ from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.kernel import flow_kernels, variation_kernels
 from falsbench.simulation.taylor.driver import drive
 from falsbench.simulation.taylor.jit import entry_point
+from falsbench.simulation.taylor.journal import Journal
 from falsbench.simulation.taylor.lanes import LANES, Batch, Lanes, drive_many
 from falsbench.simulation.taylor.layout import (
     NONE,
@@ -24,6 +25,7 @@ from falsbench.simulation.taylor.layout import (
     Variation,
     Work,
 )
+from falsbench.simulation.taylor.phases.kinks import TURNS_PER_KINK
 from falsbench.simulation.trajectory import Trace
 
 _FIRST_CAPACITY = 64
@@ -34,13 +36,15 @@ _STARTS_PER_CALL = 32 * LANES  # few enough for Ctrl-C to be noticed soon
 class Machine:
     """A program with the memory to run it, for one simulation at a time."""
 
-    def __init__(self, core: Core, program: Program, backward: bool, width: int) -> None:
-        """`width` is the number of columns of the sensitivity, and 0 for none."""
+    def __init__(
+        self, core: Core, program: Program, backward: bool, width: int, records: bool = False
+    ) -> None:
+        """`width` is the columns of the sensitivity: 0 for none, and 1 if it `records` a journal."""
         count, watches = len(program.units), int(program.tapes["watches"].max())
         given = count + 1 + int(program.tapes["flags"].max())
         series = np.zeros((max(given, int(program.operations["row"].max(initial=0)) + 1), ORDER + 1))
         series[count, 0] = 1.0
-        if width:
+        if width and not records:
             program = program._replace(tapes=program.tapes.copy())
             program.tapes["variation_kernel"] = variation_kernels(program, width)
         run = np.zeros(1, layout.RUN)
@@ -67,11 +71,15 @@ class Machine:
             jumps=np.zeros(_FIRST_CAPACITY, layout.JUMP),
         )
         varied, assignable = (count, given) if width else (0, 0)
+        slots = np.zeros(((ORDER + 1) * varied + 1 + assignable, width))
+        entries, stages = _most_written(program, given) if records else (0, 0)
         self.variation = Variation(
-            series=np.zeros((ORDER + 1, varied, width)),
-            delay=np.zeros(width),
+            series=slots[: (ORDER + 1) * varied].reshape(ORDER + 1, varied, width),
+            slots=slots,
             assigned=np.zeros(assignable, bool),
-            assigned_delays=np.zeros((assignable, width)),
+            journal=np.zeros(2 * entries, layout.ENTRY),
+            stages=np.zeros(2 * stages, layout.STAGE),
+            written=np.zeros(1, layout.WRITTEN),
         )
         self.samples = Samples(
             times=np.zeros(1),
@@ -80,8 +88,10 @@ class Machine:
             rates=np.zeros((1, count)),
             sensitivities=np.zeros((1, varied, width)),
         )
-        entries = (len(program.terms) + len(program.slopes) * width) / len(program.tapes) + varied * width + 1
-        self.points_per_call = int(np.clip(_PRODUCTS_PER_CALL / (ORDER * entries), 1, POINTS_PER_CALL))
+        products = (
+            (len(program.terms) + len(program.slopes) * width) / len(program.tapes) + varied * width + 1
+        )
+        self.points_per_call = int(np.clip(_PRODUCTS_PER_CALL / (ORDER * products), 1, POINTS_PER_CALL))
         self.x, self.rate, self.sensitivity = self.work.x, series[:count, 1], self.variation.series[0]
         self.start = self.x[: core.inputs[0].first if core.inputs else count]
         self._first_locations = np.cumsum([0, *(len(part.modes) for part in core.parts[:-1])])
@@ -106,8 +116,14 @@ class Machine:
         self.samples.times[: len(times)], self.work.run["wanted"] = times, len(times)
 
     def grow(self, jumps: int) -> None:
+        variation = self.variation
+        entries, stages = variation.written[0].tolist()
         if jumps == len(self.work.jumps):
             self.work = self.work._replace(jumps=_doubled(self.work.jumps))
+        elif 2 * entries > len(variation.journal):
+            self.variation = variation._replace(journal=_doubled(variation.journal))
+        elif 2 * stages > len(variation.stages):
+            self.variation = variation._replace(stages=_doubled(variation.stages))
         else:
             self.samples = Samples(*map(_doubled, self.samples))
         self._arrange()
@@ -133,6 +149,12 @@ class Machine:
         series = np.zeros((*self.work.series.shape, LANES))
         return Lanes(kernels, series, *(np.zeros(LANES) for _ in Lanes._fields[2:]))
 
+    def journal(self, columns: int) -> Journal:
+        v = self.variation
+        entries, stages = v.written[0].tolist()
+        assert entries <= len(v.journal) and stages <= len(v.stages)
+        return Journal(v.journal[:entries].copy(), v.stages[:stages].copy(), len(v.slots), columns)
+
     def trace(self, count: int, sensitive: bool) -> Trace:
         times, modes, states, rates, sensitivities = self.samples
         return Trace(
@@ -142,6 +164,16 @@ class Machine:
             rates[:count].copy(),
             sensitivities[:count].copy() if sensitive else None,
         )
+
+
+def _most_written(program: Program, rows: int) -> tuple[int, int]:
+    """Bounds on the entries and the stages that one point adds to a journal."""
+    tapes = program.tapes
+    events = TURNS_PER_KINK * int((tapes["watches"] - tapes["kinks_from"]).max()) + 2
+    most_slopes = int((program.watches["end_slope"] - program.watches["first_slope"]).max(initial=0))
+    flow = ORDER * int((tapes["end_slope"] - tapes["first_slope"]).max())
+    jump = 2 * (len(program.slopes) + len(program.terms) + 4 * rows)
+    return flow + jump + events * (2 * rows + most_slopes + 1), 2 * events + 2
 
 
 def _doubled(array: Any) -> Any:

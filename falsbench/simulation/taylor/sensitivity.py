@@ -7,7 +7,10 @@ Events that coincide have a delay each, unless one sets the other off.
 
 import math
 
+import numpy as np
+
 from falsbench.formulas.numeric import Array
+from falsbench.simulation.taylor import slots
 from falsbench.simulation.taylor.compiler.kernel import call_kernel
 from falsbench.simulation.taylor.expansion import step_for
 from falsbench.simulation.taylor.jit import compiled, inlined
@@ -26,23 +29,19 @@ from falsbench.simulation.taylor.phases.conditions import following_test
 from falsbench.simulation.taylor.polynomial import value
 from falsbench.simulation.taylor.series import operate
 
-
-@inlined
-def _add(target: Array, factor: float, source: Array) -> None:
-    for column in range(len(target)):
-        target[column] += factor * source[column]
+_GOLDEN = 0.6180339887498949  # its multiples make a direction that no model is likely to leave unmoved
+_NEGLIGIBLE = 1e-9  # a term of the probe's series, relative to the probe
 
 
-@inlined
-def _copy(target: Array, source: Array) -> None:
-    for column in range(len(target)):
-        target[column] = source[column]
-
-
-@inlined
-def _fill(target: Array, number: float) -> None:
-    for column in range(len(target)):
-        target[column] = number
+@compiled
+def begin(v: Variation, carried: slots.Index) -> None:
+    """The first rows are the start's own, and the inputs set the others."""
+    v.written[0].entries = v.written[0].stages = 0
+    for row in range(v.series.shape[1]):
+        slots.clear(v, row)
+        if row < carried:
+            slots.add_to_column(v, row, 1.0, row)
+    forget_delays(v)
 
 
 @compiled
@@ -60,23 +59,29 @@ def expand_sensitivity(program: Program, work: Work, tape: Record, s: Array, ste
     if shortened > 0:
         return shortened
     for order in range(1, ORDER + 1):  # at a cusp, where the slope is infinite, S is held
-        for row in range(len(work.x)):
-            _fill(s[order, row], 0.0)
+        _clear(s[order])
     return step
 
 
 @compiled
 def interpret(tape: Record, operations: Table, terms: Table, slopes: Table, series: Array, s: Array) -> None:
-    count = s.shape[1]
     for order in range(ORDER):
         operate(operations, tape.end_operation, tape.end_jacobian, terms, series, order)
-        for row in range(count):
-            _fill(s[order + 1, row], 0.0)
+        _clear(s[order + 1])
         for position in range(tape.first_slope, tape.end_slope):
             entry = slopes[position]
             for j in range(1 if entry.flat else order + 1):
                 factor = entry.weight * series[entry.row, j] / (order + 1)
-                _add(s[order + 1, entry.output], factor, s[order - j, entry.coordinate])
+                target, source = s[order + 1, entry.output], s[order - j, entry.coordinate]
+                for column in range(len(target)):
+                    target[column] += factor * source[column]
+
+
+@inlined
+def _clear(matrix: Array) -> None:
+    for row in range(matrix.shape[0]):
+        for column in range(matrix.shape[1]):
+            matrix[row, column] = 0.0
 
 
 @compiled
@@ -102,6 +107,31 @@ def sensitivity_at(s: Array, time: float, target: Array) -> None:
 
 
 @compiled
+def set_probe(sizes: Array, s: Array) -> None:
+    """While recording, one column that moves every row stands in for S, so that steps suit any S."""
+    for row in range(len(sizes)):
+        s[0, row, 0] = (-1.0 if row % 2 else 1.0) * (1 + row * _GOLDEN % 1) * sizes[row] / sizes[0]
+
+
+@compiled
+def record_step(slopes: Table, work: Work, tape: Record, time: float, step: float, v: Variation) -> None:
+    """Write the Jacobian's series, to the order that the probe needs for this step."""
+    needed, power, first = 0, 1.0, v.written[0].entries
+    for order in range(1, ORDER + 1):
+        power *= step
+        for row in range(len(work.x)):
+            if abs(v.series[order, row, 0]) * power * work.sizes[0] > _NEGLIGIBLE * work.sizes[row]:
+                needed = order
+    for order in range(needed):
+        for position in range(tape.first_slope, tape.end_slope):
+            entry = slopes[position]
+            if (order == 0 or not entry.flat) and work.series[entry.row, order] != 0:
+                factor = entry.weight * work.series[entry.row, order]
+                slots.write(v, entry.output, factor, entry.coordinate, order)
+    slots.end_stage(v, time, step, needed, first)
+
+
+@compiled
 def time_by_watch(program: Program, work: Work, tape: Record, index: int, v: Variation) -> bool:
     """Let a watch set the delay, if it is crossing its border. At a graze there is no derivative."""
     rate, border = work.polynomials[index, 1], work.borders[index]
@@ -110,10 +140,11 @@ def time_by_watch(program: Program, work: Work, tape: Record, index: int, v: Var
     if not (math.isfinite(border.departure) or work.signs[NEXT, index] != 0):
         return False
     watch = program.watches[tape.first_watch + index]
-    _fill(v.delay, 0.0)
+    slots.clear(v, slots.delay_slot(v))
     for position in range(watch.first_slope, watch.end_slope):
         entry = program.slopes[position]
-        _add(v.delay, -entry.weight * work.series[entry.row, 0] / rate, v.series[0, entry.coordinate])
+        factor = -entry.weight * work.series[entry.row, 0] / rate
+        slots.add(v, slots.delay_slot(v), factor, np.int64(entry.coordinate))
     return True
 
 
@@ -124,7 +155,7 @@ def time_by_guard(program: Program, work: Work, run: Record, tape: Record, test:
     With neither, the latest event has set this one off. The time of the start depends on nothing.
     """
     if run.time == 0:
-        _fill(v.delay, 0.0)
+        slots.clear(v, slots.delay_slot(v))
         return
     while test >= 0:
         index = program.tests[test].watch
@@ -141,46 +172,50 @@ def time_by_guard(program: Program, work: Work, run: Record, tape: Record, test:
 @inlined
 def _inherit(v: Variation, row: int) -> None:
     if row < len(v.assigned) and v.assigned[row]:
-        _copy(v.delay, v.assigned_delays[row])
+        slots.copy(v, slots.delay_slot(v), slots.assigned_slot(v, row))
 
 
 @inlined
-def note_assigned(v: Variation, row: int) -> None:
-    _copy(v.assigned_delays[row], v.delay)
+def note_assigned(v: Variation, row: slots.Index) -> None:
+    slots.copy(v, slots.assigned_slot(v, row), slots.delay_slot(v))
     v.assigned[row] = True
 
 
 @compiled
 def time_by_clock(run: Record, v: Variation) -> None:
     """For an event at a set time, which comes sooner from a start at a later time."""
-    _fill(v.delay, 0.0)
+    slots.clear(v, slots.delay_slot(v))
     if run.clock != NONE and run.time > 0:
-        _add(v.delay, -run.direction, v.series[0, run.clock])
+        slots.add(v, slots.delay_slot(v), -run.direction, np.int64(run.clock))
 
 
 @compiled
 def forget_delays(v: Variation) -> None:
-    _fill(v.delay, 0.0)
+    slots.clear(v, slots.delay_slot(v))
     for row in range(len(v.assigned)):
         v.assigned[row] = False
 
 
 @compiled
-def shift(series: Array, v: Variation, direction: float) -> None:
+def shift(series: Array, run: Record, v: Variation, direction: float) -> None:
     """Move S along the flow: to the time of the event if `direction` is 1, and back if it is -1."""
+    if slots.is_recording(v) and direction < 0:
+        slots.end_stage(v, run.time, 0.0, 0, v.written[0].entries)
     for row in range(v.series.shape[1]):
-        _add(v.series[0, row], direction * series[row, 1], v.delay)
+        slots.add(v, row, direction * series[row, 1], slots.delay_slot(v))
+    if slots.is_recording(v) and direction > 0:
+        slots.end_stage(v, run.time, 0.0, 0, v.written[0].entries)
 
 
 @compiled
 def reset_sensitivity(block: Record, forms: Table, slopes: Table, values: Array, v: Variation) -> None:
-    s = v.series  # whose order 1 serves as scratch space
+    scratch = v.series.shape[1]  # the slots of order 1
     for position in range(block.first_form, block.end_form):
-        _fill(s[1, forms[position].output], 0.0)
+        slots.clear(v, scratch + forms[position].output)
     for position in range(block.first_slope, block.end_slope):
         entry = slopes[position]
-        _add(s[1, entry.output], entry.weight * values[entry.row, 0], s[0, entry.coordinate])
+        slots.add(v, scratch + entry.output, entry.weight * values[entry.row, 0], np.int64(entry.coordinate))
     for position in range(block.first_form, block.end_form):
-        row = forms[position].output
-        _copy(s[0, row], s[1, row])
+        row = np.int64(forms[position].output)
+        slots.copy(v, row, scratch + row)
         note_assigned(v, row)

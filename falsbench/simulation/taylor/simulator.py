@@ -47,6 +47,7 @@ _STABILITY_LIMIT = 3  # a step of so many time constants of the fastest decay is
 
 # The degrees of the inputs, whether it runs backward and watches Unsafe, and the columns of its sensitivity.
 Purpose = tuple[tuple[int, ...], bool, bool, int]
+_RECORDS = -1  # in place of the columns, for a machine that writes a journal
 
 
 class TaylorSimulator(Integrator):
@@ -65,13 +66,15 @@ class TaylorSimulator(Integrator):
         return TaylorSimulator(system, self._switch_when_stiff)
 
     def integrate(self, start: State, duration: float, schedule: Schedule, wishes: Wishes) -> Trajectory:
-        sensitivity, trace, stop_at_unsafe, deadline, times = wishes
+        sensitivity, trace, stop_at_unsafe, deadline, times, wants_derivatives = wishes
         purpose = (
             schedule.degrees,
             duration < 0,
             stop_at_unsafe,
-            sensitivity and len(start.x) + schedule.columns,
+            _RECORDS if wants_derivatives else sensitivity and len(start.x) + schedule.columns,
         )
+        if wants_derivatives:
+            sensitivity = trace = False
         machine = self._idle.pop(purpose, None) or self._machine(purpose)
         location, length, tracing = start.mode, abs(duration), EACH_STEP if trace else NO_SAMPLES
         machine.start[...] = start.x
@@ -110,6 +113,8 @@ class TaylorSimulator(Integrator):
             time,
             Lazy(jumps, history.transitions),
         )
+        if wants_derivatives:
+            result.derivatives = machine.journal(len(start.x) + schedule.columns)
         if self._has_parts and result.trace is not None:
             result.trace = result.trace._replace(modes=history.modes()[result.trace.modes])
         self._idle[purpose] = machine
@@ -126,10 +131,10 @@ class TaylorSimulator(Integrator):
 
     def _machine(self, purpose: Purpose) -> Machine:
         degrees, backward, watch_unsafe, width = purpose
-        core, key = self.core(degrees, backward), (degrees, backward, watch_unsafe, min(width, 1))
+        core, key = self.core(degrees, backward), (degrees, backward, watch_unsafe, width != 0)
         if key not in self._programs:
-            self._programs[key] = build_program(core, watch_unsafe, sensitive=width > 0)
-        return Machine(core, self._programs[key], backward, int(width))
+            self._programs[key] = build_program(core, watch_unsafe, sensitive=width != 0)
+        return Machine(core, self._programs[key], backward, abs(width), records=width == _RECORDS)
 
     def _is_stiff(self, core: Core, machine: Machine, step: float, time_left: float) -> bool:
         """Whether steps are as long as stability allows, and far too many are still to come."""

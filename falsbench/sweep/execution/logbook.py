@@ -125,7 +125,7 @@ class Logbook:
         _, start, judged = self._least
         undecided = {"undecided": True} if judged.holds is None else {}
         return {
-            **self._simulator.system.describe(start),
+            **self._simulator.system.describe(start, judged.time),
             "duration": judged.time,
             **described(judged),
             **undecided,

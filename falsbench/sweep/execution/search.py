@@ -55,6 +55,11 @@ class Search:
             signature(method).bind("problem", "simulator", "rng")
         except TypeError:
             raise InputError(f"method {name}: it must be callable as (problem, simulator, rng)") from None
+        if self._model.has_endless_inputs and not getattr(method, "takes_endless_inputs", False):
+            raise InputError(
+                f"method {name} on {self._name}: it needs a finite number of pieces, not .inf. Use guided, or"
+                " give model.inputs.NAME.pieces=; a method of your own sets takes_endless_inputs = True"
+            )
         if self._problem.is_temporal and not getattr(method, "takes_requirements", False):
             if self._model.is_sealed:
                 raise InputError(
@@ -120,7 +125,7 @@ class Search:
             error = describe_exception(raised)
         witness, closest = self._witness(tally), summary.closest
         if closest and "robustness" not in closest and not self._model.black_box:
-            start = self._problem.system.state(closest["state"], closest["mode"], closest.get("inputs"))
+            start = self._problem.system.start_of(closest)
             closest |= self._replayed(start, closest["duration"], time.monotonic() + _GRACE_SECONDS)
         stopped_by = "error" if error and not witness else str(tally.stop or "method")
         return Outcome(
@@ -142,11 +147,10 @@ class Search:
     def _witness(self, tally: Tally) -> dict[str, Any] | None:
         if tally.witness is None:
             return None
-        return {
-            **self._problem.system.describe(tally.witness.start),
-            "duration": float(tally.witness.duration),
-            **(described(tally.violation) if tally.violation else self._replayed(*tally.witness)),
-        }
+        witness = {**self._problem.system.describe(*tally.witness), "duration": float(tally.witness.duration)}
+        if tally.choices:
+            return witness | {"choices": tally.choices}
+        return witness | (described(tally.violation) if tally.violation else self._replayed(*tally.witness))
 
     def _replayed(self, start: State, duration: float, deadline: float = math.inf) -> dict[str, Any]:
         """What the monitor says of a trajectory that was searched as one toward Unsafe."""

@@ -7,7 +7,6 @@ from typing import Any, TextIO
 import numpy as np
 
 from falsbench.errors import InputError
-from falsbench.model.inputs import Signal
 from falsbench.model.model import Model
 from falsbench.sweep.storage.record import Record, simulation_count
 
@@ -44,15 +43,15 @@ def _row(record: Record, model: Model) -> dict[str, Any]:
         "simulations": simulation_count(record),
         "falsified": "yes" if record["witness"] else "no",
         "robustness": best.get("robustness"),
-        "input": _matrix(model, best["inputs"], stop) if "inputs" in best else None,
+        "input": _matrix(model, best, stop) if "inputs" in best else None,
         "stop time": f"{stop:g}",
         "total time": record["wall_time"],
     }
 
 
-def _matrix(model: Model, values: dict[str, list[float]], stop: float) -> str:
+def _matrix(model: Model, start: dict[str, Any], stop: float) -> str:
     """As MATLAB writes one: each row is a time, and then the inputs in order."""
     times = np.arange(round(stop / _SAMPLED) + 1) * _SAMPLED
-    columns = [Signal(each.times, values[name], each.shape)(times) for name, each in model.inputs.items()]
+    columns = [signal(times) for signal in model.system.signals(model.system.start_of(start)).values()]
     rows = zip(times.tolist(), *(column.tolist() for column in columns), strict=True)
     return "[" + "; ".join(" ".join([f"{time:.10g}", *map(repr, rest)]) for time, *rest in rows) + "]"

@@ -1,20 +1,23 @@
-"""Flows and assignments: conjunctions of equations, each of which gives one variable a rate or a value."""
+"""Flows and assignments: conjunctions of equations and limits, which give variables rates or values."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import NamedTuple
 
 from falsbench import limits
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import TRUE, Atom, Condition
+from falsbench.formulas.condition import TRUE, Atom, Condition, all_of
 from falsbench.formulas.expression import ZERO, Expr, symbol
 from falsbench.formulas.parser import parse_condition, parse_expression
-from falsbench.readers.spaceex.algebra import isolate
+from falsbench.model.choice import NO_CHOICE, Choice, rate_pick, resolve, value_pick, variable_of
+from falsbench.readers.spaceex.algebra import isolate, names_in, replaced
 from falsbench.readers.spaceex.files.places import Text, at, excerpt
 
 NAME = r"(?<![\w.])[^\W\d][\w.]*+"  # whole names only, which also keeps a search linear
 _PRIMED = re.compile(rf"({NAME})\s*'")
 _RATE = re.compile(rf"({NAME})\s*'\s*==?([^'<>=|]*)")
 _ASSIGNMENT = re.compile(rf"({NAME})\s*(?:'\s*==|(?:'\s*)?:?=)([^'<>=|]*)")
+_INTERVAL = re.compile(rf"({NAME})\s*'?\s*(?::?=|==|\bin\b)\s*\[([^\[\],]*),([^\[\],]*)\]")
 _PRIMES = str.maketrans("’′", "''")
 _UNKNOWN = "_primed"
 
@@ -29,40 +32,73 @@ def condition(source: Text, names: Mapping[str, Expr]) -> Condition:
         return parse_condition(source.text, names, spaceex=True) if source.text else TRUE
 
 
-def flow(source: Text, names: Mapping[str, Expr], constants: Collection[str]) -> dict[str, Expr] | None:
-    """The rates by variable, or None for `false`: no time passes."""
+class Values(NamedTuple):
+    """What a flow or an assignment gives, by variable."""
+
+    usual: dict[str, Expr]
+    choice: Choice
+    room: Condition  # where the limits of the choice can be met
+
+
+def flow(source: Text, names: Mapping[str, Expr], constants: Collection[str]) -> Values | None:
+    """None for `false`: no time passes."""
     with at(source.place):
         parts = _equations(source.text)
-        if "false" in parts:
-            return None
-        rates: dict[str, Expr] = {}
-        for part in parts:
-            name, rate = _solved(part, _RATE, names)
-            if not (rate is ZERO and _is_constant(names[name], constants)):
-                _give(rates, name, rate, names, constants)
-        return rates
+        return None if "false" in parts else _values(parts, names, constants, is_flow=True)
 
 
-def assignment(source: Text, names: Mapping[str, Expr], constants: Collection[str]) -> dict[str, Expr]:
-    """The new values by variable."""
+def assignment(source: Text, names: Mapping[str, Expr], constants: Collection[str]) -> Values:
     with at(source.place):
-        values: dict[str, Expr] = {}
-        for part in _equations(source.text):
-            name, value = _solved(part, _ASSIGNMENT, names)
-            if not (value is names[name] and _is_constant(value, constants)):
-                _give(values, name, value, names, constants)
-        return values
+        return _values(_equations(source.text), names, constants, is_flow=False)
+
+
+def _values(parts: list[str], names: Mapping[str, Expr], constants: Collection[str], is_flow: bool) -> Values:
+    pick_of, values, stated = rate_pick if is_flow else value_pick, dict[str, Expr](), list[Condition]()
+    for part in parts:
+        with at(f"in {excerpt(part)}"):
+            if (solved := _solved(part, _RATE if is_flow else _ASSIGNMENT, names)) is None:
+                stated.append(_limits(part, names, constants, pick_of))
+                continue
+        name, value = solved
+        if not (value is (ZERO if is_flow else names[name]) and _is_constant(names[name], constants)):
+            _give(values, name, value, names, constants)
+    if not stated:
+        return Values(values, NO_CHOICE, TRUE)
+    whole = replaced(all_of(stated), {pick_of(name): value for name, value in values.items()})
+    usual, choice, room = resolve(whole, [name for name in names_in(whole) if name != variable_of(name)])
+    return Values(values | usual, choice, room)
+
+
+def _limits(
+    text: str, names: Mapping[str, Expr], constants: Collection[str], pick_of: Callable[[str], str]
+) -> Condition:
+    """A condition on primed names, or an interval such as `x := [0, 1]`, in terms of picks."""
+    if interval := _INTERVAL.fullmatch(text):
+        text = f"({interval[2]}) <= {interval[1]}' <= ({interval[3]})"
+    scope = dict(names)
+    if not (primed := _PRIMED.findall(text)):
+        raise InputError("expected an equation or limits for a variable, such as x' == 2*y or 1 <= x' <= 2")
+    for name in primed:
+        if name not in names:
+            raise InputError(unknown("variable", name, names))
+        _refuse_constant(name, names, constants)
+        scope[_UNKNOWN + name] = symbol(pick_of(names[name].data))
+    return parse_condition(_PRIMED.sub(rf"{_UNKNOWN}\1", text), scope, spaceex=True)
 
 
 def _is_constant(meaning: Expr, constants: Collection[str]) -> bool:
     return meaning.op != "symbol" or meaning.data in constants
 
 
+def _refuse_constant(name: str, names: Mapping[str, Expr], constants: Collection[str]) -> None:
+    if _is_constant(names[name], constants):
+        raise InputError(f"{name} cannot change: it is a constant, or is mapped to a number or an expression")
+
+
 def _give(
     values: dict[str, Expr], name: str, value: Expr, names: Mapping[str, Expr], constants: Collection[str]
 ) -> None:
-    if _is_constant(names[name], constants):
-        raise InputError(f"{name} cannot change: it is a constant, or is mapped to a number or an expression")
+    _refuse_constant(name, names, constants)
     if values.setdefault(names[name].data, value) is not value:
         raise InputError(f"two different equations for {name}")
 
@@ -100,25 +136,20 @@ def _conjuncts(text: str) -> Iterator[str]:
             start, first_closed = mark.end(), None
 
 
-def _solved(equation: str, usual: re.Pattern[str], names: Mapping[str, Expr]) -> tuple[str, Expr]:
-    """The name that an equation is about, and the value that it gives."""
+def _solved(equation: str, usual: re.Pattern[str], names: Mapping[str, Expr]) -> tuple[str, Expr] | None:
+    """The name that an equation is about, and the value that it gives. None if it leaves a choice."""
     plain = usual.fullmatch(equation)
     about = {plain[1]} if plain else set(_PRIMED.findall(equation))
-    with at(f"in {excerpt(equation)}"):
-        if "[" in equation or re.search(r"[<>≤≥|]", equation):
-            raise InputError(
-                "a choice of values is not supported; use an equation and an input that the invariant bounds"
-            )
-        if len(about) != 1:
-            raise InputError("expected an equation for one variable, such as x' == 2*y")
-        (name,) = about
-        if name not in names:
-            raise InputError(unknown("variable", name, names))
-        if plain:
-            return name, expression(plain[2], names)
-        scope = {**names, _UNKNOWN: symbol("'")}
-        atom = parse_condition(_PRIMED.sub(_UNKNOWN, equation), scope, spaceex=True)
-        value = isolate(atom.expr, "'") if isinstance(atom, Atom) and atom.relation == "==" else None
-        if value is None:
-            raise InputError(f"cannot solve for {name}'; write {name}' == EXPRESSION")
-        return name, value
+    if len(about) != 1 or re.search(r"[\[<>≤≥|]", equation):
+        return None
+    (name,) = about
+    if name not in names:
+        raise InputError(unknown("variable", name, names))
+    if plain:
+        return name, expression(plain[2], names)
+    scope = {**names, _UNKNOWN: symbol("'")}
+    atom = parse_condition(_PRIMED.sub(_UNKNOWN, equation), scope, spaceex=True)
+    value = isolate(atom.expr, "'") if isinstance(atom, Atom) and atom.relation == "==" else None
+    if value is None:
+        raise InputError(f"cannot solve for {name}'; write {name}' == EXPRESSION")
+    return name, value

@@ -31,3 +31,16 @@ def excerpt(text: str) -> str:
 def listed(names: Iterable[str], most: int = 8) -> str:
     distinct = list(dict.fromkeys(names))
     return ", ".join(distinct[:most]) + (f" and {len(distinct) - most} more" if len(distinct) > most else "")
+
+
+class Slips:
+    """The harmless mistakes of a file, each kind with the places or names that have it."""
+
+    def __init__(self) -> None:
+        self._found: dict[str, dict[str, None]] = {}
+
+    def add(self, kind: str, where: str) -> None:
+        self._found.setdefault(kind, {})[where] = None
+
+    def notes(self) -> list[str]:
+        return [f"{kind}: {listed(places)}." for kind, places in self._found.items()]

@@ -5,21 +5,26 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import Condition
+from falsbench.formulas.condition import FALSE, Condition, all_of
 from falsbench.formulas.expression import Expr
+from falsbench.model.choice import NO_CHOICE, Choice
 from falsbench.readers.spaceex.files import formulas
 from falsbench.readers.spaceex.files.markup import Element
+from falsbench.readers.spaceex.files.places import Slips
 from falsbench.readers.spaceex.network.instances import Instance
 
 
 @dataclass(frozen=True, eq=False)
 class Edge:
+    source: int
     target: int
     label: str | None
     guard: Condition
     reset: Mapping[str, Expr]  # as written, even where it says that a variable keeps its value
     urgent: bool
     place: str
+    number: int  # among the component's transitions in the file, from 1
+    choice: Choice  # of the reset
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,7 @@ class Location:
     flow: Mapping[str, Expr] | None  # None: no time passes
     edges: list[Edge]
     place: str
+    choice: Choice  # of the flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +51,7 @@ def name_of(location: Element) -> str:
     return location.attributes.get("name") or location["id"]
 
 
-def parse_automaton(instance: Instance, constants: Collection[str]) -> Automaton:
+def parse_automaton(instance: Instance, constants: Collection[str], slips: Slips) -> Automaton:
     elements, names = instance.component.by("location", "id"), instance.names
     uses = Counter(map(name_of, elements.values()))
     locations = []
@@ -55,25 +61,35 @@ def parse_automaton(instance: Instance, constants: Collection[str]) -> Automaton
         invariant = formulas.condition(element.formula("invariant", owner), names)
         flow = formulas.flow(element.formula("flow", owner), names, constants)
         title = name if uses[name] == 1 else f"{name}_{key}"
-        locations.append(Location(name, title, invariant, flow, [], f"{element.place}: {owner}"))
+        place = f"{element.place}: {owner}"
+        if flow is None or flow.room == FALSE:
+            locations.append(Location(name, title, invariant, None, [], place, NO_CHOICE))
+        else:
+            invariant = all_of([invariant, flow.room])
+            locations.append(Location(name, title, invariant, flow.usual, [], place, flow.choice))
     position = {key: index for index, key in enumerate(elements)}
-    for element in instance.component.all("transition"):
-        for end in (element["source"], element["target"]):
-            if end not in position:
-                raise InputError(f"{element.place}: {unknown('location id', end, position)}")
+    for number, element in enumerate(instance.component.all("transition"), 1):
+        if element["target"] not in position:
+            raise InputError(f"{element.place}: {unknown('location id', element['target'], position)}")
+        if element["source"] not in position:
+            slips.add("Transitions from a location that does not exist are left out", element.place)
+            continue
         source, target = locations[position[element["source"]]], position[element["target"]]
         owner = f"transition {source.title} -> {locations[target].title} in {instance.name}"
         label = element.formula("label", owner)
-        if label.text and label.text not in instance.labels:
-            raise InputError(f"{label.place}: {unknown('label', label.text, instance.labels)}")
+        guard = formulas.condition(element.formula("guard", owner), names)
+        reset = formulas.assignment(element.formula("assignment", owner), names, constants)
         source.edges.append(
             Edge(
+                position[element["source"]],
                 target,
                 instance.labels.get(label.text),
-                formulas.condition(element.formula("guard", owner), names),
-                formulas.assignment(element.formula("assignment", owner), names, constants),
+                all_of([guard, reset.room]),
+                reset.usual,
                 element.choice("asap", "false", "true") == "true",
                 f"{element.place}: {owner}",
+                number,
+                reset.choice,
             )
         )
     # Published models leave `controlled` out where an instance only reads what another one assigns.

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from falsbench import limits
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.expression import Expr, symbol, walk
-from falsbench.readers.spaceex.files.formulas import expression
+from falsbench.model.inputs import TIME
+from falsbench.readers.spaceex.files.formulas import NAME, expression
 from falsbench.readers.spaceex.files.markup import Element
-from falsbench.readers.spaceex.files.places import Text, at, listed
+from falsbench.readers.spaceex.files.places import Slips, Text, at, listed
 
 MAX_INSTANCES = 2_000
 MAX_NESTING = 32
 MAX_MAP_SIZE = 200  # operands in what a map stands for, which can double with each level of nesting
 MAX_UNFOLDED = 20_000_000  # characters of formulas, counting a component once for each of its instances
 _ELEMENT_SIZE = 20  # characters that an element counts for, besides its text
+_FORMULAS = ("invariant", "flow", "guard", "assignment")
+_TIME, _RATE_OF_TIME = re.compile(r"(?<![\w.])t(?![\w.])"), re.compile(r"(?<![\w.])t\s*'")
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Network:
     declared: dict[str, str] = field(default_factory=dict)  # every variable and constant, with its place
     constants: set[str] = field(default_factory=set)
     mapped: dict[str, float] = field(default_factory=dict)  # constants that a bind gives a number
-    unmapped: list[str] = field(default_factory=list)
+    slips: Slips = field(default_factory=Slips)
 
 
 def system_of(root: Element, setting: Text | None) -> str:
@@ -90,6 +94,36 @@ def _is_constant(param: Element) -> bool:
     return param.choice("dynamics", "any", "const", "explicit") == "const"
 
 
+def _kind(param: Element) -> tuple[bool, ...]:
+    is_label = _is_label(param)
+    return (
+        (is_label,)
+        if is_label
+        else (is_label, _is_local(param), _is_constant(param), _controlled(param) is False)
+    )
+
+
+def _distinct_maps(bind: Element, child: Element) -> dict[str, Element]:
+    """A parameter that is declared twice is often mapped twice too."""
+    found, known = (
+        dict[str, Element](),
+        {*(param["name"] for param in child.all("param")), *_labels_used(child)},
+    )
+    for entry in bind.all("map"):
+        if found.setdefault(entry["key"], entry).text != entry.text and entry["key"] in known:
+            raise InputError(f"{entry.place}: a second <map> with key {entry['key']!r}")
+    return found
+
+
+def _labels_used(component: Element) -> list[str]:
+    return [label.text for each in component.all("transition") for label in each.all("label") if label.text]
+
+
+def _mentions_time(component: Element) -> bool:
+    owners = *component.all("location"), *component.all("transition")
+    return any(_TIME.search(each.text) for owner in owners for tag in _FORMULAS for each in owner.all(tag))
+
+
 def _size(element: Element) -> int:
     return _ELEMENT_SIZE + sum(map(len, element.chunks)) + sum(map(_size, element.children))
 
@@ -109,7 +143,7 @@ class _Unfolding:
     ) -> None:
         """`names` and `labels` hold what the bind mapped. The other parameters belong to this instance."""
         self._count(component, len(lineage))
-        for name, param in component.by("param", "name").items():
+        for name, param in self._params(component).items():
             if _is_label(param):
                 labels.setdefault(name, _joined(path, name))
                 continue
@@ -121,6 +155,12 @@ class _Unfolding:
                 names[name] = self._declare(_joined(path, name), param)
             if _is_constant(param) and names[name].op == "symbol":
                 self.network.constants.add(names[name].data)
+        for name in _labels_used(component):
+            if name not in labels:
+                labels[name] = _joined(path, name)
+                self.network.slips.add("Labels that are not declared are local", labels[name])
+        if TIME not in names and _mentions_time(component):
+            names[TIME] = self._undeclared_time(component)
         binds = component.by("bind", "as")
         if bool(binds) == bool(component.all("location")) or (binds and component.all("transition")):
             raise InputError(f"{component.place}: component {lineage[-1]!r} needs either locations or binds")
@@ -134,6 +174,28 @@ class _Unfolding:
                 raise InputError(f"{bind.place}: component {child!r} binds itself")
             mapped_names, mapped_labels = self._maps(bind, below, names, labels)
             self.visit(self.components[child], below, mapped_names, mapped_labels, (*lineage, child))
+
+    def _params(self, component: Element) -> dict[str, Element]:
+        found: dict[str, Element] = {}
+        for param in component.all("param"):
+            if (first := found.setdefault(param["name"], param)) is param:
+                continue
+            if _kind(first) != _kind(param):
+                raise InputError(
+                    f"{param.place}: a second <param> with name {param['name']!r}, and unlike the first"
+                )
+            self.network.slips.add("Parameters that are declared twice alike count once", param["name"])
+        return found
+
+    def _undeclared_time(self, component: Element) -> Expr:
+        """One `t` for the network: the system's own, or a variable, or else the time since the start."""
+        self.network.slips.add(
+            "`t` is not declared, and is taken to be one clock for all, in", component["id"]
+        )
+        flows = (flow.text for location in component.all("location") for flow in location.all("flow"))
+        if any(map(_RATE_OF_TIME.search, flows)):
+            self.network.declared.setdefault(TIME, component.place)
+        return self.meaning.get(TIME, symbol(TIME))
 
     def _count(self, component: Element, depth: int) -> None:
         self.visits += 1
@@ -155,21 +217,28 @@ class _Unfolding:
         return self.meaning.get(name, symbol(name))
 
     def _maps(
-        self, bind: Element, path: str, names: Mapping[str, Expr], labels: Mapping[str, str]
+        self, bind: Element, path: str, names: Mapping[str, Expr], labels: dict[str, str]
     ) -> tuple[dict[str, Expr], dict[str, str]]:
-        params, maps = self.components[bind["component"]].by("param", "name"), bind.by("map", "key")
+        child = self.components[bind["component"]]
+        params, maps, slips = self._params(child), _distinct_maps(bind, child), self.network.slips
         mapped_names, mapped_labels = {}, {}
         for key, entry in maps.items():
-            if key not in params:
-                raise InputError(f"{entry.place}: {unknown('parameter', key, params)}")
-            is_label = _is_label(params[key])
-            with at(f"{entry.place}: map of {key} in {path}"):
-                if not is_label:
+            if key in params and not _is_label(params[key]):
+                with at(f"{entry.place}: map of {key} in {path}"):
                     mapped_names[key] = self._value(entry.text, _joined(path, key), params[key], names)
-                elif entry.text in labels:
-                    mapped_labels[key] = labels[entry.text]
-                else:
-                    raise InputError(unknown("label", entry.text, labels))
+            elif key in params or key in _labels_used(child):
+                if entry.text not in labels:
+                    if entry.text in names or not re.fullmatch(NAME, entry.text):
+                        raise InputError(
+                            f"{entry.place}: map of {key} in {path}: {unknown('label', entry.text, labels)}"
+                        )
+                    labels[entry.text] = _joined(path.rpartition(".")[0], entry.text)
+                    slips.add("Labels that are not declared are local", labels[entry.text])
+                mapped_labels[key] = labels[entry.text]
+            elif entry.text in names or not re.fullmatch(NAME, entry.text):
+                raise InputError(f"{entry.place}: {unknown('parameter', key, params)}")
+            else:
+                slips.add("Maps of a label that the component does not have are left out", _joined(path, key))
         for key, param in params.items():
             if key in maps or _is_local(param):
                 continue
@@ -178,7 +247,7 @@ class _Unfolding:
                     f"{bind.place}: {path} has no map for {key!r}, so it may or may not be the network's "
                     f"{key!r}; map it, or declare it local"
                 )
-            self.network.unmapped.append(_joined(path, key))
+            self.network.slips.add("Parameters that no bind maps are local", _joined(path, key))
         return mapped_names, mapped_labels
 
     def _value(self, text: str, name: str, param: Element, names: Mapping[str, Expr]) -> Expr:

@@ -1,18 +1,53 @@
-"""The choices that SpaceEx leaves open, and a simulation does not try: when to jump, and where to."""
+"""When a simulation fires a transition, and whether SpaceEx allows other times or other transitions."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 
 from falsbench.formulas.calculus import linear
-from falsbench.formulas.condition import And, Atom, Condition, all_of
+from falsbench.formulas.condition import FALSE, And, Atom, Condition, all_of
 from falsbench.formulas.expression import Expr
-from falsbench.model.automaton import Mode
+from falsbench.model.automaton import Mode, Transition
 from falsbench.model.strictness import moves
-from falsbench.readers.spaceex.algebra import conjuncts, never_holds
+from falsbench.readers.spaceex.algebra import (
+    conjuncts,
+    is_strict,
+    names_in,
+    never_holds,
+    possible_part,
+    replaced,
+    without,
+)
+from falsbench.readers.spaceex.network.moves import Effect
+from falsbench.readers.spaceex.translation.roles import Roles
 
 _ROUNDING = 1e-12  # relative; numbers that differ by less are the same number, written in two ways
 _MAX_PAIRS = 5_000  # of transitions that are compared; the modes beyond count as having a choice
+
+
+def transition_of(
+    effect: Effect, target: str, before: Condition, after: Condition, roles: Roles, extra: Condition
+) -> Transition | None:
+    """It fires once its guard holds, and the invariant `after` it would. None if it never may.
+
+    `before` is the invariant of its source, and `extra` a further guard.
+    """
+    # A trajectory is within the source's invariant when it jumps, and needs no second test of that,
+    # unless it has just met a strict border, or an input has just taken its next value.
+    doubtful = [
+        part for part in conjuncts(before) if is_strict(part) or roles.stepped.intersection(names_in(part))
+    ]
+    arrival = without(replaced(after, effect.reset), conjuncts(before))
+    guard = all_of([effect.option.guard, arrival, *doubtful, extra])
+    if is_strict(guard):
+        guard = possible_part(guard, before)
+    if guard == FALSE and not (effect.choice.values or roles.free_inputs):
+        return None
+    kept = replaced(
+        all_of(roles.on_kept_inputs(after, effect.kept)), {**effect.reset, **effect.choice.values}
+    )
+    option = effect.option._replace(guard=all_of([effect.option.guard, extra, kept]))
+    return Transition(guard, target, effect.reset, effect.urgent, effect.origin, (), option, effect.choice)
 
 
 def branching(modes: Iterable[Mode]) -> Iterator[str]:

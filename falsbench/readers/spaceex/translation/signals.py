@@ -71,6 +71,16 @@ def _covers(limit: Atom, name: str, interval: Interval) -> bool:
     return ends_hold and enclose(limit, {name: interval}) == {name: interval}
 
 
+def given_ranges(overrides: Mapping[str, Any], free: Collection[str], invariants: Sequence[Condition]) -> Box:
+    """Those that the user gives to free variables which no invariant bounds or defines."""
+    defined = {name for invariant in set(invariants) if overrides for name in eliminate(invariant, free)[0]}
+    entries = Entry(overrides, "config", "model.inputs").mapping()
+    fields = {
+        name: entries[name].fields([], INPUT_KEYS) for name in free if name in entries and name not in defined
+    }
+    return {name: own["range"].interval({}) for name, own in fields.items() if "range" in own}
+
+
 def make_inputs(ranges: Box, timings: Mapping[str, Any], horizon: float | None) -> dict[str, Input]:
     """Each input has one piece, unless `timings` gives it the keys of a model file's input."""
     inputs = {name: Input(interval) for name, interval in ranges.items()}

@@ -10,7 +10,7 @@ from falsbench.formulas.calculus import borders_of, linear
 from falsbench.formulas.condition import FALSE, And, Atom, Condition, atoms, mode_flag
 from falsbench.formulas.expression import ONE, ZERO, Expr, symbol
 from falsbench.formulas.numeric import BORDER
-from falsbench.model.automaton import Mode, Transition
+from falsbench.model.automaton import Mode, Partner, Transition
 from falsbench.model.core import Core
 from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.kernel import flow_kernels
@@ -180,10 +180,9 @@ class _Writer:
     def _write_location(self, part: int, mode: Mode, group: _Group) -> None:
         tables, is_sampled = self.tables, bool(self.core.parts[part].every)
         comparisons, watch_of = self._write_sampled_guards(mode) if is_sampled else (NONE, group.watch_of)
+        rows = [self._transition(each, part, comparisons, watch_of) for each in mode.transitions]
         first_transition = len(tables.transitions)
-        tables.transitions += [
-            self._transition(each, part, comparisons, watch_of) for each in mode.transitions
-        ]
+        tables.transitions += rows
         tables.locations.append(
             _row(
                 layout.LOCATION,
@@ -219,7 +218,15 @@ class _Writer:
             reset=self.write_reset(transition.reset),
             eager=transition.eager,
             identity=identities.setdefault((part, transition.identity), len(identities)),
+            partner=self._write_partners(transition.partners),
         )
+
+    def _write_partners(self, partners: Sequence[Partner]) -> int:
+        rows, latest = self.tables.transitions, NONE
+        for part, _, target in partners:
+            rows.append((part, FAILS, NONE, self.location_of[part, target], NONE, False, 0, latest))
+            latest = len(rows) - 1
+        return latest
 
     def _tests(
         self, condition: Condition, watch_of: WatchOf, yes: int = HOLDS, no: int = FAILS, closed: bool = False

@@ -48,8 +48,10 @@ def invariant_holds(program: Program, work: Work, view: int) -> bool:
 
 @inlined
 def is_timeless(program: Program, work: Work) -> bool:
-    """Only a plain automaton has such modes."""
-    return program.locations[work.parts[0].location].timeless
+    for part in range(len(work.parts)):  # noqa: SIM110, as numba compiles no generator
+        if program.locations[work.parts[part].location].timeless:
+            return True
+    return False
 
 
 @inlined

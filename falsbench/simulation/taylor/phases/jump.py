@@ -48,6 +48,11 @@ def jump(program: Program, work: Work, run: Record, tape: Record, taken: int, va
     part.location, part.may_look = transition.target, False
     _set_flag(work, run, source, 0.0, variation)
     enter(program, work, run, transition.part, variation)
+    while transition.partner != NONE:
+        transition = program.transitions[transition.partner]
+        _set_flag(work, run, program.locations[work.parts[transition.part].location], 0.0, variation)
+        work.parts[transition.part].location = transition.target
+        enter(program, work, run, transition.part, variation)
     return ZENO if zeno.is_endless(work, run) else ONWARD
 
 
@@ -76,7 +81,7 @@ def reset(program: Program, work: Work, run: Record, block: int, variation: Vari
         if math.isnan(change_by(program, work.probe, program.blocks[block])):
             return False
     if run.sensitive:
-        sensitivity.shift(work.series, variation, 1.0)
+        sensitivity.shift(work.series, run, variation, 1.0)
     if block != NONE:
         _assign(program, work, run, program.blocks[block], variation)
     run.entering, run.cause = True, NONE

@@ -31,7 +31,7 @@ from falsbench.simulation.taylor.phases.sampling import sample
 from falsbench.simulation.taylor.polynomial import variation as movement
 from falsbench.simulation.taylor.series import evaluate, kink_at
 
-_TURNS_PER_KINK = 6  # after so many, the kinks have no values that agree with the flow
+TURNS_PER_KINK = 6  # after so many, the kinks have no values that agree with the flow
 
 
 @inlined
@@ -42,14 +42,14 @@ def settle(
     changed = run.entering  # while so, the sensitivity is that at the time of the event
     for index in range(tape.kinks_from, tape.watches):
         work.borders[index].tried = 0
-    for turn in range(_TURNS_PER_KINK * (tape.watches - tape.kinks_from) + 1):
+    for turn in range(TURNS_PER_KINK * (tape.watches - tape.kinks_from) + 1):
         if changed:
             _prepare(program, work, run, tape, run.entering and turn == 0)
         run.step = expand(program, work, run, tape)
         watches.classify(work, run, run.step)
         if run.first_kink == run.watches or not _turn(program, work, run, tape, variation, changed):
             if changed and run.sensitive:
-                sensitivity.shift(work.series, variation, -1.0)
+                sensitivity.shift(work.series, run, variation, -1.0)
             if changed and run.tracing == EACH_STEP:
                 sample(work, run, 0.0, variation, samples)
             return ONWARD if run.step > 0 and watches.is_defined(work, run) else DIVERGED
@@ -87,7 +87,7 @@ def _turn(
             continue
         if kink.kind in (STEP, CELL) or work.signs[NOW, index] != 0:
             if run.sensitive and not (changed or turned):
-                sensitivity.shift(work.series, variation, 1.0)
+                sensitivity.shift(work.series, run, variation, 1.0)
             _set(work, run, watch, kink, index, wanted)
             turned = True
         elif event == NONE or kink.kind == SLIDING:
@@ -97,9 +97,9 @@ def _turn(
     watch = program.watches[tape.first_watch + event]
     kink = program.operations[watch.kink]
     if run.sensitive and (kink.kind == SLIDING or not run.entering):
-        sensitivity.shift(work.series, variation, -1.0 if changed else 0.0)
+        sensitivity.shift(work.series, run, variation, -1.0 if changed else 0.0)
         sensitivity.time_by_watch(program, work, tape, event, variation)
-        sensitivity.shift(work.series, variation, 1.0)
+        sensitivity.shift(work.series, run, variation, 1.0)
     _set(work, run, watch, kink, event, _wanted(program, work, watch, event))
     return True
 

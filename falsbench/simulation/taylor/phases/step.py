@@ -2,7 +2,7 @@
 
 import math
 
-from falsbench.simulation.taylor import sensitivity
+from falsbench.simulation.taylor import sensitivity, slots
 from falsbench.simulation.taylor.jit import inlined
 from falsbench.simulation.taylor.layout import (
     AHEAD,
@@ -31,6 +31,8 @@ def step(
 ) -> int:
     length, left = run.step, run.duration - run.time
     if run.sensitive and left > 0:
+        if slots.is_recording(variation):
+            sensitivity.set_probe(work.sizes, variation.series)
         length = sensitivity.expand_sensitivity(program, work, tape, variation.series, length)
     length = kinks.shorten_to_release(program, work, run, tape, min(length, left, ticks.next_stop(run)))
     length = watches.shorten_to_event(work, run, length)
@@ -45,6 +47,8 @@ def step(
         return UNSAFE
     if run.next_tick < run.time + length:
         length = ticks.pass_idle(program, work, run, length)
+    if slots.is_recording(variation):
+        sensitivity.record_step(program.slopes, work, tape, run.time, length, variation)
     if not _advance(work, run, length, variation, samples):
         return DIVERGED
     is_due = ticks.are_due(run)

@@ -6,7 +6,7 @@ import numpy as np
 
 from falsbench.formulas.numeric import Array
 from falsbench.model.shapes import SAME_INSTANT
-from falsbench.simulation.taylor import sensitivity
+from falsbench.simulation.taylor import sensitivity, slots
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     DIVERGED,
@@ -63,6 +63,8 @@ def tick(program: Program, work: Work, run: Record, pieces: Table, variation: Va
     if run.sensitive:
         sensitivity.time_by_clock(run, variation)
     if inputs_are_due(run):
+        if run.sensitive:
+            _time_by_choice(work, run, pieces, variation)
         jump.reset(program, work, run, NONE, variation)
         for position in range(len(work.inputs)):
             signal = work.inputs[position]
@@ -85,6 +87,18 @@ def tick(program: Program, work: Work, run: Record, pieces: Table, variation: Va
     for row in range(len(work.x)):
         run.busy |= work.x[row] != work.probe[row, 0]
     return ONWARD
+
+
+@inlined
+def _time_by_choice(work: Work, run: Record, pieces: Table, variation: Variation) -> None:
+    """A step whose time the search picks has a column for that. Of several at once, the first counts."""
+    for position in range(len(work.inputs)):
+        present = work.inputs[position].piece
+        if _has_come(run, _end_of_piece(run, pieces, present), run.time):
+            column = pieces[present + (run.direction > 0)].start_column
+            if column != NONE:
+                slots.add_to_column(variation, slots.delay_slot(variation), run.direction, column)
+                return
 
 
 @inlined
@@ -154,17 +168,19 @@ def _find_next_input(work: Work, run: Record, pieces: Table) -> None:
 @compiled
 def _set_input(work: Work, run: Record, pieces: Table, signal: Record, variation: Variation) -> None:
     """Its rows are the Taylor coefficients of its piece at the present time."""
-    piece, s = pieces[signal.piece], variation.series
+    piece = pieces[signal.piece]
     since = run.origin + run.direction * run.time - piece.start
     for order in range(signal.degree + 1):
         row = signal.row + order
         work.x[row], work.carry[row] = _coefficient(piece.coefficients, order, since), 0.0
         if run.sensitive:
             rate = (order + 1) * _coefficient(piece.coefficients, order + 1, since)
-            for column in range(s.shape[2]):
-                s[0, row, column] = 0.0 if run.clock == NONE else rate * s[0, run.clock, column]
+            slots.clear(variation, row)
+            if run.clock != NONE:
+                slots.add(variation, row, rate, np.int64(run.clock))
             for k in range(len(piece.columns)):
-                s[0, row, piece.columns[k]] += _coefficient(piece.slopes[k], order, since)
+                slope = _coefficient(piece.slopes[k], order, since)
+                slots.add_to_column(variation, row, slope, piece.columns[k])
 
 
 @inlined

@@ -1,0 +1,1 @@
+"""`guided` for a temporal requirement. docs/guided.md follows it step by step."""

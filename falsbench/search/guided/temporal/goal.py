@@ -1,0 +1,170 @@
+"""How far a trace is from violating a formula, and which comparisons at which times would have to change.
+
+Time is divided into cells. A literal is a comparison that a violation may need in a cell, and its shortfall
+is the square of what it lacks. Shortfalls add up where all are needed, and the least counts where one is
+enough. Unlike the robustness, this sum falls whenever any of the needed comparisons comes closer.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import minimum_filter1d
+
+from falsbench.formulas.condition import And, Atom, Condition
+from falsbench.formulas.numeric import Array
+from falsbench.temporal.formula import PAST, UNIVERSAL, Formula, Op
+
+_SPLITS = 12  # the times in its window at which the goal of an `until` is considered
+
+Mask = NDArray[np.bool_]
+
+
+class Literal(NamedTuple):
+    """That `sign` times one of the formula's compared expressions is positive."""
+
+    which: int
+    sign: float
+    throughout: bool  # the whole of a cell, or else at some time in it
+
+
+class Join(NamedTuple):
+    needs_all: bool
+    parts: tuple[int, ...]
+
+
+class Window(NamedTuple):
+    """Of the cells from `first` to `last` after each. `is_open` where it ends with the trace."""
+
+    needs_all: bool
+    part: int
+    first: int
+    last: int
+    is_open: bool = False
+
+
+def lacks(margins: Array) -> Array:
+    return np.where(np.isnan(margins), np.inf, np.minimum(margins, 0.0) ** 2)
+
+
+class Goal:
+    """`nodes` hold their parts by position, and the last is the violation of the whole formula."""
+
+    def __init__(self, formula: Formula, cells: int, length: float) -> None:
+        self.cells, self._width, self._compared = cells, length / cells or 1.0, formula.compared
+        self._positions: dict[Literal | Join | Window, int] = {}
+        self._known: dict[tuple[Formula, bool, bool], int] = {}
+        self._root = self._of_formula(formula, False, False)
+        self.nodes = list(self._positions)
+        self.literals = [node for node in self.nodes if isinstance(node, Literal)]
+
+    def shortfall(self, lacks: Array) -> float:
+        """`lacks` has a row for each literal, and a column for each cell."""
+        return float(self._shortfalls(lacks)[self._root][0])
+
+    def needed(self, lacks: Array) -> Mask:
+        """The literals of the violation that lacks least."""
+        costs = self._shortfalls(lacks)
+        wanted = np.zeros((len(self.nodes), self.cells), bool)
+        wanted[self._root, 0] = True
+        for position in reversed(range(len(self.nodes))):
+            node, cells = self.nodes[position], np.flatnonzero(wanted[position])
+            if isinstance(node, Literal) or not len(cells):
+                continue
+            if isinstance(node, Window):
+                wanted[node.part, self._chosen(node, cells, costs[node.part])] = True
+            elif node.needs_all:
+                wanted[list(node.parts)] |= wanted[position]
+            elif node.parts:
+                best = np.argmin([costs[part][cells] for part in node.parts], axis=0)
+                wanted[np.array(node.parts)[best], cells] = True
+        return wanted[[self._positions[literal] for literal in self.literals]]
+
+    def _chosen(self, node: Window, cells: NDArray[np.intp], costs: Array) -> NDArray[np.intp]:
+        others = np.clip(cells[:, None] + np.arange(node.first, node.last + 1), 0, self.cells - 1)
+        return others if node.needs_all else others[np.arange(len(cells)), costs[others].argmin(axis=1)]
+
+    def _shortfalls(self, lacks: Array) -> list[Array]:
+        costs: list[Array] = []
+        rows = iter(lacks)
+        for node in self.nodes:
+            if isinstance(node, Literal):
+                costs.append(next(rows))
+            elif isinstance(node, Window):
+                costs.append(_over_window(node, costs[node.part]))
+            else:
+                parts = np.reshape([costs[part] for part in node.parts], (-1, self.cells))
+                costs.append(parts.sum(axis=0) if node.needs_all else parts.min(axis=0, initial=np.inf))
+        return costs
+
+    def _node(self, node: Literal | Join | Window) -> int:
+        return self._positions.setdefault(node, len(self._positions))
+
+    def _join(self, needs_all: bool, *parts: int) -> int:
+        return parts[0] if len(parts) == 1 else self._node(Join(needs_all, parts))
+
+    def _of_formula(self, formula: Formula, truth: bool, throughout: bool) -> int:
+        """That it has this truth value; `throughout` tells what the innermost window asks."""
+        key = formula, truth, throughout
+        if key not in self._known:
+            self._known[key] = self._build(*key)
+        return self._known[key]
+
+    def _build(self, formula: Formula, truth: bool, throughout: bool) -> int:
+        parts = formula.parts
+        if formula.op is Op.COMPARISON:
+            return self._of_condition(formula.condition, truth, throughout)
+        if formula.op is Op.NOT:
+            return self._of_formula(parts[0], not truth, throughout)
+        needs_all = (formula.op in UNIVERSAL) == truth
+        if formula.op in (Op.AND, Op.OR, Op.IMPLIES):
+            truths = [truth != (formula.op is Op.IMPLIES and not k) for k in range(len(parts))]
+            pairs = zip(parts, truths, strict=True)
+            return self._join(needs_all, *(self._of_formula(part, own, throughout) for part, own in pairs))
+        first = min(round(formula.low / self._width), self.cells)
+        # A cell stands for its whole span, and the value of a temporal part for the span's beginning.
+        last = round(min(formula.high / self._width, self.cells)) - (not parts[-1].is_temporal)
+        goal, last = self._of_formula(parts[-1], truth, needs_all), max(first, last)
+
+        def window(needs_all: bool, part: int, first: int, last: int, is_open: bool = False) -> int:
+            ends = (-last, -first) if formula.op in PAST else (first, last)
+            return self._node(Window(needs_all, part, *ends, is_open))
+
+        if len(parts) == 1:
+            return window(needs_all, goal, first, last, formula.high == math.inf)
+        hold = self._of_formula(parts[0], truth, not needs_all)
+        splits = np.unique(np.linspace(first, last + 1, _SPLITS + 1).astype(int)).tolist()
+        ways = [
+            self._join(
+                not needs_all,
+                window(needs_all, goal, start, end - 1, True),
+                *[window(not needs_all, hold, 0, start - 1, True)] * (start > 0),
+            )
+            for start, end in pairwise(splits)
+        ]
+        return self._join(needs_all, *ways)
+
+    def _of_condition(self, condition: Condition, truth: bool, throughout: bool) -> int:
+        if not isinstance(condition, Atom):
+            parts = (self._of_condition(part, truth, throughout) for part in condition.parts)
+            return self._join(isinstance(condition, And) == truth, *parts)
+        which = self._compared.index(condition.expr)
+        signs = (1.0, -1.0) if condition.relation == "==" else (1.0 if truth else -1.0,)
+        return self._join(truth, *(self._node(Literal(which, sign, throughout)) for sign in signs))
+
+
+def _over_window(window: Window, costs: Array) -> Array:
+    """Nothing is found outside the trace, and nothing after its end can be relied on."""
+    count, width = len(costs), window.last - window.first + 1
+    before, after = max(-window.first, 0), max(window.last, 0)
+    first = window.first + before
+    if not window.needs_all:
+        padded = np.concatenate([np.full(before, np.inf), costs, np.full(after, np.inf)])
+        return minimum_filter1d(padded, width, origin=-(width // 2))[first : first + count]
+    padded = np.concatenate([np.zeros(before + 1), costs, np.full(after, 0.0 if window.is_open else np.inf)])
+    is_lost = np.isinf(padded)
+    sums, losses = np.where(is_lost, 0.0, padded).cumsum(), is_lost.cumsum()
+    starts, ends = slice(first, first + count), slice(first + width, first + width + count)
+    return np.where(losses[ends] > losses[starts], np.inf, np.maximum(sums[ends] - sums[starts], 0.0))

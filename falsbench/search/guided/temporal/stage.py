@@ -1,0 +1,188 @@
+"""Simulations of one length, seen on one grid of times: what the search picks, and what it observes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.formulas.condition import atoms
+from falsbench.formulas.expression import symbols
+from falsbench.formulas.numeric import Array
+from falsbench.model.system import State
+from falsbench.search.geometry.sets import Piece
+from falsbench.search.guided.starts import Starts
+from falsbench.search.guided.temporal.goal import Goal
+from falsbench.simulation.judge import Judged
+from falsbench.simulation.slopes import Slopes
+
+START, WAIT = -1, -2  # the owners of numbers that are not the value of an input
+_CELLS = np.arange(100, 201)  # the numbers of cells from which one is chosen that fits the formula's bounds
+_MOST_OUTPUTS = 50  # that are learnt from
+_ROUNDING = 1e-9
+_MOST_TAIL = 20_000  # values of endless inputs that are searched
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    piece: Piece
+    start: State
+    point: Array  # the free numbers of the start, each as a share of its range
+    margins: Array  # of each literal in each cell, by which it holds; NaN after the trace's end
+    times: Array  # at which it has these
+    sides: Array
+    outputs: Array  # at each edge of the grid
+    inputs: Array  # in the middle of each cell
+    judged: Judged | None  # None once it is only remembered
+
+
+class Stage:
+    def __init__(self, starts: Starts, length: float) -> None:
+        self.starts, self.length = starts, length
+        self.problem = problem = starts.problem
+        assert problem.requirement is not None
+        formula, system = problem.requirement.formula, problem.system
+        spans = [end for part in formula.subformulas for end in (part.low, part.high)]
+        compared = (atom for part in formula.subformulas for atom in atoms(part.condition))
+        equated = symbols(atom.expr for atom in compared if atom.relation == "==")
+        self.reads_only_equated = set(symbols(formula.compared)) <= set(equated)
+        cells = _fitting_cells([*spans, *(signal.every for signal in system.inputs.values())], length)
+        self.goal, self.edges = Goal(formula, cells, length), np.linspace(0, length, cells + 1)
+        shortest = min(
+            (signal.every for signal in system.inputs.values() if signal.is_endless), default=length
+        )
+        tail = system.vectors.tail_box(min(length, _MOST_TAIL * shortest))
+        self._boxes = {piece: np.hstack([problem.init_box(piece), tail]) for piece in problem.init}
+        low, high = np.array(list(self._boxes.values())).transpose(1, 0, 2)
+        self.free, self.size = np.flatnonzero((low < high).any(axis=0)), low.shape[1]
+
+    def widths(self, piece: Piece) -> Array:
+        low, high = self._boxes[piece][:, self.free]
+        return high - low
+
+    def lengthened(self, piece: Piece, start: State) -> State:
+        """Where a start has no more values for its endless inputs, they stay at the middle."""
+        return State(start.mode, np.append(start.x, self._boxes[piece].mean(axis=0)[len(start.x) :]))
+
+    def point_of(self, piece: Piece, start: State) -> Array:
+        (low, high), x = self._boxes[piece], self.lengthened(piece, start).x
+        return np.clip(np.nan_to_num((x - low) / (high - low))[self.free], 0.0, 1.0)
+
+    def start_at(self, piece: Piece, mode: int, point: Array) -> State | None:
+        """The nearest in Init."""
+        (low, high), size = self._boxes[piece], len(self.problem.system.coordinates)
+        x = low.copy()
+        x[self.free] += np.clip(point, 0.0, 1.0) * self.widths(piece)
+        x = np.clip(x, low, high)
+        inside = piece.project(x[:size])
+        start = None if inside is None else self.starts.at(piece, mode, inside)
+        return start and State(start.mode, np.append(start.x, x[size:]))
+
+    @cached_property
+    def timing(self) -> tuple[NDArray[np.intp], Array]:
+        """For each free number, its input, or else START or WAIT; and when it begins to matter."""
+        owners, times = np.full(self.size, START), np.zeros(self.size)
+        x = self._boxes[self.problem.init[0]].mean(axis=0)
+        for position, course in enumerate(self.problem.system.vectors.courses(x)):
+            owners[course.places] = position
+            if course.time_places is not None:
+                owners[course.time_places] = WAIT
+            else:
+                times[course.places] = course.times[
+                    np.maximum(np.arange(len(course.times)) - course.shape.reach, 0)
+                ]
+        return owners[self.free], times[self.free]
+
+    def trial(self, piece: Piece, judged: Judged) -> Trial:
+        shape = len(self.goal.literals), self.goal.cells
+        margins, times, sides = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
+        if judged.verdict is not None:
+            readings = judged.verdict.readings
+            columns, cells = list(readings.values.values()), _Cells(readings.times, self.edges)
+            for row, (which, sign, throughout) in enumerate(self.goal.literals):
+                way = -1.0 if throughout else 1.0
+                peaks, times[row, : cells.count], sides[row, : cells.count] = cells.peaks(
+                    way * sign * columns[which]
+                )
+                margins[row, : cells.count] = way * peaks
+        point = self.point_of(piece, judged.start)
+        return Trial(piece, judged.start, point, margins, times, sides, *self._signals(judged), judged)
+
+    def _signals(self, judged: Judged) -> tuple[Array, Array]:
+        """The outputs are the variables, and then what a box gives: first what the requirement reads."""
+        core, trace, middles = judged.core, judged.trajectory.trace, (self.edges[1:] + self.edges[:-1]) / 2
+        assert trace is not None
+
+        def sampled(rows: list[int], times: Array) -> Array:
+            table = np.full((len(times), len(rows)), np.nan)
+            for column, row in enumerate(rows if len(trace.times) else ()):
+                table[:, column] = np.interp(times, trace.times, trace.states[:, row])
+            return table
+
+        read = set(symbols(core.observed))
+        names = [*judged.system.variables, *sorted(core.outputs, key=lambda name: name not in read)]
+        rows = [core.names.index(name) for name in names[:_MOST_OUTPUTS]]
+        return sampled(rows, self.edges), sampled([each.first for each in core.inputs], middles)
+
+    def start_slopes(self, trial: Trial) -> Array:
+        """Of the outputs at time 0, by the point."""
+        rows = np.arange(trial.outputs.shape[1])[:, None]
+        return (rows == self.free) * (rows < len(self.problem.system.variables)) * self.widths(trial.piece)
+
+    def input_slopes(self, trial: Trial) -> Array:
+        """Of the inputs' means in each cell, by the point. Any shape counts as steps between its values."""
+        edges, courses = self.edges, self.problem.system.vectors.courses(trial.start.x)
+        slopes, width = np.zeros((self.goal.cells, len(courses), self.size)), edges[1] or 1.0
+        for position, (shape, times, values, places, time_places) in enumerate(courses):
+            changes = (times[1:] + times[:-1]) / 2 if shape.degree else times[1:]
+            begun = np.clip((edges[1:, None] - np.concatenate([[-np.inf], changes, [np.inf]])) / width, 0, 1)
+            slopes[:, position, places] = -np.diff(begun)
+            if time_places is not None:
+                slopes[:, position, time_places] = (
+                    np.diff(edges[:, None] > changes, axis=0) * -np.diff(values) / width
+                )
+        return slopes[..., self.free] * self.widths(trial.piece)
+
+    def exact_slopes(self, trial: Trial, slopes: Slopes) -> Array:
+        """Of the margins by the point: literal, cell, free number."""
+        which, signs, _ = (
+            np.repeat(column, self.goal.cells) for column in zip(*self.goal.literals, strict=True)
+        )
+        rows = slopes(which, trial.times.ravel(), trial.sides.ravel())[:, self.free]
+        return (signs[:, None] * rows * self.widths(trial.piece)).reshape(*trial.margins.shape, -1)
+
+
+class _Cells:
+    """The samples of a trace in each cell that it fills, with one more at either edge."""
+
+    def __init__(self, times: Array, edges: Array) -> None:
+        self.count = int(edges[1:].searchsorted(times[-1] * (1 + _ROUNDING), "right"))
+        self._times, self._edges = times, edges[: self.count + 1]
+        self._firsts = times.searchsorted(self._edges) + np.arange(self.count + 1)
+        self._is_edge = np.zeros(self._firsts[-1] + 1, bool)
+        self._is_edge[self._firsts] = True
+
+    def peaks(self, values: Array) -> tuple[Array, Array, Array]:
+        """The greatest value in each cell, its time, and its side of any event then."""
+        if not self.count:
+            return np.zeros(0), np.zeros(0), np.zeros(0)
+        times = self._with_edges(self._times, self._edges)
+        values = self._with_edges(values, np.interp(self._edges, self._times, values))
+        peaks = np.maximum(np.maximum.reduceat(values[:-1], self._firsts[:-1]), values[self._firsts[1:]])
+        hits = np.flatnonzero(values[:-1] == np.repeat(peaks, np.diff(self._firsts)))
+        samples = np.minimum(
+            np.append(hits, len(values))[hits.searchsorted(self._firsts[:-1])], self._firsts[1:]
+        )
+        is_after = times[samples] == times[np.maximum(samples - 1, 0)]
+        return peaks, times[samples], np.where(self._is_edge[samples], 0.0, np.where(is_after, 1.0, -1.0))
+
+    def _with_edges(self, column: Array, at_edges: Array) -> Array:
+        merged = np.empty(len(self._is_edge))
+        merged[self._is_edge], merged[~self._is_edge] = at_edges, column[: len(merged) - len(at_edges)]
+        return merged
+
+
+def _fitting_cells(spans: list[float], length: float) -> int:
+    """The number for which these spans come closest to whole cells."""
+    counts = np.outer(_CELLS, [span / length for span in spans if span < length])
+    return int(_CELLS[np.round(np.abs(counts - np.rint(counts)).sum(axis=1) / _CELLS, 9).argmin()])

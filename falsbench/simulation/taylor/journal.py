@@ -1,0 +1,160 @@
+"""Derivatives from the journal of a simulation: by one pass backward, or forward where that is narrower.
+
+The backward pass is the transpose of the forward one, operation by operation, so the two agree to rounding.
+Its cost grows with the number of readings, and not with that of the inputs' pieces.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from falsbench.compilation import Compiler
+from falsbench.formulas.numeric import Array
+from falsbench.simulation.taylor.layout import NONE, ORDER, Table
+
+_COMPILER = Compiler("the gradients", Path(__file__), f"{NONE} {ORDER}", {"fastmath": {"contract"}})
+_SAME_EVENT = 1e-9  # as a share of its time: two simulations with other steps meet an event that near
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Journal:
+    entries: Table
+    stages: Table
+    slots: int
+    columns: int
+
+    def __call__(self, times: Array, sides: Array, normals: Array) -> Array:
+        """As `Derivatives`."""
+        stages, offsets = self._places(times, sides)
+        order, count = np.argsort(stages, kind="stable"), len(times)
+        is_forward = self.columns < count
+        width = self.columns if is_forward else count
+        slots, found = np.zeros((self.slots + self.columns, width)), np.zeros((count, self.columns))
+        series = np.zeros((ORDER + 1, normals.shape[1], width))
+        readings = stages[order], offsets[order], np.ascontiguousarray(normals[order], float)
+        arguments = self.entries, self.stages, *readings, slots, series, found
+        _COMPILER.entry_point(forward if is_forward else backward, *arguments)(*arguments)
+        return found[np.argsort(order)]
+
+    def _places(self, times: Array, sides: Array) -> tuple[Indices, Array]:
+        """The stage of each reading, and the time into its step."""
+        starts, lengths = self.stages["time"], self.stages["length"]
+        nudged = times * (1 + _SAME_EVENT * sides)
+        steps, events = np.flatnonzero(lengths > 0), np.flatnonzero(lengths == 0)
+        steps = steps if len(steps) else events[-1:]
+        stages = steps[np.maximum(starts[steps].searchsorted(nudged, "right") - 1, 0)]
+        first = starts[events].searchsorted(times * (1 - _SAME_EVENT))
+        end = starts[events].searchsorted(times * (1 + _SAME_EVENT), "right")
+        at_event = (first < end) & ((sides != 0) | (nudged >= starts[-1] + lengths[-1]))
+        stages[at_event] = events[np.where(sides < 0, first, end - 1)[at_event]]
+        return stages, np.clip(times - starts[stages], 0.0, lengths[stages])
+
+
+def forward(
+    entries: Table,
+    stages: Table,
+    at: Indices,
+    offsets: Array,
+    normals: Array,
+    slots: Array,
+    series: Array,
+    found: Array,
+) -> None:
+    rows, columns, done, reading = series.shape[1], found.shape[1], 0, 0
+    for column in range(columns):
+        slots[len(slots) - columns + column, column] = 1.0
+    for position in range(at[-1] + 1):
+        stage = stages[position]
+        for entry in entries[done : stage.first_slope]:
+            if entry.source == NONE:
+                _clear(slots[entry.target])
+            else:
+                _add(slots[entry.target], entry.factor, slots[entry.source])
+        done = stage.end
+        if stage.order == 0 and at[reading] != position:
+            continue
+        for row in range(rows):
+            _clear(series[0, row])
+            _add(series[0, row], 1.0, slots[row])
+        for order in range(stage.order):
+            for row in range(rows):
+                _clear(series[order + 1, row])
+            for entry in entries[stage.first_slope : stage.end]:
+                if entry.order > order:
+                    break
+                source = series[order - entry.order, entry.source]
+                _add(series[order + 1, entry.target], entry.factor / (order + 1), source)
+        while reading < len(at) and at[reading] == position:
+            for row in range(rows):
+                weight = normals[reading, row]
+                for order in range(stage.order + 1 if weight else 0):
+                    _add(found[reading], weight, series[order, row])
+                    weight *= offsets[reading]
+            reading += 1
+        power = 1.0
+        for order in range(1, stage.order + 1):
+            power *= stage.length
+            for row in range(rows):
+                _add(slots[row], power, series[order, row])
+
+
+def backward(
+    entries: Table,
+    stages: Table,
+    at: Indices,
+    offsets: Array,
+    normals: Array,
+    slots: Array,
+    series: Array,
+    found: Array,
+) -> None:
+    """Each slot holds the derivative of the readings by that slot of the forward pass."""
+    rows, columns, reading = series.shape[1], found.shape[1], len(at) - 1
+    for position in range(at[-1], -1, -1):
+        stage, power = stages[position], 1.0
+        for order in range(stage.order + 1):
+            for row in range(rows):
+                _clear(series[order, row])
+                _add(series[order, row], power, slots[row])
+            power *= stage.length
+        while reading >= 0 and at[reading] == position:
+            power = 1.0
+            for order in range(stage.order + 1):
+                for row in range(rows):
+                    series[order, row, reading] += power * normals[reading, row]
+                power *= offsets[reading]
+            reading -= 1
+        for order in range(stage.order - 1, -1, -1):
+            for entry in entries[stage.first_slope : stage.end]:
+                if entry.order > order:
+                    break
+                target = series[order - entry.order, entry.source]
+                _add(target, entry.factor / (order + 1), series[order + 1, entry.target])
+        for row in range(rows):
+            _clear(slots[row])
+            _add(slots[row], 1.0, series[0, row])
+        for index in range(stage.first_slope - 1, (stages[position - 1].end if position else 0) - 1, -1):
+            entry = entries[index]
+            if entry.source == NONE:
+                _clear(slots[entry.target])
+            else:
+                _add(slots[entry.source], entry.factor, slots[entry.target])
+    for column in range(columns):
+        for reading in range(len(at)):
+            found[reading, column] = slots[len(slots) - columns + column, reading]
+
+
+@_COMPILER.inlined
+def _add(target: Array, factor: float, source: Array) -> None:
+    for column in range(len(target)):
+        target[column] += factor * source[column]
+
+
+@_COMPILER.inlined
+def _clear(target: Array) -> None:
+    for column in range(len(target)):
+        target[column] = 0.0

@@ -1,0 +1,81 @@
+"""Linear operations on the rows of a sensitivity: carried out, or written to the journal for later."""
+
+import numpy as np
+
+from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.layout import NONE, ORDER, Variation
+
+Index = int | np.int64  # narrower kinds are widened, as each would be compiled apart
+
+
+@inlined
+def is_recording(v: Variation) -> bool:
+    return len(v.journal) > 0
+
+
+@inlined
+def delay_slot(v: Variation) -> int:
+    return (ORDER + 1) * v.series.shape[1]
+
+
+@inlined
+def assigned_slot(v: Variation, row: Index) -> Index:
+    return delay_slot(v) + 1 + row
+
+
+@inlined
+def write(v: Variation, target: Index, factor: float, source: Index, order: int) -> None:
+    written = v.written[0]
+    if written.entries < len(v.journal):
+        entry = v.journal[written.entries]
+        entry.target, entry.source, entry.order, entry.factor = target, source, order, factor
+    written.entries += 1
+
+
+@inlined
+def end_stage(v: Variation, time: float, length: float, order: int, first_slope: int) -> None:
+    written = v.written[0]
+    if written.stages < len(v.stages):
+        stage = v.stages[written.stages]
+        stage.time, stage.length, stage.order = time, length, order
+        stage.first_slope, stage.end = first_slope, written.entries
+    written.stages += 1
+
+
+@inlined
+def needs_room(v: Variation) -> bool:
+    """Half of each table is more than one point can fill."""
+    return 2 * v.written[0].entries > len(v.journal) or 2 * v.written[0].stages > len(v.stages)
+
+
+@compiled
+def add(v: Variation, target: Index, factor: float, source: Index) -> None:
+    if not is_recording(v):
+        for column in range(v.slots.shape[1]):
+            v.slots[target, column] += factor * v.slots[source, column]
+    elif factor != 0:
+        write(v, target, factor, source, 0)
+
+
+@compiled
+def clear(v: Variation, target: Index) -> None:
+    if is_recording(v):
+        write(v, target, 0.0, NONE, 0)
+        return
+    for column in range(v.slots.shape[1]):
+        v.slots[target, column] = 0.0
+
+
+@inlined
+def copy(v: Variation, target: Index, source: Index) -> None:
+    clear(v, target)
+    add(v, target, 1.0, source)
+
+
+@compiled
+def add_to_column(v: Variation, target: int, amount: float, column: int) -> None:
+    """In the journal, the unit vector of a column is a source beyond the slots."""
+    if not is_recording(v):
+        v.slots[target, column] += amount
+    elif amount != 0:
+        write(v, target, amount, len(v.slots) + column, 0)
