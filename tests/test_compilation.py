@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from falsbench.compilation import Compiler
+from falsbench.compilation.compiler import Compiler
 
 
 def double(x):

@@ -17,7 +17,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.compilation import Compiler, Function
+from falsbench.compilation.compiler import Compiler, Function
 from falsbench.formulas.numeric import Array
 
 TIME, BEFORE, AT, AFTER = range(4)

@@ -87,9 +87,11 @@ class DynamicsReader:
         top, scope = self._top, self._scope
         if self._grid is not None:
             self._rated_in = dict.fromkeys(scope.variables, top["navigation"])
-        flow, choice, room = self._flow(top, top.get("flow", top["variables"]))
-        if room != TRUE:
-            raise top["flow"].error("its limits can be met only in some states; move this choice into a mode")
+        flow, choice, room = Values({})
+        if owner := top.get("flow", top.get("such_that")):
+            flow, choice, room = self._flow(top, owner)
+        if owner and room != TRUE:
+            raise owner.error("its limits can be met only in some states; move this choice into a mode")
         modes = {
             name: {mode: self._mode(mode, chart) for mode in chart.modes}
             for name, chart in self._charts.items()

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from falsbench.compilation import Compiler
+from falsbench.compilation.compiler import Compiler
 from falsbench.formulas.numeric import BORDER
 from falsbench.model.shapes import SAME_INSTANT
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.compilation import Compiler
+from falsbench.compilation.compiler import Compiler
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor.layout import NONE, ORDER, Table
 

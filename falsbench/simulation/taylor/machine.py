@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from falsbench.compilation.references import by_reference
 from falsbench.formulas.numeric import Array
 from falsbench.model.core import Core
 from falsbench.simulation.schedule import NO_INPUTS
@@ -99,7 +100,8 @@ class Machine:
         self.drive = entry_point(drive, *self.memory, NO_INPUTS.pieces, 0, 0.0, 0, 0)
 
     def _arrange(self) -> None:
-        self.memory = self.program, self.work, self.variation, self.samples  # the driver's first arguments
+        """`memory` is the driver's first arguments."""
+        self.memory = tuple(map(by_reference, (self.program, self.work, self.variation, self.samples)))
         self.jump_bytes = self.work.jumps.view(np.uint8).data
 
     @property
@@ -131,7 +133,8 @@ class Machine:
     def run_many(self, modes: NDArray[np.int64], states: Array, duration: float) -> Batch:
         self.work = self.work._replace(jumps=np.zeros(POINTS_PER_CALL, layout.JUMP))
         batch = Batch(states.copy(), modes.copy(), np.zeros(len(modes)), np.zeros(len(modes), np.int64))
-        memory = self.program, self.work, self.variation, self.samples, NO_INPUTS.pieces, self._lanes()
+        self._arrange()
+        memory = *self.memory, NO_INPUTS.pieces, self._lanes()
         for first in range(0, len(modes), _STARTS_PER_CALL):
             arguments = (
                 *memory,

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from falsbench.compilation import Compiler
+from falsbench.compilation.compiler import Compiler
 from falsbench.simulation.boxes.fmu.messages import Request
 
 # After a jump of an input comes a step of this share of the usual one, so that feed-through shows at once.

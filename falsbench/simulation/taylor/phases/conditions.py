@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from falsbench.formulas.numeric import Array
-from falsbench.simulation.taylor.jit import inlined
+from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     FAILS,
     HOLDS,
@@ -76,7 +76,7 @@ def enabled_transition(program: Program, work: Work) -> int:
     return NONE
 
 
-@inlined
+@compiled
 def last_resort(program: Program, work: Work) -> int:
     """Where no time can pass, the first transition whose guard holds, if only on its border."""
     is_timeless_mode = is_timeless(program, work)
@@ -89,13 +89,13 @@ def last_resort(program: Program, work: Work) -> int:
     return NONE
 
 
-@inlined
+@compiled
 def load_probe(work: Work) -> None:
     for row in range(len(work.x)):
         work.probe[row, 0] = work.x[row]
 
 
-@inlined
+@compiled
 def sampled_transition(program: Program, probe: Array, location: Record) -> int:
     """The first whose guard holds at the state in the probe. One that is undefined there counts too."""
     if location.first_transition == location.end_transition:
@@ -108,7 +108,7 @@ def sampled_transition(program: Program, probe: Array, location: Record) -> int:
     return NONE
 
 
-@inlined
+@compiled
 def sampled_guard(program: Program, probe: Array, position: int) -> int:
     """HOLDS, FAILS, or the test that has no value."""
     test: Any = np.int64(program.transitions[position].guard)
@@ -123,7 +123,7 @@ def sampled_guard(program: Program, probe: Array, position: int) -> int:
     return test
 
 
-@inlined
+@compiled
 def note_due(program: Program, work: Work, run: Record, location: Record, taken: int) -> None:
     """A guard that holds at this instant alone, such as an equality, stays due while another goes first."""
     identity = program.transitions[taken].identity

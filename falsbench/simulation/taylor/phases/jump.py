@@ -4,7 +4,7 @@ import math
 
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor import sensitivity
-from falsbench.simulation.taylor.jit import inlined
+from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     DIVERGED,
     HOLDS,
@@ -56,7 +56,7 @@ def jump(program: Program, work: Work, run: Record, tape: Record, taken: int, va
     return ZENO if zeno.is_endless(work, run) else ONWARD
 
 
-@inlined
+@compiled
 def enter(program: Program, work: Work, run: Record, part: int, variation: Variation) -> None:
     location = program.locations[work.parts[part].location]
     run.tape = location.tape
@@ -73,7 +73,7 @@ def _set_flag(work: Work, run: Record, location: Record, flag: float, variation:
             sensitivity.note_assigned(variation, location.flag)
 
 
-@inlined
+@compiled
 def reset(program: Program, work: Work, run: Record, block: int, variation: Variation) -> bool:
     """Begin an event whose delay is set, and run its block, if any. False outside the block's domain."""
     if block != NONE:
@@ -88,7 +88,7 @@ def reset(program: Program, work: Work, run: Record, block: int, variation: Vari
     return True
 
 
-@inlined
+@compiled
 def change_by(program: Program, probe: Array, block: Record) -> float:
     """Work out a reset of the state in the probe. Returns how far it would move that, or NaN."""
     evaluate(program.operations, block.first_operation, block.end_operation, program.terms, probe, False)
@@ -99,7 +99,7 @@ def change_by(program: Program, probe: Array, block: Record) -> float:
     return change if math.isfinite(change) else math.nan
 
 
-@inlined
+@compiled
 def _assign(program: Program, work: Work, run: Record, block: Record, variation: Variation) -> None:
     if run.sensitive:
         sensitivity.reset_sensitivity(block, program.forms, program.slopes, work.probe, variation)

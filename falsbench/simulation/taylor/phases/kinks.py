@@ -104,7 +104,7 @@ def _turn(
     return True
 
 
-@inlined
+@compiled
 def _wanted(program: Program, work: Work, watch: Record, index: int) -> float:
     kink, border = program.operations[watch.kink], work.borders[index]
     held, now, side = work.series[kink.row, 0], work.signs[NOW, index], work.signs[NEXT, index]
@@ -125,7 +125,7 @@ def _wanted(program: Program, work: Work, watch: Record, index: int) -> float:
     return held - 1 if side < 0 else held
 
 
-@inlined
+@compiled
 def _set(work: Work, run: Record, watch: Record, kink: Record, index: int, wanted: float) -> None:
     work.series[kink.row, 0], work.borders[index].tried = wanted, work.signs[NEXT, index]
     if kink.kind in (FLOOR, CELL):
@@ -148,7 +148,7 @@ def shorten_to_release(program: Program, work: Work, run: Record, tape: Record, 
     return step
 
 
-@inlined
+@compiled
 def stop_sliding(program: Program, work: Work, tape: Record) -> None:
     for index in range(tape.kinks_from, tape.watches):
         work.series[program.operations[program.watches[tape.first_watch + index].kink].row, 0] = 0.0

@@ -30,7 +30,7 @@ def sample_step(work: Work, run: Record, step: float, variation: Variation, samp
             sample(work, run, max(samples.times[run.samples] - run.time, 0.0), variation, samples)
 
 
-@inlined
+@compiled
 def sample(work: Work, run: Record, offset: float, variation: Variation, samples: Samples) -> None:
     samples.modes[run.samples] = work.parts[0].location if len(work.parts) == 1 else run.jumps
     _sample(work.series, run, offset, variation.series, samples)

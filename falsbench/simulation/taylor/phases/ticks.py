@@ -89,7 +89,7 @@ def tick(program: Program, work: Work, run: Record, pieces: Table, variation: Va
     return ONWARD
 
 
-@inlined
+@compiled
 def _time_by_choice(work: Work, run: Record, pieces: Table, variation: Variation) -> None:
     """A step whose time the search picks has a column for that. Of several at once, the first counts."""
     for position in range(len(work.inputs)):
@@ -128,7 +128,7 @@ def pass_idle(program: Program, work: Work, run: Record, step: float) -> float:
     return step
 
 
-@inlined
+@compiled
 def _would_act(program: Program, work: Work, run: Record, timer: Record) -> bool:
     if timer.part != NONE:
         location = program.locations[work.parts[timer.part].location]
@@ -143,7 +143,7 @@ def _time_of_tick(program: Program, work: Work, run: Record, position: int) -> f
     return timer.offset + work.ticks[position] * timer.every - run.origin
 
 
-@inlined
+@compiled
 def _find_next_tick(program: Program, work: Work, run: Record) -> None:
     run.next_tick = math.inf
     for position in range(len(program.timers)):
@@ -158,7 +158,7 @@ def _end_of_piece(run: Record, pieces: Table, position: int) -> float:
     return run.direction * (pieces[max(position, following)].start - run.origin)
 
 
-@inlined
+@compiled
 def _find_next_input(work: Work, run: Record, pieces: Table) -> None:
     run.next_input = math.inf
     for position in range(len(work.inputs)):
@@ -183,7 +183,7 @@ def _set_input(work: Work, run: Record, pieces: Table, signal: Record, variation
                 slots.add_to_column(variation, row, slope, piece.columns[k])
 
 
-@inlined
+@compiled
 def _coefficient(polynomial: Array, order: int, time: float) -> float:
     result, factor = 0.0, 1.0
     for k in range(order, len(polynomial)):

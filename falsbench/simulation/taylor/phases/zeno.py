@@ -3,7 +3,7 @@
 import numpy as np
 
 from falsbench.formulas.numeric import BORDER
-from falsbench.simulation.taylor.jit import inlined
+from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     NEXT,
     NOW,
@@ -19,18 +19,18 @@ _MANY, _ACCELERATION = 32_768, 1.8
 _LAST_HOP = 1e3
 
 
-@inlined
+@compiled
 def is_endless(work: Work, run: Record) -> bool:
     """Asked after each jump."""
     return _is_cycle(work, run) or _is_burst(work, run) or _is_chatter(work, run)
 
 
-@inlined
+@compiled
 def _is_burst(work: Work, run: Record) -> bool:
     return run.jumps > _BURST and run.time - work.jumps[run.jumps - _BURST].time <= _BURST_SHARE * run.time
 
 
-@inlined
+@compiled
 def _is_chatter(work: Work, run: Record) -> bool:
     """Whether the rate has nearly doubled with each of the last two doublings of the number of jumps."""
     if run.jumps % _MANY:
@@ -42,7 +42,7 @@ def _is_chatter(work: Work, run: Record) -> bool:
     return early > _ACCELERATION * halfway > _ACCELERATION**2 * latest
 
 
-@inlined
+@compiled
 def _is_cycle(work: Work, run: Record) -> bool:
     """Whether this instant has come back to a state. Landmarks are set as in Brent's algorithm."""
     same, count = run.chain > 1, len(work.x)

@@ -1,11 +1,12 @@
 """Compilation with numba, and its cache on disk."""
 
+import gc
 import hashlib
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,10 +17,14 @@ from llvmlite.binding import get_host_cpu_name
 from numba.core import event
 from platformdirs import user_cache_path
 
+from falsbench.compilation.linking import EntryPipeline, InnerPipeline
+from falsbench.compilation.references import type_of
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code allocates nothing, so it needs no reference counts. NaN and infinity keep their meaning.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {"no_cpython_wrapper": True, "pipeline_class": InnerPipeline}
 
 
 @dataclass(frozen=True)
@@ -34,18 +39,18 @@ class Compiler:
 
     def compiled(self, function: Function) -> Function:
         """For compiled callers only."""
-        return cast(Function, self._jit(function, no_cpython_wrapper=True))
+        return cast(Function, self._jit(function, **_INNER, forceinline=False))
 
     def inlined(self, function: Function) -> Function:
-        """As `compiled`, for what runs at every step: passing arrays costs more than most of these do."""
-        return cast(Function, self._jit(function, no_cpython_wrapper=True, forceinline=True))
+        """As `compiled`, for what is short and runs at every step."""
+        return cast(Function, self._jit(function, **_INNER, forceinline=True))
 
     def entry_point(self, function: Function, *example: Any) -> Function:
         """Compile for Python callers, or load from the cache. Arguments must have the example's types."""
         if numba.config.DISABLE_JIT:
             return function
         if function not in self._entry_points:
-            self._entry_points[function] = self._load(function, tuple(map(numba.typeof, example)))
+            self._entry_points[function] = self._load(function, tuple(map(type_of, example)))
         return cast(Function, self._entry_points[function])
 
     def _jit(self, function: Callable[..., Any], **options: Any) -> Any:
@@ -74,12 +79,13 @@ class Compiler:
     def _compile(
         self, function: Callable[..., Any], signature: tuple[Any, ...], cache: Path
     ) -> Callable[..., Any]:
-        dispatcher = self._jit(function)
+        dispatcher = self._jit(function, pipeline_class=EntryPipeline)
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache)
         with suppress(RuntimeError):  # nowhere to write: every process compiles for itself
             dispatcher.enable_caching()
         numba.config.CACHE_DIR = usual
-        with event.install_listener("numba:compile", self._notice), suppress(OSError):  # as of a full disk
+        # An OSError comes from saving, as to a full disk.
+        with event.install_listener("numba:compile", self._notice), _without_gc(), suppress(OSError):
             dispatcher.compile(signature)
         return dispatcher.compile(signature)
 
@@ -92,8 +98,20 @@ class Compiler:
         files = [*self.source.rglob("*.py")] if self.source.is_dir() else [self.source]
         # Installations and machines that share the cache get a folder each, so that each has one checksum.
         salt = f"{self.source} {sys.version} {get_host_cpu_name()} {numba.__version__} {self.constants}"
-        name = _digest([*files, Path(__file__)], salt)
+        name = _digest([*files, *Path(__file__).parent.glob("*.py")], salt)
         return Path(os.environ.get("FALSBENCH_CACHE") or user_cache_path("falsbench")) / name
+
+
+@contextmanager
+def _without_gc() -> Iterator[None]:
+    """numba makes millions of objects that stay, and the collector would go through them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _checksum(folder: Path) -> bytes:

@@ -1,0 +1,1 @@
+"""How the hot parts of the package become machine code."""
