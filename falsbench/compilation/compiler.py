@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -25,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Compiled code allocates nothing, so it needs no reference counts. NaN and infinity keep their meaning.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {"no_cpython_wrapper": True, "pipeline_class": InnerPipeline}
+_SEAL = hashlib.sha256().digest_size
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,15 @@ class Compiler:
         """As `compiled`, for what is short and runs at every step."""
         return cast(Function, self._jit(function, **_INNER, forceinline=True))
 
+    def loop(self, function: Function) -> Function:
+        """An entry point that is compiled when first called. Every call must give the same kinds of array."""
+
+        @wraps(function)
+        def call(*arguments: Any) -> Any:
+            return (self._entry_points.get(function) or self.entry_point(function, *arguments))(*arguments)
+
+        return cast(Function, call)
+
     def entry_point(self, function: Function, *example: Any) -> Function:
         """Compile for Python callers, or load from the cache. Arguments must have the example's types."""
         if numba.config.DISABLE_JIT:
@@ -53,11 +63,24 @@ class Compiler:
             self._entry_points[function] = self._load(function, tuple(map(type_of, example)))
         return cast(Function, self._entry_points[function])
 
+    def stored(self, key: str, make: Callable[[], bytes]) -> bytes:
+        """Machine code that this part makes for itself, from the cache if it is there and whole."""
+        path = self._cache_folder / "kernels" / hashlib.sha256(key.encode()).hexdigest()[:32]
+        with suppress(OSError):
+            content = path.read_bytes()
+            if content[:_SEAL] == hashlib.sha256(content[_SEAL:]).digest():
+                return content[_SEAL:]
+        code = make()
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            _write_at_once(path, hashlib.sha256(code).digest() + code)
+        return code
+
     def _jit(self, function: Callable[..., Any], **options: Any) -> Any:
         return numba.njit(**_OPTIONS, **self.options, **options)(function)
 
     def _load(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
-        folder = self._cache_folder() / function.__name__
+        folder = self._cache_folder / function.__name__
         seal = folder.with_suffix(".sha256")
         with suppress(OSError):
             # Checked before numba reads it, since damaged machine code would crash the process.
@@ -71,9 +94,7 @@ class Compiler:
         with suppress(OSError):
             checksum = _checksum(folder)
             if not seal.exists() or seal.read_bytes() != checksum:
-                draft = seal.with_suffix(f".{os.getpid()}")
-                draft.write_bytes(checksum)
-                draft.replace(seal)
+                _write_at_once(seal, checksum)
         return entry
 
     def _compile(
@@ -93,6 +114,7 @@ class Compiler:
     def _notice(self) -> "_Notice":
         return _Notice(self.name)
 
+    @cached_property
     def _cache_folder(self) -> Path:
         """Named after all of the source, since numba notices changes to the entry point's own file only."""
         files = [*self.source.rglob("*.py")] if self.source.is_dir() else [self.source]
@@ -112,6 +134,12 @@ def _without_gc() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def _write_at_once(path: Path, content: bytes) -> None:
+    draft = path.with_suffix(f".{os.getpid()}")
+    draft.write_bytes(content)
+    draft.replace(path)
 
 
 def _checksum(folder: Path) -> bytes:

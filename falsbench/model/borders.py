@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from falsbench.formulas.calculus import linear
-from falsbench.formulas.condition import Condition, atoms, holds
+from falsbench.formulas.condition import TRUE, Condition, atoms, holds
 from falsbench.formulas.intervals import Box
 from falsbench.formulas.numeric import Array, Function
 from falsbench.model.sets import Ellipsoid
@@ -42,11 +42,16 @@ class Borders:
         self._compared: dict[Condition, Function] = {}
 
     def satisfies(self, condition: Condition, x: Array, tolerance: float) -> bool:
+        if condition is TRUE:
+            return True
         if condition not in self._compared:
             exprs = dict.fromkeys(atom.expr for atom in atoms(condition))
             self._compared[condition] = Function(exprs, self._coordinates, self._units)
         function = self._compared[condition]
         values = function(x)
-        slack = np.nan_to_num(np.abs(function.jacobian(x)), posinf=0.0) @ np.maximum(np.abs(x), self._units)
+        slopes = (
+            function.matrix if function.is_affine else np.nan_to_num(function.jacobian(x), posinf=0, neginf=0)
+        )
+        slack = np.abs(slopes) @ np.maximum(np.abs(x), self._units)
         signs = np.where(np.abs(values) <= tolerance * slack, 0.0, values)
         return holds(condition, dict(zip(function.exprs, signs.tolist(), strict=True)).__getitem__)

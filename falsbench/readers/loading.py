@@ -24,7 +24,7 @@ _BUILTIN = Path(__file__).parent / "builtin"
 _MOST_KEPT = 32
 _FROM_FILES = ("file", "python", "fmu")
 OPTIONS = ("opaque", "kind", "step", "timeout", "choices")
-_SWITCHES = {"opaque": False, "choices": True}  # with their defaults
+SWITCHES = {"opaque": False, "choices": True}  # with their defaults
 _ONLY_FOR = {"cfg": "spaceex", "object": "python", "kind": "fmu", "timeout": "fmu"}
 _KINDS = {"spaceex": "a SpaceEx model", "python": "a Python model", "fmu": "an FMU"}
 _NAMES_AN_FMU = re.compile(r"""^(\s*\{\s*)?["']?fmu["']?\s*:""", re.MULTILINE)
@@ -129,13 +129,13 @@ def snapshot(config: Mapping[str, Any]) -> ModelSource:
                 "a search is for a requirement or for model.unsafe; give only one"
             )
         overrides["requirement"] = formula_text(given["requirement"].value, "model.requirement")[1]
-    for key in _SWITCHES.keys() & given.keys():
+    for key in SWITCHES.keys() & given.keys():
         if not isinstance(given[key].value, bool):
             raise given[key].expected("true or false")
     overrides["options"] = {
-        key: given[key].value if key in _SWITCHES else _plain(given[key])
+        key: given[key].value if key in SWITCHES else _plain(given[key])
         for key in OPTIONS
-        if key in given and given[key].value is not _SWITCHES.get(key, False)
+        if key in given and given[key].value is not SWITCHES.get(key, False)
     }
     if "horizon" in given:
         overrides["horizon"] = repr(given["horizon"].positive({}))

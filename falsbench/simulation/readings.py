@@ -138,9 +138,12 @@ class Reader:
         if self._core.outputs:
             return np.append(trace.times[:-1] == trace.times[1:], False)
         inputs = trace.states[:, [rows.first for rows in self._core.inputs]]
-        last_of_instant = trace.times.searchsorted(trace.times, "right") - 1
-        is_final = np.isclose(inputs, inputs[last_of_instant], rtol=_EVENT_PRECISION, atol=0)
-        return np.logical_not(is_final.all(axis=1))
+        early = np.flatnonzero(trace.times[:-1] == trace.times[1:])
+        finals = inputs.take(trace.times.searchsorted(trace.times[early], "right") - 1, axis=0)
+        differs = np.abs(inputs.take(early, axis=0) - finals) > _EVENT_PRECISION * np.abs(finals)
+        is_limit = np.zeros(len(trace.times), bool)
+        is_limit[early[np.nonzero(differs)[0]]] = True
+        return is_limit
 
 
 reader_for = lru_cache(maxsize=16)(Reader)

@@ -151,7 +151,7 @@ def _choose(method: Any, optimizer: Any, settings: dict[str, Any]) -> tuple[Meth
     if isinstance(method, str):
         overrides.append(Override("method", (method,)))
         overrides += [Override(f"method.{key}", (plain(value),)) for key, value in settings.items()]
-        config = resolve(_composer().compose(overrides))["method"]
+        config = resolve(_composer().compose(overrides), only="method")["method"]
         if optimizer is not None and "optimizer" not in config:
             raise InputError(f"optimizer: the method {method} takes no optimizer")
         return build(config, "method"), config

@@ -9,32 +9,18 @@ A loop that is given `out` writes its signal there, and returns the number of ro
 """
 
 import math
-from collections.abc import Callable
-from functools import wraps
 from pathlib import Path
-from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from falsbench.compilation.compiler import Compiler, Function
+from falsbench.compilation.compiler import Compiler
 from falsbench.formulas.numeric import Array
 
 TIME, BEFORE, AT, AFTER = range(4)
 FIRST, SECOND, BOTH = 1, 2, 3  # whose knot a row of two aligned signals is; a crossing is that of both
 
 _COMPILER = Compiler("the monitor", Path(__file__))
-
-
-def _loop(function: Function) -> Function:
-    """Compiled when it is first called. Its arrays must be contiguous, and of the types given."""
-
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        entry: Callable[..., Any] = _COMPILER.entry_point(function, *arguments)
-        return entry(*arguments)
-
-    return cast(Function, call)
 
 
 @_COMPILER.inlined
@@ -79,7 +65,7 @@ def _sign(value: float, otherwise: float) -> float:
     return 1.0 if value > 0 else -1.0 if value < 0 else 0.0
 
 
-@_loop
+@_COMPILER.loop
 def join_samples(
     times: Array, values: Array, is_limit: NDArray[np.bool_], rounding: float, out: Array
 ) -> int:
@@ -95,7 +81,7 @@ def join_samples(
     return count
 
 
-@_loop
+@_COMPILER.loop
 def signs(signal: Array, rounding: float, out: Array) -> int:
     """With a knot wherever it crosses zero, kept apart from the knots on either side."""
     count = row = 0
@@ -117,7 +103,7 @@ def signs(signal: Array, rounding: float, out: Array) -> int:
     return count
 
 
-@_loop
+@_COMPILER.loop
 def thin(signal: Array) -> int:
     """In place, without the knots inside constant stretches, and with one row for states that are alike."""
     count = row = 0
@@ -138,7 +124,7 @@ def thin(signal: Array) -> int:
     return count
 
 
-@_loop
+@_COMPILER.loop
 def align(
     first: Array, second: Array, rounding: float, out: Array, other: Array, owners: NDArray[np.int8]
 ) -> int:
@@ -178,7 +164,7 @@ def align(
     return count
 
 
-@_loop
+@_COMPILER.loop
 def keep_greater(first: Array, second: Array, owners: NDArray[np.int8]) -> int:
     """The greater of two aligned signals, in place of the first. The knots of the lesser are dropped."""
     count = 0
@@ -195,7 +181,7 @@ def keep_greater(first: Array, second: Array, owners: NDArray[np.int8]) -> int:
     return count
 
 
-@_loop
+@_COMPILER.loop
 def raise_to_later_states(signal: Array) -> None:
     """In place, each state gets the greatest value from it to the end of its instant."""
     for row in range(len(signal) - 2, -1, -1):
@@ -203,7 +189,7 @@ def raise_to_later_states(signal: Array) -> None:
             signal[row, AT] = max(signal[row, AT], signal[row + 1, AT])
 
 
-@_loop
+@_COMPILER.loop
 def peaks(
     signal: Array,
     low: float,
@@ -244,7 +230,7 @@ def peaks(
     return count
 
 
-@_loop
+@_COMPILER.loop
 def prospects(hold: Array, goal: Array, out: Array) -> int:
     """For aligned signals, the steps c such that `hold until goal` is max(goal, min(hold, c)).
 

@@ -15,12 +15,12 @@ Measure = Callable[[Array], Array]  # a distance for each of a stack of states
 Spans = NDArray[np.int64]  # each by the sample at which it ends
 
 # A span is looked at in a few parts; then the nearest spans in more, and the nearest place in still more.
-_COARSE, _ZOOM = 4, 24
-_FINEST = _COARSE * _ZOOM**2
+COARSE, ZOOM = 4, 24
+FINEST = COARSE * ZOOM**2
 # At the end of each finest part, the cubic's weights for the start, its slope, the end and its slope.
 _HERMITE = np.array([[2, 1, -2, 1], [-3, -2, 3, -1], [0, 1, 0, 0], [1, 0, 0, 0]])
-_WEIGHTS = np.vander(np.linspace(0, 1, _FINEST + 1), 4) @ _HERMITE
-_SPANS_TO_REFINE = 3
+_WEIGHTS = np.vander(np.linspace(0, 1, FINEST + 1), 4) @ _HERMITE
+SPANS_TO_REFINE = 3
 
 
 class Moment(NamedTuple):
@@ -45,27 +45,28 @@ class Curve:
         self._knots[:, 0], self._knots[:, 1] = states[starts], rates[starts] * lengths
         self._knots[:, 2], self._knots[:, 3] = states, rates * lengths
 
-    def points(self, spans: Spans) -> Array:
-        """A few in each span, from its start to its end."""
-        return _WEIGHTS[:: _ZOOM**2] @ self._knots[spans]
-
-    def distances(self, measure: Measure, spans: Spans) -> Array:
-        """Roughly the least in each span."""
-        return np.fmin(measure(self.points(spans)), FAR).min(axis=1)
-
     def closest(self, measure: Measure, spans: Spans) -> Moment:
-        least, first, last = math.inf, 0, _FINEST
-        for stride in (_ZOOM**2, _ZOOM, 1):
+        least, first, last = math.inf, 0, FINEST
+        for stride in (ZOOM**2, ZOOM, 1):
             table = np.fmin(measure(_WEIGHTS[first : last + 1 : stride] @ self._knots[spans]), FAR)
             row, column = divmod(int(table.argmin()), table.shape[1])
             if table[row, column] < least:
                 least, span, place = float(table[row, column]), int(spans[row]), first + column * stride
-            if stride > _ZOOM:
+            if stride > ZOOM:
                 nearest = np.where(self._lengths[spans] > 0, table.min(axis=1), np.inf).argsort()
-                spans = spans[nearest[:_SPANS_TO_REFINE]]
+                spans = spans[nearest[:SPANS_TO_REFINE]]
             else:
-                spans, first, last = np.array([span]), max(place - _ZOOM, 0), place + _ZOOM
+                spans, first, last = np.array([span]), max(place - ZOOM, 0), place + ZOOM
         length = float(self._lengths[span])
-        share = place / _FINEST if length else 1.0
+        share = place / FINEST if length else 1.0
         time = float(self._times[span]) - (1 - share) * length
         return Moment(least, time, _WEIGHTS[place] @ self._knots[span], span - (length > 0), span, share)
+
+
+def moment_in(trace: Trace, span: int, share: float, distance: float) -> Moment:
+    length = float(trace.times[span] - trace.times[span - 1]) if span else 0.0
+    if not length:
+        return Moment(distance, float(trace.times[span]), trace.states[span].copy(), span, span, 1.0)
+    weights, ends = _WEIGHTS[round(share * FINEST)], slice(span - 1, span + 1)
+    x = weights[::2] @ trace.states[ends] + length * weights[1::2] @ trace.rates[ends]
+    return Moment(distance, float(trace.times[span]) - (1 - share) * length, x, span - 1, span, share)

@@ -78,7 +78,10 @@ class Guards:
     def passed(self, rollout: Rollout, position: int) -> Target:
         """The piece of its guard through which an aimed jump went."""
         x = rollout.trace.states[rollout.trace.times.searchsorted(rollout.jumps[position].time)]
-        return min(self.targets(rollout.edges[position]), key=lambda target: float(target(x)))
+        return min(
+            self.targets(rollout.edges[position]),
+            key=lambda target: float(target.distance(target.margins(x))),
+        )
 
     def constraints_to_keep(self, rollout: Rollout, position: int) -> Iterator[Constraint]:
         """What keeps one of the rollout's jumps inside its guard."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
+from falsbench.search.guided import kernels
 from falsbench.search.guided.archive import Archive, Archives, leverage_of_init
 from falsbench.search.guided.choices.tree import Tree
 from falsbench.search.guided.coverage import CoverageShare, require_share
@@ -92,6 +93,8 @@ class Guided:
             raise InputError(
                 "method.plans: it is for a temporal requirement, and a search for Unsafe makes none"
             )
+        if not problem.is_temporal:
+            kernels.load()
 
     def __post_init__(self) -> None:
         if self.M is not None:

@@ -14,8 +14,9 @@ from falsbench.formulas.condition import atoms
 from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.curve import Curve, Moment, Spans
+from falsbench.search.geometry.curve import Moment, moment_in
 from falsbench.search.geometry.sets import Piece
+from falsbench.search.guided import kernels
 from falsbench.search.guided.target import Edge, Goal
 from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Derivatives, Jump, Status, Trace
@@ -24,8 +25,6 @@ from falsbench.simulation.trajectory import Derivatives, Jump, Status, Trace
 _MAX_TRACED = 12
 _SAMPLES_PER_UNIT = 500
 _JUST_BEFORE = 1e-9  # as a share of the time
-_LEAST_MOVE, _MOST_MOVE = 0.02, 30.0  # beyond these, a linear model says nothing more about leverage
-_TINY = 1e-300
 
 
 def work_of(samples: int) -> float:
@@ -53,39 +52,47 @@ class Rollout:
         """Whether it could go on."""
         return self.status is Status.DONE
 
-    @cached_property
-    def _curve(self) -> Curve:
-        return Curve(self.trace)
-
     def distances(self, target: Goal) -> Array:
         """Roughly the least in the span before each sample; infinite where the target does not apply."""
-        least = np.full(len(self.trace.times), np.inf)
-        if len(spans := self._spans(target)):
-            least[spans] = self._curve.distances(target, spans)
-        return least
+        return self._measured(target, 0, len(self.trace.times))[-1] - target.radius
 
     def leverage(self, widths: Array, scale: Array) -> Array:
         """How easily each sample can be moved across the flow, by a start that may vary by `widths`.
 
         It is the root of that distance in units of `scale`, and 1 where no sensitivities were simulated.
         """
-        if self.trace.sensitivities is None:
-            return np.ones(len(self.trace.times))
-        moves, flow = self.trace.sensitivities * (widths / scale[:, None]), self.trace.rates / scale
-        along = np.einsum("ki,kij->kj", flow, moves)
-        lost = np.einsum("kj,kj->k", along, along) / np.maximum(np.einsum("ki,ki->k", flow, flow), _TINY)
-        squares = np.einsum("kij,kij->k", moves, moves) - lost
-        return np.fmin(np.fmax(squares, _LEAST_MOVE**2), _MOST_MOVE**2) ** 0.25
+        found = np.ones(len(self.trace.times))
+        if self.trace.sensitivities is not None:
+            kernels.leverage(*map(_plain, (self.trace.sensitivities, self.trace.rates, widths, scale)), found)
+        return found
 
     def closest(self, target: Goal, since: float = 0.0, until: float = math.inf) -> Moment | None:
-        spans = self._spans(target, since, until)
-        return self._curve.closest(target, spans) if len(spans) else None
-
-    def _spans(self, target: Goal, since: float = 0.0, until: float = math.inf) -> Spans:
-        """A guard applies in its own mode only."""
         times = self.trace.times
-        spans = np.arange(len(times))[times.searchsorted(since) : times.searchsorted(until, "right") + 1]
-        return spans[self.trace.modes[spans] == target.edge.source] if target.edge else spans
+        first, end = int(times.searchsorted(since)), int(times.searchsorted(until, "right")) + 1
+        *curve, rough = self._measured(target, first, end)
+        if not rough.min(initial=math.inf) < math.inf:
+            return None
+        shortfall, span, share = kernels.nearest(*curve, rough)
+        return moment_in(self.trace, max(first - 1, 0) + span, share, shortfall - target.radius)
+
+    def _measured(self, target: Goal, first: int, end: int) -> tuple[Array, Array, Array, Array]:
+        """The times, the margins, their rates and the shortfalls of these spans, after the sample before.
+
+        A guard applies in its own mode only.
+        """
+        trace, window = self.trace, slice(max(first - 1, 0), end)
+        times = _plain(trace.times[window])
+        margins, rates = target.along(trace.states[window], trace.rates[window])
+        wanted = trace.modes[window] == target.edge.source if target.edge else np.ones(len(times), bool)
+        if first:
+            wanted[0] = False
+        curve, rough = (times, _plain(margins), _plain(rates)), np.empty(len(times))
+        kernels.shortfalls(*curve, wanted, rough)
+        return *curve, rough
+
+
+def _plain(array: Array) -> Array:
+    return np.ascontiguousarray(array, float)
 
 
 class Spent(Exception):

@@ -26,11 +26,14 @@ class Edge(NamedTuple):
 
 
 class Goal(Protocol):
-    """The distances of a stack of states. With an `edge`, they count in its mode only."""
+    """The distance is the length of the negative margins, less `radius`. An `edge` limits it to its mode."""
 
     @property
     def edge(self) -> Edge | None: ...
-    def __call__(self, x: Array) -> Array: ...
+    @property
+    def radius(self) -> float: ...
+    def along(self, states: Array, rates: Array) -> tuple[Array, Array]:
+        """The margins of a table of states, and their rates."""
 
 
 class Target:
@@ -77,9 +80,13 @@ class Target:
         jacobian = self._function.jacobian(x)
         return jacobian * self._weights(jacobian)[:, None]
 
-    def __call__(self, x: Array) -> Array:
-        """The distance of each of a stack of states."""
-        return self.distance(self.margins(x.reshape(-1, x.shape[-1]))).reshape(x.shape[:-1])
+    def along(self, states: Array, rates: Array) -> tuple[Array, Array]:
+        if self._function.is_affine:
+            return states @ self._normals.T + self._offsets, rates @ self._normals.T
+        jacobian = self._function.jacobian(states)
+        weights = self._weights(jacobian)
+        slopes = np.nan_to_num(np.einsum("kij,kj->ki", jacobian, rates), posinf=0.0, neginf=0.0)
+        return self._function(states) * weights, slopes * weights
 
     def distance(self, margins: Array) -> Array:
         short = np.minimum(margins, 0.0)

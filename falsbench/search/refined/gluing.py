@@ -70,9 +70,11 @@ class _Start(NamedTuple):
     x: Array
     scale: Array
     edge: Edge | None
+    radius: float = 0.0
 
-    def __call__(self, x: Array) -> Array:
-        return np.linalg.norm((x - self.x) / self.scale, axis=-1)
+    def along(self, states: Array, rates: Array) -> tuple[Array, Array]:
+        gaps, rates = (states - self.x) / self.scale, rates / self.scale
+        return np.hstack([gaps, -gaps]), np.hstack([rates, -rates])
 
 
 def room_in_guard(piece: Piece, scale: Array) -> tuple[Array, Array]:

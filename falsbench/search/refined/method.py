@@ -15,6 +15,7 @@ from falsbench.search.algorithm import algorithm_1
 from falsbench.search.geometry import sampling
 from falsbench.search.geometry.bounds import boxes_around, invariant_boxes
 from falsbench.search.geometry.sets import Piece
+from falsbench.search.guided import kernels
 from falsbench.search.guided.archive import spans_of
 from falsbench.search.guided.coverage import CoverageShare, require_share
 from falsbench.search.guided.descent import Descent
@@ -48,6 +49,9 @@ class Refined:
         if problem.unsafe:
             with np.errstate(all="ignore"), suppress(Spent):
                 algorithm_1(Search(self, problem, simulator, rng))
+
+    def check(self, problem: Problem) -> None:
+        kernels.load()
 
     def __post_init__(self) -> None:
         if self.M is not None:

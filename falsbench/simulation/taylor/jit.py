@@ -10,3 +10,4 @@ _ENGINE = Compiler(
     "the simulation engine", Path(__file__).parent, f"{BORDER} {SAME_INSTANT}", {"fastmath": {"contract"}}
 )
 compiled, inlined, entry_point = _ENGINE.compiled, _ENGINE.inlined, _ENGINE.entry_point
+stored = _ENGINE.stored

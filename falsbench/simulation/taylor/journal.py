@@ -36,8 +36,7 @@ class Journal:
         slots, found = np.zeros((self.slots + self.columns, width)), np.zeros((count, self.columns))
         series = np.zeros((ORDER + 1, normals.shape[1], width))
         readings = stages[order], offsets[order], np.ascontiguousarray(normals[order], float)
-        arguments = self.entries, self.stages, *readings, slots, series, found
-        _COMPILER.entry_point(forward if is_forward else backward, *arguments)(*arguments)
+        (forward if is_forward else backward)(self.entries, self.stages, *readings, slots, series, found)
         return found[np.argsort(order)]
 
     def _places(self, times: Array, sides: Array) -> tuple[Indices, Array]:
@@ -54,6 +53,7 @@ class Journal:
         return stages, np.clip(times - starts[stages], 0.0, lengths[stages])
 
 
+@_COMPILER.loop
 def forward(
     entries: Table,
     stages: Table,
@@ -102,6 +102,7 @@ def forward(
                 _add(slots[row], power, series[order, row])
 
 
+@_COMPILER.loop
 def backward(
     entries: Table,
     stages: Table,

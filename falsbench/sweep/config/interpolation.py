@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, cast
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import MISSING, DictConfig, OmegaConf
 
 from falsbench.sweep.config.refusals import config_errors
 
@@ -18,6 +18,8 @@ _HYDRA_RESOLVER = re.compile(r"\$\{\s*hydra\s*:\s*")
 def resolve(config: Config, clock: DictConfig | None = None, only: str | None = None) -> Config:
     """Without the `hydra` node. Configs that share a `clock` get the same `${now:...}`."""
     settings = {key: value for key, value in config.items() if key != "hydra"}
+    if only and not any("${" in text or text == MISSING for text in _texts(settings[only])):
+        return {only: settings[only]}  # making a node would take longer than a short search
     # Hydra's own resolver reads a global, which belongs to the application around us, if there is one.
     uses_hydra = "hydra" in referenced_keys(settings)
     with config_errors():

@@ -107,7 +107,8 @@ class Logbook:
             self._endings[judged.status].setdefault("first", first)
         if is_less := judged.verdict is not None and (self._least is None or score(judged) < self._least[0]):
             self._least = score(judged), start, judged
-        if self._tell and (self._ticker.is_due() or is_less) and (closest := self._least_robust()):
+        is_news = is_less and judged.holds is not False  # a violation is about to end the run
+        if self._tell and (self._ticker.is_due() or is_news) and (closest := self._least_robust()):
             self._tell(closest)
         if judged.verdict is not None and self._idle != []:
             idle = judged.verdict.idle_premises

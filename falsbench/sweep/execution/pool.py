@@ -15,7 +15,7 @@ from falsbench.sweep.execution.worker import Worker, WorkerFailed
 
 Finish = Callable[[Case, int, Outcome], None]
 
-_SLOW_IMPORTS = ("falsbench.simulation.taylor", "scipy.optimize")
+_SLOW_IMPORTS = ("falsbench.simulation.taylor", "falsbench.search.guided")
 
 
 class Pool:
@@ -34,9 +34,9 @@ class Pool:
         self.close()
 
     def grow(self, size: int) -> None:
-        """It does not wait for them. While the first prepares the cases, the others import ahead."""
+        """It does not wait for them, and they import ahead."""
         while len(self._workers) < size:
-            self._workers.append(Worker(self.code_folders, _SLOW_IMPORTS if self._workers else ()))
+            self._workers.append(Worker(self.code_folders, _SLOW_IMPORTS))
             self._idle.put(self._workers[-1])
 
     def prepare(self, config: Mapping[str, Any]) -> Case:

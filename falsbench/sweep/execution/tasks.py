@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from falsbench.readers.loading import OPTIONS, OVERRIDES, snapshot
+from falsbench.readers.loading import OPTIONS, OVERRIDES, SWITCHES, snapshot
 from falsbench.readers.python.imports import is_installed
 from falsbench.readers.source import ModelSource
 from falsbench.sweep.case import Case, Outcome
@@ -34,7 +34,11 @@ def prepare(config: Mapping[str, Any]) -> Case:
     model, method_settings = source.load(), _named(config["method"])
     has_optimizer = isinstance(method_settings.get("optimizer"), dict)
     settings: dict[str, Any] = {
-        "model": {key: value for key in OVERRIDES if (value := overrides.get(key)) not in (None, {}, False)},
+        "model": {
+            key: value
+            for key in OVERRIDES
+            if (value := overrides.get(key)) not in (None, {}, SWITCHES.get(key))
+        },
         "method": {
             k: value for k, value in method_settings.items() if not (has_optimizer and k == "optimizer")
         },

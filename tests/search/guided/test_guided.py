@@ -264,7 +264,8 @@ def test_reach_makes_a_coordinate_that_the_start_hardly_moves_count_most(bench, 
     model = one_mode(AT_REST, init, {"where": "x >= 2 and y >= 2"}, bounds=bounds)
     run, target, best = approaching(bench, model, [0, 0], 1.0, without=without)
     target = run.descent.rescale(run.descent, target, best)
-    assert target(np.array([2.0, 1.0])) == approx(ratio * target(np.array([1.0, 2.0])))
+    first, second = target.distance(target.margins(np.array([[2.0, 1.0], [1.0, 2.0]])))
+    assert first == approx(ratio * second)
 
 
 @pytest.mark.parametrize(("rarity", "visits"), [(1, 1), (0, 21)])

@@ -17,7 +17,7 @@ NAME = r"(?<![\w.])[^\W\d][\w.]*+"  # whole names only, which also keeps a searc
 _PRIMED = re.compile(rf"({NAME})\s*'")
 _RATE = re.compile(rf"({NAME})\s*'\s*==?([^'<>=|]*)")
 _ASSIGNMENT = re.compile(rf"({NAME})\s*(?:'\s*==|(?:'\s*)?:?=)([^'<>=|]*)")
-_INTERVAL = re.compile(rf"({NAME})\s*'?\s*(?::?=|==|\bin\b)\s*\[([^\[\],]*),([^\[\],]*)\]")
+_INTERVAL = re.compile(rf"({NAME})\s*+'?\s*+(?::?=|==|\bin\b)\s*\[([^\[\],]*),([^\[\],]*)\]")
 _PRIMES = str.maketrans("’′", "''")
 _UNKNOWN = "_primed"
 
@@ -83,7 +83,10 @@ def _limits(
             raise InputError(unknown("variable", name, names))
         _refuse_constant(name, names, constants)
         scope[_UNKNOWN + name] = symbol(pick_of(names[name].data))
-    return parse_condition(_PRIMED.sub(rf"{_UNKNOWN}\1", text), scope, spaceex=True)
+    try:
+        return parse_condition(_PRIMED.sub(rf"{_UNKNOWN}\1", text), scope, spaceex=True)
+    except InputError as error:
+        raise InputError(re.sub(rf"{_UNKNOWN}([\w.]+)", r"\1'", str(error))) from None
 
 
 def _is_constant(meaning: Expr, constants: Collection[str]) -> bool:

@@ -6,20 +6,30 @@ enough. Unlike the robustness, this sum falls whenever any of the needed compari
 """
 
 import math
+from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import minimum_filter1d
 
 from falsbench.formulas.condition import And, Atom, Condition
 from falsbench.formulas.numeric import Array
 from falsbench.temporal.formula import PAST, UNIVERSAL, Formula, Op
 
 _SPLITS = 12  # the times in its window at which the goal of an `until` is considered
+_ROUNDED = 2  # cells by which windows may pass the end, only because their bounds were rounded
 
 Mask = NDArray[np.bool_]
+
+
+class When(Enum):
+    """In a cell."""
+
+    SOMETIME = auto()
+    THROUGHOUT = auto()
+    AT_THE_END = auto()
 
 
 class Literal(NamedTuple):
@@ -27,7 +37,7 @@ class Literal(NamedTuple):
 
     which: int
     sign: float
-    throughout: bool  # the whole of a cell, or else at some time in it
+    when: When
 
 
 class Join(NamedTuple):
@@ -55,8 +65,8 @@ class Goal:
     def __init__(self, formula: Formula, cells: int, length: float) -> None:
         self.cells, self._width, self._compared = cells, length / cells or 1.0, formula.compared
         self._positions: dict[Literal | Join | Window, int] = {}
-        self._known: dict[tuple[Formula, bool, bool], int] = {}
-        self._root = self._of_formula(formula, False, False)
+        self._known: dict[tuple[Formula, bool, When], int] = {}
+        self._root = self._of_formula(formula, False, When.SOMETIME)
         self.nodes = list(self._positions)
         self.literals = [node for node in self.nodes if isinstance(node, Literal)]
 
@@ -105,28 +115,34 @@ class Goal:
     def _join(self, needs_all: bool, *parts: int) -> int:
         return parts[0] if len(parts) == 1 else self._node(Join(needs_all, parts))
 
-    def _of_formula(self, formula: Formula, truth: bool, throughout: bool) -> int:
-        """That it has this truth value; `throughout` tells what the innermost window asks."""
-        key = formula, truth, throughout
+    def _of_formula(self, formula: Formula, truth: bool, when: When) -> int:
+        """That it has this truth value; `when` tells what the innermost window asks."""
+        key = formula, truth, when
         if key not in self._known:
             self._known[key] = self._build(*key)
         return self._known[key]
 
-    def _build(self, formula: Formula, truth: bool, throughout: bool) -> int:
+    def _build(self, formula: Formula, truth: bool, when: When) -> int:
         parts = formula.parts
         if formula.op is Op.COMPARISON:
-            return self._of_condition(formula.condition, truth, throughout)
+            return self._of_condition(formula.condition, truth, when)
         if formula.op is Op.NOT:
-            return self._of_formula(parts[0], not truth, throughout)
+            return self._of_formula(parts[0], not truth, when)
         needs_all = (formula.op in UNIVERSAL) == truth
         if formula.op in (Op.AND, Op.OR, Op.IMPLIES):
             truths = [truth != (formula.op is Op.IMPLIES and not k) for k in range(len(parts))]
             pairs = zip(parts, truths, strict=True)
-            return self._join(needs_all, *(self._of_formula(part, own, throughout) for part, own in pairs))
+            return self._join(needs_all, *(self._of_formula(part, own, when) for part, own in pairs))
         first = min(round(formula.low / self._width), self.cells)
-        # A cell stands for its whole span, and the value of a temporal part for the span's beginning.
-        last = round(min(formula.high / self._width, self.cells)) - (not parts[-1].is_temporal)
-        goal, last = self._of_formula(parts[-1], truth, needs_all), max(first, last)
+        last, when = round(min(formula.high / self._width, self.cells)), _when(needs_all)
+        # A cell stands for its whole span, but a part that looks ahead for the span's beginning.
+        if not parts[-1].lookahead and parts[-1].is_bounded:
+            if first == last > 0:
+                first = last = first + (1 if formula.op in PAST else -1)
+                when = When.AT_THE_END
+            else:
+                last = max(first, last - 1)
+        goal = self._of_formula(parts[-1], truth, when)
 
         def window(needs_all: bool, part: int, first: int, last: int, is_open: bool = False) -> int:
             ends = (-last, -first) if formula.op in PAST else (first, last)
@@ -134,7 +150,7 @@ class Goal:
 
         if len(parts) == 1:
             return window(needs_all, goal, first, last, formula.high == math.inf)
-        hold = self._of_formula(parts[0], truth, not needs_all)
+        hold = self._of_formula(parts[0], truth, _when(not needs_all))
         splits = np.unique(np.linspace(first, last + 1, _SPLITS + 1).astype(int)).tolist()
         ways = [
             self._join(
@@ -146,23 +162,29 @@ class Goal:
         ]
         return self._join(needs_all, *ways)
 
-    def _of_condition(self, condition: Condition, truth: bool, throughout: bool) -> int:
+    def _of_condition(self, condition: Condition, truth: bool, when: When) -> int:
         if not isinstance(condition, Atom):
-            parts = (self._of_condition(part, truth, throughout) for part in condition.parts)
+            parts = (self._of_condition(part, truth, when) for part in condition.parts)
             return self._join(isinstance(condition, And) == truth, *parts)
         which = self._compared.index(condition.expr)
         signs = (1.0, -1.0) if condition.relation == "==" else (1.0 if truth else -1.0,)
-        return self._join(truth, *(self._node(Literal(which, sign, throughout)) for sign in signs))
+        return self._join(truth, *(self._node(Literal(which, sign, when)) for sign in signs))
+
+
+def _when(needs_all: bool) -> When:
+    return When.THROUGHOUT if needs_all else When.SOMETIME
 
 
 def _over_window(window: Window, costs: Array) -> Array:
     """Nothing is found outside the trace, and nothing after its end can be relied on."""
     count, width = len(costs), window.last - window.first + 1
+    if not window.is_open:
+        costs = np.append(costs, np.full(_ROUNDED, costs[-1]))
     before, after = max(-window.first, 0), max(window.last, 0)
     first = window.first + before
     if not window.needs_all:
         padded = np.concatenate([np.full(before, np.inf), costs, np.full(after, np.inf)])
-        return minimum_filter1d(padded, width, origin=-(width // 2))[first : first + count]
+        return sliding_window_view(padded[first : first + count + width - 1], width).min(axis=1)
     padded = np.concatenate([np.zeros(before + 1), costs, np.full(after, 0.0 if window.is_open else np.inf)])
     is_lost = np.isinf(padded)
     sums, losses = np.where(is_lost, 0.0, padded).cumsum(), is_lost.cumsum()

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from falsbench.formulas.numeric import Array
-from falsbench.search.guided.temporal.goal import Goal, Mask, lacks
+from falsbench.search.guided.temporal.goal import Goal, Mask, When, lacks
 
 _LEAST_REACH = 0.2  # of a literal's greatest, which is added to that in each cell when margins are weighed
 _DEPTH_WORTH = 0.03  # of a margin to spare, beside the squares of what is lacking
 _SHORTNESS = 0.03  # the weight on a step's length, beside that
 _HEDGE = 0.1  # the weight on coming closer at the other times at which a literal would do
+_JUST = 1.03  # times the step that only meets the borders
 _TIE = 1e-6
 _ROUNDS = 2  # of choosing the violation, and stepping toward it
 
@@ -22,6 +23,7 @@ _ROUNDS = 2  # of choosing the violation, and stepping toward it
 class Plan(NamedTuple):
     step: Array
     shortfall: float  # predicted
+    enough: float = 1.0  # the share of the step that just meets all it needs
 
 
 def plan(goal: Goal, margins: Array, slopes: Array, lower: Array, upper: Array, tries: int) -> Plan:
@@ -31,7 +33,7 @@ def plan(goal: Goal, margins: Array, slopes: Array, lower: Array, upper: Array, 
     # What is hard to move counts for more.
     weights = 1 / (sizes + _LEAST_REACH * sizes.max(axis=1, keepdims=True) + _TIE**2)
     weights /= weights.min()
-    is_optional = ~np.array([literal.throughout for literal in goal.literals])
+    is_optional = np.array([literal.when is When.SOMETIME for literal in goal.literals])
     hedges = np.einsum("lc,lcn->ln", weights, slopes) * is_optional[:, None] / goal.cells
     tried: set[bytes] = set()
     best, least = Plan(np.zeros(len(lower)), np.inf), np.inf
@@ -48,8 +50,15 @@ def plan(goal: Goal, margins: Array, slopes: Array, lower: Array, upper: Array, 
             if (
                 rank := goal.shortfall(lacks(weights * seen)) - _TIE**2 * (weights * seen)[needed].min()
             ) < least:
-                best, least = Plan(step, goal.shortfall(lacks(seen))), rank
+                best, least = Plan(step, goal.shortfall(lacks(seen)), _enough(margins, seen, needed)), rank
     return best
+
+
+def _enough(before: Array, after: Array, needed: Mask) -> float:
+    lacking = needed & (before < 0)
+    if not lacking.any() or (after[lacking] <= 0).any():
+        return 1.0
+    return _JUST * float((before[lacking] / (before[lacking] - after[lacking])).max())
 
 
 def _needed(goal: Goal, margins: Array) -> Mask:

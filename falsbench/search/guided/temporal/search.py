@@ -31,13 +31,14 @@ _TRUST = TrustRegion(
 )
 _NEAR_RADIUS = 0.3  # of a descent that does not begin at a fresh point
 _PROMISE = 0.97  # of the shortfall, which a plan must get below
+_OVERSHOT = 0.7  # a step of which less than this share would do
 _LEARNT_DOUBT, _EXACT_DOUBT = 1.0, 0.3
 _WORTH_A_GRADIENT = 1.5  # times the least shortfall of this attempt
 _FRESH, _MOST_NEARBY, _ROUNDS_PER_NEARBY = 2, 4, 3
 _PATIENCE = 4  # rounds without gain, after which a new attempt begins
 _CHAMPION_TURN = 3  # every so many rounds, changes are to the best of all attempts
 _REMEMBERED, _SCALING = 200, 3  # trials; the first few set the scales of the margins
-_SAME_POINT = 1e-3
+_SAME_POINT, _CONSTANT = 1e-3, 1e-6  # as shares of a step, and of a margin's size
 _FIRST_LENGTH = 60.0  # units of time, where a formula has no time bound and the model no horizon
 _LATE = 0.75  # of the length: a violation that is nearest after this may only need more time
 
@@ -111,12 +112,12 @@ class TemporalSearch:
         radius, stalls = _TRUST.max_radius, 0
         for rounds in count(1):
             found = (
-                self.descend(origin, radius, self._learnt_slopes)
+                self.descend(origin, radius, is_exact=False)
                 if self._learns or not self._has_gradients
                 else origin
             )
             if self._has_gradients and shortfall(found) < _WORTH_A_GRADIENT * shortfall(best):
-                found = self.descend(found, _TRUST.max_radius, self._exact_slopes())
+                found = self.descend(found, _TRUST.max_radius, is_exact=True)
             stalls = stalls + 1 if shortfall(found) >= (1 - _TRUST.least_gain) * shortfall(best) else 0
             best, champion = min(best, found, key=shortfall), min(champion, found, key=shortfall)
             yield champion
@@ -135,30 +136,35 @@ class TemporalSearch:
             origin = min([*fresh, *nearby], key=shortfall)
             radius = _TRUST.max_radius if origin in fresh else _NEAR_RADIUS
 
-    def descend(self, best: Trial, radius: float, slopes_at: Callable[[Trial], Array]) -> Trial:
+    def descend(self, best: Trial, radius: float, *, is_exact: bool) -> Trial:
         """Planned steps in a trust region, until two in a row gain little."""
-        stalls = 0
+        stalls, slopes_at = 0, self._exact_slopes() if is_exact else self._learnt_slopes
         while stalls <= _TRUST.max_stalls and "planning" in self._parts and len(best.point):
             if not 0 < (shortfall := self.shortfall(best)) < math.inf:
                 break
             lower, upper = np.maximum(-best.point, -radius), np.minimum(1 - best.point, radius)
             slopes = np.nan_to_num(slopes_at(best) / self._scale[..., None], posinf=0.0, neginf=0.0)
-            step, predicted = plan(
-                self._stage.goal, best.margins / self._scale, slopes, lower, upper, self._plans
-            )
-            is_old = (
-                np.abs([each.point - best.point - step for each in self._trials]).max(axis=1).min()
-                < _SAME_POINT * radius
-            )
-            if not predicted < _PROMISE * shortfall or is_old:
+            margins = best.margins / self._scale
+            step, predicted, enough = plan(self._stage.goal, margins, slopes, lower, upper, self._plans)
+            if not predicted < _PROMISE * shortfall:
                 break
-            trial = self.trial(best, best.point + step)
-            gained = 1 - math.sqrt(self.shortfall(trial) / self.shortfall(best))
-            radius = _TRUST.after_step(
-                radius, np.abs(step).max(), gained / (1 - math.sqrt(predicted / shortfall))
+            trial = (
+                None if self._was_tried(best.point + step, radius) else self.trial(best, best.point + step)
             )
+            if is_exact and enough < _OVERSHOT and (trial is None or self.shortfall(trial) > shortfall):
+                # The step may have passed through a narrow violation.
+                trial = self.trial(best, best.point + (step := enough * step))
+            if trial is None:
+                break
+            gained = 1 - math.sqrt(self.shortfall(trial) / self.shortfall(best))
+            agreement = gained / (1 - math.sqrt(predicted / shortfall))
+            radius = _TRUST.after_step(radius, np.abs(step).max(), agreement)
             best, stalls = trial if gained > 0 else best, stalls + 1 if _TRUST.is_stall(gained, 1.0) else 0
         return best
+
+    def _was_tried(self, point: Array, radius: float = 1.0) -> bool:
+        gaps = np.reshape([each.point for each in self._trials], (len(self._trials), len(point))) - point
+        return bool((np.abs(gaps).max(axis=1, initial=0.0) < _SAME_POINT * radius).any())
 
     def shortfall(self, trial: Trial) -> float:
         if trial not in self._shortfalls:
@@ -172,7 +178,7 @@ class TemporalSearch:
     def fresh(self, kind: Callable[[], Array]) -> Trial:
         """In a random part of Init. One that was tried before gives way to any other."""
         (piece, start), point = self._stage.starts.fresh(), kind()
-        if any(np.abs(each.point - point).max(initial=0.0) < _SAME_POINT for each in self._trials):
+        if self._was_tried(point):
             point = self._explorer.uniform()
         return self._judged(
             piece, self._stage.start_at(piece, start.mode, point) or self._stage.lengthened(piece, start)
@@ -188,8 +194,8 @@ class TemporalSearch:
         self._trials.append(replace(trial, judged=None))
         if len(self._trials) <= _SCALING:
             margins = np.ma.masked_invalid(np.hstack([each.margins for each in self._trials]))
-            spreads = margins.std(axis=1).filled(0.0)[:, None]
-            self._scale = np.where(spreads > 0, spreads, 1.0)
+            spreads, sizes = (each.filled(0.0)[:, None] for each in (margins.std(1), abs(margins).max(1)))
+            self._scale = np.where(spreads > _CONSTANT * sizes, spreads, np.where(sizes > 0, sizes, 1.0))
             self._shortfalls.clear()
         return trial
 

@@ -12,7 +12,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
 from falsbench.search.geometry.sets import Piece
 from falsbench.search.guided.starts import Starts
-from falsbench.search.guided.temporal.goal import Goal
+from falsbench.search.guided.temporal.goal import Goal, When
 from falsbench.simulation.judge import Judged
 from falsbench.simulation.slopes import Slopes
 
@@ -99,12 +99,11 @@ class Stage:
         if judged.verdict is not None:
             readings = judged.verdict.readings
             columns, cells = list(readings.values.values()), _Cells(readings.times, self.edges)
-            for row, (which, sign, throughout) in enumerate(self.goal.literals):
-                way = -1.0 if throughout else 1.0
-                peaks, times[row, : cells.count], sides[row, : cells.count] = cells.peaks(
-                    way * sign * columns[which]
-                )
-                margins[row, : cells.count] = way * peaks
+            for row, (which, sign, when) in enumerate(self.goal.literals):
+                way, filled = -1.0 if when is When.THROUGHOUT else 1.0, (row, slice(cells.count))
+                read = cells.ends if when is When.AT_THE_END else cells.peaks
+                values, times[filled], sides[filled] = read(way * sign * columns[which])
+                margins[filled] = way * values
         point = self.point_of(piece, judged.start)
         return Trial(piece, judged.start, point, margins, times, sides, *self._signals(judged), judged)
 
@@ -161,6 +160,10 @@ class _Cells:
         self._firsts = times.searchsorted(self._edges) + np.arange(self.count + 1)
         self._is_edge = np.zeros(self._firsts[-1] + 1, bool)
         self._is_edge[self._firsts] = True
+
+    def ends(self, values: Array) -> tuple[Array, Array, Array]:
+        """As `peaks`, for the value at the end of each cell."""
+        return np.interp(self._edges[1:], self._times, values), self._edges[1:], np.zeros(self.count)
 
     def peaks(self, values: Array) -> tuple[Array, Array, Array]:
         """The greatest value in each cell, its time, and its side of any event then."""

@@ -18,11 +18,13 @@ from falsbench.simulation.taylor.compiler.codegen import (
     Sum,
     VariationShape,
 )
+from falsbench.simulation.taylor.jit import stored
 from falsbench.simulation.taylor.layout import LINEAR, PICK, Program
 
 # The instructions to compile for one purpose, in about a third of a second. Other modes are interpreted.
 _MAX_INSTRUCTIONS = 6000
 _MAX_OPTIMIZED = 1000  # the time to schedule instructions grows faster than their number
+_LEAST_STORED = 100  # fewer compile so fast that they are not worth a file
 _FIELDS = ["kind", "row", "a", "b", "first", "end", "flat"]
 
 
@@ -97,10 +99,19 @@ def _compile(shape: FlowShape | VariationShape) -> binding.ExecutionEngine:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     effort = 1 if shape.instructions <= _MAX_OPTIMIZED else 0
+    features = _host_features()
     machine = binding.Target.from_default_triple().create_target_machine(
-        cpu=binding.get_host_cpu_name(), features=_host_features(), opt=effort, jit=True
+        cpu=binding.get_host_cpu_name(), features=features, opt=effort, jit=True
     )
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(str(shape.module())), machine)
+
+    def make() -> bytes:
+        module = binding.parse_assembly(str(shape.module()))
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        return bytes(machine.emit_object(module))
+
+    code = make() if shape.instructions < _LEAST_STORED else stored(f"{features} {shape!r}", make)
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return engine
 
