@@ -1,14 +1,47 @@
 """The cache of compiled code, tried on a function that compiles at once."""
 
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 from falsbench.compilation.compiler import Compiler
+from falsbench.compilation.references import by_reference
 
 
 def double(x):
     return 2 * x
+
+
+def test_stored_code_is_made_once_and_again_after_damage(tmp_path, monkeypatch):
+    monkeypatch.setenv("FALSBENCH_CACHE", str(tmp_path))
+    stored = Compiler("a test", Path(__file__)).stored
+    assert [stored("a", lambda: b"first"), stored("a", lambda: b"second"), stored("b", lambda: b"third")] == [
+        b"first",
+        b"first",
+        b"third",
+    ]
+    for path in tmp_path.rglob("kernels/*"):
+        path.write_bytes(path.read_bytes()[:-1])
+    assert stored("a", lambda: b"anew") == b"anew"
+
+
+class Tables(NamedTuple):
+    numbers: np.ndarray
+    counts: np.ndarray
+
+
+def add_counts(tables):
+    for row in range(tables.numbers.shape[0]):
+        tables.numbers[row, 2] += tables.counts[row]
+
+
+def test_compiled_code_reads_and_writes_arrays_by_reference(tmp_path, monkeypatch):
+    monkeypatch.setenv("FALSBENCH_CACHE", str(tmp_path))
+    tables = Tables(np.ones((2, 3)), np.array([5, 7], np.int8))
+    Compiler("a test", Path(__file__)).loop(add_counts)(by_reference(tables))
+    assert tables.numbers.tolist() == [[1, 1, 6], [1, 1, 8]]
 
 
 def flipped(content):

@@ -160,6 +160,15 @@ class Entry:
             raise self.expected("a finite number")
         return float(value)
 
+    def switch(self) -> bool:
+        """A model file's words are all text, and a config's may be booleans."""
+        if not isinstance(self.value, bool | str) or (word := str(self.value).lower()) not in (
+            "true",
+            "false",
+        ):
+            raise self.expected("true or false")
+        return word == "true"
+
     def positive(self, names: Names) -> float:
         if (value := self.number(names)) <= 0:
             raise self.error(f"must be positive, but is {value:g}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 import unicodedata
@@ -197,4 +198,6 @@ def _plain(entry: Entry) -> Any:
         return {key: _plain(each) for key, each in entry.mapping().items() if each.value is not None}
     if entry.is_list:
         return [_plain(item) for item in entry.items()]
+    if entry.value == math.inf:
+        return ".inf"
     return entry.number({}) if isinstance(entry.value, Real) else entry.text()

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, Group, split
@@ -61,6 +62,7 @@ class Standing:
     others: Sequence[Group]  # all but the champion and its variants, and so the peers too
     reference: float
     sensitivity_cost: float
+    second_hand: float
 
     def charged_ert(self, group: Group) -> float:
         if group.unit is SIMULATIONS:
@@ -116,6 +118,7 @@ class Standing:
             "witnesses_beyond_horizon": max((witnesses_beyond(champion, p) for p in peers), default=0),
             "ert_over_best_other": ratio(_ert(champion), _ert(other)) if other else math.nan,
             "cost": champion.unit.key,
+            "second_hand_ert": self.second_hand,
         }
 
 
@@ -126,12 +129,16 @@ def standings(groups: Sequence[Group], contest: Contest) -> dict[str, list[Stand
         for model, rivals in split(groups, lambda group: group.model).items():
             others = [group for group in rivals if group.first["method"] != name]
             peers = [group for group in others if group.first["method"] in contest.peers]
-            reference, cost = (
+            references = contest.reference if rivals[0].unit is SIM_TIME else contest.reference_simulations
+            reference, cost, second_hand = (
                 math.nan if rivals[0].model_changes else figures.get(model, math.nan)
-                for figures in (contest.reference, contest.sensitivity_cost)
+                for figures in (references, contest.sensitivity_cost, contest.second_hand)
             )
-            reference = reference if rivals[0].unit is SIM_TIME else math.nan
-            found += [Standing(g, peers, others, reference, cost) for g in rivals if g not in others]
+            for group in (group for group in rivals if group not in others):
+                is_alike = group.settings.get("model.opaque") and group.unit is SIMULATIONS
+                found.append(
+                    Standing(group, peers, others, reference, cost, second_hand if is_alike else math.nan)
+                )
     return split(found, lambda standing: standing.champion.series)
 
 
@@ -164,12 +171,17 @@ def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest
             "Peer's\nERT": number(row["peer_ert"]),
             "Reference\nERT": number(row["reference_ert"]),
             "ERT": number(row["ert"]),
+            "Published\n(second-hand)": number(row["second_hand_ert"]),
             "Successes": f"{row['successes']}/{row['runs']}",
             **{heading: number(row[key]) for key, heading in _LEADS.items()},
         }
         for row in rows
     ]
-    cells.append({**dict.fromkeys(cells[0], ""), "Task": "Geometric mean", **_mean_leads(rows)})
+    sets = {
+        f"Mean of {name}": [row for row in rows if row["model"] in own] for name, own in contest.means.items()
+    }
+    for name, members in {"Geometric mean": rows, **sets}.items():
+        cells.append({**dict.fromkeys(cells[0], ""), "Task": name, **_mean_leads(members)})
     return _table(f"Leaderboard: {champion}", cells, _notes(champion, rows, contest))
 
 
@@ -216,7 +228,8 @@ def _notes(champion: str, rows: Sequence[Mapping[str, Any]], contest: Contest) -
         _LEGEND.format(champion),
     ]
     if counting := [row["model"] for row in rows if row["cost"] == SIMULATIONS.key]:
-        notes.append(f"ERT is in simulations, and so no reference applies, on {', '.join(counting)}.")
+        where = "" if len(counting) == len(rows) else f" on {', '.join(counting)}"
+        notes.append(f"ERT is in simulations{where}, where a reference in simulated time does not apply.")
     if unmeasured := [model for model in models if model not in leads]:
         notes.append(f"Not in the mean, with no reference and no success of a peer: {', '.join(unmeasured)}.")
     for key, heading in _LEADS.items():
@@ -229,6 +242,7 @@ def _notes(champion: str, rows: Sequence[Mapping[str, Any]], contest: Contest) -
             f"Warning: some witnesses of {champion} lie beyond the horizon to which the peers were held, "
             f"so these leads are not on equal terms: {', '.join(late)}."
         )
-    if missing := [model for model in contest.reference if model not in models]:
+    named = [*contest.reference, *contest.reference_simulations, *chain(*contest.means.values())]
+    if missing := [model for model in dict.fromkeys(named) if model not in models]:
         notes.append(f"Warning: the mean lacks tasks on which {champion} did not run: {', '.join(missing)}.")
     return notes

@@ -51,12 +51,15 @@ class Slopes:
         return (shares * signs) @ self(which, times, sides)
 
     def _ties(self) -> Iterator[_Tie]:
-        """Those at the time of the verdict's cause, and then those a window's width from it."""
+        """Those at the time that sets the robustness, and then those a window's width from it."""
         verdict = self._judged.verdict
         if verdict is None or (found := verdict.explainer.decisive(verdict.formula)) is None:
             return
         robustness, readings, cause = verdict.robustness, verdict.readings, found.moment.time
         times, near = readings.times, _BESIDE * readings.end
+        # A window carries a peak's value on to other times, and the cause may be one of those.
+        is_source = np.any([np.abs(values) == abs(robustness) for values in readings.values.values()], axis=0)
+        cause = min(times[is_source].tolist(), key=lambda time: abs(time - found.moment.time), default=cause)
         widths = {part.high - part.low for part in verdict.formula.subformulas[:-1] if part.high < np.inf}
         positions = {expr: position for position, expr in enumerate(readings.values)}
         for wanted in (cause, *(cause + way * width for width in sorted(widths) if width for way in (1, -1))):

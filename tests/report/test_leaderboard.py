@@ -3,6 +3,7 @@ import math
 import pytest
 
 from falsbench.report import check_outline
+from falsbench.report.analysis.collection import collect
 from falsbench.report.analysis.groups import group_runs
 from falsbench.report.leaderboard import details_table, leaderboard_table, overview_table, standings
 
@@ -92,4 +93,24 @@ def test_under_a_budget_of_simulations_leads_count_them_and_take_no_reference(ru
     records += runs([1], "p", simulations=90, gradients=0, **budget)
     tasks, table = board(records, peers=["p"], reference={"m": 1}, sensitivity_cost={"m": 4})
     assert (tasks[0].figures["lead"], tasks[0].figures["lead_with_sensitivities"]) == (9, 90 / (2 + 4 * 4))
-    assert "ERT is in simulations, and so no reference applies, on m." in table.notes
+    assert "ERT is in simulations, where a reference in simulated time does not apply." in table.notes
+
+
+def test_references_in_simulations_and_means_over_some_tasks(runs):
+    budget = {"settings": {"budget": {"simulations": 100}}}
+    records = [run for model in "mno" for run in runs([1], "ours", model, simulations=10, **budget)]
+    references = {"m": 20, "n": 80, "o": 5}
+    _, table = board(records, reference_simulations=references, means={"two": ["m", "n"]})
+    assert [cells(table, row)["Lead"] for row in (-2, -1)] == ["2.00", "4.00"]
+
+
+def test_runs_with_and_without_the_equations_meet_on_one_task(command, ramp_file, tmp_path):
+    words = "model.requirement='always[0, 2](x < 2.9)'", "budget.simulations=50"
+    assert (
+        command("run", ramp_file, "method=guided,uniform", "model.opaque=false,true", *words, "out=r").status
+        == 0
+    )
+    contest = {"champion": "guided", "peers": ["uniform"], "second_hand": {"ramp always[0, 2](x < 2.9)": 7}}
+    found = standings(collect(tmp_path / "r").groups, check_outline({"leaderboard": contest}).leaderboard)
+    published = {name: [task.second_hand for task in tasks] for name, tasks in found.items()}
+    assert published == {"guided": [pytest.approx(math.nan, nan_ok=True)], "guided (opaque=True)": [7]}

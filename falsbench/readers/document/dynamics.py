@@ -169,9 +169,7 @@ class DynamicsReader:
         reset, choice, room = read_values(resets, fields.get("such_that"), NEW_VALUES, scope)
         self._assigned |= reset.keys()
         guard, option = guard if room == TRUE else all_of([guard, room]), None
-        if "optional" in fields and not isinstance(fields["optional"].value, bool):
-            raise fields["optional"].expected("true or false")
-        if "optional" in fields and fields["optional"].value:
+        if "optional" in fields and fields["optional"].switch():
             if chart.every:
                 raise fields["optional"].error("a component with 'every' cannot have optional transitions")
             owner = next(name for name, each in self._charts.items() if each is chart)

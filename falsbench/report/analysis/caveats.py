@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from falsbench.report.analysis.endings import early_endings, is_broken, merged_endings
-from falsbench.report.analysis.groups import Group, split
+from falsbench.report.analysis.groups import Group, split, task_of
 from falsbench.report.text import counted, shortened
 from falsbench.sweep.storage.record import Record
 
@@ -12,7 +12,7 @@ _CAUSES_SHOWN = 3
 
 
 def identity_warnings(groups: Sequence[Group]) -> list[str]:
-    versions = Counter(model for model, _ in {(g.first["model"], g.first["model_digest"]) for g in groups})
+    versions = Counter(model for model, _ in {(task_of(g.first), g.problem) for g in groups})
     warnings = [
         f"Warning: {count} different models are named {model}. Their runs are kept apart."
         for model, count in sorted(versions.items())

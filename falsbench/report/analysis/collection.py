@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 
@@ -23,12 +23,21 @@ class Collection:
 
     @cached_property
     def groups(self) -> list[Group]:
-        groups = group_runs(record for results in self.sources for record in results.records)
+        groups = group_runs((record for results in self.sources for record in results.records), self._problem)
         for rivals in split(groups, lambda group: group.model).values():
             horizon = self._horizon(rivals[0].first) if len(rivals) > 1 else None
             for group in rivals:
                 group.horizon = horizon
         return groups
+
+    def _problem(self, record: Record) -> str:
+        """Runs with and without the equations are rivals on one task."""
+        if record["settings"].get("model", {}).get("opaque"):
+            with suppress(InputError):
+                source = self.home(record).source(record)
+                options = {key: value for key, value in source.options.items() if key != "opaque"}
+                return replace(source, options=options).digest
+        return str(record["model_digest"])
 
     def _horizon(self, record: Record) -> float | None:
         """None also where the folder lacks the model, or reading it would run code."""

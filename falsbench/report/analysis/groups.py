@@ -17,6 +17,7 @@ from falsbench.report.text import printable, shortened
 from falsbench.sweep.storage.record import Record, closeness, counts_simulations, flatten, simulation_count
 
 _NAMES = ("model", "method", "label", "identity")
+_OPAQUE = "model.opaque"
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
@@ -50,6 +51,7 @@ class Group:
     model: str = field(init=False)
     name: str = field(init=False)
     series: str = field(init=False)
+    problem: str = field(init=False)  # the digest of the model, whatever a method is shown of it
     namesake: bool = False  # another group has the same model, label and settings, but other code
     horizon: float | None = None  # the model's, where it is known and there are rivals to compare
     unit: Unit = SIM_TIME  # the same for all groups on a model
@@ -57,6 +59,7 @@ class Group:
     def __post_init__(self) -> None:
         self.model = printable(task_of(self.first))
         self.name = self.series = printable(self.first["label"])
+        self.problem = self.first["model_digest"]
 
     @property
     def first(self) -> Record:
@@ -142,12 +145,16 @@ def value_text(value: Any) -> str:
     return repr(value).removesuffix(".0") if isinstance(value, float) else printable(value)
 
 
-def group_runs(records: Iterable[Record]) -> list[Group]:
+def group_runs(
+    records: Iterable[Record], problem_of: Callable[[Record], str] = itemgetter("model_digest")
+) -> list[Group]:
     """A run that is stored twice counts once, and as finished if either copy is."""
     ordered = sorted(records, key=lambda record: (record["seed"], record["status"] != "crashed"))
     unique = {(record["identity"], record["seed"]): record for record in ordered}
     groups = [Group(same) for same in split(unique.values(), lambda record: record["identity"]).values()]
     groups.sort(key=lambda group: group.first["identity"])
+    for group in groups:
+        group.problem = problem_of(group.first)
     for namesakes in split(groups, lambda group: group.model).values():
         _name_models(namesakes)
     for rivals in split(groups, lambda group: group.model).values():
@@ -183,10 +190,10 @@ def _name_models(namesakes: list[Group]) -> None:
     """Models of one name and different content are told apart by their overrides, else by their digest."""
 
     def digest(group: Group) -> str:
-        return group.first["model_digest"]
+        return group.problem
 
     if len(split(namesakes, digest)) > 1:
-        keys = [key for key in varying(namesakes) if key.startswith("model.")]
+        keys = [key for key in varying(namesakes) if key.startswith("model.") and key != _OPAQUE]
         for group in namesakes:
             group.model = _with_settings(group.model, group, keys)
     for same in split(namesakes, lambda group: group.model).values():

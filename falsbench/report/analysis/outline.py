@@ -34,6 +34,9 @@ class Contest:
     reference: Mapping[str, float] = field(default_factory=dict)  # the best ERT known elsewhere, by model
     # A simulation with sensitivities, in plain ones. It is measured beforehand, so that reports repeat.
     sensitivity_cost: Mapping[str, float] = field(default_factory=dict)
+    reference_simulations: Mapping[str, float] = field(default_factory=dict)  # where these are the cost
+    second_hand: Mapping[str, float] = field(default_factory=dict)  # simulations, published for black boxes
+    means: Mapping[str, Sequence[str]] = field(default_factory=dict)  # sets of tasks, by name
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Outline:
 
 
 _FIGURES = ("success", "mean_sim_time")
+_BY_TASK = ("reference", "sensitivity_cost", "reference_simulations", "second_hand")
 _KINDS: dict[Any, str] = {
     str: "text",
     list: "a list",
@@ -105,7 +109,7 @@ def _claim(entry: Any, where: str) -> Claim:
 
 
 def _contest(entry: Any, where: str) -> Contest:
-    kinds = {"champion": str | list, "peers": list, "reference": dict, "sensitivity_cost": dict}
+    kinds = {"champion": str | list, "peers": list, "means": dict, **dict.fromkeys(_BY_TASK, dict)}
     fields = _fields(entry, kinds, where, "champion")
     named = fields.pop("champion")
     champions = [named] if isinstance(named, str) else named
@@ -114,7 +118,11 @@ def _contest(entry: Any, where: str) -> Contest:
     for key, names in (("champion", champions), ("peers", fields.get("peers", ()))):
         for name in names:
             _expect(name, str, f"{where}: {key}")
-    for key in ("reference", "sensitivity_cost"):
+    for name, tasks in fields.get("means", {}).items():
+        _expect(tasks, list, f"{where}: means: {name}")
+        for task in tasks:
+            _expect(task, str, f"{where}: means: {name}")
+    for key in _BY_TASK:
         for model, figure in fields.get(key, {}).items():
             _expect(figure, float, f"{where}: {key}: {model}")
     return Contest(list(dict.fromkeys(champions)), **fields)

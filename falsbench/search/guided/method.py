@@ -37,7 +37,7 @@ from falsbench.simulation.meter import Meter
 
 _OVERHEAD = 0.25  # of the usual length of a rollout, which any try is taken to cost
 _ROLLOUTS_FIRST = 10  # as work; if they succeed, the witness needs no choices
-_PLANS, _PLANS_FOR_BOXES = 2, 8  # a box is taken to be slow, so more thought pays
+_PLANS, _PLANS_IF_SLOW = 2, 8  # simulations of a box, or with no time bound, are taken to be slow
 _STAY = 0.5  # the work of one, which is a part of a trajectory
 
 
@@ -77,7 +77,8 @@ class Guided:
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         with np.errstate(all="ignore"), suppress(Spent):
             if problem.is_temporal:
-                plans = self.plans or (_PLANS_FOR_BOXES if problem.system.automaton.outputs else _PLANS)
+                is_slow = problem.system.automaton.outputs or problem.is_endless
+                plans = self.plans or (_PLANS_IF_SLOW if is_slow else _PLANS)
                 runs = temporal.Runs(simulator, self.M or math.inf, problem.is_endless)
                 temporal.search(problem, runs, rng, plans, {*temporal.PARTS} - {*self.without})
             else:

@@ -63,13 +63,21 @@ def test_only_reachable_locations_are_composed(timers):
     assert len(timers(range(1, 41)).modes) == 2  # of 2^40
 
 
-@pytest.mark.parametrize(
-    ("settings", "advice"),
-    [({}, "40 instances switch"), ({"initially": "loc(t0) == wait"}, ".* one first location for: t1, t2")],
-)
-def test_a_product_past_the_limit_is_refused_with_advice_that_applies(timers, settings, advice):
-    with pytest.raises(InputError, match=rf"m\.xml: more than 4,096 locations .*; {advice}"):
-        timers(range(1, 41), "go:label:local", **settings)
+def test_a_large_network_is_not_multiplied_out(timers):
+    model = timers(range(1, 41), "go:label:local")
+    assert len(model.components) == 40
+    assert [jump.time for jump in simulate(model, [0] * 40, 3.5).jumps] == approx([1, 2, 3])
+
+
+def test_a_large_network_still_synchronises(sx):
+    body = sx.location("off", "c' == 1"), sx.location("on", "c' == 1"), sx.location("done", "c' == 0")
+    jumps = sx.transition("off", "on", "c >= limit"), sx.transition("on", "done", label="go")
+    lamp = sx.component("lamp", "c:local limit:const go:label", *body, *jumps)
+    binds = [sx.bind("lamp", f"l{k}", limit=k + 1, go="go") for k in range(13)]
+    initially = " & ".join(f"l{k}.c == 0 & loc(l{k}) == off" for k in range(13))
+    model = sx.network(lamp, sx.component("sys", "go:label", *binds), initially=initially)
+    end = simulate(model, [0] * 13, 20)
+    assert model.components and end.mode.count("done") == 13 and end.state == approx([13] * 13)
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,7 @@ def test_inputs():
 )
 def test_other_firing_times_are_noted(stems, expected):
     for stem in stems.split():
-        assert any("other firing times" in note for note in model_named(stem).notes) == expected, stem
+        assert any("may fire later" in note for note in model_named(stem).notes) == expected, stem
 
 
 @pytest.mark.parametrize(

@@ -40,20 +40,18 @@ def test_assignments_are_simultaneous(sx, sign):
 @pytest.mark.parametrize(
     ("flow", "cause"),
     [
-        ("1 <= x' <= 2", "a choice of values"),
-        ("x' ≥ 1", "a choice of values"),
-        ("x' == 1 | x' == 2", "a choice of values"),
+        ("x' == 1 | x' == 2", "no 'or' between them"),
+        ("x' * x' <= 1", "must be linear"),
         ("x' == 1 with offset support_function(x >= 0)", "support_function"),
         ("x' == 1 & x' == 2", "two different equations for x"),
-        ("x' == y'", "one variable"),
-        ("x == 1", "one variable"),
+        ("x == 1", "an equation or limits"),
         ("x'^2 == 1", "cannot solve for x'"),
         ("xx' == 1", "did you mean 'x'"),
         ("x' == 0,5", "decimal comma"),
         ("x' == 1 &", "an equation is missing"),
-        ("x' == (1 & y' == 2", "one variable"),
+        ("x' == (1 & y' == 2", r"in 'x' == \(1"),
         ("x' == __import__(y)", "unknown function"),
-        ("x' == t", "unknown symbol 't'"),
+        ("x' == s", "unknown symbol 's'"),
         ("k' == 1", "k cannot change"),
         ("(" * 500 + "x' == 1" + ")" * 500, "nested more than"),
     ],
@@ -64,7 +62,7 @@ def test_a_flow_is_refused_by_name_and_place(sx, flow, cause):
         sx.single("x y k:const", sx.location("a", flow), initially="x == 0 & y == 0 & k == 1")
 
 
-@pytest.mark.parametrize("assignment", ["x' >= 0", "x := [0, 1]", "x == 1", "k := 2", "x := 1 & x' == x"])
+@pytest.mark.parametrize("assignment", ["x := [0, 1", "k := [0, 1]", "x == 1", "k := 2", "x := 1 & x' == x"])
 def test_an_assignment_is_refused_by_place(sx, assignment):
     with pytest.raises(InputError, match="line 6: assignment of transition a -> a in sys"):
         body = sx.location("a", "x' == 1"), sx.transition("a", "a", "x >= 1", assignment)

@@ -63,9 +63,24 @@ def test_bad_binds(sx, component, maps, cause):
         sx.read(xml, "system = sys\ninitially = x == 0")
 
 
-def test_a_misspelt_label_is_refused(sx):
-    with pytest.raises(InputError, match="label of transition l -> l in sys: unknown label 'goo'"):
-        sx.single("x go:label", sx.location("l"), sx.transition("l", "l", label="goo"), initially="x == 0")
+@pytest.mark.parametrize(
+    ("params", "flow", "label", "named"),
+    [
+        ("x go:label", "x' == 1", "goo", "goo"),
+        ("x x", "x' == 1", "", "twice"),
+        ("x", "x' == 2*t", "", "`t` is not declared"),
+    ],
+)
+def test_a_harmless_slip_is_accepted_with_a_note(sx, params, flow, label, named):
+    body = sx.location("l", flow, "x <= 1"), sx.transition("l", "l", "x >= 1", "x := 0", label)
+    model = sx.single(params, *body, initially="x == 0")
+    assert [named in note for note in sx.remarks(model)] == [True]
+    assert [jump.time for jump in simulate(model, [0], 1.2).jumps] == [pytest.approx(1)]
+
+
+def test_two_different_declarations_are_refused(sx):
+    with pytest.raises(InputError, match="x"):
+        sx.single("x x:const", sx.location("l"), initially="x == 0")
 
 
 @pytest.mark.parametrize(

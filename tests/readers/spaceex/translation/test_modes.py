@@ -5,7 +5,7 @@ from pytest import approx
 
 from falsbench.simulation.api import simulate
 
-OTHER_TIMES = "other firing times"
+OTHER_TIMES = "may fire later"
 
 
 def noted(model, words):
@@ -100,11 +100,11 @@ def test_locations_of_one_name_stay_apart(sx):
     assert [simulate(model, [0], 1, mode).state[0] for mode in ("on_1", "on_2")] == approx([1, 2])
 
 
-def test_a_valve_that_may_shut_later_says_that_this_is_never_searched(sx):
+def test_a_valve_that_may_shut_later_says_so(sx):
     body = sx.location("open", "h' == 1", "h <= 5"), sx.location("shut", "h' == 0")
     model = sx.single("h", *body, sx.transition("open", "shut", "h >= 2"), initially="h == 0")
     (note,) = sx.remarks(model)
-    assert note.endswith("later jumps are never searched: open -> shut.")
+    assert note.endswith("or not at all: open -> shut.")
 
 
 def test_a_border_along_which_the_flow_slides_forces_nothing(sx):
@@ -127,4 +127,4 @@ def test_other_branches_are_noted(sx, first, second, target, branches):
     locations = (sx.location(name, "x' == y & y' == 0", "-1 <= x <= 1") for name in "abc")
     jumps = sx.transition("a", "b", first), sx.transition("a", target, second)
     model = sx.single("x y", *locations, *jumps, initially="x == 0 & y == 1")
-    assert noted(model, "other branches are never searched. That may happen in: a.") == branches
+    assert noted(model, "able to fire at once in: a.") == branches

@@ -112,6 +112,5 @@ def test_an_input_cannot_step_out_of_the_invariant_into_a_guard(sx):
     assert (end.status, end.mode, end.time) == ("left_invariant", "a", approx(4))
 
 
-def test_the_pieces_of_inputs_are_noted(sx, pushed):
-    for model, words in (pushed(), "u (one piece)"), (pushed(inputs={"u": {"pieces": 3}}), "u (3 pieces)"):
-        assert [words in note for note in model.notes if "never searched" in note] == [True]
+def test_an_input_varies_freely_unless_it_is_given_pieces(pushed):
+    assert pushed().free_inputs == ("u",) and pushed(inputs={"u": {"pieces": 3}}).free_inputs == ()

@@ -1,0 +1,94 @@
+"""guided on requirements: with and without the equations, and with no time bound."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from falsbench import InputError, falsify, load_model
+from falsbench.search.guided.temporal.goal import Goal, lacks
+from falsbench.search.guided.temporal.planning import plan
+from falsbench.search.guided.temporal.search import PARTS
+from falsbench.simulation.verification import verify_witness
+
+SWING = """
+variables: [x, v]
+inputs:
+  u: {range: [-0.02, 0.02], pieces: 40}
+horizon: 20
+flow: {x: v, v: u - x - 0.01 * v}
+init: x == 0 and v == 0
+"""
+IN_STEP = "always[0, 20](x < 0.21)"  # the most that can be reached is 0.24
+
+
+@pytest.fixture
+def swing(tmp_path):
+    (tmp_path / "swing.yaml").write_text(SWING)
+    return lambda formula, **more: load_model(tmp_path / "swing.yaml", requirement=formula, **more)
+
+
+def witness_within(model, simulations, **settings):
+    witness = json.loads(json.dumps(falsify(model, simulations=simulations, **settings).witness))
+    assert witness and verify_witness(model, witness)
+    return witness
+
+
+@pytest.mark.parametrize("opaque", [False, True])
+def test_it_needs_fewer_simulations_than_there_are_pieces(swing, opaque):
+    for seed in range(3):
+        witness_within(swing(IN_STEP, opaque=opaque), 20, seed=seed)
+    assert falsify(swing(IN_STEP), "cmaes", simulations=100).status == "exhausted"
+
+
+def test_without_the_equations_it_takes_no_gradient(swing):
+    assert falsify(swing(IN_STEP, opaque=True)).gradients == 0
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "not (eventually[8, 10](x > 0.07) and eventually[18, 20](x < -0.15))",
+        "eventually[20, 20](x < 0.2)",
+        "eventually[0, 20](historically[0, 0.5](t < 19.7) and x > 9 or t > 19.8 and x < 0.2)",
+        "(x < 0.2) until[19, 20] (t > 19.5)",
+    ],
+)
+def test_it_steers_through_each_kind_of_operator(swing, formula):
+    witness_within(swing(formula), 60)
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_it_runs_without_any_one_part(swing, part):
+    run = falsify(swing("always[0, 20](x < 1)"), without=[part], simulations=30)
+    assert run.stopped_by == "budget.simulations" and (part != "gradients" or not run.gradients)
+
+
+def test_endless_inputs_are_pushed_in_step_for_hundreds_of_time_units(swing):
+    model = swing("always(x < 2)", inputs={"u": {"pieces": math.inf, "every": 0.5}})
+    witness = witness_within(model, 60)
+    assert witness["duration"] > 300 and len(witness["inputs"]["u"]) >= witness["duration"] / 0.5
+    with pytest.raises(InputError, match="finite number of pieces"):
+        falsify(model, "cmaes")
+
+
+def test_the_times_of_steps_are_searched_and_keep_their_gap(swing):
+    model = swing("always[0, 20](x < 0.115)", inputs={"u": {"pieces": 3, "min_gap": 2}})
+    witness = witness_within(model, 300)
+    assert np.diff(witness["input_times"]["u"]).min() >= 2 - 1e-9
+    witness["input_times"]["u"][2] = witness["input_times"]["u"][1] + 1
+    assert "at least 2 apart" in verify_witness(model, witness).reason
+
+
+def test_a_violation_lacks_the_sum_of_what_it_needs_and_the_least_of_what_would_do(swing):
+    margins = np.array([[-1.0, -2.0, -3.0, -4.0]])
+    for formula, shortfall in ("always[0, 4](x < 1)", 1), ("eventually[0, 4](x < 1)", 30):
+        assert Goal(swing(formula).requirement.formula, 4, 4.0).shortfall(lacks(margins)) == shortfall
+
+
+def test_a_plan_meets_comparisons_that_pull_different_ways(swing):
+    goal = Goal(swing("eventually[0, 2](x < 1)").requirement.formula, 2, 2.0)
+    margins, slopes = np.array([[-1.0, -1.0]]), np.array([[[4.0, -2.0], [-2.0, 4.0]]])
+    step = plan(goal, margins, slopes, -np.ones(2), np.ones(2), tries=2).step
+    assert (margins + slopes @ step > 0).all()
