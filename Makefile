@@ -2,14 +2,17 @@
 PYTHON ?= python3
 BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: reproduce test lint bench openmodelica wheel-check
+.PHONY: reproduce test test-slow lint bench openmodelica wheel-check
 
 reproduce: .venv/ready
 	rm -rf results/runs/paper
 	.venv/$(BIN)/python run.py experiment=paper out=results/runs/paper
 
 test: .venv-dev/ready
-	.venv-dev/$(BIN)/python -m pytest -n 2 --dist loadfile
+	.venv-dev/$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: .venv-dev/ready
+	.venv-dev/$(BIN)/python -m pytest -n 2 -m slow
 
 lint: .venv-dev/ready
 	.venv-dev/$(BIN)/ruff check .

@@ -7,7 +7,9 @@ import shutil
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import falsbench
 
@@ -45,6 +47,7 @@ def statuses(command, folder):
     return [record["status"] for record in command("export", folder).records]
 
 
+@pytest.mark.slow
 def test_the_tutorial(follow, command, tmp_path):
     printed, names = follow("tutorial.md")
     assert "33.43" in printed
@@ -56,6 +59,7 @@ def test_the_tutorial(follow, command, tmp_path):
     assert (tmp_path / "witness.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_python_models_run_from_python_from_a_config_and_in_workers(follow, command):
     _, names = follow("python-models.md")
     assert names["run"].status == "falsified"
@@ -77,6 +81,7 @@ def test_stiff_and_implicit_examples_are_falsified(follow, command, file):
     assert command("verify", "found").status == 0
 
 
+@pytest.mark.slow
 def test_the_page_on_requirements(follow, command):
     follow("requirements.md")
     formula = "always(abs(speed - wanted) > 2 implies eventually[0, 2](abs(speed - wanted) < 1))"
@@ -84,6 +89,7 @@ def test_the_page_on_requirements(follow, command):
     assert "\n    ".join(printed) in (DOCS / "requirements.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_pid_tutorial(follow, command, tmp_path):
     printed, names = follow("tutorial-pid.md")
     assert "not reached" in printed and (tmp_path / "step.csv").exists()
@@ -95,6 +101,7 @@ def test_the_pid_tutorial(follow, command, tmp_path):
     assert (tmp_path / "witness.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_page_on_control_loops(follow, command, tmp_path):
     _, names = follow("control-loops.md")
     assert [statuses(command, folder) for folder in ("tank", "pump")] == [["falsified"]] * 2
@@ -102,6 +109,22 @@ def test_the_page_on_control_loops(follow, command, tmp_path):
     assert list(map(float, last_row[:4])) == pytest.approx([30, *names["end"].state])
 
 
+def test_the_page_on_choices(follow, command):
+    _, names = follow("choices.md")
+    assert [statuses(command, folder) for folder in ("valve", "usual")] == [["falsified"], ["exhausted"]]
+    assert names["end"].mode == "shut" and 5.9 - 1e-6 <= names["end"].state[0] <= 6 + 1e-6
+
+
+@pytest.mark.slow
+def test_the_notebook(tmp_path):
+    notebook = nbformat.read(DOCS / "from-model-to-comparison.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    printed = "".join(output.get("text", "") for cell in notebook.cells for output in cell.get("outputs", ()))
+    assert "falsified" in printed and "guided is better than uniform" in printed
+    assert (tmp_path / "runs/report/index.html").exists()
+
+
+@pytest.mark.slow
 def test_the_page_on_fmus(follow, command, tmp_path):
     if not shutil.which("cc"):
         pytest.skip("there is no C compiler to build the FMU")

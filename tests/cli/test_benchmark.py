@@ -16,6 +16,7 @@ def from_the_top(problem, simulator, rng, top=1.0):
     simulator.propose(problem.system.state([top]), 2.0)
 
 
+@pytest.mark.slow
 def test_names_files_and_objects_are_run_stored_and_resumed(ramp_file, tmp_path, command, capfd):
     out, methods = tmp_path / "out", ["uniform", {"name": from_the_top, "top": 0.95, "label": "top"}]
     slow = falsbench.load_model(ramp_file, parameters={"speed": 0.5})

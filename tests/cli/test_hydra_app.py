@@ -45,6 +45,7 @@ def write(folder, files):
         (folder / name).write_text(text)
 
 
+@pytest.mark.slow
 def test_a_launcher_its_settings_and_callbacks_in_an_experiment(ramp_file, tmp_path):
     experiment = (
         "# @package _global_\ndefaults: [override /hydra/launcher: placed]\n"

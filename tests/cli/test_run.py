@@ -27,6 +27,7 @@ def test_the_papers_command_as_it_is_written(tmp_path):
     assert (alone.sim_time, alone.witness) == (records[5]["sim_time"], records[5]["witness"])
 
 
+@pytest.mark.slow
 def test_an_experiment_ends_in_its_report(command, tmp_path):
     answer = command("run", "experiment=paper", "seed=1,2", "method.T=10", "method.literal=false", "n_jobs=1")
     assert answer.status == 0 and all(figure in answer.out for figure in ("1937", "1260"))
@@ -46,6 +47,7 @@ def test_an_exhausted_run_claims_nothing(command, ramp_file):
     assert record["settings"]["model"] == {"parameters": {"speed": -1}, "unsafe": "x>=1.5"}
 
 
+@pytest.mark.slow
 def test_a_launcher_gets_one_job_for_each_case(command, ramp_file, tmp_path):
     words = [
         "model=file",

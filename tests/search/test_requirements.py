@@ -161,6 +161,7 @@ def test_corners_switch_never_seldom_or_often():
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_over_requirements(command, cart, tmp_path):
     (tmp_path / "limits.stl").write_text("param top = 4\nlow := alw_[0, 8] (x[t] < top)\n")
     tasks = "model.requirement=returns,idle,always[0,2](x < 0.5),limits.stl"

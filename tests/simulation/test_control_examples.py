@@ -300,6 +300,7 @@ def conveyor(count):
 
 
 @pytest.mark.parametrize("count", [20, 45])
+@pytest.mark.slow
 def test_many_components_pass_a_wave_along(run, count):
     """45 have more modes than 64 bits can number."""
     got = run(conveyor(count), [count - 0.25])

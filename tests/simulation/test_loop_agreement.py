@@ -109,6 +109,7 @@ def case(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_both_integrators_take_the_same_course(seed):
     engine, scipy, start = case(seed)
     ours, theirs = (each.run(start, LENGTH, sensitivity=True) for each in (engine, scipy))

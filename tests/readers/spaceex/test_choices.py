@@ -79,6 +79,7 @@ def test_a_witness_must_take_a_label_with_every_automaton_that_shares_it(sx):
 
 
 @pytest.mark.parametrize("path", PUBLIC, ids=lambda path: f"{path.parent.name}/{path.stem}")
+@pytest.mark.slow
 def test_public_models_agree_with_their_labels(path):
     reachable = path.parent.name == "reachable" and path.stem != MISLABELLED
     assert is_falsified(load_model(path), M=10_000 if reachable else 60) == reachable

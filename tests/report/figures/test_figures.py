@@ -275,6 +275,7 @@ def test_a_witness_that_cannot_be_drawn_leaves_the_others(real_runs):
 
 
 @pytest.mark.parametrize("own", ["model", "method"])
+@pytest.mark.slow
 def test_users_code_runs_only_when_asked(own, tmp_path, monkeypatch):
     (tmp_path / "spring.py").write_text(PYTHON_MODEL.format(SPRING))
     (tmp_path / "spring.yaml").write_text(json.dumps(SPRING))

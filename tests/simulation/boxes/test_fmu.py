@@ -81,6 +81,7 @@ def test_a_pulse_shorter_than_the_step_is_not_lost_and_shows_at_once(plant, vers
 
 
 @ALL_SORTS
+@pytest.mark.slow
 def test_discrete_inputs_take_only_their_own_values(plant, version, kind):
     model = plant(version, kind=kind, requirement="always(not (shifted == 33 and boosted == 1))")
     inputs = (run := falsify(model, "uniform")).witness["inputs"]
@@ -132,6 +133,7 @@ def test_a_parameter_is_searched(plant):
         (3, "me", "stop", "stopped", "asked to stop"),
     ],
 )
+@pytest.mark.slow
 def test_a_fault_costs_one_simulation(plant, version, kind, fault, status, message):
     def three_inputs(problem, simulator, rng):
         for u in (0.1, 0.95, 0.2):
@@ -154,6 +156,7 @@ def test_different_answers_are_noticed(plant):
     assert falsify(plant(fault="random", requirement=SAFE), simulations=5).repeatable is False
 
 
+@pytest.mark.slow
 def test_processes_are_renewed_and_leave_nothing_behind(plant, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(process, "_LIFETIME", 30)
@@ -179,6 +182,7 @@ def test_a_killed_search_leaves_nothing_behind(built, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_from_check_to_a_verified_counterexample(command, built, tmp_path):
     shutil.copy(built(2, False), "plant.fmu")
     listing = command("check", "plant.fmu").out
@@ -236,6 +240,7 @@ def test_bad_archives_are_refused(built, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("package", "version", "real"), [("pythonfmu", 2, "Real"), ("pythonfmu3", 3, "Float64")]
 )
+@pytest.mark.slow
 def test_an_export_of_pythonfmu(tmp_path, package, version, real):
     (tmp_path / "tank.py").write_text(f"""
 from {package} import Fmi{version}Causality as Causality, Fmi{version}Slave, {real}

@@ -116,6 +116,7 @@ def test_progress_is_shown_and_an_interrupt_keeps_the_best_input(monkeypatch, ca
     assert "6 simulations, best robustness" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_stores_the_best_input(tmp_path):
     (tmp_path / "slow.py").write_text(
         "import pathlib, time, falsbench\n"
@@ -137,6 +138,7 @@ def test_an_interrupted_sweep_stores_the_best_input(tmp_path):
     assert kept["robustness"] == pytest.approx(2 - kept["inputs"]["u"][0])
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_it_beside_other_models(tmp_path):
     runs = falsbench.benchmark([box(), "vanderpol"], "cmaes", out=tmp_path, simulations=500, n_jobs=1)
     assert runs.status.tolist() == ["falsified"] * 2 and set(runs.requirement.dropna()) == {"low"}

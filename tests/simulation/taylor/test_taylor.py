@@ -177,6 +177,7 @@ def test_a_state_of_another_system_is_refused():
 @pytest.mark.parametrize(
     ("name", "time"), [("lorenz", 3.0), ("lorenz", 12.0), ("nav16", 6.0), ("bouncing_ball", 39.0)]
 )
+@pytest.mark.slow
 def test_a_batch_ends_as_its_single_simulations_do(name, time):
     model, rng = load_model(name), np.random.default_rng(0)
     states = rng.uniform(
@@ -189,6 +190,7 @@ def test_a_batch_ends_as_its_single_simulations_do(name, time):
 
 
 @pytest.mark.parametrize("integrator", ["taylor", "dop853"])
+@pytest.mark.slow
 def test_a_batch_misses_no_brief_guard_and_finishes_long_runs(integrator):
     swing = {"flow": {"x": "y", "y": "-x"}, "transitions": [{"guard": "x >= 1", "to": "b"}]}
     document = {"variables": ["x", "y"], "modes": {"a": swing, "b": {"flow": {"x": 0, "y": 0}}}}
@@ -200,6 +202,7 @@ def test_a_batch_misses_no_brief_guard_and_finishes_long_runs(integrator):
 
 
 @pytest.mark.parametrize("states", [[], [1, 2, 3], [[1, 2]], [[1, 2, 3], [1]], [[1, 2, math.nan]]])
+@pytest.mark.slow
 def test_a_batch_that_is_no_table_of_states_is_refused(states):
     with pytest.raises(InputError, match="states"):
         simulate_many(load_model("lorenz"), states, 1.0)

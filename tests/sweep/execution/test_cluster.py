@@ -11,6 +11,7 @@ from falsbench.sweep.case import Case
 cluster = pytest.importorskip("falsbench.sweep.execution.cluster", exc_type=ImportError)
 
 
+@pytest.mark.slow
 def test_a_joined_cluster_with_a_killed_worker_gives_the_serial_records(
     command, probe, stored, wait_until, tmp_path
 ):
@@ -40,6 +41,7 @@ def test_a_joined_cluster_with_a_killed_worker_gives_the_serial_records(
     assert stored("dask") == stored("serial")
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_process_on_a_joined_cluster(
     probe, start, wait_until, tmp_path, monkeypatch
 ):
@@ -52,6 +54,7 @@ def test_a_killed_sweep_leaves_no_process_on_a_joined_cluster(
         wait_until(lambda: not psutil.pid_exists(int(marker.name.rpartition("-")[2])))
 
 
+@pytest.mark.slow
 def test_its_own_cluster_survives_a_method_that_dies(command, probe, stored, tmp_path):
     (tmp_path / "broken").touch()
     answer = command(*probe, "method.faults=[[2,die]]", "seed=1,2", "out=out", "backend=dask", "n_jobs=1")

@@ -32,6 +32,7 @@ def has_ended(process):
 
 
 @needs_signals
+@pytest.mark.slow
 def test_a_sweep_killed_five_times_equals_an_undisturbed_one(
     command, probe, start, wait_until, stored, tmp_path
 ):
@@ -60,6 +61,7 @@ def test_a_sweep_killed_five_times_equals_an_undisturbed_one(
     assert stored("killed") == stored("calm") and count(out) == 90
 
 
+@pytest.mark.slow
 def test_each_fault_costs_one_run_and_a_resume_tries_it_again(command, probe, stored, tmp_path, monkeypatch):
     monkeypatch.setattr(worker, "GRACE", 0.5)
     faults = "method.faults=[[1,raise],[2,exit],[3,die],[5,hang]]"
@@ -107,6 +109,7 @@ def test_a_full_disk_keeps_the_finished_runs(command, probe, stored, tmp_path, m
     assert [record["status"] for record in stored("out")] in (["falsified"] * 3, ["falsified"] * 4)
 
 
+@pytest.mark.slow
 def test_two_sweeps_share_a_folder_while_their_files_are_edited(probe, start, wait_until, stored, tmp_path):
     out = tmp_path / "out"
     words = [*probe, "method.pause=0.1", "out=out", "n_jobs=1"]
@@ -122,6 +125,7 @@ def test_two_sweeps_share_a_folder_while_their_files_are_edited(probe, start, wa
     assert open_results(out).model(records[0]).variables == ("x",)
 
 
+@pytest.mark.slow
 def test_other_code_is_kept_apart_and_a_moved_folder_is_enough(command, probe, stored, tmp_path, monkeypatch):
     words = [*probe, "seed=1,2", "out=out", "n_jobs=1"]
     command(*words)

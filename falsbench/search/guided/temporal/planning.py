@@ -37,7 +37,7 @@ def plan(goal: Goal, margins: Array, slopes: Array, lower: Array, upper: Array, 
     hedges = np.einsum("lc,lcn->ln", weights, slopes) * is_optional[:, None] / goal.cells
     tried: set[bytes] = set()
     best, least = Plan(np.zeros(len(lower)), np.inf), np.inf
-    for hope in np.arange(tries) / tries:
+    for hope in np.arange(tries) / max(tries - 1, 2):  # full hope only beside more modest ones
         seen, step = margins + hope * reach, np.zeros(len(lower))
         for _ in range(_ROUNDS):
             needed = _needed(goal, weights * seen)
