@@ -14,8 +14,8 @@ cases:
   - method=uniform,corners,annealing,cmaes model=sc model.inputs.steam.pieces=140
   - method=guided model.opaque=false,true model=nn model.requirement=NNx
   - method=uniform,corners,annealing,cmaes model=nn model.requirement=NNx
-  - method=guided model.opaque=false,true model=nn model.requirement=NN,NNb budget.simulations=50
-  - method=uniform,corners,annealing,cmaes model=nn model.requirement=NN,NNb budget.simulations=50
+  - method=guided model.opaque=false,true model=nn model.requirement=NN,NNb budget.simulations=50 seed=range(1,6)
+  - method=uniform,corners,annealing,cmaes model=nn model.requirement=NN,NNb budget.simulations=50 seed=range(1,6)
 
 report:
   title: ARCH-COMP's requirements
@@ -44,5 +44,5 @@ report:
       second-hand, from the Simulink models, and probably of instance 1, whose inputs are freer than ours. They are no
       rivals, and enter no lead.
     - SC has the benchmark's 20 pieces. The task with 140 pieces is ours, and stands in for the freer instance 1.
-    - NN and NNb get only 50 simulations, since confirming one violation there takes as long as a hundred of them. That loop
+    - NN and NNb get only five seeds and 50 simulations, since confirming one violation there takes as long as a hundred of them. That loop
       is chaotic, so a witness holds only on the two integrators that were tried. We claim nothing on these two.

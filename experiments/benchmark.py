@@ -5,12 +5,13 @@ import os
 import platform
 from importlib.metadata import version
 
-from speed import boxes, commands, engine, growth, loops, monitor, search
+from speed import boxes, commands, compilation, engine, growth, loops, monitor, search
 
 PARTS = {
     "engine": engine.rows,
     "loops": loops.rows,
     "commands": commands.rows,
+    "compilation": compilation.rows,
     "monitor": monitor.rows,
     "boxes": boxes.rows,
     "growth": growth.rows,

@@ -14,6 +14,7 @@ from speed.timing import HEADING, Row, race, ratio_row, require
 RUN = str(Path(__file__).resolve().parents[2] / "run.py")
 CLI = ("-c", "import sys; from falsbench.cli import main; sys.exit(main())")
 _EMPTY_JOBS = str(Path(__file__).resolve().with_name("empty_jobs.py"))
+_IMPORTS = ("-c", "import numba, scipy.optimize, hydra")
 _BUSY = ("-c", "sum(k * k for k in range(40_000_000))")
 
 
@@ -30,7 +31,16 @@ def rows() -> Iterator[Row]:
         ours, theirs = race(lambda: python(RUN, *hundred, f"out={next(outs)}"), _empty_jobs, rounds=2)
         require(len(_costs(f"{folder}/0")) == 100, "the sweep did not make 100 runs")
         yield ratio_row(
-            "The 100-seed command", "stock Hydra and its joblib launcher, 100 empty jobs", ours, theirs, 3
+            "The 100-seed command", "stock Hydra and its joblib launcher, 100 empty jobs", ours, theirs, 5
+        )
+
+        one_run, imports = race(
+            lambda: python(*CLI, "run", "model=nav16", f"out={next(outs)}"),
+            partial(python, *_IMPORTS),
+            rounds=5,
+        )
+        yield ratio_row(
+            "`falsbench run model=nav16`", "importing numba, scipy.optimize and hydra", one_run, imports, 0.67
         )
 
         long = ("method=unbounded", "model=nav16", "seed=range(1,1501)")

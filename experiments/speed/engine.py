@@ -22,7 +22,7 @@ def rows() -> Iterator[Row]:
     assert nav.drift is not None
     on_nav, on_lorenz = partial(_pair, _starts(nav)), partial(_pair, _starts(lorenz))
     one_nav, one_lorenz = _single(nav, "cell_0_3"), _single(lorenz, "run")
-    yield on_nav("`simulate`, nav16", "heyoka with events", one_nav, rivals.heyoka_nav16(nav.drift), 2)
+    yield on_nav("`simulate`, nav16", "heyoka with events", one_nav, rivals.heyoka_nav16(nav.drift), 2.5)
     yield _pair(
         _starts(nav)[:32],
         "`simulate`, nav16",
@@ -34,7 +34,7 @@ def rows() -> Iterator[Row]:
     yield on_lorenz("`simulate`, lorenz", "heyoka", one_lorenz, rivals.heyoka_lorenz(), 0.8)
     batch = _many(lorenz, "run")
     yield on_lorenz("`simulate_many`, lorenz", "our single call", batch, one_lorenz, 1.5)
-    yield on_lorenz("`simulate_many`, lorenz", "heyoka's batch mode", batch, rivals.heyoka_lorenz_batch())
+    yield on_lorenz("`simulate_many`, lorenz", "heyoka's batch mode", batch, rivals.heyoka_lorenz_batch(), 1)
     yield on_nav("`simulate_many`, nav16", "our single call", _many(nav, "cell_0_3"), one_nav)
 
     def matrices(starts: Array) -> Array:

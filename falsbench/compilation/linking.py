@@ -22,6 +22,8 @@ class _InnerLibrary(JITCodeLibrary):
 
 
 class _EntryLibrary(JITCodeLibrary):
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
         # Each comes after all that call it, since the linker drops a function that nothing calls yet.
         callees, waiting = {}, list(self._linking_libraries)

@@ -4,7 +4,7 @@ numba passes a tuple by value, seven numbers or more for each array. With dozens
 of the time both to compile a call and to make a short one.
 """
 
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any
 
 import numba
 import numpy as np
@@ -14,15 +14,13 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
 from numba.np.arrayobj import populate_array
 
-Arrays = TypeVar("Arrays", bound=NamedTuple)
-
 _WORD = ir.IntType(64)
 _ROW = 4  # words for each array: its address, and up to three sizes
 
 
-def by_reference(arrays: Arrays) -> Arrays:
+def by_reference(arrays: tuple[Any, ...]) -> Any:
     """For the argument of an entry point. Compiled code reads it as it would read the tuple."""
-    return arrays if numba.config.DISABLE_JIT else cast(Arrays, _Reference(arrays))
+    return arrays if numba.config.DISABLE_JIT else _Reference(arrays)
 
 
 class _Reference(int):

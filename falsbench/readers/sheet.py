@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import math
-import os
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
@@ -19,7 +18,7 @@ import numpy as np
 
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.numeric import Array
-from falsbench.readers.text import decode, read_bytes
+from falsbench.readers.text import decode
 
 _SEPARATORS = "\t;,| "  # the first that fits counts: beside a semicolon, a comma is decimal
 _SAMPLED_LINES = 60
@@ -33,10 +32,6 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 class Row(NamedTuple):
     line: int
     cells: list[str]  # without the empty ones at its end
-
-
-def read_columns(path: str | os.PathLike[str]) -> Columns:
-    return Columns(Sheet(read_bytes(path), str(path)))
 
 
 class Sheet:

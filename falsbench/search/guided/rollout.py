@@ -63,16 +63,17 @@ class Rollout:
         """
         found = np.ones(len(self.trace.times))
         if self.trace.sensitivities is not None:
-            kernels.leverage(*map(_plain, (self.trace.sensitivities, self.trace.rates, widths, scale)), found)
+            sensitivities, rates = _plain(self.trace.sensitivities), _plain(self.trace.rates)
+            kernels.leverage(sensitivities, rates, _plain(widths), _plain(scale), found)
         return found
 
     def closest(self, target: Goal, since: float = 0.0, until: float = math.inf) -> Moment | None:
         times = self.trace.times
         first, end = int(times.searchsorted(since)), int(times.searchsorted(until, "right")) + 1
-        *curve, rough = self._measured(target, first, end)
+        times, margins, rates, rough = self._measured(target, first, end)
         if not rough.min(initial=math.inf) < math.inf:
             return None
-        shortfall, span, share = kernels.nearest(*curve, rough)
+        shortfall, span, share = kernels.nearest(times, margins, rates, rough)
         return moment_in(self.trace, max(first - 1, 0) + span, share, shortfall - target.radius)
 
     def _measured(self, target: Goal, first: int, end: int) -> tuple[Array, Array, Array, Array]:

@@ -101,7 +101,10 @@ class Machine:
 
     def _arrange(self) -> None:
         """`memory` is the driver's first arguments."""
-        self.memory = tuple(map(by_reference, (self.program, self.work, self.variation, self.samples)))
+        program, work, variation, samples = map(
+            by_reference, (self.program, self.work, self.variation, self.samples)
+        )
+        self.memory = program, work, variation, samples
         self.jump_bytes = self.work.jumps.view(np.uint8).data
 
     @property
