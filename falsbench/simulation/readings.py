@@ -1,10 +1,11 @@
 """What a formula reads of a simulation."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from falsbench.formulas.expression import Expr, symbols, walk
 from falsbench.formulas.numeric import BORDER, Array, Function
@@ -57,16 +58,22 @@ class Reader:
             return Readings(times, dict(zip(self._exprs, values.T, strict=True)), is_limit, _EVENT_PRECISION)
         curve = _Cubics(times, states, rates if is_smooth else None)
         spans, shares = self._points_between(curve, values)
-        between = self._function(curve.at(spans, shares))
+        between = self._values(curve.at(spans, shares))
+        before, after = _at(values, spans), _at(values, spans + 1)
         # No sign changes within a span, whatever the errors of the cubic suggest.
-        signs = np.sign(values[spans] + values[spans + 1])
-        is_wrong = ~np.isfinite(between) | ((np.sign(between) != signs) & ~self._may_jump & is_smooth)
-        straight = values[spans] + shares[:, None] * (values[spans + 1] - values[spans])
-        values = np.insert(values, spans + 1, np.where(is_wrong, straight, between), axis=0)
+        turns = (np.sign(between) != np.sign(before + after)) & ~self._may_jump & is_smooth
+        between = np.where(
+            ~np.isfinite(between) | turns, before + shares[:, None] * (after - before), between
+        )
+        is_new = np.zeros(count + len(spans), bool)
+        is_new[spans + 1 + np.arange(len(spans))] = True
         return Readings(
-            np.insert(times, spans + 1, times[spans] + shares * curve.lengths[spans]),
-            dict(zip(self._exprs, values.T, strict=True)),
-            np.insert(is_limit, spans + 1, False),
+            merged(times, times[spans] + shares * curve.lengths[spans], is_new),
+            {
+                expr: merged(old, new, is_new)
+                for expr, old, new in zip(self._exprs, values.T, between.T, strict=True)
+            },
+            merged(is_limit, False, is_new),
             _EVENT_PRECISION,
         )
 
@@ -86,7 +93,7 @@ class Reader:
 
     def _columns(self, trace: Trace) -> tuple[Array, Array]:
         """The states and their rates, in the names that are read."""
-        states, rates = trace.states[:, self._rows], trace.rates[:, self._rows]
+        states, rates = trace.states.T[self._rows].T, trace.rates.T[self._rows].T
         if not self._flags:
             return states, rates
         modes, positions = np.unique(trace.modes, return_inverse=True)
@@ -98,29 +105,31 @@ class Reader:
         flags = np.array(table)[positions]
         return np.hstack([states, flags]), np.hstack([rates, np.zeros_like(flags)])
 
+    def _values(self, states: Array) -> Array:
+        return np.asfortranarray(self._function(states))
+
     def _snapped(self, states: Array) -> Array:
         """The values, with those that are within the models' tolerance of their border put on it."""
         function, sizes = self._function, np.maximum(np.abs(states), self._units)
         if function.is_affine:
-            slack = sizes @ np.abs(function.matrix.T)
+            slack = (np.abs(function.matrix) @ sizes.T).T
         else:
             slopes = np.nan_to_num(np.abs(function.jacobian(states)), posinf=0.0)
             slack = np.einsum("kij,kj->ki", slopes, sizes)
-        values = function(states)
+        values = self._values(states)
         return np.where(np.abs(values) <= (BOX_BORDER if self._core.outputs else BORDER) * slack, 0.0, values)
 
     def _points_between(self, curve: "_Cubics", values: Array) -> tuple[NDArray[np.intp], Array]:
         """The span of each, and its share of that: so many that straight lines keep the tolerance."""
-        spans = np.flatnonzero(curve.lengths > 0)
-        bends = np.zeros((len(spans), values.shape[1]))
+        spans, bends = np.arange(len(curve.lengths)), np.zeros_like(values[1:])
         for share in _PROBES:
-            straight = values[spans] + share * (values[spans + 1] - values[spans])
-            found = self._function(curve.at(spans, np.full(len(spans), share)))
-            bends = np.fmax(bends, np.abs(found - straight))
+            straight = values[:-1] + share * (values[1:] - values[:-1])
+            bends = np.fmax(bends, np.abs(self._values(curve.in_each(share)) - straight))
+        bends[curve.lengths == 0] = 0.0
         ranges = np.maximum(np.ptp(values, axis=0), bends.max(axis=0, initial=0.0))
         allowed = CURVE_TOLERANCE * np.maximum(ranges, BORDER**0.5 * np.abs(values).max(axis=0))
         # The error of a chord falls with the square of its length.
-        parts = np.ceil(np.sqrt(np.nan_to_num(bends / allowed)).max(axis=1, initial=1.0))
+        parts = np.ceil(np.sqrt(np.fmax.reduce(bends / allowed, axis=1, initial=1.0)))
         counts = np.minimum(parts, min(_MOST_PARTS, 1 + _MOST_POINTS // len(values))).astype(np.intp) - 1
         owners = np.repeat(spans, counts)
         ranks = np.arange(len(owners)) - np.repeat(counts.cumsum() - counts, counts)
@@ -149,16 +158,34 @@ class Reader:
 reader_for = lru_cache(maxsize=16)(Reader)
 
 
+def merged(old: NDArray[Any], new: ArrayLike, is_new: NDArray[np.bool_]) -> NDArray[Any]:
+    whole = np.empty(len(is_new), old.dtype)
+    whole[~is_new], whole[is_new] = old, new
+    return whole
+
+
+def _at(table: Array, rows: NDArray[np.intp]) -> Array:
+    """Tables here are long and narrow. They are kept column by column, on which numpy is far faster."""
+    return table.T.take(rows, axis=1).T
+
+
 class _Cubics:
     """The course of the state in each span from one sample to the next."""
 
     def __init__(self, times: Array, states: Array, rates: Array | None) -> None:
-        self.lengths, self._states, self._rates = np.diff(times), states, rates
+        self.lengths, chords = np.diff(times), states[1:] - states[:-1]
+        self._terms = [chords, states[:-1]]  # of a polynomial in the share of the span, the highest first
+        if rates is not None:
+            leaving, arriving = self.lengths[:, None] * rates[:-1], self.lengths[:, None] * rates[1:]
+            cubic = leaving + arriving - 2 * chords
+            self._terms[:1] = cubic, chords - leaving - cubic, leaving
 
     def at(self, spans: NDArray[np.intp], shares: Array) -> Array:
-        start, s = self._states[spans], shares[:, None]
-        chord = self._states[spans + 1] - start
-        if self._rates is None:
-            return start + s * chord
-        leaving, arriving = (self.lengths[spans, None] * self._rates[k] for k in (spans, spans + 1))
-        return start + s * (chord + (1 - s) * ((1 - s) * (leaving - chord) - s * (arriving - chord)))
+        return _horner([_at(term, spans) for term in self._terms], shares[:, None])
+
+    def in_each(self, share: float) -> Array:
+        return _horner(self._terms, share)
+
+
+def _horner(terms: Sequence[Array], share: Array | float) -> Array:
+    return reduce(lambda total, term: total * share + term, terms)

@@ -14,6 +14,7 @@ from falsbench.search.geometry.sets import Piece
 from falsbench.search.guided.starts import Starts
 from falsbench.search.guided.temporal.goal import Goal, When
 from falsbench.simulation.judge import Judged
+from falsbench.simulation.readings import merged
 from falsbench.simulation.slopes import Slopes
 
 START, WAIT = -1, -2  # the owners of numbers that are not the value of an input
@@ -169,8 +170,9 @@ class _Cells:
         """The greatest value in each cell, its time, and its side of any event then."""
         if not self.count:
             return np.zeros(0), np.zeros(0), np.zeros(0)
-        times = self._with_edges(self._times, self._edges)
-        values = self._with_edges(values, np.interp(self._edges, self._times, values))
+        inner = len(self._is_edge) - len(self._edges)
+        times = merged(self._times[:inner], self._edges, self._is_edge)
+        values = merged(values[:inner], np.interp(self._edges, self._times, values), self._is_edge)
         peaks = np.maximum(np.maximum.reduceat(values[:-1], self._firsts[:-1]), values[self._firsts[1:]])
         hits = np.flatnonzero(values[:-1] == np.repeat(peaks, np.diff(self._firsts)))
         samples = np.minimum(
@@ -178,11 +180,6 @@ class _Cells:
         )
         is_after = times[samples] == times[np.maximum(samples - 1, 0)]
         return peaks, times[samples], np.where(self._is_edge[samples], 0.0, np.where(is_after, 1.0, -1.0))
-
-    def _with_edges(self, column: Array, at_edges: Array) -> Array:
-        merged = np.empty(len(self._is_edge))
-        merged[self._is_edge], merged[~self._is_edge] = at_edges, column[: len(merged) - len(at_edges)]
-        return merged
 
 
 def _fitting_cells(spans: list[float], length: float) -> int:
