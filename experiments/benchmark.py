@@ -5,7 +5,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from speed import boxes, commands, compilation, engine, growth, loops, monitor, search
+from speed import boxes, commands, compilation, engine, growth, loops, monitor, search, witness
 
 PARTS = {
     "engine": engine.rows,
@@ -16,6 +16,7 @@ PARTS = {
     "boxes": boxes.rows,
     "growth": growth.rows,
     "search": search.rows,
+    "witness": witness.rows,
 }
 
 

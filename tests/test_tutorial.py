@@ -109,6 +109,12 @@ def test_the_page_on_control_loops(follow, command, tmp_path):
     assert list(map(float, last_row[:4])) == pytest.approx([30, *names["end"].state])
 
 
+def test_the_example_on_the_front_page(command, tmp_path):
+    blocks = BLOCK.finditer((DOCS.parent / "README.md").read_text(encoding="utf-8"))
+    (tmp_path / "cruise.yaml").write_text(next(block["text"] for block in blocks if block["file"]))
+    assert "cruise is falsified" in command("run", "cruise.yaml", "out=cruise").out
+
+
 def test_the_page_on_choices(follow, command):
     _, names = follow("choices.md")
     assert [statuses(command, folder) for folder in ("valve", "usual")] == [["falsified"], ["exhausted"]]
