@@ -13,8 +13,8 @@ from speed.timing import HEADING, Row, ratio_row
 
 _SEEDS = 10
 _TASKS = (
-    "nav16 nav30_p nav30_q nav30_r nav30_s vanderpol brusselator lorenz bouncing_ball room_heating narrow_gate"
-    " slow_wear"
+    "nav16 nav30_p nav30_q nav30_r nav30_s vanderpol brusselator lorenz bouncing_ball room_heating"
+    " narrow_gate slow_wear"
 )
 _PEERS: dict[str, dict[str, Any]] = {name: {"method": name} for name in ("uniform", "annealing", "cmaes")}
 _FOR_SETS = {f"{name} max": {"method": name, "norm": "max"} for name in ("annealing", "cmaes")}

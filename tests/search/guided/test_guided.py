@@ -130,7 +130,8 @@ def test_a_jump_is_kept_in_the_piece_of_its_guard_that_it_went_through(bench):
     for y in (-1.0, 1.0):
         run, _, best = approaching(bench, model, [0, y], 2.0)
         slit = run.guards.passed(best.rollout, 0)
-        assert slit(np.array([1, y])) == 0 < slit(np.array([1, -y]))
+        inside, outside = slit.distance(slit.margins(np.array([[1, y], [1, -y]])))
+        assert inside == 0 < outside
 
 
 def test_a_black_box_that_rounds_its_answers_takes_hardly_more_calls(search):
