@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State, System
 
+LEAST_PROGRESS = 1e-6  # of the time so far: a simulation that gains less in thousands of steps will never end
+
 
 class Status(StrEnum):
     DONE = "done"

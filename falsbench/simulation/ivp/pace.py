@@ -4,9 +4,7 @@ import numpy as np
 
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.system import State
-from falsbench.simulation.trajectory import Status
-
-_LEAST_PROGRESS = 1e-6
+from falsbench.simulation.trajectory import LEAST_PROGRESS, Status
 
 
 class Stalled(Exception):
@@ -24,7 +22,7 @@ class Pace:
     def spend(self, time: float) -> None:
         self._count += 1
         if self._count % self._window == 0:
-            if self._count >= self._limit or time - self._mark <= max(_LEAST_PROGRESS * time, self._floor):
+            if self._count >= self._limit or time - self._mark <= max(LEAST_PROGRESS * time, self._floor):
                 raise Stalled(self._status)
             self._mark = time
 

@@ -29,7 +29,7 @@ from falsbench.simulation.taylor.layout import (
     Program,
 )
 from falsbench.simulation.taylor.machine import Machine, load_driver
-from falsbench.simulation.trajectory import Ends, Status, Trajectory
+from falsbench.simulation.trajectory import LEAST_PROGRESS, Ends, Status, Trajectory
 
 _STATUSES = {
     layout.DONE: Status.DONE,
@@ -84,7 +84,11 @@ class TaylorSimulator(Integrator):
         if times is not None:
             machine.want(times)
             tracing = AT_TIMES
-        checked, points = 0.0, 0  # the time of the last check for stiffness, and the points since
+        checked, jumped, points = (
+            0.0,
+            0,
+            0,
+        )  # the time and the jumps at the last check of the pace; points since
         while True:
             outcome, time, mode, jumps, samples = machine.drive(
                 *machine.memory, schedule.pieces, location, length, tracing, machine.points_per_call
@@ -98,7 +102,10 @@ class TaylorSimulator(Integrator):
                 if self._is_stiff(self.core(*purpose[:2]), machine, (time - checked) / points, length - time):
                     result = self._stiff_simulator.integrate(start, duration, schedule, wishes)
                     return replace(result, effort=result.effort + time)
-                checked, points = time, 0
+                if jumps == jumped and time - checked <= LEAST_PROGRESS * time:
+                    outcome = layout.DIVERGED
+                    break
+                checked, jumped, points = time, jumps, 0
         history = History(self.system, start.mode, machine.jump_bytes[: jumps * _JUMP_SIZE].tobytes())
         result = Trajectory(
             _STATUSES[outcome],

@@ -3,6 +3,8 @@
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from time import monotonic
 
 import numpy as np
 import pytest
@@ -206,3 +208,9 @@ def test_a_batch_misses_no_brief_guard_and_finishes_long_runs(integrator):
 def test_a_batch_that_is_no_table_of_states_is_refused(states):
     with pytest.raises(InputError, match="states"):
         simulate_many(load_model("lorenz"), states, 1.0)
+
+
+def test_steps_that_underflow_keeps_tiny_end_as_diverged():
+    reactor = load_model(Path(__file__).parents[3] / "experiments/unseen/reactor.yaml")
+    start = State(1, np.array([1.04465, 11.115588, 0.064219, 17.859819, 17.1]))
+    assert simulator_for(reactor).run(start, -0.5, deadline=monotonic() + 30).status == "diverged"
