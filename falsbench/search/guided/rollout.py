@@ -85,8 +85,7 @@ class Rollout:
         times = _plain(trace.times[window])
         margins, rates = target.along(trace.states[window], trace.rates[window])
         wanted = trace.modes[window] == target.edge.source if target.edge else np.ones(len(times), bool)
-        if first:
-            wanted[0] = False
+        wanted[: min(first, 1)] = False
         curve, rough = (times, _plain(margins), _plain(rates)), np.empty(len(times))
         kernels.shortfalls(*curve, wanted, rough)
         return *curve, rough

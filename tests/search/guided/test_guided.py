@@ -134,6 +134,12 @@ def test_a_jump_is_kept_in_the_piece_of_its_guard_that_it_went_through(bench):
         assert inside == 0 < outside
 
 
+def test_a_span_of_time_that_ends_before_it_begins_has_no_approach(bench):
+    model = one_mode({"x": "y", "y": "-x"}, SQUARE, {"where": "y >= 9"})
+    _, target, best = approaching(bench, model, [0, 1], 20.0)
+    assert best.rollout.closest(target, since=15.0, until=5.0) is None
+
+
 def test_a_black_box_that_rounds_its_answers_takes_hardly_more_calls(search):
     def calls(decimals):
         def spiral(mode, state, duration):
