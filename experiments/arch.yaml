@@ -11,7 +11,6 @@ cases:
   - method=guided model.opaque=false,true model=sc
   - method=uniform,corners,annealing,cmaes model=sc
   - method=guided model.opaque=false,true model=sc model.inputs.steam.pieces=140
-  - method=uniform,corners,annealing,cmaes model=sc model.inputs.steam.pieces=140
   - method=guided model.opaque=false,true model=nn model.requirement=NNx
   - method=uniform,corners,annealing,cmaes model=nn model.requirement=NNx
   - method=guided model.opaque=false,true model=nn model.requirement=NN,NNb budget.simulations=50 seed=range(1,6)
@@ -43,6 +42,7 @@ report:
     - The published figures are the mean simulations of the best tool of ARCH-COMP 2025 (FReaK; ARIsTEO on CC5). They are
       second-hand, from the Simulink models, and probably of instance 1, whose inputs are freer than ours. They are no
       rivals, and enter no lead.
-    - SC has the benchmark's 20 pieces. The task with 140 pieces is ours, and stands in for the freer instance 1.
+    - SC has the benchmark's 20 pieces, with which nothing here falsifies it. The task with 140 pieces is ours, and only
+      guided ran on it. It stands in for the freer instance 1; trials with 35 and 70 pieces found no violation.
     - NN and NNb get only five seeds and 50 simulations, since confirming one violation there takes as long as a hundred of them. That loop
       is chaotic, so a witness holds only on the two integrators that were tried. We claim nothing on these two.

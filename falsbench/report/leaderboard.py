@@ -213,14 +213,19 @@ def _known(rows: Sequence[Mapping[str, Any]], key: str) -> dict[str, float]:
     return {row["model"]: row[key] for row in rows if not math.isnan(row[key])}
 
 
+def _finite(rows: Sequence[Mapping[str, Any]], key: str) -> dict[str, float]:
+    """A lead over rivals that never succeed has no size, and would swamp any mean."""
+    return {model: lead for model, lead in _known(rows, key).items() if lead < math.inf}
+
+
 def _mean_leads(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
     return {
-        heading: number(geometric_mean(list(_known(rows, key).values()))) for key, heading in _LEADS.items()
+        heading: number(geometric_mean(list(_finite(rows, key).values()))) for key, heading in _LEADS.items()
     }
 
 
 def _notes(champion: str, rows: Sequence[Mapping[str, Any]], contest: Contest) -> list[str]:
-    leads, models = _known(rows, "lead"), [row["model"] for row in rows]
+    leads, models = _finite(rows, "lead"), [row["model"] for row in rows]
     behind = [model for model, lead in leads.items() if lead <= 1]
     notes = [
         f"{champion} leads on {len(leads) - len(behind)} of {counted(len(leads), 'task')}"
@@ -233,7 +238,7 @@ def _notes(champion: str, rows: Sequence[Mapping[str, Any]], contest: Contest) -
     if unmeasured := [model for model in models if model not in leads]:
         notes.append(f"Not in the mean, with no reference and no success of a peer: {', '.join(unmeasured)}.")
     for key, heading in _LEADS.items():
-        if (known := _known(rows, key)) and (lacking := [model for model in leads if model not in known]):
+        if (known := _finite(rows, key)) and (lacking := [model for model in leads if model not in known]):
             notes.append(
                 f"Warning: the mean of the {' '.join(heading.lower().split())} lacks {', '.join(lacking)}."
             )

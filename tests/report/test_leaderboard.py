@@ -68,6 +68,14 @@ def test_a_task_that_the_champion_never_solves_stays_in_the_mean(runs):
     assert cells(board(records, reference={"m": 100, "n": 100})[1], -1)["Lead"] == "0"
 
 
+def test_a_task_that_only_the_champion_solves_is_left_out_of_the_mean(runs):
+    records = (
+        runs([1], "ours", "m") + runs([4], "p", "m") + runs([1], "ours", "n") + runs([], "p", "n", failed=[5])
+    )
+    table = board(records, peers=["p"])[1]
+    assert [cells(table, row)["Lead"] for row in (1, -1)] == ["∞", "4.00"]
+
+
 def test_a_lead_won_beyond_the_peers_horizon_is_flagged(runs):
     held = {"method": {"_target_": "falsbench.search.peers.Uniform", "T": 0.5}}
     _, table = board(runs([1, 2], "ours") + runs([], "p", failed=[9], settings=held), peers=["p"])
