@@ -46,7 +46,8 @@ def check(origin: str, scratch: Path) -> None:
 
     pip = ("python", "-m", "pip", "--quiet", "--disable-pip-version-check")
     if origin == "git":
-        source = f"git+{CHECKOUT.as_uri()}"
+        # Beside a name, older versions of pip refuse a URL that has no host.
+        source = "git+" + CHECKOUT.as_uri().replace("file://", "file://localhost", 1)
     else:
         call(*pip, "wheel", "--no-deps", "--wheel-dir", scratch, CHECKOUT)
         source = next(scratch.glob("*.whl")).as_uri()
