@@ -22,7 +22,7 @@ def test_stored_code_is_made_once_and_again_after_damage(tmp_path, monkeypatch):
         b"first",
         b"third",
     ]
-    for path in tmp_path.rglob("kernels/*"):
+    for path in tmp_path.glob("*/*"):
         path.write_bytes(path.read_bytes()[:-1])
     assert stored("a", lambda: b"anew") == b"anew"
 
@@ -53,15 +53,14 @@ def flipped(content):
     )
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc", "*.*"])
 @pytest.mark.parametrize("damage", [lambda _: b"", flipped], ids=["emptied", "flipped"])
-def test_a_damaged_cache_is_rebuilt_once(pattern, damage, tmp_path, monkeypatch, capsys):
+def test_a_damaged_cache_is_rebuilt_once(damage, tmp_path, monkeypatch, capsys):
     def compiles():
         assert Compiler("a test", Path(__file__)).entry_point(double, 1.0)(21.0) == 42
         return "Compiling" in capsys.readouterr().err
 
     monkeypatch.setenv("FALSBENCH_CACHE", str(tmp_path))
     assert (compiles(), compiles()) == (True, False)
-    for path in filter(lambda path: path.is_file(), tmp_path.rglob(pattern)):
+    for path in tmp_path.glob("*/*"):
         path.write_bytes(damage(path.read_bytes()))
     assert (compiles(), compiles()) == (True, False)

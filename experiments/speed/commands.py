@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections.abc import Iterator
+from compileall import compile_dir
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -25,6 +26,7 @@ def python(*words: str, folder: str | None = None) -> None:
 def rows() -> Iterator[Row]:
     yield HEADING
     falsbench.falsify("nav16")
+    compile_dir(Path(falsbench.__file__).parent, quiet=1)  # as pip has for the libraries on the other side
     hundred = ("method=unbounded", "model=nav16", "-m", "seed=range(1,101)")
     with TemporaryDirectory() as folder:
         outs = (f"{folder}/{k}" for k in range(1000))

@@ -1,4 +1,4 @@
-"""numba pipelines that optimize all code once, when it is linked into an entry point.
+"""numba libraries that optimize all code once, when it is linked into an entry point.
 
 numba itself optimizes each function twice, anew with all that it calls, and makes machine code for each.
 """
@@ -7,10 +7,12 @@ from graphlib import TopologicalSorter
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 
 
-class _InnerLibrary(JITCodeLibrary):
+class InnerLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def finalize(self) -> None:
         self._finalized = True
         self._get_module_for_linking()  # the entry point links this copy, which keeps its code
@@ -21,7 +23,7 @@ class _InnerLibrary(JITCodeLibrary):
         self._finalize_specific()
 
 
-class _EntryLibrary(JITCodeLibrary):
+class EntryLibrary(JITCodeLibrary):
     _linking_libraries: list[Any]
 
     def finalize(self) -> None:
@@ -29,7 +31,7 @@ class _EntryLibrary(JITCodeLibrary):
         callees, waiting = {}, list(self._linking_libraries)
         while waiting:
             if (library := waiting.pop()) not in callees:
-                callees[library] = library._linking_libraries if isinstance(library, _InnerLibrary) else []
+                callees[library] = library._linking_libraries if isinstance(library, InnerLibrary) else []
                 waiting += callees[library]
         self._linking_libraries = list(TopologicalSorter(callees).static_order())[::-1]
         super().finalize()
@@ -38,18 +40,3 @@ class _EntryLibrary(JITCodeLibrary):
         # numba's first round serves reference counts, of which this code has none.
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
-
-
-class EntryPipeline(Compiler):
-    library: type[JITCodeLibrary] = _EntryLibrary
-
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(function)
-
-
-class InnerPipeline(EntryPipeline):
-    """For functions that only compiled code calls."""
-
-    library = _InnerLibrary

@@ -8,13 +8,12 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
-from numba.np.arrayobj import populate_array
 
-_WORD = ir.IntType(64)
+from falsbench.compilation.arrays import WORD, array_at
+
 _ROW = 4  # words for each array: its address, and up to three sizes
 
 
@@ -56,12 +55,12 @@ def type_of(value: Any) -> Any:
 @register_model(_ReferenceType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _ReferenceType) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
+        super().__init__(manager, kind, WORD.as_pointer())
 
 
 @unbox(_ReferenceType)
 def _unbox(_: _ReferenceType, address: Any, call: Any) -> Any:
-    return NativeValue(call.builder.bitcast(call.pyapi.long_as_voidptr(address), _WORD.as_pointer()))
+    return NativeValue(call.builder.bitcast(call.pyapi.long_as_voidptr(address), WORD.as_pointer()))
 
 
 @infer_getattr
@@ -75,12 +74,8 @@ class _Fields(AttributeTemplate):
 @lower_getattr_generic(_ReferenceType)
 def _field(context: Any, code: Any, owner: _ReferenceType, table: Any, name: str) -> Any:
     kind, first = owner.fields[name], _ROW * list(owner.fields).index(name)
-    address, *shape = words = [code.load(code.gep(table, [_WORD(first + k)])) for k in range(1 + kind.ndim)]
+    address, *shape = words = [code.load(code.gep(table, [WORD(first + k)])) for k in range(1 + kind.ndim)]
     for word in words:  # so that writing to an array is no reason to read the table again
         word.set_metadata("invariant.load", code.module.add_metadata([]))
-    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-    for size in reversed(shape[1:]):
-        strides.insert(0, code.mul(size, strides[0]))
-    array = context.make_array(kind)(context, code)
-    populate_array(array, code.inttoptr(address, array.data.type), shape, strides, strides[-1], meminfo=None)
-    return array._getvalue()
+    data = code.inttoptr(address, context.get_data_type(kind.dtype).as_pointer())
+    return array_at(context, code, kind, data, shape)

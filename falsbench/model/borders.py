@@ -48,10 +48,12 @@ class Borders:
             exprs = dict.fromkeys(atom.expr for atom in atoms(condition))
             self._compared[condition] = Function(exprs, self._coordinates, self._units)
         function = self._compared[condition]
-        values = function(x)
         slopes = (
             function.matrix if function.is_affine else np.nan_to_num(function.jacobian(x), posinf=0, neginf=0)
         )
-        slack = np.abs(slopes) @ np.maximum(np.abs(x), self._units)
-        signs = np.where(np.abs(values) <= tolerance * slack, 0.0, values)
-        return holds(condition, dict(zip(function.exprs, signs.tolist(), strict=True)).__getitem__)
+        slacks = np.abs(slopes).dot(np.maximum(np.abs(x), self._units)).tolist()
+        signs = {
+            expr: 0.0 if abs(value) <= tolerance * slack else value
+            for expr, value, slack in zip(function.exprs, function(x).tolist(), slacks, strict=True)
+        }
+        return holds(condition, signs.__getitem__)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,9 @@ class Wishes(NamedTuple):
     deadline: float = math.inf
     times: Array | None = None
     wants_derivatives: bool = False  # an integrator that has a cheaper way may give those alone
+
+
+_wishes = lru_cache(maxsize=16)(Wishes)  # looking them up is faster than making them
 
 
 class Integrator(ABC):
@@ -75,7 +78,7 @@ class Integrator(ABC):
         stop_at_unsafe: bool = False,
         deadline: float = math.inf,
     ) -> Trajectory:
-        wishes = Wishes(sensitivity, trace, stop_at_unsafe, deadline)
+        wishes = _wishes(sensitivity, trace, stop_at_unsafe, deadline)
         self._check(start)
         if not self.system.inputs:
             return self.integrate(start, duration, NO_INPUTS, wishes)

@@ -30,10 +30,12 @@ def users_hashes(modules: Iterable[str]) -> dict[str, str]:
 def _files(pending: list[tuple[str, Path]], files: dict[str, Path]) -> list[tuple[str, Path]]:
     """`files`, and the pending modules with their imports. Each comes with a folder to look in first."""
     users = [folder for folder in (Path(entry).absolute() for entry in sys.path) if not is_installed(folder)]
+    tried: set[tuple[str, Path]] = set()
     while pending:
         module, root = pending.pop()
-        if module in files or not _is_followed(module):
+        if module in files or (module, root) in tried or not _is_followed(module):
             continue
+        tried.add((module, root))
         for folder in [PACKAGE.parent] if module.startswith("falsbench.") else [root, *users]:
             if path := module_file(module, folder):
                 files[module] = path
@@ -87,7 +89,7 @@ def _imports(module: str, path: Path, root: Path) -> list[str]:
 
 @cache
 def _imported(source: bytes, package: str) -> list[str]:
-    return list(imported_names(source, package))
+    return list(dict.fromkeys(imported_names(source, package)))
 
 
 @cache

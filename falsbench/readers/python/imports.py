@@ -16,7 +16,7 @@ def imported_names(source: str | bytes, package: str = "") -> Iterator[str]:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):
         return  # importing it will say what is wrong
-    for node in ast.walk(tree):
+    for node in _statements(tree):
         names = []
         if isinstance(node, ast.Import):
             names = [alias.name for alias in node.names]
@@ -25,6 +25,14 @@ def imported_names(source: str | bytes, package: str = "") -> Iterator[str]:
             names = [f"{origin}.{alias.name}" for alias in node.names]
         for name in names:
             yield from with_packages(name)
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """At any depth. Most nodes are parts of expressions, which hold no statement."""
+    for block in ("body", "handlers", "cases", "orelse", "finalbody"):
+        for statement in getattr(node, block, ()):
+            yield statement
+            yield from _statements(statement)
 
 
 def with_packages(module: str) -> list[str]:

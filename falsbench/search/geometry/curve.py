@@ -64,9 +64,9 @@ class Curve:
 
 
 def moment_in(trace: Trace, span: int, share: float, distance: float) -> Moment:
-    length = float(trace.times[span] - trace.times[span - 1]) if span else 0.0
-    if not length:
-        return Moment(distance, float(trace.times[span]), trace.states[span].copy(), span, span, 1.0)
+    end = trace.times.item(span)
+    if not (length := end - trace.times.item(span - 1) if span else 0.0):
+        return Moment(distance, end, trace.states[span].copy(), span, span, 1.0)
     weights, ends = _WEIGHTS[round(share * FINEST)], slice(span - 1, span + 1)
-    x = weights[::2] @ trace.states[ends] + length * weights[1::2] @ trace.rates[ends]
-    return Moment(distance, float(trace.times[span]) - (1 - share) * length, x, span - 1, span, share)
+    x = weights[::2].dot(trace.states[ends]) + length * weights[1::2].dot(trace.rates[ends])
+    return Moment(distance, end - (1 - share) * length, x, span - 1, span, share)

@@ -67,7 +67,7 @@ class Distance:
 
 def steepness(jacobian: Array, scale: Array) -> Array:
     """How fast each margin changes per unit of distance; 1 where that says nothing."""
-    slopes = np.linalg.norm(jacobian * scale, axis=-1)
+    slopes = np.sqrt(np.square(jacobian * scale).sum(axis=-1))
     return np.where((slopes > 0) & (slopes < np.inf), slopes, 1.0)
 
 

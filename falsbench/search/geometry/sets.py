@@ -1,5 +1,6 @@
 """Init, Unsafe and guards as shapes to sample from, project on and measure against."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -105,14 +106,19 @@ class Piece(ReadOnly):
         axes = np.linalg.inv(np.linalg.cholesky(np.array(self.ellipsoid.matrix)).T)
         return Ball(ReadOnlyList(columns), read_only(np.array(self.ellipsoid.center)), read_only(axes))
 
+    @cached_property
+    def _onto_unit_ball(self) -> Array:
+        assert self.ball is not None
+        return np.linalg.inv(self.ball.axes).astype(float)
+
     def project(self, x: Array, scale: Array | None = None) -> Array | None:
         """A point of the piece near `x`, with coordinates weighed by `scale`; None if none is found."""
-        x = x.copy()
         if self.ball:
-            columns, center, axes = self.ball
-            radius = np.linalg.norm(np.linalg.solve(axes, x[columns] - center))
-            x[columns] = center + (x[columns] - center) / max(1.0, float(radius) * (1 + _HAIR))
-        x = np.clip(x, self.low, self.high)
+            x, (columns, center, _) = x.copy(), self.ball
+            offset = x[columns] - center
+            radius = math.hypot(*self._onto_unit_ball.dot(offset))
+            x[columns] = center + offset / max(1.0, radius * (1 + _HAIR))
+        x = np.minimum(np.maximum(x, self.low), self.high)
         if self.is_box:
             return x
         if scale is None:
@@ -120,7 +126,7 @@ class Piece(ReadOnly):
         movable = scale * (self.low < self.high)
         for _ in range(_PROJECTION_STEPS):
             margins = self.cuts(x)
-            if np.all(margins > 0) or self.system.satisfies(self.condition, x, tolerance=_ROUNDING):
+            if (margins > 0).all() or self.system.satisfies(self.condition, x, tolerance=_ROUNDING):
                 return x
             normals = self.cuts.jacobian(x)[margins <= 0] * movable
             if not (np.all(np.isfinite(normals)) and np.all(np.isfinite(margins))):

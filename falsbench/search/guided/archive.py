@@ -1,7 +1,9 @@
 """For one target, the closest rollout so far in each cell. A cell is a mode and a span of time."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import attrgetter
 from weakref import WeakSet
 
 import numpy as np
@@ -26,14 +28,15 @@ Leverage = Callable[[Rollout, Target], Array | float]
 
 
 def spans_of(times: Array, first_span: float) -> Indices:
-    return (np.log(np.maximum(times / first_span, 1)) / np.log(_SPAN)).astype(np.int64)
+    return (np.log(np.maximum(times / first_span, 1)) / math.log(_SPAN)).astype(np.int64)
 
 
 def best_samples(distances: Array, spans: Indices, modes: Indices) -> Indices:
     """The one with the least distance for each span and mode."""
     order = np.lexsort((distances, modes, spans))
-    later, earlier = order[1:], order[:-1]
-    return order[np.append(True, (spans[later] != spans[earlier]) | (modes[later] != modes[earlier]))]
+    spans, modes, is_first = spans[order], modes[order], np.empty(len(order), bool)
+    is_first[:1], is_first[1:] = True, (spans[1:] != spans[:-1]) | (modes[1:] != modes[:-1])
+    return order[is_first]
 
 
 def leverage_of_init(problem: Problem, rollout: Rollout, target: Target) -> Array:
@@ -41,7 +44,7 @@ def leverage_of_init(problem: Problem, rollout: Rollout, target: Target) -> Arra
     return rollout.leverage(high - low, target.scale)
 
 
-@dataclass
+@dataclass(slots=True)
 class Cell:
     hops: int  # from its mode to the one that the target names
     work: float  # of a rollout that gets this far
@@ -69,13 +72,12 @@ class Archive:
         distances = distances / self._leverage(rollout, self.target)
         spans = spans_of(times, self._first_span)
         best = best_samples(distances, spans, modes)
-        best = best[distances[best] < np.inf]
-        columns = best, spans[best], modes[best], self.hops[modes[best]], distances[best], times[best]
-        for sample, span, mode, hops, distance, time in zip(
-            *(column.tolist() for column in columns), strict=True
-        ):
+        columns = (column[best].tolist() for column in (spans, modes, distances, times))
+        for sample, span, mode, distance, time in zip(best.tolist(), *columns, strict=True):
+            if not distance < math.inf:
+                continue
             if (cell := self._cells.get((span, mode))) is None:
-                self._cells[span, mode] = Cell(hops, work_of(sample), distance, rollout, time)
+                self._cells[span, mode] = Cell(int(self.hops[mode]), work_of(sample), distance, rollout, time)
                 continue
             cell.visits += 1
             if distance < cell.distance:
@@ -95,7 +97,7 @@ class Archive:
         `overhead` is the time that any try is taken to cost, beyond that of the cell.
         `rarity` is the power with which visits count against a cell.
         """
-        ranked = sorted(self._cells.values(), key=lambda cell: (cell.hops, cell.distance))
+        ranked = sorted(self._cells.values(), key=attrgetter("hops", "distance"))
         burdens = [
             rank * ((1 + cell.tries) * cell.work) ** 2 * (cell.time + overhead) * cell.visits**rarity
             for rank, cell in enumerate(ranked, 1)

@@ -68,14 +68,16 @@ def first_deviation(rollout: Rollout, trial: Rollout) -> Obstacle | None:
     """The first jump by which the trial leaves the rollout's way."""
     for position, edge in enumerate(trial.edges):
         if edge not in rollout.edges[position : position + 1]:
-            return Obstacle(edge, trial.jumps[position].time)
+            return Obstacle(edge, trial.jump_times[position])
     return None
 
 
 def scaled_by_reach(descent: "Descent", target: Target, approach: Approach) -> Target:
     """Measure each coordinate by how far the start can move it, so that the hard ones count most."""
     (low, high), sizes = descent.starts.problem.init_box(approach.rollout.piece), descent.scales.sizes
-    reach = np.linalg.norm(motion_at(descent.rollouts, *approach).by_start * (high - low), axis=1)
+    reach = np.hypot.reduce(
+        motion_at(descent.rollouts, *approach).by_start * (high - low), axis=1, initial=0.0
+    )
     return target.rescaled(np.fmin(np.fmax(reach, _LEAST_REACH * sizes), sizes))
 
 
@@ -188,7 +190,7 @@ class Descent:
         """Steer a trial back through the guards that the best rollout was steered through, if that works."""
         for position in self.guards.aimed_jumps(best.rollout, best.moment.time):
             if (edge := best.rollout.edges[position]) not in trial.edges:
-                guard, time = self.guards.passed(best.rollout, position), best.rollout.jumps[position].time
+                guard, time = self.guards.passed(best.rollout, position), best.rollout.jump_times[position]
                 trial = self(trial, guard, time, None, _REPAIR_STEPS).rollout
                 if edge not in trial.edges:
                     return trial, False

@@ -73,11 +73,11 @@ class Guards:
     def aimed_jumps(self, rollout: Rollout, until: float) -> list[int]:
         """The position of the first jump by each guard that had to be aimed at, before that time."""
         firsts = [rollout.edges.index(edge) for edge in dict.fromkeys(rollout.edges) if edge in self._tries]
-        return [position for position in firsts if rollout.jumps[position].time < until]
+        return [position for position in firsts if rollout.jump_times[position] < until]
 
     def passed(self, rollout: Rollout, position: int) -> Target:
         """The piece of its guard through which an aimed jump went."""
-        x = rollout.trace.states[rollout.trace.times.searchsorted(rollout.jumps[position].time)]
+        x = rollout.trace.states[rollout.trace.times.searchsorted(rollout.jump_times[position])]
         return min(
             self.targets(rollout.edges[position]),
             key=lambda target: float(target.distance(target.margins(x))),
@@ -85,10 +85,10 @@ class Guards:
 
     def constraints_to_keep(self, rollout: Rollout, position: int) -> Iterator[Constraint]:
         """What keeps one of the rollout's jumps inside its guard."""
-        sample = int(rollout.trace.times.searchsorted(rollout.jumps[position].time))
+        sample = int(rollout.trace.times.searchsorted(rollout.jump_times[position]))
         x, target = rollout.trace.states[sample], self.passed(rollout, position)
         margins, normals = target.margins(x), target.normals(x)
-        moment = Moment(0.0, rollout.jumps[position].time, x, sample, sample, 1.0)
+        moment = Moment(0.0, rollout.jump_times[position], x, sample, sample, 1.0)
         slopes = normals @ motion_at(self._rollouts, rollout, moment).by_start
         spare = margins - np.minimum(_SAFE_DEPTH * target.depths(margins, normals), (1 - _KEEP) * margins)
         inside = target.is_limit & (margins > _INSIDE)

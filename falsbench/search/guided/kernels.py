@@ -9,7 +9,6 @@ import math
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from falsbench.compilation.compiler import Compiler
 from falsbench.formulas.numeric import Array
@@ -17,22 +16,27 @@ from falsbench.search.geometry.curve import COARSE, FINEST, SPANS_TO_REFINE, ZOO
 from falsbench.search.geometry.distance import FAR
 
 _LEAST_MOVE, _MOST_MOVE = 0.02, 30.0  # beyond these, a linear model says nothing more about leverage
-_TINY = 1e-300
+_TINY, _FARTHEST = 1e-300, FAR**2
+_COARSEST = ZOOM**2  # a stride
+NO_SPAN = -1
 _COMPILER = Compiler("the search", Path(__file__), f"{COARSE} {ZOOM} {SPANS_TO_REFINE} {FAR}")
 
 
 @_COMPILER.loop
-def shortfalls(times: Array, margins: Array, rates: Array, wanted: NDArray[np.bool_], out: Array) -> None:
-    """Roughly the least in each span; infinite in those that are not wanted."""
+def shortfalls(times: Array, margins: Array, rates: Array, out: Array, first: int) -> None:
+    """Roughly the least in each span. It is infinite before `first`, and where `out` is already."""
     for span in range(len(times)):
-        out[span] = _least(times, margins, rates, span, 0, FINEST, ZOOM**2)[0] if wanted[span] else math.inf
+        is_wanted = span >= first and out[span] < math.inf
+        out[span] = _least(times, margins, rates, span, 0, FINEST, _COARSEST)[0] if is_wanted else math.inf
 
 
 @_COMPILER.loop
 def nearest(times: Array, margins: Array, rates: Array, rough: Array) -> tuple[float, int, float]:
     """The least shortfall, its span and its share of that. It uses up `rough`, which are the `shortfalls`."""
     span = _first_least(rough)
-    least, place = _least(times, margins, rates, span, 0, FINEST, ZOOM**2)
+    if len(rough) == 0 or rough[span] == math.inf:
+        return math.inf, NO_SPAN, 0.0
+    least, place = _least(times, margins, rates, span, 0, FINEST, _COARSEST)
     for other in range(len(times)):
         if other == 0 or times[other] == times[other - 1]:
             rough[other] = math.inf
@@ -53,7 +57,8 @@ def leverage(sensitivities: Array, rates: Array, widths: Array, scale: Array, ou
     for sample in range(len(out)):
         squares = speed = lost = 0.0
         for row in range(len(scale)):
-            speed += (rates[sample, row] / scale[row]) ** 2
+            rate = rates[sample, row] / scale[row]
+            speed += rate * rate
         for column in range(len(widths)):
             along = 0.0
             for row in range(len(scale) if widths[column] else 0):
@@ -63,7 +68,7 @@ def leverage(sensitivities: Array, rates: Array, widths: Array, scale: Array, ou
             lost += along * along
         across = squares - lost / max(speed, _TINY)
         out[sample] = math.sqrt(
-            math.sqrt(min(across, _MOST_MOVE**2) if across > _LEAST_MOVE**2 else _LEAST_MOVE**2)
+            min(math.sqrt(across), _MOST_MOVE) if across > _LEAST_MOVE * _LEAST_MOVE else _LEAST_MOVE
         )
 
 
@@ -73,7 +78,7 @@ def _least(
 ) -> tuple[float, int]:
     """The shortfall and its place, among some of the FINEST parts of a span."""
     length = times[span] - times[span - 1] if span else 0.0
-    before, least, best = span - (length > 0), FAR**2, last
+    before, least, best = span - (length > 0), _FARTHEST, last
     for place in range(first if length else last, last + 1, stride):
         share, squares = place / FINEST, 0.0
         for column in range(margins.shape[1]):
@@ -98,6 +103,6 @@ def _first_least(values: Array) -> int:
 def load() -> None:
     """Ahead of any run, so that none is charged for it."""
     row, table = np.zeros(1), np.zeros((1, 1))
-    shortfalls(row, table, table, np.ones(1, bool), np.zeros(1))
+    shortfalls(row, table, table, np.zeros(1), 0)
     nearest(row, table, table, np.zeros(1))
     leverage(np.zeros((1, 1, 1)), table, row, np.ones(1), np.zeros(1))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from itertools import zip_longest
 
 import numpy as np
@@ -19,7 +19,7 @@ from falsbench.search.geometry.sets import Piece
 from falsbench.search.guided import kernels
 from falsbench.search.guided.target import Edge, Goal
 from falsbench.simulation.meter import Meter, Segment
-from falsbench.simulation.trajectory import Derivatives, Jump, Status, Trace
+from falsbench.simulation.trajectory import Derivatives, Status, Trace
 
 # With more coordinates, or with finite differences, a sensitivity is simulated only where it is needed.
 _MAX_TRACED = 12
@@ -27,19 +27,25 @@ _SAMPLES_PER_UNIT = 500
 _JUST_BEFORE = 1e-9  # as a share of the time
 
 
+_edge = lru_cache(maxsize=1 << 14)(Edge)  # looking one up is faster than making it
+
+
+_plain = partial(np.ascontiguousarray, dtype=float)
+
+
 def work_of(samples: int) -> float:
     """A simulation counts as one unit, and a long one as several."""
     return 1 + samples / _SAMPLES_PER_UNIT
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Rollout:
     piece: Piece
     start: State
     status: Status
     time: float
     end: State
-    jumps: list[Jump]
+    jump_times: list[float]
     edges: list[Edge]  # of each jump
     trace: Trace
 
@@ -70,10 +76,9 @@ class Rollout:
     def closest(self, target: Goal, since: float = 0.0, until: float = math.inf) -> Moment | None:
         times = self.trace.times
         first, end = int(times.searchsorted(since)), int(times.searchsorted(until, "right")) + 1
-        times, margins, rates, rough = self._measured(target, first, end)
-        if not rough.min(initial=math.inf) < math.inf:
+        shortfall, span, share = kernels.nearest(*self._measured(target, first, end))
+        if span == kernels.NO_SPAN:
             return None
-        shortfall, span, share = kernels.nearest(times, margins, rates, rough)
         return moment_in(self.trace, max(first - 1, 0) + span, share, shortfall - target.radius)
 
     def _measured(self, target: Goal, first: int, end: int) -> tuple[Array, Array, Array, Array]:
@@ -82,17 +87,28 @@ class Rollout:
         A guard applies in its own mode only.
         """
         trace, window = self.trace, slice(max(first - 1, 0), end)
-        times = _plain(trace.times[window])
+        times = trace.times[window]
+        rough = np.zeros(len(times))
         margins, rates = target.along(trace.states[window], trace.rates[window])
-        wanted = trace.modes[window] == target.edge.source if target.edge else np.ones(len(times), bool)
-        wanted[: min(first, 1)] = False
-        curve, rough = (times, _plain(margins), _plain(rates)), np.empty(len(times))
-        kernels.shortfalls(*curve, wanted, rough)
-        return *curve, rough
+        if target.edge:
+            rough[trace.modes[window] != target.edge.source] = math.inf
+        curve = _plain(times), _plain(margins), _plain(rates), rough
+        kernels.shortfalls(*curve, min(first, 1))
+        return curve
 
 
-def _plain(array: Array) -> Array:
-    return np.ascontiguousarray(array, float)
+def _joined(old: Trace, new: Trace, time: float) -> Trace:
+    """`new` begins where `old` ends, at `time`."""
+    chained = None
+    if old.sensitivities is not None and new.sensitivities is not None:
+        chained = np.concatenate((old.sensitivities, new.sensitivities[1:] @ old.sensitivities[-1]))
+    return Trace(
+        np.concatenate((old.times, new.times[1:] + time)),
+        np.concatenate((old.modes, new.modes[1:])),
+        np.concatenate((old.states, new.states[1:])),
+        np.concatenate((old.rates, new.rates[1:])),
+        chained,
+    )
 
 
 class Spent(Exception):
@@ -118,18 +134,18 @@ class Rollouts:
         """The rollout, made `length` long if it is shorter and can go on."""
         if not rollout.is_open or length <= rollout.time:
             return rollout
-        more, old = self._run(rollout.piece, rollout.end, length - rollout.time), rollout.trace
-        new = more.trace._replace(times=more.trace.times + rollout.time)
-        if old.sensitivities is not None:
-            new = new._replace(sensitivities=new.sensitivities @ old.sensitivities[-1])
-        trace = Trace._make(
-            None if a is None or b is None else np.concatenate([a, b[1:]])
-            for a, b in zip(old, new, strict=True)
-        )
-        jumps = rollout.jumps + [jump._replace(time=jump.time + rollout.time) for jump in more.jumps]
-        time, edges = rollout.time + more.time, rollout.edges + more.edges
+        more = self._run(rollout.piece, rollout.end, length - rollout.time)
         return self._noted(
-            replace(more, start=rollout.start, time=time, jumps=jumps, edges=edges, trace=trace)
+            Rollout(
+                rollout.piece,
+                rollout.start,
+                more.status,
+                rollout.time + more.time,
+                more.end,
+                rollout.jump_times + [rollout.time + time for time in more.jump_times],
+                rollout.edges + more.edges,
+                _joined(rollout.trace, more.trace, rollout.time),
+            )
         )
 
     def charge(self, work: float) -> None:
@@ -185,9 +201,11 @@ class Rollouts:
             start, length, sensitivity=self._traces_sensitivity, trace=True, stop_at_unsafe=True
         )
         assert run.trace is not None
-        jumps = list(run.jumps)
-        edges = [Edge(jump.source, jump.target, fired) for jump, fired in zip_longest(jumps, run.transitions)]
-        rollout = Rollout(piece, start, run.status, run.time, run.end, jumps, edges, run.trace)
+        times = [time for time, _, _ in run.jumps]
+        edges = [
+            _edge(source, to, fired) for (_, source, to), fired in zip_longest(run.jumps, run.transitions)
+        ]
+        rollout = Rollout(piece, start, run.status, run.time, run.end, times, edges, run.trace)
         self.work += rollout.work
         return rollout
 

@@ -41,10 +41,11 @@ class Starts:
         """A point of the piece as a start: in `mode` if its invariant allows, or else in another."""
         system = self.problem.system
         if piece.is_box:
-            x = x + _HAIR * (np.mean(self.problem.init_box(piece), axis=0) - x)
+            low, high = self.problem.init_box(piece)
+            x = x + _HAIR * ((low + high) / 2 - x)
         return State(mode, x) if system.satisfies(system.modes[mode].invariant, x) else piece.place(x)
 
     def _moved(self, piece: Piece, start: State, change: Array) -> State:
         """The start changed and brought back into Init, or unchanged if that fails."""
-        x = piece.project(np.clip(start.x + change, *self.problem.init_box(piece)))
+        x = piece.project((start.x + change).clip(*self.problem.init_box(piece)))
         return (None if x is None else self.at(piece, start.mode, x)) or start

@@ -1,6 +1,8 @@
 """The Gauss-Newton step: the start in Init that a linear model brings closest to a target."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -47,29 +49,28 @@ def gauss_newton_step(
 ) -> Step | None:
     """No coordinate moves by more than `radius` times its width in `box`. None if there is no model."""
     (low, high), x, piece = box, rollout.start.x, rollout.piece
-    free = np.flatnonzero(high > low)
-    reach = radius * (high - low)[free]
+    (free,) = (high > low).nonzero()
+    reach, length = radius * (high - low)[free], moment.distance + target.radius
     margins, normals = target.margins(moment.x), target.normals(moment.x)
-    slopes = normals @ np.column_stack([motion.by_start[:, free] * reach, motion.by_time])
-    if not (len(free) and np.isfinite(slopes).all() and np.isfinite(margins).all()):
+    slopes = normals.dot(np.concatenate((motion.by_start[:, free] * reach, motion.by_time[:, None]), axis=1))
+    if not (len(free) and math.isfinite(slopes.sum() + margins.sum())):
         return None
-    length = moment.distance + target.radius
     wanted = np.minimum(_MOST_DEPTH * target.depths(margins, normals), _DEPTH * length) - margins
-    # The unknowns are the changes of the free coordinates and of the time, each between -1 and 1.
-    lower = np.append(np.maximum((low - x)[free] / reach, -1), -1)
-    upper = np.append(np.minimum((high - x)[free] / reach, 1), 1)
+    # The unknowns are the changes of the free coordinates and of the time. None is more than 1 either way.
+    room = np.ones((2, len(free) + 1))
+    room[:, :-1] = np.minimum(np.array((x - low, high - x))[:, free] / reach, 1)
     constraints, found = list(constraints), None
     for _ in range(_CUTS):
-        limits = [(np.append(normal[free] * reach, 0), least) for normal, least in constraints]
-        if (step := _least_squares(slopes / length, wanted / length, lower, upper, limits)) is None:
+        limits = [(normal[free] * reach, least) for normal, least in constraints]
+        if (step := _least_squares(slopes / length, wanted / length, room, limits)) is None:
             break
         aim = x.copy()
         aim[free] += step[:-1] * reach
         if (inside := piece.project(aim)) is None:
             break
-        step[:-1] = (inside - x)[free] / reach
-        predicted = max(float(target.distance(margins + slopes @ step)), 0.0)
-        found = Step(inside, predicted, radius * float(np.abs(step[:-1]).max()))
+        step[:-1] = moves = (inside - x)[free] / reach
+        predicted = max(float(target.distance(margins + slopes.dot(step))), 0.0)
+        found = Step(inside, predicted, radius * max(map(abs, moves.tolist())))
         if piece.is_box or np.abs((inside - aim)[free] / reach).max() < _CLOSE_TO_INIT:
             break
         tangents = piece.cuts.jacobian(inside)
@@ -78,42 +79,44 @@ def gauss_newton_step(
 
 
 def _least_squares(
-    slopes: Array, wanted: Array, lower: Array, upper: Array, limits: list[tuple[Array, float]]
+    slopes: Array, wanted: Array, room: Array, limits: list[tuple[Array, float]]
 ) -> Array | None:
     """A short step within the limits for which `slopes @ step` falls least short of `wanted`.
 
-    With the shortfalls as further unknowns it is the point nearest the origin in a polyhedron, which
-    Lawson and Hanson reduce to non-negative least squares.
+    `room` tells how far each unknown may fall, and how far rise. With the shortfalls as further unknowns the
+    step is the point nearest the origin in a polyhedron, which Lawson and Hanson reduce to non-negative least
+    squares.
     """
     rows, count = slopes.shape
-    ridge = _ridge(slopes, wanted, lower, upper)
-    table = np.zeros((rows + 2 * count + len(limits), count + rows + 1))
-    table[:rows, :count], table[:rows, count:-1], table[:rows, -1] = (
-        slopes,
-        np.sqrt(ridge) * np.eye(rows),
-        wanted,
-    )
-    table[rows : rows + count, :count], table[rows : rows + count, -1] = np.eye(count), lower
-    table[rows + count : rows + 2 * count, :count] = -np.eye(count)
-    table[rows + count : rows + 2 * count, -1] = -upper
-    for row, (normal, least) in zip(table[rows + 2 * count :], limits, strict=True):
-        if _SLACK * abs(least) < (norm := np.linalg.norm(normal)) < np.inf:
-            row[:count], row[-1] = normal / norm, least / norm - _SLACK
-    last = np.zeros(count + rows + 1)
-    last[-1] = 1.0
+    blank, last = _blank_table(rows, count, len(limits))
+    table, end = blank.copy(), rows + 2 * count
+    table[:rows] *= math.sqrt(_ridge(slopes, wanted, room))
+    table[:rows, :count], table[:rows, -1], table[rows:end, -1] = slopes, wanted, -room.ravel()
+    for row, (normal, least) in enumerate(limits, end):
+        if _SLACK * abs(least) < (norm := math.sqrt(normal.dot(normal))) < math.inf:
+            table[row, : count - 1], table[row, -1] = normal / norm, least / norm - _SLACK
     try:
-        residual = table.T @ nnls(table.T, last)[0] - last
+        residual = nnls(table.T, last)[0].dot(table) - last
     except (RuntimeError, ValueError):
         return None
-    return -residual[:count] / residual[-1] if residual[-1] < -_INFEASIBLE else None
+    return residual[:count] / -residual[-1] if residual[-1] < -_INFEASIBLE else None
 
 
-def _ridge(slopes: Array, wanted: Array, lower: Array, upper: Array) -> float:
+@lru_cache(maxsize=16)
+def _blank_table(rows: int, count: int, limits: int) -> tuple[Array, Array]:
+    """A row for each side of the polyhedron, with the entries that never change; and the right-hand side."""
+    table, last = np.zeros((rows + 2 * count + limits, count + rows + 1)), np.zeros(count + rows + 1)
+    table[:rows, count:-1], last[-1] = np.eye(rows), 1.0
+    table[rows : rows + 2 * count, :count] = np.vstack([np.eye(count), -np.eye(count)])
+    return table, last
+
+
+def _ridge(slopes: Array, wanted: Array, room: Array) -> float:
     """The weight on the step's length: slight where the target is within reach.
 
     Out of reach it turns the step toward the gradient, which would otherwise run to a corner of the limits.
     """
-    pull = np.maximum(wanted, 0) @ slopes
-    has_room = np.where(pull > 0, upper, -lower) > _NO_ROOM
-    reach = float(np.linalg.norm((pull * has_room)[:-1]))  # the share of the distance that a step can close
+    pull = np.maximum(wanted, 0).dot(slopes)
+    pull *= np.where(pull > 0, room[1], room[0]) > _NO_ROOM
+    reach = math.hypot(*pull[:-1].tolist())  # the share of the distance that a step can close
     return _RIDGE * min(1.0, _FAINT_REACH * reach + _LEAST_RIDGE) + _DAMPING * reach * max(0.0, 1 - reach)

@@ -50,6 +50,7 @@ class Target:
         self._function = Function([*exprs, *axes, *(-axis for axis in axes)], piece.system.coordinates)
         self.is_limit = np.arange(len(self._function.exprs)) < len(exprs)  # and not an axis
         widths = piece.high - piece.low
+        self._opposite = _opposite(self._function.matrix) if self._function.is_affine else None
         self._set_scale(np.where((widths > 0) & (widths < np.inf), widths, sizes))
 
     def rescaled(self, scale: Array) -> Target:
@@ -71,7 +72,7 @@ class Target:
     def margins(self, x: Array) -> Array:
         """Of one state, or of a table of them."""
         if self._function.is_affine:
-            return x @ self._normals.T + self._offsets
+            return x.dot(self._normals.T) + self._offsets
         return self._function(x) * self._weights(self._function.jacobian(x))
 
     def normals(self, x: Array) -> Array:
@@ -82,21 +83,25 @@ class Target:
 
     def along(self, states: Array, rates: Array) -> tuple[Array, Array]:
         if self._function.is_affine:
-            return states @ self._normals.T + self._offsets, rates @ self._normals.T
+            return states.dot(self._normals.T) + self._offsets, rates.dot(self._normals.T)
         jacobian = self._function.jacobian(states)
         weights = self._weights(jacobian)
         slopes = np.nan_to_num(np.einsum("kij,kj->ki", jacobian, rates), posinf=0.0, neginf=0.0)
         return self._function(states) * weights, slopes * weights
 
     def distance(self, margins: Array) -> Array:
-        short = np.minimum(margins, 0.0)
-        return np.sqrt(np.einsum("...i,...i", short, short)) - self.radius
+        return np.hypot.reduce(np.minimum(margins, 0.0), axis=-1, initial=0.0) - self.radius
 
     def depths(self, margins: Array, normals: Array) -> Array:
         """The most that each margin can have, with as much left for an opposite one."""
-        lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
-        opposite = normals @ normals.T <= (_PARALLEL - 1) * lengths * lengths[:, None]
-        return np.where(opposite, (margins + margins[:, None]) / 2, np.inf).min(axis=1, initial=np.inf)
+        apart = _opposite(normals) if self._opposite is None else self._opposite
+        return (margins + np.fmin.reduce(margins + apart, axis=1, initial=np.inf)) / 2
+
+
+def _opposite(normals: Array) -> Array:
+    """For each pair, 0 if they point in opposite ways, and else infinity."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
+    return np.where(normals @ normals.T <= (_PARALLEL - 1) * lengths * lengths[:, None], 0.0, np.inf)
 
 
 def _axes(margin: Expr) -> list[Expr]:

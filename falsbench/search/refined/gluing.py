@@ -118,7 +118,7 @@ class Gluing:
             times, modes, states, *_ = rollout.trace
             link, since = Link(rollout.piece, State(int(modes[first]), states[first]), 0.0), times[first]
             for position in guards.aimed_jumps(rollout, np.nextafter(times[last], math.inf)):
-                edge, sample = rollout.edges[position], int(times.searchsorted(rollout.jumps[position].time))
+                edge, sample = rollout.edges[position], int(times.searchsorted(rollout.jump_times[position]))
                 if first <= sample < last and modes[sample] == edge.source:
                     if sample > first or not links:
                         links.append(link._replace(duration=times[sample] - since))

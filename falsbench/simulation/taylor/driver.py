@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from falsbench.simulation.taylor import sensitivity, slots
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
@@ -71,7 +69,7 @@ def begin(
     for row in range(count):
         work.carry[row] = 0.0
     if run.sensitive:
-        sensitivity.begin(variation, np.int64(work.inputs[0].row) if len(work.inputs) else count)
+        sensitivity.begin(variation, work.inputs[0].row if len(work.inputs) else count)
     tape = program.tapes[program.locations[location].tape]
     for row in range(count + 1, count + 1 + tape.flags):
         work.series[row, 0] = work.probe[row, 0] = 0.0

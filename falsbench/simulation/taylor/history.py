@@ -1,6 +1,7 @@
 """The engine's log of jumps between locations, as jumps between modes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import chain, repeat
 from typing import Any, TypeVar
@@ -16,12 +17,47 @@ from falsbench.simulation.trajectory import Jump
 Item = TypeVar("Item")
 
 
-class History:
-    __slots__ = ("_packed", "_start", "_system")
+class _Packed(Sequence[Item]):
+    """An item for each jump. Most callers never look, and unpacking costs a quarter of a short simulation."""
 
     def __init__(self, system: System, start: int, packed: bytes) -> None:
         self._system, self._start, self._packed = system, start, packed
 
+    @abstractmethod
+    def _unpack(self) -> list[Item]: ...
+
+    @cached_property
+    def _items(self) -> list[Item]:
+        return self._unpack()
+
+    def __len__(self) -> int:
+        return len(self._packed) // JUMP.itemsize
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._items[index]
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self._items if self._packed else ())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self._items == list(other)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+    def _partners(self) -> list[tuple[Partner, ...]]:
+        """Of each jump; or nothing, if no transition has any. The log has only the part that leads."""
+        if not self._system.automaton.has_partners:
+            return []
+        modes = [mode for part in self._system.parts for mode in part.modes]
+        return [modes[source].transitions[own].partners for _, source, _, own in self._log.tolist()]
+
+    @property
+    def _log(self) -> Table:
+        return np.frombuffer(self._packed, JUMP)
+
+
+class Jumps(_Packed[Jump]):
     def modes(self) -> NDArray[Any]:
         """At the start, and after each jump."""
         numbering, log = self._system.numbering, self._log
@@ -33,13 +69,15 @@ class History:
                 changes[position] += (own[target] - own[source]) * numbering.strides[part]
         return np.cumsum(np.concatenate([np.array([self._start], numbering.dtype), changes]))
 
-    def jumps(self) -> list[Jump]:
+    def _unpack(self) -> list[Jump]:
         if len(self._system.parts) == 1:
             return [Jump(time, source, target) for time, source, target, _ in self._log.tolist()]
         modes = self.modes().tolist()
         return list(map(Jump, self._log["time"].tolist(), modes, modes[1:]))
 
-    def transitions(self) -> list[int]:
+
+class Transitions(_Packed[int]):
+    def _unpack(self) -> list[int]:
         """A mode lists those of all parts, so each comes after those of the earlier parts' modes."""
         parts, numbering = self._system.parts, self._system.numbering
         if len(parts) == 1:
@@ -56,40 +94,3 @@ class History:
             for other, _, name in partners:
                 counts[other] = len(parts[other].modes[numbering.positions[other][name]].transitions)
         return positions
-
-    def _partners(self) -> list[tuple[Partner, ...]]:
-        """Of each jump; or nothing, if no transition has any. The log has only the part that leads."""
-        if not self._system.automaton.has_partners:
-            return []
-        modes = [mode for part in self._system.parts for mode in part.modes]
-        return [modes[source].transitions[own].partners for _, source, _, own in self._log.tolist()]
-
-    @property
-    def _log(self) -> Table:
-        return np.frombuffer(self._packed, JUMP)
-
-
-class Lazy(Sequence[Item]):
-    """Most callers never look, and unpacking would cost a quarter of a short simulation."""
-
-    def __init__(self, count: int, unpack: Callable[[], list[Item]]) -> None:
-        self._count, self._unpack = count, unpack
-
-    @cached_property
-    def _items(self) -> list[Item]:
-        return self._unpack()
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._items[index]
-
-    def __iter__(self) -> Iterator[Item]:
-        return iter(self._items)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sequence) and self._items == list(other)
-
-    def __repr__(self) -> str:
-        return repr(self._items)

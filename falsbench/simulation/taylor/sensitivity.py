@@ -7,8 +7,6 @@ Events that coincide have a delay each, unless one sets the other off.
 
 import math
 
-import numpy as np
-
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor import slots
 from falsbench.simulation.taylor.compiler.kernel import call_kernel
@@ -34,7 +32,7 @@ _NEGLIGIBLE = 1e-9  # a term of the probe's series, relative to the probe
 
 
 @compiled
-def begin(v: Variation, carried: slots.Index) -> None:
+def begin(v: Variation, carried: int) -> None:
     """The first rows are the start's own, and the inputs set the others."""
     v.written[0].entries = v.written[0].stages = 0
     for row in range(v.series.shape[1]):
@@ -144,7 +142,7 @@ def time_by_watch(program: Program, work: Work, tape: Record, index: int, v: Var
     for position in range(watch.first_slope, watch.end_slope):
         entry = program.slopes[position]
         factor = -entry.weight * work.series[entry.row, 0] / rate
-        slots.add(v, slots.delay_slot(v), factor, np.int64(entry.coordinate))
+        slots.add(v, slots.delay_slot(v), factor, entry.coordinate)
     return True
 
 
@@ -176,7 +174,7 @@ def _inherit(v: Variation, row: int) -> None:
 
 
 @inlined
-def note_assigned(v: Variation, row: slots.Index) -> None:
+def note_assigned(v: Variation, row: int) -> None:
     slots.copy(v, slots.assigned_slot(v, row), slots.delay_slot(v))
     v.assigned[row] = True
 
@@ -186,7 +184,7 @@ def time_by_clock(run: Record, v: Variation) -> None:
     """For an event at a set time, which comes sooner from a start at a later time."""
     slots.clear(v, slots.delay_slot(v))
     if run.clock != NONE and run.time > 0:
-        slots.add(v, slots.delay_slot(v), -run.direction, np.int64(run.clock))
+        slots.add(v, slots.delay_slot(v), -run.direction, run.clock)
 
 
 @compiled
@@ -214,8 +212,8 @@ def reset_sensitivity(block: Record, forms: Table, slopes: Table, values: Array,
         slots.clear(v, scratch + forms[position].output)
     for position in range(block.first_slope, block.end_slope):
         entry = slopes[position]
-        slots.add(v, scratch + entry.output, entry.weight * values[entry.row, 0], np.int64(entry.coordinate))
+        slots.add(v, scratch + entry.output, entry.weight * values[entry.row, 0], entry.coordinate)
     for position in range(block.first_form, block.end_form):
-        row = np.int64(forms[position].output)
+        row = forms[position].output
         slots.copy(v, row, scratch + row)
         note_assigned(v, row)

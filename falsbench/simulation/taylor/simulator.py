@@ -17,7 +17,7 @@ from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.schedule import Schedule
 from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.program import build_program
-from falsbench.simulation.taylor.history import History, Lazy
+from falsbench.simulation.taylor.history import Jumps, Transitions
 from falsbench.simulation.taylor.layout import (
     AT_TIMES,
     EACH_STEP,
@@ -84,11 +84,8 @@ class TaylorSimulator(Integrator):
         if times is not None:
             machine.want(times)
             tracing = AT_TIMES
-        checked, jumped, points = (
-            0.0,
-            0,
-            0,
-        )  # the time and the jumps at the last check of the pace; points since
+        # The time and the jumps at the last check of the pace, and the points since.
+        checked, jumped, points = 0.0, 0, 0
         while True:
             outcome, time, mode, jumps, samples = machine.drive(
                 *machine.memory, schedule.pieces, location, length, tracing, machine.points_per_call
@@ -106,7 +103,8 @@ class TaylorSimulator(Integrator):
                     outcome = layout.DIVERGED
                     break
                 checked, jumped, points = time, jumps, 0
-        history = History(self.system, start.mode, machine.jump_bytes[: jumps * _JUMP_SIZE].tobytes())
+        log = machine.jump_bytes[: jumps * _JUMP_SIZE].tobytes()
+        history = Jumps(self.system, start.mode, log)
         result = Trajectory(
             _STATUSES[outcome],
             time,
@@ -115,10 +113,10 @@ class TaylorSimulator(Integrator):
             ),
             machine.rate.copy(),
             machine.sensitivity.copy() if sensitivity else None,
-            Lazy(jumps, history.jumps),
+            history,
             machine.trace(samples, sensitivity) if tracing else None,
             time,
-            Lazy(jumps, history.transitions),
+            Transitions(self.system, start.mode, log),
         )
         if wants_derivatives:
             result.derivatives = machine.journal(len(start.x) + schedule.columns)

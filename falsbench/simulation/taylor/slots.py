@@ -1,11 +1,7 @@
 """Linear operations on the rows of a sensitivity: carried out, or written to the journal for later."""
 
-import numpy as np
-
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import NONE, ORDER, Variation
-
-Index = int | np.int64  # narrower kinds are widened, as each would be compiled apart
 
 
 @inlined
@@ -19,12 +15,12 @@ def delay_slot(v: Variation) -> int:
 
 
 @inlined
-def assigned_slot(v: Variation, row: Index) -> Index:
+def assigned_slot(v: Variation, row: int) -> int:
     return delay_slot(v) + 1 + row
 
 
 @inlined
-def write(v: Variation, target: Index, factor: float, source: Index, order: int) -> None:
+def write(v: Variation, target: int, factor: float, source: int, order: int) -> None:
     written = v.written[0]
     if written.entries < len(v.journal):
         entry = v.journal[written.entries]
@@ -49,7 +45,7 @@ def needs_room(v: Variation) -> bool:
 
 
 @compiled
-def add(v: Variation, target: Index, factor: float, source: Index) -> None:
+def add(v: Variation, target: int, factor: float, source: int) -> None:
     if not is_recording(v):
         for column in range(v.slots.shape[1]):
             v.slots[target, column] += factor * v.slots[source, column]
@@ -58,7 +54,7 @@ def add(v: Variation, target: Index, factor: float, source: Index) -> None:
 
 
 @compiled
-def clear(v: Variation, target: Index) -> None:
+def clear(v: Variation, target: int) -> None:
     if is_recording(v):
         write(v, target, 0.0, NONE, 0)
         return
@@ -67,7 +63,7 @@ def clear(v: Variation, target: Index) -> None:
 
 
 @inlined
-def copy(v: Variation, target: Index, source: Index) -> None:
+def copy(v: Variation, target: int, source: int) -> None:
     clear(v, target)
     add(v, target, 1.0, source)
 

@@ -6,8 +6,6 @@ from itertools import takewhile
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from joblib import Parallel, delayed
-
 from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Outcome
 from falsbench.sweep.execution.progress import Progress
@@ -60,6 +58,7 @@ class Pool:
 
     def spread(self, runs: Iterable[tuple[Case, int]], finish: Finish) -> None:
         """`finish` is called as each run ends, in any thread. If it raises, all runs stop."""
+        from joblib import Parallel, delayed  # only now, so that the first worker starts sooner
 
         def run_and_finish(case: Case, seed: int) -> None:
             outcome = self.run(case, seed)

@@ -13,7 +13,7 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
 
-from joblib.externals.loky.backend.process import LokyProcess
+from loky.backend.process import LokyProcess  # joblib's own copy would wait for numpy to load
 
 from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Outcome

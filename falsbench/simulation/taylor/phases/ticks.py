@@ -177,7 +177,7 @@ def _set_input(work: Work, run: Record, pieces: Table, signal: Record, variation
             rate = (order + 1) * _coefficient(piece.coefficients, order + 1, since)
             slots.clear(variation, row)
             if run.clock != NONE:
-                slots.add(variation, row, rate, np.int64(run.clock))
+                slots.add(variation, row, rate, run.clock)
             for k in range(len(piece.columns)):
                 slope = _coefficient(piece.slopes[k], order, since)
                 slots.add_to_column(variation, row, slope, piece.columns[k])
