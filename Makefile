@@ -8,7 +8,9 @@ reproduce: .venv/ready
 	rm -rf results/runs/paper
 	.venv/$(BIN)/python run.py experiment=paper out=results/runs/paper
 
+# Tests start hundreds of processes, which must find bytecode even where Python is told to write none.
 test: .venv-dev/ready
+	.venv-dev/$(BIN)/python -m compileall -q falsbench
 	.venv-dev/$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: .venv-dev/ready

@@ -64,3 +64,22 @@ def test_a_damaged_cache_is_rebuilt_once(damage, tmp_path, monkeypatch, capsys):
     for path in tmp_path.glob("*/*"):
         path.write_bytes(damage(path.read_bytes()))
     assert (compiles(), compiles()) == (True, False)
+
+
+def copy_by_every_kind_of_index(cube, small, out):
+    for row in range(cube.shape[1]):
+        out[0, row] = cube[1, row, 3]
+        out[1, row] = cube[1][row][3]
+        out[2, row] = cube[small[0], row][small[1]]
+        out[3, row] = cube[:, row, 3][1]
+        out[4, row] = cube[-1, row, -1]
+    out[5] = cube.shape[-1]
+
+
+def test_compiled_code_indexes_as_numpy_does(tmp_path, monkeypatch):
+    monkeypatch.setenv("FALSBENCH_CACHE", str(tmp_path))
+    cube, out = np.arange(24.0).reshape(2, 3, 4), np.zeros((6, 3))
+    Compiler("a test", Path(__file__)).loop(copy_by_every_kind_of_index)(
+        cube, np.array([1, 3], np.uint8), out
+    )
+    assert out.tolist() == [[15, 19, 23]] * 5 + [[4, 4, 4]]

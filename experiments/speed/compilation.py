@@ -21,7 +21,7 @@ def rows() -> Iterator[Row]:
             ["git", "archive", _FIRST_RELEASE], cwd=_CHECKOUT, capture_output=True, check=True
         )
         subprocess.run(["tar", "-x"], input=files.stdout, cwd=old, check=True)
-        ours, theirs = race(partial(_first_search, _CHECKOUT), partial(_first_search, Path(old)), rounds=1)
+        ours, theirs = race(partial(_first_search, _CHECKOUT), partial(_first_search, Path(old)), rounds=2)
     yield ratio_row("The first search, which compiles", f"commit {_FIRST_RELEASE}", ours, theirs, 2)
 
 

@@ -4,23 +4,25 @@ numba itself optimizes each function twice, anew with all that it calls, and mak
 """
 
 from graphlib import TopologicalSorter
+from types import SimpleNamespace
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 
 
 class InnerLibrary(JITCodeLibrary):
+    """It is only ever linked, and so has no machine code, nor an environment for calls from Python."""
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def finalize(self) -> None:
         self._finalized = True
-        self._get_module_for_linking()  # the entry point links this copy, which keeps its code
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
-        self._codegen._add_module(self._final_module)  # numba looks up a variable in it
-        self._finalize_specific()
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
 
 
 class EntryLibrary(JITCodeLibrary):
@@ -38,5 +40,5 @@ class EntryLibrary(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         # numba's first round serves reference counts, of which this code has none.
-        passes, builder = self._codegen._module_pass_manager()
+        passes, builder = self._codegen._module_pass_manager(opt=2)
         passes.run(self._final_module, builder)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from falsbench.compilation.compiler import Compiler
 from falsbench.formulas.numeric import Array
-from falsbench.simulation.taylor.layout import NONE, ORDER, Table
+from falsbench.simulation.taylor.layout import ENTRY, NONE, ORDER, STAGE, Table
 
 _COMPILER = Compiler("the gradients", Path(__file__), f"{NONE} {ORDER}", {"fastmath": {"contract"}})
 _SAME_EVENT = 1e-9  # as a share of its time: two simulations with other steps meet an event that near
@@ -51,6 +51,13 @@ class Journal:
         at_event = (first < end) & ((sides != 0) | (nudged >= starts[-1] + lengths[-1]))
         stages[at_event] = events[np.where(sides < 0, first, end - 1)[at_event]]
         return stages, np.clip(times - starts[stages], 0.0, lengths[stages])
+
+
+def load() -> None:
+    """Both passes, ahead of any run, so that none is charged for compiling."""
+    empty = Journal(np.zeros(0, ENTRY), np.zeros(1, STAGE), slots=1, columns=1)
+    for readings in (1, 2):
+        empty(np.zeros(readings), np.zeros(readings), np.zeros((readings, 1)))
 
 
 @_COMPILER.loop

@@ -88,9 +88,12 @@ class Search:
             start = State(0, np.zeros(len(system.coordinates)))
             for sensitivity, stops in product((False, True), repeat=2):
                 self._simulator.run(start, 0.0, sensitivity=sensitivity, stop_at_unsafe=stops)
-        if self._model.requirement and not (
-            self._model.black_box or self._model.signal_box
-        ):  # the monitor is compiled too
+        if self._problem.is_temporal and hasattr(self._simulator, "run_many"):
+            from falsbench.simulation.taylor import journal
+
+            journal.load()
+        # The monitor is compiled too.
+        if self._model.requirement and not (self._model.black_box or self._model.signal_box):
             start = self._problem.sample_init(np.random.default_rng(0))
             described(Judge(self._simulator, self._model.horizon).simulate(start, 0.0))
 
