@@ -121,6 +121,7 @@ class Shooting:
         self._simulator, self._scale, self._steepness = simulator, scale, math.sqrt(weight)
         self._modes = [segment.start.mode for segment in path]
         self._given = Guess(np.array([start.x for start, _ in path]), np.array([time for _, time in path]))
+        self._packed = self._given.packed()
         init, unsafe = ends
         self._to_init = Pull(init, scale, path[0].start.x, self._steepness, limits=False)
         self._to_unsafe = Pull(unsafe, scale, runs[-1].end.x, self._steepness, limits=True)
@@ -131,13 +132,13 @@ class Shooting:
         self._free = np.flatnonzero(low < high)
         self._units = np.tile(np.append(scale, self.time_unit), len(path))[self._free]
         self.start, self.low, self.high = (
-            vector[self._free] / self._units for vector in (self._given.packed(), low, high)
+            vector[self._free] / self._units for vector in (self._packed, low, high)
         )
         self._lay_out_jacobian()
         self.first = self._assess(self._given, runs)
 
     def guess(self, unknowns: Array) -> Guess:
-        vector = self._given.packed()
+        vector = self._packed.copy()
         vector[self._free] = unknowns * self._units
         return self._given.unpack(vector)
 
@@ -164,7 +165,7 @@ class Shooting:
             np.array([run.sensitivity for run in runs]),
             np.array([run.rate for run in runs]),
         )
-        motion = np.dstack([by_point, by_length])  # the derivatives of each end
+        motion = np.concatenate((by_point, by_length[..., None]), axis=2)  # the derivatives of each end
         first, first_slopes = self._to_init(guess.points[0])
         last, last_slopes = self._to_unsafe(ends[-1])
         gaps = (ends[:-1] - guess.points[1:]) / self._scale
@@ -181,7 +182,7 @@ class Shooting:
 
     def _limits(self, init: Piece) -> tuple[Array, Array]:
         space = invariant_boxes(init.system)
-        count, given = len(self._modes), self._given.packed()
+        count, given = len(self._modes), self._packed
         longest = _MAX_GROWTH * max(self._given.lengths.sum(), self.time_unit)
         low = Guess(np.tile(space.low.min(axis=0), (count, 1)), np.zeros(count))
         high = Guess(np.tile(space.high.max(axis=0), (count, 1)), np.full(count, longest))

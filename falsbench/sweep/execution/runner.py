@@ -77,7 +77,7 @@ class Sweep:
 
     def prepare(self, plan: Plan, pool: Pool) -> None:
         """Raise InputError for any case that cannot run; only then write to the folder."""
-        pool.grow(self.options.local_workers(sum(len(config["seed"]) for config in plan.configs)))
+        pool.grow(1)
         origin = provenance()
         for config in plan.configs:
             self.add(pool.prepare(config), config["seed"])
