@@ -40,5 +40,5 @@ class EntryLibrary(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         # numba's first round serves reference counts, of which this code has none.
-        passes, builder = self._codegen._module_pass_manager(opt=2)
+        passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)

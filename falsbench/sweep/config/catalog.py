@@ -1,10 +1,13 @@
 """The models, methods, optimizers and experiments that can be chosen by name."""
 
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from falsbench.errors import InputError
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 GROUPS = ("model", "method", "optimizer", "experiment")
 PACKAGE = Path(__file__).resolve().parents[2]
@@ -18,10 +21,12 @@ def built_in(group: str) -> dict[str, Path]:
 
 
 @cache
-def installed(group: str) -> dict[str, EntryPoint]:
+def installed(group: str) -> dict[str, "EntryPoint"]:
     """What other packages offer under the entry points `falsbench.methods` and `falsbench.optimizers`."""
     if group not in ("method", "optimizer"):
         return {}
+    from importlib.metadata import entry_points  # not before the first worker has started
+
     return {point.name: point for point in entry_points(group=f"falsbench.{group}s")}
 
 
