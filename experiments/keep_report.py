@@ -1,4 +1,4 @@
-"""Copy what a reader needs of an experiment's report to results/NAME: the text, the tables and some figures."""
+"""Copy what a reader needs of a report to results/NAME: the text, the tables and some figures."""
 
 import argparse
 import re

@@ -153,7 +153,7 @@ def test_methods_and_optimizers(choices, target, settings):
 @pytest.mark.parametrize(("group", "key"), [(group, key) for (group,), (key,) in table("Entry points")])
 def test_entry_points(monkeypatch, group, key):
     offered = {group: [EntryPoint("mine", "my_package:Mine", group)]}
-    monkeypatch.setattr(catalog, "entry_points", lambda group: offered.get(group, []))
+    monkeypatch.setattr("importlib.metadata.entry_points", lambda group: offered.get(group, []))
     monkeypatch.setattr(catalog, "installed", catalog.installed.__wrapped__)
     assert "mine" in catalog.Catalog().names(key)
 
