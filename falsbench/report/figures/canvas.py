@@ -18,6 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from falsbench.errors import InputError
+from falsbench.formulas.numeric import Array
 from falsbench.report.text import printable, shortened
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
@@ -72,6 +73,15 @@ def label(name: str, length: int = 60) -> str:
     """A user's name, short enough to leave room for the plot. Legends drop what starts with "_"."""
     text = shortened(printable(name), length)
     return " " + text if text.startswith("_") else text
+
+
+def draw_strip(axes: Axes, times: Array, values: Array, colour: str, in_view: Iterable[float]) -> None:
+    """Ticks give whole values, since a common factor above a strip would pass for part of its neighbour."""
+    axes.plot(times, values, color=colour, linewidth=1.2)
+    axes.update_datalim([(0.0, limit) for limit in in_view], updatex=False)
+    axes.margins(y=0.12)
+    axes.locator_params(axis="y", nbins=3)
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:.8g}")
 
 
 def plain_log_ticks(axis: Axis) -> None:

@@ -11,7 +11,7 @@ from falsbench.formulas.condition import atoms
 from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.model import Model
-from falsbench.report.figures.canvas import BLACK, BLUE, GREEN, ORANGE, PURPLE, Panel, label
+from falsbench.report.figures.canvas import BLACK, BLUE, GREEN, ORANGE, PURPLE, Panel, draw_strip, label
 from falsbench.report.figures.plane import smoothed, unsafe_variables
 from falsbench.simulation.api import Simulation
 from falsbench.simulation.trajectory import Trace
@@ -110,11 +110,6 @@ def _draw_modes(part: str, times: Array, modes: list[str], axes: Axes) -> None:
 def _draw_curve(
     name: str, times: Array, values: Array, colour: str, in_view: Iterable[float], axes: Axes
 ) -> None:
-    """Ticks give whole values, since a common factor above a strip would pass for part of its neighbour."""
-    axes.plot(times, values, color=colour, linewidth=1.2)
-    axes.update_datalim([(0.0, limit) for limit in in_view])
+    draw_strip(axes, times, values, colour, in_view)
     axes.set_ylabel(label(name, 10))
-    axes.margins(y=0.12)
-    axes.locator_params(axis="y", nbins=3)
-    axes.yaxis.set_major_formatter(lambda value, _: f"{value:.8g}")
     axes.grid(True, axis="y")

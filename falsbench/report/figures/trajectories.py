@@ -88,7 +88,10 @@ def explanation_figure(model: Model, result: Simulation) -> Figure:
     assert result.verdict is not None
     assert model.requirement is not None
     table = result.dense_signals()
-    inputs = {name: Curve(table.index.to_numpy(), table[name].to_numpy()) for name in model.inputs}
+    inputs = {
+        name: Curve(table.index.to_numpy(), table[name].to_numpy(), signal.range)
+        for name, signal in model.inputs.items()
+    }
     is_named = model.requirement.name != result.verdict.formula.text
     subject = label(f"{model.requirement.name if is_named else 'The requirement'} of {model.name}", 60)
     return verdict_figure(result.verdict, inputs, subject, _as_written(model, result.verdict.formula, table))

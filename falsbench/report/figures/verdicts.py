@@ -1,6 +1,6 @@
 """Why a formula has its verdict: what it compares with which thresholds, and where each part of it holds."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from textwrap import fill
@@ -22,6 +22,7 @@ from falsbench.report.figures.canvas import (
     GREEN,
     SKY,
     VERMILION,
+    draw_strip,
     house_style,
     label,
     save_as_asked,
@@ -43,6 +44,7 @@ _DECIDING_TIME: dict[str, Any] = {"color": BLACK, "linewidth": 0.9, "linestyle":
 class Curve(NamedTuple):
     times: Array
     values: Array
+    in_view: Sequence[float] = ()  # such as the range of an input that stays at one end of it
 
 
 def plot_verdict(verdict: Verdict, path: str | PathLike[str]) -> None:
@@ -73,13 +75,10 @@ def verdict_figure(
         :, 0
     ]
     for axes, (name, curve, thresholds, colour) in zip(strips, shown, strict=True):
-        axes.plot(*curve, color=colour, linewidth=1.2)
+        draw_strip(axes, curve.times, curve.values, colour, curve.in_view)
         for threshold in thresholds:
             axes.axhline(threshold, **_THRESHOLD)
         axes.set_ylabel(fill(label(name, 30), 15))
-        axes.margins(y=0.12)
-        axes.locator_params(axis="y", nbins=4)
-        axes.yaxis.set_major_formatter(lambda value, _: f"{value:.8g}")
     _draw_parts(verdict, parts, last)
     keys = [Patch(color=colour, label=word) for word, colour in _TRUTHS.values()]
     keys_of_lines = [Line2D([], [], label="threshold", **_THRESHOLD)]

@@ -21,7 +21,7 @@ from falsbench.report.figures.costs import cost_sheets, swept_lines
 from falsbench.report.figures.plane import Plane, smoothed
 from falsbench.report.figures.replays import Replays
 from falsbench.report.figures.signals import draw_signals
-from falsbench.report.figures.trajectories import draw_traces
+from falsbench.report.figures.trajectories import draw_traces, explanation_figure
 from falsbench.sweep.storage.store import open_results
 
 SPRING = {
@@ -302,3 +302,17 @@ def test_users_code_runs_only_when_asked(own, tmp_path, monkeypatch):
     with house_style():
         assert len(list(Replays(collect(tmp_path / "out"), run_code=True).search_sheets())) == 1
     assert mark.exists()
+
+
+def test_an_input_that_stays_at_one_end_is_drawn_within_its_range():
+    model = falsbench.build_model(
+        variables=["x"],
+        inputs={"u": {"range": [0, 100], "pieces": 2}},
+        horizon=2,
+        flow={"x": "u"},
+        init="x == 0",
+        requirements={"low": "eventually[1, 2](x < 50)"},
+    )
+    result = falsbench.simulate(model, None, 2, inputs={"u": [100 - 1e-6, 100 - 2e-6]}, trace=True)
+    low, high = explanation_figure(model, result).axes[0].get_ylim()
+    assert low < 0 and high > 100
