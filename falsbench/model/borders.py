@@ -44,10 +44,9 @@ class Borders:
     def satisfies(self, condition: Condition, x: Array, tolerance: float) -> bool:
         if condition is TRUE:
             return True
-        if condition not in self._compared:
+        if (function := self._compared.get(condition)) is None:
             exprs = dict.fromkeys(atom.expr for atom in atoms(condition))
-            self._compared[condition] = Function(exprs, self._coordinates, self._units)
-        function = self._compared[condition]
+            function = self._compared[condition] = Function(exprs, self._coordinates, self._units)
         slopes = (
             function.matrix if function.is_affine else np.nan_to_num(function.jacobian(x), posinf=0, neginf=0)
         )

@@ -1,19 +1,22 @@
 """Which of a user's own modules a piece of code may import, found without running it."""
 
 import ast
+import re
 import sysconfig
 from collections.abc import Iterator
-from importlib.util import resolve_name
+from contextlib import suppress
+from importlib.util import decode_source, resolve_name
 from pathlib import Path
 
 _FALSBENCH = Path(__file__).resolve().parents[2]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+_DEFINITION = re.compile(r"^(def |class |@)", re.MULTILINE)
 
 
 def imported_names(source: str | bytes, package: str = "") -> Iterator[str]:
     """All that the source may import, also inside functions, each after the packages that hold it."""
     try:
-        tree = ast.parse(source)
+        tree = _parsed(source if isinstance(source, str) else decode_source(source))
     except (SyntaxError, ValueError):
         return  # importing it will say what is wrong
     for node in _statements(tree):
@@ -25,6 +28,14 @@ def imported_names(source: str | bytes, package: str = "") -> Iterator[str]:
             names = [f"{origin}.{alias.name}" for alias in node.names]
         for name in names:
             yield from with_packages(name)
+
+
+def _parsed(source: str) -> ast.Module:
+    """Up to the first definition after the word `import` last occurs, since the rest is most of a file."""
+    if cut := _DEFINITION.search(source, source.rfind("import")):
+        with suppress(SyntaxError):  # it was within a string, or after a decorator
+            return ast.parse(source[: cut.start()])
+    return ast.parse(source)
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:

@@ -61,12 +61,3 @@ class Curve:
         share = place / FINEST if length else 1.0
         time = float(self._times[span]) - (1 - share) * length
         return Moment(least, time, _WEIGHTS[place] @ self._knots[span], span - (length > 0), span, share)
-
-
-def moment_in(trace: Trace, span: int, share: float, distance: float) -> Moment:
-    end = trace.times.item(span)
-    if not (length := end - trace.times.item(span - 1) if span else 0.0):
-        return Moment(distance, end, trace.states[span].copy(), span, span, 1.0)
-    weights, ends = _WEIGHTS[round(share * FINEST)], slice(span - 1, span + 1)
-    x = weights[::2].dot(trace.states[ends]) + length * weights[1::2].dot(trace.rates[ends])
-    return Moment(distance, end - (1 - share) * length, x, span - 1, span, share)

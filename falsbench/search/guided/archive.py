@@ -1,6 +1,7 @@
 """For one target, the closest rollout so far in each cell. A cell is a mode and a span of time."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
@@ -18,6 +19,7 @@ from falsbench.search.guided.target import Edge, Target
 from falsbench.search.problem import Problem
 
 _SPAN = 1.4  # the ratio of the times at the two ends of a cell
+_SPAN_ENDS = _SPAN ** np.arange(1, math.log(sys.float_info.max, _SPAN) - 1)  # in units of the first span
 # Gains, as shares of the distance.
 _NEWS = 0.03  # makes a rollout worth a descent
 _BREAKTHROUGH = 0.25  # makes a cell as good as untried
@@ -28,7 +30,7 @@ Leverage = Callable[[Rollout, Target], Array | float]
 
 
 def spans_of(times: Array, first_span: float) -> Indices:
-    return (np.log(np.maximum(times / first_span, 1)) / math.log(_SPAN)).astype(np.int64)
+    return _SPAN_ENDS.searchsorted(times / first_span, "right")
 
 
 def best_samples(distances: Array, spans: Indices, modes: Indices) -> Indices:
@@ -62,6 +64,7 @@ class Archive:
         self.target, self.hops, self._first_span = target, hops, first_span
         self._leverage = leverage
         self._cells: dict[tuple[int, int], Cell] = {}
+        self._ranked: list[Cell] = []  # as at the last choice, since little changes until the next
         self._filed: WeakSet[Rollout] = WeakSet()
 
     def file(self, rollout: Rollout) -> None:
@@ -78,6 +81,7 @@ class Archive:
                 continue
             if (cell := self._cells.get((span, mode))) is None:
                 self._cells[span, mode] = Cell(int(self.hops[mode]), work_of(sample), distance, rollout, time)
+                self._ranked.append(self._cells[span, mode])
                 continue
             cell.visits += 1
             if distance < cell.distance:
@@ -97,12 +101,12 @@ class Archive:
         `overhead` is the time that any try is taken to cost, beyond that of the cell.
         `rarity` is the power with which visits count against a cell.
         """
-        ranked = sorted(self._cells.values(), key=attrgetter("hops", "distance"))
+        self._ranked.sort(key=attrgetter("hops", "distance"))
         burdens = [
             rank * ((1 + cell.tries) * cell.work) ** 2 * (cell.time + overhead) * cell.visits**rarity
-            for rank, cell in enumerate(ranked, 1)
+            for rank, cell in enumerate(self._ranked, 1)
         ]
-        chosen = ranked[burdens.index(min(burdens))]
+        chosen = self._ranked[burdens.index(min(burdens))]
         chosen.tries += 1
         return chosen
 

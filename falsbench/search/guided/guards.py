@@ -72,7 +72,7 @@ class Guards:
 
     def aimed_jumps(self, rollout: Rollout, until: float) -> list[int]:
         """The position of the first jump by each guard that had to be aimed at, before that time."""
-        firsts = [rollout.edges.index(edge) for edge in dict.fromkeys(rollout.edges) if edge in self._tries]
+        firsts = sorted(map(rollout.edges.index, self._tries.keys() & rollout.edges if self._tries else ()))
         return [position for position in firsts if rollout.jump_times[position] < until]
 
     def passed(self, rollout: Rollout, position: int) -> Target:

@@ -26,20 +26,21 @@ def motion_at(rollouts: Rollouts, rollout: Rollout, moment: Moment) -> Motion:
     before, after, share = moment.before, moment.after, moment.share
     sample = after if share >= 0.5 else before
     if share in (0, 1):
-        first, end = times.searchsorted(times[sample]), times.searchsorted(times[sample], "right")
+        time = times.item(sample)
+        first, end = int(times.searchsorted(time)), int(times.searchsorted(time, "right"))
         if end - first > 1 or sample in (0, len(times) - 1):
-            at_event = times[sample] > 0 and (end - first > 1 or not rollout.is_open)
+            at_event = time > 0 and (end - first > 1 or not rollout.is_open)
             by_start = rollouts.sensitivity(rollout, sample)
             if at_event:
-                by_start = by_start + np.outer(rates[sample], _delay(rollouts, rollout, int(first)))
+                by_start = by_start + rates[sample, :, None] * _delay(rollouts, rollout, first)
             return Motion(by_start, np.zeros(len(by_start)))
     by_start = (
         rollouts.sensitivity(rollout, sample)
         if traced is None
         else (1 - share) * traced[before] + share * traced[after]
     )
-    freedom = max(_LEAST_FREEDOM * (times[after] - times[before]), _TIME_FREEDOM * moment.time)
-    return Motion(by_start, freedom * ((1 - share) * rates[before] + share * rates[after]))
+    freedom = max(_LEAST_FREEDOM * (times.item(after) - times.item(before)), _TIME_FREEDOM * moment.time)
+    return Motion(by_start, freedom * (1 - share) * rates[before] + freedom * share * rates[after])
 
 
 def _delay(rollouts: Rollouts, rollout: Rollout, sample: int) -> Array:
@@ -47,12 +48,12 @@ def _delay(rollouts: Rollouts, rollout: Rollout, sample: int) -> Array:
     system, x = rollouts.simulator.system, rollout.trace.states[sample]
     borders = _borders(system, int(rollout.trace.modes[sample]))
     jacobian = borders.jacobian(x)
-    rates = jacobian @ rollout.trace.rates[sample]
-    slack = np.abs(jacobian) @ np.maximum(np.abs(x), system.units)
-    on = (np.abs(borders(x)) <= _ON_BORDER * slack) & (rates != 0)
-    if not on.any():
-        return np.zeros(len(x))
-    return -jacobian[on.argmax()] @ rollouts.sensitivity(rollout, sample) / rates[on.argmax()]
+    rates = jacobian.dot(rollout.trace.rates[sample]).tolist()
+    slacks = np.abs(jacobian).dot(np.maximum(np.abs(x), system.units)).tolist()
+    for row, (height, rate, slack) in enumerate(zip(borders(x).tolist(), rates, slacks, strict=True)):
+        if abs(height) <= _ON_BORDER * slack and rate != 0:
+            return jacobian[row].dot(rollouts.sensitivity(rollout, sample)) / -rate
+    return np.zeros(len(x))
 
 
 @lru_cache(maxsize=4096)

@@ -14,9 +14,9 @@ from falsbench.formulas.condition import atoms
 from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.curve import Moment, moment_in
+from falsbench.search.geometry.curve import Moment
 from falsbench.search.geometry.sets import Piece
-from falsbench.search.guided import kernels
+from falsbench.search.guided.kernels import samples
 from falsbench.search.guided.target import Edge, Goal
 from falsbench.simulation.meter import Meter, Segment
 from falsbench.simulation.trajectory import Derivatives, Status, Trace
@@ -28,14 +28,12 @@ _JUST_BEFORE = 1e-9  # as a share of the time
 
 
 _edge = lru_cache(maxsize=1 << 14)(Edge)  # looking one up is faster than making it
+plain = partial(np.ascontiguousarray, dtype=float)  # as the kernels need it
 
 
-_plain = partial(np.ascontiguousarray, dtype=float)
-
-
-def work_of(samples: int) -> float:
-    """A simulation counts as one unit, and a long one as several."""
-    return 1 + samples / _SAMPLES_PER_UNIT
+def work_of(count: int) -> float:
+    """A simulation of so many samples counts as one unit, and a long one as several."""
+    return 1 + count / _SAMPLES_PER_UNIT
 
 
 @dataclass(eq=False)
@@ -47,7 +45,7 @@ class Rollout:
     end: State
     jump_times: list[float]
     edges: list[Edge]  # of each jump
-    trace: Trace
+    trace: Trace  # its numbers are plain
 
     @property
     def work(self) -> float:
@@ -67,41 +65,55 @@ class Rollout:
 
         It is the root of that distance in units of `scale`, and 1 where no sensitivities were simulated.
         """
-        found = np.ones(len(self.trace.times))
-        if self.trace.sensitivities is not None:
-            sensitivities, rates = _plain(self.trace.sensitivities), _plain(self.trace.rates)
-            kernels.leverage(sensitivities, rates, _plain(widths), _plain(scale), found)
+        times, _, _, rates, sensitivities = self.trace
+        if sensitivities is None:
+            return np.ones(len(times))
+        samples.leverage(sensitivities, rates, plain(widths), plain(scale), found := np.empty(len(times)))
         return found
 
     def closest(self, target: Goal, since: float = 0.0, until: float = math.inf) -> Moment | None:
         times = self.trace.times
         first, end = int(times.searchsorted(since)), int(times.searchsorted(until, "right")) + 1
-        shortfall, span, share = kernels.nearest(*self._measured(target, first, end))
-        if span == kernels.NO_SPAN:
+        shortfall, span, share = samples.nearest(*self._measured(target, first, end))
+        if span == samples.NO_SPAN:
             return None
-        return moment_in(self.trace, max(first - 1, 0) + span, share, shortfall - target.radius)
+        return self._moment(max(first - 1, 0) + span, share, shortfall - target.radius)
 
-    def _measured(self, target: Goal, first: int, end: int) -> tuple[Array, Array, Array, Array]:
-        """The times, the margins, their rates and the shortfalls of these spans, after the sample before.
+    def _moment(self, span: int, share: float, distance: float) -> Moment:
+        times, _, states, rates, _ = self.trace
+        end, x = times.item(span), states[span].copy()
+        if not (length := end - times.item(span - 1) if span else 0.0):
+            return Moment(distance, end, x, span, span, 1.0)
+        samples.interpolate(states, rates, span, length, share, x)
+        return Moment(distance, end - (1 - share) * length, x, span - 1, span, share)
+
+    def _measured(self, target: Goal, first: int, end: int) -> tuple[Array, Array, Array]:
+        """The times, the knots and the shortfalls of these spans, after the sample before.
 
         A guard applies in its own mode only.
         """
         trace, window = self.trace, slice(max(first - 1, 0), end)
-        times = trace.times[window]
-        rough = np.zeros(len(times))
-        margins, rates = target.along(trace.states[window], trace.rates[window])
+        times, margins = trace.times[window], target.along(trace.states[window], trace.rates[window])
+        knots, rough = np.empty((len(times), len(margins.offsets), 2)), np.zeros(len(times))
         if target.edge:
             rough[trace.modes[window] != target.edge.source] = math.inf
-        curve = _plain(times), _plain(margins), _plain(rates), rough
-        kernels.shortfalls(*curve, min(first, 1))
-        return curve
+        samples.shortfalls(times, margins, knots, rough, min(first, 1))
+        return times, knots, rough
+
+
+def _for_kernels(trace: Trace) -> Trace:
+    times, modes, states, rates, traced = trace
+    return Trace(plain(times), modes, plain(states), plain(rates), None if traced is None else plain(traced))
 
 
 def _joined(old: Trace, new: Trace, time: float) -> Trace:
     """`new` begins where `old` ends, at `time`."""
     chained = None
     if old.sensitivities is not None and new.sensitivities is not None:
-        chained = np.concatenate((old.sensitivities, new.sensitivities[1:] @ old.sensitivities[-1]))
+        later, at_joint = new.sensitivities[1:], old.sensitivities[-1]
+        # As one tall matrix, which is several times faster than a stack of small ones.
+        later = later.reshape(-1, len(at_joint)).dot(at_joint).reshape(later.shape)
+        chained = np.concatenate((old.sensitivities, later))
     return Trace(
         np.concatenate((old.times, new.times[1:] + time)),
         np.concatenate((old.modes, new.modes[1:])),
@@ -205,7 +217,7 @@ class Rollouts:
         edges = [
             _edge(source, to, fired) for (_, source, to), fired in zip_longest(run.jumps, run.transitions)
         ]
-        rollout = Rollout(piece, start, run.status, run.time, run.end, times, edges, run.trace)
+        rollout = Rollout(piece, start, run.status, run.time, run.end, times, edges, _for_kernels(run.trace))
         self.work += rollout.work
         return rollout
 

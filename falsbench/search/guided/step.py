@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,18 +9,12 @@ from scipy.optimize import nnls
 
 from falsbench.formulas.numeric import Array
 from falsbench.search.geometry.curve import Moment
+from falsbench.search.guided.kernels import steps
 from falsbench.search.guided.motion import Motion
-from falsbench.search.guided.rollout import Rollout
+from falsbench.search.guided.rollout import Rollout, plain
 from falsbench.search.guided.target import Target
 
-_DEPTH = 0.2  # of the distance, by which to aim inside
-_MOST_DEPTH = 0.8  # of the way to the target's middle
-_RIDGE = 1e-3  # the weight on a step's length where the target is within reach
-_DAMPING = 0.3  # and what is added where it is not
-_FAINT_REACH, _LEAST_RIDGE = 10, 1e-3  # the ridge fades with a reach below one in so many, down to this share
-_NO_ROOM = 1e-3  # of the radius: so near a limit, a coordinate is on it
 _CLOSE_TO_INIT = 0.02  # of the radius: a step that misses a curved Init by less needs no further tangent
-_SLACK, _INFEASIBLE = 1e-9, 1e-14  # against rounding errors
 _CUTS = 5  # tangent planes that stand for a curved Init
 
 
@@ -49,74 +42,43 @@ def gauss_newton_step(
 ) -> Step | None:
     """No coordinate moves by more than `radius` times its width in `box`. None if there is no model."""
     (low, high), x, piece = box, rollout.start.x, rollout.piece
-    (free,) = (high > low).nonzero()
-    reach, length = radius * (high - low)[free], moment.distance + target.radius
+    freedom = steps.Freedom(plain(x), low, high, radius * (high - low), (high > low).nonzero()[0])
     margins, normals = target.margins(moment.x), target.normals(moment.x)
-    slopes = normals.dot(np.concatenate((motion.by_start[:, free] * reach, motion.by_time[:, None]), axis=1))
-    if not (len(free) and math.isfinite(slopes.sum() + margins.sum())):
+    depths, shortfall = target.depths(margins, normals), moment.distance + target.radius
+    model = steps.LinearModel(
+        margins, depths, plain(normals), plain(motion.by_start), motion.by_time, shortfall
+    )
+    moves = len(freedom.free) + 1
+    sides, tangents = len(margins) + 2 * moves, 0 if piece.is_box else _CUTS * len(piece.cuts.exprs)
+    table = np.zeros((sides + len(constraints) + tangents, moves + len(margins) + 1))
+    if not (moves > 1 and steps.tabulate(freedom, model, table)):
         return None
-    wanted = np.minimum(_MOST_DEPTH * target.depths(margins, normals), _DEPTH * length) - margins
-    # The unknowns are the changes of the free coordinates and of the time. None is more than 1 either way.
-    room = np.ones((2, len(free) + 1))
-    room[:, :-1] = np.minimum(np.array((x - low, high - x))[:, free] / reach, 1)
-    constraints, found = list(constraints), None
+    found = None
     for _ in range(_CUTS):
-        limits = [(normal[free] * reach, least) for normal, least in constraints]
-        if (step := _least_squares(slopes / length, wanted / length, room, limits)) is None:
+        for normal, least in constraints:
+            steps.constrain(freedom, plain(normal), least, table[sides])
+            sides += 1
+        aim, delay = _nearest_point(freedom, table[:sides])
+        if math.isnan(delay) or (inside := piece.project(aim)) is None:
             break
-        aim = x.copy()
-        aim[free] += step[:-1] * reach
-        if (inside := piece.project(aim)) is None:
+        predicted, largest_move = steps.predict(freedom, model, table, inside, delay)
+        found = Step(inside, max(predicted - target.radius, 0.0), radius * largest_move)
+        if piece.is_box or (np.abs(inside - aim) <= _CLOSE_TO_INIT * freedom.reach).all():
             break
-        step[:-1] = moves = (inside - x)[free] / reach
-        predicted = max(float(target.distance(margins + slopes.dot(step))), 0.0)
-        found = Step(inside, predicted, radius * max(map(abs, moves.tolist())))
-        if piece.is_box or np.abs((inside - aim)[free] / reach).max() < _CLOSE_TO_INIT:
-            break
-        tangents = piece.cuts.jacobian(inside)
-        constraints += map(Constraint, tangents, -np.maximum(piece.cuts(inside) + tangents @ (x - inside), 0))
+        slopes = piece.cuts.jacobian(inside)
+        constraints = [*map(Constraint, slopes, -np.maximum(piece.cuts(inside) + slopes @ (x - inside), 0))]
     return found
 
 
-def _least_squares(
-    slopes: Array, wanted: Array, room: Array, limits: list[tuple[Array, float]]
-) -> Array | None:
-    """A short step within the limits for which `slopes @ step` falls least short of `wanted`.
+def _nearest_point(freedom: steps.Freedom, table: Array) -> tuple[Array, float]:
+    """The start and the move of the time that are nearest the origin in a polyhedron; NaN if it is empty.
 
-    `room` tells how far each unknown may fall, and how far rise. With the shortfalls as further unknowns the
-    step is the point nearest the origin in a polyhedron, which Lawson and Hanson reduce to non-negative least
-    squares.
+    Lawson and Hanson reduce this to non-negative least squares.
     """
-    rows, count = slopes.shape
-    blank, last = _blank_table(rows, count, len(limits))
-    table, end = blank.copy(), rows + 2 * count
-    table[:rows] *= math.sqrt(_ridge(slopes, wanted, room))
-    table[:rows, :count], table[:rows, -1], table[rows:end, -1] = slopes, wanted, -room.ravel()
-    for row, (normal, least) in enumerate(limits, end):
-        if _SLACK * abs(least) < (norm := math.sqrt(normal.dot(normal))) < math.inf:
-            table[row, : count - 1], table[row, -1] = normal / norm, least / norm - _SLACK
+    x, last = freedom.x.copy(), np.zeros(table.shape[1])
+    last[-1] = 1.0
     try:
-        residual = nnls(table.T, last)[0].dot(table) - last
+        weights, _ = nnls(table.T, last)
     except (RuntimeError, ValueError):
-        return None
-    return residual[:count] / -residual[-1] if residual[-1] < -_INFEASIBLE else None
-
-
-@lru_cache(maxsize=16)
-def _blank_table(rows: int, count: int, limits: int) -> tuple[Array, Array]:
-    """A row for each side of the polyhedron, with the entries that never change; and the right-hand side."""
-    table, last = np.zeros((rows + 2 * count + limits, count + rows + 1)), np.zeros(count + rows + 1)
-    table[:rows, count:-1], last[-1] = np.eye(rows), 1.0
-    table[rows : rows + 2 * count, :count] = np.vstack([np.eye(count), -np.eye(count)])
-    return table, last
-
-
-def _ridge(slopes: Array, wanted: Array, room: Array) -> float:
-    """The weight on the step's length: slight where the target is within reach.
-
-    Out of reach it turns the step toward the gradient, which would otherwise run to a corner of the limits.
-    """
-    pull = np.maximum(wanted, 0).dot(slopes)
-    pull *= np.where(pull > 0, room[1], room[0]) > _NO_ROOM
-    reach = math.hypot(*pull[:-1].tolist())  # the share of the distance that a step can close
-    return _RIDGE * min(1.0, _FAINT_REACH * reach + _LEAST_RIDGE) + _DAMPING * reach * max(0.0, 1 - reach)
+        return x, math.nan
+    return x, steps.take_step(freedom, table, weights, x)

@@ -13,6 +13,7 @@ from falsbench.formulas.intervals import is_absolute_value
 from falsbench.formulas.numeric import Array, Function
 from falsbench.search.geometry.distance import steepness
 from falsbench.search.geometry.sets import Piece
+from falsbench.search.guided.kernels.samples import Margins
 
 _PARALLEL = 1e-9  # by which the cosine between opposite normals may miss -1
 
@@ -32,8 +33,8 @@ class Goal(Protocol):
     def edge(self) -> Edge | None: ...
     @property
     def radius(self) -> float: ...
-    def along(self, states: Array, rates: Array) -> tuple[Array, Array]:
-        """The margins of a table of states, and their rates."""
+    def along(self, states: Array, rates: Array) -> Margins:
+        """Those of a table of states."""
 
 
 class Target:
@@ -81,13 +82,13 @@ class Target:
         jacobian = self._function.jacobian(x)
         return jacobian * self._weights(jacobian)[:, None]
 
-    def along(self, states: Array, rates: Array) -> tuple[Array, Array]:
+    def along(self, states: Array, rates: Array) -> Margins:
         if self._function.is_affine:
-            return states.dot(self._normals.T) + self._offsets, rates.dot(self._normals.T)
+            return Margins(states, rates, self._normals, self._offsets)
         jacobian = self._function.jacobian(states)
         weights = self._weights(jacobian)
         slopes = np.nan_to_num(np.einsum("kij,kj->ki", jacobian, rates), posinf=0.0, neginf=0.0)
-        return self._function(states) * weights, slopes * weights
+        return Margins.of(self._function(states) * weights, slopes * weights)
 
     def distance(self, margins: Array) -> Array:
         return np.hypot.reduce(np.minimum(margins, 0.0), axis=-1, initial=0.0) - self.radius

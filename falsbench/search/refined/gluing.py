@@ -12,6 +12,7 @@ from falsbench.model.system import State
 from falsbench.search.geometry.curve import Moment
 from falsbench.search.geometry.sets import Piece
 from falsbench.search.guided.descent import Approach, Descent
+from falsbench.search.guided.kernels.samples import Margins
 from falsbench.search.guided.motion import Motion, motion_at
 from falsbench.search.guided.target import Edge, Goal, Target
 from falsbench.search.optimizers import damped_step
@@ -72,9 +73,9 @@ class _Start(NamedTuple):
     edge: Edge | None
     radius: float = 0.0
 
-    def along(self, states: Array, rates: Array) -> tuple[Array, Array]:
+    def along(self, states: Array, rates: Array) -> Margins:
         gaps, rates = (states - self.x) / self.scale, rates / self.scale
-        return np.hstack([gaps, -gaps]), np.hstack([rates, -rates])
+        return Margins.of(np.hstack([gaps, -gaps]), np.hstack([rates, -rates]))
 
 
 def room_in_guard(piece: Piece, scale: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import partial
 from itertools import chain, repeat
 from typing import Any, TypeVar
 
@@ -15,20 +15,27 @@ from falsbench.simulation.taylor.layout import JUMP, Table
 from falsbench.simulation.trajectory import Jump
 
 Item = TypeVar("Item")
+_FIELDS_OF_JUMP = JUMP[list(Jump._fields)]
+_as_jump = partial(tuple.__new__, Jump)  # as `Jump._make`, without a call in Python for each
 
 
 class _Packed(Sequence[Item]):
     """An item for each jump. Most callers never look, and unpacking costs a quarter of a short simulation."""
 
+    __slots__ = ("_packed", "_start", "_system", "_unpacked")
+
     def __init__(self, system: System, start: int, packed: bytes) -> None:
         self._system, self._start, self._packed = system, start, packed
+        self._unpacked: list[Item] | None = None
 
     @abstractmethod
     def _unpack(self) -> list[Item]: ...
 
-    @cached_property
+    @property
     def _items(self) -> list[Item]:
-        return self._unpack()
+        if self._unpacked is None:
+            self._unpacked = self._unpack()
+        return self._unpacked
 
     def __len__(self) -> int:
         return len(self._packed) // JUMP.itemsize
@@ -58,6 +65,8 @@ class _Packed(Sequence[Item]):
 
 
 class Jumps(_Packed[Jump]):
+    __slots__ = ()
+
     def modes(self) -> NDArray[Any]:
         """At the start, and after each jump."""
         numbering, log = self._system.numbering, self._log
@@ -71,12 +80,14 @@ class Jumps(_Packed[Jump]):
 
     def _unpack(self) -> list[Jump]:
         if len(self._system.parts) == 1:
-            return [Jump(time, source, target) for time, source, target, _ in self._log.tolist()]
+            return list(map(_as_jump, np.frombuffer(self._packed, _FIELDS_OF_JUMP).tolist()))
         modes = self.modes().tolist()
         return list(map(Jump, self._log["time"].tolist(), modes, modes[1:]))
 
 
 class Transitions(_Packed[int]):
+    __slots__ = ()
+
     def _unpack(self) -> list[int]:
         """A mode lists those of all parts, so each comes after those of the earlier parts' modes."""
         parts, numbering = self._system.parts, self._system.numbering

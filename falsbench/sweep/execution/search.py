@@ -34,7 +34,10 @@ _WARM_COORDINATES, _WARM_MODES = 30, 1000
 
 class Search:
     def __init__(self, model: Model, budget: Mapping[str, float | None]) -> None:
-        self._problem, self._simulator = Problem(model), simulator_for(model)
+        if "problem" not in model.cache:
+            model.cache["problem"] = Problem(model)
+        self._problem: Problem = model.cache["problem"]
+        self._simulator = simulator_for(model)
         self._budget = Budget(**{name: limit or math.inf for name, limit in budget.items()})
         self._model, self._name, self._gauge = model, model.name, Gauge(self._problem)
 
