@@ -68,6 +68,20 @@ def test_a_step_keeps_to_its_radius_and_its_constraints(bench):
     assert (constrained.x[0], constrained.distance) == (approx(0.05), 0)
 
 
+def test_a_step_leaves_a_fixed_coordinate_alone_and_tells_its_size_and_gain(bench):
+    init = {"box": {"x": [0.25, 0.25], "y": [-1, 1]}}
+    aimed = aim(bench, one_mode(AT_REST, init, {"where": "x + y >= 2"}), [0.25, 0], 1.0)
+    step = gauss_newton_step(*aimed, radius=0.1)
+    assert step.x == approx([0.25, 0.2]) and step.size == approx(0.1)
+    assert step.distance == approx((2 - 0.45) / 2**0.5)
+
+
+@pytest.mark.parametrize("slope", [np.nan, np.inf])
+def test_there_is_no_step_where_a_sensitivity_is_not_finite(bench, slope):
+    *aimed, motion = aim(bench, one_mode(AT_REST, SQUARE, {"where": "x + y >= 0.5"}), [0, 0], 1.0)
+    assert gauss_newton_step(*aimed, motion._replace(by_start=np.diag([1, slope])), radius=0.1) is None
+
+
 def test_a_moment_at_a_jump_moves_with_the_jump(bench):
     # The peak of y is where x reaches 1, at time 1 - x0, so it is y0 + 2 (1 - x0).
     turn = {"transitions": [{"guard": "x >= 1", "to": "a", "reset": {"x": -9, "y": -99}}]}

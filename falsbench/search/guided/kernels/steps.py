@@ -22,7 +22,6 @@ _DAMPING = 0.3  # and what is added where it is not
 _FAINT_REACH, _LEAST_RIDGE = 10, 1e-3  # the ridge fades with a reach below one in so many, down to this share
 _NO_ROOM = 1e-3  # of the radius: so near a limit, a coordinate is on it
 _SLACK, _INFEASIBLE = 1e-9, 1e-14  # against rounding errors
-_TIME = -1  # in place of a coordinate
 
 
 class Freedom(NamedTuple):
@@ -49,30 +48,46 @@ class LinearModel(NamedTuple):
 @loop
 def tabulate(freedom: Freedom, model: LinearModel, table: Array) -> bool:
     """Fill a blank table, but for the constraints. False if the model is not finite."""
-    x, low, high, reach, free = freedom
-    margins, depths, normals, by_start, by_time, shortfall = model
-    rows, moves, last, total = len(margins), len(free) + 1, table.shape[1] - 1, 0.0
-    for move in range(moves):
-        column, below, above = free[move] if move < len(free) else _TIME, 1.0, 1.0
-        if column != _TIME:
-            below, above = (
-                (x[column] - low[column]) / reach[column],
-                (high[column] - x[column]) / reach[column],
-            )
-        table[rows + move, move], table[rows + move, last] = 1.0, -min(below, 1.0)
-        table[rows + moves + move, move], table[rows + moves + move, last] = -1.0, -min(above, 1.0)
-        for index in range(len(by_time)):
-            change = by_start[index, column] * reach[column] if column != _TIME else by_time[index]
-            for row in range(rows):
-                table[row, move] += normals[row, index] * change / shortfall
-                total += table[row, move]
+    rows, moves, last = len(model.margins), len(freedom.free) + 1, table.shape[1] - 1
+    checksum = _write_slopes(freedom, model, table)
+    _write_room(freedom, table, rows)
     for row in range(rows):
-        table[row, last] = (min(_MOST_DEPTH * depths[row], _DEPTH * shortfall) - margins[row]) / shortfall
-        total += margins[row]
+        depth = min(_MOST_DEPTH * model.depths[row], _DEPTH * model.shortfall)
+        table[row, last] = (depth - model.margins[row]) / model.shortfall
+        checksum += model.margins[row]
     weight = math.sqrt(_ridge(table, rows, moves))
     for row in range(rows):
         table[row, moves + row] = weight
-    return abs(total) < math.inf
+    return abs(checksum) < math.inf
+
+
+@inlined
+def _write_slopes(freedom: Freedom, model: LinearModel, table: Array) -> float:
+    """Of each margin by each move. Returns a checksum."""
+    reach, free, checksum = freedom.reach, freedom.free, 0.0
+    for move in range(len(free) + 1):
+        for index in range(len(model.by_time)):
+            is_time = move == len(free)
+            change = (
+                model.by_time[index] if is_time else model.by_start[index, free[move]] * reach[free[move]]
+            )
+            for row in range(len(model.margins)):
+                table[row, move] += model.normals[row, index] * change / model.shortfall
+                checksum += table[row, move]
+    return checksum
+
+
+@inlined
+def _write_room(freedom: Freedom, table: Array, first_row: int) -> None:
+    x, low, high, reach, free = freedom
+    moves, last = len(free) + 1, table.shape[1] - 1
+    for move in range(moves):
+        fall = rise = 1.0
+        if move < len(free):
+            fall = min((x[free[move]] - low[free[move]]) / reach[free[move]], 1.0)
+            rise = min((high[free[move]] - x[free[move]]) / reach[free[move]], 1.0)
+        table[first_row + move, move], table[first_row + move, last] = 1.0, -fall
+        table[first_row + moves + move, move], table[first_row + moves + move, last] = -1.0, -rise
 
 
 @inlined
