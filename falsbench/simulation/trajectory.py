@@ -19,7 +19,8 @@ class Status(StrEnum):
     DONE = "done"
     LEFT_INVARIANT = "left_invariant"  # backward, also where a guard would have fired
     ZENO = "zeno"
-    DIVERGED = "diverged"
+    DIVERGED = "diverged"  # the model did: it blew up, or a formula has no value
+    GAVE_UP = "gave_up"  # the integrator did: it makes no headway, though the model may well go on
     SLIDING = "sliding"  # on several borders at once that do not each have a rate of their own to hold
     CRASHED = "crashed"  # this and the next three: how a box of signals may fail
     HUNG = "hung"
