@@ -33,6 +33,9 @@ class Agenda:
     def inputs_are_due(self, now: float) -> bool:
         return any(self._has_come(end, now) for end in self._ends_of_pieces())
 
+    def blocks_are_due(self, now: float) -> bool:
+        return any(self._core.timers[position].part is None for position in self._due_timers(now))
+
     def column_of_step(self, now: float) -> int | None:
         """That of the sensitivity by the time of a step that is due, if the search picks that."""
         for own, present, end in zip(self._pieces, self._present, self._ends_of_pieces(), strict=True):
@@ -44,14 +47,17 @@ class Agenda:
         return None
 
     def begin_pieces(self, now: float) -> None:
-        for position, end in enumerate(self._ends_of_pieces()):
-            self._present[position] += self._direction * self._has_come(end, now)
+        """A piece that is over as soon as it begins is passed by."""
+        while self.inputs_are_due(now):
+            for position, end in enumerate(self._ends_of_pieces()):
+                self._present[position] += self._direction * self._has_come(end, now)
 
-    def tick(self, now: float) -> Timer:
-        """The first timer that is due."""
-        position = next(k for k, time in enumerate(self._times_of_ticks()) if self._has_come(time, now))
-        self._ticks[position] += 1
-        return self._core.timers[position]
+    def tick(self, now: float) -> list[Timer]:
+        """The timers that are due, in order."""
+        due = self._due_timers(now)
+        for position in due:
+            self._ticks[position] += 1
+        return [self._core.timers[position] for position in due]
 
     def with_inputs(self, now: float, x: Array, sensitivity: Array | None) -> tuple[Array, Array | None]:
         """The rows of each input are the Taylor coefficients of its present piece."""
@@ -76,6 +82,9 @@ class Agenda:
 
     def _has_come(self, time: float, now: float) -> bool:
         return time - now <= SAME_INSTANT * (abs(self._origin) + now)
+
+    def _due_timers(self, now: float) -> list[int]:
+        return [position for position, time in enumerate(self._times_of_ticks()) if self._has_come(time, now)]
 
     def _ends_of_pieces(self) -> list[float]:
         borders = (present + (self._direction > 0) for present in self._present)

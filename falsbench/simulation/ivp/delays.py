@@ -10,7 +10,6 @@ import numpy as np
 
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.ivp.branch import Branch
-from falsbench.simulation.ivp.watch import Watch
 
 
 class Delays:
@@ -40,13 +39,15 @@ class Delays:
     def to_event(self, branch: Branch, x: Array, sensitivity: Array) -> Array:
         return sensitivity + self._way(branch, x)
 
-    def from_event(self, watch: Watch, x: Array, sensitivity: Array) -> Array:
+    def from_event(
+        self, after: Branch, crossed: Iterable[tuple[int, Branch]], x: Array, sensitivity: Array
+    ) -> Array:
         """By way of each discontinuity of the flow that the event crosses."""
-        for row, branch in watch.crossed:
+        for row, branch in crossed:
             sensitivity = sensitivity - self._way(branch, x)
             self.time_by_crossing(branch, [row], x, sensitivity)
             sensitivity = sensitivity + self._way(branch, x)
-        return sensitivity - self._way(watch.branch, x)
+        return sensitivity - self._way(after, x)
 
     def _way(self, branch: Branch, x: Array) -> Array:
         return np.outer(np.nan_to_num(branch.rate(x)), self.latest)

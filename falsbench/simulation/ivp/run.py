@@ -68,7 +68,8 @@ class Run:
 
     def finish(self) -> Trajectory:
         try:
-            self._end_event()
+            if not self._is_no_state:
+                self._end_event()
             status = self._settle() if np.isfinite(self.x).all() else Status.DIVERGED
             while status is None:
                 status = self._flow()
@@ -91,6 +92,12 @@ class Run:
     @property
     def _is_over(self) -> bool:
         return self.time >= self.length * (1 - _TIME_ROUNDING)
+
+    @property
+    def _is_no_state(self) -> bool:
+        """Whether inputs have old values that no longer hold, or first ones that a block has yet to see."""
+        is_first = self.time == 0 and bool(self.core.inputs)
+        return self.agenda.inputs_are_due(self.time) or (is_first and self.agenda.blocks_are_due(self.time))
 
     @property
     def _is_busy(self) -> bool:
@@ -176,9 +183,8 @@ class Run:
 
     def _settle(self) -> Status | None:
         """Take all the ticks and transitions of this instant, and see whether time can pass after them."""
-        while self.agenda.is_due(self.time):
-            # The old values of inputs do not hold at this instant.
-            if not self.agenda.inputs_are_due(self.time) and self.watch.is_unsafe(self.watch.now):
+        if self.agenda.is_due(self.time):
+            if not self._is_no_state and self.watch.is_unsafe(self.watch.now):
                 return Status.UNSAFE
             self._tick()
         while (position := self.watch.firing(self.due, self.looking, self.x)) is not None:
@@ -207,21 +213,34 @@ class Run:
         self.is_inside_unsafe, self.length = True, min(self.length, end)
 
     def _tick(self) -> None:
-        """Do the next thing that is due."""
+        """Inputs begin their pieces and the timers tick. That is one step, with no state in between."""
         self._renew_pace()
         self._time_by_clock()
+        changes_state = self.agenda.inputs_are_due(self.time) or self.agenda.blocks_are_due(self.time)
         if self.agenda.inputs_are_due(self.time):
-            if (column := self.agenda.column_of_step(self.time)) is not None:
-                self.delays.latest = self.delays.latest + self.direction * (np.arange(self.width) == column)
-            self._assign({})
-            self.agenda.begin_pieces(self.time)
-            self.x, self.sensitivity = self.agenda.with_inputs(self.time, self.x, self.sensitivity)
+            self._begin_pieces()
+        elif changes_state:
+            self._to_event()
+        for timer in self.agenda.tick(self.time):
+            if timer.part is None:
+                self._assign(timer.reset)
+            else:
+                self.looking.add(timer.part)
+        if changes_state:
             self._watch_anew()
-        elif (timer := self.agenda.tick(self.time)).part is None:
-            self._assign(timer.reset)
-            self._watch_anew()
-        else:
-            self.looking.add(timer.part)
+
+    def _begin_pieces(self) -> None:
+        if (column := self.agenda.column_of_step(self.time)) is not None:
+            self.delays.latest = self.delays.latest + self.direction * (np.arange(self.width) == column)
+        self._to_event()
+        self.agenda.begin_pieces(self.time)
+        self.x, self.sensitivity = self.agenda.with_inputs(self.time, self.x, self.sensitivity)
+        if column is not None and self.sensitivity is not None and self.agenda.blocks_are_due(self.time):
+            # The ticks keep their time when the search moves that of the step, which counts as the earlier.
+            branch = self.dynamics.first_branch(self.x)
+            self.sensitivity = self.delays.from_event(branch, (), self.x, self.sensitivity)
+            self._time_by_clock()
+            self.sensitivity = self.delays.to_event(branch, self.x, self.sensitivity)
 
     def _jump(self, position: int) -> Status | None:
         watch, digits = self.watch, self.numbering.digits(self.mode)
@@ -236,6 +255,7 @@ class Run:
             with_flags = left.transitions[position - first].guard
             self.delays.inherit(symbols(atom.expr for atom in atoms(with_flags)))
             self.delays.time_by_crossing(watch.branch, watch.on_border(taken), self.x, self.sensitivity)
+        self._to_event()
         self._assign(transition.reset)
         self.delays.note_assigned(
             mode_flag(component.name, name).data for name in (left.name, transition.target)
@@ -259,15 +279,19 @@ class Run:
         if self.sensitivity is not None and self.core.clock is not None:
             self.delays.latest = -self.direction * self.sensitivity[self.core.clock] * (self.time > 0)
 
-    def _assign(self, changes: Mapping[str, Expr]) -> None:
+    def _to_event(self) -> None:
         """Begin an event whose delay is set."""
-        reset = self.watch.dynamics.reset(changes) if changes else None
-        after = self.x if reset is None else reset(self.x)
-        if not np.isfinite(after).all():
+        if self.sensitivity is not None:
+            self.sensitivity = self.delays.to_event(self.watch.branch, self.x, self.sensitivity)
+
+    def _assign(self, changes: Mapping[str, Expr]) -> None:
+        if not changes:
+            return
+        reset = self.watch.dynamics.reset(changes)
+        if not np.isfinite(after := reset(self.x)).all():
             raise Stalled(Status.DIVERGED)
         if self.sensitivity is not None:
-            moved = self.delays.to_event(self.watch.branch, self.x, self.sensitivity)
-            self.sensitivity = moved if reset is None else reset.jacobian(self.x) @ moved
+            self.sensitivity = reset.jacobian(self.x) @ self.sensitivity
             self.delays.note_assigned(changes)
         self.x = after
 
@@ -277,7 +301,8 @@ class Run:
 
     def _end_event(self) -> None:
         if self.sensitivity is not None:
-            self.sensitivity = self.delays.from_event(self.watch, self.x, self.sensitivity)
+            watch = self.watch
+            self.sensitivity = self.delays.from_event(watch.branch, watch.crossed, self.x, self.sensitivity)
         self.x = self.watch.on_slides(self.x)
         self._sample()
         if self.watch.has_no_side:
