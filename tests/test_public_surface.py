@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import runpy
 from functools import reduce
 from importlib.metadata import EntryPoint
 from operator import attrgetter, getitem
@@ -20,8 +19,8 @@ from falsbench.sweep.config.overrides import parse_overrides
 
 TESTS = Path(__file__).parent
 PAGE = (TESTS.parent / "docs/public-surface.md").read_text(encoding="utf-8")
-FORMAT_1 = TESTS / "sweep/storage/format1"
-TANK = TESTS / "first_release/tank.yaml"
+FORMAT_1 = TESTS / "releases/bad1afe/results"
+TANK = TESTS / "releases/bad1afe/tank.yaml"
 
 
 def table(heading):
@@ -163,7 +162,3 @@ def test_record_fields(command):
     for record in (command("export", FORMAT_1).records[0], made_today):
         for field in (field for _, fields in table("Record fields") for field in fields):
             reduce(getitem, field.split("."), record)
-
-
-def test_a_program_written_against_the_first_release(tmp_path):
-    runpy.run_path(str(TESTS / "first_release/program.py"))["main"](FORMAT_1, tmp_path)

@@ -78,7 +78,7 @@ def test_an_init_inside_unsafe_is_warned_of(command, ramp_file):
 
 
 def test_records_of_the_first_release_can_be_put_into_words():
-    records = open_results(Path(__file__).parents[1] / "sweep/storage/format1").records
+    records = open_results(Path(__file__).parents[1] / "releases/bad1afe/results").records
     exhausted = [record for record in records if not record["witness"]]
     assert len(list(answer.of_many_runs(exhausted))) == 1
     assert "no counterexample" in next(answer.of_one_run(exhausted[0], Path("out")))

@@ -118,5 +118,5 @@ def test_an_error_in_a_helper_is_bad_input(tmp_path):
 
 
 def test_a_model_stored_by_the_first_release_keeps_its_digest(request):
-    (file,) = (request.config.rootpath / "tests/sweep/storage/format1/models").iterdir()
+    (file,) = (request.config.rootpath / "tests/releases/bad1afe/results/models").iterdir()
     assert ModelSource.from_dict(json.loads(file.read_text())).digest == file.stem

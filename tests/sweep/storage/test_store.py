@@ -1,5 +1,3 @@
-"""`format1/` was written by the first release. Every later one must open it, so it is never remade."""
-
 import csv
 import io
 import json
@@ -11,7 +9,7 @@ import pytest
 import falsbench
 from falsbench.sweep.storage.store import Store, open_results
 
-FORMAT_1 = Path(__file__).with_name("format1")
+FORMAT_1 = Path(__file__).parents[2] / "releases/bad1afe/results"
 
 
 @pytest.fixture
