@@ -108,8 +108,10 @@ def _is_full(work: Work, run: Record, samples: Samples) -> bool:
 def _visit(
     program: Program, work: Work, run: Record, variation: Variation, samples: Samples, pieces: Table
 ) -> int:
-    """Judge the current point, and leave it by one tick, one jump or one step."""
+    """Judge the current point, and leave it by its ticks, one jump or one step."""
     tape, is_tick = program.tapes[run.tape], ticks.are_due(run)
+    if is_tick and run.time == 0 and len(work.inputs):  # they have just taken their first values
+        return ticks.tick(program, work, run, pieces, variation)
     is_crossing, run.crossed = run.crossed, False  # if so, only a step needs a new expansion
     if not is_crossing:
         outcome = kinks.settle(program, work, run, tape, variation, samples)

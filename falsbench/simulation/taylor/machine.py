@@ -178,8 +178,8 @@ def _most_written(program: Program, rows: int) -> tuple[int, int]:
     events = TURNS_PER_KINK * int((tapes["watches"] - tapes["kinks_from"]).max()) + 2
     most_slopes = int((program.watches["end_slope"] - program.watches["first_slope"]).max(initial=0))
     flow = ORDER * int((tapes["end_slope"] - tapes["first_slope"]).max())
-    jump = 2 * (len(program.slopes) + len(program.terms) + 4 * rows)
-    return flow + jump + events * (2 * rows + most_slopes + 1), 2 * events + 2
+    resets = 2 * (len(program.slopes) + len(program.terms)) + 3 * len(program.forms) + 12 * rows
+    return flow + resets + events * (2 * rows + most_slopes + 1), 2 * events + 4
 
 
 def _doubled(array: Any) -> Any:

@@ -35,7 +35,7 @@ def jump(program: Program, work: Work, run: Record, tape: Record, taken: int, va
             sensitivity.time_by_clock(run, variation)
         else:
             sensitivity.time_by_guard(program, work, run, tape, transition.guard, variation)
-    if not reset(program, work, run, transition.reset, variation):
+    if not reset(program, work, run, transition.reset, variation, False):
         return DIVERGED
     entry = work.jumps[run.jumps]
     entry.time, entry.source, entry.target = run.time, part.location, transition.target
@@ -74,13 +74,15 @@ def _set_flag(work: Work, run: Record, location: Record, flag: float, variation:
 
 
 @compiled
-def reset(program: Program, work: Work, run: Record, block: int, variation: Variation) -> bool:
-    """Begin an event whose delay is set, and run its block, if any. False outside the block's domain."""
+def reset(
+    program: Program, work: Work, run: Record, block: int, variation: Variation, has_begun: bool
+) -> bool:
+    """Run the block, if any, of an event whose delay is set. False outside the block's domain."""
     if block != NONE:
         conditions.load_probe(work)
         if math.isnan(change_by(program, work.probe, program.blocks[block])):
             return False
-    if run.sensitive:
+    if run.sensitive and not has_begun:
         sensitivity.shift(work.series, run, variation, 1.0)
     if block != NONE:
         _assign(program, work, run, program.blocks[block], variation)

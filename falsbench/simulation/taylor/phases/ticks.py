@@ -20,6 +20,7 @@ from falsbench.simulation.taylor.layout import (
 )
 from falsbench.simulation.taylor.phases import conditions, jump
 from falsbench.simulation.taylor.polynomial import value
+from falsbench.simulation.taylor.series import evaluate, total
 
 _MAX_IDLE = 1000  # ticks in one step, so that a deadline is noticed
 
@@ -53,44 +54,58 @@ def begin(program: Program, work: Work, run: Record, pieces: Table, variation: V
         timer = program.timers[position]
         passed = np.floor((reached - timer.offset) / timer.every) + 1
         work.ticks[position] = max(passed, 0.0) if run.origin > 0 else 0.0
+    for row in range(len(work.x)):  # a tick may come before the first expansion
+        work.series[row, 1] = 0.0
     _find_next_input(work, run, pieces)
     _find_next_tick(program, work, run)
 
 
 @compiled
 def tick(program: Program, work: Work, run: Record, pieces: Table, variation: Variation) -> int:
-    """Do the next thing that is due. Each state that an instant passes through is judged on its own."""
+    """Do all that is due, the inputs first. It is one event, so no state within it is ever judged."""
+    has_begun = inputs_are_due(run)
     if run.sensitive:
         sensitivity.time_by_clock(run, variation)
-    if inputs_are_due(run):
-        if run.sensitive:
-            _time_by_choice(work, run, pieces, variation)
-        jump.reset(program, work, run, NONE, variation)
-        for position in range(len(work.inputs)):
-            signal = work.inputs[position]
-            if _has_come(run, _end_of_piece(run, pieces, signal.piece), run.time):
-                signal.piece += np.int64(run.direction)
-                _set_input(work, run, pieces, signal, variation)
-        _find_next_input(work, run, pieces)
-        return ONWARD
-    position = 0
-    while not _has_come(run, _time_of_tick(program, work, run, position), run.time):
-        position += 1
-    timer = program.timers[position]
-    work.ticks[position] += 1
+    if has_begun:
+        _begin_pieces(program, work, run, pieces, variation)
+    for position in range(len(program.timers)):
+        if not _has_come(run, _time_of_tick(program, work, run, position), run.time):
+            continue
+        timer = program.timers[position]
+        work.ticks[position] += 1
+        if timer.part != NONE:
+            work.parts[timer.part].may_look = True
+            continue
+        if not jump.reset(program, work, run, timer.reset, variation, has_begun):
+            return DIVERGED
+        has_begun = True
+        for row in range(len(work.x)):
+            run.busy |= work.x[row] != work.probe[row, 0]
     _find_next_tick(program, work, run)
-    if timer.part != NONE:
-        work.parts[timer.part].may_look, run.entering = True, False
-        return ONWARD
-    if not jump.reset(program, work, run, timer.reset, variation):
-        return DIVERGED
-    for row in range(len(work.x)):
-        run.busy |= work.x[row] != work.probe[row, 0]
     return ONWARD
 
 
 @compiled
-def _time_by_choice(work: Work, run: Record, pieces: Table, variation: Variation) -> None:
+def _begin_pieces(program: Program, work: Work, run: Record, pieces: Table, variation: Variation) -> None:
+    is_chosen = run.sensitive and _time_by_choice(work, run, pieces, variation)
+    jump.reset(program, work, run, NONE, variation, False)
+    for position in range(len(work.inputs)):
+        signal = work.inputs[position]
+        ended = signal.piece
+        while _has_come(run, _end_of_piece(run, pieces, signal.piece), run.time):
+            signal.piece += np.int64(run.direction)
+        if signal.piece != ended:
+            _set_input(work, run, pieces, signal, variation)
+    _find_next_input(work, run, pieces)
+    if is_chosen and are_due(run):  # the ticks do not move with the step, which counts as the earlier
+        _guess_rates(program, work, program.tapes[run.tape])
+        sensitivity.shift(work.series, run, variation, -1.0)
+        sensitivity.time_by_clock(run, variation)
+        sensitivity.shift(work.series, run, variation, 1.0)
+
+
+@compiled
+def _time_by_choice(work: Work, run: Record, pieces: Table, variation: Variation) -> bool:
     """A step whose time the search picks has a column for that. Of several at once, the first counts."""
     for position in range(len(work.inputs)):
         present = work.inputs[position].piece
@@ -98,7 +113,21 @@ def _time_by_choice(work: Work, run: Record, pieces: Table, variation: Variation
             column = pieces[present + (run.direction > 0)].start_column
             if column != NONE:
                 slots.add_to_column(variation, slots.delay_slot(variation), run.direction, column)
-                return
+                return True
+    return False
+
+
+@compiled
+def _guess_rates(program: Program, work: Work, tape: Record) -> None:
+    """Without an expansion, which would judge the state. A rate that has no value stays as it was."""
+    for row in range(len(work.x)):
+        work.series[row, 0] = work.x[row]
+    evaluate(program.operations, tape.first_operation, tape.end_operation, program.terms, work.series, True)
+    for row in range(len(work.x)):
+        form = program.forms[tape.first_form + row]
+        rate = total(program.terms, form.first, form.end, work.series, 0)
+        if math.isfinite(rate):
+            work.series[row, 1] = rate
 
 
 @inlined
