@@ -130,3 +130,35 @@ def test_random_parts_whose_events_coincide_agree_with_scipy_and_with_difference
     # A reset of what an input drives has a kink where the two coincide, so leave that case to scipy.
     if seed % 2 == 0:
         assert ours.sensitivity == approx(differences(run, start, 6.4), abs=1e-4)
+
+
+def servo(integrator, piece, tick, **more):
+    """Two time units after each new command, the error is at most 2 exp(-8). `age` starts stale."""
+    return build_model(
+        variables=["y", "age"],
+        inputs={"cmd": {"range": [-1, 1], "pieces": 4, "every": piece}},
+        horizon=12,
+        flow={"y": "4 * (cmd - y)", "age": 1},
+        init="y == 0 and age == 9",
+        unsafe="age > 2 and abs(cmd - y) >= 0.1",
+        integrator=integrator,
+        **more or {"periodic": [{"every": tick, "do": {"age": 0}}]},
+    )
+
+
+COMMANDS = {"cmd": [1, -1, 1, -1]}
+SETTLES = "always[0, 12](age > 2 implies abs(cmd - y) < 0.1)"
+
+
+@both
+@pytest.mark.parametrize(("piece", "tick"), [(3, 3), (3 + 1e-15, 3), (3, 3 + 1e-15)])
+def test_nothing_sees_a_state_between_a_step_and_its_tick(integrator, piece, tick):
+    model = servo(integrator, piece, tick)
+    assert simulate(model, None, 12, inputs=COMMANDS).until_unsafe().status == "done"
+    assert simulate(model, None, 12, inputs=COMMANDS, requirement=SETTLES).holds
+
+
+@both
+def test_a_tick_that_comes_after_the_step_is_late(integrator):
+    run = simulate(servo(integrator, 3, 3.001), None, 12, inputs=COMMANDS).until_unsafe()
+    assert run.status == "unsafe" and 3 <= run.time < 3.001
