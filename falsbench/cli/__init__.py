@@ -4,6 +4,7 @@ import argparse
 import io
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -11,7 +12,7 @@ from falsbench.cli import listing, models, monitor, report, results
 from falsbench.cli.terminal import complain
 from falsbench.errors import InputError, unknown
 
-INTERRUPTED = 130
+NO_ANSWER, INTERRUPTED = 3, 130
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,11 +21,12 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 if all went through, 1 if a run crashed or a check failed, 2 for bad input."""
+    """Exit status: 0 if all went through, 1 if a run or a check failed, 2 for bad input, 3 for a crash."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
+    command = words[0] if words else ""
     try:
         status = _dispatch(words)
         sys.stdout.flush()
@@ -37,10 +39,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader has had enough, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1 if words[:1] == ["run"] else 0  # a sweep may have been cut short
+        return {"run": 1, "monitor": NO_ANSWER}.get(command, 0)  # a sweep may have been cut short
     except OSError as error:
         complain(f"error: {error}")
-        return 1
+        return NO_ANSWER if command in ("monitor", "verify") else 1  # there, 1 is a verdict
+    except MemoryError:
+        complain("error: out of memory")
+        return NO_ANSWER
+    except Exception:
+        complain(traceback.format_exc().rstrip())
+        return NO_ANSWER
     return status
 
 

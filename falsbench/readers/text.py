@@ -1,6 +1,7 @@
 """Files as text, however they were saved."""
 
 import codecs
+import io
 import os
 import re
 import unicodedata
@@ -17,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_WESTERN = "falsbench.western"
 _FILE_NAME = re.compile(r"[^<>=()\n]+\.[a-zA-Z]{1,4}")  # no formula looks like this
 
 
@@ -51,17 +53,20 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 
 def decode(data: bytes) -> str:
-    """Text with plain line ends and composed accents, from UTF-8, UTF-16, UTF-32 or a Western code page."""
-    if encoding := _evident_encoding(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError as error:
-            raise InputError(f"not valid {error.encoding} text at byte {error.start}") from None
-    else:
-        text = _decode_unmarked(data)
+    """Text with plain line ends and composed accents."""
+    try:
+        text = lines_of(data).read()
+    except UnicodeDecodeError as error:
+        raise InputError(f"not valid {error.encoding} text at byte {error.start}") from None
     if "\0" in text:
         raise InputError("not a text file")
-    return unicodedata.normalize("NFC", text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff"))
+
+
+def lines_of(data: bytes) -> io.TextIOWrapper:
+    """Decoded as they are read, from UTF-8, UTF-16, UTF-32 or a Western code page."""
+    encoding = _evident_encoding(data)
+    return io.TextIOWrapper(io.BytesIO(data), encoding or "utf-8", "strict" if encoding else _WESTERN)
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -75,13 +80,13 @@ def _evident_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_unmarked(data: bytes) -> str:
+def _as_western(error: UnicodeError) -> tuple[str, int]:
     """Byte by byte where it is not UTF-8, since a file edited on two systems may mix the two."""
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
-        return data.decode("utf-8", "surrogateescape").translate(western)
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WESTERN, _as_western)
 
 
 def formula_text(given: object, key: str) -> tuple[str, str]:

@@ -60,6 +60,16 @@ def test_a_faulty_row_is_named(judge, text, message):
     assert answer.status == 2 and message in answer.err
 
 
+@pytest.mark.parametrize("error", [MemoryError, ZeroDivisionError, OSError])
+def test_a_crash_is_no_violation(judge, monkeypatch, error):
+    def crash(*_):
+        raise error
+
+    monkeypatch.setattr("falsbench.readers.traces.monitor", crash)
+    answer = judge(LOW)
+    assert (answer.status, answer.out) == (3, "") and answer.err
+
+
 def test_a_file_of_formulas_and_a_plot(judge):
     trace = "t,x\n0,0\n1,3\n2,1\n"
     assert "limits.stl: no such file" in judge("limits.stl").err
@@ -83,6 +93,9 @@ def test_tables_in_memory():
         (LOW, {"t": [0, 2, 1], "x": [0, 0, 0]}, "row 2: times must rise"),
         (LOW, {"t": [0, 1], "x": [0, np.nan]}, "row 1: column x"),
         (LOW, {"t": [0, 1], "x": [0]}, "2 times, but 1 values"),
+        (LOW, {"t": [0, 1], "x": np.ma.array([0, 9], mask=[0, 1])}, "row 1: column x"),
+        (LOW, {"time (ms)": [0, 1], "x": [0, 0]}, "not in seconds"),
+        (LOW, {"t": [0], "X (m)": [1], "X (mm)": [1000]}, "2 columns are called x"),
         (LOW, {"t": [], "x": []}, "one or more numbers"),
         (LOW, [[0, 1]], "expected a DataFrame"),
         ("G log(x) < 1", {"t": [0, 1], "x": [1, -1]}, "no finite value at t = 1"),

@@ -1,6 +1,7 @@
 """The key `tables`: lookup tables in one or two arguments."""
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from falsbench.formulas.numeric import Array
 from falsbench.limits import MAX_TABLE_VALUES, check_count
 from falsbench.readers.entry import Entry, Names
 from falsbench.readers.named_files import NamedFiles
-from falsbench.readers.sheet import Row, Sheet
+from falsbench.readers.numerals import Numerals, is_numeral
+from falsbench.readers.sheet import Body, Row, Sheet
 
 Blame = Callable[[int, str], InputError]  # the error for a cause at one position of a list
 
@@ -53,32 +55,50 @@ def _listed(at: Entry, values: Entry, names: Names) -> tuple[list[Array], Array]
 
 def _saved(sheet: Sheet) -> tuple[list[Array], Array]:
     """Two columns, or two rows, of breakpoints and values. Or a grid with breakpoints along two edges."""
-    top, *rest = rows = sheet.rows
-    width, is_labelled = len(top.cells), not sheet.is_number(top.cells[0])
-    sheet.check_width(rest, width, f"as in line {top.line}")
+    top = _first_of_numbers(sheet)
+    width, is_labelled = len(top.cells), not is_numeral(top.cells[0])
+
+    def body(first: Row) -> Body:
+        return Body(sheet, first, {k: str(k + 1) for k in range(width)}, width, f"as in line {top.line}")
 
     def across(row: Row, start: int) -> Array:
-        return np.array([sheet.number(row, position) for position in range(start, width)])
-
-    def down(rows: list[Row]) -> Array:
-        return _rising(sheet.column(rows, 0), lambda k, cause: sheet.error(rows[k], cause))
+        numerals = Numerals(sheet.file)
+        numerals.extend([row.cell(k) if k >= start else "0" for k in range(width)], [row.line] * width)
+        return numerals.values(sheet.usual_marks(top.line))[start:]
 
     def along_top(start: int) -> Array:
-        return _rising(across(top, start), lambda _, cause: sheet.error(top, cause))
+        return _rising(across(top, start), lambda _, cause: sheet.error(top.line, cause))
 
-    is_headed = any(len(row.cells) == width for row in sheet.above)
     if width == 2:
-        return [down(rows)], sheet.column(rows, 1)
-    if len(rows) == 2 and (is_labelled or not is_headed) and sheet.is_number(rest[0].cells[0]) != is_labelled:
+        points, values = body(top).columns()
+        return [_rising(points, body(top).error)], values
+    rest = list(islice(body(top).rows(), 1, 3))
+    is_headed = any(len(row.cells) == width for row in sheet.head if row.line < top.line)
+    if len(rest) == 1 and (is_labelled or not is_headed) and is_numeral(rest[0].cells[0]) != is_labelled:
         return [along_top(is_labelled)], across(rest[0], is_labelled)
     if not is_labelled or not rest:
         raise sheet.error(
-            top,
+            top.line,
             "expected two columns, of breakpoints and values, or else a grid whose first cell is empty"
             " or a label, with breakpoints to the right of it and below it",
         )
-    values = np.column_stack([sheet.column(rest, position) for position in range(1, width)])
-    return [down(rest), along_top(1)], values
+    check_count(width - 1, MAX_TABLE_VALUES // 2, "columns in a grid")
+    points, *columns = body(rest[0]).columns()
+    return [_rising(points, body(rest[0]).error), along_top(1)], np.column_stack(columns)
+
+
+def _first_of_numbers(sheet: Sheet) -> Row:
+    """One number may belong to a title, as in `Run, 7`. Right above the others, it is a row with a fault."""
+    rows = [row for row in sheet.head if not row.is_marked] or sheet.head
+    first = next((k for least in (2, 1) for k, row in enumerate(rows) if row.numerals >= least), 0)
+    while first and _is_faulty(rows[first - 1], len(rows[first].cells)):
+        first -= 1
+    return rows[first]
+
+
+def _is_faulty(row: Row, width: int) -> bool:
+    """Whether it is meant as numbers, as `0 rpm, 5%` is."""
+    return row.numerals > 0 or sum(cell.lstrip("+-<>~.")[:1].isdigit() for cell in row.cells) == width
 
 
 def _breakpoints(entry: Entry, names: Names) -> Array:

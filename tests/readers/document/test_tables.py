@@ -50,6 +50,8 @@ def test_a_grid_has_the_first_argument_down_its_side(text, tmp_path, load_text):
         ("x,y,z\n0,1,2\n1,3,4\n", "line 2: expected two columns"),
         ("0,1,2\n0,1,2\n1,3,4\n", "line 1: expected two columns"),
         (",1,2\n0,,2\n1,3,4\n", "line 2: column 2 is empty"),
+        ("x,y\n0 rpm,5%\n1,2\n2,3\n", "line 2: column 1: expected a finite number"),
+        ("x;y\n0.5;1\n1;2,250\n", "line 3: column 2: 2,250 may have decimals or thousands"),
         ("x,y\n0,1\n", "line 2: a table needs at least two breakpoints"),
     ],
 )
