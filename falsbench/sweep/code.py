@@ -11,15 +11,16 @@ from falsbench.readers.python.imports import imported_names, is_installed, modul
 from falsbench.sweep.config.catalog import PACKAGE
 from falsbench.sweep.config.components import locate
 
-_ENGINE = ("formulas", "model", "readers", "simulation")  # the packages that every run goes through
+# Every run depends on all the rest of falsbench. Of `search`, it depends on what its method imports.
+_APART = ("search", "report", "cli", "experiments", "__init__", "__main__")
 
 
 def code_hashes(settings: Mapping[str, Any]) -> dict[str, str]:
-    """Covers the engine, and what the method and its optimizer import, apart from libraries."""
+    """Covers the framework, and what the method and its optimizer import, apart from libraries."""
     pending = [("falsbench.search.method", PACKAGE.parent)]
     for target in targets(settings):
         pending += _homes(target)
-    return {module: _first_hash(path) for module, path in _files(pending, dict(_engine_files()))}
+    return {module: _first_hash(path) for module, path in _files(pending, dict(_framework_files()))}
 
 
 def users_hashes(modules: Iterable[str]) -> dict[str, str]:
@@ -52,10 +53,11 @@ def changed_modules(hashes: Mapping[str, str]) -> list[str]:
     return [module for module, path in own.items() if path is None or _first_hash(path) != hashes[module]]
 
 
-def _engine_files() -> Iterator[tuple[str, Path]]:
-    for path in (path for package in _ENGINE for path in (PACKAGE / package).rglob("*.py")):
-        parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
-        yield ".".join(parts).removesuffix(".__init__"), path
+def _framework_files() -> Iterator[tuple[str, Path]]:
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        if parts[0] not in _APART:
+            yield ".".join(["falsbench", *parts]).removesuffix(".__init__"), path
 
 
 def targets(settings: Any) -> Iterator[str]:

@@ -54,7 +54,16 @@ def test_the_hash_covers_what_a_method_uses_and_no_other_method():
     assert engine <= peer & paper and any(".taylor." in module for module in peer)
     assert {"falsbench.search.segments.graph", "falsbench.search.optimizers"} <= paper - peer
     assert "falsbench.search.peers" in peer - paper
-    assert not any("guided" in module or ".sweep" in module or ".report" in module for module in peer | paper)
+    assert not any("guided" in module or ".cli" in module or ".report" in module for module in peer | paper)
+
+
+@pytest.mark.parametrize("module", ["temporal.monitor", "compilation.compiler", "limits", "new_package.new"])
+def test_the_hash_covers_the_whole_framework(module, tmp_path, monkeypatch):
+    file = tmp_path / "falsbench" / f"{module.replace('.', '/')}.py"
+    file.parent.mkdir(parents=True)
+    file.touch()
+    monkeypatch.setattr("falsbench.sweep.code.PACKAGE", tmp_path / "falsbench")
+    assert list(code_hashes({})) == [f"falsbench.{module}"]
 
 
 def test_the_hash_follows_a_users_own_imports(tmp_path, monkeypatch):
