@@ -1,14 +1,13 @@
 """The commands that read a results folder record by record: `export`, `verify` and `rerun`."""
 
 import io
-import json
 import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from falsbench.cli.terminal import complain, say
 from falsbench.errors import InputError, unknown
-from falsbench.sweep.storage.record import Record
+from falsbench.sweep.storage.record import Record, as_json
 from falsbench.sweep.storage.store import Results, open_results
 
 _REPEATABLE = ("status", "sim_time", "simulations", "witness")
@@ -67,9 +66,9 @@ def _export(args: Namespace) -> int:
     elif args.format == "arch":
         from falsbench.sweep.storage.arch import write_arch
 
-        write_arch(records, lambda record: results.source(record, args.run_code).load(), sys.stdout)
+        write_arch(records, lambda record: results.source(record, args.run_code), sys.stdout)
     else:
-        sys.stdout.writelines(f"{json.dumps(record)}\n" for record in records)
+        sys.stdout.writelines(f"{as_json(record)}\n" for record in records)
     return 0
 
 
@@ -110,7 +109,7 @@ def _rerun(args: Namespace) -> int:
     stored = _pick(results.records, args)
     sys.path += Catalog(args.config_dir).code_folders()
     repeated = rerun(results, stored, run_code=args.run_code)
-    print(json.dumps(repeated))
+    print(as_json(repeated))
     if repeated["identity"] != stored["identity"]:
         complain("warning: the code has changed since this run was stored")
     differences = [field for field in _REPEATABLE if repeated[field] != stored[field]]

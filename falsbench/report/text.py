@@ -24,7 +24,7 @@ _LATEX_LETTERS = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàá
 def number(value: float) -> str:
     """Three significant digits, or all before the point."""
     if not math.isfinite(value):
-        return MISSING if math.isnan(value) else "∞"
+        return MISSING if math.isnan(value) else "∞" if value > 0 else "-∞"
     if not 99.95 <= abs(value) < 1e12:
         return f"{value:#.3g}" if value else "0"
     return f"{value:.0f}" if abs(value) < 9999.5 else f"{value:,.0f}"

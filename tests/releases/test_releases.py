@@ -1,6 +1,8 @@
 """Each folder here was written with the release that it is named after. None is ever edited or remade."""
 
 import csv
+import json
+import math
 import platform
 import runpy
 import sys
@@ -56,3 +58,10 @@ def test_its_results_are_reported(release, command, tmp_path, monkeypatch):
         reported = {row["model"].split()[0] for row in csv.DictReader(file)}
     records = open_results(HERE / release / "results").records
     assert reported == {record["model"] for record in records if record["witness"]}
+
+
+def test_an_infinite_robustness_opens_and_exports_as_infinite(command):
+    answer = command("export", HERE / "850691a/results")
+    records = [json.loads(line, parse_constant=pytest.fail) for line in answer.out.splitlines()]
+    found = {record["requirement"]: record["witness"] or record["closest"] for record in records}
+    assert (found["no_past"]["robustness"], found["nothing_past"]["robustness"]) == (-math.inf, math.inf)

@@ -1,6 +1,8 @@
 """The record of one run, as it is stored and exported."""
 
+import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from types import NoneType
 from typing import Any, NamedTuple
@@ -8,6 +10,7 @@ from typing import Any, NamedTuple
 FORMAT = 1
 STATUSES = ("falsified", "exhausted", "crashed")
 _START = {"mode", "state"}
+_STRING_OR_INFINITY = re.compile(r'"(?:[^"\\]++|\\.)*+"|Infinity')
 
 Record = dict[str, Any]
 
@@ -59,6 +62,13 @@ FIELDS: dict[str, tuple[type, ...]] = {
 OPTIONAL: Record = dict.fromkeys(
     ("requirement", "gradients", "stopped_by", "endings", "closest", "idle_premises", "repeatable")
 )
+
+
+def as_json(content: Any) -> str:
+    """JSON has no word for infinity, but its readers take a number that is too large for one."""
+    return _STRING_OR_INFINITY.sub(
+        lambda match: "1e999" if match[0] == "Infinity" else match[0], json.dumps(content)
+    )
 
 
 def is_sound(record: Any) -> bool:

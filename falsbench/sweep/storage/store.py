@@ -13,8 +13,10 @@ any moment, and several sweeps can write to it without a lock.
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
+import sys
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -24,7 +26,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from falsbench.errors import InputError
-from falsbench.sweep.storage.record import FORMAT, Record, is_sound
+from falsbench.sweep.storage.record import FORMAT, Record, as_json, is_sound
 
 if TYPE_CHECKING:
     from falsbench.model.model import Model
@@ -56,7 +58,7 @@ class Store:
         draft = path.with_name(f".{os.urandom(8).hex()}.tmp")
         try:
             with draft.open("wb") as file:
-                file.write(json.dumps(content).encode() + b"\n")
+                file.write(as_json(content).encode() + b"\n")
                 file.flush()
                 os.fsync(file.fileno())  # or a power cut could leave the name without the content
             _rename(draft, path)
@@ -145,4 +147,10 @@ def _read_json(path: Path) -> Any:
 def _read_record(path: Path) -> Record | None:
     record = _read_json(path)
     # A copy under another name would count its run twice.
-    return record if is_sound(record) and path.stem == _name(record["identity"], record["seed"]) else None
+    if not is_sound(record) or path.stem != _name(record["identity"], record["seed"]):
+        return None
+    # Earlier releases stored an infinite robustness as the largest number.
+    for found in filter(None, (record["witness"], record.get("closest"))):
+        if found.get("robustness") in (sys.float_info.max, -sys.float_info.max):
+            found["robustness"] *= math.inf
+    return dict(record)

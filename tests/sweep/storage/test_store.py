@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -135,3 +136,9 @@ def test_csv_holds_no_formulas(command, folder, name):
     (row,) = (row for row in rows if row["model"] != "ramp")
     assert len(rows) == 4 and row["model"] == row["witness.mode"] == f"'{name}"
     assert (row["witness.state.x"], row["witness.inputs.u"]) == ("-1.5", "[1, 2]")
+
+
+def test_infinity_is_stored_as_json_and_its_name_stays_text(tmp_path):
+    content = {"robustness": [-math.inf, math.inf], "name": 'a \\" Infinity'}
+    Store(tmp_path).write("file", content)
+    assert json.loads((tmp_path / "file.json").read_text(), parse_constant=pytest.fail) == content
