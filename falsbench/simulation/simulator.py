@@ -43,7 +43,7 @@ def _choose(model: Model) -> Simulator:
         return ScipySimulator(model.system, _LIBRARY_METHODS.get(model.integrator, "auto"))
     from falsbench.simulation.taylor import TaylorSimulator
 
-    return TaylorSimulator(model.system, switch_when_stiff=model.integrator == "auto")
+    return TaylorSimulator(model.system, may_hand_over=model.integrator == "auto")
 
 
 def _may_compile(model: Model) -> bool:

@@ -5,12 +5,12 @@ import math
 from falsbench.simulation.taylor import sensitivity, slots
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
-    DIVERGED,
     EACH_STEP,
     FULL,
     NONE,
     ONWARD,
     PAUSED,
+    STALLED,
     UNSAFE,
     ZENO,
     Program,
@@ -25,7 +25,7 @@ from falsbench.simulation.taylor.phases.jump import enter, jump
 from falsbench.simulation.taylor.phases.sampling import SAMPLES_PER_STEP
 from falsbench.simulation.taylor.phases.step import step
 
-_MAX_STALLS = 1000  # steps that time hardly notices, before the solution counts as diverged
+_MAX_STALLS = 1000  # steps in a row that hardly move the time
 
 
 def drive(
@@ -63,7 +63,7 @@ def begin(
     run, count = work.run[0], len(work.x)
     run.duration, run.tracing, run.time, run.cause = duration, tracing, 0.0, NONE
     run.jumps = run.chain = run.samples = run.stalls = 0
-    run.touched = run.easing = run.crossed = run.busy = False
+    run.touched = run.inside_unsafe = run.crossed = run.busy = False
     run.entering, run.next_input, run.next_tick = True, math.inf, math.inf
     run.origin = 0.0 if run.clock == NONE else work.x[run.clock]
     for row in range(count):
@@ -115,8 +115,10 @@ def _visit(
     is_crossing, run.crossed = run.crossed, False  # if so, only a step needs a new expansion
     if not is_crossing:
         outcome = kinks.settle(program, work, run, tape, variation, samples)
-        if outcome != ONWARD or run.stalls > _MAX_STALLS:
-            return DIVERGED if outcome == ONWARD else outcome
+        if outcome != ONWARD:
+            return outcome
+        if not run.step > 0 or run.stalls > _MAX_STALLS:
+            return STALLED
     transition = NONE if is_tick else conditions.enabled_transition(program, work)
     if transition == NONE and not is_tick:
         if is_crossing:

@@ -8,8 +8,11 @@ from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     COS,
     EXP,
+    FLAT_GATE,
+    LINEAR,
     ORDER,
     POWER,
+    RECIPROCAL,
     SIN,
     TANH,
     TOLERANCE,
@@ -33,6 +36,8 @@ _CUSP_STEP = 0.1 * TOLERANCE  # how far a coordinate moves across a cusp, relati
 # How far one step may move the argument of exp or tanh near zero, and that of sin or cos.
 _PULSE_MOVE, _WAVE_MOVE = 8.0, 2.0
 _ROOT_MOVE = 0.9  # the share of its value by which a root may change in one step
+_NEARLY_ZERO = 1e-6  # a watch whose value and slack are both below this is checked for cancellation
+_CANCELLED = 1e-12  # the share of a slack that is left by rounding, where its terms cancel
 
 
 @inlined
@@ -134,13 +139,46 @@ def _gather_watches(program: Program, work: Work, run: Record, tape: Record) -> 
             weight, row = program.terms[position].weight, work.series[program.terms[position].row]
             for order in range(ORDER + 1):
                 p[order] += weight * row[order]
-        slack = 0.0
+        slack = 0.0  # how far the watch moves if each coordinate moves by its size
         for position in range(watch.first_slope, watch.end_slope):
             entry = program.slopes[position]
             share = abs(entry.weight * work.series[entry.row, 0]) * work.sizes[entry.coordinate]
             slack += share if math.isfinite(share) else 0.0
+        if watch.curved and abs(p[0]) + max(slack, watch.size) < _NEARLY_ZERO:
+            gross = _gross_slack(program, work, tape, watch)
+            slack = gross if slack <= _CANCELLED * gross else slack
         # Where the gradient vanishes, moving by BORDER has an effect of second order.
         work.borders[index].tolerance = BORDER * (slack if slack > 0 else watch.size)
+
+
+@compiled
+def _gross_slack(program: Program, work: Work, tape: Record, watch: Record) -> float:
+    """The slack of a watch if its terms did not cancel, as they do in `r - if(c, r, 0)` while `c` holds.
+
+    What is left of such a watch is the error of its terms, and so its tolerance must be theirs.
+    """
+    series, gross = work.series, work.gross_slacks
+    for row in range(len(gross)):
+        gross[row] = work.sizes[row] if row < len(work.x) else 0.0
+    for position in range(tape.first_operation, tape.end_operation):
+        operation = program.operations[position]
+        a, b, slack = operation.a, operation.b, 0.0
+        if operation.kind == LINEAR:
+            slack = _gross_total(program.terms, operation.first, operation.end, gross)
+        elif operation.kind <= FLAT_GATE:
+            slack = abs(series[b, 0]) * gross[a] + abs(series[a, 0]) * gross[b]
+        elif operation.kind >= RECIPROCAL and not operation.flat:
+            slack = abs(series[b, 0]) * gross[a]
+        gross[operation.row] = slack if math.isfinite(slack) else 0.0
+    return _gross_total(program.terms, watch.first, watch.end, gross)
+
+
+@inlined
+def _gross_total(terms: Table, first: int, end: int, gross: Array) -> float:
+    result = 0.0
+    for position in range(first, end):
+        result += abs(terms[position].weight) * gross[terms[position].row]
+    return result
 
 
 @compiled

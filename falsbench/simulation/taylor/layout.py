@@ -43,7 +43,8 @@ AHEAD = 3  # NEXT, but 0 if it stays on the border for the whole of the coming s
 DONE, LEFT_INVARIANT, ZENO, DIVERGED, UNSAFE, NO_SIDE = range(6)
 PAUSED = 6  # the driver has used up its points, and returns to Python before it goes on
 FULL = 7  # the driver returns to Python for more room for jumps or samples
-ONWARD = 8  # a phase has done its part, and the trajectory goes on
+STALLED = 8  # steps no longer move the time; Python tells whether the model is the cause
+ONWARD = 9  # a phase has done its part, and the trajectory goes on
 # Which samples to keep.
 NO_SAMPLES, EACH_STEP, AT_TIMES = range(3)
 
@@ -135,7 +136,7 @@ TAPE = _record(
 BORDER_STATE = _record(
     tolerance="f8",
     departure="f8",
-    lingering="?",
+    since_entry="?",  # it has not left its border since its location was entered
     tried="i1",  # of a SLIDING kink: the side to which the flow led when it was last tried at this point
 )
 PART_STATE = _record(location="u4", may_look="?")  # a sampled part looks until it has jumped
@@ -171,7 +172,7 @@ RUN = _record(
     stalls="i8",
     has_due="?",  # some entry of Work.due is not zero
     touched="?",  # a state of the current instant was in Unsafe
-    easing="?",  # the last step was a short one into Unsafe
+    inside_unsafe="?",  # the last step was a short one into Unsafe
     jumps="i8",
     chain="i8",  # jumps at the current instant
     samples="i8",
@@ -200,6 +201,7 @@ class Work(NamedTuple):
     sizes: Array  # max(|x|, unit)
     series: Array  # row, order
     probe: Array  # like `series`, for values at another point
+    gross_slacks: Array  # by row: how far it would move with the state by `sizes`, if no terms cancelled
     live: NDArray[np.bool_]  # by row: whether anything needs it
     active: NDArray[np.uint32]  # the watches that matter at present
     polynomials: Array  # watch, order

@@ -59,6 +59,7 @@ class Machine:
             sizes=np.zeros(count),
             series=series,
             probe=series.copy(),
+            gross_slacks=np.zeros(len(series)),
             live=np.zeros(len(series), bool),
             active=np.zeros(watches, np.uint32),
             polynomials=np.zeros((watches, ORDER + 1)),

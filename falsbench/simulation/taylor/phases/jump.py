@@ -62,7 +62,7 @@ def enter(program: Program, work: Work, run: Record, part: int, variation: Varia
     run.tape = location.tape
     _set_flag(work, run, location, 1.0, variation)
     for index in range(location.first_watch, location.end_watch):
-        work.borders[index].lingering = True
+        work.borders[index].since_entry = True
 
 
 @inlined

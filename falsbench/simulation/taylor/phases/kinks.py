@@ -52,7 +52,7 @@ def settle(
                 sensitivity.shift(work.series, run, variation, -1.0)
             if changed and run.tracing == EACH_STEP:
                 sample(work, run, 0.0, variation, samples)
-            return ONWARD if run.step > 0 and watches.is_defined(work, run) else DIVERGED
+            return ONWARD if watches.is_defined(work, run) else DIVERGED
         changed = True
     return NO_SIDE if watches.is_defined(work, run) else DIVERGED
 

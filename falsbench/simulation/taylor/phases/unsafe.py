@@ -18,7 +18,7 @@ from falsbench.simulation.taylor.layout import (
 )
 from falsbench.simulation.taylor.phases import conditions, ticks
 
-_EASING = 0.02  # how far to go on into Unsafe, as a share of the time so far
+_UNSAFE_SHARE = 0.02  # how far to go on into Unsafe, as a share of the time so far
 
 
 @inlined
@@ -31,16 +31,18 @@ def ends_here(program: Program, work: Work, run: Record, tape: Record) -> bool:
     if ticks.inputs_are_due(run):  # their old values do not hold at this instant
         return False
     run.touched = True
-    return run.easing or run.time == 0
+    return run.inside_unsafe or run.time == 0
 
 
 @inlined
 def allowed_step(program: Program, work: Work, run: Record, tape: Record, step: float) -> float:
     """A short part of a step that runs inside Unsafe; NaN if the step would leave it behind."""
-    run.easing = conditions.holds(program, work, tape.unsafe, AHEAD)
-    if run.easing:
+    run.inside_unsafe = conditions.holds(program, work, tape.unsafe, AHEAD)
+    if run.inside_unsafe:
         run.cause = NONE
-        return min(min(step, run.next_tick - run.time) / 2, _EASING * run.time if run.time > 0 else step)
+        return min(
+            min(step, run.next_tick - run.time) / 2, _UNSAFE_SHARE * run.time if run.time > 0 else step
+        )
     return math.nan if run.touched else step
 
 

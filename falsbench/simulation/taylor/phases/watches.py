@@ -101,7 +101,7 @@ def classify(work: Work, run: Record, step: float) -> None:
             now = following = 1 if p[0] > 0 else -1
             border.departure = 0.0
         work.signs[NOW, index], work.signs[NEXT, index] = now, following
-        work.signs[TOUCH, index] = following if border.lingering else now
+        work.signs[TOUCH, index] = following if border.since_entry else now
 
 
 @inlined
@@ -151,7 +151,7 @@ def shorten_to_event(work: Work, run: Record, step: float) -> float:
     for index in active:
         leaves = work.borders[index].departure <= step
         work.signs[AHEAD, index] = work.signs[NEXT, index] if leaves else 0
-        work.borders[index].lingering &= not leaves
+        work.borders[index].since_entry &= not leaves
     return step
 
 
