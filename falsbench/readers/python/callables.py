@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -43,6 +44,8 @@ class _Formula:
     def _number(self, result: Any) -> float:
         if isinstance(result, float):
             return result
+        if _is_missing(result):
+            return math.nan
         if isinstance(result, np.ndarray) and result.ndim == 0:
             result = result.item()
         if self.is_condition and isinstance(result, (bool, np.bool_)):
@@ -55,6 +58,13 @@ class _Formula:
         if isinstance(result, complex):
             return math.nan  # Python's root of a negative number
         raise InputError(f"{describe(self.function)} returned {repr(result)[:80]}, but must return a number")
+
+
+def _is_missing(result: Any) -> bool:
+    """None is not: it is what a forgotten `return` gives."""
+    if isinstance(result, np.ndarray):
+        return result.ndim == 0 and bool(np.ma.is_masked(result))
+    return "pandas" in sys.modules and result is sys.modules["pandas"].NA
 
 
 class _Arguments(Mapping[str, Expr]):

@@ -10,6 +10,7 @@ from falsbench.model.boxes import PythonBox
 from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.readers.python.callables import describe
+from falsbench.simulation.boxes.missing import are_whole, as_floats
 from falsbench.simulation.boxes.signal_box import Inputs, Outputs, SignalBoxSimulator
 from falsbench.simulation.trajectory import Status
 
@@ -38,26 +39,22 @@ class PythonBoxSimulator(SignalBoxSimulator):
             raise self._error(
                 f"expected a mapping or a DataFrame of the outputs, not {type(answer).__name__}"
             )
-        own_times = self._column(answer, TIME, None).astype(float) if TIME in answer else times
+        own_times = self._column(answer, TIME, None) if TIME in answer else times
         if own_times is not times and not (
             len(own_times) and own_times[0] == 0 and np.all(np.diff(own_times) >= 0)
         ):
-            raise self._error(f"its times under {TIME} must start at 0, and must not fall")
+            raise self._error(
+                f"its times under {TIME} must start at 0, must not fall, and none may be missing"
+            )
         columns = [self._column(answer, name, len(own_times)) for name in self.model.outputs]
-        return Outputs(own_times, columns, effort=float(times[-1]))
+        held = [k for k, name in enumerate(self.model.outputs) if are_whole(answer[name])]
+        return Outputs(own_times, columns, effort=float(times[-1]), held=held)
 
     def _column(self, answer: Any, name: str, count: int | None) -> np.ndarray:
         if name not in answer:
             raise self._error(f"it lacks the output {name}; it has {', '.join(map(str, answer.keys())):.200}")
         try:
-            column = np.asarray(answer[name])
-            column = (
-                column
-                if column.dtype.kind in "biu"
-                else np.asarray(column.tolist(), float)
-                if column.dtype.kind != "f"
-                else column
-            )
+            column = as_floats(answer[name])
         except (TypeError, ValueError) as error:
             raise self._error(f"{name}: expected numbers ({error})") from None
         if column.ndim == 2 and column.shape[1] == 1:

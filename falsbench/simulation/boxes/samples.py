@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State, System
+from falsbench.simulation.boxes.missing import as_floats
 from falsbench.simulation.boxes.rounding import spacings
 
 _INSTANT = 1e-9  # samples closer than this share of the duration are a jump
@@ -110,11 +111,11 @@ def _check_first_row(row: Array, start: Array, units: Array) -> None:
 
 def _unpack(answer: Any, size: int) -> tuple[Array, Array, Any]:
     if hasattr(answer, "t") and hasattr(answer, "y"):
-        answer = answer.t, np.transpose(answer.y)
+        answer = answer.t, as_floats(answer.y).T
     if not isinstance(answer, (tuple, list)) or len(answer) not in (2, 3):
         raise InputError(f"expected (times, states) or (times, states, modes), found {answer!r:.80}")
     try:
-        times, states = np.array(answer[0], dtype=float), np.array(answer[1], dtype=float)
+        times, states = as_floats(answer[0]), as_floats(answer[1])
     except (TypeError, ValueError) as error:
         raise InputError(f"times and states must be arrays of numbers ({error})") from None
     if times.ndim != 1:

@@ -22,10 +22,11 @@ class Outputs(NamedTuple):
     """A box's answer, at rising times of its own. A time is repeated where a value jumps."""
 
     times: Array
-    columns: Sequence[np.ndarray]  # one that is not of floats holds its value between samples
+    columns: Sequence[np.ndarray]
     status: Status = Status.DONE
     message: str = ""
     effort: float | None = None  # the time simulated, if that may be more than the last of `times`
+    held: Sequence[int] = ()  # the columns that keep their value from one sample to the next
 
     @classmethod
     def of_failure(cls, status: Status, message: str) -> "Outputs":
@@ -154,7 +155,7 @@ def _usable(answer: Outputs, duration: float, inputs: Inputs) -> tuple[Array, Ar
         status = Status.STOPPED if is_short and not len(undefined) else Status.DIVERGED
     if not len(times):
         return times, table, status
-    if held := [k for k, column in enumerate(answer.columns) if column.dtype.kind != "f"]:
+    if held := list(answer.held):
         changes = (
             np.flatnonzero((table[1:, held] != table[:-1, held]).any(axis=1) & (times[1:] > times[:-1])) + 1
         )

@@ -4,6 +4,7 @@ import math
 import sys
 
 import numpy as np
+import pandas
 import pytest
 
 from falsbench.errors import InputError
@@ -160,3 +161,11 @@ def test_an_error_in_the_file_names_its_line(file, code, message):
     file.write_text(code)
     with pytest.raises(InputError, match=f"cart.py, {message}"):
         load_model(file)
+
+
+@pytest.mark.parametrize("missing", [np.ma.masked, np.ma.masked_array(5.0, True), pandas.NA])
+def test_a_missing_rate_is_no_number(missing):
+    flow = {"x": lambda x: 1.0 if x < 1 else missing}
+    model = build_model(variables=["x"], modes={"m": {"flow": flow}}, init={"box": {"x": 0}})
+    end = simulate(model, None, 2)
+    assert end.status != "done" and end.time <= 1

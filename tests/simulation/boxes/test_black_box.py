@@ -1,8 +1,10 @@
 """A user's simulator behind the protocol: its cost is counted, and its answers are checked."""
 
 import time
+from types import SimpleNamespace
 
 import numpy as np
+import pandas
 import pytest
 from scipy.integrate import solve_ivp
 
@@ -60,6 +62,24 @@ def test_a_visit_to_unsafe_between_samples_is_confirmed_by_the_box():
     witness = {"mode": "main", "state": {"x": 1, "y": 0}, "duration": result.time}
     assert verify_witness(model_of(circle, **unsafe), witness).holds
     assert not verify_witness(model_of(circle, **unsafe), witness | {"duration": 1.4}).holds
+
+
+_MASKED = np.ma.masked_greater([[1, 0], [1, 0], [99, 0]], 50)
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        ([0, 1, 2], _MASKED),
+        ([0, 1, 2], list(_MASKED)),
+        ([0, 1, 2], [[1, 0], [1, 0], [None, 0]]),
+        ([0, 1, 2], pandas.DataFrame({"x": [1, 1, None], "y": 0}, dtype="Float64")),
+        SimpleNamespace(t=[0, 1, 2], y=list(_MASKED.T)),
+    ],
+)
+def test_a_missing_sample_ends_the_trajectory(answer):
+    result = run(lambda *_: answer, 2, {"unsafe": "x >= 50"}, stop_at_unsafe=True)
+    assert (result.status, result.time) == ("diverged", 1)
 
 
 def test_a_line_between_samples_is_no_evidence():

@@ -68,6 +68,8 @@ def test_inputs_have_their_shapes():
         ({"y": np.zeros(80)}, "each of the 81 times"),
         ({"y": ["a"] * 81}, "expected numbers"),
         ({"t": [0, 2, 1], "y": [0, 0, 0]}, "must not fall"),
+        ({"t": np.ma.masked_equal([0, 4, 8], 4), "y": [0, 0, 0]}, "none may be missing"),
+        ({"y": np.full(81, 1j)}, "expected numbers"),
     ],
 )
 def test_a_wrong_answer_is_named(answer, message):
@@ -86,6 +88,28 @@ def test_a_wrong_answer_is_named(answer, message):
 def test_a_fault_costs_one_simulation(fault, status):
     run = falsify(box(lambda *given: fault() if given[1]["u"][0] < 0.5 else tank(*given)), "uniform")
     assert run.status == "falsified" and run.endings[status]["first"]["inputs"]["u"][0] < 0.5
+
+
+@pytest.mark.parametrize(
+    ("y", "halfway"),
+    [
+        (np.ma.masked_greater([0.0, 2, 99], 50), 1),
+        (np.ma.masked_greater([[0.0], [2], [99]], 50), 1),
+        (np.ma.masked_greater([0, 2, 99], 50), 0),
+        ([0.0, 2.0, np.ma.masked], 1),
+        ([0, 2, np.ma.masked], 0),
+        ([0.0, 2.0, None], 1),
+        ([0, 2, None], 0),
+        ([0.0, 2.0, pandas.NA], 1),
+        (pandas.Series([0, 2, None], dtype="Float64"), 1),
+        (pandas.Series([0, 2, None], dtype="Int64"), 0),
+        (pandas.Series([False, True, None], dtype="boolean"), 0),
+    ],
+)
+def test_a_missing_sample_ends_the_outputs_and_whole_numbers_still_hold(y, halfway):
+    model = box(lambda *_: {"y": y}, parameters=None, step=4)
+    end = simulate(model, None, 8, times=[2], requirement="always(y < 50)")
+    assert (end.status, end.time, end.holds, end.signals.y[0]) == ("diverged", 4, None, halfway)
 
 
 def test_a_violation_that_does_not_come_again_is_no_witness():

@@ -51,7 +51,8 @@ class FmuSimulator(SignalBoxSimulator):
             if len(reply.times)
             else []
         )
-        return Outputs(reply.times, columns, status, reply.error)
+        held = [k for k, column in enumerate(columns) if column.dtype.kind != "f"]
+        return Outputs(reply.times, columns, status, reply.error, held=held)
 
     def _communication_points(self, duration: float, inputs: Inputs) -> np.ndarray:
         """The multiples of the step; and if steps may vary, the end and each jump of an input."""
