@@ -65,6 +65,14 @@ class Function:
         result[..., rows, columns] = entries(x)
         return result
 
+    def band(self, x: Array, error: Array | float = 0.0) -> Array:
+        """How near to zero each value counts as on its border, if `x` is known to within `error`."""
+        play = BORDER * np.maximum(np.abs(x), self.units) + error
+        if self.is_affine:
+            return play @ np.abs(self.matrix).T
+        slopes = np.abs(self.jacobian(x))
+        return (np.where(np.isfinite(slopes), slopes, 0.0) @ play[..., None])[..., 0]
+
     @cached_property
     def _derivatives(self) -> tuple[list[int], list[int], "Function"]:
         entries = [(row, *entry) for row, expr in enumerate(self.exprs) for entry in gradient(expr).items()]

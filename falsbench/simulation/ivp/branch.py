@@ -7,7 +7,8 @@ import numpy as np
 
 from falsbench.formulas.calculus import rate_of
 from falsbench.formulas.expression import Expr, Replacer, const, walk
-from falsbench.formulas.numeric import BORDER, Array, Function
+from falsbench.formulas.numeric import Array, Function
+from falsbench.simulation.ivp.pulses import Pulses
 
 # Derivatives along the flow swell with each order. Past these limits they count as zero.
 _MAX_ORDER = 12
@@ -35,7 +36,8 @@ class Branch:
         return self._evaluate(self.flow, self._exact_flow, x)
 
     def rate_jacobian(self, x: Array) -> Array:
-        return _finite(self.flow.jacobian(x))
+        jacobian = self.flow.jacobian(x)
+        return np.where(np.isfinite(jacobian), jacobian, 0.0)
 
     def fastest_decay(self, x: Array) -> float:
         return self._affine_decay if self.flow.is_affine else _fastest_decay(self.rate_jacobian(x))
@@ -47,9 +49,9 @@ class Branch:
     def values(self, x: Array) -> Array:
         return self._evaluate(self.watched, self._exact_watched, x)
 
-    def band(self, x: Array, blur: Array | float = 0.0) -> Array:
-        """How near to zero each watched value counts as on its border, if `x` is known to within `blur`."""
-        return self._band(self.watched, x, blur)
+    @cached_property
+    def pulses(self) -> Pulses:
+        return Pulses(self.flow.exprs + self.watched.exprs, self._names, self.units)
 
     def kink_at(self, kink: Expr, x: Array) -> float:
         """Its value by its argument alone."""
@@ -64,11 +66,11 @@ class Branch:
         expr = self.watched.exprs[row]
         if self.slides:  # the rates of a border of sliding cancel only to within rounding
             rate = float(self._along_flow(expr)(x)[0])
-            return float(np.sign(rate)) if abs(rate) > self.band(x)[row] else 0.0
+            return float(np.sign(rate)) if abs(rate) > self.watched.band(x)[row] else 0.0
         for order in range(1, (2 if self.has_calls else _MAX_ORDER) + 1):
             derivative = self._along_flow(expr)
             expr, value = derivative.exprs[0], float(derivative(x)[0])
-            if abs(value) > self._band(derivative, x)[0]:
+            if abs(value) > derivative.band(x)[0]:
                 bend = float(self._along_flow(expr)(x)[0]) if order == 1 and depth else 0.0
                 return float(np.sign(bend if value * value < 2 * abs(bend) * depth < np.inf else value))
             if expr.op == "const" or np.isnan(value) or sum(1 for _ in walk([expr])) > _MAX_NODES:
@@ -83,7 +85,8 @@ class Branch:
         """Whether a watched value passes through its border, and does not merely graze it."""
         derivative = self._along_flow(self.watched.exprs[row])
         rate, bend = float(derivative(x)[0]), float(self._along_flow(derivative.exprs[0])(x)[0])
-        return abs(rate) > self._band(derivative, x)[0] and not rate**2 < 2 * abs(bend) * self.band(x)[row]
+        turns_within_band = rate**2 < 2 * abs(bend) * self.watched.band(x)[row]
+        return abs(rate) > derivative.band(x)[0] and not turns_within_band
 
     @cached_property
     def has_calls(self) -> bool:
@@ -96,12 +99,6 @@ class Branch:
             self._derivatives[expr] = Function([derivative], self._names, self.units)
         return self._derivatives[expr]
 
-    def _band(self, function: Function, x: Array, blur: Array | float = 0.0) -> Array:
-        play = BORDER * np.maximum(np.abs(x), self.units) + blur
-        if function.is_affine:
-            return play @ np.abs(function.matrix).T
-        return (np.abs(_finite(function.jacobian(x))) @ play[..., None])[..., 0]
-
     def _evaluate(self, smooth: Function, exact: Function, x: Array) -> Array:
         """A branch such as that of `sqrt(abs(x))` has no value past its kink; the mode itself has."""
         values = smooth(x)
@@ -112,7 +109,3 @@ class Branch:
 
 def _fastest_decay(jacobian: Array) -> float:
     return float(-np.linalg.eigvals(jacobian).real.min())
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, 0.0)

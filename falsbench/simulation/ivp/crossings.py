@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.ivp.branch import Branch
-from falsbench.simulation.ivp.stepping import Step
+from falsbench.simulation.ivp.stepping import SolverStep
 
 _DEGREE = 16
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
@@ -41,7 +41,7 @@ class Event(NamedTuple):
 
 def first_event(
     branch: Branch,
-    step: Step,
+    step: SolverStep,
     start: float,
     sides: Array,
     clear: NDArray[np.bool_],
@@ -66,7 +66,7 @@ def first_event(
                 return Event(low)
             panels += halves
             continue
-        band = branch.band(states[-1])
+        band = branch.watched.band(states[-1])
         spread, tail = np.abs(series[1:]).sum(axis=0), np.abs(series[-_TAIL_TERMS:]).sum(axis=0)
         is_far = sides * series[0] - spread - _TAIL_SAFETY * tail > _FAR * band
         is_resting = (sides == 0) & (np.abs(series[0]) + spread <= band)
@@ -95,10 +95,10 @@ def _extrema(series: Array) -> Array:
 
 
 def _first_among(
-    branch: Branch, step: Step, knots: Array, rows: list[int], sides: Array, clear: NDArray[np.bool_]
+    branch: Branch, step: SolverStep, knots: Array, rows: list[int], sides: Array, clear: NDArray[np.bool_]
 ) -> Event | None:
     states = step.states(knots)
-    values, bands = branch.values(states), branch.band(states)
+    values, bands = branch.values(states), branch.watched.band(states)
     events = []
     for row in rows:
         value, band, side = values[:, row], bands[:, row], float(sides[row])
@@ -136,7 +136,7 @@ def _touch(height: Array, band: Array, was_clear: bool) -> int | None:
     return lowest if height[lowest] >= -band[lowest] else None
 
 
-def _root(branch: Branch, step: Step, row: int, low: float, high: float) -> float:
+def _root(branch: Branch, step: SolverStep, row: int, low: float, high: float) -> float:
     def value(time: float) -> float:
         return float(np.nan_to_num(branch.values(step.states(time))[row]))
 

@@ -17,8 +17,6 @@ from falsbench.simulation.ivp.branch import Branch
 from falsbench.simulation.ivp.pace import Stalled
 from falsbench.simulation.trajectory import Status
 
-_BELL_FOOT = 7.3
-
 
 class Exit(NamedTuple):
     part: int
@@ -47,9 +45,7 @@ class Dynamics:
         self.flow = self._function(in_mode((core.flow or own[0].flow)[name]) for name in core.names)
         compared = [expr for _, expr in self._compared]
         self.kinks = [node for node in walk([*self.flow.exprs, *compared]) if node.op in KINKS]
-        # A narrow bell is flat to the last digit between samples, but its exponent tells where it rises.
-        bells = {node: [node.args[0] + _BELL_FOOT] for node in walk(compared) if node.op == "exp"}
-        self._borders = {kink: borders_of(kink) for kink in self.kinks} | bells
+        self._borders = {kink: borders_of(kink) for kink in self.kinks}
         borders = [(0, expr) for own_borders in self._borders.values() for expr in own_borders]
         self.row = {key: row for row, key in enumerate(dict.fromkeys([*borders, *self._compared]))}
         self.watched = self._function(expr for _, expr in self.row)

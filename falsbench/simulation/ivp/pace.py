@@ -22,7 +22,9 @@ class Pace:
     def spend(self, time: float) -> None:
         self._count += 1
         if self._count % self._window == 0:
-            if self._count >= self._limit or time - self._mark <= max(LEAST_PROGRESS * time, self._floor):
+            if self._count >= self._limit:
+                raise Stalled(Status.GAVE_UP)
+            if time - self._mark <= max(LEAST_PROGRESS * time, self._floor):
                 raise Stalled(self._status)
             self._mark = time
 

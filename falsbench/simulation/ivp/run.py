@@ -17,8 +17,8 @@ from falsbench.simulation.ivp.crossings import Event
 from falsbench.simulation.ivp.delays import Delays
 from falsbench.simulation.ivp.dynamics import Dynamics
 from falsbench.simulation.ivp.pace import Loop, Pace, Stalled
-from falsbench.simulation.ivp.samples import Samples
-from falsbench.simulation.ivp.stepping import Step, Stepper
+from falsbench.simulation.ivp.recorder import Recorder
+from falsbench.simulation.ivp.stepping import SolverStep, Stepper
 from falsbench.simulation.ivp.watch import Watch
 from falsbench.simulation.schedule import Schedule
 from falsbench.simulation.trajectory import Jump, Status, Trajectory
@@ -53,12 +53,12 @@ class Run:
         self.x, self.sensitivity = self.agenda.with_inputs(
             0.0, x, np.eye(len(x), self.width) if wishes.sensitivity else None
         )
-        self.blur = np.zeros(len(x))  # what the rounding of an event's time does to the state
-        self.watch = Watch(self.dynamics, self.x, self.blur, entered=range(len(core.parts)))
+        self.rounding = np.zeros(len(x))  # what the rounding of an event's time does to the state
+        self.watch = Watch(self.dynamics, self.x, self.rounding, entered=range(len(core.parts)))
         self.is_inside_unsafe, self.first_step = False, 0.0
         self.jumps: list[Jump] = []
         self.transitions: list[int] = []
-        self.samples, self.loop = Samples(wishes), Loop(core.units)
+        self.recorder, self.loop = Recorder(wishes), Loop(core.units)
         self._begin_instant()
         self._renew_pace()
 
@@ -74,9 +74,14 @@ class Run:
             while status is None:
                 status = self._flow()
         except Stalled as stalled:
-            status = stalled.status
+            status = (
+                Status.DIVERGED if stalled.status is Status.GAVE_UP and self._is_at_edge else stalled.status
+            )
         time = self.length if status is Status.DONE else float(self.time)
-        end, trace = State(self.mode, self.x), self.samples.trace(len(self.x), self.numbering.dtype)
+        end, trace = (
+            State(self.mode, self.x),
+            self.recorder.trace(len(self.x), self.width, self.numbering.dtype),
+        )
         return Trajectory(
             status,
             time,
@@ -100,6 +105,13 @@ class Run:
         return self.agenda.inputs_are_due(self.time) or (is_first and self.agenda.blocks_are_due(self.time))
 
     @property
+    def _is_at_edge(self) -> bool:
+        """Whether the flow leads out of its own domain within the tolerance of the state."""
+        rate = self.watch.branch.rate
+        ahead = self.x + BORDER * np.maximum(np.abs(self.x), self.core.units) * np.sign(rate(self.x))
+        return not np.isfinite(rate(ahead)).all()
+
+    @property
     def _is_busy(self) -> bool:
         """Whether this mode was last left only a moment ago."""
         left = next((jump.time for jump in reversed(self.jumps) if jump.source == self.mode), 0.0)
@@ -111,14 +123,16 @@ class Run:
         stop = min(self.length, next_time)
         origin, carried, span = self.time, self.sensitivity, stop - self.time
 
-        def place(step: Step, time: float) -> None:
+        def place(step: SolverStep, time: float) -> None:
             self.x, since_origin = step.at(time)
             self.time = stop if time == span else min(origin + time, stop)
             self.sensitivity = None if carried is None else since_origin @ carried
 
-        def move(step: Step, start: float, end: float) -> None:
+        def move(step: SolverStep, start: float, end: float) -> None:
             if end > start:
-                for time in self.samples.times_within(origin, start, end, step.is_long):
+                # Two events may both be on one border, and tell nothing of the side between them.
+                is_cut = (start, end) != (step.start, step.end)
+                for time in self.recorder.times_within(origin, start, end, step.is_long or is_cut):
                     place(step, time)
                     self._add_sample()
                 place(step, end)
@@ -165,8 +179,8 @@ class Run:
     def _meet(self, event: Event | None, origin: float) -> Status | None:
         watch, branch = self.watch, self.watch.branch
         rate = np.nan_to_num(branch.rate(self.x), posinf=0.0, neginf=0.0)
-        self.blur = _TIME_ROUNDING * (self.time - origin) * np.abs(rate)
-        is_eventful = watch.arrive(self.x, self.blur, event) or event or self.agenda.is_due(self.time)
+        self.rounding = _TIME_ROUNDING * (self.time - origin) * np.abs(rate)
+        is_eventful = watch.arrive(self.x, self.rounding, event) or event or self.agenda.is_due(self.time)
         if not is_eventful and self._is_over:
             return Status.UNSAFE if watch.is_unsafe(watch.now) else Status.DONE
         if watch.fell_back() and self._is_busy:
@@ -208,8 +222,8 @@ class Run:
 
     def _enter_unsafe(self) -> None:
         speed = np.abs(self.watch.branch.rate(self.x)) / np.maximum(np.abs(self.x), self.core.units)
-        stay = np.fmin(_UNSAFE_DEPTH / speed.max(), _UNSAFE_SHARE * self.length)
-        end = min(self.time + float(stay), (self.time + self.agenda.next_time) / 2)
+        dwell = np.fmin(_UNSAFE_DEPTH / speed.max(), _UNSAFE_SHARE * self.length)
+        end = min(self.time + float(dwell), (self.time + self.agenda.next_time) / 2)
         self.is_inside_unsafe, self.length = True, min(self.length, end)
 
     def _tick(self) -> None:
@@ -296,7 +310,7 @@ class Run:
         self.x = after
 
     def _watch_anew(self, entered: Container[int] = ()) -> None:
-        self.watch = Watch(self.dynamics, self.x, self.blur, entered, self.watch.lingering)
+        self.watch = Watch(self.dynamics, self.x, self.rounding, entered, self.watch.lingering)
         self._end_event()
 
     def _end_event(self) -> None:
@@ -313,7 +327,7 @@ class Run:
 
     def _renew_pace(self) -> None:
         """Reaching a set time is progress, however much work went before."""
-        self.work = Pace(Status.DIVERGED, window=5000, limit=300_000, floor=1e-7 * self.length)
+        self.work = Pace(Status.GAVE_UP, window=5000, limit=300_000, floor=1e-7 * self.length)
         self.switches = Pace(Status.ZENO, window=1000, limit=100_000)
 
     def _spend(self) -> None:
@@ -322,8 +336,8 @@ class Run:
             raise Stalled(Status.INTERRUPTED)
 
     def _sample(self) -> None:
-        if self.samples.at_each_step:
+        if self.recorder.at_each_step:
             self._add_sample()
 
     def _add_sample(self) -> None:
-        self.samples.add(self.time, self.mode, self.x, self.watch.branch.rate(self.x), self.sensitivity)
+        self.recorder.add(self.time, self.mode, self.x, self.watch.branch.rate(self.x), self.sensitivity)

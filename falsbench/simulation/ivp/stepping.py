@@ -23,9 +23,11 @@ _STIFFNESS_PERIOD = 100
 _STABLE_STEP = 2.5
 _STIFF_STEP_OF_DOP853, _STIFF_STEP_OF_LSODA = 1.0, 0.2
 _STEPS_WORTH_A_CHANGE = 500  # of method, if at least so many remain
+_PROBES = np.linspace(0, 1, 17)  # the shares of a step at which it is searched for pulses
+_SHORTEST_RETRY = 1e-13  # of the whole length: the solvers refuse steps that the time hardly notices
 
 
-class Step:
+class SolverStep:
     """One accepted step. It is valid until the next is taken."""
 
     def __init__(self, solver: integrate.OdeSolver, size: int) -> None:
@@ -54,7 +56,7 @@ class Stepper:
         self._size = len(branch.units)
         self._is_large = sensitivity and self._size * (self._size + 1) > _MAX_DENSE
 
-    def steps(self, x: Array, length: float, first_step: float | None = None) -> Iterator[Step]:
+    def steps(self, x: Array, length: float, first_step: float | None = None) -> Iterator[SolverStep]:
         """From time 0 to `length`. They end sooner if the solution cannot be continued."""
         if not np.isfinite(self._branch.rate(x)).all():
             return
@@ -65,7 +67,11 @@ class Stepper:
         while solver.status == "running":
             time, y = solver.t, solver.y
             if _advance(solver):
-                yield Step(solver, self._size)
+                step = SolverStep(solver, self._size)
+                if shorter := self._length_before_pulse(step, length):
+                    solver = self._solver(type(solver).__name__, time, y, length, shorter)
+                    continue
+                yield step
                 count += 1
                 if count % _STABILITY_PERIOD == 0 and isinstance(solver, integrate.DOP853):
                     self._keep_stable(solver)
@@ -82,6 +88,14 @@ class Stepper:
             else:
                 return
 
+    def _length_before_pulse(self, step: SolverStep, length: float) -> float | None:
+        """That with which to take a step again, if it may have passed over a pulse."""
+        pulses, taken = self._branch.pulses, step.end - step.start
+        if not pulses.are_possible or taken <= _SHORTEST_RETRY * length:
+            return None
+        reach = pulses.reach(step.states(step.start + taken * _PROBES))
+        return None if reach == len(_PROBES) else taken * _PROBES[max(reach - 1, 1)]
+
     def _solver(
         self, method: str, time: float, y: Array, length: float, first_step: float | None = None
     ) -> integrate.OdeSolver:
@@ -91,7 +105,7 @@ class Stepper:
         if self._sensitivity:
             slack = _DIFFERENCE_SLACK if self._branch.has_calls else _SENSITIVITY_SLACK
             sizes = np.concatenate([sizes, slack * np.outer(1 / sizes, sizes).ravel()])
-        options = {"first_step": first_step} if method == "DOP853" else {"jac": self._jacobian}
+        options = {"first_step": first_step} | ({} if method == "DOP853" else {"jac": self._jacobian})
         solver = getattr(integrate, method)
         return solver(self._rates, time, y.copy(), length, rtol=tolerance, atol=tolerance * sizes, **options)
 

@@ -11,7 +11,7 @@ from falsbench.simulation.ivp.branch import Branch
 from falsbench.simulation.ivp.crossings import Event, first_event
 from falsbench.simulation.ivp.dynamics import Dynamics, Exit
 from falsbench.simulation.ivp.kinks import Kinks
-from falsbench.simulation.ivp.stepping import Step
+from falsbench.simulation.ivp.stepping import SolverStep
 
 _TURNS_PER_KINK = 6
 
@@ -29,14 +29,14 @@ class Watch:
         self,
         dynamics: Dynamics,
         x: Array,
-        blur: Array,
+        rounding: Array,
         entered: Container[int],
         lingering: Container[tuple[int, Expr]] = (),
     ) -> None:
         """`entered` are the parts that are in a new mode, and `lingering` is that of the watch before."""
         self.dynamics, self.is_entering, self.branch = dynamics, True, dynamics.first_branch(x)
         self.has_no_side = False  # the kinks have no values that agree with the flow
-        self._look(x, blur, None)
+        self._look(x, rounding, None)
         self.before, self._clear = self.after, self.now != 0
         # On the border since its part entered its mode, which is not the same as arriving at it.
         is_new = np.array([key[0] in entered or key in lingering for key in dynamics.row], bool)
@@ -47,13 +47,13 @@ class Watch:
     def lingering(self) -> set[tuple[int, Expr]]:
         return {key for key, row in self.dynamics.row.items() if self._leaving[row]}
 
-    def next_event(self, step: Step, start: float, spend: Callable[[], None]) -> Event | None:
+    def next_event(self, step: SolverStep, start: float, spend: Callable[[], None]) -> Event | None:
         return first_event(self.branch, step, start, self.after, self._clear, spend)
 
-    def arrive(self, x: Array, blur: Array, event: Event | None) -> bool:
+    def arrive(self, x: Array, rounding: Array, event: Event | None) -> bool:
         """Move on to an event, or to the end. Whether some value reaches its border there."""
         self.is_entering, self.before = False, self.after
-        self._look(x, blur, event)
+        self._look(x, rounding, event)
         on_border = self.now == 0
         self._fell_back = self._leaving & on_border & ~self._clear & (self.after * self.before < 0)
         self._leaving &= on_border & ~self._clear & (self.after == self.before)
@@ -122,11 +122,11 @@ class Watch:
     def _touch(self) -> Array:
         return np.where(self._leaving, self.after, self.now)
 
-    def _look(self, x: Array, blur: Array, event: Event | None) -> None:
+    def _look(self, x: Array, rounding: Array, event: Event | None) -> None:
         """The signs choose the branch and the branch gives the signs, so repeat until they agree."""
         kinks, self.crossed = Kinks(self.dynamics, x), []
         for _ in range(_TURNS_PER_KINK * len(self.dynamics.kinks) + 1):
-            self._read_signs(x, blur, event)
+            self._read_signs(x, rounding, event)
             if not (turns := kinks.turns(self.branch, self.now, self.after)):
                 return
             if turns[0].is_event and (turns[0].kink.op == "sliding" or not self.is_entering):
@@ -137,8 +137,8 @@ class Watch:
             self.branch = self.dynamics.branch(tuple(held.values()))
         self.has_no_side = True
 
-    def _read_signs(self, x: Array, blur: Array, event: Event | None) -> None:
-        values, band = self.branch.values(x), self.branch.band(x, blur)
+    def _read_signs(self, x: Array, rounding: Array, event: Event | None) -> None:
+        values, band = self.branch.values(x), self.branch.watched.band(x, rounding)
         self.now = np.where(np.abs(values) <= band, 0.0, np.sign(values))
         self.after = self.now.copy()
         for row in np.flatnonzero(self.now == 0).tolist():
