@@ -47,6 +47,7 @@ _ADVICE = {
     "!": "write 'not', or turn the comparison round",
     **dict.fromkeys(TYPOGRAPHIC_QUOTES, "remove the typographic quotes, or use straight ones"),
     "—": "write a plain minus",
+    "/*": "close the comment with */",
     ")": "no bracket is open",
 }
 _NOT_FINITE = "a constant part is not a finite number (division by zero, overflow, or outside a domain)"

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import math
+import operator
+import warnings
+from bisect import bisect_left
 from collections import ChainMap
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
+from itertools import pairwise
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import Condition, atoms
+from falsbench.formulas.condition import Condition, atoms, compare
 from falsbench.formulas.expression import Expr, const
+from falsbench.formulas.functions import BUILT_IN, BuiltIn
 from falsbench.formulas.parser import COMPARISON, SUM, Functions, Parsed, Parser
 from falsbench.formulas.tokens import Token
 from falsbench.limits import MAX_DEPTH
@@ -17,8 +23,15 @@ from falsbench.temporal.formula import Formula, Op
 from falsbench.temporal.spellings import INFIXES, PREFIXES, QUOTE, SECONDS, tokenize
 
 _NEAREST = {"next": "eventually", "prev": "once"}  # to the operators that count samples
-_DECLARATIONS = ("param", "signal")
+_EDGES = ("rise", "fall")
+_TYPES = ("float", "int", "long")  # of RTAMT's declarations
+_DECLARATIONS = ("param", "signal", "input", "output", "const", "specification", *_TYPES)
+_FUNCTIONS = {**BUILT_IN, "ln": BUILT_IN["log"], "pow": BuiltIn(2, operator.pow)}
+_BINARY = ("until", "since", "release", "unless")
+_CONNECTIVES = ("and", "or", "implies", "iff")  # from that which binds first
+_TALIRO_SIGNS = ("/\\", "\\/", "[]", "<>")
 _STARTS_OPERAND = ("name", "number", "(", "[", "true", "false")
+_ENDS_OPERAND = (")", ";", "end", *_CONNECTIVES)
 
 
 def parse_formulas(
@@ -28,7 +41,7 @@ def parse_formulas(
     functions: Functions | None = None,
     known: Mapping[str, Formula] = {},
 ) -> dict[str, Formula]:
-    """Those of a Breach file, by name and in order. A text that is one formula has it under the name "".
+    """Those of a file of Breach or RTAMT, by name and in order. One that has no name is under "".
 
     It may use the `known` formulas by name.
     """
@@ -57,6 +70,9 @@ class _FormulaParser(Parser):
         self.own: dict[str, Formula] = {}
         self.formulas = ChainMap(self.own, {name: each for name, each in known.items() if name not in names})
         super().__init__(text, ChainMap(self.params, names), functions, spaceex=False)  # type: ignore[arg-type]
+        self.built_in = _FUNCTIONS
+        self.connectives: list[Token] = []  # so far, within the innermost brackets
+        self.is_taliros = any(token.text in _TALIRO_SIGNS for token in self.tokens)
 
     def split(self, spaceex: bool) -> list[Token]:
         return tokenize(self.text, self.names)
@@ -72,40 +88,72 @@ class _FormulaParser(Parser):
     # Statements
 
     def statements(self) -> dict[str, Formula]:
-        while self.next.kind != "end" or not self.own:
+        is_complete = False
+        while self.next.kind != "end" or not is_complete:
             if self.at_declaration:
                 self.declaration()
             elif self.at_definition:
-                name, _ = self.take(), self.take()
-                if name.text in self.own:
-                    raise self.error(f"the formula {name.text!r} is defined twice", name)
-                self.formulas[name.text] = self.formula()
+                is_complete = self.definition()
             else:
-                self.formulas[""] = self.formula()
+                if self.at_signal and self.ahead(1).kind == "end":
+                    raise self.error("expected a formula, and not a signal alone", self.next)
+                self.formulas[""], is_complete = self.formula(), True
                 self.accept(";")
                 self.close("end")
-            if not (self.accept(";") or self.at_declaration or self.at_definition):
+            if not (self.accept(";") or self.at_statement):
                 self.close("end")
         return self.own
 
     @property
+    def at_statement(self) -> bool:
+        return self.at_declaration or self.at_definition
+
+    @property
     def at_definition(self) -> bool:
-        return self.next.kind == "name" and self.ahead(1).kind == ":="
+        """Breach's `a := ...` or RTAMT's `a = ...`. After a signal, = is more likely meant as ==."""
+        if self.next.kind != "name" or (sign := self.ahead(1).kind) not in (":=", "="):
+            return False
+        is_clear = self.next.text not in self.names or self.ahead(2).text in PREFIXES
+        return sign == ":=" or is_clear or self.tokens[-2].kind == ";"
 
     @property
     def at_declaration(self) -> bool:
-        return self.next.text in _DECLARATIONS and self.ahead(1).kind == "name"
+        word, following = self.next.text, self.ahead(1)
+        is_operand = following.text.removesuffix("_") in INFIXES and (
+            word in self.names or word in self.formulas
+        )
+        return word in _DECLARATIONS and following.kind == "name" and not is_operand
+
+    def definition(self) -> bool:
+        """Whether it was of a formula. RTAMT also names numbers, as in `gap = x - y;`."""
+        name, sign = self.take(), self.take()
+        if name.text in self.own:
+            raise self.error(f"the formula {name.text!r} is defined twice", name)
+        start = self.position
+        if sign.kind == "=" and self.next.text not in self.formulas:
+            with suppress(InputError):
+                value = self.operand(SUM)
+                if self.next.kind in (";", "end") or self.at_statement:
+                    self.params[name.text] = value
+                    return False
+        self.position, self.depth = start, 0
+        self.formulas[name.text] = self.formula()
+        return True
 
     def declaration(self) -> None:
-        """`param a = 1, b = 2`, or `signal x, y`."""
-        is_param = self.take().text == "param"
+        """Breach's `param a = 1` and `input signal x, y`; RTAMT's `const float a = 1` and `float x`."""
+        word = self.take().text
+        if word in ("input", "output", "const"):
+            if (kind := self.take()).text not in (*_TYPES, "signal"):
+                raise self.error(unknown("type", kind.text[:40], (*_TYPES, "signal")), kind)
+            word = "param" if word == "const" else kind.text
         while True:
             name = self.take()
-            if name.kind != "name" or (is_param and not self.accept("=")):
+            if name.kind != "name" or (word == "param" and not self.accept("=")):
                 raise self.error("expected a declaration such as 'param limit = 120' or 'signal x'", name)
-            if is_param:
+            if word == "param":
                 self.params[name.text] = const(self.constant("a param"))
-            else:
+            elif word == "signal":  # RTAMT declares its formulas too, so its names need be no signals
                 self.name(name)
             if not self.accept(","):
                 return
@@ -113,21 +161,36 @@ class _FormulaParser(Parser):
     # Formulas, from the operators that bind last to those that bind first
 
     def formula(self) -> Formula:
+        outer, self.connectives = self.connectives, []
         start, left = self.next, self.implication()
         while (word := self.infix) in ("iff", "xor"):
-            self.take()
+            self.connectives.append(self.take())
             right = self.implication()
             first, second = (left, right) if word == "iff" else (left, _negation(right))
             both = Formula(Op.AND, f"({first.text}) and ({second.text})", (first, second))
             either = Formula(Op.OR, f"({first.text}) or ({second.text})", (first, second))
             left = self.node(Op.OR, start, both, _negation(either))
+        if difference := self.other_grouping():
+            warnings.warn(
+                f"{left.text[:200]}: {difference}; add brackets to say which is meant", stacklevel=1
+            )
+        self.connectives = outer
         return left
+
+    def other_grouping(self) -> str | None:
+        """How the tool in whose signs these connectives are written would group them, if it differs."""
+        if {"or", "=>"} <= {token.text for token in self.connectives}:
+            return "here 'or' binds before '=>', but Breach reads a or b => c as a or (b => c)"
+        for first, then in pairwise(token for token in self.connectives if token.kind in _CONNECTIVES):
+            if self.is_taliros and _CONNECTIVES.index(then.kind) < _CONNECTIVES.index(first.kind):
+                return f"here {then.text} binds before {first.text}, but S-TaLiRo groups from the left"
+        return None
 
     def implication(self) -> Formula:
         start, premise = self.next, self.disjunction()
         if self.infix != "implies":
             return premise
-        self.take()
+        self.connectives.append(self.take())
         conclusion = self.disjunction()
         if self.infix == "implies":
             raise self.error("a chain of 'implies' needs brackets, as in a implies (b implies c)", self.next)
@@ -138,21 +201,26 @@ class _FormulaParser(Parser):
 
     def junction(self, op: Op, read_part: Callable[[], Formula]) -> Formula:
         start, parts = self.next, [read_part()]
-        while self.accept(op):
+        while self.next.kind == op:
+            self.connectives.append(self.take())
             parts.append(read_part())
         return self.node(op, start, *parts) if len(parts) > 1 else parts[0]
 
     def until(self) -> Formula:
         start, left = self.next, self.unary()
-        if (word := self.infix) not in ("until", "since", "release"):
+        if (word := self.infix) not in _BINARY:
             return left
         self.take()
         bounds, right = self.bounds(word), self.unary()
-        if self.infix in ("until", "since", "release"):
+        if self.infix in _BINARY:
             raise self.error(f"a chain of '{word}' needs brackets, as in a {word} (b {word} c)", self.next)
-        if word != "release":
+        if word in ("until", "since"):
             return self.node(Op(word), start, left, right, bounds=bounds)
         low, high = bounds
+        if word == "unless":
+            lasts = Formula(Op.ALWAYS, f"always[0, {high:g}] ({left.text})", (left,), high=high)
+            text = f"({left.text}) until[{low:g}, {high:g}] ({right.text})"
+            return self.node(Op.OR, start, lasts, Formula(Op.UNTIL, text, (left, right), low=low, high=high))
         text = f"not ({left.text}) until[{low:g}, {high:g}] not ({right.text})"
         dual = Formula(Op.UNTIL, text, (_negation(left), _negation(right)), low=low, high=high)
         return self.node(Op.NOT, start, dual)
@@ -177,13 +245,20 @@ class _FormulaParser(Parser):
 
     def comparison(self) -> Formula:
         start = self.next
+        if self.is_misspelt_operator and start.text in _EDGES:
+            raise self.error(
+                f"{start.text!r} compares a sample with the one before, and is not supported", start
+            )
         if self.is_misspelt_operator:
             known = [*(word for word in PREFIXES if word.isalpha()), *self.functions, *self.built_in]
             raise self.error(unknown("operator or function", start.text[:80], known), start)
         if start.kind == "name" and self.formulas and not self.is_known(start):
             known = [*self.formulas, *self.names]
             raise self.error(unknown("formula or signal", start.text[:80], known), start)
-        condition = self.truth(self.climb(COMPARISON), start)
+        if self.at_signal:
+            condition = compare(self.operand(SUM), ">", 0)
+        else:
+            condition = self.truth(self.climb(COMPARISON), start)
         self.check(atom.expr for atom in atoms(condition))
         return Formula(Op.COMPARISON, self.text_from(start), condition=condition)
 
@@ -197,9 +272,11 @@ class _FormulaParser(Parser):
 
     def text_from(self, start: Token) -> str:
         """Up to the last token taken, on one line and without comments."""
-        last = self.tokens[self.position - 1]
-        lines = self.text[start.start : last.start + len(last.text)].splitlines()
-        return " ".join(" ".join(line if QUOTE in line else line.partition("#")[0] for line in lines).split())
+        first = bisect_left(self.tokens, start.start, key=lambda token: token.start)
+        pairs = pairwise(self.tokens[first : self.position])
+        return start.text + "".join(
+            " " * (token.start > before.start + len(before.text)) + token.text for before, token in pairs
+        )
 
     def close(self, kind: str) -> None:
         if self.next.kind == "name":
@@ -225,9 +302,18 @@ class _FormulaParser(Parser):
             return None if self.continues_arithmetic(self.after_brackets(self.position + 1)) else word
         if token.text in self.formulas and following.kind not in _STARTS_OPERAND:
             return None
+        if token.text in self.names and following.kind in _ENDS_OPERAND:
+            return None
         if following.kind in ("+", "-") and token.text not in self.names:
             return word
         return None if self.continues_arithmetic(self.position + 1) else word
+
+    @property
+    def at_signal(self) -> bool:
+        """Whether one stands alone as a condition. As in RTAMT and Breach, it holds where it is positive."""
+        value = self.names.get(self.next.text.strip(QUOTE)) if self.next.kind == "name" else None
+        following = self.ahead(4 if self.at_time_index(self.position + 1) else 1)
+        return value is not None and value.op != "const" and following.kind in (*_ENDS_OPERAND, "name")
 
     @property
     def is_misspelt_operator(self) -> bool:
@@ -236,7 +322,7 @@ class _FormulaParser(Parser):
 
     def is_known(self, token: Token) -> bool:
         name = token.text.strip(QUOTE)
-        return any(name in each for each in (self.names, self.functions, self.built_in, ("pi", "in", "ln")))
+        return any(name in each for each in (self.names, self.functions, self.built_in, ("pi", "in")))
 
     def continues_arithmetic(self, position: int) -> bool:
         kind = self.tokens[min(position, len(self.tokens) - 1)].kind
@@ -267,10 +353,12 @@ class _FormulaParser(Parser):
         if opening.kind != "[" and not self.at_open_bounds:
             return 0.0, math.inf
         self.take()
-        low = self.bound()
-        if not self.accept(",", ":"):
+        low, low_unit = self.bound()
+        if not self.accept(",", ":") and self.next.kind not in _STARTS_OPERAND:  # Breach also has [0 5]
             raise self.error(f"expected two bounds, as in {word}[0, 5]", self.next)
-        high, closing = self.bound(), self.take()
+        (high, unit), closing = self.bound(), self.take()
+        # As in RTAMT, the last unit is that of both, unless the first has its own.
+        low, high = low * (low_unit or unit or 1), high * (unit or 1)
         if closing.kind not in ("]", ")"):
             raise self.unexpected(closing) if closing.kind == "," else self.error("']' is missing", closing)
         if not 0 <= low <= high or low == math.inf:
@@ -289,12 +377,12 @@ class _FormulaParser(Parser):
             position = self.after_brackets(position) if kind in ("(", "[") else position + 1
         return False
 
-    def bound(self) -> float:
+    def bound(self) -> tuple[float, float | None]:
+        """Its number, and its unit in seconds."""
         if self.next.text.lower() in ("inf", "infinity", "∞") and self.next.text not in self.names:
             self.take()
-            return math.inf
-        value = self.constant("a bound")
-        return value * SECONDS[self.take().text] if self.next.text in SECONDS else value
+            return math.inf, None
+        return self.constant("a bound"), SECONDS[self.take().text] if self.next.text in SECONDS else None
 
     def constant(self, what: str) -> float:
         start, value = self.next, self.operand(SUM)

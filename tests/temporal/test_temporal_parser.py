@@ -30,6 +30,12 @@ def shape(formula):
                 "always [0s : 20000ms] (x <= 120);",
                 "□[0, 4 * 5] x ≤ 120  # why",
                 "G_[0,20]((x) <= 120)",
+                "alw_[0 20] (x[t] <= 120)",
+                "alw_[0 (4 * 5)] (x[t] <= 120)",
+                "out = G[0:20] /* a\n b */ (x <= 120); // why",
+                "input signal x\noutput signal y\nphi := alw_[0,20] (x[t] <= 120)",
+                "specification s\ninput float x\noutput float out\nconst int T = 20\nout = G[0:T](x <= 120)",
+                "y = G[0:20](x <= 120)",
             ],
         ),
         ("eventually(x > 0)", ["F x > 0", "ev (x[t]>0)", "<> x > 0", "<>_[0,inf) x > 0", "F[0, inf](x > 0)"]),
@@ -42,6 +48,12 @@ def shape(formula):
         ("x > 0 iff y > 0", ["x>0<->y>0", "x > 0 <=> y > 0"]),
         ("x > 0 iff not y > 0", ["x > 0 xor y > 0"]),
         ("not (not x > 0 until[0, 1] not y > 0)", ["x > 0 R_[0,1] y > 0"]),
+        ("always[0.5, 2](x > 0)", ["G[500:2000ms] x > 0", "G[500ms:2s] x > 0", "G[500ms, 2] x > 0"]),
+        ("G(x > 0 implies not y > 0)", ["G(x -> !y)", "alw (x[t] => not (y[t]))", "p = x; G(p -> not y)"]),
+        ("G(x - y < 3)", ["gap = x - y; near = gap < 3; out = G(near);"]),
+        ("G x > 0 or x > 0 U y > 0", ["x > 0 unless y > 0", "x W y"]),
+        ("G[0,2] x > 0 or x > 0 U[1,2] y > 0", ["x > 0 unless[1:2] y > 0"]),
+        ("x^2 * y > log(y)", ["pow(x, 2) * y > ln(y)", "x[t].^2 .* y[t] > log(y[t])"]),
         ("x != 1", ["x !== 1", "x ~= 1"]),
         ("always(-x < 1)", ["G -x < 1"]),
         (
@@ -54,11 +66,38 @@ def test_spellings_of_one_formula(ours, others):
     assert [shape(parse(text)) for text in others] == [shape(parse(ours))] * len(others)
 
 
-@pytest.mark.parametrize("word", [w for w in (*PREFIXES, *INFIXES, "param", "signal", "s") if w.isalpha()])
+OTHER_WORDS = ("param", "signal", "s", "input", "output", "const", "float", "ln", "pow", "rise")
+
+
+@pytest.mark.parametrize("word", [w for w in (*PREFIXES, *INFIXES, *OTHER_WORDS) if w.isalpha()])
 def test_no_word_is_reserved(word):
-    text = "G[0,1](N > 1 U N - 1 < N implies F(N[t] * 2 > N) and not (N) > 0 iff always N < 3)"
+    text = "G[0,1](N > 1 U N - 1 < N implies F(N[t] * 2 > N) and not (N) > 0 iff always N < 3 or (N))"
     plain, odd = (parse(text.replace("N", name), name) for name in ("z", word))
     assert re.sub(rf"(?<!'|\.)\b{word}\b", "z", repr(shape(odd))) == repr(shape(plain))
+
+
+def test_a_formula_may_be_called_as_a_declaration_begins():
+    assert shape(parse("input := x > 0; input until y > 0")) == shape(parse("x > 0 until y > 0"))
+
+
+@pytest.mark.parametrize(
+    ("text", "ours", "tool"),
+    [
+        ("x[t] > 0 or y[t] > 0 => x[t] > 1", "(x > 0 or y > 0) => x > 1", "Breach"),
+        ("alw (x > 0 => y > 0 or x > 1)", "alw (x > 0 => (y > 0 or x > 1))", "Breach"),
+        (r"x > 0 \/ y > 0 /\ x > 1", r"x > 0 \/ (y > 0 /\ x > 1)", "S-TaLiRo"),
+        ("[](x > 0 -> y > 0 && x > 1)", "G(x > 0 -> y > 0 && x > 1)", "S-TaLiRo"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_it_warns_where_the_tool_of_the_signs_groups_otherwise(text, ours, tool):
+    with pytest.warns(UserWarning, match=tool):
+        formula = parse(text)
+    assert shape(formula) == shape(parse(ours))
+
+
+def test_comments_are_no_part_of_a_formulas_text():
+    assert parse("G(x>0 /* on */ and # or\n y > 0) // end").text == "G(x>0 and y > 0)"
 
 
 def test_a_table_may_be_called_as_an_operator_is():
@@ -103,7 +142,12 @@ def test_a_breach_file():
         ("x > 0 AND y > 0", 7, "did you mean 'and'"),
         ("G(xx > 0)", 3, "did you mean 'x'"),
         ("G(x > 0", 8, "closing bracket is missing"),
-        ("G(x)", 3, "expected a comparison"),
+        ("G(x - 3)", 3, "expected a comparison"),
+        ("x", 1, "not a signal alone"),
+        ("x = y and y > 0", 3, "write == to compare"),
+        ("p = x > 0; q = x - y;", 22, "ends too early"),
+        ("G(rise(x > 0))", 3, "not supported"),
+        ("x > 0 /* and y > 0", 7, "close the comment"),
         ("G(x = 1)", 5, "write == to compare"),
         ("G(x > 1,5)", 8, "decimal comma"),
         ("G[5](x > 0)", 4, "two bounds, as in always[0, 5]"),
