@@ -17,6 +17,7 @@ class Port(NamedTuple):
     variable: str
     position: int = 0
     size: int = 1
+    is_held: bool = False  # it changes only by jumps
 
 
 @dataclass(frozen=True, eq=False)

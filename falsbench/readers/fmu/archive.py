@@ -3,19 +3,23 @@
 import io
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
 from itertools import product
 from typing import Any, NamedTuple
 
 from falsbench.errors import InputError
 from falsbench.model.boxes import Port
+from falsbench.model.inputs import TIME
 
 MAX_ARCHIVE_BYTES = 256 << 20
 MAX_UNPACKED_BYTES = 1 << 30
 # Up to so many bytes any archive may unpack; beyond, only to so many times its own size.
 _HARMLESS, _MOST_RATIO = 32 << 20, 100
-_MOST_ELEMENTS = 10_000  # of an array that can be named
-_REAL, _NOT_NUMBERS = ("Real", "Float32", "Float64"), ("String", "Binary", "Clock")
+MAX_ELEMENTS = 10_000  # of an array that can be named
+REAL, _NOT_NUMBERS = ("Real", "Float32", "Float64"), ("String", "Binary", "Clock")
+RENAMED_T = f"fmu.{TIME}"  # a signal of the FMU that has the name of our time
+PARAMETERS = ("parameter", "structuralParameter")  # causalities
 
 
 class Number(NamedTuple):
@@ -29,6 +33,8 @@ class Number(NamedTuple):
     range: tuple[float, float]  # its ends may be infinite
     values: tuple[float, ...] | None  # None for a real, and empty for an integer
     description: str
+    is_alias: bool  # a second name of a variable
+    takes_start: bool  # its start value may be set
 
 
 def open_archive(data: bytes, file: str) -> zipfile.ZipFile:
@@ -70,25 +76,65 @@ def _only_description(archive: zipfile.ZipFile) -> bytes:
     return small.getvalue()
 
 
+def suggested(description: Any, key: str) -> float | None:
+    """A setting of the default experiment."""
+    value = getattr(description.defaultExperiment, key, None)
+    return None if value is None else _number(value)
+
+
+def start_time(description: Any) -> float:
+    return suggested(description, "startTime") or 0.0
+
+
+def suggested_horizon(description: Any) -> float | None:
+    if (stop := suggested(description, "stopTime")) is None:
+        return None
+    horizon = float(Decimal(repr(stop)) - Decimal(repr(start_time(description))))  # 0.3 - 0.1 is 0.2
+    return horizon if 0 < horizon < math.inf else None
+
+
+def resize(description: Any, structural: Mapping[str, float]) -> None:
+    """Give the arrays the shapes that these values of structural parameters mean."""
+    for variable in description.modelVariables:
+        variable.shape = tuple(
+            int(structural.get(dimension.variable.name, size)) if dimension.start is None else size
+            for dimension, size in zip(variable.dimensions, variable.shape, strict=True)
+        )
+    description.numberOfContinuousStates, description.numberOfEventIndicators = (
+        sum(math.prod(unknown.variable.shape) for unknown in unknowns)
+        for unknowns in (description.derivatives, description.eventIndicators)
+    )
+
+
+def start_values(variable: Any) -> list[float]:
+    """One for each element, or none. A single value stands for all, and a list fits only one size."""
+    starts, size = [_number(word) for word in str(variable.start or "").split()], math.prod(variable.shape)
+    return starts * size if len(starts) == 1 else starts if len(starts) == size else []
+
+
 def numbers(description: Any) -> Iterator[Number]:
     """Elements of arrays count from 1, as in Modelica."""
     for variable in description.modelVariables:
-        size = math.prod(variable.shape or ())
-        if variable.type in _NOT_NUMBERS or variable.causality == "independent" or size > _MOST_ELEMENTS:
+        size = math.prod(variable.shape)
+        if variable.type in _NOT_NUMBERS or variable.causality == "independent" or size > MAX_ELEMENTS:
             continue
-        starts, values = [_number(word) for word in str(variable.start or "").split()], _values(variable)
+        starts, values = start_values(variable), _values(variable)
         limits = (min(values), max(values)) if values else (-math.inf, math.inf)
         span = _limit(variable, "min", limits[0]), _limit(variable, "max", limits[1])
-        for position, index in enumerate(product(*(range(1, n + 1) for n in variable.shape or ()))):
+        is_held = values is not None or variable.variability != "continuous"
+        name = RENAMED_T if variable.name == TIME and variable.causality not in PARAMETERS else variable.name
+        for position, index in enumerate(product(*(range(1, n + 1) for n in variable.shape))):
             yield Number(
-                variable.name + (f"[{','.join(map(str, index))}]" if index else ""),
-                Port(variable.name, position, size),
+                f"{variable.name}[{','.join(map(str, index))}]" if index else name,
+                Port((variable.alias or variable).name, position, size, is_held),
                 variable.causality or "local",
                 variable.type,
-                starts[position % len(starts)] if starts else None,
+                starts[position] if starts else None,
                 span,
                 values,
                 " ".join((variable.description or "").split()),
+                is_alias=variable.alias is not None,
+                takes_start=variable.variability != "constant" and variable.initial in ("exact", "approx"),
             )
 
 
@@ -97,7 +143,7 @@ def _values(variable: Any) -> tuple[float, ...] | None:
         return 0.0, 1.0
     if variable.type == "Enumeration" and variable.declaredType:
         return tuple(sorted(float(item.value) for item in variable.declaredType.items))
-    return None if variable.type in _REAL else ()
+    return None if variable.type in REAL else ()
 
 
 def _limit(variable: Any, key: str, otherwise: float) -> float:

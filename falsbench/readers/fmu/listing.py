@@ -6,7 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from falsbench.formulas.tokens import is_name
-from falsbench.readers.fmu.archive import MAX_ARCHIVE_BYTES, Number, numbers, open_archive, read_description
+from falsbench.readers.fmu.archive import (
+    MAX_ARCHIVE_BYTES,
+    PARAMETERS,
+    Number,
+    numbers,
+    open_archive,
+    read_description,
+    suggested_horizon,
+)
 from falsbench.readers.fmu.reader import PIECES, on_platform
 from falsbench.readers.text import read_bytes
 
@@ -20,9 +28,9 @@ def describe_fmu(path: str, most: int) -> Iterator[str]:
     kinds = {"Co-Simulation": description.coSimulation, "Model Exchange": description.modelExchange}
     offered = " and ".join(name for name, interface in kinds.items() if interface is not None)
     yield f"{description.modelName}: FMI {description.fmiVersion}, {offered}. Its code was not run."
-    declared = list(numbers(description))
+    declared = [number for number in numbers(description) if not number.is_alias]
     inputs, outputs, parameters = (
-        [n for n in declared if n.causality == c] for c in ("input", "output", "parameter")
+        [n for n in declared if n.causality in c] for c in (["input"], ["output"], PARAMETERS)
     )
     for title, own, shown in (
         ("inputs", inputs, len(inputs)),
@@ -36,17 +44,17 @@ def describe_fmu(path: str, most: int) -> Iterator[str]:
     yield from (f"warning: {note}" for note in on_platform(archive))
     yield "\nA model file to start from. Save it beside the FMU, and run it with model=fmu model.path=FILE:\n"
     yield f"fmu: {_quoted(Path(path).name)}"
-    stop = getattr(description.defaultExperiment, "stopTime", None)
-    yield f"horizon: {float(stop):g}" if stop else "horizon: 10  # the FMU suggests none"
+    horizon = suggested_horizon(description)
+    yield f"horizon: {horizon:g}" if horizon else "horizon: 10  # the FMU suggests none"
     yield from ["inputs:"] * bool(inputs)
     for number in inputs:
         is_stated = all(map(math.isfinite, number.range))
         low, high = number.range if is_stated else _some_range(number)
         remark = "" if is_stated else "  # the FMU states no range: put yours here"
         yield f"  {_quoted(number.name)}: {{range: [{low:g}, {high:g}], pieces: {PIECES}}}{remark}"
-    if known := [number for number in parameters if number.start is not None][:_PARAMETERS_IN_FILE]:
+    if known := [each for each in parameters if each.start is not None and math.isfinite(each.start)]:
         yield "parameters:  # a number sets one, and a range such as [1, 2] is searched"
-        yield from (f"  {_quoted(number.name)}: {number.start!r}" for number in known)
+        yield from (f"  {_quoted(number.name)}: {number.start!r}" for number in known[:_PARAMETERS_IN_FILE])
     if readable := outputs or [number for number in declared if number.causality == "local"]:
         name = name if is_name(name := readable[0].name) else f"`{name}`"
         yield "requirements:\n  example: " + _quoted(f"always({name} < 1000)")

@@ -2,17 +2,31 @@
 
 import math
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 from falsbench.errors import InputError
-from falsbench.model.boxes import FmuBox
+from falsbench.model.boxes import FmuBox, Port
 from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.readers.entry import Entry
-from falsbench.readers.fmu.archive import MAX_ARCHIVE_BYTES, Number, numbers, open_archive, read_description
+from falsbench.readers.fmu.archive import (
+    MAX_ARCHIVE_BYTES,
+    MAX_ELEMENTS,
+    PARAMETERS,
+    RENAMED_T,
+    Number,
+    numbers,
+    open_archive,
+    read_description,
+    resize,
+    start_time,
+    suggested,
+    suggested_horizon,
+)
 from falsbench.readers.named_files import NamedFiles
 from falsbench.readers.signal_box import Interface, read_step, signal_box_model
 
@@ -32,6 +46,7 @@ _KEYS = (
     "requirements",
 )
 NO_BINARY = "The FMU has no binaries for this machine, so it cannot be simulated here."
+_START = ".start"  # after the name of a signal, it names the parameter that is its start value
 _KINDS = {"cs": "coSimulation", "me": "modelExchange"}
 
 
@@ -46,24 +61,23 @@ def read_fmu(document: Any, file: str, overrides: Mapping[str, Any], files: Name
     data = files.read(name, MAX_ARCHIVE_BYTES)
     archive = open_archive(data, name)
     description = read_description(archive, name)
-    kind, declared = (
-        _kind(top.get("kind"), description, name),
-        {each.name: each for each in numbers(description)},
-    )
-    horizon = top["horizon"].positive({}) if "horizon" in top else _suggested(description, "stopTime")
+    kind = _kind(top.get("kind"), description, name)
+    horizon = top["horizon"].positive({}) if "horizon" in top else suggested_horizon(description)
     if not horizon:
-        raise InputError(f"{name}: it suggests no stop time; give model.horizon=")
-    usual_step = _suggested(description, "stepSize") or horizon / STEPS
+        raise InputError(f"{name}: it suggests no stop time after its start; give model.horizon=")
+    usual_step = suggested(description, "stepSize") or horizon / STEPS
     if kind == "cs":
         usual_step = float(description.coSimulation.fixedInternalStepSize or usual_step)
     step = read_step(top.get("step", Entry(min(usual_step, horizon), name, "stepSize")), horizon)
-    of_kind = {
-        key: {n: each for n, each in declared.items() if each.causality == key}
-        for key in ("input", "parameter", "output")
-    }
-    parameters = _parameters(of_kind["parameter"], top.get("parameters"), changes.get("parameters"), name)
-    inputs = _inputs(of_kind["input"], top.get("inputs"), changes.get("inputs"), name)
-    outputs = [Entry(each, name) for each in of_kind["output"] if each != TIME]  # that name is the time's
+    given = [entry for entry in (top.get("parameters"), changes.get("parameters")) if entry]
+    if sizes := _sizes(description, given):
+        resize(description, sizes)
+    declared = {each.name: each for each in numbers(description)}
+    signals, settable = list(declared), _settable(declared)
+    parameters = _parameters(settable, declared, given, name)
+    inputs = _inputs(_of_causality(declared, "input"), top.get("inputs"), changes.get("inputs"), name)
+    outputs = [Entry(each, name) for each in _of_causality(declared, "output")]
+    declared |= {each: settable[each] for each in parameters}
     changed = tuple(n for n, entry in parameters.items() if entry.value != declared[n].start)
     box = FmuBox(
         archive=data,
@@ -76,12 +90,12 @@ def read_fmu(document: Any, file: str, overrides: Mapping[str, Any], files: Name
     )
     model = signal_box_model(
         top,
-        Interface((parameters, Entry({}, file)), (inputs, []), outputs, list(declared)),
+        Interface((parameters, Entry({}, file)), (inputs, []), outputs, signals),
         horizon,
         name=top["name"].name() if "name" in top else PurePath(file).stem,
         signal_box=box,
         discrete={n: values for n in (*inputs, *changed) if (values := declared[n].values) is not None},
-        notes=tuple(on_platform(archive)),
+        notes=(*on_platform(archive), *_notes(description, declared)),
     )
     _check_values(model, declared, file)
     _check_fixed_step(model, box, file)
@@ -99,30 +113,95 @@ def _kind(entry: Entry | None, description: Any, file: str) -> str:
     return kind
 
 
-def _suggested(description: Any, key: str) -> float | None:
-    value = getattr(description.defaultExperiment, key, None)
-    return None if value is None else float(value)
+def _notes(description: Any, declared: Mapping[str, Number]) -> Iterator[str]:
+    if start := start_time(description):
+        yield f"The FMU starts at its time {start:g}. Our time {TIME}, and the horizon, count from there."
+    if RENAMED_T in declared:
+        yield f"The FMU's variable {TIME} is called {RENAMED_T} here, since {TIME} is the time."
+    for variable in description.modelVariables:
+        if variable.causality in ("input", "output") and math.prod(variable.shape) > MAX_ELEMENTS:
+            yield f"The array {variable.name} is left out, since it has over {MAX_ELEMENTS:,} elements."
+
+
+def _of_causality(declared: Mapping[str, Number], *causalities: str) -> dict[str, Number]:
+    return {name: each for name, each in declared.items() if each.causality in causalities}
+
+
+def _sizes(description: Any, given: Sequence[Entry]) -> dict[str, float]:
+    """The structural parameters that are given, and that are the size of an array."""
+    sizing = {
+        dimension.variable.name
+        for variable in description.modelVariables
+        for dimension in variable.dimensions
+        if dimension.start is None
+    }
+    names, sizes = {each.name: each.alias or each for each in description.modelVariables}, {}
+    for name, entry in (pair for each in given if sizing for pair in _joined(each, names).mapping().items()):
+        if name in names and names[name].name in sizing:
+            if entry.is_list or not 0 <= (size := entry.number({})) <= MAX_ELEMENTS:
+                raise entry.error(
+                    f"it is the size of an array, and so takes one number up to {MAX_ELEMENTS:,}"
+                )
+            sizes[names[name].name] = size
+    return sizes
+
+
+def _settable(declared: Mapping[str, Number]) -> dict[str, Number]:
+    """The parameters, and the start values of signals, which are parameters by a name of their own."""
+    signals = _of_causality(declared, "output", "local")
+    starts = {name + _START: each for name, each in signals.items() if each.takes_start}
+    return starts | _of_causality(declared, *PARAMETERS)
 
 
 def _parameters(
-    declared: Mapping[str, Number], stated: Entry | None, changed: Entry | None, file: str
+    settable: Mapping[str, Number], declared: Mapping[str, Number], given: Sequence[Entry], file: str
 ) -> dict[str, Entry]:
+    """Those that are given, after those of which the description tells the value."""
+    stated = {}
+    for each in (_joined(entry, {**declared, **settable}) for entry in given):
+        for name, entry in each.mapping().items():
+            if name in declared and name not in settable and name + _START not in settable:
+                raise entry.error(
+                    f"the FMU does not let {name} be set: it is no parameter, and takes no start value"
+                )
+        for name, entry in each.mapping({**settable, **declared}, "parameter").items():
+            stated[name if name in settable else name + _START] = _as_number(entry)
     entries = {
         name: Entry(each.start, file, name)
-        for name, each in declared.items()
-        if each.start is not None and math.isfinite(each.start)
+        for name, each in _one_name_each(settable, stated).items()
+        if each.causality in PARAMETERS and each.start is not None and math.isfinite(each.start)
     }
-    for given in filter(None, (stated, changed)):
-        entries |= {name: _as_number(entry) for name, entry in _by_name(given, declared, "parameter").items()}
-    return entries
+    counts = Counter(settable[name].port.variable for name in stated)
+    for name, entry in stated.items():
+        port = settable[name].port
+        if settable[name].start is None and counts[port.variable] < port.size:
+            raise entry.error(
+                f"an array is set whole, and {port.variable} has no start values for its other elements"
+            )
+    return entries | stated
+
+
+def _one_name_each(declared: Mapping[str, Number], stated: Mapping[str, Entry]) -> dict[str, Number]:
+    """Of a variable and its aliases: the name that is stated, or else its own."""
+    chosen: dict[Port, str] = {}
+    for name, entry in stated.items():
+        if (other := chosen.setdefault(declared[name].port, name)) != name:
+            raise entry.error(f"{name} and {other} are two names of one variable; give only one")
+    return {
+        name: each
+        for name, each in declared.items()
+        if name in stated or not (each.is_alias or each.port in chosen)
+    }
 
 
 def _inputs(
     declared: Mapping[str, Number], stated: Entry | None, changed: Entry | None, file: str
 ) -> dict[str, Entry]:
-    listed, overrides = (_by_name(given, declared, "input") if given else {} for given in (stated, changed))
+    listed, overrides = (
+        _joined(given, declared).mapping(declared, "input") if given else {} for given in (stated, changed)
+    )
     entries = {}
-    for name, number in declared.items():
+    for name, number in _one_name_each(declared, listed | overrides).items():
         fields: dict[str, Any] = {} if name in listed else {"pieces": PIECES}
         fields |= {"range": list(number.range)} if all(map(math.isfinite, number.range)) else {}
         for given in filter(None, (listed.get(name), overrides.get(name))):
@@ -138,21 +217,18 @@ def _inputs(
     return entries
 
 
-def _by_name(given: Entry, declared: Mapping[str, Number], what: str) -> dict[str, Entry]:
+def _joined(given: Entry, declared: Collection[str]) -> Entry:
     """A command line splits a name such as `car.mass` at its dots, so those are joined again."""
 
     def joined(value: Any, prefix: str) -> Iterator[tuple[str, Any]]:
-        is_stem = any(name.startswith(f"{prefix}.") for name in declared)
-        if prefix not in declared and is_stem and isinstance(value, Mapping):
+        if isinstance(value, Mapping) and any(name.startswith(f"{prefix}.") for name in declared):
             for key, inner in value.items():
                 yield from joined(inner, f"{prefix}.{key}")
         else:
             yield prefix, value
 
     flat = dict(pair for key, entry in given.mapping().items() for pair in joined(entry.value, key))
-    return (given if flat.keys() == given.mapping().keys() else replace(given, value=flat)).mapping(
-        declared, what
-    )
+    return given if flat.keys() == given.mapping().keys() else replace(given, value=flat)
 
 
 def _as_number(entry: Entry) -> Entry:

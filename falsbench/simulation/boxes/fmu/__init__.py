@@ -1,1 +1,1 @@
-"""FMUs. `simulator` and `process` are the search's side; `host` and `stepping` run with the FMU's code."""
+"""FMUs. `simulator` and `process` are the search's side; `host` and what it imports run with the FMU."""

@@ -15,10 +15,12 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
+import numpy as np
+
 from falsbench.errors import InputError
 from falsbench.model.boxes import FmuBox
 from falsbench.readers.fmu.archive import open_archive
-from falsbench.simulation.boxes.fmu.messages import PULSE, Reply, Request
+from falsbench.simulation.boxes.fmu.messages import PULSE, Phase, Reply, Request
 from falsbench.simulation.trajectory import Status
 
 _LIFETIME = 2000  # simulations, after which a new process gives back what the FMU has leaked
@@ -46,7 +48,7 @@ class _Host:
         except Exception as error:
             self.close()
             raise InputError(f"{name}: the FMU cannot be unpacked: {error}") from None
-        (self.folder / PULSE).write_bytes(bytes(8))
+        (self.folder / PULSE).write_bytes(bytes(16))
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "falsbench.simulation.boxes.fmu.host", str(self.folder), box.kind],
             stdin=subprocess.PIPE,
@@ -64,7 +66,7 @@ class _Host:
         assert self.process.stdin is not None
         self.simulations += 1
         with suppress(OSError):  # a dead process shows when its reply is awaited
-            self.process.stdin.write(pickle.dumps(request))
+            pickle.dump(request, self.process.stdin, pickle.HIGHEST_PROTOCOL)
             self.process.stdin.flush()
 
     def receive(self, patience: float, deadline: float) -> Any:
@@ -81,6 +83,10 @@ class _Host:
                 raise Lost(Status.INTERRUPTED, "the run's time was up")
             if now - since > patience:
                 raise Lost(Status.HUNG, f"it got no further for {patience:g} s")
+
+    @property
+    def phase(self) -> Phase:
+        return Phase(np.fromfile(self.folder / PULSE, np.int64)[1])
 
     def _cause_of_death(self) -> str:
         with suppress(subprocess.TimeoutExpired):
@@ -115,18 +121,26 @@ class FmuProcess:
     def __init__(self, box: FmuBox, name: str) -> None:
         self._box, self._name = box, name
         self._host: _Host | None = None
+        self._may_reset = True  # until a reset has crashed or hung
 
     def simulate(self, request: Request, deadline: float) -> Reply:
+        """If a used process fails before the simulation begins, it may be to blame: a new one tries."""
+        is_used = self._host is not None
         try:
             host = self._host or self._start(deadline)
-            host.send(request)
+            host.send(request._replace(may_reset=self._may_reset))
             reply: Reply = host.receive(self._box.timeout, deadline)
-        except BaseException:
+        except BaseException as error:
+            is_fault = isinstance(error, Lost) and error.status is not Status.INTERRUPTED
+            phase = host.phase if is_used and is_fault else Phase.SIMULATING
             self.close()
-            raise
-        if reply.is_spent or (reply.error and not reply.is_stop) or host.simulations >= _LIFETIME:
+            if phase is Phase.SIMULATING:
+                raise
+            self._may_reset &= phase is not Phase.RESETTING
+            return self.simulate(request, deadline)
+        if (reply.error and not reply.is_stop) or host.simulations >= _LIFETIME:
             self.close()
-        return self.simulate(request, deadline) if reply.is_spent else reply
+        return self.simulate(request, deadline) if is_used and not len(reply.times) else reply
 
     def close(self) -> None:
         if self._host is not None:

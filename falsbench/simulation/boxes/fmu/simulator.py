@@ -5,9 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from falsbench.errors import InputError
+from falsbench.formulas.expression import symbol
 from falsbench.model.boxes import FmuBox
+from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
+from falsbench.readers.fmu.archive import RENAMED_T
 from falsbench.readers.fmu.reader import NO_BINARY
 from falsbench.simulation.boxes.fmu.messages import Request
 from falsbench.simulation.boxes.fmu.process import FmuProcess, Lost
@@ -21,6 +24,11 @@ class FmuSimulator(SignalBoxSimulator):
         assert isinstance(model.signal_box, FmuBox)
         if problem := next((note for note in model.notes if note.startswith(NO_BINARY)), None):
             raise InputError(f"{model.name}: {problem}")
+        if RENAMED_T in model.signal_box.ports and symbol(TIME) in model.nodes:
+            raise InputError(
+                f"{model.name}: {TIME} could mean the time or the FMU's variable of that name; write"
+                f" {RENAMED_T} for the variable, and give times as an operator's bounds, as in always[2, 5]"
+            )
         self._box, self._process = model.signal_box, FmuProcess(model.signal_box, model.name)
         self._outputs = [self._box.ports[name] for name in model.recorded]
 
@@ -40,18 +48,17 @@ class FmuSimulator(SignalBoxSimulator):
             self._changed(parameters),
             list(dict.fromkeys(port.variable for port in self._outputs)),
             self.step,
+            self.model.horizon or duration,
         )
         try:
             reply = self._process.simulate(request, deadline)
         except Lost as loss:
             return Outputs.of_failure(loss.status, str(loss))
         status = Status.DONE if not reply.error else Status.STOPPED if reply.is_stop else Status.FAILED
-        columns = (
-            [reply.outputs[name][:, position] for name, position, _ in self._outputs]
-            if len(reply.times)
-            else []
-        )
-        held = [k for k, column in enumerate(columns) if column.dtype.kind != "f"]
+        if not len(reply.times):
+            return Outputs.of_failure(status, reply.error)
+        columns = [reply.outputs[port.variable][:, port.position] for port in self._outputs]
+        held = [k for k, port in enumerate(self._outputs) if port.is_held]
         return Outputs(reply.times, columns, status, reply.error, held=held)
 
     def _communication_points(self, duration: float, inputs: Inputs) -> np.ndarray:
@@ -64,17 +71,15 @@ class FmuSimulator(SignalBoxSimulator):
     def _by_variable(self, columns: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
         tables: dict[str, np.ndarray] = {}
         for name, column in columns.items():
-            variable, position, size = self._box.ports[name]
-            tables.setdefault(variable, np.zeros((count, size)))[:, position] = self.model.nearest_value(
-                name, column
-            )
+            port = self._box.ports[name]
+            if port.variable not in tables:
+                tables[port.variable] = np.zeros((count, port.size))
+            tables[port.variable][:, port.position] = self.model.nearest_value(name, column)
         return tables
 
-    def _changed(self, parameters: Mapping[str, float]) -> dict[str, list[float]]:
-        """An array is set whole."""
-        ports = self._box.ports
-        changed = {ports[name].variable for name in self._box.changed}
-        values = {
-            name: np.array(value) for name, value in parameters.items() if ports[name].variable in changed
-        }
-        return {name: table[0].tolist() for name, table in self._by_variable(values, 1).items()}
+    def _changed(self, parameters: Mapping[str, float]) -> dict[str, dict[int, float]]:
+        changes: dict[str, dict[int, float]] = {}
+        for name in self._box.changed:
+            port, value = self._box.ports[name], self.model.nearest_value(name, np.array(parameters[name]))
+            changes.setdefault(port.variable, {})[port.position] = float(value)
+        return changes

@@ -5,21 +5,26 @@ It calls with the arguments of FMI 3. Those of FMI 2 are the first of them, and 
 
 import ctypes
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from fmpy.fmi2 import fmi2LastSuccessfulTime, fmi2Terminated
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from falsbench.compilation.compiler import Compiler
-from falsbench.simulation.boxes.fmu.messages import Request
+from falsbench.model.shapes import SAME_INSTANT
+from falsbench.simulation.boxes.fmu.instance import DISCARD, Instance
+from falsbench.simulation.boxes.fmu.messages import Reply, Request
 
 # After a jump of an input comes a step of this share of the usual one, so that feed-through shows at once.
 _BRIEF = 1e-4
-_WARNING, TERMINATED = 1, -1  # a status beyond the first ends a simulation
+_WARNING = 1  # a status beyond it ends a simulation
 _FMI2_TYPES = {"Real": "f8", "Integer": "i4", "Boolean": "i4"}
 _FMI3_TYPES = {"Float32": "f4", "Float64": "f8", "Boolean": "u1"}
 _FMI3_TYPES |= {
@@ -30,6 +35,9 @@ _FMI3_TYPES |= {
 _TRANSFER = np.dtype(
     [(name, "i8") for name in ("function", "references", "variables", "values", "size", "stride")]
 )
+
+# What a step of FMI 3 answers. Each Boolean has room to spare.
+_ANSWER = np.dtype([("needs_event", "i8"), ("terminates", "i8"), ("is_early", "i8"), ("clock", "f8")])
 
 _COMPILER = Compiler("the loop over an FMU's steps", Path(__file__), options={"nogil": True})
 
@@ -59,106 +67,116 @@ def _transfer(instance: int, transfers: np.ndarray, k: int) -> int:
 def _loop(
     instance: int,
     do_step: int,
-    times: np.ndarray,
+    clocks: np.ndarray,
+    lengths: np.ndarray,
     setters: np.ndarray,
     getters: np.ndarray,
-    flags: np.ndarray,
+    answer: np.ndarray,
     pulse: np.ndarray,
 ) -> tuple[int, int]:
-    """The number of times at which the outputs were read, and the status that ended it early, or 0.
-
-    A step of FMI 3 puts four answers in `flags`, of which the second asks to terminate.
-    """
-    at = np.int64(flags.ctypes.data)
-    for k in range(len(times)):
+    """The number of times at which the outputs were read, and the last status."""
+    at = np.int64(answer.ctypes.data)
+    for k in range(len(clocks)):
         status = _transfer(instance, getters, k)
         if status:
             return k, status
-        if k == len(times) - 1:
+        if k == len(lengths):
             break
-        if flags[1]:
-            return k + 1, TERMINATED
         status = _transfer(instance, setters, k)
         if not status:
-            length = times[k + 1] - times[k]
-            status = _call(do_step, (instance, times[k], length, np.int64(1), at, at + 8, at + 16, at + 24))
-        if status > _WARNING:
-            return k + 1, TERMINATED if flags[1] else status
+            answer[0].clock = math.nan
+            arguments = (instance, clocks[k], lengths[k], np.int64(1), at, at + 8, at + 16, at + 24)
+            status = _call(do_step, arguments)
+        if status > _WARNING or answer[0].terminates:
+            return k + 1, status
         pulse[0] += 1
-    return len(times), 0
+    return len(clocks), 0
 
 
 class Stepper:
-    def __init__(self, variables: Mapping[str, Any], is_fmi2: bool, pulse: np.ndarray) -> None:
-        self._variables, self._pulse = variables, pulse
-        self._prefix, self._types = ("fmi2", _FMI2_TYPES) if is_fmi2 else ("fmi3", _FMI3_TYPES)
-        self._enumeration = "Integer" if is_fmi2 else "Int64"
+    """Times count from the FMU's start time, and `clocks` are the FMU's own."""
+
+    def __init__(self) -> None:
+        floats, transfers = np.zeros(0), np.zeros(0, _TRANSFER)
         self._loop = _COMPILER.entry_point(
-            _loop, 0, 0, np.zeros(0), *[np.zeros(0, _TRANSFER)] * 2, pulse, pulse
+            _loop, 0, 0, floats, floats, transfers, transfers, np.zeros(1, _ANSWER), np.zeros(2, np.int64)
         )
 
-    def run(
-        self, fmu: Any, request: Request, start: Callable[[], None]
-    ) -> tuple[np.ndarray, dict[str, np.ndarray], int]:
-        """The times, the outputs and the status. `start` ends initialization, once inputs are set."""
+    def run(self, instance: Instance, request: Request) -> Reply:
         times, rows = _communication_points(request)
-        inputs = {name: table[rows] for name, table in request.inputs.items()}
-        setters, kept = self._transfers(fmu, "Set", inputs, len(times))
-        for variables, (references, values) in kept.items():
-            values[...] = np.hstack([inputs[name] for name in variables])
-            getattr(fmu, f"set{self._type(variables[0])}")(references.tolist(), values[0].tolist())
-        start()
-        getters, read = self._transfers(fmu, "Get", request.outputs, len(times))
-        instance = _pointer(fmu.component)
-        count, status = self._loop(
-            instance,
-            self._address(fmu, "DoStep"),
-            times,
-            setters,
-            getters,
-            np.zeros(4, np.int64),
-            self._pulse,
-        )
-        outputs: dict[str, np.ndarray] = {}
-        for variables, (_, values) in read.items():
-            ends = np.cumsum([self._size(name) for name in variables])
-            outputs |= dict(zip(variables, np.split(values[:count], ends[:-1], axis=1), strict=True))
-        return times[:count], outputs, status
+        clocks, lengths = instance.start_time + times, np.diff(times)
+        if not instance.description.coSimulation.canHandleVariableCommunicationStepSize:
+            lengths[:] = request.step
+        # Not even rounding may carry the last step past the stop time.
+        ends = [instance.start_time + request.horizon, clocks[-1], *(clocks[-2:-1] + lengths[-1:])]
+        instance.initialize(request, float(max(ends)))
+        inputs = _Transfers(instance, "Set", request.inputs, len(times))
+        for names, table in inputs.tables:
+            table[...] = np.hstack([request.inputs[name][rows] for name in names])
+        outputs, answer = _Transfers(instance, "Get", request.outputs, len(times)), np.zeros(1, _ANSWER)
+        loop = partial(self._loop, _pointer(instance.fmu.component), _address(instance, "DoStep"))
+        count, status = loop(clocks, lengths, inputs.calls, outputs.calls, answer, instance.pulse)
+        is_stop, clock = _termination(instance, status, answer[0]) if count else (False, math.nan)
+        if is_stop and status <= _WARNING and math.isnan(clock):
+            clock = clocks[count]
+        if is_stop and not math.isnan(clock):  # the state at termination is valid
+            if clock < clocks[count] - SAME_INSTANT * abs(clocks[count]):
+                times[count] = max(clock - instance.start_time, times[count - 1])
+            last = outputs.from_row(count)
+            count += loop(clocks[:1], lengths[:0], inputs.calls, last, answer, instance.pulse)[0]
+        times, values = times[:count], outputs.by_variable(count)
+        if is_stop:
+            return Reply.of_stop(times, values)
+        if status <= _WARNING:
+            return Reply(times, values)
+        how = "discard" if status == DISCARD else "with an error"
+        return Reply(times, values, f"it answered {how} after time {times[-1] if count else 0:g}")
 
-    def _transfers(
-        self, fmu: Any, verb: str, names: Iterable[str], count: int
-    ) -> tuple[np.ndarray, dict[tuple[str, ...], tuple[np.ndarray, np.ndarray]]]:
-        """Also the arrays that they point to, by their variables: the value references and the values."""
-        by_type: dict[str, list[str]] = {}
-        for name in names:
-            by_type.setdefault(self._type(name), []).append(name)
-        transfers, arrays = [], {}
-        for type_name, own in by_type.items():
-            references = np.array([self._variables[name].valueReference for name in own], np.uint32)
-            values = np.zeros((count, sum(map(self._size, own))), self._types[type_name])
-            arrays[tuple(own)] = references, values
-            function = self._address(fmu, verb + type_name)
-            transfers.append(
-                (
-                    function,
-                    references.ctypes.data,
-                    len(own),
-                    values.ctypes.data,
-                    values.shape[1],
-                    values.strides[0],
-                )
+
+class _Transfers:
+    """The calls that get or set some variables, and the arrays that they point to."""
+
+    def __init__(self, instance: Instance, verb: str, names: Iterable[str], count: int) -> None:
+        self._instance, self._references, calls = instance, [], []
+        self.tables: list[tuple[list[str], np.ndarray]] = []
+        types = _FMI2_TYPES if instance.is_fmi2 else _FMI3_TYPES
+        for type_name, own in instance.by_type(names).items():
+            references = np.array(instance.references(own), np.uint32)
+            values = np.zeros((count, size := instance.size(own)), types[type_name])
+            self._references.append(references)
+            self.tables.append((own, values))
+            function = _address(instance, verb + type_name)
+            calls.append(
+                (function, references.ctypes.data, len(own), values.ctypes.data, size, values.strides[0])
             )
-        return np.array(transfers, _TRANSFER), arrays
+        self.calls = np.array(calls, _TRANSFER)
 
-    def _type(self, name: str) -> str:
-        type_name: str = self._variables[name].type
-        return self._enumeration if type_name == "Enumeration" else type_name
+    def from_row(self, row: int) -> np.ndarray:
+        calls = self.calls.copy()
+        calls["values"] += row * calls["stride"]
+        return calls
 
-    def _size(self, name: str) -> int:
-        return math.prod(self._variables[name].shape or ())
+    def by_variable(self, count: int) -> dict[str, np.ndarray]:
+        split = (self._instance.split(names, values[:count]) for names, values in self.tables)
+        return {name: columns for each in split for name, columns in each.items()}
 
-    def _address(self, fmu: Any, function: str) -> int:
-        return _pointer(getattr(fmu.dll, self._prefix + function))
+
+def _termination(instance: Instance, status: int, answer: np.void) -> tuple[bool, float]:
+    """Whether the last step asked to stop, and the FMU's time then, or NaN if it does not tell."""
+    is_stop, clock = bool(answer["terminates"]) and status <= DISCARD, float(answer["clock"])
+    if instance.is_fmi2 and status == DISCARD:
+        with suppress(Exception):
+            is_stop = instance.fmu.getBooleanStatus(fmi2Terminated)
+            clock = instance.fmu.getRealStatus(fmi2LastSuccessfulTime)
+    return is_stop, clock
+
+
+def _address(instance: Instance, function: str) -> int:
+    name = ("fmi2" if instance.is_fmi2 else "fmi3") + function
+    try:
+        return _pointer(instance.fmu.dll[name])
+    except AttributeError:
+        raise NotImplementedError(f"it lacks the function {name}") from None
 
 
 def _pointer(value: Any) -> int:
