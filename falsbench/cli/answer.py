@@ -1,12 +1,14 @@
 """What runs found, in words: counterexamples, or else what stopped the search and how close it came."""
 
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from falsbench.cli.wording import ENDINGS, counted, some
+from falsbench.cli.wording import counted, some
+from falsbench.sweep.endings import early_endings, early_warning, is_broken, merged_endings, total
 from falsbench.sweep.storage.record import (
     STOPS,
     Record,
@@ -15,17 +17,16 @@ from falsbench.sweep.storage.record import (
     flatten,
     idle_in_all,
     simulation_count,
+    without_fixed,
 )
+from falsbench.sweep.storage.store import Store
 
-_EARLY = ENDINGS.keys() - {"done"}
-_AT_ONCE = 1e-9  # a trajectory that ends by this time never left its start
-_CHOICES_SHOWN = 6
+_VALUES_SHOWN, _CHOICES_SHOWN = 24, 6
+_ONLY_MODE = "main"  # of a model that names none
 _NO_PROOF = "That does not rule one out."
 
-Endings = Mapping[str, Mapping[str, float]]
 
-
-def of_one_run(record: Record, folder: Path) -> Iterator[str]:
+def of_one_run(record: Record, folder: Path, runs_code: bool = False) -> Iterator[str]:
     model, run = record["model"], f"{record['label']}, seed {record['seed']},"
     if record["status"] == "crashed":
         yield f"The run of {record['label']} on {model} crashed: {record['error'].splitlines()[0]}"
@@ -37,7 +38,7 @@ def of_one_run(record: Record, folder: Path) -> Iterator[str]:
         yield f"In {model} no counterexample was found. {_NO_PROOF}"
         yield from _trajectories([record], "")
         yield from _stops([record])
-    yield from _faults([record])
+    yield from faults([record])
     gradients = f" and {counted(record['gradients'], 'gradient')}" if record.get("gradients") else ""
     yield (
         f"Cost: {run} took {counted(record['simulations'], 'simulation')}{gradients}, a simulated time of "
@@ -45,7 +46,9 @@ def of_one_run(record: Record, folder: Path) -> Iterator[str]:
     )
     if record["witness"] or record.get("closest"):
         found = "counterexample" if record["witness"] else "closest trajectory"
-        yield f"To plot the {found}: falsbench report {folder}"
+        flag, file = " --run-code" * runs_code, Store(folder).file_of(record)
+        yield f"To plot the {found}: falsbench report {shlex.quote(str(folder))}{flag}"
+        yield f"To replay it exactly: falsbench simulate {shlex.quote(str(file))}{flag}"
 
 
 def of_many_runs(records: Sequence[Record]) -> Iterator[str]:
@@ -64,13 +67,21 @@ def of_many_runs(records: Sequence[Record]) -> Iterator[str]:
             if not any(record["witness"] for record in runs):
                 yield from _trajectories(runs, f"{_model_of(runs[0])}: " if len(models) > 1 else "")
         yield from _stops(exhausted)
-    for runs in _by_model(records):
-        yield from _faults(runs)
+    yield from faults(records)
 
 
-def _faults(records: Sequence[Record]) -> Iterator[str]:
-    """Of a box of signals, with the first input that caused each kind."""
-    model, endings = records[0]["model"], _merged(records)
+def faults(records: Sequence[Record]) -> Iterator[str]:
+    """Warnings of simulations that ended early, whatever the runs found."""
+    models = _by_model(records)
+    for runs in models:
+        if warning := early_warning(_split(runs, "identity")):
+            yield f"warning: {_model_of(runs[0]) + ': ' if len(models) > 1 else ''}{warning}"
+        yield from _causes(runs)
+
+
+def _causes(records: Sequence[Record]) -> Iterator[str]:
+    """Where the simulator named one, with the first input that led to each kind."""
+    model, endings = records[0]["model"], merged_endings(records)
     firsts = {
         status: ending["first"]
         for record in reversed(records)
@@ -79,7 +90,7 @@ def _faults(records: Sequence[Record]) -> Iterator[str]:
     }
     for status, first in firsts.items():
         count = counted(int(endings[status]["count"]), "simulation")
-        example = f"The first was {_start(first)}: {first['message']}."
+        example = f"The first was {_start(first, records[0])}: {first['message']}."
         yield f"warning: {count} of {model} ended as {status}. {example}"
     if any(record.get("repeatable") is False for record in records):
         yield (
@@ -98,12 +109,12 @@ def _counterexample(record: Record) -> Iterator[str]:
     witness = record["witness"]
     seed, duration = record["seed"], witness["duration"]
     if record.get("requirement"):
-        yield f"Counterexample of seed {seed}: {_start(witness)}."
+        yield f"Counterexample of seed {seed}: {_start(witness, record)}."
         because = f": {witness['explanation']}" if "explanation" in witness else ""
         robustness = f"a robustness of {witness['robustness']:.6g}"
         yield f"It violates {record['requirement']}, with {robustness}{because}."
         return
-    yield f"Counterexample of seed {seed}: {_start(witness)}, in Unsafe at time {duration:.10g}."
+    yield f"Counterexample of seed {seed}: {_start(witness, record)}, in Unsafe at time {duration:.6g}."
     if duration == 0:
         yield "warning: it takes no time, so the flows play no part in it. Check Init and Unsafe."
 
@@ -112,38 +123,30 @@ def _trajectories(records: Sequence[Record], prefix: str) -> Iterator[str]:
     """How the trajectories of some runs on one model ended, and which came closest."""
     if all(record.get("endings") is None for record in records):
         return
-    endings = _merged(records)
-    early = "; ".join(
-        f"{ending['count']} as {status} {_when(ending['latest'])} ({ENDINGS[status]})"
-        for status, ending in endings.items()
-        if status in _EARLY
-    )
-    if not endings:
+    if not (endings := merged_endings(records)):
         yield f"{prefix}No trajectory from Init was simulated."
-    elif _is_broken(endings):
-        yield f"warning: {prefix}every trajectory from Init ended early: {early}."
-        yield "That points to a fault in the model. `falsbench check` shows how it was understood."
-    else:
-        total, latest = sum(e["count"] for e in endings.values()), max(e["latest"] for e in endings.values())
-        runs = counted(int(total), "simulation")
+    elif not is_broken(endings):
+        runs, latest = counted(total(endings), "simulation"), max(e["latest"] for e in endings.values())
         yield f"{prefix}{runs} followed trajectories from Init, up to time {latest:.6g}."
-        if early:
+        if (early := early_endings(endings)) and not early_warning([records]):
             yield f"{prefix}Of these, some ended early: {early}."
     if near := [record for record in records if record.get("closest")]:
         best = min(near, key=closeness)
         which = f" ({best['label']}, seed {best['seed']})" if len(records) > 1 else ""
-        yield f"{prefix}Closest{which}: {_closest(best['closest'])}"
+        yield f"{prefix}Closest{which}: {_closest(best)}"
     for premise in idle_in_all(records):
         yield f"warning: {prefix}the requirement was not exercised: {premise} never held in any simulation."
 
 
-def _closest(closest: Mapping[str, Any]) -> str:
+def _closest(record: Record) -> str:
+    closest = record["closest"]
+    start = _start(closest, record)
     if "distance" not in closest:
         undecided = " That trajectory ended too early to decide." * ("undecided" in closest)
         doubt = " It violated the requirement, but no replay confirmed that." * ("explanation" in closest)
-        return f"{_start(closest)}, with a robustness of {closest['robustness']:.6g}.{undecided}{doubt}"
+        return f"{start}, with a robustness of {closest['robustness']:.6g}.{undecided}{doubt}"
     distance, time = closest["distance"], closest["duration"]
-    text = f"{_start(closest)}, at distance {distance:.4g} from Unsafe at time {time:.6g}."
+    text = f"{start}, at distance {distance:.4g} from Unsafe at time {time:.6g}."
     if short := closest.get("transitions_short"):
         return f"{text} It stayed at least {counted(short, 'transition')} short of Unsafe's mode."
     if distance == 0:
@@ -153,7 +156,7 @@ def _closest(closest: Mapping[str, Any]) -> str:
 
 def _stops(exhausted: Sequence[Record]) -> Iterator[str]:
     """A longer search is advised only where the model lets trajectories run."""
-    may_help = not all(_is_broken(_merged(runs)) for runs in _by_model(exhausted))
+    may_help = not all(is_broken(merged_endings(runs)) for runs in _by_model(exhausted))
     for (stop, limit), count in Counter(map(_stop_of, exhausted)).items():
         runs = counted(count, "run") if len(exhausted) > 1 else "the run"
         if limit is not None:
@@ -167,28 +170,15 @@ def _stop_of(record: Record) -> tuple[str, float | None]:
     return stop, record["settings"]["budget"].get(stop.removeprefix("budget."))
 
 
-def _is_broken(endings: Endings) -> bool:
-    """To leave the invariant after a while is the usual end of many a sound model."""
-    return bool(endings) and all(
-        status in _EARLY and (status != "left_invariant" or ending["latest"] <= _AT_ONCE)
-        for status, ending in endings.items()
-    )
-
-
-def _merged(records: Sequence[Record]) -> Endings:
-    merged: dict[str, dict[str, float]] = defaultdict(lambda: {"count": 0, "latest": 0.0})
-    for record in records:
-        for status, ending in (record.get("endings") or {}).items():
-            merged[status]["count"] += ending["count"]
-            merged[status]["latest"] = max(merged[status]["latest"], ending["latest"])
-    return merged
-
-
 def _by_model(records: Sequence[Record]) -> list[list[Record]]:
-    models = defaultdict(list)
+    return _split(records, "model_digest")
+
+
+def _split(records: Sequence[Record], field: str) -> list[list[Record]]:
+    parts = defaultdict(list)
     for record in records:
-        models[record["model_digest"]].append(record)
-    return list(models.values())
+        parts[record[field]].append(record)
+    return list(parts.values())
 
 
 def _model_of(record: Record) -> str:
@@ -196,27 +186,27 @@ def _model_of(record: Record) -> str:
     return " ".join([record["model"], *(f"{key}={value}" for key, value in changes.items())])
 
 
-def _when(latest: float) -> str:
-    return "at time 0" if latest == 0 else f"by time {latest:.6g}"
-
-
 def _choice(choice: Mapping[str, Any]) -> str:
     picks = [f"{name}'={value:.6g}" for name, value in choice.get("rates", {}).items()]
     picks += [f"{name}={value:.6g}" for name, value in choice.get("inputs", {}).items()]
-    stay = f"stay {choice['duration']:.10g}" + (f" with {some(picks, ',')}" if picks else "")
+    stay = f"stay {choice['duration']:.6g}" + (f" with {some(picks, ',')}" if picks else "")
     return stay + (f", then go to {choice['to']}" if "to" in choice else "")
 
 
-def _start(start: Mapping[str, Any]) -> str:
-    state = some((f"{name}={value:.10g}" for name, value in start["state"].items()), ",")
-    times = start.get("input_times", {})
-    inputs = "".join(
-        f", with {name}={some((f'{value:.10g}' for value in pieces), ',')}"
-        + (f" from the times {some((f'{time:.10g}' for time in times[name]), ',')}" if name in times else "")
-        for name, pieces in start.get("inputs", {}).items()
-    )
-    inputs += "".join(f"; {_choice(each)}" for each in start.get("choices", ())[:_CHOICES_SHOWN])
-    inputs += "; and more choices" * (len(start.get("choices", ())) > _CHOICES_SHOWN)
-    if not state:  # a box of signals
-        return inputs.removeprefix(", ") or "with nothing to choose"
-    return f"from {state} in mode {start['mode']}{inputs}"
+def _start(found: Mapping[str, Any], record: Record) -> str:
+    """What the search picked, rounded for reading. The record has all of it in full."""
+    start = without_fixed(found, record.get("searched"))
+    state = some((f"{name}={value:.6g}" for name, value in start["state"].items()), ",", _VALUES_SHOWN)
+    origin = f"from {state}" if state else ""
+    mode = f"in mode {start['mode']}" if start["mode"] != _ONLY_MODE else ""
+    times, choices = start.get("input_times", {}), start.get("choices", ())
+    parts = [f"{origin} {mode}".strip()]
+    for name, values in start["inputs"].items():
+        steps = f" from the times {_numbers(times[name])}" if name in times else ""
+        parts.append(f"with {name}={_numbers(values)}{steps}")
+    text = ", ".join(filter(None, parts)) or "from the only start"
+    return some([text, *map(_choice, choices)], "; ", 1 + _CHOICES_SHOWN)
+
+
+def _numbers(values: Sequence[float]) -> str:
+    return some((f"{value:.6g}" for value in values), ",", _VALUES_SHOWN)

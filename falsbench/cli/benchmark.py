@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas
 
+from falsbench.cli.answer import faults
 from falsbench.cli.sweep import make_runs, qualifications
 from falsbench.cli.terminal import complain
 from falsbench.errors import InputError
@@ -68,7 +69,7 @@ def benchmark(
     with Pool(catalog.code_folders()) as pool:
         sweep = make_runs(plan, pool)
     records = sweep.records()
-    for line in qualifications(sweep, records):
+    for line in (*faults(records), *qualifications(sweep, records)):
         complain(line)
     return as_table(in_order(records))
 

@@ -25,6 +25,7 @@ from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.ivp import ScipySimulator
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.trajectory import Simulator, Status
+from falsbench.sweep.case import Kind, Note
 from falsbench.sweep.notes import notes_on
 
 _FORMULA_LENGTH = 240
@@ -36,9 +37,9 @@ def check(model: Model, in_full: bool) -> None:
     problem = Problem(model) if model.requirement or (model.unsafe and not model.requirements) else None
     notes = [*notes_on(model, problem), *_try_out(model, problem)]
     describer = _Describer(sys.maxsize, LONGEST) if in_full else _Describer(SHOWN, _FORMULA_LENGTH)
-    for line in (*describer.lines(_as_written(model)), *notes):
+    for line in (*describer.lines(_as_written(model)), *map(str, notes)):
         say(line)
-    if any(note.startswith("warning") for note in notes):
+    if any(note.kind is Kind.WARNING for note in notes):
         say("The model loads, but see the warning above before you search it.")
     else:
         is_whole = problem or model.requirements
@@ -58,7 +59,7 @@ def _as_written(model: Model) -> Model:
     return replace(model.as_written(), **{key: getattr(model, key) for key in kept})
 
 
-def _try_out(model: Model, problem: Problem | None) -> Iterator[str]:
+def _try_out(model: Model, problem: Problem | None) -> Iterator[Note]:
     """A black box is called once. Other models get a few brief runs on scipy, which needs no compiling."""
     try:
         problem = problem or Problem(replace(model, unsafe=(Region(where=FALSE),), requirements={}))
@@ -67,12 +68,13 @@ def _try_out(model: Model, problem: Problem | None) -> Iterator[str]:
     rng, length = np.random.default_rng(0), model.horizon or 1.0
     starts = [problem.sample_init(rng) for _ in range(_TRIALS)]
     if isinstance(model.signal_box, FmuBox):
-        yield "note: The FMU's code was not run."
+        yield Note(Kind.READING, "The FMU's code was not run.")
         return
     if model.signal_box:
         end = simulator_for(model).run(starts[0], length)
-        kind, cause = "note" if end.status is Status.DONE else "warning", end.message and f": {end.message}"
-        yield f"{kind}: A trial of the box ended as {end.status} at time {end.time:g}{cause}."
+        kind = Kind.READING if end.status is Status.DONE else Kind.WARNING
+        cause = end.message and f": {end.message}"
+        yield Note(kind, f"A trial of the box ended as {end.status} at time {end.time:g}{cause}.")
         return
     if model.black_box:
         try:
@@ -82,7 +84,8 @@ def _try_out(model: Model, problem: Problem | None) -> Iterator[str]:
         except Exception as error:
             start = problem.system.describe(starts[0])["state"]
             raise InputError(f"{model.name}: from {start}, the black box raised {error!r}") from error
-        yield f"note: A trial of the black box from Init ended as {ends[0].status} at time {ends[0].time:g}."
+        ending = f"{ends[0].status} at time {ends[0].time:g}"
+        yield Note(Kind.READING, f"A trial of the black box from Init ended as {ending}.")
     else:
         simulator: Simulator = ScipySimulator(problem.system, "auto")
         deadline = time.monotonic() + _TRIAL_SECONDS
@@ -92,7 +95,7 @@ def _try_out(model: Model, problem: Problem | None) -> Iterator[str]:
             raise InputError(f"{model.name}: a trial from Init raised {error!r}") from error
     if all(end.time == 0 and end.status not in (Status.DONE, Status.INTERRUPTED) for end in ends):
         causes = " or ".join(dict.fromkeys(f"{end.status} ({ENDINGS[end.status]})" for end in ends))
-        yield f"warning: Every trajectory that was tried from Init ended at time 0, as {causes}."
+        yield Note(Kind.WARNING, f"Every trajectory that was tried from Init ended at time 0, as {causes}.")
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from falsbench.cli.terminal import say
@@ -14,6 +15,10 @@ if TYPE_CHECKING:
     from falsbench.model.model import Model
 
 _FMU_NAMES_SHOWN = 40
+_SET_BY_A_RECORD = (
+    *("cfg", "parameters", "init", "unsafe", "requirement", "horizon", "integrator"),
+    *("state", "mode", "time", "inputs", "signals", "shape"),
+)
 
 
 def add_commands(subparsers: Any) -> None:
@@ -35,8 +40,10 @@ def add_commands(subparsers: Any) -> None:
     check = add("check", "Validate a model and describe it", _check)
     check.add_argument("--all", action="store_true", help="leave out no mode, flow or part of a formula")
     simulate = add("simulate", "Simulate one trajectory; it does not stop at Unsafe", _simulate)
+    simulate.epilog = "In place of MODEL, a file DIR/records/NAME.json replays what that run found."
+    simulate.add_argument("--run-code", action="store_true", help="allow a record's Python model or FMU")
     simulate.add_argument(
-        "--state", action="append", metavar="x=1,y=2", help="the start; default: Init, if that is one point"
+        "--state", action="append", metavar="x=1,y=2", help="the start; what Init fixes may be left out"
     )
     simulate.add_argument("--mode", metavar="M", help="default: the first whose invariant holds")
     simulate.add_argument(
@@ -71,12 +78,31 @@ def _check(args: Namespace) -> int:
 
 
 def _simulate(args: Namespace) -> int:
-    from falsbench.cli.simulate import show_simulation
+    from falsbench.cli.simulate import from_options, show_simulation
 
-    state = None if args.state is None else _numbers("--state", args.state)
-    inputs = _lists("--inputs", args.inputs)
-    show_simulation(_load(args), state, inputs, args)
+    if (file := Path(args.model)).match("records/*.json"):
+        show_simulation(*_from_record(file, args), args)
+    else:
+        state = None if args.state is None else _numbers("--state", args.state)
+        inputs, model = _lists("--inputs", args.inputs), _load(args)
+        show_simulation(model, from_options(model, state, inputs, args), args)
     return 0
+
+
+def _from_record(file: Path, args: Namespace) -> tuple[Model, dict[str, Any]]:
+    from falsbench.sweep.repeat import replay_arguments
+    from falsbench.sweep.storage.store import open_record
+
+    if given := [option for option in _SET_BY_A_RECORD if getattr(args, option) is not None]:
+        raise InputError(f"--{given[0]}: a record is replayed as it is")
+    results = open_record(file)
+    (record,) = results.records
+    if not (found := record["witness"] or record.get("closest")):
+        raise InputError(f"{file}: this run has neither a witness nor a closest trajectory")
+    source = results.source(record, args.run_code)
+    if source.runs_code and not args.run_code:
+        raise InputError(f"{source.name} is stored as code; add --run-code if you trust it")
+    return source.load(), replay_arguments(source.load(), found)
 
 
 def _load(args: Namespace) -> Model:

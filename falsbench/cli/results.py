@@ -73,7 +73,9 @@ def _export(args: Namespace) -> int:
 
 
 def _verify(args: Namespace) -> int:
+    from falsbench.cli.progress import Bar
     from falsbench.simulation.verification import verify_witness
+    from falsbench.sweep.execution.progress import Ticker
 
     results = _open(args.folder)
     claims = [record for record in results.records if record["witness"]]
@@ -86,14 +88,23 @@ def _verify(args: Namespace) -> int:
             raise InputError(f"{source.name} is stored as code; add --run-code if you trust it")
         if source.runs_code and (source.load().black_box or source.load().signal_box):
             say(f"{source.name} is a black box, so it is replayed on itself and not on scipy's integrator.")
-    failures = 0
-    for record in claims:
-        verdict = verify_witness(sources[record["model_digest"]].load(), record["witness"])
-        if not verdict.holds:
-            failures += 1
-            say(f"FAILED {_name(record)}: {verdict.reason}")
-        elif verdict.caveat:
-            say(f"warning: {_name(record)}: {verdict.caveat}")
+    failures, remarks, bar, ticker = 0, [], Bar("witnesses"), Ticker()
+    if claims:
+        complain(f"Replaying {len(claims)} {'witness' if len(claims) == 1 else 'witnesses'}.")
+    bar.start(len(claims))
+    try:
+        for record in claims:
+            verdict = verify_witness(sources[record["model_digest"]].load(), record["witness"])
+            if not verdict.holds:
+                failures += 1
+                remarks.append(f"FAILED {_name(record)}: {verdict.reason}")
+            elif verdict.caveat:
+                remarks.append(f"warning: {_name(record)}: {verdict.caveat}")
+            bar.advance(f"{failures} failed", needs_line=ticker.is_due())
+    finally:
+        bar.stop()
+        for remark in remarks:
+            say(remark)
     if claims:
         say(f"{len(claims) - failures} of {len(claims)} witnesses hold on replay.")
     else:

@@ -25,14 +25,18 @@ from falsbench.simulation.trajectory import Status
 _MOST_ROWS = 10_000_000
 
 
-def show_simulation(
+def from_options(
     model: Model, state: dict[str, float] | None, values: dict[str, list[float]], args: Namespace
-) -> None:
+) -> dict[str, Any]:
+    """The arguments of `simulate` that fix the trajectory."""
     signals = _signals(model, values, args)
     time = _usual_time(model, signals) if args.time is None else args.time
-    inputs: dict[str, list[float] | Signal] = {**values, **signals}
-    times = _times_of_rows(time, args)
-    end = simulate(model, state, time, args.mode, inputs, args.sensitivity, bool(args.plot), times)
+    return {"state": state, "time": time, "mode": args.mode, "inputs": {**values, **signals}}
+
+
+def show_simulation(model: Model, scenario: dict[str, Any], args: Namespace) -> None:
+    times = _times_of_rows(scenario["time"], args)
+    end = simulate(model, **scenario, sensitivity=args.sensitivity, trace=bool(args.plot), times=times)
     if args.trace:
         _write_trace(end, Path(args.trace), is_even=times is not None)
     if args.plot:
@@ -40,7 +44,9 @@ def show_simulation(
 
         plot_trajectory(model, end, args.plot)
     pieces = model.system.describe(end.start).get("inputs", {})
-    used = {name: each for name, each in pieces.items() if name not in signals}
+    used = {
+        name: each for name, each in pieces.items() if not isinstance(scenario["inputs"].get(name), Signal)
+    }
     visit = _visit_to_unsafe(model, end)
     if args.json:
         judged = {} if end.verdict is None else verdict_fields(end.verdict)

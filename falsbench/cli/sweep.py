@@ -6,40 +6,21 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-
 from falsbench.cli import answer
 from falsbench.cli.hydra_app import Launcher
-from falsbench.cli.terminal import complain, plain, say
-from falsbench.sweep.case import Case
+from falsbench.cli.progress import Bar
+from falsbench.cli.terminal import complain, say
+from falsbench.sweep.case import Case, Kind
 from falsbench.sweep.config.plan import Plan
 from falsbench.sweep.execution.pool import Pool
-from falsbench.sweep.execution.progress import Progress as RunProgress
-from falsbench.sweep.execution.progress import Ticker
+from falsbench.sweep.execution.progress import Progress, Ticker
 from falsbench.sweep.execution.runner import Sweep
 from falsbench.sweep.storage.record import Record
 
 
 class Display:
-    """A bar on a terminal, and a line for each tenth of the runs anywhere else."""
-
     def __init__(self) -> None:
-        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-        columns = (
-            BarColumn(),
-            MofNCompleteColumn(),
-            TextColumn("runs, {task.description}"),
-            TimeRemainingColumn(),
-        )
-        self._bar = Progress(
-            *columns,
-            console=self._console,
-            transient=True,
-            refresh_per_second=4,
-            disable=not self._console.is_terminal,
-        )
-        self._total = self._done = self._falsified = 0
+        self._bar, self._falsified = Bar("runs"), 0
         self._tickers: dict[tuple[str, int], Ticker] = defaultdict(Ticker)
         self._causes: set[str] = set()
 
@@ -47,32 +28,26 @@ class Display:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar.live.is_started:
-            self._bar.stop()
+        self._bar.stop()
 
     def begin(self, missing: int, stored: int) -> None:
         if stored:
             complain(f"Resuming: {stored} of {stored + missing} runs are already stored.")
-        self._total, self._task = missing, self._bar.add_task("0 falsified", total=missing)
-        self._bar.start()
+        self._bar.start(missing)
 
-    def got_on(self, case: Case, seed: int, progress: RunProgress) -> None:
+    def got_on(self, case: Case, seed: int, progress: Progress) -> None:
         if self._tickers[case.identity, seed].is_due():
-            self._console.print(plain(f"{case.label} on {case.model}, seed {seed}: {progress}"))
+            self._bar.tell(f"{case.label} on {case.model}, seed {seed}: {progress}")
 
     def finished(self, record: Record) -> None:
-        self._done += 1
         self._falsified += record["status"] == "falsified"
-        self._bar.update(self._task, advance=1, description=f"{self._falsified} falsified")
         if record["status"] == "crashed":
             # The calls that led to a cause are shown once.
             error, run = record["error"], f"{record['label']} on {record['model']}, seed {record['seed']}"
             shown = error.partition("\n")[0] if error in self._causes else error
             self._causes.add(error)
-            self._console.print(plain(f"crashed: {run}: {shown}"))
-        is_tenth = self._total >= 20 and self._done * 10 // self._total > (self._done - 1) * 10 // self._total
-        if is_tenth and self._bar.disable:
-            complain(f"{self._done}/{self._total} runs, {self._falsified} falsified")
+            self._bar.tell(f"crashed: {run}: {shown}")
+        self._bar.advance(f"{self._falsified} falsified")
 
 
 def run_plan(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> int:
@@ -87,10 +62,12 @@ def run_plan(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> int:
         from falsbench.report import print_table
 
         print_table(records)
-    for line in (
-        *(answer.of_one_run(records[0], folder) if is_single else answer.of_many_runs(records)),
-        *qualifications(sweep, records),
-    ):
+    if is_single:
+        (case,) = sweep.cases.values()
+        lines = answer.of_one_run(records[0], folder, case.runs_code)
+    else:
+        lines = answer.of_many_runs(records)
+    for line in (*lines, *qualifications(sweep, records)):
         say(line)
     return int(len(records) < sweep.size or any(record["status"] == "crashed" for record in records))
 
@@ -109,7 +86,7 @@ def make_runs(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> Sweep
             "they are kept apart from this sweep's"
         )
     # A warning may be a reason not to wait for the search. The other notes qualify its answer.
-    for warning in (note for note in _notes(sweep.cases.values()) if note.startswith("warning")):
+    for warning in _notes(sweep, sweep.cases.values(), Kind.WARNING):
         complain(warning)
     try:
         _run(sweep, pool, launcher)
@@ -123,8 +100,11 @@ def make_runs(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> Sweep
 
 
 def qualifications(sweep: Sweep, records: Sequence[Record]) -> Iterator[str]:
-    """What was never searched, which runs are missing, and where the others are."""
-    yield from (note for note in _notes(sweep.cases.values()) if not note.startswith("warning"))
+    """How the models were read, what a search in vain left out, which runs are missing, and the folder."""
+    solved = {record["model_digest"] for record in records if record["witness"]}
+    unsolved = [case for case in sweep.cases.values() if case.model_digest not in solved]
+    yield from _notes(sweep, sweep.cases.values(), Kind.READING)
+    yield from _notes(sweep, unsolved, Kind.LIMIT)
     yield from _what_is_missing(records, sweep.size, sweep.options.out)
     yield f"Results: {sweep.options.out}"
 
@@ -143,14 +123,14 @@ def _run_part(parts: Sequence[Sweep], index: int) -> None:
     _run(parts[index], Pool(parts[index].code_folders))
 
 
-def _notes(cases: Iterable[Case]) -> list[str]:
-    """Each once, and with its model's name if there are several."""
-    cases = list(cases)
-    is_one = len({case.model for case in cases}) == 1
+def _notes(sweep: Sweep, cases: Iterable[Case], kind: Kind) -> list[str]:
+    """Each once, and with its model's name if the sweep has several."""
+    is_one = len({case.model for case in sweep.cases.values()}) == 1
     lines = (
-        note if is_one else note.replace(": ", f": {case.model}: ", 1)
+        str(note if is_one else note._replace(text=f"{case.model}: {note.text}"))
         for case in cases
         for note in case.notes
+        if note.kind is kind
     )
     return list(dict.fromkeys(lines))
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from falsbench.report.analysis.endings import early_endings, merged_endings
 from falsbench.report.analysis.groups import Group, split
 from falsbench.report.text import counted, number, printable
-from falsbench.sweep.storage.record import flatten, idle_in_all
+from falsbench.sweep.endings import early_endings, merged_endings, total
+from falsbench.sweep.storage.record import Record, flatten, idle_in_all, without_fixed
 
 _VALUES_SHOWN = 24
 
@@ -46,11 +46,11 @@ def _shortest_witness(rivals: Sequence[Group]) -> str:
     if "robustness" in (witness := record["witness"]):
         because = f": {printable(witness['explanation'])}" if "explanation" in witness else ""
         return (
-            f"{group.model}: {which} ({group.name}, seed {record['seed']}) starts {_start(witness)}. "
+            f"{group.model}: {which} ({group.name}, seed {record['seed']}) starts {_start(record)}. "
             f"Its robustness is {witness['robustness']:.6g}{because}."
         )
     return (
-        f"{group.model}: {which} ({group.name}, seed {record['seed']}) starts {_start(record['witness'])}, "
+        f"{group.model}: {which} ({group.name}, seed {record['seed']}) starts {_start(record)}, "
         f"and is in Unsafe at time {record['witness']['duration']:.6g}."
     )
 
@@ -59,8 +59,8 @@ def _closest_approach(group: Group) -> str:
     assert group.closest
     closest = group.closest["closest"]
     short, endings = closest.get("transitions_short"), merged_endings(group.records)
-    early, total = early_endings(endings), int(sum(ending["count"] for ending in endings.values()))
-    ended = f" Of {counted(total, 'simulation')} from Init, these ended early: {early}." if early else ""
+    early, simulations = early_endings(endings), counted(total(endings), "simulation")
+    ended = f" Of {simulations} from Init, these ended early: {early}." if early else ""
     if "distance" not in closest:
         idle = [
             f" It was not exercised: {printable(each)} never held." for each in idle_in_all(group.records)
@@ -68,18 +68,20 @@ def _closest_approach(group: Group) -> str:
         return (
             f"{group.model}: in {counted(len(group.records), 'run')}, the least robustness that "
             f"{group.name} found is {number(closest['robustness'])}, on a trajectory "
-            f"(seed {group.closest['seed']}) that starts {_start(closest)}.{ended}{''.join(idle)}"
+            f"(seed {group.closest['seed']}) that starts {_start(group.closest)}.{ended}{''.join(idle)}"
         )
     return (
         f"{group.model}: in {counted(len(group.records), 'run')}, {group.name} came no closer to Unsafe than "
         f"{number(closest['distance'])}"
         + (f", and stayed {counted(short, 'transition')} short of its mode" if short else "")
         + f". That was at time {closest['duration']:.6g} of a trajectory (seed {group.closest['seed']}) "
-        f"that starts {_start(closest)}." + ended
+        f"that starts {_start(group.closest)}." + ended
     )
 
 
-def _start(witness: Mapping[str, Any]) -> str:
+def _start(record: Record) -> str:
+    found = record["witness"] or record["closest"]
+    witness = without_fixed(found, record.get("searched"))
     state = _listed([f"{name} = {value:.6g}" for name, value in witness["state"].items()])
     times = witness.get("input_times", {})
     inputs = [
@@ -87,9 +89,11 @@ def _start(witness: Mapping[str, Any]) -> str:
         + (f" from the times [{_listed([f'{time:.6g}' for time in times[name]])}]" if name in times else "")
         for name, values in witness.get("inputs", {}).items()
     ]
-    text = f"in mode {witness['mode']} at {state}" + (f", with inputs {_listed(inputs)}" if inputs else "")
-    text += f", with {len(witness['choices'])} choices" if "choices" in witness else ""
-    return printable(text if state else f"with inputs {_listed(inputs) or 'none'}")
+    place = f"in mode {witness['mode']}" + (f" at {state}" if state else "")
+    parts = [place] if found["state"] else []  # a box of signals may have none
+    parts += [f"with inputs {_listed(inputs)}"] if inputs else []
+    parts += [f"with {len(witness['choices'])} choices"] if "choices" in witness else []
+    return printable(", ".join(parts) or "with nothing to choose")
 
 
 def _listed(values: Sequence[str]) -> str:

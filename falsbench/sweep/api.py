@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
 from numbers import Integral
@@ -17,17 +17,19 @@ from falsbench.model.model import Model
 from falsbench.readers.loading import load_model, locate, requiring, snapshot
 from falsbench.readers.source import ModelSource
 from falsbench.search.method import Method
-from falsbench.sweep.case import Outcome
+from falsbench.sweep.case import Kind, Outcome
 from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.catalog import Catalog
 from falsbench.sweep.config.components import build, configure
 from falsbench.sweep.config.composer import Composer
 from falsbench.sweep.config.interpolation import resolve
 from falsbench.sweep.config.overrides import Override
+from falsbench.sweep.endings import early_warning
 from falsbench.sweep.execution.progress import Progress, Ticker
 from falsbench.sweep.execution.search import Search
+from falsbench.sweep.notes import notes_on_search
 from falsbench.sweep.parcels import pack
-from falsbench.sweep.storage.record import STOPS
+from falsbench.sweep.storage.record import STOPS, Record
 
 
 @dataclass(frozen=True)
@@ -91,16 +93,25 @@ def falsify(
     built, described = _choose(method, optimizer, settings)
     search.check(built, described["name"])
     outcome = _run_with_progress(search, built, int(seed))
+    label = described.get("label") or described["name"]
     return Run(
         model=model.name,
         method=described["name"],
-        label=described.get("label") or described["name"],
+        label=label,
         optimizer=(described.get("optimizer") or {}).get("name"),
         seed=int(seed),
-        notes=search.notes,
+        notes=tuple(_notes(model, {"label": label, **vars(outcome)})),
         requirement=search.requirement,
         **{field: value for field, value in vars(outcome).items() if field != "error"},
     )
+
+
+def _notes(model: Model, record: Record) -> Iterator[str]:
+    for note in notes_on_search(model):
+        if note.kind is not Kind.LIMIT or not record["witness"]:
+            yield str(note)
+    if warning := early_warning([[record]]):
+        yield f"warning: {warning}"
 
 
 def _run_with_progress(search: Search, method: Method, seed: int) -> Outcome:

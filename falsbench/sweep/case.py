@@ -5,10 +5,25 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from falsbench.sweep.storage.record import FORMAT, Record
+
+
+class Kind(Enum):
+    READING = auto()  # how the model was read
+    LIMIT = auto()  # what is never searched, which matters only where nothing is found
+    WARNING = auto()  # what may make a search pointless
+
+
+class Note(NamedTuple):
+    kind: Kind
+    text: str
+
+    def __str__(self) -> str:
+        return f"{'warning' if self.kind is Kind.WARNING else 'note'}: {self.text}"
 
 
 @dataclass(frozen=True)
@@ -40,8 +55,10 @@ class Case:
     settings: dict[str, Any]  # model (its overrides), method, optimizer and budget
     code: dict[str, str]  # a hash for each module
     pickled_method: bytes | None = None  # None: built from the settings
-    notes: tuple[str, ...] = ()  # on the model, for the user
+    notes: tuple[Note, ...] = ()  # on the model, for the user
     requirement: str | None = None
+    searched: list[str] | None = None
+    runs_code: bool = False  # whether loading the model does
 
     @cached_property
     def identity(self) -> str:
@@ -63,6 +80,7 @@ class Case:
             "optimizer": optimizer and optimizer["name"],
             "seed": seed,
             **vars(outcome),
+            "searched": self.searched,
             "settings": _portable(self.settings),
             "model_digest": self.model_digest,
             "identity": self.identity,

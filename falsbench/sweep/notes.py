@@ -8,33 +8,51 @@ import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.formulas.condition import all_of
-from falsbench.formulas.intervals import enclose
+from falsbench.formulas.intervals import enclose, is_empty
 from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import State, System
+from falsbench.readers.document.regions import EMPTY_UNSAFE
 from falsbench.search.geometry.modes import reachable
-from falsbench.search.geometry.sets import Piece, corners, pieces_in_mode
+from falsbench.search.geometry.sets import Piece, corners, pieces, pieces_in_mode
 from falsbench.search.problem import Problem
+from falsbench.sweep.case import Kind, Note
 
 # A set may have thousands of parts. These are hints, and must not delay a run.
 _PARTS_TRIED, _POINTS_TRIED = 50, 3
 _NAMES_SHOWN = 8
 
 
-def notes_on(model: Model, problem: Problem | None) -> list[str]:
-    """Lines to print: what is never searched, and then what makes a search pointless.
-
-    `problem` is None for a model with nothing to search.
-    """
-    notes = [*model.notes, *_on_inputs(model), *_on_choices(model), *(_on_init(problem) if problem else ())]
+def notes_on(model: Model, problem: Problem | None) -> list[Note]:
+    """`problem` is None for a model with nothing to search."""
+    limits = [*_on_inputs(model), *_on_choices(model), *(_on_init(problem) if problem else ())]
     warnings: list[str] = []
     with suppress(InputError):  # too many alternatives to look through
         warnings += _on_unsafe(problem) if problem and model.unsafe else _on_requirement(model)
     if problem and model.unsafe and not (warnings or model.black_box or _may_lead_there(problem)):
         warnings.append("No transitions lead from a mode of Init to one of Unsafe, so no search can succeed.")
-    if warnings:  # a reader may have seen it too
-        notes = [note for note in notes if not note.startswith("Unsafe is empty")]
-    return [*(f"note: {note}" for note in notes), *(f"warning: {warning}" for warning in warnings)]
+    readings = [note for note in model.notes if not (warnings and note == EMPTY_UNSAFE)]
+    texts = {Kind.READING: readings, Kind.LIMIT: limits, Kind.WARNING: warnings}
+    return [Note(kind, text) for kind, own in texts.items() for text in own]
+
+
+def notes_on_search(model: Model) -> tuple[Note, ...]:
+    """Made once for all the searches of a model."""
+    if "notes" not in model.cache:
+        model.cache["notes"] = notes_on(model, model.cache.get("problem") or Problem(model))
+    return tuple(model.cache["notes"])
+
+
+def searched_names(model: Model) -> list[str]:
+    """What a search picks: the uncertain constants, then the variables that Init leaves open, and inputs."""
+    init = pieces(model.system, model.system.init)
+    variables = [
+        name
+        for k, name in enumerate(model.variables)
+        if len({end[k] for piece in init for end in (piece.low, piece.high)}) > 1
+    ]
+    inputs = [name for name, signal in model.inputs.items() if signal.range[0] < signal.range[1]]
+    return sorted(variables, key=lambda name: name not in model.uncertain) + inputs
 
 
 def _on_requirement(model: Model) -> Iterator[str]:
@@ -100,17 +118,15 @@ def _on_init(problem: Problem) -> Iterator[str]:
 def _on_unsafe(problem: Problem) -> Iterator[str]:
     system = problem.system
     parts = (
-        part
+        all_of([piece.condition, system.modes[mode].invariant])
         for piece in problem.unsafe
         for mode in piece.modes
-        for part in pieces_in_mode(system, mode, piece.condition, like=piece)
     )
-    if not (tried := list(islice(parts, _PARTS_TRIED))):
+    tried = list(islice(parts, _PARTS_TRIED))
+    # That sampling finds no state in a set is no evidence, so this warning rests on bounds alone.
+    lists_all_modes = all(len(piece.modes) == piece.mode_set.count for piece in problem.unsafe)
+    if len(tried) < _PARTS_TRIED and lists_all_modes and all(map(is_empty, tried)):
         yield "Unsafe is empty: no state meets it within its mode's invariant, so no search can succeed."
-    elif len(tried) < _PARTS_TRIED and not any(
-        system.contains(system.unsafe, state) for state in _states(system, tried)
-    ):
-        yield "Unsafe seems to be empty: no state was found in it. If so, no search can succeed."
     for state in _states(system, islice(_overlaps(problem), _PARTS_TRIED)):
         if system.contains(system.init, state) and system.contains(system.unsafe, state):
             values = _some(f"{name}={x:.6g}" for name, x in system.describe(state)["state"].items())

@@ -1,7 +1,8 @@
-"""One stored run, made again from its folder alone."""
+"""A stored run, made again from its folder alone, and what it found, simulated again."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from falsbench.errors import InputError
@@ -9,6 +10,7 @@ from falsbench.sweep.storage.record import Record
 from falsbench.sweep.storage.store import Results, Store
 
 if TYPE_CHECKING:
+    from falsbench.model.model import Model
     from falsbench.simulation.meter import Sketch
 
 _OWN_METHODS = "falsbench.search."
@@ -25,6 +27,7 @@ def rerun(results: Results, record: Record, sketch: Sketch | None = None, run_co
     from falsbench.sweep.code import code_hashes, targets
     from falsbench.sweep.execution.search import Search
     from falsbench.sweep.execution.tasks import method_of, seed_global_generators
+    from falsbench.sweep.notes import searched_names
 
     settings, source = _settings(results, record), results.source(record, run_code)
     if "_target_" not in settings["method"]:
@@ -40,11 +43,25 @@ def rerun(results: Results, record: Record, sketch: Sketch | None = None, run_co
         settings,
         code_hashes(settings),
         requirement=record.get("requirement"),
+        searched=searched_names(source.load()),
     )
     if is_foreign:
         seed_global_generators(record["seed"])
     with threadpool_limits(1):
         return case.record(record["seed"], search.run(method, record["seed"], sketch=sketch, catch=True))
+
+
+def replay_arguments(model: Model, witness: Mapping[str, Any]) -> dict[str, Any]:
+    """What `simulate` takes to repeat a record's `witness` or `closest` exactly."""
+    signals = model.system.signals(model.system.start_of(witness))
+    timed = {name: signals[name] for name in witness.get("input_times", ())}
+    return {
+        "state": witness["state"],
+        "time": float(witness["duration"]),
+        "mode": witness["mode"],
+        "inputs": witness.get("inputs", {}) | timed,
+        "choices": witness.get("choices"),
+    }
 
 
 def _settings(results: Results, record: Record) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from matplotlib.figure import Figure
 
-from falsbench.sweep.storage.store import open_results
+from falsbench.sweep.storage.store import Store, open_results
 
 HERE = Path(__file__).parent
 RUNS_AND_WITNESSES = {"bad1afe": (4, 2), "850691a": (14, 12)}
@@ -65,3 +65,14 @@ def test_an_infinite_robustness_opens_and_exports_as_infinite(command):
     records = [json.loads(line, parse_constant=pytest.fail) for line in answer.out.splitlines()]
     found = {record["requirement"]: record["witness"] or record["closest"] for record in records}
     assert (found["no_past"]["robustness"], found["nothing_past"]["robustness"]) == (-math.inf, math.inf)
+
+
+@runs_the_stored_fmu
+def test_a_stored_witness_of_each_kind_is_replayed_by_simulate(command):
+    results = open_results(HERE / "850691a/results")
+    for record in (record for record in results.records if record["witness"]):
+        file = Store(results.folder).file_of(record)
+        (end,) = command("simulate", file, "--run-code", "--json").records
+        assert end["holds"] is False if record["requirement"] else end["unsafe"], record["model"]
+        if results.source(record).runs_code:
+            assert "add --run-code" in command("simulate", file).err

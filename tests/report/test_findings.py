@@ -10,6 +10,8 @@ from falsbench.report.analysis.collection import collect
 from falsbench.report.analysis.groups import group_runs
 from falsbench.report.figures.replays import Replays
 from falsbench.report.findings import findings
+from falsbench.simulation.trajectory import Status
+from falsbench.sweep.endings import EARLY
 
 
 def near(distance, **more):
@@ -71,14 +73,28 @@ def test_a_miss_is_told_only_where_it_was_recorded_and_no_run_succeeded(runs):
         ({"diverged": 2.5}, "6 as diverged by time 2.5"),
         ({"left_invariant": 0.0}, "6 as left_invariant at time 0"),
         ({"left_invariant": 4.0}, None),
-        ({"zeno": 4.0, "done": 10.0}, None),
+        ({"zeno": 4.0, "done": 10.0}, "6 of 12 simulations by a ended early: 6 as zeno by time 4"),
+        ({"gave_up": 4.0, "left_invariant": 10.0}, "6 of 12 simulations by a ended early: 6 as gave_up"),
         ({}, None),
     ],
 )
-def test_a_model_is_called_broken_if_no_trajectory_runs_its_course(runs, latest, told):
+def test_trajectories_that_do_not_run_their_course_are_warned_of(runs, latest, told):
     endings = {status: {"count": 3, "latest": time} for status, time in latest.items()}
     warnings = model_warnings(group_runs(runs([], failed=[1, 1], endings=endings)))
     assert [told in warning for warning in warnings] == ([True] if told else [])
+
+
+def test_each_method_counts_apart_and_a_few_early_ends_are_no_warning(runs):
+    def ending(hung, done):
+        return {"hung": {"count": hung, "latest": 1.0}, "done": {"count": done, "latest": 2.0}}
+
+    records = runs([1], "quick", endings=ending(3, 7)) + runs([], "slow", failed=[1], endings=ending(9, 991))
+    (warning,) = model_warnings(group_runs(records))
+    assert "3 of 10 simulations by quick ended early" in warning
+
+
+def test_every_early_status_has_words():
+    assert set(EARLY) == set(Status) - {Status.DONE, Status.UNSAFE, Status.INTERRUPTED}
 
 
 def test_a_witness_that_takes_no_time_is_warned_of(runs):

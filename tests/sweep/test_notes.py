@@ -14,11 +14,21 @@ PLAIN = {
 
 def notes(**changes):
     model = build_model(**PLAIN | changes)
-    return notes_on(model, Problem(model))
+    return list(map(str, notes_on(model, Problem(model))))
 
 
 @pytest.mark.parametrize(
-    "unsafe", ["x >= 3", "x > 1", "x + y > 2", "x^2 + y^2 == 25", "x * y >= 500", "x == 10"]
+    "unsafe",
+    [
+        "x >= 3",
+        "x > 1",
+        "x + y > 2",
+        "x^2 + y^2 == 25",
+        "x * y >= 500",
+        "x == 10",
+        "abs(y) > 40",
+        "sin(y) * y > 900",
+    ],
 )
 def test_a_sound_model_has_none(unsafe):
     assert notes(unsafe=unsafe) == []
@@ -57,3 +67,20 @@ def test_an_unsafe_mode_to_which_no_transitions_lead(last, is_cut_off):
     modes = {"a": mode("b"), "b": mode(last), "c": mode("a")}
     found = notes(modes=modes, init={"mode": "a", **PLAIN["init"]}, unsafe={"mode": "c"})
     assert ["No transitions lead" in note for note in found] == [True] * is_cut_off
+
+
+def test_what_is_not_searched_is_told_only_where_nothing_is_found():
+    def told(unsafe):
+        stepped = {"inputs": {"u": {"range": [0, 1], "pieces": 3, "every": 2}}, "unsafe": unsafe}
+        return falsify(build_model(**PLAIN | stepped), simulations=20).notes
+
+    assert told("x >= 3") == () and ["fixed times" in note for note in told("y >= 3")] == [True]
+
+
+def test_many_simulations_that_end_early_are_warned_of():
+    half_undefined = {"a": {"flow": {"x": "sqrt(y - 0.5)", "y": 0}}}
+    run = falsify(build_model(**PLAIN | {"modes": half_undefined}), "uniform", T=1, M=20)
+    (warning,) = run.notes
+    assert warning.startswith(
+        f"warning: {run.endings['diverged']['count']} of 20 simulations by uniform ended"
+    )

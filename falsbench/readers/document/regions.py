@@ -29,6 +29,8 @@ from falsbench.readers.entry import Entry
 
 _SHAPES = ("box", "ellipsoid", "where")
 
+EMPTY_UNSAFE = "Unsafe is empty: no state meets it, so no search can succeed."
+
 
 def read_set(entry: Entry, scope: Scope, initial: bool) -> tuple[Region, ...]:
     return tuple(_located(_region(member, scope, initial), scope) for member in entry.one_or_more())
@@ -192,5 +194,5 @@ def listed(names: list[str]) -> str:
 def with_unsafe(model: Model, regions: tuple[Region, ...], place: Entry) -> Model:
     with place.blamed():
         empty = regions and all(is_empty(region.condition) for region in regions)
-    notes = ["Unsafe is empty: no state meets it, so no search can succeed."] if empty else []
+    notes = [EMPTY_UNSAFE] if empty else []
     return replace(model, unsafe=regions, notes=(*model.notes, *notes))

@@ -3,20 +3,20 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from falsbench.report.analysis.endings import early_endings, is_broken, merged_endings
 from falsbench.report.analysis.groups import Group, split, task_of
-from falsbench.report.text import counted, shortened
+from falsbench.report.text import counted, printable, shortened
+from falsbench.sweep.endings import early_warning
 from falsbench.sweep.storage.record import Record
 
 _CAUSES_SHOWN = 3
 
 
 def identity_warnings(groups: Sequence[Group]) -> list[str]:
-    versions = Counter(model for model, _ in {(task_of(g.first), g.problem) for g in groups})
+    # Models that differ in their overrides, as in a sweep over a parameter, are told apart by those.
+    versions = Counter(task for task, _ in {(task_of(g.first), g.problem) for g in groups if g.has_twin})
     warnings = [
         f"Warning: {count} different models are named {model}. Their runs are kept apart."
         for model, count in sorted(versions.items())
-        if count > 1
     ]
     if any(group.namesake for group in groups):
         warnings.append(
@@ -43,13 +43,9 @@ def model_warnings(groups: Sequence[Group]) -> list[str]:
     """Results that tell more about a fault in the model than about its safety."""
     warnings = []
     for model, rivals in split(groups, lambda group: group.model).items():
-        endings = merged_endings(record for group in rivals for record in group.records)
+        if warning := early_warning(group.records for group in rivals):
+            warnings.append(f"Warning: on {model}, {printable(warning)}")
         durations = [record["witness"]["duration"] for group in rivals for record in group.solved]
-        if not durations and is_broken(endings):
-            warnings.append(
-                f"Warning: on {model}, every trajectory from Init ended early: {early_endings(endings)}. "
-                "That points to a fault in the model, and says nothing of its safety."
-            )
         if 0 in durations:
             warnings.append(
                 f"Warning: on {model}, a witness takes no time, so the flows play no part in it. "

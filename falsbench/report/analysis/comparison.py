@@ -87,6 +87,7 @@ def _by_folder(collection: Collection) -> list[Group]:
             (part,) = group_runs(records)
             suffix = f" in folder {folder}" if len(parts) > 1 else ""
             part.model, part.name, part.series = whole.model, whole.name + suffix, whole.series + suffix
+            part.has_twin = whole.has_twin
             groups.append(part)
     return groups
 

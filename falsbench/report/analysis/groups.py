@@ -53,6 +53,7 @@ class Group:
     series: str = field(init=False)
     problem: str = field(init=False)  # the digest of the model, whatever a method is shown of it
     namesake: bool = False  # another group has the same model, label and settings, but other code
+    has_twin: bool = False  # another model has the same name and overrides, but other content
     horizon: float | None = None  # the model's, where it is known and there are rivals to compare
     unit: Unit = SIM_TIME  # the same for all groups on a model
 
@@ -200,6 +201,7 @@ def _name_models(namesakes: list[Group]) -> None:
         if len(split(same, digest)) > 1:
             for group in same:
                 group.model += f" #{printable(digest(group)[:6])}"
+                group.has_twin = True
 
 
 def _name_methods(relatives: list[Group]) -> None:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from falsbench.report.analysis.endings import merged_endings
 from falsbench.report.analysis.groups import Group, split
 from falsbench.report.text import counted, number
+from falsbench.sweep.endings import merged_endings
 
 _OVERRUN = 1.02  # a witness ends up to this much after it enters Unsafe, and so after a method's limit
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from functools import partial
+from textwrap import fill
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,8 +16,10 @@ from falsbench.report.figures.canvas import BLACK, BLUE, GREEN, ORANGE, PURPLE, 
 from falsbench.report.figures.plane import smoothed, unsafe_variables
 from falsbench.simulation.api import Simulation
 from falsbench.simulation.trajectory import Trace
+from falsbench.sweep.notes import searched_names
 
 _VARIABLES_SHOWN, _DEFINITIONS_SHOWN, _INPUTS_SHOWN, _PARTS_SHOWN, _MODES_NAMED = 8, 3, 4, 2, 5
+_TITLE_LENGTH = 44  # characters in a line
 _JUMPS_MARKED = 150  # more would hide the curves
 _STRIP_HEIGHT, _LEAST_HEIGHT = 0.72, 4.0  # inches
 
@@ -58,9 +61,17 @@ def draw_signals(model: Model, result: Simulation, axes: Axes) -> None:
         stack.append(strip)
     every = len(model.variables) + len(model.definitions) + len(model.inputs)
     title = "Signals" if len(curves) == every else f"{len(curves)} of {every} signals"
-    stack[0].set_title(title + (", with a line at each jump" if len(jump_times) else ""))
+    title += ", with a line at each jump" if len(jump_times) else ""
+    stack[0].set_title(f"{title}\n{searched_start(model, result, _TITLE_LENGTH)}".strip())
     stack[-1].set_xlabel("Time")
     figure.align_ylabels(stack)
+
+
+def searched_start(model: Model, result: Simulation, length: int) -> str:
+    """The constants and starting values that a search picks, which the curves may not show."""
+    start = dict(zip(model.variables, result.start.x.tolist(), strict=False))
+    values = [f"{label(name, 20)}={start[name]:.4g}" for name in searched_names(model) if name in start]
+    return fill(f"From {', '.join(values)}", length, max_lines=2, placeholder=" ...") if values else ""
 
 
 def _curves(model: Model, result: Simulation) -> Iterator[Panel]:

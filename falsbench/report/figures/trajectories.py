@@ -28,11 +28,12 @@ from falsbench.report.figures.canvas import (
     save_as_asked,
 )
 from falsbench.report.figures.plane import Plane
-from falsbench.report.figures.signals import draw_signals, marked_jumps, signals_height
+from falsbench.report.figures.signals import draw_signals, marked_jumps, searched_start, signals_height
 from falsbench.report.figures.verdicts import Curve, verdict_figure
 from falsbench.report.text import number
 from falsbench.simulation.api import Simulation, simulate
 from falsbench.simulation.trajectory import Trace
+from falsbench.sweep.repeat import replay_arguments
 from falsbench.temporal.formula import Formula, Op
 from falsbench.temporal.parser import parse_formula
 from falsbench.temporal.readings import Readings
@@ -41,14 +42,11 @@ from falsbench.temporal.samples import Samples
 if TYPE_CHECKING:
     import pandas
 
+_TITLE_LENGTH = 100  # characters in a line
+
 
 def replay(model: Model, witness: Mapping[str, Any]) -> Simulation:
-    state, duration = witness["state"], float(witness["duration"])
-    signals = model.system.signals(model.system.start_of(witness))
-    inputs = witness.get("inputs", {}) | {name: signals[name] for name in witness.get("input_times", ())}
-    return simulate(
-        model, state, duration, witness["mode"], inputs, trace=True, choices=witness.get("choices")
-    )
+    return simulate(model, **replay_arguments(model, witness), trace=True)
 
 
 def trace_of(model: Model, result: Simulation) -> Trace:
@@ -94,7 +92,10 @@ def explanation_figure(model: Model, result: Simulation) -> Figure:
     }
     is_named = model.requirement.name != result.verdict.formula.text
     subject = label(f"{model.requirement.name if is_named else 'The requirement'} of {model.name}", 60)
-    return verdict_figure(result.verdict, inputs, subject, _as_written(model, result.verdict.formula, table))
+    readings = _as_written(model, result.verdict.formula, table)
+    figure = verdict_figure(result.verdict, inputs, subject, readings)
+    figure.axes[0].set_title(searched_start(model, result, _TITLE_LENGTH), fontsize=9, loc="left")
+    return figure
 
 
 def _as_written(model: Model, formula: Formula, table: "pandas.DataFrame") -> Readings | None:

@@ -21,6 +21,7 @@ from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.components import build
 from falsbench.sweep.execution.progress import Listener
 from falsbench.sweep.execution.search import Search
+from falsbench.sweep.notes import notes_on_search, searched_names
 
 
 def prepare(config: Mapping[str, Any]) -> Case:
@@ -51,7 +52,16 @@ def prepare(config: Mapping[str, Any]) -> Case:
     search = Search(model, settings["budget"])
     search.check(method, method_settings["name"])
     return Case(
-        model.name, source.digest, source.to_dict(), settings, code, pickled, search.notes, search.requirement
+        model.name,
+        source.digest,
+        source.to_dict(),
+        settings,
+        code,
+        pickled,
+        notes_on_search(model),
+        search.requirement,
+        searched_names(model),
+        source.runs_code,
     )
 
 

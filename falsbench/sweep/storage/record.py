@@ -53,6 +53,7 @@ FIELDS: dict[str, tuple[type, ...]] = {
     "closest": (dict, NoneType),  # of an exhausted run: like a witness, with its distance or robustness
     "idle_premises": (list, NoneType),  # of an exhausted run: those that held in none of its simulations
     "repeatable": (bool, NoneType),  # of a box of signals: whether it gave one answer to one input, if tried
+    "searched": (list, NoneType),  # the constants, variables and inputs whose values the search picks
     "settings": (dict,),  # method, optimizer (or null) and budget (null is no limit), all resolved
     "model_digest": (str,),
     "identity": (str,),  # shared by runs that differ in their seed alone
@@ -60,7 +61,16 @@ FIELDS: dict[str, tuple[type, ...]] = {
 }
 # A record may lack these, since earlier versions wrote format 1 without them. Null means "not recorded".
 OPTIONAL: Record = dict.fromkeys(
-    ("requirement", "gradients", "stopped_by", "endings", "closest", "idle_premises", "repeatable")
+    (
+        "requirement",
+        "gradients",
+        "stopped_by",
+        "endings",
+        "closest",
+        "idle_premises",
+        "repeatable",
+        "searched",
+    )
 )
 
 
@@ -85,6 +95,8 @@ def is_sound(record: Any) -> bool:
         return False
     if not all(_has_numbers(ending, "count", "latest") for ending in (record["endings"] or {}).values()):
         return False
+    if not all(isinstance(name, str) for name in record["searched"] or ()):
+        return False
     closest = record["closest"]
     if closest is not None and not (
         set(closest) >= _START and _has_numbers(closest, "duration", measure_of(closest))
@@ -102,6 +114,15 @@ def _has_numbers(part: Any, *names: str) -> bool:
 def measure_of(closest: Mapping[str, Any]) -> str:
     """The key that tells how close a trajectory came."""
     return "distance" if "distance" in closest else "robustness"
+
+
+def without_fixed(start: Mapping[str, Any], searched: Sequence[str] | None) -> dict[str, Any]:
+    """A witness or a `closest` with only the values that were searched, in that order, if they are known."""
+    kept = {
+        key: {name: values[name] for name in (values if searched is None else searched) if name in values}
+        for key, values in (("state", start["state"]), ("inputs", start.get("inputs", {})))
+    }
+    return {**start, **kept}
 
 
 def closeness(record: Record) -> tuple[bool, int, float]:

@@ -43,6 +43,9 @@ class Store:
     def add(self, record: Record) -> None:
         self.write(f"records/{_name(record['identity'], record['seed'])}", record)
 
+    def file_of(self, record: Record) -> Path:
+        return self.folder / "records" / f"{_name(record['identity'], record['seed'])}.json"
+
     def record(self, identity: str, seed: int) -> Record | None:
         """The stored run, unless it is missing or damaged."""
         return _read_record(self.folder / "records" / f"{_name(identity, seed)}.json")
@@ -111,6 +114,13 @@ def open_results(folder: str | os.PathLike[str], *, may_be_starting: bool = Fals
     if not isinstance(experiment, dict) and (folder / "experiment.json").exists():
         damaged.append("experiment.json")
     return Results(folder, in_order(records), damaged, experiment if isinstance(experiment, dict) else None)
+
+
+def open_record(file: Path) -> Results:
+    """As if its results folder held no other."""
+    if (record := _read_record(file)) is None:
+        raise InputError(f"{file}: missing or damaged")
+    return Results(file.absolute().parents[1], [record], [], None)
 
 
 def in_order(records: Iterable[Record]) -> list[Record]:
