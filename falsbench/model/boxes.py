@@ -4,6 +4,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+TIMEOUT = 10.0  # seconds after which a box counts as hung, unless the model gives others
+
+
+@dataclass(frozen=True, eq=False)
+class TimeLimited:
+    """The function of a Python box of either kind, with the seconds after which a call counts as hung."""
+
+    function: Callable[..., Any]
+    timeout: float
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
 
 @dataclass(frozen=True, eq=False)
 class PythonBox:

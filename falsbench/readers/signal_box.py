@@ -1,11 +1,12 @@
 """What models of Python boxes and of FMUs have in common: inputs, outputs, parameters and requirements."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from falsbench.formulas.expression import ZERO
 from falsbench.model.automaton import Mode
+from falsbench.model.boxes import TimeLimited
 from falsbench.model.model import Model
 from falsbench.model.sets import Region
 from falsbench.readers.document.inputs import declare_inputs
@@ -53,6 +54,10 @@ def signal_box_model(top: Mapping[str, Entry], interface: Interface, horizon: fl
     if "requirements" not in top:
         return model
     return with_only_requirement(replace(model, requirements=read_requirements(top["requirements"], scope)))
+
+
+def time_limited(function: Callable[..., Any], timeout: Entry) -> Callable[..., Any]:
+    return function if timeout.value is None else TimeLimited(function, timeout.positive({}))
 
 
 def read_step(entry: Entry, horizon: float) -> float:

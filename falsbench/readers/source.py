@@ -21,7 +21,7 @@ from falsbench.readers.document.requirements import made_opaque, with_requiremen
 from falsbench.readers.document.yaml_tree import parse_yaml
 from falsbench.readers.entry import Entry
 from falsbench.readers.named_files import NamedFiles
-from falsbench.readers.signal_box import read_step
+from falsbench.readers.signal_box import read_step, time_limited
 
 _MAPPINGS = ("parameters", "inputs", "helpers", "data", "files", "options")
 _ADDED_LATER = ("helpers", "data", "files", "horizon", "requirement", "options")
@@ -166,6 +166,8 @@ def _adjusted(model: Model, source: ModelSource) -> Model:
             raise InputError(f"{source.file}: model.step: only an FMU or a signal_model has a step")
         step = read_step(Entry(source.options["step"], source.file, "model.step"), model.horizon or 0.0)
         model = replace(model, signal_box=replace(model.signal_box, step=step))
+    if "timeout" in source.options and source.kind != "fmu":
+        model = _with_timeout(model, Entry(source.options["timeout"], source.file, "model.timeout"))
     if model.signal_box and (
         given := [key for key in ("init", "unsafe", "integrator") if getattr(source, key)]
     ):
@@ -173,6 +175,14 @@ def _adjusted(model: Model, source: ModelSource) -> Model:
     if model.has_endless_inputs and model.unsafe and not model.requirements:
         model = with_unsafe_as_requirement(model)
     return made_opaque(model) if source.options.get("opaque") and not model.signal_box else model
+
+
+def _with_timeout(model: Model, timeout: Entry) -> Model:
+    if isinstance(box := model.signal_box, PythonBox):
+        return replace(model, signal_box=replace(box, run=time_limited(box.run, timeout)))
+    if model.black_box is None:
+        raise timeout.error("only an FMU, a signal_model or a black_box_model has a timeout")
+    return replace(model, black_box=time_limited(model.black_box, timeout))
 
 
 def _read_yaml(source: ModelSource, files: NamedFiles) -> Model:

@@ -9,7 +9,7 @@ from pathlib import PurePath
 from typing import Any
 
 from falsbench.errors import InputError
-from falsbench.model.boxes import FmuBox, Port
+from falsbench.model.boxes import TIMEOUT, FmuBox, Port
 from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.readers.entry import Entry
@@ -32,7 +32,6 @@ from falsbench.readers.signal_box import Interface, read_step, signal_box_model
 
 PIECES = 5  # of an input that the model file does not list
 STEPS = 1000  # to the horizon, where the FMU suggests no step
-TIMEOUT = 10.0  # seconds
 _KEYS = (
     "format",
     "name",

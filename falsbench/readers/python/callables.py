@@ -14,6 +14,7 @@ import numpy as np
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.condition import Condition, compare, is_flag
 from falsbench.formulas.expression import Expr, call, const
+from falsbench.model.boxes import TimeLimited
 from falsbench.model.inputs import TIME
 from falsbench.readers.document.scope import Kind
 
@@ -99,6 +100,8 @@ def convert(function: Callable[..., Any], names: Mapping[str, Expr], kind: Kind)
 
 
 def describe(function: Callable[..., Any]) -> str:
+    if isinstance(function, TimeLimited):
+        return describe(function.function)
     name, code = getattr(function, "__name__", type(function).__name__), getattr(function, "__code__", None)
     return f"the function {name}" + (f" ({code.co_filename}, line {code.co_firstlineno})" if code else "")
 

@@ -22,7 +22,7 @@ from falsbench.readers.entry import Entry
 from falsbench.readers.named_files import NamedFiles
 from falsbench.readers.python.callables import convert, describe
 from falsbench.readers.python.helpers import Helpers
-from falsbench.readers.signal_box import Interface, read_step, signal_box_model
+from falsbench.readers.signal_box import Interface, read_step, signal_box_model, time_limited
 
 _MODULE = "_falsbench_model"
 _REBUILD = "rebuild"  # in a model's cache: builds it again with overrides
@@ -66,11 +66,13 @@ def black_box_model(
     name: str = "black_box",
     description: str | None = None,
     requirements: Mapping[str, str] | None = None,
+    timeout: float | None = None,
 ) -> Model:
     """A model that only `simulate(mode, state, duration)` can run. The other arguments are a model file's.
 
     `state` is an array in the order of `variables`. The function returns `(times, states)`, with one row of
     `states` for each time from 0 to `duration`, or `(times, states, modes)`, or the result of `solve_ivp`.
+    A call that takes more than `timeout` seconds is interrupted.
     """
     _check_signature(simulate, name, ("mode", "state", "duration"))
     still = {"flow": {item.name(): 0 for item in Entry(variables, name, "variables").items()}}
@@ -85,7 +87,8 @@ def black_box_model(
         "bounds": bounds,
         "horizon": horizon,
     }
-    return replace(model_from_document(document, name, convert=convert), black_box=simulate)
+    box = time_limited(simulate, Entry(timeout, name, "timeout"))
+    return replace(model_from_document(document, name, convert=convert), black_box=box)
 
 
 def signal_model(
@@ -99,16 +102,18 @@ def signal_model(
     requirements: Mapping[str, str] | None = None,
     name: str = "signal_model",
     description: str | None = None,
+    timeout: float | None = None,
 ) -> Model:
     """A model that only `run(times, inputs, parameters)` can simulate, always from time 0.
 
     It gets the multiples of `step` up to the horizon, each input as an array on them, and each parameter as a
     number. It returns a mapping or a DataFrame of the outputs on those times, or on its own under `t`.
+    A call that takes more than `timeout` seconds is interrupted.
     """
     _check_signature(run, name, ("times", "inputs", "parameters"))
     document = {"outputs": outputs, "horizon": horizon, "step": step, "inputs": inputs, "name": name}
     document |= {"parameters": parameters, "requirements": requirements, "description": description}
-    return _build_box(run, document, name, Overrides())
+    return _build_box(time_limited(run, Entry(timeout, name, "timeout")), document, name, Overrides())
 
 
 def _build_box(

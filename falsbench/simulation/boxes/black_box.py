@@ -17,6 +17,7 @@ from falsbench.formulas.numeric import Array, Function
 from falsbench.model.model import Model
 from falsbench.model.system import State
 from falsbench.readers.python.callables import describe
+from falsbench.simulation.boxes.calls import Calls, Lost
 from falsbench.simulation.boxes.rounding import noise
 from falsbench.simulation.boxes.samples import Answer, Samples, read_answer
 from falsbench.simulation.trajectory import Jump, Status, Trace, Trajectory
@@ -27,10 +28,6 @@ _MAX_CONFIRMATIONS = 3
 _SPARE_STEPS = 2.5  # a loop of fixed steps may stop up to two short
 # A box that took no step at all is asked for a share of the horizon, and then for ever more.
 _FIRST_GUESS, _GROWTH, _MAX_ATTEMPTS = 0.02, 10.0, 4
-
-
-class _Late(Exception):
-    """The deadline has passed, or the calls are spent. A call cannot be interrupted, but no other follows."""
 
 
 @dataclass
@@ -66,7 +63,7 @@ class BlackBoxSimulator:
         if model.black_box is None:
             raise InputError(f"{model.name} is not a black box")
         self.system, self._name, self._box = model.system, model.name, model.black_box
-        self._calls_left = max_calls
+        self._calls, self._calls_left = Calls.of(model, model.black_box), max_calls
         self._extra = 0.0  # the time that the box is asked for beyond what is wanted
         self._first_guess = _FIRST_GUESS * (model.horizon or 1.0)
         self._unsafe = [
@@ -90,7 +87,7 @@ class BlackBoxSimulator:
         if stop_at_unsafe and self.system.contains(self.system.unsafe, start):
             duration = 0.0
         bill, samples, sensitivities, rate = _Bill(deadline), _standing(start), None, None
-        steps = _EXACT
+        steps, message = _EXACT, ""
         try:
             whole = self._call(start, duration, bill)
             samples = whole.until(duration)
@@ -101,8 +98,11 @@ class BlackBoxSimulator:
             if sensitivity:
                 sensitivities = self._differences(start, samples, steps.share, bill)
                 rate = None if status is Status.DIVERGED else self._rate(samples, steps.time, bill)
-        except _Late:
-            status = Status.INTERRUPTED
+        except Lost as loss:
+            status, message = loss.status, str(loss)
+            if status is not Status.INTERRUPTED:  # the search goes on, with a trajectory that got nowhere
+                samples, steps = _standing(start), _EXACT
+                sensitivities = np.eye(len(start.x))[None] if sensitivity else None
         rates, times, modes = samples.rates(steps.time), samples.times, samples.modes.tolist()
         if rate is not None:
             rates[-1] = rate
@@ -117,6 +117,7 @@ class BlackBoxSimulator:
             trace=Trace(times, samples.modes, samples.states, rates, sensitivities) if trace else None,
             effort=bill.effort,
             calls=bill.calls,
+            message=message,
         )
 
     def _call(self, start: State, duration: float, bill: _Bill) -> Samples:
@@ -145,15 +146,22 @@ class BlackBoxSimulator:
 
     def _ask(self, start: State, duration: float, extra: float, bill: _Bill) -> Answer:
         if time.monotonic() > bill.deadline or self._calls_left < 1:
-            raise _Late
+            raise Lost(Status.INTERRUPTED, "the run's budget was spent")
         self._calls_left -= 1
         state = np.array(start.x[: len(self.system.variables)], dtype=float)
-        returned = self._box(self.system.modes[start.mode].name, state, float(duration + extra))
+        bill.calls += 1
+        try:
+            returned = self._calls(
+                bill.deadline, self.system.modes[start.mode].name, state, float(duration + extra)
+            )
+        except Lost:
+            bill.effort += duration + extra  # in full, or a budget of simulated time might never be spent
+            raise
         try:
             answer = read_answer(returned, self.system, start, duration)
         except InputError as error:
             raise self._error(str(error)) from None
-        bill.calls, bill.effort = bill.calls + 1, bill.effort + answer.effort
+        bill.effort += answer.effort
         return answer
 
     def _error(self, cause: str) -> InputError:

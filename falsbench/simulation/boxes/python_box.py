@@ -10,6 +10,7 @@ from falsbench.model.boxes import PythonBox
 from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.readers.python.callables import describe
+from falsbench.simulation.boxes.calls import Calls, Lost
 from falsbench.simulation.boxes.missing import are_whole, as_floats
 from falsbench.simulation.boxes.signal_box import Inputs, Outputs, SignalBoxSimulator
 from falsbench.simulation.trajectory import Status
@@ -19,7 +20,7 @@ class PythonBoxSimulator(SignalBoxSimulator):
     def __init__(self, model: Model, step: float) -> None:
         super().__init__(model, step)
         assert isinstance(model.signal_box, PythonBox)
-        self._run = model.signal_box.run
+        self._run, self._calls = model.signal_box.run, Calls.of(model, model.signal_box.run)
 
     def afresh(self, step: float) -> "PythonBoxSimulator":
         return PythonBoxSimulator(self.model, step)
@@ -27,12 +28,13 @@ class PythonBoxSimulator(SignalBoxSimulator):
     def ask(
         self, duration: float, inputs: Inputs, parameters: Mapping[str, float], deadline: float
     ) -> Outputs:
-        """It is always asked for the whole horizon. A call cannot be interrupted."""
+        """It is always asked for the whole horizon."""
         times = self.multiples(max(self.model.horizon or 0.0, duration + self.step * (1 - 1e-6)))
+        signals = dict(zip(self.model.inputs, inputs.at(times), strict=True))
         try:
-            answer = self._run(
-                times.copy(), dict(zip(self.model.inputs, inputs.at(times), strict=True)), dict(parameters)
-            )
+            answer = self._calls(deadline, times.copy(), signals, dict(parameters))
+        except Lost:
+            raise
         except (Exception, SystemExit) as error:
             return Outputs.of_failure(Status.FAILED, f"it raised {error!r:.300}")
         if not hasattr(answer, "keys"):

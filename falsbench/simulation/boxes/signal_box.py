@@ -13,6 +13,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import State, System
+from falsbench.simulation.boxes.calls import Lost
 from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.schedule import Schedule
 from falsbench.simulation.trajectory import Status, Trace, Trajectory
@@ -81,7 +82,7 @@ class SignalBoxSimulator(Integrator):
     def ask(
         self, duration: float, inputs: Inputs, parameters: Mapping[str, float], deadline: float
     ) -> Outputs:
-        """For the system's outputs, up to `duration` at least."""
+        """For the system's outputs, up to `duration` at least. It raises Lost if the box gives no answer."""
 
     @abstractmethod
     def afresh(self, step: float) -> "SignalBoxSimulator":
@@ -102,7 +103,10 @@ class SignalBoxSimulator(Integrator):
             raise InputError(f"{self.model.name}: a box of signals has no state, and so no sensitivity")
         core, inputs = self.core(schedule.degrees, duration < 0), Inputs(schedule)
         searched = dict(zip(self.model.variables, start.x.tolist(), strict=False))
-        answer = self.ask(duration, inputs, {**self.model.parameters, **searched}, wishes.deadline)
+        try:
+            answer = self.ask(duration, inputs, {**self.model.parameters, **searched}, wishes.deadline)
+        except Lost as loss:
+            answer = Outputs.of_failure(loss.status, str(loss))
         times, outputs, status = _usable(answer, duration, inputs)
         states = np.zeros((len(times), len(core.names)))
         if len(times):

@@ -15,6 +15,7 @@ import numpy as np
 from falsbench.readers.loading import OPTIONS, OVERRIDES, SWITCHES, snapshot
 from falsbench.readers.python.imports import is_installed
 from falsbench.readers.source import ModelSource
+from falsbench.simulation.boxes import calls
 from falsbench.sweep.case import Case, Outcome
 from falsbench.sweep.code import code_hashes
 from falsbench.sweep.config.budget import resolve_budget
@@ -95,6 +96,11 @@ class Session:
     def run(self, seed: int) -> Outcome:
         seed_global_generators(seed)
         return self._search.run(self._fresh_method(), seed, catch=True, listener=self._listener)
+
+    def run_apart(self, seed: int) -> Outcome:
+        """For a box that has hung where no alarm could interrupt it."""
+        with calls.apart():
+            return self.run(seed)
 
     def _fresh_method(self) -> Any:
         """A new one for each run, so that nothing that it keeps reaches the next."""

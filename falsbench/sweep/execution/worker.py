@@ -1,9 +1,12 @@
 """Worker processes, each watched on its own: one that dies or hangs costs its run and no other."""
 
 import gc
+import math
+import mmap
 import os
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -20,6 +23,7 @@ from falsbench.sweep.case import Case, Outcome
 from falsbench.sweep.execution.progress import Listener, Progress
 
 GRACE = 10.0  # seconds past budget.wall_time in which a run may still end by itself
+_BOX_GRACE = 2.0  # seconds past its time limit in which a call of a Python box may still yield to the alarm
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -28,9 +32,9 @@ _KILLED_FROM_OUTSIDE = ("SIGKILL", "SIGTERM")
 
 
 class WorkerFailed(Exception):
-    def __init__(self, cause: str, *, from_outside: bool = False) -> None:
+    def __init__(self, cause: str, *, retry: str | None = None) -> None:
         super().__init__(cause)
-        self.from_outside = from_outside
+        self.retry = retry  # the task that gives the run a second chance, if it deserves one
 
 
 class Worker:
@@ -46,9 +50,10 @@ class Worker:
 
     def run(self, case: Case, seed: int) -> Outcome:
         try:
-            return self._attempt(case, seed, again=True)
-        except WorkerFailed:
-            return self._attempt(case, seed, again=False)
+            return self._attempt(case, seed, "run", again=True)
+        except WorkerFailed as failure:
+            assert failure.retry is not None
+            return self._attempt(case, seed, failure.retry, again=False)
 
     def call(self, task: str, argument: Any, timeout: float | None = None) -> Any:
         """Have the process call one method of `tasks.Session`."""
@@ -77,17 +82,16 @@ class Worker:
             self._closed = True
         self._kill()
 
-    def _attempt(self, case: Case, seed: int, again: bool) -> Outcome:
+    def _attempt(self, case: Case, seed: int, task: str, again: bool) -> Outcome:
         limit, started = case.settings["budget"]["wall_time"], time.monotonic()
         try:
             if self._has_failed or self._loaded != case.identity:
                 self._loaded = None
                 self.call("load", case)
                 self._loaded, started = case.identity, time.monotonic()
-            outcome: Outcome = self.call("run", seed, limit and limit + GRACE)
+            outcome: Outcome = self.call(task, seed, limit and limit + GRACE)
         except (WorkerFailed, InputError) as failure:
-            # A kill may have nothing to do with the run, so it gets a second chance.
-            if again and getattr(failure, "from_outside", False) and not self._closed:
+            if again and getattr(failure, "retry", None) and not self._closed:
                 raise
             return Outcome("crashed", wall_time=time.monotonic() - started, error=str(failure))
         return outcome
@@ -96,7 +100,11 @@ class Worker:
         self._connection, theirs = Pipe()
         # The process holds one end of this pipe and we the other, so it sees us die, even by kill -9.
         their_lifeline, self._lifeline = Pipe(duplex=False)
-        arguments = (theirs, their_lifeline, self._code_folders, self._preload)
+        with tempfile.NamedTemporaryFile(prefix="falsbench-", delete=False) as file:
+            file.write(bytes(8))
+        self._due_file, self._due = file.name, _shared_float(file.name)
+        self._due[0] = math.inf
+        arguments = (theirs, their_lifeline, self._due_file, self._code_folders, self._preload)
         self._process = LokyProcess(target=_serve, args=arguments, env=_ONE_THREAD)
         with _ignoring_interrupts():
             self._process.start()
@@ -109,6 +117,10 @@ class Worker:
         while not self._connection.poll(0.25):
             if not self._process.is_alive():
                 raise EOFError
+            if time.monotonic() > self._due[0] + _BOX_GRACE:
+                self._kill()
+                retry = "run_apart" if hasattr(os, "fork") else None
+                raise WorkerFailed("a call of the box hung, and could not be interrupted", retry=retry)
             if deadline is not None and time.monotonic() > deadline:
                 return False
         return True
@@ -120,6 +132,8 @@ class Worker:
                 with suppress(OSError):
                     os.kill(self._process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
             self._process.join()
+            with suppress(OSError):
+                os.remove(self._due_file)
 
     def _death(self) -> WorkerFailed:
         self._process.join(1.0)
@@ -127,7 +141,16 @@ class Worker:
         code = self._process.exitcode or 0
         name = next((member.name for member in signal.Signals if member == -code), None)
         cause = f"was killed by {name}" if name else f"died with exit status {code}"
-        return WorkerFailed(f"the worker process {cause}", from_outside=name in _KILLED_FROM_OUTSIDE)
+        # A kill may have nothing to do with the run.
+        return WorkerFailed(
+            f"the worker process {cause}", retry="run" if name in _KILLED_FROM_OUTSIDE else None
+        )
+
+
+def _shared_float(path: str) -> Any:
+    """A list of one number, which all processes see that map this file."""
+    with open(path, "r+b") as file:
+        return memoryview(mmap.mmap(file.fileno(), 0)).cast("d")
 
 
 @contextmanager
@@ -144,15 +167,24 @@ def _ignoring_interrupts() -> Iterator[None]:
 
 
 def _serve(
-    connection: Connection, lifeline: Connection, code_folders: list[str], preload: Sequence[str]
+    connection: Connection,
+    lifeline: Connection,
+    due_file: str,
+    code_folders: list[str],
+    preload: Sequence[str],
 ) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    due = _shared_float(due_file)
+    with suppress(OSError):  # now, since the sweep may be killed before it can
+        os.remove(due_file)
     threading.Thread(target=_exit_with_parent, args=(lifeline,), daemon=True).start()
     sys.path += code_folders
     gc.disable()  # imports leave little garbage, and looking for it slows them
+    from falsbench.simulation.boxes import calls
     from falsbench.sweep.execution.search import describe_exception
     from falsbench.sweep.execution.tasks import Session
 
+    calls.due = due
     for module in preload:
         import_module(module)
     gc.freeze()

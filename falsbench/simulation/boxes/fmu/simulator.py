@@ -13,7 +13,7 @@ from falsbench.model.shapes import SAME_INSTANT
 from falsbench.readers.fmu.archive import RENAMED_T
 from falsbench.readers.fmu.reader import NO_BINARY
 from falsbench.simulation.boxes.fmu.messages import Request
-from falsbench.simulation.boxes.fmu.process import FmuProcess, Lost
+from falsbench.simulation.boxes.fmu.process import FmuProcess
 from falsbench.simulation.boxes.signal_box import Inputs, Outputs, SignalBoxSimulator
 from falsbench.simulation.trajectory import Status
 
@@ -50,10 +50,7 @@ class FmuSimulator(SignalBoxSimulator):
             self.step,
             self.model.horizon or duration,
         )
-        try:
-            reply = self._process.simulate(request, deadline)
-        except Lost as loss:
-            return Outputs.of_failure(loss.status, str(loss))
+        reply = self._process.simulate(request, deadline)
         status = Status.DONE if not reply.error else Status.STOPPED if reply.is_stop else Status.FAILED
         if not len(reply.times):
             return Outputs.of_failure(status, reply.error)
