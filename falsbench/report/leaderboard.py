@@ -1,13 +1,13 @@
 """A champion against its peers and against all other methods, task by task."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 from typing import Any
 
-from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, Group, split
+from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, Group, cost_name, split
 from falsbench.report.analysis.horizons import witnesses_beyond
 from falsbench.report.analysis.outline import Contest
 from falsbench.report.analysis.statistics import geometric_mean, ratio
@@ -17,6 +17,8 @@ from falsbench.report.text import MISSING, counted, number, percent
 _LEADS = {
     "lead": "Lead",
     "lead_over_all": "Lead\nover all",
+    "lead_over_non_champions": "Lead over\nnon-champions",
+    "lead_in_simulations": "Lead in\nsimulations",
     "lead_with_sensitivities": "Lead with\nsensitivities",
     "lead_in_wall_time": "Lead in\nwall time",
 }
@@ -25,13 +27,14 @@ _OVERVIEW_LEGEND = (
     "Leads are geometric means over the tasks; the tables of each champion explain them. A task is a model "
     "with a known counterexample. ERT over best other: the champion's ERT over the lowest of any other "
     "method that ran, on the task where that is highest. Solved: the tasks on which at least {} of the runs "
-    "succeeded."
+    "succeeded. ERT is in {}."
 )
 _LEGEND = (
     "A lead says how many times cheaper a counterexample is. Lead: the lower of the best peer's and the "
-    "reference ERT, over the ERT of {0}. Over all: every other method counts as a peer. With sensitivities: "
-    "simulations that carried them are charged at their measured cost. "
-    "In wall time: against the fastest peer."
+    "reference ERT, over the ERT of {0}, in {1}. Over all: every other method counts as a peer. Over "
+    "non-champions: all but the champions do. In simulations: against the peer that needs fewest, with a "
+    "gradient counted as one. With sensitivities: simulations that carried them are charged at their "
+    "measured cost. In wall time: against the fastest peer."
 )
 _DETAILS_LEGEND = (
     "With sensitivities: the share of the simulated time of {0} that carried them. Their cost: that of a "
@@ -49,6 +52,10 @@ def _wall_per_success(group: Group) -> float:
     return _per_success(group, float(group.column("wall_time").sum()))
 
 
+def _simulations_per_success(group: Group) -> float:
+    return _per_success(group, float(sum(map(SIMULATIONS.cost, group.records))))
+
+
 def _per_success(group: Group, total: float) -> float:
     return total / group.sample.successes if group.solved else math.inf
 
@@ -63,6 +70,7 @@ class Standing:
     reference: float
     sensitivity_cost: float
     second_hand: float
+    champions: Sequence[str]  # the methods, with its own among them
 
     def charged_ert(self, group: Group) -> float:
         if group.unit is SIMULATIONS:
@@ -86,6 +94,7 @@ class Standing:
         champion, peers = self.champion, self.peers
         peer, other = (min(rivals, key=_ert, default=None) for rivals in (peers, self.others))
         fastest = min(peers, key=_wall_per_success, default=None)
+        plain = [group for group in self.others if group.first["method"] not in self.champions]
         is_charged = not math.isnan(self.sensitivity_cost)
         return {
             "model": champion.model,
@@ -119,6 +128,12 @@ class Standing:
             "ert_over_best_other": ratio(_ert(champion), _ert(other)) if other else math.nan,
             "cost": champion.unit.key,
             "second_hand_ert": self.second_hand,
+            "lead_over_non_champions": (
+                self.lead(plain, _ert, self.reference) if len(plain) < len(self.others) else math.nan
+            ),
+            "lead_in_simulations": (
+                self.lead(peers, _simulations_per_success) if champion.unit is SIM_TIME else math.nan
+            ),
         }
 
 
@@ -136,9 +151,8 @@ def standings(groups: Sequence[Group], contest: Contest) -> dict[str, list[Stand
             )
             for group in (group for group in rivals if group not in others):
                 is_alike = group.settings.get("model.opaque") and group.unit is SIMULATIONS
-                found.append(
-                    Standing(group, peers, others, reference, cost, second_hand if is_alike else math.nan)
-                )
+                published = second_hand if is_alike else math.nan
+                found.append(Standing(group, peers, others, reference, cost, published, contest.champions))
     return split(found, lambda standing: standing.champion.series)
 
 
@@ -159,7 +173,11 @@ def overview_table(champions: Mapping[str, Sequence[Standing]]) -> Table:
                 "Solved": f"{solved}/{len(rows)}",
             }
         )
-    return _table("Overview", cells, [_OVERVIEW_LEGEND.format(percent(_RELIABLE))])
+    tasks = list(chain(*champions.values()))
+    notes = [_OVERVIEW_LEGEND.format(percent(_RELIABLE), cost_name(task.champion for task in tasks))]
+    if late := dict.fromkeys(t.champion.model for t in tasks if t.figures["witnesses_beyond_horizon"]):
+        notes.append(f"Warning: the leads on {', '.join(late)} are not on equal terms, as those tables say.")
+    return _table("Overview", cells, notes)
 
 
 def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest) -> Table:
@@ -182,7 +200,7 @@ def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest
     }
     for name, members in {"Geometric mean": rows, **sets}.items():
         cells.append({**dict.fromkeys(cells[0], ""), "Task": name, **_mean_leads(members)})
-    return _table(f"Leaderboard: {champion}", cells, _notes(champion, rows, contest))
+    return _table(f"Leaderboard: {champion}", cells, _notes(champion, tasks, contest))
 
 
 def details_table(champion: str, tasks: Sequence[Standing]) -> Table:
@@ -224,13 +242,25 @@ def _mean_leads(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
     }
 
 
-def _notes(champion: str, rows: Sequence[Mapping[str, Any]], contest: Contest) -> list[str]:
+def _losses(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """A mean hides them."""
+    for key, heading in _LEADS.items():
+        lost = [
+            f"{model} ({number(ratio(1, lead))})" for model, lead in _known(rows, key).items() if lead < 1
+        ]
+        if lost:
+            yield f"{' '.join(heading.split())}: behind, by the factor in brackets, on {', '.join(lost)}."
+
+
+def _notes(champion: str, tasks: Sequence[Standing], contest: Contest) -> list[str]:
+    rows = [task.figures for task in tasks]
     leads, models = _finite(rows, "lead"), [row["model"] for row in rows]
     behind = [model for model, lead in leads.items() if lead <= 1]
     notes = [
         f"{champion} leads on {len(leads) - len(behind)} of {counted(len(leads), 'task')}"
         + (f", and not on {', '.join(behind)}." if behind else "."),
-        _LEGEND.format(champion),
+        *_losses(rows),
+        _LEGEND.format(champion, cost_name(task.champion for task in tasks)),
     ]
     if counting := [row["model"] for row in rows if row["cost"] == SIMULATIONS.key]:
         where = "" if len(counting) == len(rows) else f" on {', '.join(counting)}"

@@ -26,9 +26,10 @@ def test_the_lead_is_over_the_lower_of_own_peer_and_reference(runs):
         records += runs([peers[0]], "p", model) + runs([peers[1]], "q", model)
     tasks, table = board(records, peers=["p", "q"], reference={"m": 160, "n": 200, "absent": 1})
     assert [(t.figures["best_peer"], t.figures["lead"]) for t in tasks] == [("p", 8), ("q", 2), ("p", 0.5)]
-    assert table.rows[0] == ["m", "p", "80.0", "160", "10.0", "10/10", "8.00", "0.100", "8.00"]
+    assert table.rows[0] == ["m", "p", "80.0", "160", "10.0", "10/10", "8.00", "0.100", "1.00", "8.00"]
     assert cells(table, -1)["Lead"] == "2.00"
     assert table.notes[0] == "ours leads on 2 of 3 tasks, and not on o."
+    assert table.notes[1] == "Lead: behind, by the factor in brackets, on o (2.00)."
     assert table.notes[-1].endswith("absent.")
 
 
@@ -41,9 +42,19 @@ def test_each_lead_has_its_own_best_rival(runs):
     expected = {"lead": 200 / 20, "lead_over_all": 30 / 20, "lead_with_sensitivities": 240 / 60}
     expected["lead_in_wall_time"] = 1 / 2
     assert {key: tasks[0].figures[key] for key in expected} == pytest.approx(expected)
-    assert table.rows[0][-4:] == table.rows[-1][-4:] == ["10.0", "1.50", "4.00", "0.500"]
+    assert table.rows[0][-5:] == table.rows[-1][-5:] == ["10.0", "1.50", "0.500", "4.00", "0.500"]
     details = details_table("ours", tasks)
     assert details.rows == [["m", "paper", "30.0", "0.667", "100 %", "3.00", "2.00", "1.00"]]
+
+
+def test_the_leads_in_simulations_and_over_non_champions(runs):
+    records = runs([10], "ours", simulations=30, gradients=10) + runs([5], "second") + runs([20], "paper")
+    records += runs([80], "p", simulations=50) + runs([90], "q", failed=[90], simulations=10)
+    (task,), table = board(records, champion=["ours", "second"], peers=["p", "q"])
+    leads = {"lead": 8, "lead_over_all": 0.5, "lead_over_non_champions": 2, "lead_in_simulations": 20 / 40}
+    assert {key: task.figures[key] for key in leads} == leads
+    assert "Lead in simulations: behind, by the factor in brackets, on m (2.00)." in table.notes
+    assert any("the ERT of ours, in simulated time" in note for note in table.notes)
 
 
 def test_a_cost_that_was_not_measured_is_not_guessed(runs):
