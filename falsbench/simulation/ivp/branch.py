@@ -102,8 +102,8 @@ class Branch:
     def _evaluate(self, smooth: Function, exact: Function, x: Array) -> Array:
         """A branch such as that of `sqrt(abs(x))` has no value past its kink; the mode itself has."""
         values = smooth(x)
-        if self.held and np.isnan(values).any():
-            return np.where(np.isnan(values), exact(x), values)
+        if self.held and not np.isfinite(values).all():
+            return np.where(np.isfinite(values), values, exact(x))
         return values
 
 

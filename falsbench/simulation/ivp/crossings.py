@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from falsbench.formulas.numeric import Array
+from falsbench.formulas.numeric import BORDER, Array
 from falsbench.simulation.ivp.branch import Branch
 from falsbench.simulation.ivp.stepping import SolverStep
 
@@ -23,10 +23,8 @@ _DIFFERENTIATE = chebyshev.chebder(np.eye(_DEGREE + 1))
 _MAX_HALVINGS = 20
 _TAIL_TERMS, _TAIL_SAFETY = 3, 10  # the last terms of a fit, times this, bound its error
 _FAR = 100  # widths of a border's band
-_ROUGH_FIT, _FINE_FIT = (
-    1e-3,
-    1e-8,
-)  # the error allowed far from the border and near it, as a share of the spread
+# The error allowed far from the border and near it, as a share of the spread.
+_ROUGH_FIT, _FINE_FIT = 1e-3, 1e-8
 _NEGLIGIBLE, _NEARLY_REAL = 1e-13, 1e-3  # for the terms of a slope, and for its roots
 _EPSILON = float(np.finfo(float).eps)
 
@@ -70,7 +68,7 @@ def first_event(
         spread, tail = np.abs(series[1:]).sum(axis=0), np.abs(series[-_TAIL_TERMS:]).sum(axis=0)
         is_far = sides * series[0] - spread - _TAIL_SAFETY * tail > _FAR * band
         is_resting = (sides == 0) & (np.abs(series[0]) + spread <= band)
-        rounding = 4 * _EPSILON * (1 + np.abs(series[0]))
+        rounding = 4 * _EPSILON + BORDER * np.abs(series[0])  # large terms may have cancelled
         is_rough = tail > np.where(is_far, _ROUGH_FIT, _FINE_FIT) * spread + band + rounding
         if halvings < _MAX_HALVINGS and is_rough.any():
             spend()

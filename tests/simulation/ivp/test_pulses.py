@@ -60,6 +60,7 @@ def test_in_a_guard_in_unsafe_and_in_a_requirement(integrator, pulse):
         ("1 / cosh(5 * (t - 40))^2", 0.4),
         ("cos((t - 40) / 20)^1000000", 20 * math.sqrt(2 * math.pi / 1e6)),
         ("exp(1e4 * (cos(t) - 1))", 7.5 * math.sqrt(2 * math.pi / 1e4)),
+        ("if(abs(5 * t - 200) < 1, exp(-1 / (1 - (5 * t - 200)^2)), 0)", 0.443994 / 5),
         ("(1 + (t - 40)^2)^-100000", math.sqrt(math.pi / 1e5)),
     ],
 )
@@ -84,6 +85,13 @@ def test_the_sensitivity_sees_a_pulse_that_the_state_does_not(integrator):
 def test_an_argument_gets_through_zero(integrator):
     end = simulate(model(integrator, {"p": "sin(t - 1.5) / (t - 1.5)"}), None, 3)
     assert (end.status, end.state[0]) == ("done", approx(2 * 1.3246835311721197))
+
+
+def test_the_rounding_of_terms_that_cancel_is_no_pulse():
+    corners = [f"sqrt(((t - 40) / 0.2 + {shift})^2 + 0.001)" for shift in (-1, 0, 1)]
+    triangle = "({} - 2 * {} + {}) / 2".format(*corners)
+    end = simulate(model("dop853", {"x": 0}), None, 50, requirement=f"always({triangle} < 0.5)")
+    assert (end.status, end.holds) == ("done", False)
 
 
 def test_verify_accepts_a_witness_that_rests_on_a_gust():
