@@ -25,13 +25,14 @@ _NAMES_SHOWN = 8
 
 def notes_on(model: Model, problem: Problem | None) -> list[Note]:
     """`problem` is None for a model with nothing to search."""
-    limits = [*_on_inputs(model), *_on_choices(model), *(_on_init(problem) if problem else ())]
+    limits = [*_on_inputs(model), *(_on_init(problem) if problem else ())]
     warnings: list[str] = []
     with suppress(InputError):  # too many alternatives to look through
         warnings += _on_unsafe(problem) if problem and model.unsafe else _on_requirement(model)
     if problem and model.unsafe and not (warnings or model.black_box or _may_lead_there(problem)):
         warnings.append("No transitions lead from a mode of Init to one of Unsafe, so no search can succeed.")
     readings = [note for note in model.notes if not (warnings and note == EMPTY_UNSAFE)]
+    readings += _on_choices(model)
     texts = {Kind.READING: readings, Kind.LIMIT: limits, Kind.WARNING: warnings}
     return [Note(kind, text) for kind, own in texts.items() for text in own]
 
