@@ -4,7 +4,7 @@ from falsbench.errors import InputError
 
 MAX_FILE_BYTES = 16 << 20
 MAX_TRACE_BYTES = 256 << 20
-MAX_TRACE_ROWS = 10_000_000
+MAX_TRACE_ROWS = 7_000_000
 MAX_TRACE_VALUES = 30_000_000  # in the columns that are read
 MAX_VARIABLES = 2_000
 MAX_MODES = 50_000

@@ -65,6 +65,10 @@ class Columns(ABC):
             raise self.error(f"no column is called t or time; found {', '.join(self.names)[:200]}")
         heading = self.names[position]
         self.find(without_unit(heading))  # refuses a second of that name
+        for rival in (name for name in self.names if without_unit(name).lower() == "time"):
+            # A trace that we write begins with t, and its model may have a variable called time.
+            if heading == "t" and (position > 0 or _UNIT.search(rival)):
+                raise self.error(f"both t and {rival} may be the time; rename the one that is not")
         if (unit := _UNIT.search(heading)) and not _SECONDS.fullmatch(unit[1][1:-1].strip()):
             raise self._not_in_seconds(heading)
         return heading

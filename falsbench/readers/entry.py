@@ -207,7 +207,7 @@ class Entry:
 def _plain_numbers(values: Sequence[Any] | np.ndarray) -> Array | None:
     """All at once, which is a hundred times faster than as formulas. None unless each is a finite number."""
     if isinstance(values, np.ndarray):
-        is_plain = values.ndim == 1 and values.dtype.kind in "iuf"
+        is_plain = values.ndim == 1 and values.dtype.kind in "iuf" and not np.ma.is_masked(values)
     else:
         kinds = set(map(type, values))
         is_plain = kinds <= {int, float} or (kinds == {str} and not "".join(values).strip("0123456789.eE+-"))

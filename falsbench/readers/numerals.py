@@ -13,6 +13,7 @@ from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
 
 _MARKS = {".": "point", ",": "comma"}
+_OTHER = {".": ",", ",": "."}
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _NUMERAL = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?|[-+]?(nan|inf)|#[\w/]+[!?A]", re.IGNORECASE)
 
@@ -20,10 +21,11 @@ _NUMERAL = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?|[-+]?(nan|inf)|#[\w/]+
 class Numerals:
     """The cells of one column or row, read with each decimal mark for as long as that fits them all."""
 
-    def __init__(self, file: str, name: str = "") -> None:
+    def __init__(self, file: str, has_thousands: bool, name: str = "") -> None:
         self._file, self._name = file, name  # a row has no name
         self._readings: dict[str, list[Array]] = {mark: [] for mark in _MARKS}
-        self._first_unclear: tuple[str, str] | None = None  # the place and the text of a cell such as 1,200
+        self._unclear: dict[str, str] = {}  # by its mark, the first cell such as 1,200, with its place
+        self._has_thousands = has_thousands  # whether the file marks any beyond doubt, as in 1,200.5
 
     def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         found = {mark: _leading_values(cells, mark) for mark in self._readings}
@@ -33,21 +35,24 @@ class Numerals:
         self._readings = {
             mark: [*self._readings[mark], values] for mark, values in found.items() if len(values) == count
         }
-        if len(self._readings) > 1 and not self._first_unclear:
-            for k in np.flatnonzero(found["."] != found[","])[:1]:
-                self._first_unclear = self._place(lines, k), cells[k]
+        for other in (_OTHER[mark] for mark in self._readings):
+            for k in (k for k, cell in enumerate(cells) if other in cell):
+                if _value(cells[k], other) is None:
+                    self._has_thousands = True
+                elif other not in self._unclear:
+                    self._unclear[other] = f"{self._place(lines, k)}: {cells[k]}"
 
     def values(self, usual_marks: Collection[str]) -> Array:
-        """The rest of the file may confirm that 1,200 has decimals. Only its own column makes it 1200."""
-        mark = next(iter(self._readings))
-        if len(self._readings) > 1 and self._first_unclear:
-            place, cell = self._first_unclear
-            if {mark := "," if "," in cell else "."} != set(usual_marks):
-                advice = (
-                    "save the file with commas between columns, decimal points and no marks for thousands"
-                )
-                raise InputError(f"{place}: {cell} may have decimals or thousands; {advice}")
-        return np.concatenate(self._readings[mark])
+        """For 1,200 to be 1200, its own column must show the decimal mark. For 1.2, the file may show it."""
+        is_settled = len(self._readings) == 1
+        for mark, blocks in self._readings.items():
+            decimals_fit = is_settled or mark not in self._unclear or {*usual_marks} == {mark}
+            thousands_fit = _OTHER[mark] not in self._unclear or (is_settled and self._has_thousands)
+            if decimals_fit and thousands_fit:
+                return np.concatenate(blocks)
+        advice = "save the file with commas between columns, decimal points and no marks for thousands"
+        unclear = self._unclear.get(_OTHER[mark]) or self._unclear[mark]
+        raise InputError(f"{unclear} may have decimals or thousands; {advice}")
 
     def _place(self, lines: Sequence[int], k: int) -> str:
         return f"{self._file}, line {lines[k]}: column {self._name or k + 1}"
@@ -63,7 +68,7 @@ def evident_marks(cells: Iterable[str]) -> set[str]:
     marked = [cell for cell in cells if "." in cell or "," in cell]
     return {
         mark
-        for mark, other in (".,", ",.")
+        for mark, other in _OTHER.items()
         if any(
             mark in cell and _value(cell, mark) is not None and _value(cell, other) is None for cell in marked
         )

@@ -92,6 +92,15 @@ class Sheet:
     def _swallows_rows(self, cell: str) -> bool:
         return any(_has_numbers(line.split(self.separator)) for line in cell.split("\n")[1:])
 
+    def numerals(self, name: str = "") -> Numerals:
+        return Numerals(self.file, self._has_thousands, name)
+
+    @cached_property
+    def _has_thousands(self) -> bool:
+        return any(
+            "." in cell and "," in cell and is_numeral(cell) for row in self.head for cell in row.cells
+        )
+
     def usual_marks(self, start: int) -> set[str]:
         """The decimal marks in the head from this line on. With none to see, a point, but for semicolons."""
         cells = (cell for row in self.head if row.line >= start and not row.is_marked for cell in row.cells)
@@ -113,7 +122,7 @@ class Body:
         self._check_width(self.first)
         if marks == {"."} and (columns := self._plain_columns()):
             return columns
-        numerals = {position: Numerals(self.sheet.file, name) for position, name in self.names.items()}
+        numerals = {position: self.sheet.numerals(name) for position, name in self.names.items()}
         rows = self.rows()
         while block := list(islice(rows, 1 + _CELLS_AT_ONCE // self.width)):
             lines = [row.line for row in block]

@@ -68,6 +68,9 @@ def test_a_table_reads_alike_however_it_was_saved(text):
         ("t;x\n0;0,5\n1;1.5\n", "line 3: column x: expected a finite number, found '1.5'; other numbers"),
         ("fw;t;x\n1.2;0;1\n1.2;1;2,250\n", "line 3: column x: 2,250 may have decimals or thousands"),
         ("t\tx\ty\n0\t2.250\t0,5\n", "2.250 may have decimals or thousands"),
+        ("t;x\n0;1.5\n1;2,250\n", "line 3: column x: 2,250 may have decimals or thousands"),
+        ("t;x;y\n0;2,250;1,000.5\n", "2,250 may have decimals or thousands"),
+        ("time,t,x\n0,20,1\n", "both t and time may be the time"),
         ("time,x\nms,m\n0,0\n", "time (ms) is not in seconds"),
         ("[min],[m]\ntime,x\n0,0\n", "time (min) is not in seconds"),
         ("t x\n# µs m\n0 0\n", "t (µs) is not in seconds"),
@@ -99,7 +102,8 @@ def test_what_cannot_be_read_in_one_way_is_refused(text, cause):
         ("t;x\n0,5;2,250\n", 2.25),
         ("t;x\n0.5;2.250\n", 2.25),
         ("t x\n0 2.250\n", 2.25),
-        ("t;x\n0;2.250\n1;0,5", 2250),
+        ("t;x\n0;2.250\n1;1.000,5", 2250),
+        ("t;x;y\n0;2.250;1.000,5\n1;0,5;0", 2250),
     ],
 )
 def test_other_numbers_tell_decimals_from_thousands(text, value):

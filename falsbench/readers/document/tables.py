@@ -11,7 +11,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.limits import MAX_TABLE_VALUES, check_count
 from falsbench.readers.entry import Entry, Names
 from falsbench.readers.named_files import NamedFiles
-from falsbench.readers.numerals import Numerals, is_numeral
+from falsbench.readers.numerals import is_numeral
 from falsbench.readers.sheet import Body, Row, Sheet
 
 Blame = Callable[[int, str], InputError]  # the error for a cause at one position of a list
@@ -62,7 +62,7 @@ def _saved(sheet: Sheet) -> tuple[list[Array], Array]:
         return Body(sheet, first, {k: str(k + 1) for k in range(width)}, width, f"as in line {top.line}")
 
     def across(row: Row, start: int) -> Array:
-        numerals = Numerals(sheet.file)
+        numerals = sheet.numerals()
         numerals.extend([row.cell(k) if k >= start else "0" for k in range(width)], [row.line] * width)
         return numerals.values(sheet.usual_marks(top.line))[start:]
 

@@ -1,8 +1,10 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
+import falsbench
 from falsbench.errors import InputError
 from falsbench.formulas.expression import const
 from falsbench.readers.loading import snapshot
@@ -82,6 +84,12 @@ def test_a_faulty_file_is_refused_with_both_lines(text, cause, tmp_path, load_te
 def test_faulty_lists_are_refused(table, cause, load_text):
     with pytest.raises(InputError, match=re.escape(cause)):
         load_text(MODEL % table)
+
+
+def test_a_masked_value_is_missing():
+    table = {"at": [0, 1], "values": np.ma.array([1, 9], mask=[0, 1])}
+    with pytest.raises(InputError, match=re.escape("tables.f.values[1]")):
+        falsbench.build_model(variables=["x"], flow={"x": 0}, init="x == 0", tables={"f": table})
 
 
 PYTHON = """\
