@@ -62,7 +62,7 @@ def time_limited(function: Callable[..., Any], timeout: Entry) -> Callable[..., 
 
 def read_step(entry: Entry, horizon: float) -> float:
     step = entry.positive({})
-    if not 1 <= horizon / step * (1 + 1e-9) <= MOST_STEPS:
+    if not 1 - 1e-9 <= horizon / step < MOST_STEPS + 1:
         raise entry.error(
             f"the horizon of {horizon:g} must take between 1 and {MOST_STEPS:,} steps of {step:g}"
         )

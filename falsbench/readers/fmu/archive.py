@@ -9,11 +9,14 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from falsbench.errors import InputError
+from falsbench.limits import check_count
 from falsbench.model.boxes import Port
 from falsbench.model.inputs import TIME
 
 MAX_ARCHIVE_BYTES = 256 << 20
 MAX_UNPACKED_BYTES = 1 << 30
+MAX_DESCRIPTION_BYTES = 64 << 20
+MAX_NUMBERS = 1_000_000  # the variables, with each element of an array
 # Up to so many bytes any archive may unpack; beyond, only to so many times its own size.
 _HARMLESS, _MOST_RATIO = 32 << 20, 100
 MAX_ELEMENTS = 10_000  # of an array that can be named
@@ -51,6 +54,11 @@ def open_archive(data: bytes, file: str) -> zipfile.ZipFile:
         )
     if "modelDescription.xml" not in archive.namelist():
         raise InputError(f"{file}: this is no FMU, since it holds no modelDescription.xml")
+    if (size := archive.getinfo("modelDescription.xml").file_size) > MAX_DESCRIPTION_BYTES:
+        raise InputError(
+            f"{file}: modelDescription.xml has {size >> 20:,} MiB, and the limit is"
+            f" {MAX_DESCRIPTION_BYTES >> 20} MiB"
+        )
     return archive
 
 
@@ -114,10 +122,14 @@ def start_values(variable: Any) -> list[float]:
 
 def numbers(description: Any) -> Iterator[Number]:
     """Elements of arrays count from 1, as in Modelica."""
-    for variable in description.modelVariables:
-        size = math.prod(variable.shape)
-        if variable.type in _NOT_NUMBERS or variable.causality == "independent" or size > MAX_ELEMENTS:
-            continue
+    sizes = [(each, math.prod(each.shape)) for each in description.modelVariables]
+    named = [
+        (variable, size)
+        for variable, size in sizes
+        if variable.type not in _NOT_NUMBERS and variable.causality != "independent" and size <= MAX_ELEMENTS
+    ]
+    check_count(sum(size for _, size in named), MAX_NUMBERS, "variables and elements of arrays in the FMU")
+    for variable, size in named:
         starts, values = start_values(variable), _values(variable)
         limits = (min(values), max(values)) if values else (-math.inf, math.inf)
         span = _limit(variable, "min", limits[0]), _limit(variable, "max", limits[1])

@@ -13,6 +13,7 @@ from falsbench.readers.python.callables import describe
 from falsbench.simulation.boxes.calls import Calls, Lost
 from falsbench.simulation.boxes.missing import are_whole, as_floats
 from falsbench.simulation.boxes.signal_box import Inputs, Outputs, SignalBoxSimulator
+from falsbench.simulation.boxes.size import check_size
 from falsbench.simulation.trajectory import Status
 
 
@@ -48,6 +49,8 @@ class PythonBoxSimulator(SignalBoxSimulator):
             raise self._error(
                 f"its times under {TIME} must start at 0, must not fall, and none may be missing"
             )
+        if len(own_times) > 2 * len(times):  # two at each time may stand for jumps
+            check_size(self.model, len(own_times) - 1)
         columns = [self._column(answer, name, len(own_times)) for name in self.model.outputs]
         held = [k for k, name in enumerate(self.model.outputs) if are_whole(answer[name])]
         return Outputs(own_times, columns, effort=float(times[-1]), held=held)

@@ -14,6 +14,7 @@ from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import State, System
 from falsbench.simulation.boxes.calls import Lost
+from falsbench.simulation.boxes.size import check_size
 from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.schedule import Schedule
 from falsbench.simulation.trajectory import Status, Trace, Trajectory
@@ -77,6 +78,7 @@ class SignalBoxSimulator(Integrator):
     def __init__(self, model: Model, step: float) -> None:
         super().__init__(model.system)
         self.model, self.step, self.reversible = model, step, False
+        self._check_length(model.horizon or 0.0)
 
     @abstractmethod
     def ask(
@@ -94,6 +96,11 @@ class SignalBoxSimulator(Integrator):
     def with_system(self, system: System) -> Integrator:
         raise NotImplementedError("a box has no equations to change")
 
+    def _check_length(self, duration: float) -> None:
+        """By the model's own step, so that a replay with a finer one is never refused."""
+        assert self.model.signal_box is not None
+        check_size(self.model, math.floor(duration / self.model.signal_box.step))
+
     def multiples(self, duration: float) -> Array:
         count = math.floor(duration / self.step * (1 + SAME_INSTANT)) + 1
         return np.arange(count, dtype=np.float64) * self.step
@@ -101,6 +108,7 @@ class SignalBoxSimulator(Integrator):
     def integrate(self, start: State, duration: float, schedule: Schedule, wishes: Wishes) -> Trajectory:
         if wishes.sensitivity:
             raise InputError(f"{self.model.name}: a box of signals has no state, and so no sensitivity")
+        self._check_length(duration)
         core, inputs = self.core(schedule.degrees, duration < 0), Inputs(schedule)
         searched = dict(zip(self.model.variables, start.x.tolist(), strict=False))
         try:
@@ -124,7 +132,7 @@ class SignalBoxSimulator(Integrator):
         if wishes.times is not None:
             wanted = wishes.times[wishes.times < time * (1 - SAME_INSTANT)]
             times, states = wanted, _between(times, states, wanted)
-        trace = Trace(times, np.zeros(len(times), np.int64), states, np.zeros_like(states), None)
+        trace = Trace(times, np.zeros(len(times), np.int64), states, np.broadcast_to(0.0, states.shape), None)
         return Trajectory(
             status,
             time,
@@ -183,6 +191,6 @@ def _between(times: Array, rows: Array, wanted: Array) -> Array:
     after = np.minimum(last + 1, len(times) - 1)
     spans = times[after] - times[last]
     shares = np.maximum(wanted - times[last], 0) / np.where(spans > 0, spans, np.inf)
-    return np.where(
-        shares[:, None] > 0, rows[last] + shares[:, None] * (rows[after] - rows[last]), rows[before]
-    )
+    result, inner = rows[before], np.flatnonzero(shares > 0)
+    result[inner] = rows[last[inner]] + shares[inner, None] * (rows[after[inner]] - rows[last[inner]])
+    return result

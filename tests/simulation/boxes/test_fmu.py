@@ -232,6 +232,14 @@ def test_bad_archives_are_refused(built, tmp_path, monkeypatch):
         archive.writestr("resources/zeros", bytes(40 << 20))
     with pytest.raises(InputError, match="would unpack to 40 MiB"):
         load_model(path)
+    array = '<Float64 name="a{0}" valueReference="{0}"><Dimension start="10000"/></Float64>'
+    arrays = "".join(map(array.format, range(100, 201)))
+    for more, message in ((" " * (65 << 20), "has 65 MiB"), (arrays, "too many variables and elements")):
+        with zipfile.ZipFile(path, "w") as archive:
+            text = PLANT["_description"](3, False).replace("</ModelVariables>", f"{more}</ModelVariables>")
+            archive.writestr("modelDescription.xml", text)
+        with pytest.raises(InputError, match=message):
+            load_model(path)
     monkeypatch.setitem(sys.modules, "fmpy", None)
     with pytest.raises(InputError, match=r"falsbench\[fmu\]"):
         load_model(built(2, False), horizon=7.5)

@@ -12,6 +12,7 @@ import pytest
 
 import falsbench
 from falsbench import InputError, Signal, falsify, load_model, simulate
+from falsbench.simulation.boxes import size
 from falsbench.simulation.verification import verify_witness
 from falsbench.sweep.execution import progress
 
@@ -110,6 +111,20 @@ def test_a_missing_sample_ends_the_outputs_and_whole_numbers_still_hold(y, halfw
     model = box(lambda *_: {"y": y}, parameters=None, step=4)
     end = simulate(model, None, 8, times=[2], requirement="always(y < 50)")
     assert (end.status, end.time, end.holds, end.signals.y[0]) == ("diverged", 4, None, halfway)
+
+
+def test_a_simulation_that_would_not_fit_in_memory_is_refused_before_the_box_runs(monkeypatch):
+    monkeypatch.setattr(size, "_memory", lambda: 4e9)
+    calls = []
+    with pytest.raises(InputError, match="memory is 1,000,000 steps"):
+        falsify(box(lambda *given: calls.append(given), step=4e-6))
+    with pytest.raises(InputError, match=r"100 signals, .* 150,000 steps"):
+        falsify(
+            box(lambda *given: calls.append(given), step=4e-5, outputs=["y", *(f"y{k}" for k in range(97))])
+        )
+    with pytest.raises(InputError, match="10,000,000 steps of 3 signals"):
+        simulate(box(lambda *given: calls.append(given)), {"k": 1}, 1e6)
+    assert not calls
 
 
 def test_a_violation_that_does_not_come_again_is_no_witness():
