@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from falsbench.formulas.calculus import shared
 from falsbench.formulas.condition import Atom, Condition, any_of, is_flag, mode_flag
+from falsbench.formulas.domain import defined_everywhere, false_where_undefined
 from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, add, gate, symbol
 from falsbench.formulas.numeric import Array
 from falsbench.model.automaton import Automaton, Component, Periodic
@@ -56,7 +58,13 @@ class Core:
 
     @property
     def observations(self) -> list[Condition]:
-        return [Atom(expr, ">=") for expr in self.observed]
+        return [Atom(expr, ">=") for expr in self.watched]
+
+    @cached_property
+    def watched(self) -> tuple[Expr, ...]:
+        """The `observed` expressions, with a value in every state: a formula may not need one that has none."""
+        units = dict(zip(self.names, self.units.tolist(), strict=True))
+        return tuple(defined_everywhere(expr, units) for expr in self.observed)
 
     def unsafe_in(self, mode: str | None) -> Condition:
         return any_of(region.condition for region in self.unsafe if region.mode in (None, mode))
@@ -93,7 +101,9 @@ def lower(automaton: Automaton, units: Mapping[str, float], degrees: Sequence[in
         names=tuple(rates),
         units=np.array(sizes),
         parts=automaton.parts,
-        unsafe=automaton.unsafe,
+        unsafe=tuple(
+            replace(region, where=false_where_undefined(region.where, units)) for region in automaton.unsafe
+        ),
         definitions=automaton.definitions,
         inputs=tuple(inputs),
         clock=list(rates).index(TIME) if has_hidden_clock or automaton.has_schedule else None,

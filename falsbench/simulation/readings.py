@@ -38,22 +38,23 @@ class Reader:
         names = [*(core.names[row] for row in self._rows), *self._flags]
         self._units = np.append(core.units[self._rows], np.ones(len(self._flags)))
         self._function = Function(core.observed, names, self._units)
+        self._slopes = Function(core.watched, names, self._units).jacobian  # these have no poles
         self._may_jump = np.array(
             [any(node.op in _JUMPING for node in walk([each])) for each in core.observed], bool
         )
 
     @np.errstate(all="ignore")
     def __call__(self, trace: Trace, is_smooth: bool = True) -> Readings | None:
-        """Up to the last sample at which all is defined; None if that is not even the first.
+        """Up to the last sample whose state is finite; None if that is not even the first.
 
         Between samples the state goes straight, or if it `is_smooth`, along the cubic that fits its rates.
         """
         states, rates = self._columns(trace)
         values = self._snapped(states)
-        if not (count := int(np.append(np.isfinite(values).all(axis=1), False).argmin())):
+        if not (count := int(np.append(np.isfinite(states).all(axis=1), False).argmin())):
             return None
         times, states, rates, values = (each[:count] for each in (trace.times, states, rates, values))
-        is_limit = self._limits(trace)[:count]
+        is_limit = limits_of(self._core, trace)[:count]
         if not is_smooth and self._function.is_affine:
             return Readings(times, dict(zip(self._exprs, values.T, strict=True)), is_limit, _EVENT_PRECISION)
         curve = _Cubics(times, states, rates if is_smooth else None)
@@ -62,9 +63,8 @@ class Reader:
         before, after = _at(values, spans), _at(values, spans + 1)
         # No sign changes within a span, whatever the errors of the cubic suggest.
         turns = (np.sign(between) != np.sign(before + after)) & ~self._may_jump & is_smooth
-        between = np.where(
-            ~np.isfinite(between) | turns, before + shares[:, None] * (after - before), between
-        )
+        straight = before + shares[:, None] * (after - before)
+        between = np.where((np.isnan(between) | turns) & ~np.isnan(straight), straight, between)
         is_new = np.zeros(count + len(spans), bool)
         is_new[spans + 1 + np.arange(len(spans))] = True
         return Readings(
@@ -87,7 +87,7 @@ class Reader:
         after = np.where(sides < 0, trace.times.searchsorted(times), trace.times.searchsorted(times, "right"))
         spans = np.clip(after - 1, 0, last)
         shares = np.clip((times - trace.times[spans]) / np.maximum(curve.lengths[spans], _TINY), 0, 1)
-        slopes = self._function.jacobian(curve.at(spans, np.clip(shares + _BESIDE * sides, 0, 1)))
+        slopes = self._slopes(curve.at(spans, np.clip(shares + _BESIDE * sides, 0, 1)))
         normals[:, self._rows] = slopes[np.arange(len(times)), which, :count]
         return np.nan_to_num(normals, posinf=0.0, neginf=0.0)
 
@@ -106,7 +106,9 @@ class Reader:
         return np.hstack([states, flags]), np.hstack([rates, np.zeros_like(flags)])
 
     def _values(self, states: Array) -> Array:
-        return np.asfortranarray(self._function(states))
+        values = np.asfortranarray(self._function(states))
+        values[np.isinf(values)] = np.nan
+        return values
 
     def _snapped(self, states: Array) -> Array:
         """The values, with those that are within the models' tolerance of their border put on it."""
@@ -114,7 +116,7 @@ class Reader:
         if function.is_affine:
             slack = (np.abs(function.matrix) @ sizes.T).T
         else:
-            slopes = np.nan_to_num(np.abs(function.jacobian(states)), posinf=0.0)
+            slopes = np.nan_to_num(np.abs(self._slopes(states)), posinf=0.0)
             slack = np.einsum("kij,kj->ki", slopes, sizes)
         values = self._values(states)
         return np.where(np.abs(values) <= (BOX_BORDER if self._core.outputs else BORDER) * slack, 0.0, values)
@@ -126,8 +128,9 @@ class Reader:
             straight = values[:-1] + share * (values[1:] - values[:-1])
             bends = np.fmax(bends, np.abs(self._values(curve.in_each(share)) - straight))
         bends[curve.lengths == 0] = 0.0
-        ranges = np.maximum(np.ptp(values, axis=0), bends.max(axis=0, initial=0.0))
-        allowed = CURVE_TOLERANCE * np.maximum(ranges, BORDER**0.5 * np.abs(values).max(axis=0))
+        least, greatest = np.fmin.reduce(values), np.fmax.reduce(values)
+        ranges = np.maximum(greatest - least, bends.max(axis=0, initial=0.0))
+        allowed = CURVE_TOLERANCE * np.maximum(ranges, BORDER**0.5 * np.maximum(-least, greatest))
         # The error of a chord falls with the square of its length.
         parts = np.ceil(np.sqrt(np.fmax.reduce(bends / allowed, axis=1, initial=1.0)))
         counts = np.minimum(parts, min(_MOST_PARTS, 1 + _MOST_POINTS // len(values))).astype(np.intp) - 1
@@ -142,17 +145,18 @@ class Reader:
         order = np.lexsort((shares, owners))
         return owners[order], shares[order]
 
-    def _limits(self, trace: Trace) -> NDArray[np.bool_]:
-        """The samples at the time of an input's step that still have its old value; of a box, of any jump."""
-        if self._core.outputs:
-            return np.append(trace.times[:-1] == trace.times[1:], False)
-        inputs = trace.states[:, [rows.first for rows in self._core.inputs]]
-        early = np.flatnonzero(trace.times[:-1] == trace.times[1:])
-        finals = inputs.take(trace.times.searchsorted(trace.times[early], "right") - 1, axis=0)
-        differs = np.abs(inputs.take(early, axis=0) - finals) > _EVENT_PRECISION * np.abs(finals)
-        is_limit = np.zeros(len(trace.times), bool)
-        is_limit[early[np.nonzero(differs)[0]]] = True
-        return is_limit
+
+def limits_of(core: Core, trace: Trace) -> NDArray[np.bool_]:
+    """The samples at the time of an input's step that still have its old value; of a box, of any jump."""
+    if core.outputs:
+        return np.append(trace.times[:-1] == trace.times[1:], False)
+    inputs = trace.states[:, [rows.first for rows in core.inputs]]
+    early = np.flatnonzero(trace.times[:-1] == trace.times[1:])
+    finals = inputs.take(trace.times.searchsorted(trace.times[early], "right") - 1, axis=0)
+    differs = np.abs(inputs.take(early, axis=0) - finals) > _EVENT_PRECISION * np.abs(finals)
+    is_limit = np.zeros(len(trace.times), bool)
+    is_limit[early[np.nonzero(differs)[0]]] = True
+    return is_limit
 
 
 reader_for = lru_cache(maxsize=16)(Reader)

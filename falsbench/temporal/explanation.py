@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from falsbench.formulas.numeric import Array
 from falsbench.temporal.formula import FUTURE, PAST, UNIVERSAL, Formula, Op
 from falsbench.temporal.kernels import AFTER, AT, TIME
-from falsbench.temporal.monitor import FALSE, TRUE, Monitor
+from falsbench.temporal.monitor import FALSE, TRUE, UNKNOWN, Monitor
 
 _NUDGE = 2.5  # roundings from a knot, where a signal has all but reached its limit
 _MOST_CLAUSES = 4
@@ -46,7 +46,7 @@ class Moments(NamedTuple):
 class Explainer:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, self._operators, self._readings = monitor, monitor.operators, monitor.readings
-        self._start = Moment(monitor.readings.start)
+        self._start, self._is_violated = Moment(monitor.readings.start), False
 
     def cause(self, formula: Formula) -> Cause | None:
         """None if no comparison sets the robustness, as when a window is empty."""
@@ -68,7 +68,27 @@ class Explainer:
 
     def reason(self, formula: Formula) -> str:
         """What holds or fails when, so that a formula which the trace decides has its verdict."""
+        self._is_violated = self._monitor.truth.at(formula, *self._start) == FALSE
         return self._tell(formula, self._start)
+
+    def undefined(self, formula: Formula, now: Moment | None = None) -> str | None:
+        """If it is undecided because a comparison that it needs has no value, which one and when."""
+        now, truth = now or self._start, self._monitor.truth
+        if truth.at(formula, *now) != UNKNOWN:
+            return None
+        if formula.op is Op.COMPARISON:
+            return f"{formula.text} has no value at t = {self._time(now.time)}"
+        for part in formula.parts:
+            then = now
+            if formula.op in FUTURE + PAST:
+                is_held = len(formula.parts) == 2 and part is formula.parts[0]
+                moments = self._moments(formula, now, from_now=is_held)
+                if not (is_unknown := self._operators.read(truth(part), *moments) == UNKNOWN).any():
+                    continue
+                then = moments.at(np.argmax(is_unknown))
+            if found := self.undefined(part, then):
+                return found
+        return None
 
     def idle_premises(self, formula: Formula) -> list[str]:
         """Those of its implications that hold at no time at which they matter."""
@@ -141,7 +161,23 @@ class Explainer:
             return f"{self._state(formula, now)}, as its window is before the start"
         first, last = moments.times.min(), moments.times.max()
         if (formula.op in UNIVERSAL) == (truth == TRUE):
-            return f"{part.text} {_verb(truth)} {self._span(first, last, 'all the time ')}"
+            told = f"{part.text} {_verb(truth)} {self._span(first, last, 'all the time ')}"
+            if formula.op in FUTURE and formula.high == math.inf and (rest := formula.lookahead_of_parts):
+                return f"{told} (the last {rest:g} time units are not judged, as it looks so far ahead)"
+            return told
+        told = self._tell_decisive(part, truth, moments)
+        is_fleeting = self._is_violated and self._lasts_no_time(part, truth, first, last)
+        return f"{told} (this lasts no time)" if is_fleeting else told
+
+    def _lasts_no_time(self, formula: Formula, truth: float, first: float, last: float) -> bool:
+        """Whether it has this truth value only at instants, in a window that is more than one."""
+        near = 2 * _NUDGE * self._readings.rounding
+        lengths = (min(end, last) - max(start, first) for start, end in self.stretches(formula, truth))
+        return last - first > near and all(length <= near for length in lengths)
+
+    def _tell_decisive(self, part: Formula, truth: float, moments: Moments) -> str:
+        """Of the moment in a window at which a part most clearly has this truth value."""
+        first, last = moments.times.min(), moments.times.max()
         truths = self._operators.read(self._monitor.truth(part), *moments)
         margins = self._operators.read(self._monitor.robustness(part), *moments)
         chosen = moments.at(np.lexsort((-np.abs(margins), truths != truth))[0])
@@ -219,13 +255,25 @@ class Explainer:
             states = np.where(is_now, np.minimum(states, now.state), states)
         else:
             states = np.where(is_now, np.maximum(states, now.state), states)
+        if not from_now:
+            states[self._is_passed_over(formula, now, times, states)] = 1
         order = np.lexsort((states, times))[:: -1 if formula.op in PAST else 1]
         order = order[(first - near <= times[order]) & (times[order] <= last + near) & (first <= last + near)]
         return Moments(times[order], states[order])
 
     def _in_window(self, formula: Formula, now: Moment, moments: Moments) -> NDArray[np.bool_]:
         (first, last), near = self._monitor.window(formula, now.time), self._readings.rounding
-        return (first - near <= moments.times) & (moments.times <= last + near)
+        is_between = (first - near <= moments.times) & (moments.times <= last + near)
+        return is_between & ~self._is_passed_over(formula, now, *moments)
+
+    def _is_passed_over(
+        self, formula: Formula, now: Moment, times: Array, states: NDArray[np.intp]
+    ) -> NDArray[np.bool_]:
+        """Which moments are the arrival state of the instant at which the window opens."""
+        opens, near = self._monitor.window(formula, now.time)[0], self._readings.rounding
+        here, there = self._operators.count_states([now.time, opens])
+        is_seen = there == 1 or abs(opens - now.time) <= near or (here > 1 and now.state == 0)
+        return (np.abs(times - opens) <= near) & (states == 0) & (not is_seen)
 
     def _span(self, first: float, last: float, throughout: str = "") -> str:
         for more_digits in range(0, 6, 2):

@@ -60,9 +60,9 @@ def _limits(signal: Array, row: int, states: int, time: float) -> tuple[float, f
 
 @_COMPILER.inlined
 def _sign(value: float, otherwise: float) -> float:
-    """That of `value`, or of `otherwise` if it is zero."""
+    """That of `value`, or of `otherwise` if it is zero. NaN stays NaN."""
     value = value if value != 0 else otherwise
-    return 1.0 if value > 0 else -1.0 if value < 0 else 0.0
+    return 1.0 if value > 0 else -1.0 if value < 0 else value
 
 
 @_COMPILER.loop

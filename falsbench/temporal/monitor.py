@@ -23,7 +23,7 @@ class Monitor:
 
     def __init__(self, readings: Readings, horizon: float | None = None) -> None:
         self.readings, self.horizon = readings, readings.end if horizon is None else horizon
-        self.operators = Operators(readings.rounding)
+        self.operators = Operators(readings)
         self.truth = _Semantics(self, self._truth_of, unseen=UNKNOWN)
         self.robustness = _Semantics(self, self._margin_of, unseen=FALSE)
 
@@ -37,19 +37,19 @@ class Monitor:
 
     @cached_property
     def _signals(self) -> dict[Expr, Signal]:
-        times, is_limit = self.readings.times, self.readings.is_limit
-        return {
-            expr: self.operators.sampled(times, own, is_limit) for expr, own in self.readings.values.items()
-        }
+        return {expr: self.operators.sampled(own) for expr, own in self.readings.values.items()}
 
     def _margin_of(self, atom: Atom) -> Signal:
+        """Where it has no value it scores zero, which favours neither verdict."""
         signal = self._signals[atom.expr]
+        if (is_undefined := np.isnan(signal)).any():
+            signal = np.where(is_undefined, 0.0, signal)
         return self.operators.least(signal, negated(signal)) if atom.relation == "==" else signal
 
     def _truth_of(self, atom: Atom) -> Signal:
         signal = self.operators.signs(self._signals[atom.expr])
-        truths = np.array([TRUE if atom.accepts(sign) else FALSE for sign in (-1, 0, 1)])
-        signal[:, BEFORE:] = truths[signal[:, BEFORE:].astype(int) + 1]
+        truths = np.array([*(TRUE if atom.accepts(sign) else FALSE for sign in (-1, 0, 1)), UNKNOWN])
+        signal[:, BEFORE:] = truths[np.fmin(signal[:, BEFORE:], 2).astype(int) + 1]  # NaN takes the last
         return thinned(signal)
 
 
@@ -106,10 +106,11 @@ class _Semantics:
         low, high = min(formula.low, beyond), min(formula.high, beyond)
         if formula.op in FUTURE and formula.high == math.inf:
             return self._unbounded(goal, hold, low, self.monitor.horizon - formula.lookahead_of_parts)
-        turned = mirrored if formula.op in PAST else lambda signal: signal
+        is_past = formula.op in PAST
+        turned = mirrored if is_past else lambda signal: signal
         if hold is None:
-            return turned(operators.eventually(turned(goal), low, high))
-        return turned(operators.until(turned(hold), turned(goal), low, high))
+            return turned(operators.eventually(turned(goal), low, high, is_past=is_past))
+        return turned(operators.until(turned(hold), turned(goal), low, high, is_past=is_past))
 
     def _unbounded(self, goal: Signal, hold: Signal | None, low: float, last: float) -> Signal:
         """The goal is sought up to the time `last`, or just where the window opens if that is later."""

@@ -59,6 +59,7 @@ class _PlainMonitor:
             time: [sample for sample in own if sample == own[-1] or not is_limit[sample]]
             for time, own in self._samples.items()
         }
+        self._limits = {time for time, own in self._samples.items() if any(is_limit[each] for each in own)}
         self._times = list(self._samples)
         self._seen = [((readings.start, 0), self._after(instant))]
         self._unseen = [(self._after(instant), _DUSK)]
@@ -70,8 +71,7 @@ class _PlainMonitor:
         if formula.op is Op.NOT:
             return self.surely(parts[0], not truth)
         if formula.op is Op.COMPARISON:
-            moments = self._where(formula.condition)
-            return _meet(moments if truth else _rest(moments), self._seen)
+            return _meet(self._where(formula.condition, truth), self._seen)
         if formula.op in (Op.AND, Op.OR, Op.IMPLIES):
             wanted = [not truth, truth] if formula.op is Op.IMPLIES else [truth] * len(parts)
             sets = list(map(self.surely, parts, wanted))
@@ -84,13 +84,15 @@ class _PlainMonitor:
             _rest(self._reach(formula, [_union(own + self._unseen) for own in possible])), self._seen
         )
 
-    def _where(self, condition: Condition) -> Moments:
+    def _where(self, condition: Condition, truth: bool) -> Moments:
         if isinstance(condition, Atom):
             return _union(
-                (start, stop) for start, stop, sign in self._signs(condition) if condition.accepts(sign)
+                (start, stop)
+                for start, stop, sign in self._signs(condition)
+                if not math.isnan(sign) and condition.accepts(sign) == truth
             )
-        sets = [self._where(part) for part in condition.parts]
-        return _meet(*sets) if isinstance(condition, And) else _union(x for own in sets for x in own)
+        sets = [self._where(part, truth) for part in condition.parts]
+        return _meet(*sets) if isinstance(condition, And) == truth else _union(x for own in sets for x in own)
 
     def _signs(self, atom: Atom) -> Iterator[tuple[Cut, Cut, float]]:
         values, apart = self._readings.values[atom.expr].tolist(), 2 * self._readings.rounding
@@ -98,7 +100,9 @@ class _PlainMonitor:
             yield from (((time, k), (time, k + 1), values[sample]) for k, sample in enumerate(samples))
         for (start, earlier), (stop, later) in pairwise(self._samples.items()):
             first, last = values[earlier[-1]], values[later[0]]
-            if min(first, last) < 0 < max(first, last) and stop - start > 2 * apart:
+            if math.isnan(first) or math.isnan(last):
+                yield self._after(start), (stop, 0), last if math.isnan(first) else first
+            elif min(first, last) < 0 < max(first, last) and stop - start > 2 * apart:
                 crossing = start + (stop - start) * first / (first - last)
                 crossing = self._instant(min(max(crossing, start + apart), stop - apart))
                 yield self._after(start), (crossing, 0), first
@@ -125,18 +129,31 @@ class _PlainMonitor:
             # The state next to the stretch may be the goal, since `hold` is not needed there.
             first = (start[0], max(start[1] - 1, 0)) if is_past else start
             last = stop if is_past else min((stop[0], stop[1] + 1), self._after(stop[0]))
-            for met in _meet(goal[bisect_right(stops, first) : bisect_left(starts, last)], [(first, last)]):
-                origin = self._origins(*met, *((-high, -low) if is_past else (low, high)), is_past)
+            bounds = (-high, -low) if is_past else (low, high)
+            has_limit = is_past and start[1] == 0 and start[0] in self._limits
+            # The old value of a step may be the goal too, though its stretch only touches that of `hold`.
+            nearest = bisect_left(stops, first) if has_limit else bisect_right(stops, first)
+            for begins, ends in goal[nearest : bisect_left(starts, last)]:
+                met = max(begins, first), min(ends, last)
+                ends_on_arrival = ends <= last and ends[1] == 1 and self._jumps_at(ends[0])
+                origin = self._origins(*met, *bounds, is_past, ends_on_arrival)
                 found.append((max(origin[0], start), min(origin[1], stop)))
         return _union(found)
 
-    def _origins(self, start: Cut, stop: Cut, low: float, high: float, is_past: bool) -> tuple[Cut, Cut]:
+    def _jumps_at(self, time: float) -> bool:
+        return time > self._readings.start and self._after(time)[1] > 1
+
+    def _origins(
+        self, start: Cut, stop: Cut, low: float, high: float, is_past: bool, ends_on_arrival: bool
+    ) -> tuple[Cut, Cut]:
         """The moments whose window, from `low` to `high` later, meets a stretch."""
         if not (is_past and high == 0):
             time = self._instant(start[0] - high if high < math.inf else -math.inf)
             start = self._after(time) if start == self._after(start[0]) else (time, 0)
         if is_past or low != 0:
             time = self._instant(stop[0] - low if low > -math.inf else math.inf)
+            if ends_on_arrival and low != 0:  # only from an arrival state does a window open with one
+                return start, (time, int(self._jumps_at(time)))
             stop = (time, 0) if stop[1] == 0 else self._after(time)
         return start, stop
 

@@ -19,8 +19,11 @@ ROUNDING, _LAST_BITS = 1e-12, 4
 class Readings:
     """Each expression is linear between samples, and exactly zero where it is on its border.
 
-    `times` never fall. Samples that share a time are the states that the jumps of that instant pass through.
-    A sample that `is_limit` is no state: it is what the trace tends to before a step.
+    `times` never fall. Samples that share a time are the states that the jumps of that instant pass through,
+    and the first of several is its *arrival* state. A sample that `is_limit` is no state: it is what the
+    trace tends to before a step.
+
+    An expression is NaN where it has no value. Up to such a sample it keeps the value of the one beside it.
     """
 
     times: Array
@@ -38,5 +41,9 @@ class Readings:
 
     @cached_property
     def rounding(self) -> float:
-        largest = max(abs(self.start), abs(self.end))
-        return max(self.precision * (self.end - self.start or 1.0), _LAST_BITS * math.ulp(largest))
+        return rounding_of(self.times, self.precision)
+
+
+def rounding_of(times: Array, precision: float = ROUNDING) -> float:
+    start, end = float(times[0]), float(times[-1])
+    return max(precision * (end - start or 1.0), _LAST_BITS * math.ulp(max(abs(start), abs(end))))

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.expression import Expr, walk
 from falsbench.formulas.numeric import Array, Function
-from falsbench.formulas.writing import write_expression
-from falsbench.temporal.readings import Readings
+from falsbench.temporal.readings import Readings, rounding_of
 
 SHAPES = ("linear", "step")
 # An expression that bends between samples is followed to this share of its range, with a limit on the cost.
@@ -56,27 +55,31 @@ class Samples:
         if not function.is_affine:
             path = self._follow_curves(self._split_at_corners(path, exprs), function)
         values = function(path.rows)
-        if not np.isfinite(values).all():
-            row, column = np.argwhere(~np.isfinite(values))[0]
-            text = write_expression(exprs[column], longest=80)
-            raise InputError(f"{text} has no finite value at t = {path.rows[row, 0]:.10g}")
+        values[np.isinf(values)] = np.nan
         sizes = np.abs(path.rows) @ np.abs(function.matrix.T) + np.abs(function.offset)
         values[np.abs(values) <= _LAST_BITS * sizes] = 0.0
         return Readings(path.rows[:, 0], dict(zip(exprs, values.T, strict=True)), path.is_limit)
 
     def _path(self) -> _Path:
         if self.shape == "linear":
-            return _Path(self.rows, np.zeros(len(self.rows), bool))
+            return _Path(self.rows, self._limits())
         rows = np.repeat(self.rows, 2, axis=0)[:-1]
         rows[1::2, 0] = self.rows[1:, 0]
         is_limit = np.zeros(len(rows), bool)
         is_limit[1::2] = True
         return _Path(rows, is_limit)
 
+    def _limits(self) -> NDArray[np.bool_]:
+        """A row that comes just before an instant, by rounding only, has what the trace tends to there."""
+        times = self.rows[:, 0]
+        gaps = np.diff(times, prepend=-np.inf, append=np.inf)
+        is_near = gaps <= rounding_of(times)
+        return ~is_near[:-1] & is_near[1:] & (gaps[1:] > 0)
+
     def _split_at_corners(self, path: _Path, exprs: Sequence[Expr]) -> _Path:
-        """With a row where `abs`, `min` or `max` turns, or the base of a power is zero."""
+        """With a row where `abs`, `min` or `max` turns, or a power or a logarithm is taken of zero."""
         for argument in dict.fromkeys(
-            node.args[0] for node in walk(exprs) if node.op in ("step", "switch", "pow")
+            node.args[0] for node in walk(exprs) if node.op in ("step", "switch", "pow", "log")
         ):
             values = Function([argument], self.names)(path.rows)[:, 0]
             gaps = np.flatnonzero((np.sign(values[:-1]) * np.sign(values[1:]) < 0) & path.lasts)
@@ -85,13 +88,13 @@ class Samples:
             path = path.with_rows(gaps, path.between(gaps, shares))
         return path
 
+    @np.errstate(invalid="ignore")
     def _follow_curves(self, path: _Path, function: Function) -> _Path:
-        """Divides each gap in three for as long as an expression is not straight in it."""
+        """Divides each gap in three for as long as an expression bends, or loses its value, in it."""
         values = function(path.rows)
-        if not np.isfinite(values).all():
-            return path
+        finite = np.nan_to_num(values, posinf=0.0, neginf=0.0)
         allowed = CURVE_TOLERANCE * np.maximum(
-            np.ptp(values, axis=0), _LAST_BITS**0.5 * np.abs(values).max(axis=0)
+            np.ptp(finite, axis=0), _LAST_BITS**0.5 * np.abs(finite).max(axis=0)
         )
         most = _MOST_ADDED + (1 + _MOST_ADDED_PER_SAMPLE) * len(path.rows)
         doubtful = np.flatnonzero(path.lasts)
@@ -99,17 +102,15 @@ class Samples:
             gaps, shares = np.repeat(doubtful, 2), np.tile(_THIRDS, len(doubtful))
             rows = path.between(gaps, shares)
             found, straight = function(rows), _Path(values, path.is_limit).between(gaps, shares)
-            allowed = np.fmax(allowed, CURVE_TOLERANCE * np.abs(found - straight).max(axis=0, initial=0.0))
-            bends = np.repeat(
-                (~(np.abs(found - straight) <= allowed)).reshape(len(doubtful), 2 * len(allowed)).any(axis=1),
-                2,
-            )
+            errors = np.nan_to_num(np.abs(found - straight), posinf=0.0)
+            allowed = np.maximum(allowed, CURVE_TOLERANCE * errors.max(axis=0, initial=0.0))
+            is_defined = np.isfinite([values[gaps], found, values[gaps + 1]])
+            is_off = (errors > allowed) | (is_defined.any(axis=0) != is_defined.all(axis=0))
+            bends = np.repeat(is_off.reshape(len(doubtful), 2 * len(allowed)).any(axis=1), 2)
             if not bends.any() or len(path.rows) + bends.sum() > most:
                 break
             path = path.with_rows(gaps[bends], rows[bends])
             values = np.insert(values, gaps[bends] + 1, found[bends], axis=0)
-            if not np.isfinite(found).all():
-                break
             divided = gaps[bends][::2]
             doubtful = ((divided + 2 * np.arange(len(divided)))[:, None] + np.arange(3)).ravel()
         return path

@@ -1,8 +1,7 @@
 """The operators of the logic on signals, each in time linear in their length. `kernels` tells their form."""
 
 import math
-from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from falsbench.formulas.numeric import Array
 from falsbench.temporal import kernels
 from falsbench.temporal.kernels import AFTER, AT, BEFORE, TIME
+from falsbench.temporal.readings import Readings
 
 Signal = Array
 
@@ -44,25 +44,52 @@ def thinned(signal: Signal) -> Signal:
     return signal[: kernels.thin(signal)]
 
 
+def _raised(signal: Signal) -> Signal:
+    """Each state has the greatest value from it to the end of its instant."""
+    kernels.raise_to_later_states(result := signal.copy())
+    return result
+
+
+def _has_jumps(signal: Signal) -> bool:
+    return bool((signal[1:, TIME] == signal[:-1, TIME]).any())
+
+
 def _room(rows: int) -> Signal:
     return np.empty((rows, 4))
 
 
-@dataclass(frozen=True)
 class Operators:
-    """On a trace whose times are one instant if they differ by at most `rounding`."""
+    """On the times of one trace, which are one instant if they differ by at most `rounding`."""
 
-    rounding: float
+    def __init__(self, readings: Readings) -> None:
+        self.rounding = readings.rounding
+        # The loops take no other kind of array.
+        self._times = np.require(readings.times, float, ["C", "W", "A"])
+        self._is_limit = np.require(readings.is_limit, bool, ["C", "W", "A"])
 
-    def sampled(self, times: Array, values: Array, is_limit: NDArray[np.bool_]) -> Signal:
-        out = _room(len(times))
-        # The loop takes no other kind of array.
-        times, values = (np.require(each, float, ["C", "W", "A"]) for each in (times, values))
-        return out[
-            : kernels.join_samples(
-                times, values, np.require(is_limit, bool, ["C", "W", "A"]), self.rounding, out
-            )
-        ]
+    def sampled(self, values: Array) -> Signal:
+        """With NaN only where the samples at both ends of a gap, or the one of a state, have it."""
+        out, values = _room(len(values)), np.require(values, float, ["C", "W", "A"])
+        signal = out[: kernels.join_samples(self._times, values, self._is_limit, self.rounding, out)]
+        if np.isnan(values).any():
+            knots, before, after = signal[:, TIME], signal[:, BEFORE].copy(), signal[:, AFTER].copy()
+            earlier = np.maximum(knots.searchsorted(knots) - 1, 0)
+            later = np.minimum(knots.searchsorted(knots, "right"), len(knots) - 1)
+            signal[:, BEFORE] = np.where(np.isnan(before), after[earlier], before)
+            signal[:, AFTER] = np.where(np.isnan(after), before[later], after)
+        return signal
+
+    def count_states(self, times: ArrayLike) -> NDArray[np.intp]:
+        """Of the instant at each time. The trace's start counts as one: it does not arrive there."""
+        return np.maximum(self._count_near(self._later_states, np.asarray(times)), 1)
+
+    @cached_property
+    def _later_states(self) -> Array:
+        times = self.sampled(self._times)[:, TIME]
+        return times[times > times[0]]
+
+    def _count_near(self, known: Array, times: Array) -> NDArray[np.intp]:
+        return known.searchsorted(times + self.rounding, "right") - known.searchsorted(times - self.rounding)
 
     def signs(self, signal: Signal) -> Signal:
         out = _room(2 * len(signal))
@@ -120,19 +147,28 @@ class Operators:
     def least(self, *signals: Signal) -> Signal:
         return negated(self.greatest(*map(negated, signals)))
 
-    def eventually(self, signal: Signal, low: float, high: float, *, is_closed: bool = True) -> Signal:
+    def eventually(
+        self, signal: Signal, low: float, high: float, *, is_past: bool = False, is_closed: bool = True
+    ) -> Signal:
         """The greatest value in a finite window: it is at one of its ends, or at a knot between them.
 
         A window that opens at once begins with the present state, and not with earlier ones of its instant.
+        If it `is_past`, the signal and the result are mirrored, and so it opens at its far end.
         """
         raised = instants = signal
-        if (signal[1:, TIME] == signal[:-1, TIME]).any():
-            kernels.raise_to_later_states(raised := signal.copy())
+        if has_jumps := _has_jumps(signal):
+            raised = _raised(signal)
             instants = shifted(raised, 0.0)
-        near = shifted(instants, low) if low > self.rounding else raised
+        if low <= self.rounding:
+            near = raised
+        else:
+            near = shifted(instants, low) if is_past else self._opened(raised, low)
+        if is_past and has_jumps and high > 2 * self.rounding:
+            far = mirrored(self._opened(_raised(mirrored(signal)), -high))
+        else:
+            far = shifted(instants, high)
         if high - low <= 2 * self.rounding:
-            return near
-        far = shifted(instants, high)
+            return far if is_past and low > self.rounding else near
         if not is_closed:
             far[:, AT] = far[:, BEFORE]
         count = len(instants)
@@ -140,19 +176,42 @@ class Operators:
         peaks = out[: kernels.peaks(instants, float(low), float(high), self.rounding, queue, heights, out)]
         return self.greatest(peaks, near, far)
 
-    def until(self, hold: Signal, goal: Signal, low: float, high: float) -> Signal:
+    def until(self, hold: Signal, goal: Signal, low: float, high: float, *, is_past: bool = False) -> Signal:
         """`hold` must last up to the window, and from there up to a goal, of which the window has one."""
         hold_aligned, goal_aligned, _ = self._aligned(hold, goal)
+        if is_past:
+            # The old value of a step has no last moment. It is met all the same, as the new one is by `until`.
+            steps = self._count_near(self._times[self._is_limit], -hold_aligned[:, TIME]) > 0
+            hold_aligned[steps, AFTER] = np.maximum(hold_aligned[steps, AFTER], goal_aligned[steps, AFTER])
         prospects = _room(len(hold_aligned))
         kernels.prospects(hold_aligned, goal_aligned, prospects)
         unbounded = self.greatest(goal, self.least(hold, thinned(prospects)))
         parts = [unbounded]
         if low > 2 * self.rounding:
             lapse = self.eventually(negated(hold), 0.0, low, is_closed=False)
-            parts = [negated(lapse), shifted(unbounded, low)]
+            onward = shifted(unbounded, low)
+            if _has_jumps(goal) and not is_past:
+                # A goal that is met only in the arrival state is not met in the window.
+                at_once = self.least(shifted(goal, low), self._opened(goal, low))
+                onward = self.greatest(at_once, self.least(shifted(hold, low), self._opened(unbounded, low)))
+            parts = [negated(lapse), onward]
         if high < math.inf:
-            parts.append(self.eventually(goal, low, high))
+            parts.append(self.eventually(goal, low, high, is_past=is_past))
         return self.least(*parts)
+
+    def _opened(self, signal: Signal, ahead: float) -> Signal:
+        """As `shifted`, but in the state after the arrival. Only an arrival state sees the arrival there."""
+        result, knots = shifted(signal, ahead), signal[:, TIME]
+        if len(result) == len(signal):
+            return result
+        is_new = np.append(True, knots[1:] != knots[:-1])
+        firsts = np.flatnonzero(is_new)
+        jumps = ~np.append(is_new, True)[firsts + 1] & (knots[firsts] > self._times[0] + self.rounding)
+        result[:, AT] = signal[firsts + jumps, AT]
+        counts = np.where(jumps, self.count_states(result[:, TIME]), 1)
+        result = np.repeat(result, counts, axis=0)
+        result[(counts.cumsum() - counts)[counts > 1], AT] = signal[firsts[counts > 1], AT]
+        return result
 
     def _greater(self, first: Signal, second: Signal) -> Signal:
         first, second, owners = self._aligned(first, second)

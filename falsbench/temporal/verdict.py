@@ -13,7 +13,10 @@ _CLEAR = 1e-6  # of the compared values: a margin that no rounding explains
 
 
 class Verdict:
-    """`holds` is None if the trace is too short to decide. All else is worked out when it is asked for."""
+    """`holds` is None if the trace is too short to decide, or lacks a value that the formula needs.
+
+    All else is worked out when it is asked for.
+    """
 
     def __init__(self, formula: Formula, readings: Readings, horizon: float | None = None) -> None:
         self.formula, self.readings, self.monitor = formula, readings, Monitor(readings, horizon)
@@ -60,6 +63,8 @@ class Verdict:
     def explanation(self) -> str:
         if self.holds is not None:
             return self.explainer.reason(self.formula)
+        if undefined := self.explainer.undefined(self.formula):
+            return undefined
         needed = self.readings.start + self.formula.lookahead
         needed = needed if self.formula.is_bounded else max(needed, self.monitor.horizon)
         return f"the trace ends at t = {self.readings.end:.10g}, and the formula looks up to {needed:.10g}"

@@ -90,9 +90,10 @@ def random_trace(rng, repeats=True):
     return {"t": times, "x": rng.integers(-3, 4, len(times)), "y": rng.integers(-3, 4, len(times))}
 
 
-def brute_force(formula, rows, gaps, as_truth, horizon):
+def brute_force(formula, rows, gaps, as_truth, horizon, steps=()):
     """The definition, on a list of moments (t, x, y). Those marked in `gaps` stand for open gaps."""
     times = rows[:, 0]
+    is_arrival = np.append(times[:-1] == times[1:], False) & np.append(False, times[1:] > times[:-1])
 
     def of_condition(condition):
         if isinstance(condition, Atom):
@@ -110,10 +111,15 @@ def brute_force(formula, rows, gaps, as_truth, horizon):
             last = max(first, horizon - formula.lookahead_of_parts - times[now])
         best, held = -INF, INF
         for then in range(now, -1, -1) if formula.op in PAST else range(now, len(rows)):
-            if gaps[then] and then != now:  # a part of the gap comes before any of its moments
+            distance, met = abs(times[then] - times[now]), goal[then]
+            is_old_value = formula.op in PAST and times[then] + 0.5 in steps and distance > first
+            if gaps[then] and then != now and not is_old_value:  # a part of the gap comes before its moments
                 held = min(held, hold[then])
-            if first <= abs(times[then] - times[now]) <= last:
-                best = max(best, min(held, goal[then]))
+            opens_here = 0 < distance == (last if formula.op in PAST else first)
+            if opens_here and is_arrival[then] and not is_arrival[now]:
+                met = -INF if formula.op in PAST else min(met, goal[then + 1])
+            if first <= distance <= last:
+                best = max(best, min(held, met))
             held = min(held, hold[then])
         is_open = as_truth and formula.op in FUTURE and times[now] + last > times[-1]
         return max(best, min(held, 0)) if is_open else best
@@ -152,7 +158,8 @@ def test_on_steps_it_equals_the_definition(seed):
             rows += [(each, *values) for each in [time, *np.arange(time + 0.5, later, 0.5)]]
         rows = np.array(rows, float)
         truth, margin = (
-            brute_force(verdict.formula, rows, rows[:, 0] % 1 > 0, each, horizon) for each in (True, False)
+            brute_force(verdict.formula, rows, rows[:, 0] % 1 > 0, each, horizon, trace["t"])
+            for each in (True, False)
         )
         holds = {INF: True, 0: None, -INF: False}[truth]
         assert (verdict.holds, verdict.robustness) == (holds, margin), (text, trace, horizon)

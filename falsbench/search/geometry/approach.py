@@ -29,9 +29,9 @@ def closest_approach(trace: Trace, wanted: NDArray[np.bool_], measure: Measure) 
 def score(judged: Judged) -> float:
     """What methods minimize for a requirement: the logarithm of its robustness, as for a distance.
 
-    A trace that is too short to decide may score below zero only because it lacks its end.
+    A trace that does not decide may score zero or less only because it lacks its end, or a value.
     """
-    robustness = FAR if judged.holds is None and judged.robustness < 0 else judged.robustness
+    robustness = FAR if judged.holds is None and judged.robustness <= 0 else judged.robustness
     return math.log(min(max(robustness, 0.0), FAR) + 1 / FAR)
 
 
