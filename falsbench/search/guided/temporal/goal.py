@@ -152,14 +152,11 @@ class Goal:
             return window(needs_all, goal, first, last, formula.high == math.inf)
         hold = self._of_formula(parts[0], truth, _when(not needs_all))
         splits = np.unique(np.linspace(first, last + 1, _SPLITS + 1).astype(int)).tolist()
-        ways = [
-            self._join(
-                not needs_all,
-                window(needs_all, goal, start, end - 1, True),
-                *[window(not needs_all, hold, 0, start - 1, True)] * (start > 0),
-            )
-            for start, end in pairwise(splits)
-        ]
+        ways = []
+        for start, end in pairwise(splits):
+            met = window(needs_all, goal, start, end - 1, True)
+            held = [window(not needs_all, hold, 0, start - 1, True)] if start else []
+            ways.append(self._join(not needs_all, met, *held))
         return self._join(needs_all, *ways)
 
     def _of_condition(self, condition: Condition, truth: bool, when: When) -> int:
