@@ -29,7 +29,7 @@ def _beside_rk4(name: str, theirs: Callable[[Array], Array], compared: list[int]
     """The difference is the median over the runs of the largest relative one in a compared variable."""
     model, rng = falsbench.load_model(name), np.random.default_rng(0)
     trials = [np.array([rng.uniform(*u.range, u.count) for u in model.inputs.values()]) for _ in range(_RUNS)]
-    start, _ = model.system.only_start()
+    start = model.system.vectors.read(model.system.completed(None)[0])[: len(model.variables)].tolist()
 
     def ours(values: Array) -> Array:
         inputs = dict(zip(model.inputs, values, strict=True))

@@ -62,7 +62,7 @@ class Core:
 
     @cached_property
     def watched(self) -> tuple[Expr, ...]:
-        """The `observed` expressions, with a value in every state: a formula may not need one that has none."""
+        """The `observed` expressions, with a value even in states where a formula needs none."""
         units = dict(zip(self.names, self.units.tolist(), strict=True))
         return tuple(defined_everywhere(expr, units) for expr in self.observed)
 

@@ -50,8 +50,9 @@ class Input:
         return times
 
     def times_after(self, waits: Array) -> Array:
-        """Of the steps. Waits lie along the last axis."""
-        return np.sort(waits) + self.min_gap * np.arange(1, self.count)
+        """Of the steps. Waits lie along the last axis. A step that is due after the horizon never comes."""
+        times = np.sort(waits) + self.min_gap * np.arange(1, self.count)
+        return np.where(times <= (self.slack + self.min_gap) * (1 + SAME_INSTANT), times, np.inf)
 
     def count_until(self, time: float) -> int:
         """The values on which an endless input depends up to this time."""
@@ -92,6 +93,11 @@ class Course(NamedTuple):
     # Where the start holds the values, and the waits that set each time after the first.
     places: NDArray[np.intp] | None = None
     time_places: NDArray[np.intp] | None = None
+
+    def until_the_last_step(self) -> tuple[Array, Array]:
+        """The times and the values, without the steps that never come."""
+        comes = np.isfinite(self.times)
+        return self.times[comes], self.values[comes]
 
 
 class Signal:

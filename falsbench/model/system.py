@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import TRUE, Condition, all_of, any_of, rewrite
+from falsbench.formulas.condition import Condition, all_of, any_of, rewrite
 from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, symbol
-from falsbench.formulas.intervals import EVERYTHING, enclose
+from falsbench.formulas.intervals import enclose
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.automaton import Automaton, Mode
 from falsbench.model.borders import Borders, units_of
@@ -63,7 +63,6 @@ class System:
         self.bounds = MappingProxyType({**automaton.bounds, **ranges})
         self.degrees = tuple(SHAPES[signal.shape].degree for signal in self.inputs.values())
         self.vectors = Vectors(self.variables, self.inputs, has_clock)
-        self._init_box = lru_cache(maxsize=256)(self._box_within_init)
         self._cores: dict[tuple[int, ...], Core] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -96,8 +95,7 @@ class System:
 
     @cached_property
     def init(self) -> tuple[Region, ...]:
-        regions = self._written_out(self.automaton.init)
-        return tuple(replace(region, box={**region.box, **self._hidden_starts}) for region in regions)
+        return tuple(replace(each, box={**each.box, **self._hidden_starts}) for each in self._stated_init)
 
     @cached_property
     def unsafe(self) -> tuple[Region, ...]:
@@ -138,28 +136,29 @@ class System:
 
     def contains(self, regions: Sequence[Region], state: State, tolerance: float = BORDER) -> bool:
         """Whether a state is in a set, such as `self.init`, and within its mode's invariant."""
-        condition = all_of([self.in_mode(regions, state.mode), self.modes[state.mode].invariant])
         size = len(self.coordinates)
         if len(state.x) > size and not self.vectors.has_fitting_tail(state.x):
             return False
+        if regions is self.init and self._hidden_starts:  # as conditions, their ranges could fill the memory
+            low, high = self._hidden_box
+            hidden, units = (each[len(self.variables) : size] for each in (state.x, self.units))
+            slack = tolerance * np.maximum(np.abs(hidden), units)
+            if not ((low - slack <= hidden) & (hidden <= high + slack)).all():
+                return False
+            regions = self._stated_init
+        condition = all_of([self.in_mode(regions, state.mode), self.modes[state.mode].invariant])
         return self.satisfies(condition, state.x[:size], tolerance)
 
     def is_in_init(self, state: State) -> bool:
-        """As `contains`, and quick where Init is a box."""
-        box = self._init_box(state.mode) if len(state.x) == len(self.coordinates) else None
-        if box is not None and ((box[0] <= state.x) & (state.x <= box[1])).all():
-            return True
         return self.contains(self.init, state)
 
-    def _box_within_init(self, mode: int) -> Array | None:
-        """The lower and upper ends of all coordinates, if Init in this mode asks nothing more than those."""
-        for region in self.init if self.modes[mode].invariant == TRUE else ():
-            is_here = self.in_mode([replace(region, box={}, ellipsoid=None)], mode) == TRUE
-            if is_here and region.ellipsoid is None:
-                return (
-                    np.array([region.box.get(name, EVERYTHING) for name in self.coordinates]).reshape(-1, 2).T
-                )
-        return None
+    @cached_property
+    def _hidden_box(self) -> Array:
+        return np.array(list(self._hidden_starts.values())).T
+
+    @cached_property
+    def _stated_init(self) -> tuple[Region, ...]:
+        return self._written_out(self.automaton.init)
 
     def state(self, values: Values, mode: ModeName | None = None, inputs: Inputs | None = None) -> State:
         """A start from the user's terms."""
@@ -176,7 +175,7 @@ class System:
     def signals(self, start: State) -> dict[str, Signal]:
         """The inputs of a simulation from this start."""
         courses = zip(self.inputs.items(), self.vectors.courses(start.x), strict=True)
-        return {name: Signal(own.times, own.values, signal.shape) for (name, signal), own in courses}
+        return {name: Signal(*own.until_the_last_step(), signal.shape) for (name, signal), own in courses}
 
     def admissible(self, x: Array) -> Array:
         """With each discrete input and parameter at the nearest value that it takes."""
@@ -190,19 +189,23 @@ class System:
                 x[own] = self.automaton.nearest_value(name, x[own])
         return x
 
-    def only_start(self) -> tuple[list[float], ModeName | None]:
-        """The values and the mode of Init, where that is one point."""
+    def completed(self, given: Mapping[str, float] | None) -> tuple[Mapping[str, float], ModeName | None]:
+        """The values, with those that Init fixes for any left out; and then also Init's mode."""
+        if given is not None and not (given.keys() < set(self.variables)):
+            return given, None
         if len(self.automaton.init) != 1:
-            raise InputError(
-                f"state: Init has {len(self.automaton.init)} regions, not one point; give a state"
-            )
+            count = len(self.automaton.init)
+            raise InputError(f"state: Init has {count} regions, not one point; give a whole state")
         (region,) = self.automaton.init
         box = {**(enclose(region.condition) or {}), **region.box}
-        if free := [name for name in self.variables if name not in box or box[name][0] != box[name][1]]:
+        values = {name: low for name, (low, high) in box.items() if low == high and name in self.variables}
+        values |= given or {}
+        if free := ", ".join(name for name in self.variables if name not in values):
             raise InputError(
-                f"state: Init is not one point, as it leaves {', '.join(free)} open; give a state"
+                f"state: no value for {free}, which Init leaves open"
+                if given
+                else f"state: Init is not one point, as it leaves {free} open; give a state"
             )
-        values = [box[name][0] for name in self.variables]
         if region.mode is None:
             return values, None
         return values, self.numbering.name(self.usual_mode + self.numbering.positions[0][region.mode])

@@ -47,9 +47,10 @@ class Vectors:
         inputs, times = {}, {}
         for (name, signal), course in zip(self._inputs.items(), self.courses(x), strict=True):
             used = signal.count_until(duration) if signal.is_endless and duration is not None else None
-            inputs[name] = course.values[:used].tolist()
+            steps, values = course.until_the_last_step()
+            inputs[name] = values[:used].tolist()
             if signal.min_gap:
-                times[name] = course.times.tolist()
+                times[name] = steps.tolist()
         state = dict(zip(self._variables, x.tolist(), strict=False))
         return {"state": state} | {
             key: own for key, own in (("inputs", inputs), ("input_times", times)) if own
@@ -108,7 +109,10 @@ class Vectors:
         timed = {name: signal for name, signal in self._inputs.items() if signal.min_gap}
         if extra := [name for name in times if name not in timed]:
             raise InputError(f"input_times: {unknown('input with a min_gap', extra[0], timed)}")
-        values = {name: _values(name, signal, inputs.get(name)) for name, signal in self._inputs.items()}
+        values = {
+            name: _values(name, signal, inputs.get(name), times.get(name))
+            for name, signal in self._inputs.items()
+        }
         heads = [values[name][: signal.count] for name, signal in self._inputs.items()]
         waits = [_waits(name, signal, times.get(name)) for name, signal in timed.items()]
         longest = max((len(values[name]) - self._inputs[name].count for name in self._endless), default=0)
@@ -126,22 +130,28 @@ def _numbers(what: str, given: float | Sequence[float]) -> Array:
         raise InputError(f"{what}: not a list of numbers ({error})") from None
 
 
-def _values(name: str, signal: Input, given: float | Sequence[float] | None) -> Array:
+def _values(
+    name: str, signal: Input, given: float | Sequence[float] | None, times: float | Sequence[float] | None
+) -> Array:
     low, high = signal.range
     values = _numbers(f"input {name}", (low + high) / 2 if given is None else given)
-    fits = len(values) > 0 if signal.is_endless else len(values) in (1, signal.count)
+    wanted = signal.count if times is None else np.size(times)
+    fits = len(values) > 0 if signal.is_endless else len(values) in (1, wanted)
     if not (fits and values.ndim == 1 and np.all((low <= values) & (values <= high))):
-        count = "one or more" if signal.is_endless else f"1 or {signal.count}"
-        raise InputError(f"input {name}: expected {count} values in [{low:g}, {high:g}]")
-    return np.broadcast_to(values, signal.count) if len(values) == 1 else values
+        count = "one or more" if signal.is_endless else f"1 or {wanted}"
+        hint = ", or the times of its steps as well" * bool(signal.min_gap and times is None)
+        raise InputError(f"input {name}: expected {count} values in [{low:g}, {high:g}]{hint}")
+    return np.pad(values, (0, max(signal.count - len(values), 0)), "edge")
 
 
 def _waits(name: str, signal: Input, given: float | Sequence[float] | None) -> Array:
     times = signal.times if given is None else _numbers(f"input_times: {name}", given)
-    if times.shape != (signal.count,) or times[0] != 0:
-        raise InputError(f"input_times: {name}: expected {signal.count} times, of which the first is 0")
-    waits = times - signal.min_gap * np.arange(signal.count)
+    if times.ndim != 1 or not 1 <= len(times) <= signal.count or times[0] != 0:
+        raise InputError(f"input_times: {name}: expected up to {signal.count} times, of which the first is 0")
+    waits = times - signal.min_gap * np.arange(len(times))
     rounding = SAME_INSTANT * (signal.slack + signal.count * signal.min_gap)
     if not np.all(np.diff(waits) >= -rounding):
         raise InputError(f"input_times: {name}: the steps must be at least {signal.min_gap:g} apart")
-    return np.clip(waits[1:], 0.0, signal.slack)  # a longer wait puts the step past the horizon too
+    # The longest wait puts a step past the horizon, or the first one on it.
+    waits = np.pad(waits, (0, signal.count - len(waits)), constant_values=signal.slack)
+    return np.clip(waits[1:], 0.0, signal.slack)

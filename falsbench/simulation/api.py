@@ -2,7 +2,9 @@
 
 import math
 import os
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -19,7 +21,7 @@ from falsbench.readers.loading import requiring
 from falsbench.simulation.choices.playback import Playback
 from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.judge import Judge
-from falsbench.simulation.signals import dense_table, signal_table
+from falsbench.simulation.recording import Recording
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.trajectory import Ends, Simulator, Status, Trace, Trajectory
 
@@ -27,9 +29,6 @@ if TYPE_CHECKING:
     import pandas
 
     from falsbench.temporal.verdict import Verdict
-
-# What `signal_table` takes: the simulator, the start, the duration, the inputs given as signals, the times.
-_Request = tuple[Simulator, State, float, Mapping[str, Signal], Array | None]
 
 
 class NamedJump(NamedTuple):
@@ -41,11 +40,11 @@ class NamedJump(NamedTuple):
 class Simulation:
     """How a simulation ended. Times are negative if it ran backward."""
 
-    __slots__ = ("_direction", "_request", "_signals", "_system", "_trajectory", "verdict")
+    __slots__ = ("_direction", "_recording", "_signals", "_system", "_times", "_trajectory", "verdict")
 
-    def __init__(self, system: System, trajectory: Trajectory, direction: float, request: _Request) -> None:
-        self._system, self._trajectory, self._direction = system, trajectory, direction
-        self._request = request
+    def __init__(self, recording: Recording, trajectory: Trajectory, times: Array | None) -> None:
+        self._recording, self._trajectory, self._times = recording, trajectory, times
+        self._system, self._direction = recording.simulator.system, -1.0 if recording.duration < 0 else 1.0
         self.verdict: Verdict | None = None  # of the requirement, if there is one
 
     def __repr__(self) -> str:
@@ -53,7 +52,7 @@ class Simulation:
 
     @property
     def start(self) -> State:
-        return self._request[1]
+        return self._recording.start
 
     @property
     def status(self) -> Status:
@@ -113,17 +112,17 @@ class Simulation:
     def signals(self) -> "pandas.DataFrame":
         """`t`, the variables, the definitions and the inputs: at `times`, or else at every step."""
         if not hasattr(self, "_signals"):
-            self._signals = signal_table(*self._request)
+            self._signals = self._recording.table(self._times)
         return self._signals
 
     def dense_signals(self) -> "pandas.DataFrame":
         """As `signals`, with rows so close that lines between them show the course."""
-        return dense_table(*self._request[:4])
+        return self._recording.dense_table()
 
     def until_unsafe(self) -> "Simulation":
         """The same simulation, stopped where it first enters Unsafe."""
-        trajectory = _run(*self._request[:4], Wishes(stop_at_unsafe=True))
-        return Simulation(self._system, trajectory, self._direction, self._request)
+        _, trajectory = self._recording.follow(Wishes(stop_at_unsafe=True))
+        return Simulation(self._recording, trajectory, self._times)
 
 
 def simulate(
@@ -140,7 +139,8 @@ def simulate(
 ) -> Simulation:
     """One trajectory, backward if `time` is negative. It does not stop at Unsafe.
 
-    A `state` of None is Init, where that is one point. `times` are those of the result's `signals`.
+    `state` may leave out what Init fixes, and be None if that is all.
+    `times` are those of the result's `signals`.
     `requirement` is a name or a formula to judge it by, in place of the one that the model has chosen.
     `choices` are those of a witness, for a model that leaves some open.
     """
@@ -150,22 +150,33 @@ def simulate(
         simulator = _making(choices, simulator, inputs, requirement)
     direction, duration = _direction(time, simulator.reversible), float(time)
     values, signals = _apart(system, inputs) if inputs else (None, {})
-    if state is None:
-        state, own_mode = system.only_start()
+    if state is None or isinstance(state, Mapping):
+        state, own_mode = system.completed(state)
         mode = own_mode if mode is None else mode
-    start = system.state(state, mode, values)
-    if signals:
-        trajectory = _run(simulator, start, duration, signals, Wishes(sensitivity, trace))
-    else:  # the usual call is so short that a detour would show
-        trajectory = simulator.run(start, duration, sensitivity=sensitivity, trace=trace)
-    request = simulator, start, duration, signals, None if times is None else _times(times, duration)
-    result = Simulation(system, trajectory, direction, request)
-    if model.requirement and choices is None and (direction > 0 or requirement is not None):
-        if direction < 0:
-            raise InputError("requirement: it cannot be judged backward in time")
-        judge = Judge(simulator, model.horizon)
-        result.verdict = judge.simulate(start, duration, signals).verdict
+    recording = Recording(simulator, system.state(state, mode, values), duration, signals)
+    rows = None if times is None else _times(times, duration)
+    is_judged = bool(model.requirement) and choices is None and (direction > 0 or requirement is not None)
+    if is_judged and direction < 0:
+        raise InputError("requirement: it cannot be judged backward in time")
+    result = Simulation(recording, _trajectory(recording, Wishes(sensitivity, trace), is_judged), rows)
+    if is_judged:
+        result.verdict = Judge(simulator, model.horizon).of(recording).verdict
     return result
+
+
+def _trajectory(recording: Recording, wishes: Wishes, is_judged: bool) -> Trajectory:
+    """From the recorded run, wherever that is needed anyway or a box might not repeat it."""
+    simulator, start = recording.simulator, recording.start
+    if simulator.exact_sensitivities and (wishes.sensitivity or not is_judged):
+        if recording.given:
+            return recording.follow(wishes)[1]
+        return simulator.run(start, recording.duration, sensitivity=wishes.sensitivity, trace=wishes.trace)
+    if wishes.sensitivity:
+        recording.whole = recording.follow(wishes._replace(trace=True))
+    whole = recording.whole[1]
+    trajectory = replace(whole, trace=whole.trace if wishes.trace else None)
+    is_in_rows = isinstance(simulator, Integrator) and simulator.system.inputs and not recording.given
+    return simulator.in_coordinates(trajectory, start.x) if is_in_rows else trajectory
 
 
 def _making(
@@ -176,26 +187,20 @@ def _making(
     return Playback(simulator, choices)
 
 
-def _run(
-    simulator: Simulator, start: State, duration: float, signals: Mapping[str, Signal], wishes: Wishes
-) -> Trajectory:
-    if signals and isinstance(simulator, Integrator):
-        return simulator.follow(start, duration, signals, wishes)[1]
-    return simulator.run(
-        start,
-        duration,
-        sensitivity=wishes.sensitivity,
-        trace=wishes.trace,
-        stop_at_unsafe=wishes.stop_at_unsafe,
-    )
-
-
 def _apart(system: System, inputs: Mapping[str, Any]) -> tuple[Inputs, dict[str, Signal]]:
     """The inputs that are given by the values of their pieces, and those given as signals."""
     signals = {name: each for name, each in inputs.items() if isinstance(each, Signal)}
     if extra := [name for name in signals if name not in system.inputs]:
         raise InputError(unknown("input", extra[0], system.inputs))
-    return {name: each for name, each in inputs.items() if name not in signals}, signals
+    values = {name: each for name, each in inputs.items() if name not in signals}
+    for name, signal in system.inputs.items():
+        if signal.min_gap and np.size(values.get(name, 0.0)) > 1:
+            warnings.warn(
+                f"input {name}: the times of its steps are missing, so they are taken to be even. To replay a"
+                " witness, give its input_times too: as a Signal, or with --signals",
+                stacklevel=3,
+            )
+    return values, signals
 
 
 def _times(given: ArrayLike, duration: float) -> Array:

@@ -73,5 +73,5 @@ def replayed_afresh(
 def _is_narrow(violation: Judged) -> bool:
     """A robustness of just zero is that of a counter or a gear, which no error moves."""
     assert violation.verdict is not None
-    ranges = [float(np.ptp(values)) for values in violation.verdict.readings.values.values()]
+    ranges = [float(np.ptp(np.nan_to_num(values))) for values in violation.verdict.readings.values.values()]
     return 0 < -violation.robustness < _NARROW * min(filter(None, ranges), default=0.0)

@@ -85,7 +85,7 @@ class Integrator(ABC):
         x = np.asarray(start.x, float)
         schedule = schedule_of(self.system.vectors.courses(x), self._columns(x) if sensitivity else None)
         result = self.integrate(State(start.mode, x[self._carried]), duration, schedule, wishes)
-        return self._in_coordinates(result, x)
+        return self.in_coordinates(result, x)
 
     def follow(
         self, start: State, duration: float, given: Mapping[str, Signal], wishes: Wishes
@@ -123,7 +123,8 @@ class Integrator(ABC):
             columns[clock] = len(self.system.variables)
         return columns
 
-    def _in_coordinates(self, result: Trajectory, start: Array) -> Trajectory:
+    def in_coordinates(self, result: Trajectory, start: Array) -> Trajectory:
+        """A result in the rows of the core, changed in place."""
         still = np.zeros(len(start))
         result.end = State(result.end.mode, self._widened(result.end.x, start))
         result.rate = self._widened(result.rate, still)

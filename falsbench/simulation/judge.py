@@ -1,7 +1,6 @@
 """Simulations, judged by a model's requirement."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,11 +9,9 @@ import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.model.core import Core
-from falsbench.model.inputs import Signal
 from falsbench.model.system import State, System
-from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.readings import reader_for
-from falsbench.simulation.signals import table_of
+from falsbench.simulation.recording import Recording, table_of
 from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
 from falsbench.temporal.readings import Readings
 
@@ -28,7 +25,7 @@ _SAME = 1e-9  # answers that differ by less, relatively, are one
 
 @dataclass(frozen=True)
 class Judged:
-    """One simulation. `verdict` is None if a compared expression has no value at its very start."""
+    """One simulation. `verdict` is None if it failed before its first sample."""
 
     system: System
     core: Core
@@ -119,28 +116,21 @@ class Judge:
         return length
 
     def run(self, start: State, duration: float, *, deadline: float = math.inf, **_: Any) -> Trajectory:
-        return self._follow(start, duration, {}, deadline)[1]
+        return Recording(self.simulator, start, duration, deadline=deadline).whole[1]
 
     def __call__(self, start: State, trajectory: Trajectory) -> Judged:
         """For a result of `run`."""
         return self._judged(start, self.system.core(self.system.degrees), trajectory)
 
-    def simulate(
-        self, start: State, duration: float, given: Mapping[str, Signal] = {}, deadline: float = math.inf
-    ) -> Judged:
-        return self._judged(start, *self._follow(start, duration, given, deadline))
+    def simulate(self, start: State, duration: float, deadline: float = math.inf) -> Judged:
+        return self.of(Recording(self.simulator, start, duration, deadline=deadline))
+
+    def of(self, recording: Recording) -> Judged:
+        return self._judged(recording.start, *recording.whole)
 
     def horizon_for(self, duration: float) -> float:
         """Up to which operators without bounds look, when a simulation was to last so long."""
         return math.inf if self.is_endless else self.horizon or duration
-
-    def _follow(
-        self, start: State, duration: float, given: Mapping[str, Signal], deadline: float
-    ) -> tuple[Core, Trajectory]:
-        if isinstance(self.simulator, Integrator):
-            return self.simulator.follow(start, duration, given, Wishes(trace=True, deadline=deadline))
-        run = self.simulator.run(start, duration, trace=True, deadline=deadline)
-        return self.system.core(self.system.degrees), run
 
     def _judged(self, start: State, core: Core, trajectory: Trajectory) -> Judged:
         trace = trajectory.trace

@@ -21,6 +21,8 @@ BOX_BORDER = 1e-9  # so near a border, relative to its size, the output of a box
 _MOST_PARTS, _MOST_POINTS = 256, 2_000_000  # into which one span, and a whole trace, are divided
 _EVENT_PRECISION = 1e-10  # of the times of events, as a share of the trace's length
 _BESIDE = 1e-7  # of a span: so near its ends, a value that jumps there has jumped
+# Of a span: an expression loses or gains its value near one of its ends, since the integrator stops there.
+_NEAR_THE_ENDS = np.array([_BESIDE, 1e-5, 1e-3, 1 - 1e-3, 1 - 1e-5, 1 - _BESIDE])
 _TINY = 1e-300
 _JUMPING = ("switch", "floor", "sliding")
 _PROBES = np.array([1 / 3, 2 / 3])  # the middle alone would miss a bend that is odd
@@ -83,6 +85,8 @@ class Reader:
         if self._function.is_affine:
             normals[:, self._rows] = self._function.matrix[which, :count]
             return normals
+        if len(trace.times) == 1:  # a span needs two ends
+            trace = Trace._make([*(np.repeat(each, 2, axis=0) for each in trace[:4]), None])
         curve, last = _Cubics(trace.times, *self._columns(trace)), len(trace.times) - 2
         after = np.where(sides < 0, trace.times.searchsorted(times), trace.times.searchsorted(times, "right"))
         spans = np.clip(after - 1, 0, last)
@@ -137,11 +141,13 @@ class Reader:
         owners = np.repeat(spans, counts)
         ranks = np.arange(len(owners)) - np.repeat(counts.cumsum() - counts, counts)
         shares = (ranks + 1) / np.repeat(counts + 1, counts)
-        if not self._may_jump.any():
+        is_undefined = np.isnan(values)
+        is_sudden = (is_undefined[1:] != is_undefined[:-1]).any(axis=1) & (curve.lengths > 0)
+        if not len(sudden := spans[is_sudden | ((counts > 0) & self._may_jump.any())]):
             return owners, shares
-        bent = spans[counts > 0]
-        owners = np.concatenate([owners, bent, bent])
-        shares = np.concatenate([shares, np.repeat([_BESIDE, 1 - _BESIDE], len(bent))])
+        beside = _NEAR_THE_ENDS if is_sudden.any() else _NEAR_THE_ENDS[[0, -1]]
+        owners = np.concatenate([owners, np.tile(sudden, len(beside))])
+        shares = np.concatenate([shares, np.repeat(beside, len(sudden))])
         order = np.lexsort((shares, owners))
         return owners[order], shares[order]
 

@@ -72,6 +72,7 @@ class Slopes:
                     values, span = readings.values[expr], times[after] - times[after - 1]
                     rate = (values[after] - values[after - 1]) / span if span else 0.0
                     value = values[after - 1] + rate * (time - times[after - 1])
-                    if abs(abs(value) - abs(robustness)) <= _TIE * np.ptp(values) + 2 * near * abs(rate):
+                    tolerance = _TIE * np.ptp(np.nan_to_num(values)) + 2 * near * abs(rate)
+                    if abs(abs(value) - abs(robustness)) <= tolerance:
                         sign = 1.0 if value * robustness >= 0 else -1.0
                         yield _Tie(positions[expr], time, side, sign, sign * rate)

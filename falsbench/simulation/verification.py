@@ -92,15 +92,17 @@ def _violates_on_box(judge: Judge, start: State, duration: float) -> Verdict:
         return Verdict(False, "a discrete input or parameter has a value that it does not take")
     if not (verdict := _violates(judge, replayed_afresh(judge, start, duration, math.inf), duration)):
         return verdict
-    if finer := _violates(judge, replayed_afresh(judge, start, duration, math.inf, 0.5), duration):
+    finer = replayed_afresh(judge, start, duration, math.inf, 0.5)
+    if finer.holds is not True:  # a box that refuses half the step tells nothing
         return verdict
-    return replace(verdict, caveat=f"with half the step the violation goes away: {finer.reason}")
+    reason = _violates(judge, finer, duration).reason
+    return replace(verdict, caveat=f"with half the step the violation goes away: {reason}")
 
 
 def _violates(judge: Judge, replay: Judged, duration: float) -> Verdict:
     """The second monitor decides."""
     if (seen := replay.verdict) is None:
-        cause = replay.trajectory.message or "what the requirement compares has no value at the start"
+        cause = replay.trajectory.message or "its state has no value at the start"
         return Verdict(False, f"the replay gave no trace: {cause}")
     holds = plain_verdict(judge.formula, seen.readings, judge.horizon_for(duration))
     if holds is False:

@@ -180,7 +180,7 @@ class Operators:
         """`hold` must last up to the window, and from there up to a goal, of which the window has one."""
         hold_aligned, goal_aligned, _ = self._aligned(hold, goal)
         if is_past:
-            # The old value of a step has no last moment. It is met all the same, as the new one is by `until`.
+            # The old value of a step has no last moment, but `since` meets it as `until` does the new one.
             steps = self._count_near(self._times[self._is_limit], -hold_aligned[:, TIME]) > 0
             hold_aligned[steps, AFTER] = np.maximum(hold_aligned[steps, AFTER], goal_aligned[steps, AFTER])
         prospects = _room(len(hold_aligned))

@@ -10,7 +10,7 @@ import numpy as np
 from falsbench.formulas.calculus import linear
 from falsbench.formulas.condition import And, Atom, Condition, all_of, alternatives
 from falsbench.formulas.intervals import EVERYTHING, Box, enclose
-from falsbench.formulas.numeric import Array, Function
+from falsbench.formulas.numeric import BORDER, Array, Function
 from falsbench.model.mode_set import ModeSet
 from falsbench.model.sets import Region
 from falsbench.model.system import State, System
@@ -60,6 +60,7 @@ class Piece(ReadOnly):
         self._atoms, self._cuts = atoms, [atom for atom in atoms if not _is_limit(atom)]
         self.is_box = not self._cuts
         self._is_thin = any(atom.relation == "==" for atom in self._cuts)
+        self.is_closed = all(atom.relation != ">" for atom in atoms)
         self._seal()
 
     @cached_property
@@ -111,6 +112,12 @@ class Piece(ReadOnly):
         assert self.ball is not None
         return np.linalg.inv(self.ball.axes).astype(float)
 
+    def contains(self, x: Array, tolerance: float = BORDER) -> bool:
+        """Its box counts as closed."""
+        slack = tolerance * np.maximum(np.abs(x), self.system.units)
+        is_in_box = bool(((self.low - slack <= x) & (x <= self.high + slack)).all())
+        return is_in_box and (self.is_box or self.system.satisfies(And(tuple(self._cuts)), x, tolerance))
+
     def project(self, x: Array, scale: Array | None = None) -> Array | None:
         """A point of the piece near `x`, with coordinates weighed by `scale`; None if none is found."""
         if self.ball:
@@ -126,7 +133,7 @@ class Piece(ReadOnly):
         movable = scale * (self.low < self.high)
         for _ in range(_PROJECTION_STEPS):
             margins = self.cuts(x)
-            if (margins > 0).all() or self.system.satisfies(self.condition, x, tolerance=_ROUNDING):
+            if (margins > 0).all() or self.contains(x, _ROUNDING):
                 return x
             normals = self.cuts.jacobian(x)[margins <= 0] * movable
             if not (np.all(np.isfinite(normals)) and np.all(np.isfinite(margins))):
@@ -153,7 +160,7 @@ class Piece(ReadOnly):
                 direction = rng.standard_normal(len(columns))
                 radius = rng.random() ** (1 / len(columns))
                 x[columns] = center + axes @ direction * (radius / np.linalg.norm(direction))
-            if self.is_box or np.all(self.margins(x) >= 0):
+            if self.is_box or self.contains(x, 0.0):
                 return x
         return self.project(x)
 

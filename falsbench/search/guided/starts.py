@@ -11,7 +11,7 @@ from falsbench.search.problem import Problem
 
 # Shares of Init's width.
 _RIM = 0.15  # so much around Init is sampled too, and moved onto its faces, where extremes often start
-_HAIR = 1e-8  # so far inside a start stays, since a face may be open
+_HAIR = 1e-8  # so far inside a start stays, where a face may be open
 _SPREADS = (-1.7, -0.3)  # the powers of ten between which the standard deviation of a neighbour lies
 _RADIUS_PER_SPREAD = 2
 
@@ -28,8 +28,8 @@ class Starts:
         return piece, self._moved(piece, start, _RIM * (2 * start.x - low - high))
 
     def piece_of(self, start: State) -> Piece:
-        holds, pieces = self.problem.system.satisfies, self.problem.init
-        return next(p for p in pieces if start.mode in p.mode_set and holds(p.condition, start.x))
+        pieces = self.problem.init
+        return next(each for each in pieces if start.mode in each.mode_set and each.contains(start.x))
 
     def neighbour(self, piece: Piece, start: State) -> tuple[State, float]:
         """A random one, and a radius for a descent from it that suits its distance."""
@@ -40,10 +40,13 @@ class Starts:
     def at(self, piece: Piece, mode: int, x: Array) -> State | None:
         """A point of the piece as a start: in `mode` if its invariant allows, or else in another."""
         system = self.problem.system
-        if piece.is_box:
+        invariant = system.modes[mode].invariant
+        if piece.is_box and not (piece.is_closed and system.satisfies(invariant, x)):
             low, high = self.problem.init_box(piece)
-            x = x + _HAIR * ((low + high) / 2 - x)
-        return State(mode, x) if system.satisfies(system.modes[mode].invariant, x) else piece.place(x)
+            inward = _HAIR * ((low + high) / 2 - x)
+            inward[len(system.variables) :] = 0.0  # the range of an input is closed
+            x = x + inward
+        return State(mode, x) if system.satisfies(invariant, x) else piece.place(x)
 
     def _moved(self, piece: Piece, start: State, change: Array) -> State:
         """The start changed and brought back into Init, or unchanged if that fails."""

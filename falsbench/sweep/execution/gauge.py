@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from falsbench.errors import InputError
 from falsbench.formulas.condition import Condition
 from falsbench.formulas.numeric import BORDER, Array
+from falsbench.model.sets import Region
 from falsbench.search.geometry.curve import Measure
 from falsbench.search.geometry.distance import FAR, Distance
 from falsbench.search.geometry.modes import Hops, hops_to
@@ -47,6 +48,15 @@ class Gauge:
             for distance in self._init_in(mode):
                 inside[here] |= distance(x[here]) <= tolerance
         return inside
+
+    def meets(self, condition: Condition, modes: Indices, x: Array) -> bool:
+        """Whether any of these states does, or is on its border."""
+        tolerance = BORDER * np.abs(x).max(initial=1.0)
+        for mode in np.unique(modes).tolist():
+            own = self._system.in_mode([Region(where=condition)], mode)
+            if any((distance(x[modes == mode]) <= tolerance).any() for distance in self._parts(mode, own)):
+                return True
+        return False
 
     def rank(self, modes: Indices, x: Array) -> Indices:
         """The order of these states, from the closest to Unsafe."""

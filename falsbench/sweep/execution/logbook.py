@@ -12,7 +12,10 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from falsbench.formulas.condition import rewrite
+from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
 from falsbench.search.geometry.approach import score
 from falsbench.search.geometry.distance import FAR
@@ -20,6 +23,7 @@ from falsbench.simulation.judge import Judged
 from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
 from falsbench.sweep.execution.gauge import Gauge
 from falsbench.sweep.execution.progress import Ticker
+from falsbench.temporal.formula import Op
 
 _TELL_EVERY = 1.0  # seconds
 _BATCH_SIMULATIONS = 2000
@@ -66,7 +70,7 @@ def described(judged: Judged) -> dict[str, Any]:
     robustness = min(max(judged.robustness, -sys.float_info.max), sys.float_info.max)
     requirement = judged.system.automaton.requirement
     fields = {"requirement": requirement and requirement.name, "robustness": robustness}
-    if judged.verdict is None or judged.holds is not False:
+    if judged.verdict is None or judged.holds:
         return fields
     return fields | {"explanation": judged.verdict.explanation}
 
@@ -217,6 +221,7 @@ class Logbook:
         if not any(len(trace.times) for trace in traces):
             return
         times, modes, states, rates = (np.concatenate([trace[k] for trace in traces]) for k in range(4))
+        self._note_premises(modes, states)
         owners = np.repeat(np.arange(len(traces)), [len(trace.times) for trace in traces])
         lengths = np.diff(times, prepend=0.0) * (np.diff(owners, prepend=-1) == 0)
         found = min(self._gauge.approaches(Trace(lengths.cumsum(), modes, states, rates, None)), default=None)
@@ -224,6 +229,19 @@ class Logbook:
             leg = legs[owners[found.sample]]
             when = leg.elapsed + times[found.sample] - (1 - found.share) * lengths[found.sample]
             self._closest = _Closest(found.transitions_short, found.distance, float(when), leg)
+
+    def _note_premises(self, modes: NDArray[np.int64], states: Array) -> None:
+        """Of a requirement that is searched as a set, and so speaks of one state at a time."""
+        system = self._simulator.system
+        if (requirement := system.automaton.requirement) is None or self._idle == []:
+            return
+        premises = (each.parts[0] for each in requirement.formula.subformulas if each.op is Op.IMPLIES)
+        self._idle = [
+            premise.text
+            for premise in dict.fromkeys(premises)
+            if (self._idle is None or premise.text in self._idle)
+            and not self._gauge.meets(rewrite(premise.as_condition, system.write_out), modes, states)
+        ]
 
 
 def _key(state: State) -> tuple[int, bytes]:

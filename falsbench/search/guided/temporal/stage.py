@@ -72,8 +72,8 @@ class Stage:
     def start_at(self, piece: Piece, mode: int, point: Array) -> State | None:
         """The nearest in Init."""
         (low, high), size = self._boxes[piece], len(self.problem.system.coordinates)
-        x = low.copy()
-        x[self.free] += np.clip(point, 0.0, 1.0) * self.widths(piece)
+        x, shares = low.copy(), np.clip(point, 0.0, 1.0)
+        x[self.free] = (1 - shares) * low[self.free] + shares * high[self.free]
         x = np.clip(x, low, high)
         inside = piece.project(x[:size])
         start = None if inside is None else self.starts.at(piece, mode, inside)
