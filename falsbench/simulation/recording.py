@@ -66,8 +66,8 @@ class Recording:
     def dense_table(self) -> "pandas.DataFrame":
         """With rows so close that a monitor, which joins them by lines, gives the simulation's verdict.
 
-        A time has several rows only where a value jumps. The old value of an input's step is no state, so
-        its row is timed a rounding error earlier. The index is the length of the trajectory up to each row.
+        A time has several rows only where a value jumps. The old value of an input's step is no state, and
+        to show that, it also stands a rounding error earlier. The index is the length of the trajectory up to each row.
         """
         import pandas
 
@@ -76,9 +76,11 @@ class Recording:
         is_event = np.isin(trace.times, trace.times[1:][trace.times[1:] == trace.times[:-1]])
         is_zero = is_event[:, None] & (np.abs(trace.states) <= BORDER * core.units)
         table = self._table(trace._replace(states=np.where(is_zero, 0.0, trace.states)))
-        table[TIME] *= np.where(limits_of(core, trace), _JUST_BEFORE, 1.0)
+        limits = table[limits_of(core, trace) & (np.diff(trace.times, prepend=0.0) > 0)]
+        table = pandas.concat([limits.assign(**{TIME: limits[TIME] * _JUST_BEFORE}), table])
         if self.simulator.exact_sensitivities and len(between := _times_between(trace.times)):
-            table = pandas.concat([table, self._table(self._at(between))]).sort_index(kind="stable")
+            table = pandas.concat([table, self._table(self._at(between))])
+        table = table.sort_index(kind="stable")
         rows = np.column_stack([table.index, table])
         is_same = (rows[1:] == rows[:-1]) | (np.isnan(rows[1:]) & np.isnan(rows[:-1]))
         return table[np.append(True, ~is_same.all(axis=1))[: len(table)]]

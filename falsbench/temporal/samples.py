@@ -70,11 +70,17 @@ class Samples:
         return _Path(rows, is_limit)
 
     def _limits(self) -> NDArray[np.bool_]:
-        """A row that comes just before an instant, by rounding only, has what the trace tends to there."""
+        """A row that comes just before an instant, by rounding only, has what the trace tends to there.
+
+        So has the next row, if it repeats that one.
+        """
         times = self.rows[:, 0]
         gaps = np.diff(times, prepend=-np.inf, append=np.inf)
         is_near = gaps <= rounding_of(times)
-        return ~is_near[:-1] & is_near[1:] & (gaps[1:] > 0)
+        is_limit = ~is_near[:-1] & is_near[1:] & (gaps[1:] > 0)
+        early = np.flatnonzero(is_limit)
+        is_limit[early + 1] = (self.rows[early, 1:] == self.rows[early + 1, 1:]).all(axis=1)
+        return is_limit
 
     def _split_at_corners(self, path: _Path, exprs: Sequence[Expr]) -> _Path:
         """With a row where `abs`, `min` or `max` turns, or a power or a logarithm is taken of zero."""

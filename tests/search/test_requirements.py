@@ -177,6 +177,8 @@ def test_a_sweep_over_requirements(command, cart, tmp_path):
     assert "gave the same result" in command("rerun", "o", "--requirement", "low").err
     assert "cart returns" in command("report", "o").out
     assert len(list(tmp_path.glob("o/report/figures/*-why-*.png"))) == 4
+    assert "cannot read always[0,2]" in command("export", "o", "--format", "arch").err
+    (tmp_path / f"o/records/{records['always[0,2](x < 0.5)']['identity']}-1.json").unlink()
     rows = {
         row["property"]: row
         for row in csv.DictReader(io.StringIO(command("export", "o", "--format", "arch").out))

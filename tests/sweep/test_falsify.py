@@ -148,3 +148,9 @@ def test_a_search_that_was_warmed_up_compiles_nothing_and_takes_the_same_course(
     warm.warm_up()
     monkeypatch.setattr("falsbench.simulation.taylor.simulator.Machine", None)
     assert timeless(warm.run(Guided(), 1)) == timeless(cold)
+
+
+def test_an_infinite_robustness_is_infinite(ramp_file):
+    violated = falsbench.falsify(ramp_file, requirement="once[1, 2](x >= 0)")
+    held = falsbench.falsify(ramp_file, requirement="historically[1, 2](x > 5)", simulations=5)
+    assert (violated.witness["robustness"], held.closest["robustness"]) == (-float("inf"), float("inf"))

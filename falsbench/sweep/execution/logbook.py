@@ -5,7 +5,6 @@ made. The notes are read in large batches, and so not at all before a short run 
 """
 
 import math
-import sys
 import time
 from collections.abc import Callable, Sequence
 from itertools import islice
@@ -66,10 +65,9 @@ class Summary(NamedTuple):
 
 
 def described(judged: Judged) -> dict[str, Any]:
-    """For a record. JSON has no infinity, so the largest number stands for it."""
-    robustness = min(max(judged.robustness, -sys.float_info.max), sys.float_info.max)
+    """For a record."""
     requirement = judged.system.automaton.requirement
-    fields = {"requirement": requirement and requirement.name, "robustness": robustness}
+    fields = {"requirement": requirement and requirement.name, "robustness": judged.robustness}
     if judged.verdict is None or judged.holds:
         return fields
     return fields | {"explanation": judged.verdict.explanation}

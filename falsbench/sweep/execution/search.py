@@ -23,7 +23,6 @@ from falsbench.sweep.case import Outcome
 from falsbench.sweep.execution.gauge import Gauge
 from falsbench.sweep.execution.logbook import Logbook, Summary, described
 from falsbench.sweep.execution.progress import Listener, Progress
-from falsbench.sweep.notes import notes_on
 from falsbench.sweep.storage.record import STOPS
 
 # Past budget.wall_time, the closest trajectory is looked for during this share of it, up to so many seconds.
@@ -40,13 +39,6 @@ class Search:
         self._simulator = simulator_for(model)
         self._budget = Budget(**{name: limit or math.inf for name, limit in budget.items()})
         self._model, self._name, self._gauge = model, model.name, Gauge(self._problem)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What the user should know of any search of this model."""
-        if "notes" not in self._model.cache:
-            self._model.cache["notes"] = tuple(notes_on(self._model, self._problem))
-        return tuple(self._model.cache["notes"])
 
     @property
     def requirement(self) -> str | None:
