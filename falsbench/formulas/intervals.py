@@ -29,19 +29,16 @@ def enclose(condition: Condition, within: Box | None = None) -> dict[str, Interv
 
 
 def _enclose(condition: Condition, box: dict[str, Interval], passes: int) -> dict[str, Interval] | None:
-    """Only the outermost conjunction repeats its passes, or the time would grow exponentially with depth."""
-    box = dict(box)
+    """It uses up `box`. Only the outermost conjunction repeats, or the time would explode with depth."""
     if isinstance(condition, Atom):
-        return (
-            box
-            if _narrow(condition.expr, (0.0, 0.0 if condition.relation == "==" else math.inf), box)
-            else None
-        )
+        greatest = 0.0 if condition.relation == "==" else math.inf
+        return box if _narrow(condition.expr, (0.0, greatest), box) else None
     if not isinstance(condition, And):
-        boxes = [found for part in condition.parts if (found := _enclose(part, box, passes)) is not None]
-        return hull(boxes) if boxes else None
-    for _ in range(passes):
-        before = dict(box)
+        boxes = [_enclose(part, dict(box), passes) for part in condition.parts]
+        found = [each for each in boxes if each is not None]
+        return hull(found) if found else None
+    for turn in range(passes):
+        before = dict(box) if turn + 1 < passes else None
         for part in condition.parts:
             if (narrowed := _enclose(part, box, 1)) is None:
                 return None

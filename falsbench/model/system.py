@@ -10,7 +10,7 @@ import numpy as np
 
 from falsbench.errors import InputError, unknown
 from falsbench.formulas.condition import Condition, all_of, any_of, rewrite
-from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, symbol
+from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, symbol, symbols
 from falsbench.formulas.intervals import enclose
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.automaton import Automaton, Mode
@@ -57,6 +57,7 @@ class System:
             value: signal.range for name, signal in self.inputs.items() for value in signal.coordinates(name)
         }
         ranges |= {wait: (0.0, each.slack) for name, each in self.inputs.items() for wait in each.waits(name)}
+        self.input_ranges = MappingProxyType(ranges)  # of the inputs' values and waits
         self._hidden_starts = ranges | ({TIME: (0.0, 0.0)} if has_clock else {})
         self.coordinates = (*self.variables, *self._hidden_starts)
         self.clock = len(self.coordinates) - 1 if has_clock else None  # the position of the hidden `t`
@@ -119,8 +120,9 @@ class System:
 
     def write_out(self, expr: Expr) -> Expr:
         """One of the model's expressions in terms of coordinates and flags."""
-        for replacer in self._replacers:
-            expr = replacer(expr)
+        expr = self._with_readings(expr)
+        if self.inputs and not self.inputs.keys().isdisjoint(symbols([expr])):
+            return self._with_signals(expr)
         return expr
 
     def in_mode(self, regions: Sequence[Region], mode: int) -> Condition:
@@ -262,10 +264,12 @@ class System:
         )
 
     @cached_property
-    def _replacers(self) -> list[Replacer]:
-        readings = {} if self.is_plain else self.core((0,) * len(self.inputs)).readings or {}
-        signals = {symbol(name): signal.expression(name) for name, signal in self.inputs.items()}
-        return [Replacer(each) for each in (readings, signals) if each]
+    def _with_readings(self) -> Replacer:
+        return Replacer({} if self.is_plain else self.core((0,) * len(self.inputs)).readings or {})
+
+    @cached_property
+    def _with_signals(self) -> Replacer:
+        return Replacer({symbol(name): signal.expression(name) for name, signal in self.inputs.items()})
 
     @cached_property
     def _units_by_name(self) -> dict[str, float]:

@@ -67,7 +67,7 @@ class Recording:
         """With rows so close that a monitor, which joins them by lines, gives the simulation's verdict.
 
         A time has several rows only where a value jumps. The old value of an input's step is no state, and
-        to show that, it also stands a rounding error earlier. The index is the length of the trajectory up to each row.
+        to show that, it also stands a rounding error earlier. The index is the length of the trajectory.
         """
         import pandas
 

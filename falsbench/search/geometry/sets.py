@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from falsbench.formulas.calculus import linear
-from falsbench.formulas.condition import And, Atom, Condition, all_of, alternatives
+from falsbench.formulas.condition import And, Atom, Condition, all_of, alternatives, atoms
 from falsbench.formulas.intervals import EVERYTHING, Box, enclose
 from falsbench.formulas.numeric import BORDER, Array, Function
 from falsbench.model.mode_set import ModeSet
@@ -45,13 +46,15 @@ class Piece(ReadOnly):
     """A part of a set that is one conjunction: all `margins(x)` are at least zero inside.
 
     `low` and `high` enclose it, and may be infinite. `named` are the modes that it names, or all if it
-    names none, and `mode` is the one that it names, if that is just one.
+    names none, and `mode` is the one that it names, if that is just one. Its `condition` leaves out the
+    `input_ranges`, of which there may be very many.
     """
 
     def __init__(
         self, system: System, region: Region, named: ModeSet, atoms: tuple[Atom, ...], box: Box
     ) -> None:
         self.system, self.condition, self.ellipsoid, self._box = system, And(atoms), region.ellipsoid, box
+        self.input_ranges = region.box
         self.named = named
         self.names_modes = region.mode is not None or named.count < system.numbering.count
         is_one = self.names_modes and named.count == 1
@@ -65,7 +68,7 @@ class Piece(ReadOnly):
 
     @cached_property
     def margins(self) -> Function:
-        return self._margins(self._atoms)
+        return self._margins([*self._atoms, *atoms(Region(box=self.input_ranges).condition)])
 
     @cached_property
     def cuts(self) -> Function:
@@ -193,18 +196,24 @@ class Piece(ReadOnly):
 
 def pieces(system: System, regions: Sequence[Region]) -> list[Piece]:
     """A set as a union of pieces, without those that are surely empty."""
-    found = [piece for region in regions for piece in _pieces_of(system, region, region.condition)]
+    found = []
+    for region in regions:
+        ranges = {name: ends for name, ends in region.box.items() if name in system.input_ranges}
+        rest = replace(region, box={name: ends for name, ends in region.box.items() if name not in ranges})
+        found += _pieces_of(system, replace(region, box=ranges), rest.condition)
     return [piece for piece in found if not piece.names_modes or piece.mode_set]
 
 
 def pieces_in_mode(system: System, mode: int, condition: Condition, like: Piece | None = None) -> list[Piece]:
-    """Where a condition and the mode's invariant both hold. `like` lends its ellipsoid."""
-    region = Region(system.modes[mode].name, ellipsoid=like.ellipsoid if like else None)
+    """Where a condition and the mode's invariant both hold. `like` lends its ellipsoid and ranges."""
+    name = system.modes[mode].name
+    region = Region(name, like.input_ranges, like.ellipsoid) if like else Region(name)
     return _pieces_of(system, region, all_of([condition, system.modes[mode].invariant]))
 
 
 def _pieces_of(system: System, region: Region, condition: Condition) -> list[Piece]:
-    around = {}
+    """`condition` is all that the region asks but for its box, which has the ranges of inputs."""
+    around = dict(region.box)
     if ellipsoid := region.ellipsoid:  # intervals alone cannot enclose a tilted one
         reach = np.sqrt(np.linalg.inv(np.array(ellipsoid.matrix)).diagonal()).tolist()
         for name, center, half in zip(ellipsoid.names, ellipsoid.center, reach, strict=True):

@@ -80,11 +80,12 @@ class Gauge:
 
     def _init_parts(self, mode: int) -> list[Distance]:
         pieces = [piece for piece in self._init if mode in piece.mode_set]
-        return [part for piece in pieces for part in self._parts(mode, piece.condition)]
+        return [part for piece in pieces for part in self._parts(mode, piece.condition, piece)]
 
-    def _parts(self, mode: int, condition: Condition) -> list[Distance]:
+    def _parts(self, mode: int, condition: Condition, like: Piece | None = None) -> list[Distance]:
         try:
-            return [Distance(part, self._ones) for part in pieces_in_mode(self._system, mode, condition)]
+            parts = pieces_in_mode(self._system, mode, condition, like)
+            return [Distance(part, self._ones) for part in parts]
         except InputError:  # too many alternatives to measure, which is no reason to end a search
             return []
 
