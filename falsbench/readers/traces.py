@@ -33,7 +33,10 @@ def monitor(
     read = [each for each in symbols(parsed.compared) if each != TIME]
     samples = Samples([TIME, *read], table.read(read), shape)
     del table  # and with it the file's text
-    return Verdict(parsed, samples.readings(parsed.compared))
+    verdict = Verdict(parsed, samples.readings(parsed.compared))
+    if verdict.holds is None and (undefined := verdict.explainer.undefined(parsed)):
+        raise InputError(undefined)
+    return verdict
 
 
 def read_formula(given: object, names: Mapping[str, Expr], **options: Any) -> Formula:

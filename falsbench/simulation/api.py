@@ -175,8 +175,9 @@ def _trajectory(recording: Recording, wishes: Wishes, is_judged: bool) -> Trajec
         recording.whole = recording.follow(wishes._replace(trace=True))
     whole = recording.whole[1]
     trajectory = replace(whole, trace=whole.trace if wishes.trace else None)
-    is_in_rows = isinstance(simulator, Integrator) and simulator.system.inputs and not recording.given
-    return simulator.in_coordinates(trajectory, start.x) if is_in_rows else trajectory
+    if isinstance(simulator, Integrator) and simulator.system.inputs and not recording.given:
+        return simulator.in_coordinates(trajectory, start.x)
+    return trajectory
 
 
 def _making(

@@ -77,7 +77,7 @@ class Explainer:
         if truth.at(formula, *now) != UNKNOWN:
             return None
         if formula.op is Op.COMPARISON:
-            return f"{formula.text} has no value at t = {self._time(now.time)}"
+            return f"{formula.text} has no finite value at t = {self._time(now.time)}"
         for part in formula.parts:
             then = now
             if formula.op in FUTURE + PAST:
@@ -178,9 +178,9 @@ class Explainer:
     def _tell_decisive(self, part: Formula, truth: float, moments: Moments) -> str:
         """Of the moment in a window at which a part most clearly has this truth value."""
         first, last = moments.times.min(), moments.times.max()
-        truths = self._operators.read(self._monitor.truth(part), *moments)
-        margins = self._operators.read(self._monitor.robustness(part), *moments)
-        chosen = moments.at(np.lexsort((-np.abs(margins), truths != truth))[0])
+        clarity = np.abs(self._operators.read(self._monitor.robustness(part), *moments))
+        clarity[self._operators.read(self._monitor.truth(part), *moments) != truth] = -1.0
+        chosen = moments.at(np.argmax(clarity))
         if part.op is not Op.COMPARISON:
             return self._tell(part, chosen)
         near = self._readings.rounding
@@ -239,17 +239,20 @@ class Explainer:
             min(last, self._readings.end),
             self._readings.rounding,
         )
-        margins = [self._monitor.robustness(part) for part in formula.parts]
-        signals = [*margins, self._operators.least(*margins), *map(self._monitor.truth, formula.parts)]
-        knots = [signal[:, TIME] for signal in signals]
+        signals = [self._monitor.robustness(part) for part in formula.parts]
+        signals += [self._operators.least(*signals)] if len(signals) > 1 else []
+        knots = [signal[:, TIME] for signal in (*signals, *map(self._monitor.truth, formula.parts))]
         edges = np.clip(self._monitor.window(formula, now.time), first, last)
-        instants = np.concatenate([*knots, [first, last], edges])
-        beside = np.concatenate([instants - _NUDGE * near, instants + _NUDGE * near])
-        times = np.concatenate([instants, beside])
+        instants = np.unique(np.concatenate([*knots, [first, last], edges]))
+        later_states = [np.flatnonzero(own[1:] == own[:-1]) + 1 for own in knots]
+        jumps = [
+            (own[rows], rows - own.searchsorted(own[rows]))
+            for own, rows in zip(knots, later_states, strict=True)
+        ]
+        beside = (instants + nudge * near for nudge in (0, -_NUDGE, _NUDGE))
+        times = np.concatenate([*(own for own, _ in jumps), *beside])
         states = np.zeros(len(times), np.intp)
-        states[: sum(map(len, knots))] = np.concatenate(
-            [np.arange(len(own)) - own.searchsorted(own) for own in knots]
-        )
+        states[: sum(map(len, later_states))] = np.concatenate([own for _, own in jumps])
         is_now = np.abs(times - now.time) <= near
         if formula.op in PAST:
             states = np.where(is_now, np.minimum(states, now.state), states)

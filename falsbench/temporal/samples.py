@@ -16,6 +16,7 @@ SHAPES = ("linear", "step")
 # An expression that bends between samples is followed to this share of its range, with a limit on the cost.
 CURVE_TOLERANCE = 1e-6
 _MOST_DIVISIONS, _MOST_ADDED, _MOST_ADDED_PER_SAMPLE = 20, 200_000, 8
+_MOST_ADDED_IN_ALL = 4_000_000
 _THIRDS = np.array([1 / 3, 2 / 3])
 _LAST_BITS = 4 * np.finfo(float).eps  # so that 0.1 + 0.2 is not above 0.3
 
@@ -102,7 +103,7 @@ class Samples:
         allowed = CURVE_TOLERANCE * np.maximum(
             np.ptp(finite, axis=0), _LAST_BITS**0.5 * np.abs(finite).max(axis=0)
         )
-        most = _MOST_ADDED + (1 + _MOST_ADDED_PER_SAMPLE) * len(path.rows)
+        most = len(path.rows) + min(_MOST_ADDED + _MOST_ADDED_PER_SAMPLE * len(path.rows), _MOST_ADDED_IN_ALL)
         doubtful = np.flatnonzero(path.lasts)
         for _ in range(_MOST_DIVISIONS):
             gaps, shares = np.repeat(doubtful, 2), np.tile(_THIRDS, len(doubtful))

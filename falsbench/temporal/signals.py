@@ -12,6 +12,7 @@ from falsbench.temporal.kernels import AFTER, AT, BEFORE, TIME
 from falsbench.temporal.readings import Readings
 
 Signal = Array
+_AT_ONCE = 1 << 16  # times that are read, since each takes some 200 bytes meanwhile
 
 
 def constant(value: float) -> Signal:
@@ -40,8 +41,8 @@ def shifted(signal: Signal, ahead: float) -> Signal:
 
 
 def thinned(signal: Signal) -> Signal:
-    """It uses up its argument."""
-    return signal[: kernels.thin(signal)]
+    """It uses up its argument. The copy frees the room that this was written in."""
+    return signal[: kernels.thin(signal)].copy()
 
 
 def _raised(signal: Signal) -> Signal:
@@ -97,7 +98,16 @@ class Operators:
 
     def read(self, signal: Signal, times: ArrayLike, states: ArrayLike = 0) -> Array:
         """The values at some times. `states` count within an instant."""
-        knots, times = signal[:, TIME], np.asarray(times, float)
+        times, states = np.broadcast_arrays(np.asarray(times, float), states)
+        if times.size <= _AT_ONCE:
+            return self._read(signal, signal[:, TIME], times, states)
+        knots, values = signal[:, TIME].copy(), np.empty(times.shape)
+        for start in range(0, len(times), _AT_ONCE):
+            block = slice(start, start + _AT_ONCE)
+            values[block] = self._read(signal, knots, times[block], states[block])
+        return values
+
+    def _read(self, signal: Signal, knots: Array, times: Array, states: NDArray[np.intp]) -> Array:
         first = knots.searchsorted(times - self.rounding)
         earlier, later = signal[np.maximum(first - 1, 0)], signal[np.minimum(first, len(knots) - 1)]
         start = np.where(first > 0, earlier[..., AFTER], later[..., BEFORE])
@@ -215,7 +225,9 @@ class Operators:
 
     def _greater(self, first: Signal, second: Signal) -> Signal:
         first, second, owners = self._aligned(first, second)
-        return thinned(first[: kernels.keep_greater(first, second, owners)])
+        count = kernels.keep_greater(first, second, owners)
+        del second  # before the copy is made
+        return thinned(first[:count])
 
     def _aligned(self, first: Signal, second: Signal) -> tuple[Signal, Signal, NDArray[np.int8]]:
         most = 2 * (len(first) + len(second))

@@ -110,7 +110,7 @@ def test_tables_in_memory():
         (LOW, {"t": [0], "X (m)": [1], "X (mm)": [1000]}, "2 columns are called x"),
         (LOW, {"t": [], "x": []}, "one or more numbers"),
         (LOW, [[0, 1]], "expected a DataFrame"),
-        ("G log(x) < 1", {"t": [0, 1], "x": [1, -1]}, "no finite value at t = 1"),
+        ("G log(x) < 1", {"t": [0, 1], "x": [1, -1]}, "log.x. < 1 has no finite value at t = 0.5"),
     ],
 )
 def test_faulty_tables(formula, trace, message):

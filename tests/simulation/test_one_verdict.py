@@ -1,5 +1,7 @@
 """`simulate`, each search, `verify` and `monitor` on the written trace give one verdict."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -118,9 +120,9 @@ def test_a_comparison_that_is_needed_and_has_no_value_is_named():
     text = "always[0, 5](sqrt(gap - 10) < 3)"
     run = simulate(approach(), None, 5, inputs={"a": 1}, requirement=text)
     assert run.holds is None
-    assert run.verdict.explanation == "sqrt(gap - 10) < 3 has no value at t = 3.16228"
+    assert run.verdict.explanation == "sqrt(gap - 10) < 3 has no finite value at t = 3.16228"
     assert (
-        "sqrt(gap - 10) < 3 has no value"
+        "sqrt(gap - 10) < 3 has no finite value"
         in falsify(approach(), requirement=text, simulations=5).closest["explanation"]
     )
 
@@ -242,3 +244,17 @@ def test_random_formulas_run_through_each_method_and_get_one_verdict(seed, tmp_p
             outcomes.add(search.status)
             assert search.witness is None or verify_witness(model, search.witness), (text, method)
     assert outcomes == {"falsified", "exhausted"}
+
+
+@pytest.mark.parametrize("method", ["guided", "uniform"])
+def test_memory_grows_with_the_pieces_and_not_with_their_square(method):
+    def peak(pieces):
+        model = approach(inputs={"a": {"range": [0.5, 1], "pieces": pieces}})
+        tracemalloc.start()
+        falsify(model, method, requirement="always[0, 4](eventually[0, 1](gap > -50))", simulations=2)
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    peak(4)  # what is loaded once
+    assert peak(4000) < 6 * peak(1000)

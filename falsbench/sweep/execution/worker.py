@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -179,6 +180,7 @@ def _serve(
         os.remove(due_file)
     threading.Thread(target=_exit_with_parent, args=(lifeline,), daemon=True).start()
     sys.path += code_folders
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # as the command words it
     gc.disable()  # imports leave little garbage, and looking for it slows them
     from falsbench.simulation.boxes import calls
     from falsbench.sweep.execution.search import describe_exception
