@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -28,6 +27,7 @@ def add_commands(subparsers: Any) -> None:
 
 def _monitor(args: Namespace) -> int:
     from falsbench.readers.traces import monitor
+    from falsbench.sweep.storage.record import as_json
 
     verdict = monitor(args.formula, args.trace, args.shape, args.name)
     if args.plot:
@@ -46,15 +46,6 @@ def verdict_fields(verdict: Verdict) -> dict[str, Any]:
         "cause": verdict.cause and verdict.cause._asdict(),
         "idle_premises": verdict.idle_premises,
     }
-
-
-def as_json(fields: dict[str, Any]) -> str:
-    """JSON has no word for infinity, but its readers take a number that is too large for one."""
-
-    def spell(value: Any) -> str:
-        return f"{math.copysign(1, value):.0f}e999" if value in (math.inf, -math.inf) else json.dumps(value)
-
-    return "{" + ", ".join(f"{json.dumps(key)}: {spell(value)}" for key, value in fields.items()) + "}"
 
 
 def verdict_lines(verdict: Verdict) -> Iterator[str]:

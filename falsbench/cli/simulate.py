@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from falsbench.cli.monitor import as_json, verdict_fields, verdict_lines
+from falsbench.cli.monitor import verdict_fields, verdict_lines
 from falsbench.cli.terminal import complain, say
 from falsbench.cli.wording import ENDINGS, SHOWN, some
 from falsbench.errors import InputError, unknown
@@ -21,6 +21,7 @@ from falsbench.simulation.api import Simulation, simulate
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.strictness import rests_on_strict_border
 from falsbench.simulation.trajectory import Status
+from falsbench.sweep.storage.record import as_json
 
 _MOST_ROWS = 10_000_000
 
