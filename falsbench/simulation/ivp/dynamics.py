@@ -27,7 +27,7 @@ class Exit(NamedTuple):
 class Dynamics:
     """Each part has rows of its own among the `watched` values. Kinks and Unsafe count as the first's."""
 
-    def __init__(self, core: Core, digits: Sequence[int], watch_unsafe: bool) -> None:
+    def __init__(self, core: Core, digits: Sequence[int], watch_unsafe: bool, branches_kept: int) -> None:
         self.core = core
         self._in_mode = in_mode = Replacer({} if core.flow is None else flag_values(core.parts, digits))
         own = [part.modes[digit].rewritten(in_mode) for part, digit in zip(core.parts, digits, strict=True)]
@@ -50,7 +50,7 @@ class Dynamics:
         self.row = {key: row for row, key in enumerate(dict.fromkeys([*borders, *self._compared]))}
         self.watched = self._function(expr for _, expr in self.row)
         self.rows_of = {kink: [self.row[0, expr] for expr in self._borders[kink]] for kink in self.kinks}
-        self.branch = lru_cache(maxsize=256)(self._branch)
+        self.branch = lru_cache(maxsize=branches_kept)(self._branch)
         self._resets: dict[int, Function] = {}
 
     def first_branch(self, x: Array) -> Branch:

@@ -13,6 +13,11 @@ from falsbench.simulation.ivp.stepping import TOLERANCES
 from falsbench.simulation.schedule import Schedule
 from falsbench.simulation.trajectory import Trajectory
 
+# Modes and their branches are kept for reuse: at most so many, and fewer where each is large.
+_MOST_MODES, _MOST_BRANCHES = 4096, 256
+_KEPT_NUMBERS = 10_000_000
+_NUMBERS_PER_OPERAND = 20  # the memory that one takes as Python objects
+
 
 class ScipySimulator(Integrator):
     """`method` is DOP853, Radau, LSODA, or `auto`: DOP853, and LSODA wherever the flow turns out stiff."""
@@ -21,7 +26,8 @@ class ScipySimulator(Integrator):
         if method not in TOLERANCES:
             raise InputError(unknown("integrator", method, TOLERANCES))
         super().__init__(system)
-        self.method, self._dynamics = method, lru_cache(maxsize=4096)(Dynamics)
+        self.method, kept = method, _modes_kept(system)
+        self._dynamics = lru_cache(maxsize=kept)(partial(Dynamics, branches_kept=min(kept, _MOST_BRANCHES)))
 
     def __reduce__(self) -> tuple[type, tuple[System, str]]:
         return ScipySimulator, (self.system, self.method)
@@ -36,3 +42,11 @@ class ScipySimulator(Integrator):
             return Run(
                 self.method, self.system.numbering, dynamics_of, start, duration, schedule, wishes
             ).finish()
+
+
+def _modes_kept(system: System) -> int:
+    operands = sum(len(node.args) for node in system.automaton.nodes)
+    if system.is_plain:  # a mode holds only its own formulas
+        operands //= system.numbering.count
+    size = len(system.variables) ** 2 + _NUMBERS_PER_OPERAND * operands
+    return min(max(_KEPT_NUMBERS // size, 2), _MOST_MODES)
