@@ -11,6 +11,7 @@ import pytest
 
 from falsbench import InputError, Signal, falsify, load_model, simulate
 from falsbench.simulation.simulator import simulator_for
+from falsbench.simulation.verification import verify_witness
 
 SORTS = [(2, "cs"), (2, "me"), (3, "cs"), (3, "me")]
 ALL_SORTS = pytest.mark.parametrize(("version", "kind"), SORTS)
@@ -147,6 +148,12 @@ def test_a_step_that_is_refused_is_a_failure(strict):
     model = strict(2, start=100, habit="one_step", step=0.05)
     end = simulate(model, None, 3)
     assert (end.status, end.time) == ("failed", 0)
+
+
+def test_a_half_step_that_is_refused_casts_no_doubt_on_a_witness(strict):
+    model = strict(2, start=100, habit="one_step", requirement="always(x < 0.8)")
+    verdict = verify_witness(model, falsify(model, "uniform").witness)
+    assert verdict.holds and not verdict.caveat
 
 
 @pytest.mark.parametrize("kind", ["cs", "me"])
