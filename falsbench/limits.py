@@ -19,6 +19,7 @@ MAX_WEIGHTS = 1_000_000  # of all networks, each counted once for each list of a
 MAX_DEPTH = 100  # of brackets in an expression, and of lists and mappings in YAML
 MAX_OPERATION_DEPTH = 200  # of operations that build on each other, such as the factors of a product
 MAX_TOKENS = 200_000  # in one expression or condition
+MAX_COMPARISONS = 5_000  # that must hold together in one condition; a local step looks at each pair
 MAX_PARAMETER_SIZE = 200  # operands of a parameter that depends on uncertain ones, written out
 MAX_VALUES = 1_000_000  # in one YAML file, with its aliases written out
 

@@ -17,7 +17,7 @@ from falsbench.formulas.intervals import Interval
 from falsbench.formulas.parser import parse_condition, parse_equation, parse_expression
 from falsbench.formulas.tokens import KEYWORDS, is_name, tokenize
 from falsbench.formulas.writing import KEPT_CALLS, KeptCall
-from falsbench.limits import MAX_PARAMETER_SIZE, MAX_VARIABLES, MAX_WEIGHTS, check_count
+from falsbench.limits import MAX_COMPARISONS, MAX_PARAMETER_SIZE, MAX_VARIABLES, MAX_WEIGHTS, check_count
 from falsbench.model.inputs import TIME, Input
 from falsbench.model.model import Model
 from falsbench.readers.entry import Entry, Vocabulary
@@ -228,6 +228,8 @@ class Scope:
             raise entry.expected("a condition, such as x >= 1 and y < 2")
         if condition is entry.value:
             _check_symbols(entry, (atom.expr for atom in atoms(condition)), self.names)
+        with entry.blamed():
+            check_count(_most_joined(condition), MAX_COMPARISONS, "comparisons joined by 'and'")
         return condition
 
     def _expr(self, entry: Entry, kind: Kind, names: Mapping[str, Expr]) -> Expr:
@@ -270,6 +272,14 @@ class _Remembered:
             self._count(self._function)
             self._outputs[key] = self._function(key)
         return self._outputs[key]
+
+
+def _most_joined(condition: Condition) -> int:
+    """The comparisons in its longest alternative."""
+    if isinstance(condition, Atom):
+        return 1
+    counts = map(_most_joined, condition.parts)
+    return sum(counts) if isinstance(condition, And) else max(counts, default=0)
 
 
 def _words(entry: Entry) -> list[str]:

@@ -111,6 +111,13 @@ def test_one_more_is_refused(make, limit, load_text):
         load_text(json.dumps(make(limit + 1)))
 
 
+def test_only_comparisons_that_must_hold_together_are_limited(load_text):
+    comparisons = [f"x >= {5 + k}" for k in range(limits.MAX_COMPARISONS + 1)]
+    assert load_text(json.dumps(decay(unsafe=" and ".join(comparisons[1:]) + " or x <= -1"))).unsafe
+    with pytest.raises(InputError, match=f"too many comparisons .* the limit is {limits.MAX_COMPARISONS:,}"):
+        load_text(json.dumps(decay(unsafe=" and ".join(comparisons))))
+
+
 @pytest.mark.slow
 @every_limit
 def test_a_model_at_the_limit_is_searched(make, limit, tmp_path):
