@@ -159,6 +159,21 @@ def test_nothing_sees_a_state_between_a_step_and_its_tick(integrator, piece, tic
 
 
 @both
+def test_nothing_sees_a_state_between_a_step_and_the_jump_of_a_sampled_chart(integrator):
+    alarm = {"guard": "age > 2 and abs(cmd - y) >= 0.1", "to": "ringing"}
+    restart = {"guard": "true", "to": "counting", "reset": {"age": 0}}
+    components = {
+        "watchdog": {"modes": {"quiet": {"transitions": [alarm]}, "ringing": {}}},
+        "timer": {"every": 3, "modes": {"counting": {"transitions": [restart]}}},
+    }
+    model = servo(integrator, 3, 3, components=components)
+    run = simulate(model, None, 12, inputs=COMMANDS, requirement=SETTLES)
+    assert (run.holds, run.mode) == (True, "quiet.counting")
+    assert [jump.time for jump in run.jumps] == [0, 3, 6, 9, 12]
+    assert simulate(model, None, 12, inputs=COMMANDS).until_unsafe().status == "done"
+
+
+@both
 def test_a_tick_that_comes_after_the_step_is_late(integrator):
     run = simulate(servo(integrator, 3, 3.001), None, 12, inputs=COMMANDS).until_unsafe()
     assert run.status == "unsafe" and 3 <= run.time < 3.001

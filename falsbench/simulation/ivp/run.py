@@ -100,9 +100,9 @@ class Run:
 
     @property
     def _is_no_state(self) -> bool:
-        """Whether inputs have old values that no longer hold, or first ones that a block has yet to see."""
+        """Whether inputs have old values that no longer hold, or first ones that a tick has yet to see."""
         is_first = self.time == 0 and bool(self.core.inputs)
-        return self.agenda.inputs_are_due(self.time) or (is_first and self.agenda.blocks_are_due(self.time))
+        return self.agenda.inputs_are_due(self.time) or (is_first and self.agenda.is_due(self.time))
 
     @property
     def _is_at_edge(self) -> bool:
@@ -230,7 +230,8 @@ class Run:
         """Inputs begin their pieces and the timers tick. That is one step, with no state in between."""
         self._renew_pace()
         self._time_by_clock()
-        changes_state = self.agenda.inputs_are_due(self.time) or self.agenda.blocks_are_due(self.time)
+        inputs_step = self._is_no_state
+        changes_state = inputs_step or self.agenda.blocks_are_due(self.time)
         if self.agenda.inputs_are_due(self.time):
             self._begin_pieces()
         elif changes_state:
@@ -240,8 +241,18 @@ class Run:
                 self._assign(timer.reset)
             else:
                 self.looking.add(timer.part)
+        entered: list[int] = []
+        while inputs_step and (position := self._first_sampled_exit()) is not None:
+            entered += self._take(position)
         if changes_state:
-            self._watch_anew()
+            self._watch_anew(entered)
+
+    def _first_sampled_exit(self) -> int | None:
+        dynamics = self.dynamics
+        for position, (part, transition, _) in enumerate(dynamics.exits):
+            if part in self.looking and dynamics.sampled_guard_holds(transition.guard, self.x):
+                return position
+        return None
 
     def _begin_pieces(self) -> None:
         if (column := self.agenda.column_of_step(self.time)) is not None:
@@ -249,7 +260,7 @@ class Run:
         self._to_event()
         self.agenda.begin_pieces(self.time)
         self.x, self.sensitivity = self.agenda.with_inputs(self.time, self.x, self.sensitivity)
-        if column is not None and self.sensitivity is not None and self.agenda.blocks_are_due(self.time):
+        if column is not None and self.sensitivity is not None and self.agenda.is_due(self.time):
             # The ticks keep their time when the search moves that of the step, which counts as the earlier.
             branch = self.dynamics.first_branch(self.x)
             self.sensitivity = self.delays.from_event(branch, (), self.x, self.sensitivity)
@@ -261,23 +272,31 @@ class Run:
         part, transition, is_sampled = taken = watch.dynamics.exits[position]
         if transition.target is None:
             return Status.LEFT_INVARIANT
-        component, left = self.core.parts[part], self.core.parts[part].modes[digits[part]]
         if is_sampled:
             self._time_by_clock()
         elif self.sensitivity is not None and self.time:
             first = next(k for k, each in enumerate(watch.dynamics.exits) if each.part == part)
-            with_flags = left.transitions[position - first].guard
+            with_flags = self.core.parts[part].modes[digits[part]].transitions[position - first].guard
             self.delays.inherit(symbols(atom.expr for atom in atoms(with_flags)))
             self.delays.time_by_crossing(watch.branch, watch.on_border(taken), self.x, self.sensitivity)
         self._to_event()
-        self._assign(transition.reset)
-        self.delays.note_assigned(
-            mode_flag(component.name, name).data for name in (left.name, transition.target)
-        )
         if is_sampled or self.due[part, transition.identity]:
             self.due -= Counter([(part, transition.identity)])
             self.loop = Loop(self.core.units)  # it cannot come again, so no loop leads through it
         self.due.update(watch.momentary(position))
+        self._watch_anew(entered=self._take(position))
+        return Status.ZENO if self.loop.is_closed(self.time, State(self.mode, self.x)) else None
+
+    def _take(self, position: int) -> list[int]:
+        """Reset the state and change the mode, within an event. Returns the parts that enter a mode."""
+        part, transition, _ = self.dynamics.exits[position]
+        assert transition.target is not None
+        component, digits = self.core.parts[part], self.numbering.digits(self.mode)
+        left = component.modes[digits[part]]
+        self._assign(transition.reset)
+        self.delays.note_assigned(
+            mode_flag(component.name, name).data for name in (left.name, transition.target)
+        )
         self.looking.discard(part)
         digits[part] = self.numbering.positions[part][transition.target]
         for other, _, target in transition.partners:
@@ -285,8 +304,7 @@ class Run:
         source, self.mode = self.mode, self.numbering.number(digits)
         self.jumps.append(Jump(float(self.time), source, self.mode))
         self.transitions.append(position)
-        self._watch_anew(entered=[part, *(partner.part for partner in transition.partners)])
-        return Status.ZENO if self.loop.is_closed(self.time, State(self.mode, self.x)) else None
+        return [part, *(partner.part for partner in transition.partners)]
 
     def _time_by_clock(self) -> None:
         """An event at a set time comes sooner from a start at a later time."""
@@ -301,7 +319,7 @@ class Run:
     def _assign(self, changes: Mapping[str, Expr]) -> None:
         if not changes:
             return
-        reset = self.watch.dynamics.reset(changes)
+        reset = self.dynamics.reset(changes)
         if not np.isfinite(after := reset(self.x)).all():
             raise Stalled(Status.DIVERGED)
         if self.sensitivity is not None:

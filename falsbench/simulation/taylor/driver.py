@@ -65,6 +65,7 @@ def begin(
     run.jumps = run.chain = run.samples = run.stalls = 0
     run.touched = run.inside_unsafe = run.crossed = run.busy = False
     run.entering, run.next_input, run.next_tick = True, math.inf, math.inf
+    run.stepping = len(work.inputs) > 0  # they take their first values
     run.origin = 0.0 if run.clock == NONE else work.x[run.clock]
     for row in range(count):
         work.carry[row] = 0.0
@@ -109,28 +110,30 @@ def _visit(
     program: Program, work: Work, run: Record, variation: Variation, samples: Samples, pieces: Table
 ) -> int:
     """Judge the current point, and leave it by its ticks, one jump or one step."""
-    tape, is_tick = program.tapes[run.tape], ticks.are_due(run)
-    if is_tick and run.time == 0 and len(work.inputs):  # they have just taken their first values
-        return ticks.tick(program, work, run, pieces, variation)
-    is_crossing, run.crossed = run.crossed, False  # if so, only a step needs a new expansion
-    if not is_crossing:
-        outcome = kinks.settle(program, work, run, tape, variation, samples)
-        if outcome != ONWARD:
-            return outcome
-        if not run.step > 0 or run.stalls > _MAX_STALLS:
-            return STALLED
-    transition = NONE if is_tick else conditions.enabled_transition(program, work)
-    if transition == NONE and not is_tick:
-        if is_crossing:
-            return ONWARD
-        if run.entering:
-            transition = conditions.last_resort(program, work)
-    if unsafe.ends_here(program, work, run, tape):
-        return UNSAFE
+    tape, is_tick, transition = program.tapes[run.tape], ticks.are_due(run), NONE
+    if run.stepping and not is_tick:
+        transition = conditions.first_sampled_transition(program, work)
+        run.stepping = transition != NONE
+    if not run.stepping:  # between an input's step and the ticks due with it there is no state to judge
+        is_crossing, run.crossed = run.crossed, False  # if so, only a step needs a new expansion
+        if not is_crossing:
+            outcome = kinks.settle(program, work, run, tape, variation, samples)
+            if outcome != ONWARD:
+                return outcome
+            if not run.step > 0 or run.stalls > _MAX_STALLS:
+                return STALLED
+        transition = NONE if is_tick else conditions.enabled_transition(program, work)
+        if transition == NONE and not is_tick:
+            if is_crossing:
+                return ONWARD
+            if run.entering:
+                transition = conditions.last_resort(program, work)
+        if unsafe.ends_here(program, work, run, tape):
+            return UNSAFE
+        if not is_tick and zeno.is_last_hop(work, run):
+            return ZENO
     if is_tick:
         return ticks.tick(program, work, run, pieces, variation)
-    if zeno.is_last_hop(work, run):
-        return ZENO
     if transition != NONE:
         return jump(program, work, run, tape, transition, variation)
     return step(program, work, run, tape, variation, samples)

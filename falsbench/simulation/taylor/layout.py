@@ -160,6 +160,7 @@ RUN = _record(
     time="f8",  # since the start, as are the next two
     next_input="f8",
     next_tick="f8",
+    stepping="?",  # inputs have just begun pieces, and the sampled parts due with them may have yet to jump
     busy="?",  # the last tick changed something, so the next is likely to
     tape="u4",
     watches="u4",  # the length of Work.active

@@ -9,7 +9,7 @@ from falsbench.model.system import State
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.verification import verify_witness
 
-pytestmark = pytest.mark.parametrize("integrator", ["dop853", "lsoda", "radau"])
+pytestmark = pytest.mark.parametrize("integrator", ["taylor", "dop853", "lsoda", "radau"])
 STEPS = {"u": [1, -1, 1, -1]}
 APART = "abs(u - held) > 0.5"
 

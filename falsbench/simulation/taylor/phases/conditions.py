@@ -60,11 +60,9 @@ def enabled_transition(program: Program, work: Work) -> int:
     for part in range(len(work.parts)):
         location = program.locations[work.parts[part].location]
         if location.sampled:
-            if work.parts[part].may_look:
-                load_probe(work)
-                position = sampled_transition(program, work.probe, location)
-                if position != NONE:
-                    return position
+            position = _look(program, work, part)
+            if position != NONE:
+                return position
             continue
         for position in range(np.int64(location.first_transition), location.end_transition):
             transition = program.transitions[position]
@@ -74,6 +72,24 @@ def enabled_transition(program: Program, work: Work) -> int:
             if holds(program, work, transition.guard, NEXT):
                 return position
     return NONE
+
+
+@compiled
+def first_sampled_transition(program: Program, work: Work) -> int:
+    """As `enabled_transition`, among the sampled parts alone. These need no expansion."""
+    for part in range(len(work.parts)):
+        position = _look(program, work, part)
+        if position != NONE:
+            return position
+    return NONE
+
+
+@inlined
+def _look(program: Program, work: Work, part: int) -> int:
+    if not work.parts[part].may_look:
+        return NONE
+    load_probe(work)
+    return sampled_transition(program, work.probe, program.locations[work.parts[part].location])
 
 
 @compiled

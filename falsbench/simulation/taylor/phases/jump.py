@@ -30,12 +30,12 @@ def jump(program: Program, work: Work, run: Record, tape: Record, taken: int, va
         return LEFT_INVARIANT
     if source.sampled and conditions.sampled_guard(program, work.probe, taken) != HOLDS:
         return DIVERGED
-    if run.sensitive:
+    if run.sensitive and not run.stepping:
         if source.sampled:
             sensitivity.time_by_clock(run, variation)
         else:
             sensitivity.time_by_guard(program, work, run, tape, transition.guard, variation)
-    if not reset(program, work, run, transition.reset, variation, False):
+    if not reset(program, work, run, transition.reset, variation, run.stepping):
         return DIVERGED
     entry = work.jumps[run.jumps]
     entry.time, entry.source, entry.target = run.time, part.location, transition.target

@@ -67,6 +67,7 @@ def tick(program: Program, work: Work, run: Record, pieces: Table, variation: Va
     if run.sensitive:
         sensitivity.time_by_clock(run, variation)
     if has_begun:
+        run.stepping = True
         _begin_pieces(program, work, run, pieces, variation)
     for position in range(len(program.timers)):
         if not _has_come(run, _time_of_tick(program, work, run, position), run.time):
