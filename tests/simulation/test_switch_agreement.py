@@ -97,8 +97,6 @@ def random_loop(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_both_integrators_agree(seed, monkeypatch):
-    if seed == 19:
-        pytest.xfail("while the state slides, scipy's integrators miss a departure of second order")
     if seed % 8:  # machine code for a model takes longer than its simulations
         monkeypatch.setattr(kernel, "_MAX_INSTRUCTIONS", 0)
     document, inputs = random_loop(seed)

@@ -12,6 +12,7 @@ from falsbench.simulation.ivp.pulses import Pulses
 
 # Derivatives along the flow swell with each order. Past these limits they count as zero.
 _MAX_ORDER = 12
+_SLIDING_ORDER = 3  # while the state slides, higher ones are mostly rounding
 _MAX_NODES = 2000
 
 
@@ -64,13 +65,12 @@ class Branch:
         The first non-zero derivative tells, unless the value turns round before it is `depth` deep.
         """
         expr = self.watched.exprs[row]
-        if self.slides:  # the rates of a border of sliding cancel only to within rounding
-            rate = float(self._along_flow(expr)(x)[0])
-            return float(np.sign(rate)) if abs(rate) > self.watched.band(x)[row] else 0.0
-        for order in range(1, (2 if self.has_calls else _MAX_ORDER) + 1):
+        # The rates of a border of sliding cancel only to within rounding, and so do their bands.
+        least = self.watched.band(x)[row] if self.slides else 0.0
+        for order in range(1, (2 if self.has_calls else _SLIDING_ORDER if self.slides else _MAX_ORDER) + 1):
             derivative = self._along_flow(expr)
             expr, value = derivative.exprs[0], float(derivative(x)[0])
-            if abs(value) > derivative.band(x)[0]:
+            if abs(value) > max(derivative.band(x)[0], least):
                 bend = float(self._along_flow(expr)(x)[0]) if order == 1 and depth else 0.0
                 return float(np.sign(bend if value * value < 2 * abs(bend) * depth < np.inf else value))
             if expr.op == "const" or np.isnan(value) or sum(1 for _ in walk([expr])) > _MAX_NODES:

@@ -14,6 +14,7 @@ from falsbench.simulation.ivp.kinks import Kinks
 from falsbench.simulation.ivp.stepping import SolverStep
 
 _TURNS_PER_KINK = 6
+_MAX_DRIFT = 1e-6  # of a coordinate's size; more comes from a normal that is zero but for rounding
 
 Due = Mapping[tuple[int, Hashable], int]  # by part and identity: transitions that others have gone before
 
@@ -70,7 +71,9 @@ class Watch:
             (row,) = self.dynamics.rows_of[kink]
             normal = self.branch.watched.jacobian(x)[row] * (self.branch.rate(x) != 0)
             if 0 < (square := normal @ normal) < np.inf:
-                x = x - self.branch.values(x)[row] / square * normal
+                drift = self.branch.values(x)[row] / square * normal
+                if (np.abs(drift) <= _MAX_DRIFT * np.maximum(np.abs(x), self.branch.units)).all():
+                    x = x - drift
         return x
 
     def is_unsafe(self, signs: Array) -> bool:
