@@ -11,4 +11,5 @@ requirement: null  # the name of one of its requirements, or a formula
 integrator: null
 opaque: false  # methods see only what a black box would show
 step: null  # of a signal_model
+timeout: null  # seconds after which a call of a box counts as hung; null adapts to the calls so far
 choices: true  # search what the model leaves open: when a transition fires, and rates or values within limits

@@ -111,6 +111,22 @@ def test_the_programs_own_alarm_is_kept():
         signal.signal(signal.SIGALRM, handler)
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        "signal_model(hang, outputs=['y'], horizon=1, step=1, timeout=500)",
+        "black_box_model(hang, variables=['x'], init={'box': {'x': 0}})",
+    ],
+)
+def test_the_timeout_is_a_setting_of_the_model(tmp_path, call):
+    path = tmp_path / "box.py"
+    path.write_text(f"import falsbench, time\nhang = lambda *_: time.sleep(1000)\nmodel = falsbench.{call}")
+    end = simulate(falsbench.load_model(path, timeout=0.1), None, 1)
+    assert (end.status, end.message) == ("hung", "it did not return within 0.1 s")
+    with pytest.raises(InputError, match="has a timeout"):
+        falsbench.load_model("vanderpol", timeout=1)
+
+
 def test_a_timeout_is_a_positive_number():
     with pytest.raises(InputError, match="timeout"):
         signal_box(sleep, 0)
