@@ -16,6 +16,7 @@ MAX_FUNCTIONS = 1_000  # tables, and likewise networks
 MAX_TABLE_VALUES = 1_000_000  # in one table
 MAX_LAYERS = 100
 MAX_WEIGHTS = 1_000_000  # of all networks, each counted once for each list of arguments that it gets
+MAX_UNITS = 100_000  # counted likewise
 MAX_DEPTH = 100  # of brackets in an expression, and of lists and mappings in YAML
 MAX_OPERATION_DEPTH = 200  # of operations that build on each other, such as the factors of a product
 MAX_TOKENS = 200_000  # in one expression or condition

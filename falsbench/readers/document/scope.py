@@ -17,7 +17,14 @@ from falsbench.formulas.intervals import Interval
 from falsbench.formulas.parser import parse_condition, parse_equation, parse_expression
 from falsbench.formulas.tokens import KEYWORDS, is_name, tokenize
 from falsbench.formulas.writing import KEPT_CALLS, KeptCall
-from falsbench.limits import MAX_COMPARISONS, MAX_PARAMETER_SIZE, MAX_VARIABLES, MAX_WEIGHTS, check_count
+from falsbench.limits import (
+    MAX_COMPARISONS,
+    MAX_PARAMETER_SIZE,
+    MAX_UNITS,
+    MAX_VARIABLES,
+    MAX_WEIGHTS,
+    check_count,
+)
 from falsbench.model.inputs import TIME, Input
 from falsbench.model.model import Model
 from falsbench.readers.entry import Entry, Vocabulary
@@ -45,7 +52,7 @@ class Scope:
         self.definitions: dict[str, Expr] = {}
         self.functions: dict[str, Declared] = {}
         self.modes: dict[str, dict[str, None]] = {}  # by component; the model's own have no name
-        self._convert, self._weights_called = convert, 0
+        self._convert, self._weights_called, self._units_called = convert, 0, 0
         self._parsed: dict[tuple[Kind, str], Any] = {}  # modes repeat their formulas
 
     @classmethod
@@ -144,6 +151,8 @@ class Scope:
         if isinstance(function, Network):
             self._weights_called += sum(layer.weights.size for layer in function.layers)
             check_count(self._weights_called, MAX_WEIGHTS, "weights in all calls of networks")
+            self._units_called += sum(len(layer.bias) for layer in function.layers)
+            check_count(self._units_called, MAX_UNITS, "units in all calls of networks")
 
     def declare_definitions(self, entries: Mapping[str, Entry]) -> None:
         for name, entry in entries.items():

@@ -1,8 +1,10 @@
 """Each stated limit on a model can be reached in 4 GB, and one more is refused by its number."""
 
 import json
+import math
 import subprocess
 import sys
+from itertools import pairwise
 
 import pytest
 
@@ -81,11 +83,21 @@ def layers(count):
     return decay(networks={"f": {"layers": [LAYER] * count}}, flow={"x": "f(x)"})
 
 
+def called(sizes, calls):
+    """A network with layers of these sizes, at so many arguments."""
+    own = [
+        {"weights": [[(k + 1) / outputs / inputs] * inputs for k in range(outputs)], "activation": "tanh"}
+        for inputs, outputs in pairwise(sizes)
+    ]
+    return decay(networks={"f": {"layers": own}}, flow=mean([f"f(x + {k})" for k in range(calls)]))
+
+
 def weights(count):
-    """Each call of the network counts for a thousand."""
-    hidden = {"weights": [[k / 500] for k in range(500)], "activation": "tanh"}
-    calls = [f"f(x + {k})" for k in range(-(-count // 1000))]
-    return decay(networks={"f": {"layers": [hidden, {"weights": [[1e-3] * 500]}]}}, flow=mean(calls))
+    return called([1, 498, 500, 1], math.ceil(count / 250_000))
+
+
+def units(count):
+    return called([1, 499, 1], math.ceil(count / 500))
 
 
 every_limit = pytest.mark.parametrize(
@@ -100,6 +112,7 @@ every_limit = pytest.mark.parametrize(
         (tables, limits.MAX_FUNCTIONS),
         (networks, limits.MAX_FUNCTIONS),
         (layers, limits.MAX_LAYERS),
+        pytest.param(units, limits.MAX_UNITS, marks=pytest.mark.slow),
         pytest.param(weights, limits.MAX_WEIGHTS, marks=pytest.mark.slow),
     ],
 )
