@@ -1,5 +1,6 @@
 """The question put to a method: which start in Init leads to Unsafe, or violates the requirement?"""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from falsbench.model.system import State
 from falsbench.search.geometry.box import SearchBox
 from falsbench.search.geometry.read_only import ReadOnly, ReadOnlyList, read_only
 from falsbench.search.geometry.sets import Piece, corners, pieces
+from falsbench.simulation.limits import check_ticks
 
 _ATTEMPTS = 200  # at drawing a state of Init, before Init counts as empty
 
@@ -23,6 +25,7 @@ class Problem(ReadOnly):
         self.system, self.horizon = model.system, model.horizon
         self.requirement = model.requirement
         _check_question(model)
+        check_ticks(model, _needed_duration(model))
         self.is_temporal = not model.unsafe  # the requirement is more than `always(CONDITION)`
         self.is_endless = not model.requirement or model.requirement.is_endless  # it has no time bound
         self.searches_choices = model.leaves_choices and model.searches_choices and not self.is_temporal
@@ -66,6 +69,16 @@ class Problem(ReadOnly):
                 raise InputError(f"Init does not bound {name}; give it a range in init or in bounds")
         low = np.where(np.isfinite(low), low, np.minimum(spare_low, high))
         return read_only(low), read_only(np.where(np.isfinite(high), high, np.maximum(spare_high, low)))
+
+
+def _needed_duration(model: Model) -> float:
+    """For which any search must be able to simulate."""
+    if not (requirement := model.requirement):
+        return model.horizon or 0.0
+    if requirement.is_endless:
+        return max(model.horizon or 0.0, requirement.formula.lookahead_of_parts)
+    needed = requirement.formula.lookahead if requirement.formula.is_bounded else math.inf
+    return min(model.horizon or math.inf, needed)
 
 
 def _check_question(model: Model) -> None:

@@ -16,6 +16,7 @@ from falsbench.model.inputs import Course, Signal
 from falsbench.model.reversal import reverse
 from falsbench.model.shapes import SHAPES
 from falsbench.model.system import State, System
+from falsbench.simulation.limits import check_ticks
 from falsbench.simulation.schedule import NO_INPUTS, Schedule, schedule_of
 from falsbench.simulation.trajectory import Trace, Trajectory
 
@@ -80,6 +81,8 @@ class Integrator(ABC):
     ) -> Trajectory:
         wishes = _wishes(sensitivity, trace, stop_at_unsafe, deadline)
         self._check(start)
+        if trace:
+            check_ticks(self.system.automaton, duration)
         if not self.system.inputs:
             return self.integrate(start, duration, NO_INPUTS, wishes)
         x = np.asarray(start.x, float)
@@ -92,6 +95,8 @@ class Integrator(ABC):
     ) -> tuple[Core, Trajectory]:
         """With some inputs as `given` in place of the start's values. The result has the rows of the core."""
         self._check(start)
+        if wishes.trace and wishes.times is None:
+            check_ticks(self.system.automaton, duration)
         courses = dict(zip(self.system.inputs, self.system.vectors.courses(start.x), strict=True))
         courses |= {name: Course(SHAPES[each.shape], each.times, each.values) for name, each in given.items()}
         schedule = schedule_of(courses.values())

@@ -20,6 +20,7 @@ from falsbench.simulation.choices.script import Forbidden, Step, described, foll
 from falsbench.simulation.confirmation import confirmed, holds_on_scipy, is_reproducible, replayed_afresh
 from falsbench.simulation.integrator import Integrator
 from falsbench.simulation.judge import Judge, Judged
+from falsbench.simulation.limits import longest_duration
 from falsbench.simulation.slopes import Slopes
 from falsbench.simulation.strictness import delayed, strict_simulators
 from falsbench.simulation.trajectory import Derivatives, Simulator, Status, Trajectory
@@ -108,6 +109,7 @@ class Meter:
         self._first: tuple[State, float, Judged] | None = None
         self._simulator, self._budget, self._tally = simulator, budget, tally
         self._judge, self._latest_in_unsafe = judge, (-1, b"")
+        self._longest = longest_duration(simulator.system.automaton)
         self._deadline = time.monotonic() + budget.wall_time
 
     @property
@@ -259,6 +261,7 @@ class Meter:
     ) -> Trajectory:
         if not math.isfinite(duration):
             raise ValueError(f"a simulation needs a finite duration, not {duration}")
+        duration = min(duration, self._longest)  # a method may lengthen its simulations without end
         copies = len(start.x) + 1 if sensitivity and not self.exact_sensitivities else 1
         tally, left = self._tally, self._admit(copies + gradients)
         allowed = math.copysign(min(abs(duration), left / copies), duration)

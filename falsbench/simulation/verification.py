@@ -10,6 +10,7 @@ import numpy as np
 from falsbench.errors import InputError
 from falsbench.formulas.condition import And, Atom, Condition, all_of
 from falsbench.formulas.numeric import BORDER, Array
+from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.model.system import State, System
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
@@ -17,9 +18,10 @@ from falsbench.simulation.choices.playback import Playback
 from falsbench.simulation.confirmation import replayed_afresh
 from falsbench.simulation.ivp import ScipySimulator
 from falsbench.simulation.judge import Judge, Judged
+from falsbench.simulation.limits import check_ticks
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.strictness import rests_on_strict_border
-from falsbench.simulation.trajectory import Simulator, Trajectory
+from falsbench.simulation.trajectory import Simulator, Status, Trajectory
 from falsbench.temporal.plain import plain_verdict
 
 # What two integrators may differ by, relative to max(|x|, unit) and to the duration.
@@ -48,6 +50,16 @@ def verify_witness(model: Model, witness: Mapping[str, Any]) -> Verdict:
         return Verdict(False, "the start is not in Init")
     if model.signal_box:
         return _violates_on_box(Judge(simulator_for(model), model.horizon), start, duration)
+    check_ticks(model, duration)
+    verdict = _replayed(model, start, duration, witness)
+    if verdict or not any(node.op == "call" for node in model.nodes):
+        return verdict
+    caveat = "but the model calls Python, and the replay may have stepped over a narrow pulse in that"
+    return replace(verdict, reason=f"{verdict.reason}; {caveat}")
+
+
+def _replayed(model: Model, start: State, duration: float, witness: Mapping[str, Any]) -> Verdict:
+    system = model.system
     simulator: Simulator = BlackBoxSimulator(model) if model.black_box else ScipySimulator(system, "auto")
     if "choices" in witness:
         return _makes_its_choices(simulator, start, duration, witness["choices"])
@@ -107,6 +119,10 @@ def _violates(judge: Judge, replay: Judged, duration: float) -> Verdict:
     holds = plain_verdict(judge.formula, seen.readings, judge.horizon_for(duration))
     if holds is False:
         return Verdict(True, f"it starts in Init and violates the requirement by time {duration:g}")
+    if holds is None and replay.status is not Status.DONE:
+        return Verdict(
+            False, f"the replay ends as {replay.status} at time {replay.time:g}, too early to tell"
+        )
     outcome = "holds" if holds else "is not violated"
     return Verdict(
         False, f"the requirement {outcome} on the replay, with a robustness of {seen.robustness:g}"
@@ -138,9 +154,14 @@ def _ends_in_unsafe(system: System, replay: Trajectory, duration: float) -> bool
     """Every state passed through at the end counts, before, between and after its jumps."""
     assert replay.trace is not None
     at_end = replay.trace.times >= duration * (1 - TIME_TOLERANCE)
+    times, states = replay.trace.times[at_end], replay.trace.states[at_end]
+    if system.inputs and system.automaton.has_schedule:
+        # Of several samples at a time the first is the limit from before, where inputs have their old values.
+        is_limit = (np.diff(times, prepend=-math.inf) > 0) & (np.diff(times, append=math.inf) == 0)
+        states[is_limit, system.coordinates.index(TIME)] *= 1 - TIME_TOLERANCE
     return any(
         _nearly_holds(system, all_of([system.in_mode(system.unsafe, mode), system.modes[mode].invariant]), x)
-        for mode, x in zip(replay.trace.modes[at_end].tolist(), replay.trace.states[at_end], strict=True)
+        for mode, x in zip(replay.trace.modes[at_end].tolist(), states, strict=True)
     )
 
 

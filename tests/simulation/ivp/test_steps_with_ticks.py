@@ -51,10 +51,11 @@ def test_a_rate_need_have_no_value_there(integrator):
     assert simulate(model, None, 1.2, inputs=STEPS).status == "done"
 
 
-def test_verify_rejects_a_witness_that_rests_on_it_at_the_start(integrator):
+@pytest.mark.parametrize("duration", [0, 0.3, 0.6])
+def test_verify_rejects_a_witness_that_rests_on_it(integrator, duration):
     model = sampler(integrator, unsafe=APART)
     mode = simulate(model, None, 0, inputs=STEPS).mode
-    witness = {"mode": mode, "state": {"seen": 0, "held": 0}, "inputs": STEPS, "duration": 0}
+    witness = {"mode": mode, "state": {"seen": 0, "held": 0}, "inputs": STEPS, "duration": duration}
     assert "not in Unsafe" in verify_witness(model, witness).reason
 
 
@@ -82,3 +83,8 @@ def test_a_step_that_the_search_moves_counts_as_earlier_than_its_tick(integrator
     (course,) = system.vectors.courses(start.x)
     (place,) = course.time_places
     assert end.sensitivity[:2, place] == approx((end.end.x - earlier[place])[:2] / 1e-6, abs=1e-3)
+
+
+def test_verify_accepts_one_that_ends_at_a_step_between_ticks(integrator):
+    witness = {"mode": "main", "state": {"seen": 0, "held": 0}, "inputs": STEPS, "duration": 0.3}
+    assert verify_witness(sampler(integrator, tick=0.2, unsafe=APART), witness)
