@@ -14,7 +14,7 @@ import numpy as np
 
 import falsbench
 from falsbench.model.model import Model
-from falsbench.search.problem import Problem
+from falsbench.problem.problem import Problem
 from falsbench.simulation.simulator import simulator_for
 
 _STARTS, _ROUNDS = 64, 15

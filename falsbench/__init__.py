@@ -7,13 +7,13 @@ from falsbench.errors import InputError
 
 if TYPE_CHECKING:
     from falsbench.cli.benchmark import benchmark
+    from falsbench.evaluation.api import simulate, simulate_many
     from falsbench.model.inputs import Signal
     from falsbench.model.system import State
     from falsbench.readers.loading import load_model
     from falsbench.readers.python.models import black_box_model, build_model, signal_model
     from falsbench.readers.traces import monitor
     from falsbench.report import plot_witness
-    from falsbench.simulation.api import simulate, simulate_many
     from falsbench.sweep.api import falsify
     from falsbench.sweep.storage.table import load_results
 
@@ -47,8 +47,8 @@ _HOMES = {
     "monitor": "readers.traces",
     "plot_witness": "report",
     "signal_model": "readers.python.models",
-    "simulate": "simulation.api",
-    "simulate_many": "simulation.api",
+    "simulate": "evaluation.api",
+    "simulate_many": "evaluation.api",
 }
 
 

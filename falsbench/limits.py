@@ -9,6 +9,7 @@ MAX_TRACE_VALUES = 30_000_000  # in the columns that are read
 MAX_VARIABLES = 2_000
 MAX_MODES = 50_000
 MAX_PIECES = 100_000  # of all inputs
+MAX_SHOT = 2_500  # variables and pieces of inputs, in multiple shooting
 MAX_COMPONENTS = 2_000
 MAX_BLOCKS = 2_000  # under `periodic`
 MAX_TICKS = 250_000  # in one simulation that keeps samples

@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 import falsbench
-from falsbench.simulation.meter import Sketch
+from falsbench.evaluation.tally import Sketch
 from falsbench.sweep.config import catalog
 from falsbench.sweep.config.composer import Composer
 from falsbench.sweep.config.overrides import parse_overrides

@@ -4,6 +4,7 @@ path: null
 parameters: {}
 inputs: {}
 horizon: null
+unsafe: null  # a condition on its signals, in place of a requirement
 requirement: null  # the name of one of the model file's requirements, or a formula
 kind: null  # cs (Co-Simulation) or me (Model Exchange); null prefers cs
 step: null  # between communication points, or samples

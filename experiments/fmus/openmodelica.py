@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import falsbench
-from falsbench.simulation.verification import verify_witness
+from falsbench.evaluation.verification import verify_witness
 
 MODEL = """model Ball
   parameter Real bounce = 0.8;

@@ -8,7 +8,7 @@ import numpy as np
 import falsbench
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
-from falsbench.search.problem import Problem
+from falsbench.problem.problem import Problem
 from speed import rivals
 from speed.rivals import LENGTH, Rival
 from speed.timing import HEADING, Row, race, ratio_row, require

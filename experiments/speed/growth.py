@@ -13,9 +13,9 @@ import numpy as np
 
 import falsbench
 from falsbench.model.system import State
+from falsbench.problem.geometry.distance import SetDistance
+from falsbench.problem.problem import Problem
 from falsbench.readers.document.reader import model_from_document
-from falsbench.search.geometry.distance import SetDistance
-from falsbench.search.problem import Problem
 from falsbench.search.segments.graph import Arc, PrunedGraph
 from speed.commands import CLI, RUN
 from speed.monitor import SAMPLES, robustness, two_cars

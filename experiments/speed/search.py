@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import falsbench
+from falsbench.problem.trajectory import Trajectory
+from falsbench.simulation.protocol import Simulator
 from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.trajectory import Simulator, Trajectory
 from speed.timing import Row, duration
 
 _SEEDS = range(1, 21)

@@ -20,11 +20,12 @@ from falsbench.model.boxes import FmuBox
 from falsbench.model.inputs import Input
 from falsbench.model.model import Model
 from falsbench.model.sets import Region
-from falsbench.search.problem import Problem
+from falsbench.problem.problem import Problem
+from falsbench.problem.trajectory import Status
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.ivp import ScipySimulator
+from falsbench.simulation.protocol import Simulator
 from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.trajectory import Simulator, Status
 from falsbench.sweep.case import Kind, Note
 from falsbench.sweep.notes import notes_on
 

@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from falsbench.model.model import Model
 
 _FMU_NAMES_SHOWN = 40
+_SET_BY_A_SCENARIO = ("state", "mode", "inputs", "signals", "shape")
 _SET_BY_A_RECORD = (
     *("cfg", "parameters", "init", "unsafe", "requirement", "horizon", "integrator"),
-    *("state", "mode", "time", "inputs", "signals", "shape"),
+    *("scenario", "time", *_SET_BY_A_SCENARIO),
 )
 
 
@@ -44,6 +45,9 @@ def add_commands(subparsers: Any) -> None:
     simulate.add_argument("--run-code", action="store_true", help="allow a record's Python model or FMU")
     simulate.add_argument(
         "--state", action="append", metavar="x=1,y=2", help="the start; what Init fixes may be left out"
+    )
+    simulate.add_argument(
+        "--scenario", metavar="F", help="a witness as JSON: start, inputs, choices and time"
     )
     simulate.add_argument("--mode", metavar="M", help="default: the first whose invariant holds")
     simulate.add_argument(
@@ -82,6 +86,10 @@ def _simulate(args: Namespace) -> int:
 
     if (file := Path(args.model)).match("records/*.json"):
         show_simulation(*_from_record(file, args), args)
+    elif args.scenario is not None:
+        if given := [option for option in _SET_BY_A_SCENARIO if getattr(args, option) is not None]:
+            raise InputError(f"--{given[0]}: the scenario fixes it; give only one of the two")
+        show_simulation(*_from_scenario(args), args)
     else:
         state = None if args.state is None else _numbers("--state", args.state)
         inputs, model = _lists("--inputs", args.inputs), _load(args)
@@ -89,8 +97,17 @@ def _simulate(args: Namespace) -> int:
     return 0
 
 
+def _from_scenario(args: Namespace) -> tuple[Model, dict[str, Any]]:
+    """A constant that `--parameters` fixes has that value, and not the scenario's."""
+    from falsbench.readers.scenarios import read_scenario
+
+    model, scenario = read_scenario(_load(args), args.scenario)
+    fixed = _numbers("--parameters", args.parameters)
+    state = {name: value for name, value in scenario.state.items() if name not in fixed}
+    return model, {"scenario": scenario.as_dict() | {"state": state}, "time": args.time}
+
+
 def _from_record(file: Path, args: Namespace) -> tuple[Model, dict[str, Any]]:
-    from falsbench.sweep.repeat import replay_arguments
     from falsbench.sweep.storage.store import open_record
 
     if given := [option for option in _SET_BY_A_RECORD if getattr(args, option) is not None]:
@@ -102,7 +119,7 @@ def _from_record(file: Path, args: Namespace) -> tuple[Model, dict[str, Any]]:
     source = results.source(record, args.run_code)
     if source.runs_code and not args.run_code:
         raise InputError(f"{source.name} is stored as code; add --run-code if you trust it")
-    return source.load(), replay_arguments(source.load(), found)
+    return source.load(), {"scenario": found}
 
 
 def _load(args: Namespace) -> Model:

@@ -74,7 +74,7 @@ def _export(args: Namespace) -> int:
 
 def _verify(args: Namespace) -> int:
     from falsbench.cli.progress import Bar
-    from falsbench.simulation.verification import verify_witness
+    from falsbench.evaluation.verification import verify_witness
     from falsbench.sweep.execution.progress import Ticker
 
     results = _open(args.folder)

@@ -12,15 +12,15 @@ from falsbench.cli.monitor import verdict_fields, verdict_lines
 from falsbench.cli.terminal import complain, say
 from falsbench.cli.wording import ENDINGS, SHOWN, some
 from falsbench.errors import InputError, unknown
+from falsbench.evaluation.api import Simulation, simulate
+from falsbench.evaluation.evaluator import Evaluator
 from falsbench.formulas.numeric import Array
 from falsbench.model.inputs import Signal
 from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT, SHAPES
+from falsbench.problem.property import property_of
+from falsbench.problem.trajectory import Status
 from falsbench.readers.traces import read_signals
-from falsbench.simulation.api import Simulation, simulate
-from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.strictness import rests_on_strict_border
-from falsbench.simulation.trajectory import Status
 from falsbench.sweep.storage.record import as_json
 
 _MOST_ROWS = 10_000_000
@@ -35,19 +35,18 @@ def from_options(
     return {"state": state, "time": time, "mode": args.mode, "inputs": {**values, **signals}}
 
 
-def show_simulation(model: Model, scenario: dict[str, Any], args: Namespace) -> None:
-    times = _times_of_rows(scenario["time"], args)
-    end = simulate(model, **scenario, sensitivity=args.sensitivity, trace=bool(args.plot), times=times)
+def show_simulation(model: Model, arguments: dict[str, Any], args: Namespace) -> None:
+    time = arguments.get("time")
+    times = _times_of_rows(arguments["scenario"]["duration"] if time is None else time, args)
+    end = simulate(model, **arguments, sensitivity=args.sensitivity, trace=bool(args.plot), times=times)
     if args.trace:
         _write_trace(end, Path(args.trace), is_even=times is not None)
     if args.plot:
         from falsbench.report import plot_trajectory
 
         plot_trajectory(model, end, args.plot)
-    pieces = model.system.describe(end.start).get("inputs", {})
-    used = {
-        name: each for name, each in pieces.items() if not isinstance(scenario["inputs"].get(name), Signal)
-    }
+    pieces = end.recording.simulator.system.describe(end.start).get("inputs", {})
+    used = {name: each for name, each in pieces.items() if name not in end.recording.given}
     visit = _visit_to_unsafe(model, end)
     if args.json:
         judged = {} if end.verdict is None else verdict_fields(end.verdict)
@@ -108,7 +107,8 @@ def _visit_to_unsafe(model: Model, end: Simulation) -> dict[str, Any] | None:
         return None
     state = dict(zip(model.variables, there.state.tolist(), strict=True))
     visit = {"time": there.time + 0.0, "mode": there.mode, "state": state}
-    if there.time >= 0 and rests_on_strict_border(simulator_for(model), end.start, there.time):
+    evaluator = Evaluator(end.recording.simulator, property_of(model))
+    if there.time >= 0 and evaluator.rests_on_strict_border(end.start, there.time):
         visit["on_strict_border"] = True
     return visit
 

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -58,13 +57,9 @@ class Core:
 
     @property
     def observations(self) -> list[Condition]:
-        return [Atom(expr, ">=") for expr in self.watched]
-
-    @cached_property
-    def watched(self) -> tuple[Expr, ...]:
-        """The `observed` expressions, with a value even in states where a formula needs none."""
+        """With a value even in states where the formula needs none."""
         units = dict(zip(self.names, self.units.tolist(), strict=True))
-        return tuple(defined_everywhere(expr, units) for expr in self.observed)
+        return [Atom(defined_everywhere(expr, units), ">=") for expr in self.observed]
 
     def unsafe_in(self, mode: str | None) -> Condition:
         return any_of(region.condition for region in self.unsafe if region.mode in (None, mode))

@@ -58,6 +58,17 @@ class Input:
         """The values on which an endless input depends up to this time."""
         return math.floor(time / self.every * (1 + SAME_INSTANT)) + 1 + SHAPES[self.shape].reach
 
+    def can_follow(self, signal: "Signal") -> bool:
+        """Whether these are values and times that a start can hold."""
+        times, (low, high) = signal.times, self.range
+        if times[0] != 0 or not ((low <= signal.values) & (signal.values <= high)).all():
+            return False
+        if self.min_gap:
+            is_spaced = (np.diff(times) >= self.min_gap - SAME_INSTANT * (self.slack + self.min_gap)).all()
+            return len(times) <= self.count and bool(is_spaced)
+        is_even = np.allclose(np.diff(times), self.every, rtol=1e-9, atol=0.0)
+        return is_even and (self.is_endless or len(times) == self.count)
+
     def coordinates(self, name: str) -> list[str]:
         return [f"{name}[{position}]" for position in range(self.count)]
 

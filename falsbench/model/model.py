@@ -29,6 +29,8 @@ class Model(Automaton):
     signal_box: PythonBox | FmuBox | None = None  # likewise, and shows no state
     opaque: bool = False  # methods see it as if it were a box of signals
     drift: Mapping[tuple[int, int], tuple[float, float]] | None = None  # a navigation grid, for figures only
+    origin: "Model | None" = None  # the user's own, if this one restates it for a method
+    is_steered: bool = False  # further inputs make the choices that the user's model leaves open
     # Reads it again for people: its formulas then keep the names of definitions, tables and networks.
     as_written: Callable[[], "Model"] | None = field(default=None, compare=False)
 

@@ -101,6 +101,7 @@ class Opening:
             {**automaton.flow, **self.values(automaton.choice)},
             tuple(parts[bool(automaton.modes) :]),
             automaton.periodic,
+            requirement=automaton.requirement,
         )
         return System(opened)
 

@@ -1,15 +1,28 @@
 """Init and Unsafe are unions of regions."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from falsbench.formulas.condition import TRUE, Condition, all_of, compare, is_set, mode_flag, rewrite
+from falsbench.formulas.condition import (
+    TRUE,
+    Condition,
+    all_of,
+    any_of,
+    compare,
+    is_set,
+    mode_flag,
+    negate,
+    rewrite,
+)
 from falsbench.formulas.expression import Expr, add, symbol
 from falsbench.formulas.intervals import Box
+from falsbench.temporal.formula import Formula, Op
+
+STAYING_SAFE = "always(not Unsafe)"
 
 
 @dataclass(frozen=True)
@@ -55,3 +68,10 @@ class Region:
 
     def rewritten(self, change: Callable[[Expr], Expr]) -> "Region":
         return replace(self, where=rewrite(self.where, change))
+
+
+def staying_out_of(regions: Iterable[Region]) -> Formula:
+    """An Unsafe as a requirement."""
+    unsafe = any_of(region.flagged().condition for region in regions)
+    safe = Formula(Op.COMPARISON, "not Unsafe", condition=negate(unsafe))
+    return Formula(Op.ALWAYS, STAYING_SAFE, (safe,))

@@ -61,6 +61,8 @@ class System:
         self._hidden_starts = ranges | ({TIME: (0.0, 0.0)} if has_clock else {})
         self.coordinates = (*self.variables, *self._hidden_starts)
         self.clock = len(self.coordinates) - 1 if has_clock else None  # the position of the hidden `t`
+        # The coordinates that a simulation changes. They are the first rows of the core.
+        self.carried = [*range(len(self.variables)), *([] if self.clock is None else [self.clock])]
         self.bounds = MappingProxyType({**automaton.bounds, **ranges})
         self.degrees = tuple(SHAPES[signal.shape].degree for signal in self.inputs.values())
         self.vectors = Vectors(self.variables, self.inputs, has_clock)
@@ -114,6 +116,13 @@ class System:
         units.flags.writeable = False  # all runs share it
         return units
 
+    def in_coordinates(self, rows: Array, constants: Array) -> Array:
+        """States in the rows of the core, with `constants` for the coordinates that those lack."""
+        result = np.empty((*rows.shape[:-1], len(constants)))
+        result[...] = constants
+        result[..., self.carried] = rows[..., : len(self.carried)]
+        return result
+
     def conditions(self) -> Iterator[Condition]:
         """Those of the parts' own modes and of the sets. They may read the flags of modes."""
         yield from (rewrite(condition, self.write_out) for condition in self.automaton.conditions())
@@ -166,13 +175,6 @@ class System:
         """A start from the user's terms."""
         x = self.vectors.read(values, inputs)
         return State(self.mode_of(mode, x), x)
-
-    def start_of(self, described: Mapping[str, Any]) -> State:
-        """The inverse of `describe`."""
-        x = self.vectors.read(
-            described.get("state", ()), described.get("inputs"), described.get("input_times")
-        )
-        return State(self.mode_of(described.get("mode"), x), x)
 
     def signals(self, start: State) -> dict[str, Signal]:
         """The inputs of a simulation from this start."""

@@ -10,7 +10,11 @@ from falsbench.model.boxes import TimeLimited
 from falsbench.model.model import Model
 from falsbench.model.sets import Region
 from falsbench.readers.document.inputs import declare_inputs
-from falsbench.readers.document.requirements import read_requirements, with_only_requirement
+from falsbench.readers.document.requirements import (
+    read_requirements,
+    with_only_requirement,
+    with_unsafe_signals,
+)
 from falsbench.readers.document.scope import Scope
 from falsbench.readers.entry import Entry
 
@@ -51,8 +55,10 @@ def signal_box_model(top: Mapping[str, Entry], interface: Interface, horizon: fl
         description=top["description"].text() if "description" in top else "",
         **fields,
     )
+    if "unsafe" in top and "requirements" in top:
+        raise top["unsafe"].error("beside requirements, write it as one of them: always(not (...))")
     if "requirements" not in top:
-        return model
+        return with_unsafe_signals(model, top["unsafe"]) if "unsafe" in top else model
     return with_only_requirement(replace(model, requirements=read_requirements(top["requirements"], scope)))
 
 

@@ -17,7 +17,12 @@ from falsbench.errors import InputError
 from falsbench.model.boxes import PythonBox
 from falsbench.model.model import Model
 from falsbench.readers.document.reader import model_from_document, read_integrator, with_sets
-from falsbench.readers.document.requirements import made_opaque, with_requirement, with_unsafe_as_requirement
+from falsbench.readers.document.requirements import (
+    made_opaque,
+    with_requirement,
+    with_unsafe_as_requirement,
+    with_unsafe_signals,
+)
 from falsbench.readers.document.yaml_tree import parse_yaml
 from falsbench.readers.entry import Entry
 from falsbench.readers.named_files import NamedFiles
@@ -168,10 +173,10 @@ def _adjusted(model: Model, source: ModelSource) -> Model:
         model = replace(model, signal_box=replace(model.signal_box, step=step))
     if "timeout" in source.options and source.kind != "fmu":
         model = _with_timeout(model, Entry(source.options["timeout"], source.file, "model.timeout"))
-    if model.signal_box and (
-        given := [key for key in ("init", "unsafe", "integrator") if getattr(source, key)]
-    ):
+    if model.signal_box and (given := [key for key in ("init", "integrator") if getattr(source, key)]):
         raise InputError(f"{source.file}: model.{given[0]}: a box of signals has none")
+    if model.signal_box and source.unsafe:
+        model = with_unsafe_signals(model, Entry(source.unsafe, source.file, "model.unsafe"))
     if model.has_endless_inputs and model.unsafe and not model.requirements:
         model = with_unsafe_as_requirement(model)
     return made_opaque(model) if source.options.get("opaque") and not model.signal_box else model

@@ -7,20 +7,29 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from falsbench.errors import InputError, unknown
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Segment
 from falsbench.model.system import State, System
-from falsbench.search.geometry import sampling
-from falsbench.search.geometry.bounds import Boxes, sampling_boxes, scale_of
-from falsbench.search.geometry.distance import SetDistance
+from falsbench.problem.geometry.bounds import Boxes, scale_of
+from falsbench.problem.geometry.distance import SetDistance
+from falsbench.problem.problem import Problem
 from falsbench.search.method import in_time
 from falsbench.search.optimizers import Lbfgsb, Optimizer
-from falsbench.search.problem import Problem
+from falsbench.search.segments import sampling
 from falsbench.search.segments.exploration import Exploration
+from falsbench.search.segments.extent import sampling_boxes
 from falsbench.search.segments.graph import ExactGraph, PrunedGraph, SegmentGraph
 from falsbench.search.segments.guards import guard_arcs
 from falsbench.search.segments.local_search import LocalSearch, merged, split
-from falsbench.search.settings import preload, require_choice, require_count, require_flag, require_number
-from falsbench.simulation.meter import Meter, Segment
-from falsbench.simulation.trajectory import Simulator
+from falsbench.search.settings import (
+    preload,
+    require_choice,
+    require_count,
+    require_flag,
+    require_number,
+    require_small,
+)
+from falsbench.simulation.protocol import Simulator
 
 _STATE_KEYS = ("mode", "state", "inputs", "input_times", "duration")
 NewState = TypeVar("NewState")
@@ -96,6 +105,7 @@ class CombinedSearch:
             raise InputError("method.states: expected a list, such as [{mode: a, state: {x: 1}}]")
 
     def check(self, problem: Problem) -> None:
+        require_small(problem)
         _given_states(self.states, problem.system)
         if self.restrict and not any(mode.bounds for part in problem.system.parts for mode in part.modes):
             raise InputError("method.restrict: no mode of the model has bounds of its own to restrict to")
@@ -188,7 +198,7 @@ class _Search:
     def _sites(self) -> sampling.Sites:
         system = self._problem.system
         if self._settings.sample == "init":
-            return sampling.init_sites(self._problem)
+            return self._problem.space.sites
         if self._settings.sample == "unsafe":
             return sampling.unsafe_sites(system, self._boxes)
         parts = [part for part in sampling.invariant_parts(system) if part.mode in self._modes]
@@ -209,7 +219,7 @@ def _given_states(entries: Sequence[Any], system: System) -> list[tuple[State, f
             if not isinstance(inputs := entry.get("inputs") or {}, Mapping):
                 raise InputError("inputs: expected values by the name of the input")
             mode = None if entry.get("mode") is None else str(entry["mode"])
-            states.append((system.start_of({**entry, "mode": mode, "inputs": inputs}), duration))
+            states.append((system.state(entry.get("state", ()), mode, inputs), duration))
         except InputError as error:
             raise InputError(f"method.states[{position}]: {error}") from None
     return states

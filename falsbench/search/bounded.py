@@ -5,15 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Segment
 from falsbench.model.system import State
-from falsbench.search.geometry.approach import closest_approach
-from falsbench.search.geometry.bounds import Boxes, sampling_boxes, scale_of
-from falsbench.search.geometry.distance import Distance
-from falsbench.search.geometry.sampling import Sites, init_sites
-from falsbench.search.geometry.sets import Piece
+from falsbench.problem.geometry.approach import closest_approach
+from falsbench.problem.geometry.bounds import Boxes, scale_of
+from falsbench.problem.geometry.distance import Distance
+from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.geometry.sites import Sites
+from falsbench.problem.problem import Problem
 from falsbench.search.method import in_time
 from falsbench.search.optimizers import Lbfgsb, Optimizer
-from falsbench.search.problem import Problem
+from falsbench.search.segments.extent import sampling_boxes
 from falsbench.search.segments.local_search import LocalSearch
 from falsbench.search.settings import (
     HORIZON,
@@ -21,10 +24,10 @@ from falsbench.search.settings import (
     require_count,
     require_flag,
     require_number,
+    require_small,
     require_time_bound,
     time_bound,
 )
-from falsbench.simulation.meter import Meter, Segment
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Bounded:
         require_flag("method.literal", self.literal)
 
     def check(self, problem: Problem) -> None:
+        require_small(problem)
         time_bound(self.T, problem)
         preload(*getattr(self.optimizer, "libraries", ()))
 
@@ -55,7 +59,7 @@ class Bounded:
         scale = scale_of(system, boxes) if self.scaled else np.ones(len(system.coordinates))
         local_search = LocalSearch(simulator, self.optimizer, scale, self.weight, self.epsilon, self.literal)
         goals = [(piece, Distance(piece, scale)) for piece in problem.unsafe]
-        for start, init in _starts(init_sites(problem), boxes, in_time(simulator, range(self.M)), rng):
+        for start, init in _starts(problem.space.sites, boxes, in_time(simulator, range(self.M)), rng):
             run = simulator.run(start, length, trace=True, stop_at_unsafe=True)
             assert run.trace is not None
             if simulator.sketch is not None:

@@ -6,14 +6,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from falsbench.search.problem import Problem
-from falsbench.simulation.judge import Judge
-from falsbench.simulation.meter import Budget, Meter, SearchOver, Sketch, Tally
-from falsbench.simulation.trajectory import Simulator
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Budget, SearchOver, Sketch, Tally
+from falsbench.problem.problem import Problem
+from falsbench.simulation.protocol import Simulator
 
 # A method simulates through the meter, calls its `propose`, and returns when it gives up. One that has a
 # `check(problem)` attribute is asked before any run, and raises InputError if it cannot search the problem.
-# Only one with a true `takes_requirements` is given a requirement that is no Unsafe.
+# Its flags say what it takes, and `problem/formulation.py` restates a model that asks more.
 Method = Callable[[Problem, Meter, np.random.Generator], None]
 Item = TypeVar("Item")
 
@@ -36,5 +36,4 @@ def run_method(
 ) -> None:
     """Fill `tally`, which stays true if the method raises."""
     with suppress(SearchOver):
-        judge = Judge(simulator, problem.horizon) if problem.requirement else None
-        method(problem, Meter(simulator, budget, tally, sketch, judge), np.random.default_rng(seed))
+        method(problem, Meter(simulator, budget, tally, sketch), np.random.default_rng(seed))

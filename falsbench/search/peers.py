@@ -9,14 +9,14 @@ from typing import ClassVar
 import numpy as np
 
 from falsbench.errors import InputError
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Segment
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.approach import Robustness, score
-from falsbench.search.geometry.bounds import stated_scale
-from falsbench.search.geometry.corners import random_corner
-from falsbench.search.geometry.distance import FAR, NORMS
-from falsbench.search.geometry.sampling import init_sites
-from falsbench.search.problem import Problem
+from falsbench.problem.geometry.distance import FAR, NORMS
+from falsbench.problem.problem import Problem
+from falsbench.problem.property import Judged
+from falsbench.problem.space import PART, Space
 from falsbench.search.settings import (
     HORIZON,
     preload,
@@ -26,8 +26,6 @@ from falsbench.search.settings import (
     require_time_bound,
     time_bound,
 )
-from falsbench.simulation.meter import Meter, Segment
-from falsbench.simulation.trajectory import Status, Trajectory
 
 _RIM = 0.1  # this much around Init's box maps onto its faces, where the extreme trajectories often start
 _MOST_REPEATS = 2000  # in a row
@@ -48,24 +46,22 @@ class _Peer:
         time_bound(self.T, problem)
 
 
-def _try_start(simulator: Meter, start: State, length: float, trace: bool) -> Trajectory:
-    run = simulator.run(start, length, trace=trace, stop_at_unsafe=True)
+def _try(simulator: Meter, start: State, length: float, trace: bool = False) -> Judged:
+    judged = simulator.judge(start, length, trace=trace)
     if simulator.sketch is not None:
-        simulator.sketch.segments.append(Segment(start, run.time))
-    if run.status is Status.UNSAFE:
-        simulator.propose(start, run.time)
-    return run
+        simulator.sketch.segments.append(Segment(start, judged.time))
+    return judged
 
 
 @dataclass(frozen=True)
 class Uniform(_Peer):
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
-        length, sites = time_bound(self.T, problem), init_sites(problem)
+        length, sites = time_bound(self.T, problem), problem.space.sites
         has_volume = np.any(sites.boxes.low < sites.boxes.high)
         for count in range(self.M if has_volume else min(self.M, len(sites))):
             simulator.check_time()
             if start := sites.random(sites.pick(rng.random()) if has_volume else count, rng):
-                _try(problem, simulator, start, length)
+                _try(simulator, start, length)
 
 
 @dataclass(frozen=True)
@@ -77,19 +73,10 @@ class Corners(_Peer):
         while len(tried) < self.M and repeats < _MOST_REPEATS:
             simulator.check_time()
             repeats += 1
-            if (start := random_corner(problem, rng)) and (
-                key := (start.mode, start.x.tobytes())
-            ) not in tried:
+            if (start := problem.space.corner(rng)) and (key := (start.mode, start.x.tobytes())) not in tried:
                 tried.add(key)
-                _try(problem, simulator, start, length)
+                _try(simulator, start, length)
                 repeats = 0
-
-
-def _try(problem: Problem, simulator: Meter, start: State, length: float) -> None:
-    if problem.is_temporal:
-        simulator.judge(start, length)
-    else:
-        _try_start(simulator, start, length, trace=False)
 
 
 class _Spent(Exception):
@@ -97,32 +84,21 @@ class _Spent(Exception):
 
 
 class _Objective:
-    """The distance from Unsafe, or the robustness, as a function on a unit cube, which maps onto Init.
+    """The property's score, as a function on the unit cube of the space."""
 
-    The cube has an axis for each coordinate that varies, and a last one to choose among the parts of Init.
-    """
-
-    def __init__(self, problem: Problem, simulator: Meter, length: float, norm: str, starts: int) -> None:
-        self._simulator, self._length, self._left = simulator, length, starts
-        self._sites, self._is_temporal = init_sites(problem), problem.is_temporal
-        self._robustness = Robustness(problem.unsafe, stated_scale(problem), norm)
-        self._varying = np.flatnonzero(np.any(self._sites.boxes.low < self._sites.boxes.high, axis=0))
-        self._unit = np.zeros(len(problem.system.coordinates))
-        self.size = len(self._varying) + (len(self._sites) > 1)
-        self.is_finite_set = not len(self._varying)
+    def __init__(self, space: Space, simulator: Meter, length: float, norm: str, starts: int) -> None:
+        self._space, self._simulator, self._length, self._norm = space, simulator, length, norm
+        self._left, self.size = starts, len(space.names)
+        self._rims = np.array([0.0 if name == PART else _RIM for name in space.names])
 
     def __call__(self, point: Array) -> float:
         if not self._left:
             raise _Spent
         self._left -= 1
         self._simulator.check_time()
-        self._unit[self._varying] = (point[: len(self._varying)] * (1 + 2 * _RIM) - _RIM).clip(0.0, 1.0)
-        site = self._sites.pick(point[self.size - 1])
-        if (start := self._sites.at(site, self._unit)) is None:
+        if (start := self._space.at(point[: self.size] * (1 + 2 * self._rims) - self._rims)) is None:
             return FAR
-        if self._is_temporal:
-            return score(self._simulator.judge(start, self._length))
-        return self._robustness(_try_start(self._simulator, start, self._length, trace=True))
+        return _try(self._simulator, start, self._length, trace=True).score(self._norm)
 
 
 @dataclass(frozen=True)
@@ -134,8 +110,8 @@ class _Minimizer(_Peer, ABC):
         require_choice("method.norm", self.norm, NORMS)
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
-        objective = _Objective(problem, simulator, time_bound(self.T, problem), self.norm, self.M)
-        if objective.is_finite_set:
+        objective = _Objective(problem.space, simulator, time_bound(self.T, problem), self.norm, self.M)
+        if set(problem.space.names) <= {PART}:  # Init is a few points
             Uniform(self.T, self.M)(problem, simulator, rng)
             return
         with suppress(_Spent), np.errstate(all="ignore"):

@@ -7,7 +7,8 @@ from importlib import import_module
 from numbers import Integral, Real
 
 from falsbench.errors import InputError, unknown
-from falsbench.search.problem import Problem
+from falsbench.limits import MAX_SHOT, check_count
+from falsbench.problem.problem import Problem
 
 HORIZON = "horizon"
 
@@ -32,6 +33,11 @@ def require_flag(key: str, value: object) -> None:
 def require_choice(key: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{key}: {unknown('value', str(value), choices)}")
+
+
+def require_small(problem: Problem) -> None:
+    """For multiple shooting, whose matrices have a row and a column for each coordinate."""
+    check_count(len(problem.system.coordinates), MAX_SHOT, "variables and pieces of inputs for this method")
 
 
 def preload(*libraries: str) -> None:

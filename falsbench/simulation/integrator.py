@@ -16,9 +16,9 @@ from falsbench.model.inputs import Course, Signal
 from falsbench.model.reversal import reverse
 from falsbench.model.shapes import SHAPES
 from falsbench.model.system import State, System
-from falsbench.simulation.limits import check_ticks
+from falsbench.model.ticks import check_ticks
+from falsbench.problem.trajectory import Trace, Trajectory, in_coordinates
 from falsbench.simulation.schedule import NO_INPUTS, Schedule, schedule_of
-from falsbench.simulation.trajectory import Trace, Trajectory
 
 _BESIDE = 1e-9  # as a share of its time: so near an event, a reading is on one side of it
 
@@ -40,12 +40,11 @@ _wishes = lru_cache(maxsize=16)(Wishes)  # looking them up is faster than making
 class Integrator(ABC):
     """A Simulator that follows a schedule of inputs: of equations, or of a box of signals."""
 
-    exact_sensitivities = True
+    has_equations = exact_sensitivities = True
 
     def __init__(self, system: System) -> None:
         self.system, self.reversible = system, system.is_plain
-        count = len(system.variables)
-        self._carried = [*range(count), *([] if system.clock is None else [system.clock])]
+        self._carried = system.carried
         self._has_tail = system.automaton.has_endless_inputs
         self._reversed: dict[tuple[int, ...], Core] = {}
 
@@ -88,7 +87,11 @@ class Integrator(ABC):
         x = np.asarray(start.x, float)
         schedule = schedule_of(self.system.vectors.courses(x), self._columns(x) if sensitivity else None)
         result = self.integrate(State(start.mode, x[self._carried]), duration, schedule, wishes)
-        return self.in_coordinates(result, x)
+        widened = in_coordinates(self.system, result, x)
+        widened.sensitivity = self._square(result.sensitivity, x)
+        if widened.trace and result.trace:
+            widened.trace = widened.trace._replace(sensitivities=self._square(result.trace.sensitivities, x))
+        return widened
 
     def follow(
         self, start: State, duration: float, given: Mapping[str, Signal], wishes: Wishes
@@ -127,27 +130,6 @@ class Integrator(ABC):
             columns[len(self.system.variables) : clock] += 1
             columns[clock] = len(self.system.variables)
         return columns
-
-    def in_coordinates(self, result: Trajectory, start: Array) -> Trajectory:
-        """A result in the rows of the core, changed in place."""
-        still = np.zeros(len(start))
-        result.end = State(result.end.mode, self._widened(result.end.x, start))
-        result.rate = self._widened(result.rate, still)
-        result.sensitivity = self._square(result.sensitivity, start)
-        if trace := result.trace:
-            size = len(self.system.coordinates)  # a tail in every sample would fill the memory
-            result.trace = trace._replace(
-                states=self._widened(trace.states, start[:size]),
-                rates=self._widened(trace.rates, still[:size]),
-                sensitivities=self._square(trace.sensitivities, start),
-            )
-        return result
-
-    def _widened(self, rows: Array, constants: Array) -> Array:
-        result = np.empty((*rows.shape[:-1], len(constants)))
-        result[...] = constants
-        result[..., self._carried] = rows[..., : len(self._carried)]
-        return result
 
     def _square(self, sensitivity: Array | None, start: Array) -> Array | None:
         if sensitivity is None:

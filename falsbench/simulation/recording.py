@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from falsbench.formulas.numeric import BORDER, Array, Function
+from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.core import Core
 from falsbench.model.inputs import TIME, Signal
-from falsbench.model.product import flag_values
 from falsbench.model.shapes import SAME_INSTANT
-from falsbench.model.system import State, System
+from falsbench.model.system import State
+from falsbench.problem.readings import limits_of, table_of
+from falsbench.problem.trajectory import Status, Trace, Trajectory
 from falsbench.simulation.integrator import Integrator, Wishes
-from falsbench.simulation.readings import limits_of
-from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
+from falsbench.simulation.protocol import Simulator
 
 if TYPE_CHECKING:
     import pandas
@@ -100,41 +100,15 @@ class Recording:
         automaton = self.simulator.system.automaton
         if self.simulator.exact_sensitivities:
             return _up_to_the_end(self.follow(Wishes(trace=True, times=lengths))[1], lengths)
-        if automaton.outputs or automaton.requirement:
+        if automaton.outputs or (automaton.requirement and not self.simulator.has_equations):
             return _on_lines(self._trace, lengths)  # a box may not give the same answer twice
         ends = []
         for length in lengths.tolist():  # a box with a state may give no samples but its ends
             if (run := self.simulator.run(self.start, length)).status is not Status.DONE:
                 break
             ends.append(run.end)
-        states = np.reshape([end.x for end in ends], (-1, len(self.start.x)))
+        states = np.reshape([end.x for end in ends], (-1, len(self.whole[0].names)))
         return _bare(lengths[: len(ends)], [end.mode for end in ends], states)
-
-
-def table_of(system: System, core: Core, trace: Trace, direction: float = 1.0) -> "pandas.DataFrame":
-    """`t`, the variables, the outputs, the definitions and the inputs of a trace in the rows of the core."""
-    import pandas
-
-    rows = dict(zip(core.names, trace.states.T, strict=True))
-    return pandas.DataFrame(
-        {TIME: direction * trace.times}
-        | {name: rows[name] for name in (*system.variables, *core.outputs)}
-        | _definitions(system, core, trace)
-        | {name: rows[name] for name in system.inputs}
-    )
-
-
-def _definitions(system: System, core: Core, trace: Trace) -> dict[str, Array]:
-    if not core.definitions:
-        return {}
-    modes = trace.modes.tolist()
-    flags = {mode: flag_values(core.parts, system.numbering.digits(mode)) for mode in {0, *modes}}
-    names = [flag.data for flag in flags[0]]
-    values = [[each.data for each in flags[mode].values()] for mode in modes]
-    units = np.append(core.units, np.ones(len(names)))
-    function = Function(core.definitions.values(), [*core.names, *names], units)
-    columns = function(np.hstack([trace.states, np.reshape(values, (len(modes), len(names)))])).T
-    return dict(zip(core.definitions, columns, strict=True))
 
 
 def _times_between(steps: Array) -> Array:

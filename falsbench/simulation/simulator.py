@@ -5,7 +5,7 @@ import sys
 from falsbench.errors import InputError, unknown
 from falsbench.model.boxes import FmuBox
 from falsbench.model.model import INTEGRATORS, Model
-from falsbench.simulation.trajectory import Simulator
+from falsbench.simulation.protocol import Simulator
 
 _LIBRARY_METHODS = {"dop853": "DOP853", "radau": "Radau", "lsoda": "LSODA"}
 

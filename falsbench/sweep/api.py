@@ -89,9 +89,9 @@ def falsify(
     elif requirement is not None:
         model = requiring(model, requirement)
     limits = {"sim_time": sim_time, "horizons": horizons, "wall_time": wall_time, "simulations": simulations}
-    search = Search(model, resolve_budget(limits, model.name, model.horizon))
+    budget = resolve_budget(limits, model.name, model.horizon)
     built, described = _choose(method, optimizer, settings)
-    search.check(built, described["name"])
+    search = Search(model, built, described["name"], budget)
     outcome = _run_with_progress(search, built, int(seed))
     label = described.get("label") or described["name"]
     return Run(

@@ -12,10 +12,10 @@ from falsbench.formulas.intervals import enclose, is_empty
 from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import State, System
+from falsbench.problem.geometry.modes import reachable
+from falsbench.problem.geometry.sets import Piece, corners, pieces, pieces_in_mode
+from falsbench.problem.problem import Problem, problem_of
 from falsbench.readers.document.regions import EMPTY_UNSAFE
-from falsbench.search.geometry.modes import reachable
-from falsbench.search.geometry.sets import Piece, corners, pieces, pieces_in_mode
-from falsbench.search.problem import Problem
 from falsbench.sweep.case import Kind, Note
 
 # A set may have thousands of parts. These are hints, and must not delay a run.
@@ -40,7 +40,7 @@ def notes_on(model: Model, problem: Problem | None) -> list[Note]:
 def notes_on_search(model: Model) -> tuple[Note, ...]:
     """Made once for all the searches of a model."""
     if "notes" not in model.cache:
-        model.cache["notes"] = notes_on(model, model.cache.get("problem") or Problem(model))
+        model.cache["notes"] = notes_on(model, problem_of(model))
     return tuple(model.cache["notes"])
 
 
@@ -70,7 +70,7 @@ def _on_inputs(model: Model) -> Iterator[str]:
     free = {
         name: signal
         for name, signal in model.inputs.items()
-        if signal.range[0] < signal.range[1] and not (name in model.free_inputs and _searches_choices(model))
+        if signal.range[0] < signal.range[1] and not (name in model.free_inputs and model.searches_choices)
     }
     if constant := [name for name, signal in free.items() if signal.pieces == 1 and not signal.is_endless]:
         yield (
@@ -86,19 +86,12 @@ def _on_inputs(model: Model) -> Iterator[str]:
         yield f"Inputs change only at fixed times, and other signals are not searched: {_some(stepped)}."
 
 
-def _searches_choices(model: Model) -> bool:
-    return model.searches_choices and bool(model.unsafe or not model.requirement)
-
-
 def _on_choices(model: Model) -> Iterator[str]:
-    if not model.leaves_choices:
-        return
-    usual = "each transition fires as early as it can, and a value within limits is in their middle"
-    if _searches_choices(model):
-        yield f"guided searches the choices that this model leaves open. In any other run, {usual}."
-    else:
-        cause = "for a temporal requirement" if model.searches_choices else "with model.choices=false"
-        yield f"The choices that this model leaves open are never searched {cause}: {usual}."
+    if model.leaves_choices and not model.searches_choices:
+        yield (
+            "The choices that this model leaves open are never searched with model.choices=false: each"
+            " transition fires as early as it can, and a value within limits is in their middle."
+        )
 
 
 def _on_init(problem: Problem) -> Iterator[str]:

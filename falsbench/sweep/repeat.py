@@ -1,8 +1,7 @@
-"""A stored run, made again from its folder alone, and what it found, simulated again."""
+"""A stored run, made again from its folder alone."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from falsbench.errors import InputError
@@ -10,8 +9,7 @@ from falsbench.sweep.storage.record import Record
 from falsbench.sweep.storage.store import Results, Store
 
 if TYPE_CHECKING:
-    from falsbench.model.model import Model
-    from falsbench.simulation.meter import Sketch
+    from falsbench.evaluation.tally import Sketch
 
 _OWN_METHODS = "falsbench.search."
 
@@ -35,7 +33,8 @@ def rerun(results: Results, record: Record, sketch: Sketch | None = None, run_co
     is_foreign = source.runs_code or not all(map(_is_own, targets(settings)))
     if is_foreign and not run_code:
         raise InputError("this run used a Python model or a user's method; add --run-code if you trust it")
-    method, search = method_of(settings), Search(source.load(), settings["budget"])
+    method = method_of(settings)
+    search = Search(source.load(), method, record["method"], settings["budget"])
     case = Case(
         record["model"],
         record["model_digest"],
@@ -49,19 +48,6 @@ def rerun(results: Results, record: Record, sketch: Sketch | None = None, run_co
         seed_global_generators(record["seed"])
     with threadpool_limits(1):
         return case.record(record["seed"], search.run(method, record["seed"], sketch=sketch, catch=True))
-
-
-def replay_arguments(model: Model, witness: Mapping[str, Any]) -> dict[str, Any]:
-    """What `simulate` takes to repeat a record's `witness` or `closest` exactly."""
-    signals = model.system.signals(model.system.start_of(witness))
-    timed = {name: signals[name] for name in witness.get("input_times", ())}
-    return {
-        "state": witness["state"],
-        "time": float(witness["duration"]),
-        "mode": witness["mode"],
-        "inputs": witness.get("inputs", {}) | timed,
-        "choices": witness.get("choices"),
-    }
 
 
 def _settings(results: Results, record: Record) -> dict[str, Any]:

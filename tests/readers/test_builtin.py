@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
+from falsbench.evaluation.api import simulate
 from falsbench.model.system import State
 from falsbench.readers.loading import builtin_models, load_model, snapshot
-from falsbench.simulation.api import simulate
 from falsbench.simulation.simulator import simulator_for
 
 ROOT = Path(__file__).parents[2]

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 from falsbench import limits
+from falsbench.evaluation.api import simulate
 from falsbench.formulas.numeric import BORDER
 from falsbench.readers.loading import builtin_models, load_model
-from falsbench.simulation.api import simulate
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "models.md").read_text(encoding="utf-8")

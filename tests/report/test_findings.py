@@ -4,13 +4,13 @@ import csv
 
 import pytest
 
+from falsbench.problem.trajectory import Status
 from falsbench.report import write_report
 from falsbench.report.analysis.caveats import model_warnings
 from falsbench.report.analysis.collection import collect
 from falsbench.report.analysis.groups import group_runs
 from falsbench.report.figures.replays import Replays
 from falsbench.report.findings import findings
-from falsbench.simulation.trajectory import Status
 from falsbench.sweep.endings import EARLY
 
 

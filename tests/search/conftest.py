@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Budget, Tally
+from falsbench.problem.problem import Problem
 from falsbench.readers.loading import load_model
 from falsbench.search.method import run_method
-from falsbench.search.problem import Problem
-from falsbench.simulation.meter import Budget, Meter, Tally
 from falsbench.simulation.simulator import simulator_for
 from falsbench.sweep.config.components import build
 

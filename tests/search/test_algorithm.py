@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from falsbench.errors import InputError
+from falsbench.evaluation.tally import Sketch
 from falsbench.readers.python.models import build_model
 from falsbench.search.algorithm import CombinedSearch
-from falsbench.search.geometry.bounds import sampling_boxes
+from falsbench.search.segments.extent import sampling_boxes
 from falsbench.search.segments.guards import guard_arcs
-from falsbench.simulation.meter import Sketch
 
 WITNESS = {
     "mode": "cell_0_3",

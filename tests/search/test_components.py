@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+from falsbench.evaluation.verification import verify_witness
+from falsbench.problem.geometry.modes import hops_to, reachable
+from falsbench.problem.problem import Problem
 from falsbench.readers.python.models import build_model
-from falsbench.search.geometry.modes import hops_to, reachable
-from falsbench.search.problem import Problem
-from falsbench.simulation.verification import verify_witness
 
 
 def stage(k):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from falsbench.errors import InputError
+from falsbench.evaluation.tally import Sketch
+from falsbench.evaluation.verification import verify_witness
 from falsbench.readers.python.models import black_box_model, build_model
-from falsbench.simulation.meter import Sketch
-from falsbench.simulation.verification import verify_witness
 
 METHODS = sorted(path.stem for path in (Path(__file__).parents[2] / "conf" / "method").glob("*.yaml"))
 NEED_A_HORIZON = {"bounded", "uniform", "corners", "annealing", "cmaes"}

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 
 from falsbench.model.system import State
+from falsbench.problem.geometry import bounds
+from falsbench.problem.geometry.distance import SetDistance
+from falsbench.problem.problem import Problem
 from falsbench.readers.python.models import build_model
-from falsbench.search.geometry import bounds, sampling
-from falsbench.search.geometry.distance import SetDistance
 from falsbench.search.method import run_method
 from falsbench.search.optimizers import LevenbergMarquardt
-from falsbench.search.problem import Problem
+from falsbench.search.segments import sampling
+from falsbench.search.segments.extent import sampling_boxes
 from falsbench.search.segments.graph import Arc, ExactGraph, PrunedGraph
 from falsbench.simulation import meter
 from falsbench.simulation.simulator import simulator_for
@@ -34,13 +36,12 @@ def contents(value):
 
 def test_all_that_runs_share_is_read_only(bench, builtin):
     problem, simulator, rng = bench(builtin("nav16"))
-    sites, piece = sampling.init_sites(problem), problem.init[0]
+    sites, piece = problem.space.sites, problem.init[0]
     shared = [
         (problem.init, problem.unsafe, problem.init_box(piece), sites.parts, sites.modes, sites.boxes),
         (piece.low, piece.high, piece.modes, piece.ball, piece.margins.matrix, piece.cuts.offset),
-        (bounds.sampling_boxes(problem, simulator, rng), bounds.invariant_boxes(problem.system)),
+        (sampling_boxes(problem, simulator, rng), bounds.invariant_boxes(problem.system)),
         (
-            bounds.stated_scale(problem),
             sampling.sampled_modes(problem.system),
             sampling.invariant_parts(problem.system),
         ),

@@ -8,9 +8,8 @@ import pytest
 
 import falsbench
 from falsbench import InputError, State, build_model, falsify, load_model
-from falsbench.search.geometry.corners import random_corner
-from falsbench.search.problem import Problem
-from falsbench.simulation.verification import verify_witness
+from falsbench.evaluation.verification import verify_witness
+from falsbench.problem.problem import Problem
 
 CART = """
 variables: [x, v]
@@ -151,9 +150,7 @@ def test_the_box_spans_init(cart):
 
 def test_corners_switch_never_seldom_or_often():
     problem, rng = Problem(load_model("cc", requirement="CC1")), np.random.default_rng(0)
-    throttles = [
-        problem.system.describe(random_corner(problem, rng))["inputs"]["throttle"] for _ in range(300)
-    ]
+    throttles = [problem.system.describe(problem.space.corner(rng))["inputs"]["throttle"] for _ in range(300)]
     assert set(np.ravel(throttles)) == {0, 1}
     switches = np.count_nonzero(np.diff(throttles), axis=1)
     assert all(

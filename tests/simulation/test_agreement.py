@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+from falsbench.evaluation.verification import verify_witness
 from falsbench.readers.python.models import build_model
 from falsbench.simulation.ivp import ScipySimulator
 from falsbench.simulation.taylor import TaylorSimulator
 from falsbench.simulation.taylor.compiler import kernel
-from falsbench.simulation.verification import verify_witness
 
 SEEDS = range(24)
 LENGTH = 4.0

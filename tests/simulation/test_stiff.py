@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from falsbench.evaluation.api import simulate
 from falsbench.readers.python.models import build_model
-from falsbench.simulation.api import simulate
 from falsbench.simulation.ivp import ScipySimulator
 
 ROBERTSON = {"a": "-0.04 * a + 1e4 * b * c", "b": "0.04 * a - 1e4 * b * c - 3e7 * b^2", "c": "3e7 * b^2"}

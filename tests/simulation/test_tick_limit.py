@@ -5,12 +5,12 @@ import pytest
 
 from falsbench import build_model, falsify, simulate
 from falsbench.errors import InputError
+from falsbench.evaluation.meter import Budget, Meter, Tally
+from falsbench.evaluation.verification import verify_witness
 from falsbench.limits import MAX_TICK_VALUES, MAX_TICKS
 from falsbench.model.system import State
-from falsbench.simulation.limits import longest_duration
-from falsbench.simulation.meter import Budget, Meter, Tally
+from falsbench.model.ticks import longest_duration
 from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.verification import verify_witness
 
 BLOCK = {"every": 1e-5, "do": {"w": "x"}}
 NESTED = "always[0, 29](eventually[0, 1](w < 5))"

@@ -142,7 +142,7 @@ def test_an_entry_point_is_a_method_by_name(command, ramp_file, stored, tmp_path
 
 def test_a_search_that_was_warmed_up_compiles_nothing_and_takes_the_same_course(monkeypatch):
     def search():
-        return Search(replace(falsbench.load_model("brusselator")), {"wall_time": None})
+        return Search(replace(falsbench.load_model("brusselator")), Guided(), "guided", {"wall_time": None})
 
     cold, warm = search().run(Guided(), 1), search()
     warm.warm_up()

@@ -50,7 +50,7 @@ def test_a_models_content_counts_and_its_place_does_not(ramp_file):
 
 def test_the_hash_covers_what_a_method_uses_and_no_other_method():
     peer, paper = set(case("method=cmaes").code), set(case("method=unbounded").code)
-    engine = {"falsbench.formulas.parser", "falsbench.simulation.meter", "falsbench.search.problem"}
+    engine = {"falsbench.formulas.parser", "falsbench.evaluation.meter", "falsbench.problem.problem"}
     assert engine <= peer & paper and any(".taylor." in module for module in peer)
     assert {"falsbench.search.segments.graph", "falsbench.search.optimizers"} <= paper - peer
     assert "falsbench.search.peers" in peer - paper

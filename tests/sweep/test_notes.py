@@ -1,7 +1,7 @@
 import pytest
 
 from falsbench import build_model, falsify
-from falsbench.search.problem import Problem
+from falsbench.problem.problem import Problem
 from falsbench.sweep.notes import notes_on
 
 PLAIN = {

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from falsbench.errors import InputError, unknown
-from falsbench.formulas.condition import any_of, negate
+from falsbench.formulas.condition import negate
 from falsbench.formulas.tokens import is_name
 from falsbench.model.automaton import Requirement
 from falsbench.model.model import Model
-from falsbench.model.sets import Region
+from falsbench.model.sets import STAYING_SAFE, Region, staying_out_of
 from falsbench.readers.document.regions import EMPTY_UNSAFE
 from falsbench.readers.document.scope import Scope
 from falsbench.readers.entry import Entry
-from falsbench.temporal.formula import Formula, Op
+from falsbench.temporal.formula import Formula
 from falsbench.temporal.parser import parse_formulas
 
 UNSAFE = "unsafe"  # chooses the model's Unsafe in place of a requirement
@@ -72,9 +72,15 @@ def made_opaque(model: Model) -> Model:
 
 
 def with_unsafe_as_requirement(model: Model) -> Model:
-    unsafe = any_of(region.flagged().condition for region in model.unsafe)
-    safe = Formula(Op.COMPARISON, "not Unsafe", condition=negate(unsafe))
-    return _searching(model, text := "always(not Unsafe)", Formula(Op.ALWAYS, text, (safe,)))
+    return _searching(model, STAYING_SAFE, staying_out_of(model.unsafe))
+
+
+def with_unsafe_signals(model: Model, entry: Entry) -> Model:
+    """A box of signals has no state, so its Unsafe is a condition on those, judged as a requirement."""
+    unsafe = _parse(entry, Scope.of(model), {})[1]
+    if unsafe.is_temporal:
+        raise entry.error("expected a condition; give a temporal formula as a requirement")
+    return with_unsafe_as_requirement(replace(model, unsafe=(Region(where=unsafe.as_condition),)))
 
 
 def _parse(entry: Entry, scope: Scope, known: Mapping[str, Formula]) -> tuple[str, Formula]:

@@ -43,6 +43,7 @@ _KEYS = (
     "kind",
     "timeout",
     "requirements",
+    "unsafe",
 )
 NO_BINARY = "The FMU has no binaries for this machine, so it cannot be simulated here."
 _START = ".start"  # after the name of a signal, it names the parameter that is its start value

@@ -103,6 +103,7 @@ def signal_model(
     name: str = "signal_model",
     description: str | None = None,
     timeout: float | None = None,
+    unsafe: str | None = None,
 ) -> Model:
     """A model that only `run(times, inputs, parameters)` can simulate, always from time 0.
 
@@ -113,6 +114,7 @@ def signal_model(
     _check_signature(run, name, ("times", "inputs", "parameters"))
     document = {"outputs": outputs, "horizon": horizon, "step": step, "inputs": inputs, "name": name}
     document |= {"parameters": parameters, "requirements": requirements, "description": description}
+    document |= {"unsafe": unsafe}
     return _build_box(time_limited(run, Entry(timeout, name, "timeout")), document, name, Overrides())
 
 

@@ -13,9 +13,9 @@ from falsbench.formulas.expression import symbols
 from falsbench.formulas.intervals import enclose
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
+from falsbench.problem.geometry.sets import Piece, corners, pieces
+from falsbench.problem.trajectory import Trace
 from falsbench.report.figures.canvas import GREEN, VERMILION, label
-from falsbench.search.geometry.sets import Piece, corners, pieces
-from falsbench.simulation.trajectory import Trace
 
 _POINTS_PER_CURVE = 300
 _SLICE_POINTS = 200

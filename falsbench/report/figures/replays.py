@@ -10,6 +10,7 @@ from itertools import chain, islice, zip_longest
 from matplotlib.figure import Figure
 
 from falsbench.errors import InputError
+from falsbench.evaluation.tally import Sketch
 from falsbench.model.model import Model
 from falsbench.report.analysis.collection import Collection
 from falsbench.report.analysis.groups import Group, split
@@ -20,7 +21,6 @@ from falsbench.report.figures.search import SEGMENTS_SHOWN, search_figure
 from falsbench.report.figures.signals import draw_signals, signals_height
 from falsbench.report.figures.trajectories import draw_traces, explanation_figure, replay, trace_of
 from falsbench.report.text import number, shortened
-from falsbench.simulation.meter import Sketch
 from falsbench.sweep import rerun
 from falsbench.sweep.storage.record import Record
 

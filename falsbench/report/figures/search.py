@@ -11,14 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from falsbench.evaluation.tally import Segment, Sketch
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
+from falsbench.problem.geometry.sets import pieces
 from falsbench.report.figures.canvas import BLACK, BLUE, ORANGE, SKY, lay_out
 from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.trajectories import draw_ends, replay, trace_of
 from falsbench.report.text import counted
-from falsbench.search.geometry.sets import pieces
-from falsbench.simulation.meter import Segment, Sketch
 from falsbench.simulation.simulator import simulator_for
 
 SEGMENTS_SHOWN = 400

@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from falsbench.evaluation.api import Simulation
 from falsbench.formulas.condition import atoms
 from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.model import Model
+from falsbench.problem.trajectory import Trace
 from falsbench.report.figures.canvas import BLACK, BLUE, GREEN, ORANGE, PURPLE, Panel, draw_strip, label
 from falsbench.report.figures.plane import smoothed, unsafe_variables
-from falsbench.simulation.api import Simulation
-from falsbench.simulation.trajectory import Trace
 from falsbench.sweep.notes import searched_names
 
 _VARIABLES_SHOWN, _DEFINITIONS_SHOWN, _INPUTS_SHOWN, _PARTS_SHOWN, _MODES_NAMED = 8, 3, 4, 2, 5

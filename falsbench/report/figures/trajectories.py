@@ -12,9 +12,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from falsbench.errors import InputError
+from falsbench.evaluation.api import Simulation, simulate
 from falsbench.formulas.expression import const, symbol
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
+from falsbench.problem.trajectory import Trace
 from falsbench.readers.loading import requiring
 from falsbench.report.figures.canvas import (
     BLACK,
@@ -31,9 +33,6 @@ from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.signals import draw_signals, marked_jumps, searched_start, signals_height
 from falsbench.report.figures.verdicts import Curve, verdict_figure
 from falsbench.report.text import number
-from falsbench.simulation.api import Simulation, simulate
-from falsbench.simulation.trajectory import Trace
-from falsbench.sweep.repeat import replay_arguments
 from falsbench.temporal.formula import Formula, Op
 from falsbench.temporal.parser import parse_formula
 from falsbench.temporal.readings import Readings
@@ -46,7 +45,7 @@ _TITLE_LENGTH = 100  # characters in a line
 
 
 def replay(model: Model, witness: Mapping[str, Any]) -> Simulation:
-    return simulate(model, **replay_arguments(model, witness), trace=True)
+    return simulate(model, scenario=witness, trace=True)
 
 
 def trace_of(model: Model, result: Simulation) -> Trace:
@@ -54,14 +53,10 @@ def trace_of(model: Model, result: Simulation) -> Trace:
     trace, system = result.trace, model.system
     if trace is None:
         raise InputError("there is no trace to draw: simulate with trace=True")
-    if not system.inputs:
+    if not (system.inputs and result.recording.given):
         return trace
-    count, states = len(system.variables), np.tile(result.start.x, (len(trace.times), 1))
-    rates = np.zeros_like(states)
-    states[:, :count], rates[:, :count] = trace.states[:, :count], trace.rates[:, :count]
-    if system.clock is not None:
-        states[:, system.clock], rates[:, system.clock] = trace.times, 1.0
-    return trace._replace(states=states, rates=rates)
+    states, rates = system.in_coordinates(trace.states, result.start.x), trace.rates
+    return trace._replace(states=states, rates=system.in_coordinates(rates, np.zeros(len(result.start.x))))
 
 
 def plot_witness(model: Model, witness: Mapping[str, Any] | None, path: str | PathLike[str]) -> None:

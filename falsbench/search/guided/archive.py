@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from falsbench.formulas.numeric import Array
 from falsbench.model.mode_set import ModeSet
-from falsbench.search.geometry.modes import Hops, hops_to
+from falsbench.problem.geometry.modes import Hops, hops_to
+from falsbench.problem.problem import Problem
 from falsbench.search.guided.rollout import Rollout, work_of
 from falsbench.search.guided.scales import Scales
 from falsbench.search.guided.target import Edge, Target
-from falsbench.search.problem import Problem
 
 _SPAN = 1.4  # the ratio of the times at the two ends of a cell
 _SPAN_ENDS = _SPAN ** np.arange(1, math.log(sys.float_info.max, _SPAN) - 1)  # in units of the first span

@@ -5,17 +5,18 @@ from functools import cache, partial
 import numpy as np
 
 from falsbench.errors import InputError
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Segment
 from falsbench.model.system import State
-from falsbench.search.geometry.distance import SetDistance
-from falsbench.search.geometry.sampling import invariant_parts
+from falsbench.problem.geometry.distance import SetDistance
+from falsbench.problem.problem import Problem
 from falsbench.search.guided.scales import Scales
 from falsbench.search.optimizers import LevenbergMarquardt
-from falsbench.search.problem import Problem
 from falsbench.search.segments.exploration import Exploration
 from falsbench.search.segments.graph import ExactGraph
 from falsbench.search.segments.local_search import LocalSearch, merged
+from falsbench.search.segments.sampling import invariant_parts
 from falsbench.search.settings import require_number
-from falsbench.simulation.meter import Meter, Segment
 
 _WEIGHT, _EPSILON = 500.0, 0.05  # as in section 7
 _LENGTH = 5.0  # of a segment, in units of time

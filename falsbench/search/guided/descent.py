@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from falsbench.evaluation.tally import Segment
 from falsbench.formulas.numeric import Array
-from falsbench.search.geometry.curve import Moment
+from falsbench.problem.geometry.curve import Moment
 from falsbench.search.guided.guards import Guards
 from falsbench.search.guided.motion import motion_at
 from falsbench.search.guided.rollout import Rollout, Rollouts
@@ -16,7 +17,6 @@ from falsbench.search.guided.starts import Starts
 from falsbench.search.guided.step import Constraint, Step, gauss_newton_step
 from falsbench.search.guided.target import Edge, Goal, Target
 from falsbench.search.guided.trust_region import TrustRegion
-from falsbench.simulation.meter import Segment
 
 _MAX_STEPS, _REPAIR_STEPS = 30, 3
 _LEAST_REACH = 0.005  # of a coordinate's size
@@ -128,7 +128,7 @@ class Descent:
     def evaluate(self, best: Approach, target: Target, x: Array) -> Trial:
         """Simulate from `x`, and find the approach that corresponds to the best one."""
         rollout, moment = best
-        if (start := self.starts.at(rollout.piece, rollout.start.mode, x)) is None:
+        if (start := self.starts.problem.space.project(rollout.piece, rollout.start.mode, x)) is None:
             return Trial(rollout, None)
         if (sketch := self.rollouts.simulator.sketch) is not None:
             sketch.path = [Segment(rollout.start, moment.time)]

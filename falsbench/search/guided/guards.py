@@ -10,14 +10,14 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.mode_set import ModeSet
 from falsbench.model.sets import Region
 from falsbench.model.system import System
-from falsbench.search.geometry.curve import Moment
-from falsbench.search.geometry.modes import Hops, hops_to
-from falsbench.search.geometry.sets import Piece, pieces
+from falsbench.problem.geometry.curve import Moment
+from falsbench.problem.geometry.modes import Hops, hops_to
+from falsbench.problem.geometry.sets import Piece, pieces
+from falsbench.problem.problem import Problem
 from falsbench.search.guided.motion import motion_at
 from falsbench.search.guided.rollout import Rollout, Rollouts
 from falsbench.search.guided.step import Constraint
 from falsbench.search.guided.target import Edge, Target
-from falsbench.search.problem import Problem
 
 _KEEP = 0.1  # of its margin, which a step may not use up
 _SAFE_DEPTH = 0.5  # of the way to a guard's middle: a step may use up all margin beyond that

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from falsbench.problem.problem import Problem
 from falsbench.search.guided.rollout import Rollout, Rollouts
 from falsbench.search.guided.starts import Starts
-from falsbench.search.problem import Problem
 
 _FIRST = 6.0  # units of time
 _SHARE = 0.06  # of the effort so far, which a rollout to a new horizon may take

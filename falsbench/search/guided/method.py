@@ -10,7 +10,9 @@ from typing import ClassVar
 import numpy as np
 
 from falsbench.errors import InputError
+from falsbench.evaluation.meter import Meter
 from falsbench.formulas.numeric import Array
+from falsbench.problem.problem import Problem
 from falsbench.search.guided import kernels
 from falsbench.search.guided.archive import Archive, Archives, leverage_of_init
 from falsbench.search.guided.choices.tree import Tree
@@ -31,9 +33,7 @@ from falsbench.search.guided.scales import scales_of
 from falsbench.search.guided.starts import Starts
 from falsbench.search.guided.target import Target
 from falsbench.search.guided.temporal import search as temporal
-from falsbench.search.problem import Problem
 from falsbench.search.settings import require_choice, require_count
-from falsbench.simulation.meter import Meter
 
 _OVERHEAD = 0.25  # of the usual length of a rollout, which any try is taken to cost
 _ROLLOUTS_FIRST = 10  # as work; if they succeed, the witness needs no choices
@@ -69,6 +69,7 @@ WITHOUT: dict[str, Callable[[Parts], Parts]] = {
 class Guided:
     takes_requirements: ClassVar = True
     takes_endless_inputs: ClassVar = True
+    makes_choices: ClassVar = True
     M: int | None = 10_000
     coverage: float = 0.02
     without: Sequence[str] = ()
@@ -76,25 +77,27 @@ class Guided:
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         with np.errstate(all="ignore"), suppress(Spent):
-            if problem.is_temporal:
-                is_slow = problem.system.automaton.outputs or problem.is_endless
+            if not problem.property.is_set:
+                is_slow = problem.system.automaton.outputs or problem.property.is_endless
                 plans = self.plans or (_PLANS_IF_SLOW if is_slow else _PLANS)
-                runs = temporal.Runs(simulator, self.M or math.inf, problem.is_endless)
+                runs = temporal.Runs(simulator, self.M or math.inf, problem.property.is_endless)
                 temporal.search(problem, runs, rng, plans, {*temporal.PARTS} - {*self.without})
             else:
                 Search(self, problem, simulator, rng).run()
 
     def check(self, problem: Problem) -> None:
-        own, kind = (temporal.PARTS, "this requirement") if problem.is_temporal else (WITHOUT, "Unsafe")
+        own, kind = (
+            (temporal.PARTS, "this requirement") if not problem.property.is_set else (WITHOUT, "Unsafe")
+        )
         if strange := [part for part in self.without if part not in own]:
             raise InputError(
                 f"method.without: the parts of a search for {kind} are {', '.join(own)}, not {strange[0]}"
             )
-        if self.plans and not problem.is_temporal:
+        if self.plans and problem.property.is_set:
             raise InputError(
                 "method.plans: it is for a temporal requirement, and a search for Unsafe makes none"
             )
-        if not problem.is_temporal:
+        if problem.property.is_set:
             kernels.load()
 
     def __post_init__(self) -> None:

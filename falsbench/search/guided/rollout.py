@@ -10,16 +10,17 @@ from itertools import zip_longest
 
 import numpy as np
 
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Segment
 from falsbench.formulas.condition import atoms
 from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.curve import Moment
-from falsbench.search.geometry.sets import Piece
+from falsbench.problem.geometry.curve import Moment
+from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.trajectory import Derivatives, Status, Trace
 from falsbench.search.guided.kernels import samples
 from falsbench.search.guided.target import Edge, Goal
-from falsbench.simulation.meter import Meter, Segment
-from falsbench.simulation.trajectory import Derivatives, Status, Trace
 
 # With more coordinates, or with finite differences, a sensitivity is simulated only where it is needed.
 _MAX_TRACED = 12

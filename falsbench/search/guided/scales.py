@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from falsbench.evaluation.meter import Meter
 from falsbench.formulas.numeric import Array, Function
 from falsbench.model.system import State
-from falsbench.search.geometry.sets import corners
-from falsbench.search.problem import Problem
-from falsbench.simulation.meter import Meter
+from falsbench.problem.geometry.sets import corners
+from falsbench.problem.problem import Problem
 
 _UNITS_TO_CROSS = 10  # in so many units of time, the fastest variable moves by its size
 _MOST_TIME_CONSTANTS = 10  # in a unit

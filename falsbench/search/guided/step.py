@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from falsbench.formulas.numeric import Array
-from falsbench.search.geometry.curve import Moment
+from falsbench.problem.geometry.curve import Moment
 from falsbench.search.guided.kernels import steps
 from falsbench.search.guided.motion import Motion
 from falsbench.search.guided.rollout import Rollout, plain

@@ -11,8 +11,8 @@ from falsbench.formulas.calculus import linear
 from falsbench.formulas.expression import Expr, add
 from falsbench.formulas.intervals import is_absolute_value
 from falsbench.formulas.numeric import Array, Function
-from falsbench.search.geometry.distance import steepness
-from falsbench.search.geometry.sets import Piece
+from falsbench.problem.geometry.distance import steepness
+from falsbench.problem.geometry.sets import Piece
 from falsbench.search.guided.kernels.samples import Margins
 
 _PARALLEL = 1e-9  # by which the cosine between opposite normals may miss -1

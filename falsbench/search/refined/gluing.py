@@ -9,8 +9,8 @@ import numpy as np
 
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.curve import Moment
-from falsbench.search.geometry.sets import Piece
+from falsbench.problem.geometry.curve import Moment
+from falsbench.problem.geometry.sets import Piece
 from falsbench.search.guided.descent import Approach, Descent
 from falsbench.search.guided.kernels.samples import Margins
 from falsbench.search.guided.motion import Motion, motion_at
@@ -228,7 +228,7 @@ class Gluing:
             x = link.piece.project(link.start.x + change)
             start = None if x is None else State(link.start.mode, x)
         if is_first and start:
-            start = self.descent.starts.at(link.piece, *start)
+            start = self.descent.starts.problem.space.project(link.piece, *start)
         return link._replace(start=start or link.start, duration=max(link.duration + delay, 0.0))
 
 

@@ -15,12 +15,12 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from falsbench.formulas.numeric import Array
-from falsbench.search.geometry.modes import hops_to
+from falsbench.problem.geometry.modes import hops_to
+from falsbench.problem.problem import Problem
 from falsbench.search.guided.archive import best_samples, spans_of
 from falsbench.search.guided.rollout import Rollout
 from falsbench.search.guided.scales import Scales
 from falsbench.search.guided.target import Target
-from falsbench.search.problem import Problem
 
 Indices = NDArray[np.int64]
 

@@ -9,12 +9,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Segment
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
+from falsbench.problem.geometry.bounds import invariant_boxes
+from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.problem import Problem
 from falsbench.search.algorithm import algorithm_1
-from falsbench.search.geometry import sampling
-from falsbench.search.geometry.bounds import boxes_around, invariant_boxes
-from falsbench.search.geometry.sets import Piece
 from falsbench.search.guided import kernels
 from falsbench.search.guided.archive import spans_of
 from falsbench.search.guided.coverage import CoverageShare, require_share
@@ -25,11 +27,11 @@ from falsbench.search.guided.rollout import Rollout, Rollouts, Spent
 from falsbench.search.guided.scales import scales_of
 from falsbench.search.guided.starts import Starts
 from falsbench.search.guided.target import Target
-from falsbench.search.problem import Problem
 from falsbench.search.refined.gluing import Gluing, room_in_guard
 from falsbench.search.refined.graph import Path, PricedGraph
-from falsbench.search.settings import require_count
-from falsbench.simulation.meter import Meter, Segment
+from falsbench.search.segments import sampling
+from falsbench.search.segments.extent import boxes_around
+from falsbench.search.settings import require_count, require_small
 
 _EXPLORATION = 0.2  # of the time that local search simulates, which new states get
 _FRESH_SHARE = 0.3  # of the local searches, which begin at a new start in Init
@@ -51,6 +53,7 @@ class Refined:
                 algorithm_1(Search(self, problem, simulator, rng))
 
     def check(self, problem: Problem) -> None:
+        require_small(problem)
         kernels.load()
 
     def __post_init__(self) -> None:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Segment
 from falsbench.model.system import State
+from falsbench.problem.trajectory import Status, Trajectory
 from falsbench.search.segments.graph import Arc, SegmentGraph
-from falsbench.simulation.meter import Meter, Segment
-from falsbench.simulation.trajectory import Status, Trajectory
 
 _PATIENCE = 10  # simulations dropped in a row that show their length to be too long for the model
 

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from falsbench.evaluation.meter import Meter
 from falsbench.formulas.condition import Atom, Condition, all_of, alternatives
 from falsbench.model.system import State, System
-from falsbench.search.geometry.bounds import Boxes
-from falsbench.search.geometry.sampling import Sites, sampled_modes, sites_within
-from falsbench.search.geometry.sets import Piece, pieces_in_mode
+from falsbench.problem.geometry.bounds import Boxes
+from falsbench.problem.geometry.sets import Piece, pieces_in_mode
+from falsbench.problem.geometry.sites import Sites
+from falsbench.problem.trajectory import Status
 from falsbench.search.segments.graph import Arc
-from falsbench.simulation.meter import Meter
-from falsbench.simulation.trajectory import Status
+from falsbench.search.segments.sampling import sampled_modes, sites_within
 
 _ATTEMPTS = 12  # at finding a point of a guard where the flow takes the transition
 

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Segment
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.distance import Distance
-from falsbench.search.geometry.sets import Piece
+from falsbench.problem.geometry.distance import Distance
+from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.trajectory import Status, Trajectory
 from falsbench.search.optimizers import Optimizer
 from falsbench.search.segments.graph import Arc
 from falsbench.search.segments.shooting import Shooting, SimulatedPath, start_limits
-from falsbench.simulation.meter import Meter, Segment
-from falsbench.simulation.trajectory import Status, Trajectory
 
 _RETRY = 0.5  # after a refused proposal, the next waits until the path's cost has fallen to this share
 _STRETCH = 2.0  # the most by which one step may multiply the length of the path

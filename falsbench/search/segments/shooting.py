@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Segment
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.bounds import decade, invariant_boxes
-from falsbench.search.geometry.distance import steepness
-from falsbench.search.geometry.sets import Piece
-from falsbench.simulation.meter import Meter, Segment
-from falsbench.simulation.trajectory import Status, Trajectory
+from falsbench.problem.geometry.bounds import decade, invariant_boxes
+from falsbench.problem.geometry.distance import steepness
+from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.trajectory import Status, Trajectory
 
 _DEPTH = 0.1  # how far inside a one-sided border to aim, in units of the scale
 _MAX_GROWTH = 100.0  # of one segment in one local search, in lengths of the whole path

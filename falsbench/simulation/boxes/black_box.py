@@ -16,11 +16,11 @@ from falsbench.formulas.condition import And, Atom, Condition, atoms
 from falsbench.formulas.numeric import Array, Function
 from falsbench.model.model import Model
 from falsbench.model.system import State
+from falsbench.problem.trajectory import Jump, Status, Trace, Trajectory
 from falsbench.readers.python.callables import describe
 from falsbench.simulation.boxes.calls import Calls, Lost
 from falsbench.simulation.boxes.rounding import noise
 from falsbench.simulation.boxes.samples import Answer, Samples, read_answer
-from falsbench.simulation.trajectory import Jump, Status, Trace, Trajectory
 
 DIFFERENCE_STEP = 1e-6  # relative to max(|x|, unit), for a box that does not round
 _LOOKS_PER_SAMPLE = 8
@@ -56,8 +56,7 @@ def _standing(start: State) -> Samples:
 class BlackBoxSimulator:
     """It learns whether the box stops short, which saves calls. So each run of a search needs its own."""
 
-    reversible = False
-    exact_sensitivities = False
+    reversible = has_equations = exact_sensitivities = False
 
     def __init__(self, model: Model, max_calls: float = math.inf) -> None:
         if model.black_box is None:

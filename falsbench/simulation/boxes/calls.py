@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 
 from falsbench.model.boxes import TIMEOUT, TimeLimited
 from falsbench.model.model import Model
-from falsbench.simulation.trajectory import Status
+from falsbench.problem.trajectory import Status
 
 # A call shows no progress. So where no timeout is given, it may take so many times as long as the longest
 # that has returned, and until one has, so many seconds.

@@ -9,12 +9,12 @@ from falsbench.errors import InputError
 from falsbench.model.boxes import PythonBox
 from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
+from falsbench.problem.trajectory import Status
 from falsbench.readers.python.callables import describe
 from falsbench.simulation.boxes.calls import Calls, Lost
 from falsbench.simulation.boxes.missing import are_whole, as_floats
 from falsbench.simulation.boxes.signal_box import Inputs, Outputs, SignalBoxSimulator
 from falsbench.simulation.boxes.size import check_size
-from falsbench.simulation.trajectory import Status
 
 
 class PythonBoxSimulator(SignalBoxSimulator):

@@ -13,11 +13,11 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import State, System
+from falsbench.problem.trajectory import Status, Trace, Trajectory
 from falsbench.simulation.boxes.calls import Lost
 from falsbench.simulation.boxes.size import check_size
 from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.schedule import Schedule
-from falsbench.simulation.trajectory import Status, Trace, Trajectory
 
 
 class Outputs(NamedTuple):
@@ -73,7 +73,7 @@ class Inputs:
 class SignalBoxSimulator(Integrator):
     """It always starts afresh, at time 0. A failure of the box is the status of one trajectory."""
 
-    exact_sensitivities = False
+    has_equations = exact_sensitivities = False
 
     def __init__(self, model: Model, step: float) -> None:
         super().__init__(model.system)

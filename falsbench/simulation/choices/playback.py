@@ -1,34 +1,47 @@
 """A run with recorded choices, as one trajectory of the model."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
+from falsbench.model.inputs import TIME
 from falsbench.model.system import State
+from falsbench.problem.trajectory import Jump, Status, Trace, Trajectory
 from falsbench.simulation.choices.rules import rules_of
 from falsbench.simulation.choices.script import REPLAYING, Leg, follow_described, simulator_of
 from falsbench.simulation.integrator import Integrator
-from falsbench.simulation.trajectory import Jump, Simulator, Status, Trace, Trajectory
+from falsbench.simulation.protocol import Simulator
 
-_ROUNDING = 1e-9  # by which a sum of durations may miss the length that is asked for
+_ROUNDING = 1e-6  # by which a sum of durations may miss the length that is asked for
 
 
 class Playback:
-    """A Simulator that makes these choices. A run that the model does not allow is refused."""
+    """A Simulator that makes these choices. A run that the model does not allow is refused.
+
+    Its trajectories are in the rows of the core.
+    """
 
     reversible = exact_sensitivities = False
+    has_equations = True
 
-    def __init__(self, simulator: Simulator, choices: Any) -> None:
+    def __init__(self, simulator: Simulator, choices: object) -> None:
         if not (isinstance(simulator, Integrator) and simulator.system.automaton.leaves_choices):
             raise InputError("choices: this model leaves none open")
         self.system, self._choices, self._rules = simulator.system, choices, rules_of(simulator.system)
         self._simulator = simulator_of(simulator, self._rules.system)
+        self._legs: dict[tuple[int, bytes], list[Leg]] = {}  # of the latest start
 
     def legs(self, start: State) -> list[Leg]:
-        return list(follow_described(self._rules, self._simulator.run, start, self._choices, REPLAYING))
+        key = start.mode, start.x.tobytes()
+        if key not in self._legs:
+            legs = follow_described(self._rules, self._simulator.run, start, self._choices, REPLAYING)
+            self._legs = {key: list(legs)}
+        return self._legs[key]
+
+    def length(self, start: State) -> float:
+        return sum(leg.trajectory.time for leg in self.legs(start))
 
     def run(
         self,
@@ -47,8 +60,9 @@ class Playback:
             left = max(duration - time, 0.0)
             is_cut = leg.trajectory.time > left + _ROUNDING * duration
             run = self._simulator.run(leg.start, left, trace=True) if is_cut else leg.trajectory
-            assert run.trace is not None
-            traces.append(run.trace._replace(times=time + run.trace.times))
+            own = run.core_trace or run.trace
+            assert own is not None
+            traces.append(own._replace(times=time + own.times))
             jumps += [jump._replace(time=time + jump.time) for jump in run.jumps]
             time, end = time + run.time, run.end if is_cut else leg.end
             if is_cut or (stop_at_unsafe and leg.is_unsafe):
@@ -59,19 +73,18 @@ class Playback:
         if time < duration * (1 - _ROUNDING) and not is_unsafe:
             raise InputError(f"choices: they last {time:g}, and so not until time {duration:g}")
         times, modes, states, rates = (np.concatenate([each[k] for each in traces]) for k in range(4))
-        still = np.zeros(len(start.x))
-        whole = Trace(times, modes, self._closed(states, start.x), self._closed(rates, still), None)
-        end = State(end.mode, self._closed(end.x, start.x))
+        whole = Trace(
+            times, modes, self._closed(states, times), self._closed(rates, np.ones(len(times))), None
+        )
+        x, count = whole.states[-1].copy(), len(self.system.variables)
+        x[:count] = end.x[:count]  # after the last move
         status = Status.UNSAFE if is_unsafe else Status.DONE
-        return Trajectory(status, time, end, whole.rates[-1], None, jumps, whole if trace else None, time)
+        last = State(end.mode, x)
+        return Trajectory(status, time, last, whole.rates[-1], None, jumps, whole if trace else None, time)
 
-    def _closed(self, opened: Array, others: Array) -> Array:
-        """In the model's own coordinates, where a free input is its first piece."""
-        place = self._rules.place | {
-            f"{name}[0]": self._rules.place[name] for name in self._rules.opening.free_inputs
-        }
-        result = np.tile(others, (*opened.shape[:-1], 1))
-        for position, name in enumerate(self.system.coordinates):
-            if name in place:
-                result[..., position] = opened[..., place[name]]
-        return result
+    def _closed(self, opened: Array, clock: Array) -> Array:
+        """In the rows of the model's own core. The opened one lacks at most the time."""
+        system = self._rules.system
+        rows = dict(zip(system.core(system.degrees).names, opened.T, strict=True))
+        names = self.system.core(self.system.degrees).names
+        return np.column_stack([rows.get(name, clock * (name == TIME)) for name in names])

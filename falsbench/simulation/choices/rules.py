@@ -16,8 +16,8 @@ from falsbench.model.choice import Choice, variable_of
 from falsbench.model.opening import Move, Opening
 from falsbench.model.product import flag_values
 from falsbench.model.system import State, System
+from falsbench.problem.trajectory import Trace
 from falsbench.simulation.choices.conditions import Conditions, Group, Mask, Tolerance
-from falsbench.simulation.trajectory import Trace
 
 SEARCHING = Tolerance(lack=1e-10, margin=1e-9)
 _KEPT_MODES = 50_000

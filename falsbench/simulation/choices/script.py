@@ -13,10 +13,10 @@ from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.choice import rate_pick, value_pick, variable_of
 from falsbench.model.opening import Move
 from falsbench.model.system import State, System
+from falsbench.problem.trajectory import Status, Trace, Trajectory
 from falsbench.simulation.choices.conditions import Tolerance
 from falsbench.simulation.choices.rules import Rules
 from falsbench.simulation.integrator import Integrator
-from falsbench.simulation.trajectory import Status, Trace, Trajectory
 
 REPLAYING = Tolerance(lack=1e-6, margin=BORDER)  # on another integrator
 _PICKS: dict[str, Callable[[str], str]] = {"rates": rate_pick, "assigned": value_pick, "inputs": str}

@@ -13,9 +13,9 @@ from falsbench.formulas.numeric import Array, Function
 from falsbench.model.automaton import Transition
 from falsbench.model.core import Core
 from falsbench.model.product import flag_values
+from falsbench.problem.trajectory import Status
 from falsbench.simulation.ivp.branch import Branch
 from falsbench.simulation.ivp.pace import Stalled
-from falsbench.simulation.trajectory import Status
 
 
 class Exit(NamedTuple):

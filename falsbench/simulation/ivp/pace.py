@@ -4,7 +4,7 @@ import numpy as np
 
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.system import State
-from falsbench.simulation.trajectory import LEAST_PROGRESS, Status
+from falsbench.problem.trajectory import LEAST_PROGRESS, Status
 
 
 class Stalled(Exception):

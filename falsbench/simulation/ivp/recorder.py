@@ -9,8 +9,8 @@ import numpy as np
 
 from falsbench.formulas.numeric import Array
 from falsbench.model.shapes import SAME_INSTANT
+from falsbench.problem.trajectory import Trace
 from falsbench.simulation.integrator import Wishes
-from falsbench.simulation.trajectory import Trace
 
 _PER_LONG_STEP = 4
 

@@ -11,6 +11,7 @@ from falsbench.formulas.expression import Expr, symbols
 from falsbench.formulas.numeric import BORDER
 from falsbench.model.product import Numbering
 from falsbench.model.system import State
+from falsbench.problem.trajectory import Jump, Status, Trajectory
 from falsbench.simulation.integrator import Wishes
 from falsbench.simulation.ivp.agenda import Agenda
 from falsbench.simulation.ivp.crossings import Event
@@ -21,7 +22,6 @@ from falsbench.simulation.ivp.recorder import Recorder
 from falsbench.simulation.ivp.stepping import SolverStep, Stepper
 from falsbench.simulation.ivp.watch import Watch
 from falsbench.simulation.schedule import Schedule
-from falsbench.simulation.trajectory import Jump, Status, Trajectory
 
 _TIME_ROUNDING = 8 * float(np.finfo(float).eps)
 _UNSAFE_DEPTH = 1e-3  # how far the fastest coordinate moves on inside Unsafe, relative to its size

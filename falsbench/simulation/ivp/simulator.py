@@ -6,12 +6,12 @@ import numpy as np
 
 from falsbench.errors import InputError, unknown
 from falsbench.model.system import State, System
+from falsbench.problem.trajectory import Trajectory
 from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.ivp.dynamics import Dynamics
 from falsbench.simulation.ivp.run import Run
 from falsbench.simulation.ivp.stepping import TOLERANCES
 from falsbench.simulation.schedule import Schedule
-from falsbench.simulation.trajectory import Trajectory
 
 # Modes and their branches are kept for reuse: at most so many, and fewer where each is large.
 _MOST_MODES, _MOST_BRANCHES = 4096, 256

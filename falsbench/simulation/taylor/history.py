@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from falsbench.model.automaton import Partner
 from falsbench.model.system import System
+from falsbench.problem.trajectory import Jump
 from falsbench.simulation.taylor.layout import JUMP, Table
-from falsbench.simulation.trajectory import Jump
 
 Item = TypeVar("Item")
 _FIELDS_OF_JUMP = JUMP[list(Jump._fields)]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from falsbench.compilation.references import by_reference
 from falsbench.formulas.numeric import Array
 from falsbench.model.core import Core
+from falsbench.problem.trajectory import Trace
 from falsbench.simulation.schedule import NO_INPUTS
 from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.kernel import flow_kernels, variation_kernels
@@ -27,7 +28,6 @@ from falsbench.simulation.taylor.layout import (
     Work,
 )
 from falsbench.simulation.taylor.phases.kinks import TURNS_PER_KINK
-from falsbench.simulation.trajectory import Trace
 
 _FIRST_CAPACITY = 64
 _PRODUCTS_PER_CALL = 100_000_000  # about a tenth of a second

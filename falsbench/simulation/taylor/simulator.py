@@ -12,6 +12,7 @@ from falsbench.formulas.numeric import Array, Function
 from falsbench.model.core import Core
 from falsbench.model.product import flag_values
 from falsbench.model.system import State, System
+from falsbench.problem.trajectory import LEAST_PROGRESS, Ends, Status, Trajectory
 from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.schedule import Schedule
 from falsbench.simulation.taylor import layout
@@ -30,7 +31,6 @@ from falsbench.simulation.taylor.layout import (
     Program,
 )
 from falsbench.simulation.taylor.machine import Machine, load_driver
-from falsbench.simulation.trajectory import LEAST_PROGRESS, Ends, Status, Trajectory
 
 _STATUSES = {
     layout.DONE: Status.DONE,

@@ -11,12 +11,12 @@ from falsbench.errors import InputError
 from falsbench.formulas.condition import Condition
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.sets import Region
-from falsbench.search.geometry.curve import Measure
-from falsbench.search.geometry.distance import FAR, Distance
-from falsbench.search.geometry.modes import Hops, hops_to
-from falsbench.search.geometry.sets import Piece, pieces_in_mode
-from falsbench.search.problem import Problem
-from falsbench.simulation.trajectory import Trace
+from falsbench.problem.geometry.curve import Measure
+from falsbench.problem.geometry.distance import FAR, Distance
+from falsbench.problem.geometry.modes import Hops, hops_to
+from falsbench.problem.geometry.sets import Piece, pieces_in_mode
+from falsbench.problem.problem import Problem
+from falsbench.problem.trajectory import Trace
 
 Indices = NDArray[np.int64]
 

@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 from falsbench.formulas.condition import rewrite
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.approach import score
-from falsbench.search.geometry.distance import FAR
-from falsbench.simulation.judge import Judged
-from falsbench.simulation.trajectory import Simulator, Status, Trace, Trajectory
+from falsbench.problem.geometry.distance import FAR
+from falsbench.problem.property import Judged
+from falsbench.problem.scenario import Scenario
+from falsbench.problem.trajectory import Status, Trace, Trajectory
+from falsbench.simulation.protocol import Simulator
 from falsbench.sweep.execution.gauge import Gauge
 from falsbench.sweep.execution.progress import Ticker
 from falsbench.temporal.formula import Op
@@ -30,6 +31,7 @@ _BATCH_VALUES = 250_000  # of the states in traces
 _ENDS_KEPT = 20_000  # the latest, from which a method may go on
 # After a run that found nothing, so many simulations without a trace are repeated with one.
 _REPLAYS, _REPLAYED_VALUES = 1000, 2_000_000
+_KEPT_VALUES = 10_000_000  # in the states of either list, which is shorter for a model with very many pieces
 _PROBE, _DENSE = 1e-3, 100  # so many samples in this share of a simulation mark it as very long
 
 
@@ -49,26 +51,35 @@ class _Leg(NamedTuple):
     note: _Note
 
 
-class _Closest(NamedTuple):
+class _Approach(NamedTuple):
     transitions_short: int
     distance: float
     time: float
     leg: _Leg
 
 
+class Closest(NamedTuple):
+    """The trajectory that came nearest to a violation, and what a record says of it."""
+
+    start: State
+    duration: float
+    findings: dict[str, object]
+
+
 class Summary(NamedTuple):
-    """Fields of a record."""
+    """For a record."""
 
     endings: dict[str, dict[str, float]] | None = None
-    closest: dict[str, Any] | None = None
+    closest: Closest | None = None
     idle_premises: list[str] | None = None
 
 
-def described(judged: Judged) -> dict[str, Any]:
+def described(judged: Judged) -> dict[str, object]:
     """For a record."""
-    requirement = judged.system.automaton.requirement
-    fields = {"requirement": requirement and requirement.name, "robustness": judged.robustness}
-    if judged.verdict is None or judged.holds:
+    if (requirement := judged.property.model.requirement) is None:
+        return {}
+    fields: dict[str, object] = {"requirement": requirement.name, "robustness": judged.robustness}
+    if judged.verdict is None or judged.verdict.holds:
         return fields
     return fields | {"explanation": judged.verdict.explanation}
 
@@ -83,11 +94,13 @@ class Logbook:
         # simulation in Python a trace costs little, and a black box is never called uncounted.
         self.needs_traces = not hasattr(simulator, "run_many")
         self._notes: list[_Note] = []
+        affordable = _KEPT_VALUES // max(len(simulator.system.coordinates), 1)
+        self._ends_kept, self._replays = min(_ENDS_KEPT, affordable), min(_REPLAYS, affordable)
         self._values = 0
         self._legs_by_end: dict[tuple[int, bytes], tuple[State, float]] = {}
         self._endings: dict[str, dict[str, Any]] = {}
         self._untraced: list[_Leg] = []
-        self._closest: _Closest | None = None
+        self._closest: _Approach | None = None
         self._least: tuple[float, State, Judged] | None = None  # by the score of a requirement
         self._idle: list[str] | None = None  # the premises that have held in no simulation so far
 
@@ -96,6 +109,7 @@ class Logbook:
         if (trace := result.trace) is not None:
             trace = Trace(trace.times, trace.modes, trace.states.copy(), trace.rates, None)
             self._values += trace.states.size
+        self._values += len(start.x)
         start, end = State(start.mode, np.array(start.x, float)), State(result.end.mode, result.end.x.copy())
         self._notes.append(_Note(start, result.status, result.time, end, trace))
         if len(self._notes) >= _BATCH_SIMULATIONS or self._values >= _BATCH_VALUES:
@@ -107,11 +121,11 @@ class Logbook:
         if message := judged.trajectory.message:
             first = {**self._simulator.system.describe(start), "message": message}
             self._endings[judged.status].setdefault("first", first)
-        if is_less := judged.verdict is not None and (self._least is None or score(judged) < self._least[0]):
-            self._least = score(judged), start, judged
+        if is_less := judged.verdict is not None and (self._least is None or judged.score() < self._least[0]):
+            self._least = judged.score(), start, judged
         is_news = is_less and judged.holds is not False  # a violation is about to end the run
         if self._tell and (self._ticker.is_due() or is_news) and (closest := self._least_robust()):
-            self._tell(closest)
+            self._tell(Scenario.of(self._simulator.system, *closest[:2]).as_dict() | closest.findings)
         if judged.verdict is not None and self._idle != []:
             idle = judged.verdict.idle_premises
             self._idle = idle if self._idle is None else [each for each in self._idle if each in idle]
@@ -122,24 +136,19 @@ class Logbook:
         closest = (self._least_robust() or self._describe(deadline)) if wants_closest else None
         return Summary(dict(sorted(self._endings.items())), closest, self._idle)
 
-    def _least_robust(self) -> dict[str, Any] | None:
+    def _least_robust(self) -> Closest | None:
         if self._least is None:
             return None
         _, start, judged = self._least
         undecided = {"undecided": True} if judged.holds is None else {}
-        return {
-            **self._simulator.system.describe(start, judged.time),
-            "duration": judged.time,
-            **described(judged),
-            **undecided,
-        }
+        return Closest(start, judged.time, described(judged) | undecided)
 
     def _count(self, status: Status, time: float) -> None:
         ending = self._endings.setdefault(str(status), {"count": 0, "latest": 0.0})
         ending["count"] += 1
         ending["latest"] = max(ending["latest"], float(time))
 
-    def _describe(self, deadline: float) -> dict[str, Any] | None:
+    def _describe(self, deadline: float) -> Closest | None:
         self._replay(self._most_promising(), deadline)
         if self._closest and self._closest.leg.elapsed and not self.needs_traces:
             # Errors may grow so fast that one simulation takes another course than several in a row.
@@ -151,8 +160,9 @@ class Logbook:
         if self._closest is None or self._closest.distance >= FAR:
             return None
         short, distance, when, leg = self._closest
-        closest = {**self._simulator.system.describe(leg.origin), "duration": when, "distance": distance}
-        return closest | ({"transitions_short": short} if short else {})
+        return Closest(
+            leg.origin, when, {"distance": distance, **({"transitions_short": short} if short else {})}
+        )
 
     @np.errstate(all="ignore")
     def _read(self, measure: bool) -> None:
@@ -163,7 +173,7 @@ class Logbook:
         if measure and self._simulator.system.unsafe:
             self._measure([leg for leg in legs if leg.note.trace is not None])
             self._untraced += [leg for leg in legs if leg.note.trace is None]
-            if len(self._untraced) > _REPLAYS:
+            if len(self._untraced) > self._replays:
                 self._untraced = self._most_promising()
 
     def _legs_from_init(self, notes: Sequence[_Note]) -> list[_Leg]:
@@ -175,7 +185,7 @@ class Logbook:
                 legs.append(leg := _Leg(*before, note))
                 if note.status is Status.DONE:
                     known[_key(note.end)] = leg.origin, leg.elapsed + note.time
-        for key in list(islice(known, max(len(known) - _ENDS_KEPT, 0))):
+        for key in list(islice(known, max(len(known) - self._ends_kept, 0))):
             del known[key]
         return legs
 
@@ -185,7 +195,7 @@ class Logbook:
         if not self._untraced:
             return []
         order = self._gauge.rank(*_stacked([leg.note.end for leg in self._untraced]))
-        return [self._untraced[index] for index in order[:_REPLAYS].tolist()]
+        return [self._untraced[index] for index in order[: self._replays].tolist()]
 
     def _replay(self, legs: Sequence[_Leg], deadline: float) -> None:
         if not legs:
@@ -226,7 +236,7 @@ class Logbook:
         if found and (self._closest is None or found[:2] < self._closest[:2]):
             leg = legs[owners[found.sample]]
             when = leg.elapsed + times[found.sample] - (1 - found.share) * lengths[found.sample]
-            self._closest = _Closest(found.transitions_short, found.distance, float(when), leg)
+            self._closest = _Approach(found.transitions_short, found.distance, float(when), leg)
 
     def _note_premises(self, modes: NDArray[np.int64], states: Array) -> None:
         """Of a requirement that is searched as a set, and so speaks of one state at a time."""

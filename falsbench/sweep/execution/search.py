@@ -4,24 +4,30 @@ import math
 import time
 import traceback
 from collections.abc import Mapping
+from contextlib import suppress
 from inspect import signature
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from falsbench.errors import InputError
+from falsbench.evaluation.api import recording_of
+from falsbench.evaluation.evaluator import Evaluator
+from falsbench.evaluation.tally import Budget, Sketch, Tally
 from falsbench.model.model import Model
 from falsbench.model.system import State
+from falsbench.problem.formulation import formulated
+from falsbench.problem.problem import problem_of
+from falsbench.problem.property import property_of
+from falsbench.problem.scenario import Scenario
 from falsbench.search.method import Method, run_method
-from falsbench.search.problem import Problem
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
-from falsbench.simulation.judge import Judge
-from falsbench.simulation.meter import Budget, Sketch, Tally
+from falsbench.simulation.choices.script import Forbidden
+from falsbench.simulation.choices.transcript import scenario_of
 from falsbench.simulation.simulator import simulator_for
 from falsbench.sweep.case import Outcome
 from falsbench.sweep.execution.gauge import Gauge
-from falsbench.sweep.execution.logbook import Logbook, Summary, described
+from falsbench.sweep.execution.logbook import Closest, Logbook, Summary, described
 from falsbench.sweep.execution.progress import Listener, Progress
 from falsbench.sweep.storage.record import STOPS
 
@@ -32,48 +38,44 @@ _WARM_COORDINATES, _WARM_MODES = 30, 1000
 
 
 class Search:
-    def __init__(self, model: Model, budget: Mapping[str, float | None]) -> None:
-        if "problem" not in model.cache:
-            model.cache["problem"] = Problem(model)
-        self._problem: Problem = model.cache["problem"]
-        self._simulator = simulator_for(model)
-        self._budget = Budget(**{name: limit or math.inf for name, limit in budget.items()})
-        self._model, self._name, self._gauge = model, model.name, Gauge(self._problem)
-
-    @property
-    def requirement(self) -> str | None:
-        return self._model.requirement and self._model.requirement.name
-
-    def check(self, method: Method, name: str) -> None:
-        """Raise InputError if the method cannot search this model."""
+    def __init__(self, model: Model, method: Method, name: str, budget: Mapping[str, float | None]) -> None:
+        """Raises InputError if the method cannot search this model."""
+        self.requirement = model.requirement and model.requirement.name
+        self._budget = Budget(**{key: limit or math.inf for key, limit in budget.items()})
+        problem_of(model)  # what is wrong with the model is so for every method
         try:
             signature(method).bind("problem", "simulator", "rng")
         except TypeError:
             raise InputError(f"method {name}: it must be callable as (problem, simulator, rng)") from None
-        if self._model.has_endless_inputs and not getattr(method, "takes_endless_inputs", False):
-            raise InputError(
-                f"method {name} on {self._name}: it needs a finite number of pieces, not .inf. Use guided, or"
-                " give model.inputs.NAME.pieces=; a method of your own sets takes_endless_inputs = True"
-            )
-        if self._problem.is_temporal and not getattr(method, "takes_requirements", False):
+        simulator_for(model)
+        try:
+            self._own_model, self._model = model, formulated(model, method)
+            self._problem, self._simulator = problem_of(self._model), simulator_for(self._model)
+            self._check(method)
+        except InputError as error:
+            raise InputError(f"method {name} on {model.name}: {error}") from None
+        self._gauge = Gauge(self._problem)
+
+    def _check(self, method: Method) -> None:
+        if not getattr(method, "takes_requirements", False):
             if self._model.is_sealed:
                 raise InputError(
-                    f"method {name} on {self._name}: it needs the model's state, which this model does not"
-                    " show. Use guided or cmaes, or a method that has takes_requirements = True"
+                    "it needs the model's state, which this model does not show. Use guided or cmaes, or a"
+                    " method that has takes_requirements = True"
                 )
-            assert self._problem.requirement is not None
-            raise InputError(
-                f"method {name} on {self._name}: it searches for Unsafe, and so takes only requirements of"
-                f" the form always(CONDITION), not {self._problem.requirement.name:.200}. Use guided or"
-                " cmaes; a method of your own that calls simulator.judge sets takes_requirements = True"
-            )
+            if not self._problem.property.is_set:
+                raise InputError(
+                    "it searches for a set of states, and so takes only requirements of the form"
+                    f" always(CONDITION), not {self.requirement:.200}. Use guided or cmaes; a method of your"
+                    " own that calls simulator.judge sets takes_requirements = True"
+                )
         for hook, subject in (("check", self._problem), ("check_simulator", self._simulator)):
             try:
                 getattr(method, hook, lambda _: None)(subject)
-            except InputError as error:
-                raise InputError(f"method {name} on {self._name}: {error}") from None
+            except InputError:
+                raise
             except Exception as error:
-                raise InputError(f"method {name} on {self._name}: its {hook} raised {error!r}") from error
+                raise InputError(f"its {hook} raised {error!r}") from error
 
     def warm_up(self) -> None:
         """Have the engine prepare the model, or the first method of a sweep would pay that for all."""
@@ -83,14 +85,14 @@ class Search:
             start = State(0, np.zeros(len(system.coordinates)))
             for sensitivity, stops in product((False, True), repeat=2):
                 self._simulator.run(start, 0.0, sensitivity=sensitivity, stop_at_unsafe=stops)
-        if self._problem.is_temporal and hasattr(self._simulator, "run_many"):
+        if not self._problem.property.is_set and hasattr(self._simulator, "run_many"):
             from falsbench.simulation.taylor import journal
 
             journal.load()
         # The monitor is compiled too.
         if self._model.requirement and not (self._model.black_box or self._model.signal_box):
             start = self._problem.sample_init(np.random.default_rng(0))
-            described(Judge(self._simulator, self._model.horizon).simulate(start, 0.0))
+            described(Evaluator(self._simulator, self._problem.property)(start, 0.0))
 
     def run(
         self,
@@ -121,10 +123,7 @@ class Search:
             if not catch:
                 raise
             error = describe_exception(raised)
-        witness, closest = self._witness(tally), summary.closest
-        if closest and "robustness" not in closest and not self._model.black_box:
-            start = self._problem.system.start_of(closest)
-            closest |= self._replayed(start, closest["duration"], time.monotonic() + _GRACE_SECONDS)
+        witness, closest = self._witness(tally), summary.closest and self._closest(summary.closest)
         stopped_by = "error" if error and not witness else str(tally.stop or "method")
         return Outcome(
             status=STOPS[stopped_by].status,
@@ -142,20 +141,35 @@ class Search:
             idle_premises=None if witness else summary.idle_premises,
         )
 
-    def _witness(self, tally: Tally) -> dict[str, Any] | None:
-        if tally.witness is None:
+    def _witness(self, tally: Tally) -> dict[str, object] | None:
+        if tally.scenario is None:
             return None
-        witness = {**self._problem.system.describe(*tally.witness), "duration": float(tally.witness.duration)}
-        if tally.choices:
-            return witness | {"choices": tally.choices}
-        return witness | (described(tally.violation) if tally.violation else self._replayed(*tally.witness))
+        violation = tally.violation
+        if violation is None or violation.trajectory.trace is None:
+            return tally.scenario.as_dict() | self._findings(tally.scenario)
+        return tally.scenario.as_dict() | described(violation)
 
-    def _replayed(self, start: State, duration: float, deadline: float = math.inf) -> dict[str, Any]:
+    def _closest(self, closest: Closest) -> dict[str, object]:
+        scenario = Scenario.of(self._problem.system, closest.start, closest.duration)
+        if self._model.is_steered:
+            run = self._simulator.run(closest.start, closest.duration)
+            scenario = scenario_of(self._model, closest.start, run)
+        if "robustness" in closest.findings or self._model.black_box:  # a box is never called uncounted
+            return scenario.as_dict() | closest.findings
+        return (
+            scenario.as_dict()
+            | closest.findings
+            | self._findings(scenario, time.monotonic() + _GRACE_SECONDS)
+        )
+
+    def _findings(self, scenario: Scenario, deadline: float = math.inf) -> dict[str, object]:
         """What the monitor says of a trajectory that was searched as one toward Unsafe."""
-        if self._model.requirement is None:
+        if self.requirement is None:
             return {}
-        judge = Judge(simulator_for(self._model), self._model.horizon)
-        return described(judge.simulate(start, duration, deadline=deadline))
+        with suppress(Forbidden):
+            recording = recording_of(self._own_model, scenario, deadline)
+            return described(Evaluator(recording.simulator, property_of(self._own_model)).of(recording))
+        return {}
 
 
 def describe_exception(error: BaseException) -> str:

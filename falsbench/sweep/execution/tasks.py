@@ -50,8 +50,7 @@ def prepare(config: Mapping[str, Any]) -> Case:
     method = pickle.loads(parcel.pickled) if parcel else build(method_settings, "method")
     code = code_hashes(settings) | ({"method": parcel.fingerprint} if parcel else {})
     pickled = parcel.pickled if parcel else _pickle(method, code)
-    search = Search(model, settings["budget"])
-    search.check(method, method_settings["name"])
+    search = Search(model, method, method_settings["name"], settings["budget"])
     return Case(
         model.name,
         source.digest,
@@ -88,9 +87,9 @@ class Session:
 
     def load(self, case: Case) -> None:
         model = ModelSource.from_dict(case.model_content, run_code=True).load()
-        self._case, self._search = case, Search(model, case.settings["budget"])
+        self._case = case
         # Imports are no part of the first run's time. A method's check makes those that it alone needs.
-        self._search.check(self._fresh_method(), case.label)
+        self._search = Search(model, self._fresh_method(), case.label, case.settings["budget"])
         self._search.warm_up()
 
     def run(self, seed: int) -> Outcome:

@@ -14,6 +14,7 @@ import numpy as np
 from falsbench.errors import InputError
 from falsbench.formulas.tokens import is_name
 from falsbench.model.model import Model
+from falsbench.problem.scenario import Scenario
 from falsbench.readers.document.yaml_tree import parse_yaml
 from falsbench.readers.loading import locate, snapshot
 from falsbench.readers.source import ModelSource
@@ -116,7 +117,7 @@ def _row(record: Record, model: Model) -> dict[str, Any]:
 def _matrix(model: Model, start: dict[str, Any], stop: float) -> str:
     """As MATLAB writes one: each row is a time, and then the inputs in order."""
     times = np.arange(round(stop / _SAMPLED) + 1) * _SAMPLED
-    signals = model.system.signals(model.system.start_of(start))
+    signals = model.system.signals(Scenario.read(start).start(model.system))
     # Between two values at a limit, rounding may leave the range.
     columns = [signal(times).clip(*model.inputs[name].range) for name, signal in signals.items()]
     rows = zip(times.tolist(), *(column.tolist() for column in columns), strict=True)

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from falsbench.errors import InputError
+from falsbench.evaluation.api import simulate
 from falsbench.formulas.condition import compare
 from falsbench.formulas.expression import ZERO, const, symbol
 from falsbench.readers.document.reader import model_from_document
 from falsbench.readers.loading import load_model
-from falsbench.simulation.api import simulate
 
 x, v = symbol("x"), symbol("v")
 CENTER = {"x": 1, "v": 0}

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from falsbench.errors import InputError
+from falsbench.evaluation.api import simulate
 from falsbench.formulas.expression import walk
 from falsbench.formulas.numeric import Function
 from falsbench.readers.document.reader import model_from_document
-from falsbench.simulation.api import simulate
 
 
 def implicit(variables, *equations, **more):

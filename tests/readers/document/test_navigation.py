@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from falsbench.errors import InputError
+from falsbench.evaluation.api import simulate
 from falsbench.readers.document.reader import model_from_document
-from falsbench.simulation.api import simulate
 
 COASTING = [[0, 0], [0, 0]]
 

@@ -8,9 +8,9 @@ import pandas
 import pytest
 
 from falsbench.errors import InputError
+from falsbench.evaluation.api import simulate
 from falsbench.readers.loading import load_model
 from falsbench.readers.python.models import build_model
-from falsbench.simulation.api import simulate
 
 
 def ball(fall="-g", guard="x <= 0 and v < 0", reset="-c * v"):

@@ -4,8 +4,9 @@ from xml.sax.saxutils import escape
 
 import pytest
 
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Budget, SearchOver, Tally
 from falsbench.readers.spaceex import read_spaceex
-from falsbench.simulation.meter import Budget, Meter, SearchOver, Tally
 from falsbench.simulation.simulator import simulator_for
 
 _KINDS = {

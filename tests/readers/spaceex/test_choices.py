@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from falsbench import InputError, falsify, load_model
-from falsbench.simulation.verification import verify_witness
+from falsbench.evaluation.verification import verify_witness
 
 PUBLIC = sorted((Path(__file__).resolve().parents[4] / "shared" / "spaceex-choices").glob("*/*.xml"))
 MISLABELLED = "ETCS2"  # its forbidden set needs time < 0, and time starts at 0 and only rises

@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from falsbench.errors import InputError
-from falsbench.search.problem import Problem
-from falsbench.simulation.api import simulate
+from falsbench.evaluation.api import simulate
+from falsbench.problem.problem import Problem
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pytest import approx
 
-from falsbench.simulation.api import simulate
+from falsbench.evaluation.api import simulate
 
 PAGE = Path(__file__).resolve().parents[3] / "docs" / "spaceex.md"
 

@@ -9,10 +9,10 @@ import pytest
 from pytest import approx
 
 from falsbench.errors import InputError
+from falsbench.evaluation.api import simulate
 from falsbench.formulas.intervals import enclose
+from falsbench.problem.geometry.sets import pieces
 from falsbench.readers.loading import load_model
-from falsbench.search.geometry.sets import pieces
-from falsbench.simulation.api import simulate
 
 FOLDER = Path(__file__).resolve().parents[4] / "shared" / "spaceex"
 FILES = sorted(FOLDER.rglob("*.xml"))

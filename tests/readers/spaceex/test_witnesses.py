@@ -10,11 +10,11 @@ import pytest
 from pytest import approx
 
 from falsbench.errors import InputError
+from falsbench.evaluation.api import simulate
+from falsbench.evaluation.strictness import strict_simulators
+from falsbench.evaluation.verification import verify_witness
 from falsbench.readers.loading import load_model
-from falsbench.simulation.api import simulate
 from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.strictness import strict_simulators
-from falsbench.simulation.verification import verify_witness
 
 INTEGRATORS = ["taylor", "dop853"]
 

@@ -39,7 +39,7 @@ model = model_from_document({!r}, "spring")
 """
 OWN_METHOD = """
 from pathlib import Path
-from falsbench.simulation.meter import Segment
+from falsbench.evaluation.tally import Segment
 
 def search(problem, simulator, rng):
     Path(__file__).with_name("method ran").touch()

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from falsbench import InputError, falsify, load_model, simulate
-from falsbench.simulation.verification import verify_witness
+from falsbench.evaluation.verification import verify_witness
 
 # The valve may shut at any level from 2 to 5. Only a late one leaves the tank between 4 and 4.1.
 VALVE = """

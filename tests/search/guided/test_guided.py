@@ -8,6 +8,8 @@ from pytest import approx
 
 from falsbench import black_box_model
 from falsbench.errors import InputError
+from falsbench.evaluation.tally import SearchOver
+from falsbench.evaluation.verification import verify_witness
 from falsbench.model.system import State
 from falsbench.readers.document.reader import model_from_document
 from falsbench.search.guided import Guided
@@ -21,8 +23,6 @@ from falsbench.search.guided.scales import Scales
 from falsbench.search.guided.step import Constraint, Step, gauss_newton_step
 from falsbench.search.guided.target import Target
 from falsbench.search.guided.trust_region import TrustRegion
-from falsbench.simulation.meter import SearchOver
-from falsbench.simulation.verification import verify_witness
 
 
 def one_mode(flow, init, unsafe, **more):

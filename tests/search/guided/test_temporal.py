@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from falsbench import InputError, falsify, load_model
+from falsbench.evaluation.verification import verify_witness
 from falsbench.search.guided.temporal.goal import Goal, lacks
 from falsbench.search.guided.temporal.planning import plan
 from falsbench.search.guided.temporal.search import PARTS
-from falsbench.simulation.verification import verify_witness
 
 SWING = """
 variables: [x, v]

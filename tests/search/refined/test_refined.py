@@ -2,20 +2,21 @@ import numpy as np
 import pytest
 
 from falsbench import State, build_model, falsify, load_model
-from falsbench.search.geometry.sampling import invariant_parts
+from falsbench.evaluation.meter import Meter
+from falsbench.evaluation.tally import Budget, Tally
+from falsbench.evaluation.verification import verify_witness
+from falsbench.problem.problem import Problem
 from falsbench.search.guided.descent import Descent
 from falsbench.search.guided.guards import Guards
 from falsbench.search.guided.rollout import Rollouts
 from falsbench.search.guided.scales import Scales
 from falsbench.search.guided.starts import Starts
 from falsbench.search.guided.target import Target
-from falsbench.search.problem import Problem
 from falsbench.search.refined import graph
 from falsbench.search.refined.gluing import Gluing
 from falsbench.search.refined.graph import Leg, PricedGraph
-from falsbench.simulation.meter import Budget, Meter, Tally
+from falsbench.search.segments.sampling import invariant_parts
 from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.verification import verify_witness
 
 
 class Bench:

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from falsbench.evaluation.tally import SearchOver, Segment
 from falsbench.model.system import State
 from falsbench.readers.python.models import build_model
 from falsbench.search.optimizers import Lbfgsb, LevenbergMarquardt, Slsqp
 from falsbench.search.segments.graph import Arc
 from falsbench.search.segments.local_search import LocalSearch, merged, split
 from falsbench.search.segments.shooting import Shooting
-from falsbench.simulation.meter import SearchOver, Segment
 
 NAV16_PATH = [
     ("cell_0_3", [0.55, 3.5, 1.7, 0.8], 1.3),

@@ -10,10 +10,10 @@ from scipy.integrate import solve_ivp
 
 from falsbench import falsify
 from falsbench.errors import InputError
+from falsbench.evaluation.verification import verify_witness
 from falsbench.readers.python.models import black_box_model
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.boxes.rounding import noise
-from falsbench.simulation.verification import verify_witness
 
 
 def circle(mode, state, duration):

@@ -58,7 +58,7 @@ def state_box(hang, timeout=TIMEOUT):
 
 def three_starts(problem, simulator, rng):
     for value in (0.1, 0.95, 0.2):
-        if problem.is_temporal:
+        if not problem.unsafe:
             simulator.judge(problem.box.start([value]))
         else:
             simulator.run(falsbench.State(0, np.array([value])), 1)

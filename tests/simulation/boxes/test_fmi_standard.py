@@ -10,8 +10,8 @@ import fmpy
 import pytest
 
 from falsbench import InputError, Signal, falsify, load_model, simulate
+from falsbench.evaluation.verification import verify_witness
 from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.verification import verify_witness
 
 SORTS = [(2, "cs"), (2, "me"), (3, "cs"), (3, "me")]
 ALL_SORTS = pytest.mark.parametrize(("version", "kind"), SORTS)

@@ -19,9 +19,9 @@ from fmpy import simulate_fmu
 
 import falsbench
 from falsbench import InputError, Signal, falsify, load_model, simulate
+from falsbench.evaluation.verification import verify_witness
 from falsbench.simulation.boxes.fmu import process
 from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.verification import verify_witness
 
 PLANT = runpy.run_path(Path(__file__).parents[3] / "experiments/fmus/plant.py")
 ALL_SORTS = pytest.mark.parametrize(("version", "kind"), [(2, "cs"), (2, "me"), (3, "cs"), (3, "me")])

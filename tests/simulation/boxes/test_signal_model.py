@@ -12,8 +12,8 @@ import pytest
 
 import falsbench
 from falsbench import InputError, Signal, falsify, load_model, simulate
+from falsbench.evaluation.verification import verify_witness
 from falsbench.simulation.boxes import size
-from falsbench.simulation.verification import verify_witness
 from falsbench.sweep.execution import progress
 
 

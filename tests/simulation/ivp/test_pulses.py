@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from falsbench import build_model, simulate
-from falsbench.simulation.verification import verify_witness
+from falsbench.evaluation.verification import verify_witness
 
 every_solver = pytest.mark.parametrize("integrator", ["dop853", "lsoda", "radau"])
 WIDTH = 1e-3

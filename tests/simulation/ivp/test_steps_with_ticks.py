@@ -5,9 +5,10 @@ import pytest
 from pytest import approx
 
 from falsbench import Signal, build_model, simulate
+from falsbench.evaluation.verification import verify_witness
 from falsbench.model.system import State
+from falsbench.problem.scenario import Scenario
 from falsbench.simulation.simulator import simulator_for
-from falsbench.simulation.verification import verify_witness
 
 pytestmark = pytest.mark.parametrize("integrator", ["taylor", "dop853", "lsoda", "radau"])
 STEPS = {"u": [1, -1, 1, -1]}
@@ -77,7 +78,7 @@ def test_a_step_that_the_search_moves_counts_as_earlier_than_its_tick(integrator
     )
     run, system = simulator_for(model).run, model.system
     witness = {"state": {"x": 0, "held": 0}, "inputs": {"u": [0.5, -1]}, "input_times": {"u": [0, 1]}}
-    start = system.start_of({"mode": system.numbering.name(0), **witness})
+    start = Scenario.read({"duration": 0, **witness}).start(system)
     end = run(start, 1.5, sensitivity=True)
     earlier = [run(State(0, start.x - step), 1.5).end.x for step in 1e-6 * np.eye(len(start.x))]
     (course,) = system.vectors.courses(start.x)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from falsbench.evaluation.api import simulate
 from falsbench.readers.document.reader import model_from_document
-from falsbench.simulation.api import simulate
 from falsbench.simulation.simulator import simulator_for
 
 

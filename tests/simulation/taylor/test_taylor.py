@@ -11,10 +11,10 @@ import pytest
 from pytest import approx
 
 from falsbench.errors import InputError
+from falsbench.evaluation.api import simulate, simulate_many
 from falsbench.model.system import State
 from falsbench.readers.document.reader import model_from_document
 from falsbench.readers.loading import load_model
-from falsbench.simulation.api import simulate, simulate_many
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.taylor import TaylorSimulator
 from falsbench.simulation.taylor.compiler import kernel

@@ -66,6 +66,6 @@ def test_its_own_cluster_survives_a_method_that_dies(command, probe, stored, tmp
 
 
 def test_a_worker_with_other_code_refuses_the_run():
-    case = Case("ramp", "digest", {}, {}, {"falsbench.simulation.meter": "another hash"})
+    case = Case("ramp", "digest", {}, {}, {"falsbench.evaluation.meter": "another hash"})
     outcome = cluster._run("sweep", [], case, 1)
-    assert outcome.status == "crashed" and "another version of falsbench.simulation.meter" in outcome.error
+    assert outcome.status == "crashed" and "another version of falsbench.evaluation.meter" in outcome.error

@@ -5,10 +5,10 @@ import pytest
 
 import falsbench
 from falsbench import State, build_model, falsify
+from falsbench.evaluation.tally import Budget, Tally
+from falsbench.problem.problem import Problem
 from falsbench.search.method import run_method
 from falsbench.search.peers import Uniform
-from falsbench.search.problem import Problem
-from falsbench.simulation.meter import Budget, Tally
 from falsbench.simulation.simulator import simulator_for
 from falsbench.sweep.execution import logbook
 

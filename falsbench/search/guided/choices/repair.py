@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from falsbench.evaluation.meter import Meter
 from falsbench.formulas.condition import Condition
 from falsbench.formulas.numeric import Array
 from falsbench.model.choice import Choice
 from falsbench.model.system import State
-from falsbench.search.geometry.sets import Piece
+from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.trajectory import Status
 from falsbench.search.guided.starts import Starts
 from falsbench.simulation.choices.rules import SEARCHING, Rules
 from falsbench.simulation.choices.script import Step
-from falsbench.simulation.meter import Meter
-from falsbench.simulation.trajectory import Status
 
 _INSIDE = 1e-6  # of the sizes of its terms, by which a strict comparison is aimed at
 _SHORTEST = 1e-7  # units of time: a stay of no length would not tell what its rates do

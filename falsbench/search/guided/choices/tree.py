@@ -12,17 +12,17 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
+from falsbench.evaluation.meter import Meter
 from falsbench.model.opening import Move
 from falsbench.model.system import State
-from falsbench.search.geometry.modes import hops_to
-from falsbench.search.geometry.sets import Piece
+from falsbench.problem.geometry.modes import hops_to
+from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.trajectory import Trace
 from falsbench.search.guided.choices.picking import Picker
 from falsbench.search.guided.choices.repair import Plan, Repair
 from falsbench.search.guided.starts import Starts
 from falsbench.simulation.choices.rules import SEARCHING, Stay, rules_of
 from falsbench.simulation.choices.script import Forbidden, Step, follow
-from falsbench.simulation.meter import Meter
-from falsbench.simulation.trajectory import Trace
 
 _NODES_PER_MODE = 50
 _FRESH = 0.05  # the share of stays that begin at a new start, if Init has several

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from falsbench.formulas.numeric import Array
-from falsbench.search.geometry.curve import FINEST, SPANS_TO_REFINE, ZOOM
-from falsbench.search.geometry.distance import FAR
+from falsbench.problem.geometry.curve import FINEST, SPANS_TO_REFINE, ZOOM
+from falsbench.problem.geometry.distance import FAR
 from falsbench.search.guided.kernels.jit import compiled, inlined, loop
 
 _LEAST_MOVE, _MOST_MOVE = 0.02, 30.0  # beyond these, a linear model says nothing more about leverage

@@ -3,7 +3,7 @@
 import numpy as np
 
 from falsbench.formulas.numeric import Array
-from falsbench.search.geometry.corners import SWITCHING
+from falsbench.problem.space import SWITCHING
 from falsbench.search.guided.temporal.stage import WAIT, Stage
 
 _FIRST_SWITCHING = 0.3  # often enough to learn what each input does, and seldom enough to let it act

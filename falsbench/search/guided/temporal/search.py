@@ -9,9 +9,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from falsbench.evaluation.meter import Meter
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.sets import Piece
+from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.problem import Problem
+from falsbench.problem.property import Judged
 from falsbench.search.guided.rollout import Spent, work_of
 from falsbench.search.guided.scales import scales_of
 from falsbench.search.guided.starts import Starts
@@ -21,9 +24,6 @@ from falsbench.search.guided.temporal.learning import corrected, learnt_slopes
 from falsbench.search.guided.temporal.planning import plan
 from falsbench.search.guided.temporal.stage import Stage, Trial
 from falsbench.search.guided.trust_region import TrustRegion
-from falsbench.search.problem import Problem
-from falsbench.simulation.judge import Judged
-from falsbench.simulation.meter import Meter
 
 PARTS = ("learning", "correction", "gradients", "planning", "mutation")
 _TRUST = TrustRegion(
@@ -62,14 +62,13 @@ def search(
     problem: Problem, runs: Runs, rng: np.random.Generator, plans: int, parts: Collection[str]
 ) -> None:
     """It ends when a simulation violates the requirement, or the budget is spent."""
-    assert problem.requirement is not None
-    formula, starts = problem.requirement.formula, Starts(problem, rng)
+    formula, starts = problem.property.formula, Starts(problem, rng)
     first = min(problem.horizon or math.inf, formula.lookahead if formula.is_bounded else math.inf)
-    if problem.is_endless:
+    if problem.property.is_endless:
         usual = problem.horizon or _FIRST_LENGTH * scales_of(problem, runs.simulator, rng).unit
         first = max(usual, 2 * formula.lookahead)
     if not problem.box.names:  # there is nothing to search but time
-        for turn in count(1) if problem.is_endless else [1]:
+        for turn in count(1) if problem.property.is_endless else [1]:
             runs.judge(starts.fresh()[1], first * turn**2)
         return
     best = None
@@ -78,7 +77,9 @@ def search(
         for rounds, champion in enumerate(stage.run(best), 1):
             best = champion
             is_affordable = 2**doublings <= runs.work**2
-            if problem.is_endless and (rounds > 4**doublings or (is_affordable and stage.is_late(best))):
+            if problem.property.is_endless and (
+                rounds > 4**doublings or (is_affordable and stage.is_late(best))
+            ):
                 break
 
 
@@ -105,7 +106,7 @@ class TemporalSearch:
         """Gives the best trial after each round. `earlier` is that of a shorter length."""
         explorer, shortfall = self._explorer, self.shortfall
         kinds = cycle([explorer.corner, explorer.held, explorer.rimmed])
-        carried = earlier and self.trial(earlier, self._stage.point_of(earlier.piece, earlier.start))
+        carried = earlier and self.trial(earlier, self._stage.space.shares_of(earlier.piece, earlier.start))
         champion = best = origin = carried or self.fresh(
             explorer.uniform if self._is_discrete else explorer.first
         )
@@ -181,13 +182,14 @@ class TemporalSearch:
         if self._was_tried(point):
             point = self._explorer.uniform()
         return self._judged(
-            piece, self._stage.start_at(piece, start.mode, point) or self._stage.lengthened(piece, start)
+            piece,
+            self._stage.space.near(piece, start.mode, point) or self._stage.space.lengthened(piece, start),
         )
 
     def trial(self, like: Trial, point: Array) -> Trial:
         """In the same part of Init."""
-        start = self._stage.start_at(like.piece, like.start.mode, point)
-        return self._judged(like.piece, start or self._stage.lengthened(like.piece, like.start))
+        start = self._stage.space.near(like.piece, like.start.mode, point)
+        return self._judged(like.piece, start or self._stage.space.lengthened(like.piece, like.start))
 
     def _judged(self, piece: Piece, start: State) -> Trial:
         trial = self._stage.trial(piece, self._runs.judge(start, self._stage.length))

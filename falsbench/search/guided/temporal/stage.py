@@ -6,22 +6,21 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from falsbench.evaluation.slopes import Slopes
 from falsbench.formulas.condition import atoms
 from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
-from falsbench.search.geometry.sets import Piece
+from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.property import Judged
+from falsbench.problem.readings import merged
 from falsbench.search.guided.starts import Starts
 from falsbench.search.guided.temporal.goal import Goal, When
-from falsbench.simulation.judge import Judged
-from falsbench.simulation.readings import merged
-from falsbench.simulation.slopes import Slopes
 
 START, WAIT = -1, -2  # the owners of numbers that are not the value of an input
 _CELLS = np.arange(100, 201)  # the numbers of cells from which one is chosen that fits the formula's bounds
 _MOST_OUTPUTS = 50  # that are learnt from
 _ROUNDING = 1e-9
-_MOST_TAIL = 20_000  # values of endless inputs that are searched
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,49 +40,21 @@ class Stage:
     def __init__(self, starts: Starts, length: float) -> None:
         self.starts, self.length = starts, length
         self.problem = problem = starts.problem
-        assert problem.requirement is not None
-        formula, system = problem.requirement.formula, problem.system
+        formula, system = problem.property.formula, problem.system
         spans = [end for part in formula.subformulas for end in (part.low, part.high)]
         compared = (atom for part in formula.subformulas for atom in atoms(part.condition))
         equated = symbols(atom.expr for atom in compared if atom.relation == "==")
         self.reads_only_equated = set(symbols(formula.compared)) <= set(equated)
         cells = _fitting_cells([*spans, *(signal.every for signal in system.inputs.values())], length)
         self.goal, self.edges = Goal(formula, cells, length), np.linspace(0, length, cells + 1)
-        shortest = min(
-            (signal.every for signal in system.inputs.values() if signal.is_endless), default=length
-        )
-        tail = system.vectors.tail_box(min(length, _MOST_TAIL * shortest))
-        self._boxes = {piece: np.hstack([problem.init_box(piece), tail]) for piece in problem.init}
-        low, high = np.array(list(self._boxes.values())).transpose(1, 0, 2)
-        self.free, self.size = np.flatnonzero((low < high).any(axis=0)), low.shape[1]
-
-    def widths(self, piece: Piece) -> Array:
-        low, high = self._boxes[piece][:, self.free]
-        return high - low
-
-    def lengthened(self, piece: Piece, start: State) -> State:
-        """Where a start has no more values for its endless inputs, they stay at the middle."""
-        return State(start.mode, np.append(start.x, self._boxes[piece].mean(axis=0)[len(start.x) :]))
-
-    def point_of(self, piece: Piece, start: State) -> Array:
-        (low, high), x = self._boxes[piece], self.lengthened(piece, start).x
-        return np.clip(np.nan_to_num((x - low) / (high - low))[self.free], 0.0, 1.0)
-
-    def start_at(self, piece: Piece, mode: int, point: Array) -> State | None:
-        """The nearest in Init."""
-        (low, high), size = self._boxes[piece], len(self.problem.system.coordinates)
-        x, shares = low.copy(), np.clip(point, 0.0, 1.0)
-        x[self.free] = (1 - shares) * low[self.free] + shares * high[self.free]
-        x = np.clip(x, low, high)
-        inside = piece.project(x[:size])
-        start = None if inside is None else self.starts.at(piece, mode, inside)
-        return start and State(start.mode, np.append(start.x, x[size:]))
+        self.space = problem.space.until(length)
+        self.free, self.size = self.space.free, len(self.space.box(problem.init[0])[0])
 
     @cached_property
     def timing(self) -> tuple[NDArray[np.intp], Array]:
         """For each free number, its input, or else START or WAIT; and when it begins to matter."""
         owners, times = np.full(self.size, START), np.zeros(self.size)
-        x = self._boxes[self.problem.init[0]].mean(axis=0)
+        x = np.mean(self.space.box(self.problem.init[0]), axis=0)
         for position, course in enumerate(self.problem.system.vectors.courses(x)):
             owners[course.places] = position
             if course.time_places is not None:
@@ -105,7 +76,7 @@ class Stage:
                 read = cells.ends if when is When.AT_THE_END else cells.peaks
                 values, times[filled], sides[filled] = read(way * sign * columns[which])
                 margins[filled] = way * values
-        point = self.point_of(piece, judged.start)
+        point = self.space.shares_of(piece, judged.start)
         return Trial(piece, judged.start, point, margins, times, sides, *self._signals(judged), judged)
 
     def _signals(self, judged: Judged) -> tuple[Array, Array]:
@@ -119,15 +90,17 @@ class Stage:
                 table[:, column] = np.interp(times, trace.times, trace.states[:, row])
             return table
 
-        read = set(symbols(core.observed))
-        names = [*judged.system.variables, *sorted(core.outputs, key=lambda name: name not in read)]
+        read = set(symbols(judged.property.formula.compared))
+        names = [*self.problem.system.variables, *sorted(core.outputs, key=lambda name: name not in read)]
         rows = [core.names.index(name) for name in names[:_MOST_OUTPUTS]]
         return sampled(rows, self.edges), sampled([each.first for each in core.inputs], middles)
 
     def start_slopes(self, trial: Trial) -> Array:
         """Of the outputs at time 0, by the point."""
         rows = np.arange(trial.outputs.shape[1])[:, None]
-        return (rows == self.free) * (rows < len(self.problem.system.variables)) * self.widths(trial.piece)
+        return (
+            (rows == self.free) * (rows < len(self.problem.system.variables)) * self.space.widths(trial.piece)
+        )
 
     def input_slopes(self, trial: Trial) -> Array:
         """Of the inputs' means in each cell, by the point. Any shape counts as steps between its values."""
@@ -141,7 +114,7 @@ class Stage:
                 slopes[:, position, time_places] = (
                     np.diff(edges[:, None] > changes, axis=0) * -np.diff(values) / width
                 )
-        return slopes[..., self.free] * self.widths(trial.piece)
+        return slopes[..., self.free] * self.space.widths(trial.piece)
 
     def exact_slopes(self, trial: Trial, slopes: Slopes) -> Array:
         """Of the margins by the point: literal, cell, free number."""
@@ -149,7 +122,7 @@ class Stage:
             np.repeat(column, self.goal.cells) for column in zip(*self.goal.literals, strict=True)
         )
         rows = slopes(which, trial.times.ravel(), trial.sides.ravel())[:, self.free]
-        return (signs[:, None] * rows * self.widths(trial.piece)).reshape(*trial.margins.shape, -1)
+        return (signs[:, None] * rows * self.space.widths(trial.piece)).reshape(*trial.margins.shape, -1)
 
 
 class _Cells:

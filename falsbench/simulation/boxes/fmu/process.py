@@ -19,10 +19,10 @@ import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.model.boxes import FmuBox
+from falsbench.problem.trajectory import Status
 from falsbench.readers.fmu.archive import open_archive
 from falsbench.simulation.boxes.calls import Lost
 from falsbench.simulation.boxes.fmu.messages import PULSE, Phase, Reply, Request
-from falsbench.simulation.trajectory import Status
 
 _LIFETIME = 2000  # simulations, after which a new process gives back what the FMU has leaked
 _START_SECONDS = 120.0  # for imports, and for compiling the loop over the steps

@@ -10,12 +10,12 @@ from falsbench.model.boxes import FmuBox
 from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
+from falsbench.problem.trajectory import Status
 from falsbench.readers.fmu.archive import RENAMED_T
 from falsbench.readers.fmu.reader import NO_BINARY
 from falsbench.simulation.boxes.fmu.messages import Request
 from falsbench.simulation.boxes.fmu.process import FmuProcess
 from falsbench.simulation.boxes.signal_box import Inputs, Outputs, SignalBoxSimulator
-from falsbench.simulation.trajectory import Status
 
 
 class FmuSimulator(SignalBoxSimulator):

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from falsbench.errors import InputError
-from falsbench.simulation.api import simulate
+from falsbench.evaluation.api import simulate
 
 
 @pytest.mark.parametrize(

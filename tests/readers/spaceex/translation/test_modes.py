@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from falsbench.simulation.api import simulate
+from falsbench.evaluation.api import simulate
 
 OTHER_TIMES = "may fire later"
 

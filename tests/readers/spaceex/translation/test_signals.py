@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from falsbench.errors import InputError
-from falsbench.simulation.api import simulate
+from falsbench.evaluation.api import simulate
 
 
 def holds(model, regions, state, mode=None):

@@ -1,0 +1,1 @@
+"""From a scenario to a verdict: for a search, for `simulate` and for `verify`."""

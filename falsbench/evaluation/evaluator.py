@@ -1,0 +1,99 @@
+"""The one way to a verdict: simulate, let the property judge, and confirm a violation."""
+
+import math
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from falsbench.evaluation.strictness import delayed, strict_simulators
+from falsbench.model.system import State
+from falsbench.problem.property import TIME_TOLERANCE, Judged, Property
+from falsbench.simulation.boxes.signal_box import SignalBoxSimulator
+from falsbench.simulation.integrator import Wishes
+from falsbench.simulation.protocol import Simulator
+from falsbench.simulation.recording import Recording
+
+# Beyond this growth of relative errors, two correct integrators no longer agree on where a trajectory ends.
+MAX_AMPLIFICATION = 1e8
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """It counts nothing. A method reaches it only through the meter, which does."""
+
+    simulator: Simulator
+    property: Property
+    deadline: float = math.inf
+
+    def __call__(
+        self, start: State, duration: float, *, trace: bool = True, sensitivity: bool = False
+    ) -> Judged:
+        """Only a set can be judged without a trace."""
+        is_set = self.property.is_set
+        wishes = Wishes(sensitivity, trace or not is_set, stop_at_unsafe=is_set, deadline=self.deadline)
+        core, run = Recording(self.simulator, start, duration).follow(wishes)
+        return Judged(self.property, start, core, run, self.simulator.has_equations)
+
+    def of(self, recording: Recording) -> Judged:
+        """A simulation that has gone on to its end, whatever it met."""
+        return Judged(self.property, recording.start, *recording.whole, self.simulator.has_equations)
+
+    def on(self, simulator: Simulator) -> Self:
+        return replace(self, simulator=simulator)
+
+    def afresh(self, start: State, duration: float, share: float = 1.0) -> Judged:
+        """On a box of signals: in a new process if it has one, and with this share of its step."""
+        assert isinstance(self.simulator, SignalBoxSimulator)
+        with closing(self.simulator.afresh(share * self.simulator.step)) as fresh:
+            return self.on(fresh)(start, duration)
+
+    def confirmed(self, violation: Judged) -> Judged | None:
+        """The violation to report, or None if it may be an artefact of the integrator."""
+        if not self.simulator.exact_sensitivities:
+            return violation
+        start = violation.start
+        if (enough := self.property.time_of_violation(violation)) < violation.time:
+            shorter = self(start, enough)
+            violation = shorter if shorter.holds is False else violation
+        if self.rests_on_strict_border(start, violation.time):
+            return None
+        if self._is_reproducible(violation) and not self.property.is_narrow(violation):
+            return violation
+        from falsbench.simulation.ivp import ScipySimulator  # slow to load, and seldom needed
+
+        second = self.on(ScipySimulator(self.simulator.system, "auto"))
+        return None if second.objection(start, violation.time) else violation
+
+    def objection(self, start: State, duration: float) -> str | None:
+        """Why a simulation from this start shows no violation by this time, if it shows none."""
+        # An event at the very end may come a moment later on this integrator than on the one that found it.
+        lengths = [duration, duration * (1 + TIME_TOLERANCE)][: 1 + self.property.is_endless]
+        objections = []
+        for length in lengths:
+            replay = self.of(Recording(self.simulator, start, length, deadline=self.deadline))
+            if (objection := self.property.objection(replay, duration)) is None:
+                return None
+            objections.append(objection)
+        return objections[0]
+
+    def rests_on_strict_border(self, start: State, duration: float) -> bool:
+        """Whether a violation goes away if no strict guard fires on its border, in a model that asks so."""
+        length = delayed(duration) if self.property.is_endless or self.property.is_set else duration
+        verdicts = [
+            self.on(each)(start, length, trace=False).holds for each in strict_simulators(self.simulator)
+        ]
+        return bool(verdicts) and False not in verdicts
+
+    def _is_reproducible(self, violation: Judged) -> bool:
+        run, system = violation.trajectory, self.simulator.system
+        if run.sensitivity is None:
+            wishes = Wishes(sensitivity=True, deadline=self.deadline)
+            _, run = Recording(self.simulator, violation.start, violation.time).follow(wishes)
+        if run.sensitivity is None:
+            return True
+        count = len(system.variables)  # inputs are the same numbers for any integrator
+        before = np.maximum(np.abs(violation.start.x[:count]), system.units[:count])
+        after = np.maximum(np.abs(run.end.x[:count]), system.units[:count])
+        return not np.any(np.abs(run.sensitivity[:count, :count]) @ before > MAX_AMPLIFICATION * after)
