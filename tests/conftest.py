@@ -1,5 +1,6 @@
 import json
 import os
+from functools import cache
 from typing import NamedTuple
 
 import pytest
@@ -50,3 +51,31 @@ def ramp_file(tmp_path):
     path = tmp_path / "ramp.yaml"
     path.write_text(RAMP)
     return path
+
+
+class Bench(NamedTuple):
+    problem: object
+    meter: object
+    rng: object
+
+
+@pytest.fixture
+def bench():
+    """What a method is given for a model, with no budget."""
+    import numpy as np
+
+    from falsbench.evaluation.meter import Meter
+    from falsbench.evaluation.tally import Budget, Tally
+    from falsbench.problem.problem import Problem
+    from falsbench.simulation.simulator import simulator_for
+
+    return lambda model: Bench(
+        Problem(model), Meter(simulator_for(model), Budget(), Tally()), np.random.default_rng(0)
+    )
+
+
+@pytest.fixture(scope="session")
+def builtin():
+    from falsbench.readers.loading import load_model
+
+    return cache(load_model)

@@ -59,8 +59,11 @@ class Evaluator:
             violation = shorter if shorter.holds is False else violation
         if self.rests_on_strict_border(start, violation.time):
             return None
-        if self._is_reproducible(violation) and not self.property.is_narrow(violation):
-            return violation
+        if self._is_reproducible(violation):
+            if not self.property.is_narrow(violation):
+                return violation
+        elif self.property.is_set:
+            return None  # a search with no time bound meets many of these, and a second look is slow
         from falsbench.simulation.ivp import ScipySimulator  # slow to load, and seldom needed
 
         second = self.on(ScipySimulator(self.simulator.system, "auto"))

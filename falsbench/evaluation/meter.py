@@ -50,9 +50,7 @@ class Meter:
         self._model, self._simulator, self._budget, self._tally = model, simulator, budget, tally
         self._deadline = time.monotonic() + budget.wall_time
         self._evaluator = Evaluator(simulator, property_of(model), self._deadline)
-        self._latest_in_unsafe: tuple[int, bytes] | None = (
-            None  # the start of the latest `run` that got there
-        )
+        self._latest_in_unsafe: Judged | None = None  # of what `run` gave
         self._longest = longest_duration(model)  # a method may lengthen its simulations without end
         self._first_answer: Judged | None = None  # of a box of signals
 
@@ -85,7 +83,7 @@ class Meter:
             observer.saw(start, result)
         self._check(result, allowed != duration)
         if result.status is Status.UNSAFE:
-            self._latest_in_unsafe = _key(start)
+            self._latest_in_unsafe = self._kept(start, result)
         if not trace:
             result.trace = result.core_trace = None
         return result
@@ -110,7 +108,7 @@ class Meter:
     def propose(self, start: State, duration: float) -> None:
         """Claim that `start` is in Init and violates within about `duration`. If so, the run ends here.
 
-        One simulation decides. It is counted, unless it only repeats the latest one that ended in Unsafe.
+        One more simulation decides, unless the latest that ended in Unsafe was from this very start.
         """
         start = State(int(start.mode), np.array(start.x, dtype=float))
         if not (duration >= 0 and self.system.is_in_init(start)):
@@ -118,17 +116,13 @@ class Meter:
         if not self._evaluator.property.is_set:
             self.judge(start, duration)
             return
-        # No method sees this sensitivity, so it does not count as a gradient.
-        simulate = self._evaluator if self._latest_in_unsafe == _key(start) else self._judge
-        self._latest_in_unsafe = None
-        self._conclude(
-            simulate(
-                start,
-                min(_OVERTIME * duration, self._longest),
-                trace=False,
-                sensitivity=self.exact_sensitivities,
+        known, self._latest_in_unsafe = self._latest_in_unsafe, None
+        if known and known.start.mode == start.mode and np.array_equal(known.start.x, start.x):
+            self._conclude(known)
+        else:  # no method sees this sensitivity, so it does not count as a gradient
+            self._conclude(
+                self._judge(start, _OVERTIME * duration, trace=False, sensitivity=self.exact_sensitivities)
             )
-        )
 
     def gradient(self, judged: Judged) -> Array:
         """Of the robustness, by each number in the start. It counts as one gradient."""
@@ -190,6 +184,13 @@ class Meter:
         if observer is not None and not judged.property.is_set and self.system.is_in_init(start):
             observer.saw_judged(start, judged)
         return judged
+
+    def _kept(self, start: State, run: Trajectory) -> Judged:
+        """Without all that the method could change."""
+        start, end = State(start.mode, np.array(start.x, float)), State(run.end.mode, run.end.x.copy())
+        jumps, transitions = tuple(run.jumps), tuple(run.transitions)
+        bare = Trajectory(run.status, run.time, end, run.rate, None, jumps, None, run.effort, transitions)
+        return Judged(self._evaluator.property, start, self.system.core(self.system.degrees), bare, False)
 
     def _conclude(self, judged: Judged) -> None:
         """End the run if this is a violation from Init that stands up to the checks."""
@@ -254,7 +255,7 @@ class Meter:
         return result, allowed
 
     def _admit(self, count: int, duration: float, copies: int = 1) -> float:
-        """End the run unless it may make so many more simulations. Returns what it affords of the duration."""
+        """End the run unless it may make so many more simulations. Returns the duration it affords."""
         if not math.isfinite(duration):
             raise ValueError(f"a simulation needs a finite duration, not {duration}")
         tally = self._tally
@@ -288,7 +289,3 @@ class Meter:
     def _stop(self, reason: Stop) -> NoReturn:
         self._tally.stop = reason
         raise SearchOver
-
-
-def _key(start: State) -> tuple[int, bytes]:
-    return start.mode, np.asarray(start.x, float).tobytes()

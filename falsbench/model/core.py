@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from falsbench.formulas.calculus import shared
-from falsbench.formulas.condition import Atom, Condition, any_of, is_flag, mode_flag
+from falsbench.formulas.condition import Atom, Condition, all_of, any_of, is_flag, mode_flag, rewrite
 from falsbench.formulas.domain import defined_everywhere, false_where_undefined
 from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, add, gate, symbol
 from falsbench.formulas.numeric import Array
 from falsbench.model.automaton import Automaton, Component, Periodic
 from falsbench.model.inputs import TIME
+from falsbench.model.product import flag_values
 from falsbench.model.sets import Region
 from falsbench.model.sliding import with_sliding
 
@@ -63,6 +64,12 @@ class Core:
 
     def unsafe_in(self, mode: str | None) -> Condition:
         return any_of(region.condition for region in self.unsafe if region.mode in (None, mode))
+
+    def unsafe_in_modes(self, digits: Sequence[int]) -> Condition:
+        """Within the invariants, where each part is in the mode at this position."""
+        own = [part.modes[digit] for part, digit in zip(self.parts, digits, strict=True)]
+        condition = all_of([self.unsafe_in(own[0].name), *(mode.invariant for mode in own)])
+        return rewrite(condition, Replacer(flag_values(self.parts, digits)))
 
 
 def is_plain(automaton: Automaton) -> bool:

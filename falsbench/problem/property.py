@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from falsbench.errors import InputError
-from falsbench.formulas.condition import And, Atom, Condition, all_of
+from falsbench.formulas.condition import And, Atom, Condition
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.formulas.writing import write_expression
+from falsbench.model.borders import Borders
 from falsbench.model.core import Core
-from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.model.sets import staying_out_of
 from falsbench.model.system import State
@@ -24,7 +24,7 @@ from falsbench.problem.geometry.bounds import stated_scale
 from falsbench.problem.geometry.distance import FAR
 from falsbench.problem.geometry.read_only import ReadOnlyList
 from falsbench.problem.geometry.sets import Piece, pieces
-from falsbench.problem.readings import limits_of, reader_for, table_of
+from falsbench.problem.readings import reader_for, table_of
 from falsbench.problem.space import space_of
 from falsbench.problem.trajectory import Status, Trace, Trajectory, in_coordinates
 from falsbench.temporal.formula import Formula
@@ -251,27 +251,15 @@ class SetProperty(Property):
         earliest = duration * (1 - TIME_TOLERANCE)
         if replay.time < earliest:
             return f"the replay ends as {replay.status} at time {replay.time:g}, before {duration:g}"
-        is_limit = limits_of(replay.core, trace)
+        borders = Borders(replay.core.names, replay.core.units)
         for sample in np.flatnonzero(trace.times >= earliest):
-            mode = int(trace.modes[sample])
-            x = system.in_coordinates(trace.states[sample], replay.start.x[: len(system.coordinates)])
-            if is_limit[sample]:  # the inputs still have their old values
-                x[system.coordinates.index(TIME)] *= 1 - TIME_TOLERANCE
-            if self._nearly(all_of([system.in_mode(system.unsafe, mode), system.modes[mode].invariant]), x):
+            unsafe = replay.core.unsafe_in_modes(system.numbering.digits(int(trace.modes[sample])))
+            if _nearly_holds(borders, unsafe, trace.states[sample]):
                 return None
         end = zip(system.variables[:8], trace.states[-1], strict=False)
         values = ", ".join(f"{name}={value:.7g}" for name, value in end)
         mode_name = system.numbering.name(replay.trajectory.end.mode)
         return f"at time {duration:g} the replay is not in Unsafe: mode {mode_name}, {values}"
-
-    def _nearly(self, condition: Condition, x: Array) -> bool:
-        """A strict comparison gets no allowance: a counter at 3 is not nearly `n > 3`."""
-        if isinstance(condition, Atom):
-            return self.system.satisfies(
-                condition, x, BORDER if condition.relation == ">" else STATE_TOLERANCE
-            )
-        join = all if isinstance(condition, And) else any
-        return join(self._nearly(part, x) for part in condition.parts)
 
     def _approach(self, judged: Judged, norm: str) -> tuple[int, float]:
         run = replace(judged.trajectory, trace=judged.trace)
@@ -282,6 +270,14 @@ class SetProperty(Property):
         return Nearness(
             self.unsafe, stated_scale(self.system, map(space.box, space.pieces), self.unsafe), norm
         )
+
+
+def _nearly_holds(borders: Borders, condition: Condition, x: Array) -> bool:
+    """A strict comparison gets no allowance: a counter at 3 is not nearly `n > 3`."""
+    if isinstance(condition, Atom):
+        return borders.satisfies(condition, x, BORDER if condition.relation == ">" else STATE_TOLERANCE)
+    join = all if isinstance(condition, And) else any
+    return join(_nearly_holds(borders, part, x) for part in condition.parts)
 
 
 def property_of(model: Model) -> Property:

@@ -87,11 +87,11 @@ def _on_inputs(model: Model) -> Iterator[str]:
 
 
 def _on_choices(model: Model) -> Iterator[str]:
-    if model.leaves_choices and not model.searches_choices:
-        yield (
-            "The choices that this model leaves open are never searched with model.choices=false: each"
-            " transition fires as early as it can, and a value within limits is in their middle."
-        )
+    usual = "each transition fires as early as it can, and a value within limits is in their middle"
+    if model.leaves_choices and model.searches_choices:
+        yield f"The choices that this model leaves open are searched too. With model.choices=false, {usual}."
+    elif model.leaves_choices:
+        yield f"The choices that this model leaves open are never searched with model.choices=false: {usual}."
 
 
 def _on_init(problem: Problem) -> Iterator[str]:

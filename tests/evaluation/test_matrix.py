@@ -110,7 +110,7 @@ evolve.takes_requirements = True
 
 
 def refusal(dynamics, kind, method):
-    """Multiple shooting glues trajectories that start anywhere, and that know nothing of each other's past."""
+    """Multiple shooting glues trajectories that start anywhere, and know nothing of their past."""
     if method in SHOOTING and dynamics in (signal_box, fmu):
         return "needs the model's state"
     return "searches for a set of states" if method in SHOOTING and "formula" in kind else None

@@ -85,7 +85,7 @@ def test_inputs_are_replayed():
     assert verdict(model, 2, inputs={"u": [0.5, 0.2]}).holds
     assert not verdict(model, 2, inputs={"u": [0.5, 0.3]}).holds
     assert "values in [0, 0.5]" in verdict(model, 2, inputs={"u": [0.7, 0]}).reason
-    assert "inputs: missing" in verdict(model, 2).reason
+    assert "inputs: no values for u" in verdict(model, 2).reason
 
 
 def test_a_stiff_witness_is_replayed():

@@ -1,15 +1,11 @@
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
-from falsbench.evaluation.meter import Meter
 from falsbench.evaluation.tally import Budget, Tally
 from falsbench.problem.problem import Problem
-from falsbench.readers.loading import load_model
 from falsbench.search.method import run_method
 from falsbench.simulation.simulator import simulator_for
 from falsbench.sweep.config.components import build
@@ -42,22 +38,3 @@ def search():
         return tally
 
     return run
-
-
-class Bench(NamedTuple):
-    problem: Problem
-    meter: Meter
-    rng: np.random.Generator
-
-
-@pytest.fixture
-def bench():
-    """What a method is given for a model, with no budget."""
-    return lambda model: Bench(
-        Problem(model), Meter(simulator_for(model), Budget(), Tally()), np.random.default_rng(0)
-    )
-
-
-@pytest.fixture(scope="session")
-def builtin():
-    return cache(load_model)

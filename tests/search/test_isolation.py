@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from falsbench.evaluation import meter
 from falsbench.model.system import State
 from falsbench.problem.geometry import bounds
 from falsbench.problem.geometry.distance import SetDistance
@@ -17,7 +18,6 @@ from falsbench.search.optimizers import LevenbergMarquardt
 from falsbench.search.segments import sampling
 from falsbench.search.segments.extent import sampling_boxes
 from falsbench.search.segments.graph import Arc, ExactGraph, PrunedGraph
-from falsbench.simulation import meter
 from falsbench.simulation.simulator import simulator_for
 
 

@@ -55,4 +55,6 @@ def test_time_starts_at_zero_and_covers_every_piece_of_an_input(bench):
 
 def test_a_scale_without_simulation_comes_from_the_sets(bench):
     model = model_with({"x": 1, "y": 1}, unsafe={"where": "x >= 3e6 and y >= 2e-6"})
-    np.testing.assert_allclose(stated_scale(bench(model).problem), [1e6, 1e-6])
+    problem = bench(model).problem
+    scale = stated_scale(problem.system, map(problem.init_box, problem.init), problem.unsafe)
+    np.testing.assert_allclose(scale, [1e6, 1e-6])

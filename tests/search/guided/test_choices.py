@@ -155,7 +155,7 @@ def test_a_stored_witness_with_choices_is_verified_and_drawn(command, tmp_path):
     (tmp_path / "m.yaml").write_text(VALVE)
     run = command("run", "m.yaml", "out=runs")
     assert (
-        run.status == 0 and "is falsified" in run.out and "guided searches the choices" in run.out + run.err
+        run.status == 0 and "is falsified" in run.out and "leaves open are searched too" in run.out + run.err
     )
     assert command("verify", "runs").status == 0
     assert command("report", "runs").status == 0

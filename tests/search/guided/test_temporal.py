@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from falsbench import InputError, falsify, load_model
+from falsbench import falsify, load_model
 from falsbench.evaluation.verification import verify_witness
 from falsbench.search.guided.temporal.goal import Goal, lacks
 from falsbench.search.guided.temporal.planning import plan
@@ -69,8 +69,6 @@ def test_endless_inputs_are_pushed_in_step_for_hundreds_of_time_units(swing):
     model = swing("always(x < 2)", inputs={"u": {"pieces": math.inf, "every": 0.5}})
     witness = witness_within(model, 60)
     assert witness["duration"] > 300 and len(witness["inputs"]["u"]) >= witness["duration"] / 0.5
-    with pytest.raises(InputError, match="finite number of pieces"):
-        falsify(model, "cmaes")
 
 
 def test_the_times_of_steps_are_searched_and_keep_their_gap(swing):

@@ -216,7 +216,7 @@ def test_from_check_to_a_verified_counterexample(command, built, tmp_path):
         ({"inputs": {"gear": {"shape": "linear"}}}, "shape step"),
         ({"kind": "se"}, "unknown kind"),
         ({"fixed_step": True, "step": 0.3}, "only steps of one length"),
-        ({"unsafe": "y >= 1"}, "model.unsafe"),
+        ({"unsafe": "eventually(y >= 1)"}, "model.unsafe"),
     ],
 )
 def test_bad_settings_are_named(plant, options, message):
