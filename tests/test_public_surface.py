@@ -107,6 +107,7 @@ def test_objects():
     def method(problem, simulator, rng):
         trajectory = simulator.run(problem.sample_init(rng), 1.0)
         objects.update(problem=problem, piece=problem.init[0], simulator=simulator, trajectory=trajectory)
+        objects["judged"] = simulator.judge(problem.sample_init(rng), 0.01)
 
     objects["run"] = falsbench.falsify(model, method)
     for (kind,), _, members in table("Objects"):
