@@ -17,6 +17,7 @@ _FINDINGS = (
     "robustness",
     "explanation",
     "undecided",
+    "undefined",
     "distance",
     "transitions_short",
 )

@@ -123,7 +123,7 @@ def test_a_comparison_that_is_needed_and_has_no_value_is_named():
     assert run.verdict.explanation == "sqrt(gap - 10) < 3 has no finite value at t = 3.16228"
     assert (
         "sqrt(gap - 10) < 3 has no finite value"
-        in falsify(approach(), requirement=text, simulations=5).closest["explanation"]
+        in falsify(approach(), requirement=text, simulations=5).closest["undefined"]
     )
 
 

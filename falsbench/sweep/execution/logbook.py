@@ -79,9 +79,12 @@ def described(judged: Judged) -> dict[str, object]:
     if (requirement := judged.property.model.requirement) is None:
         return {}
     fields: dict[str, object] = {"requirement": requirement.name, "robustness": judged.robustness}
-    if judged.verdict is None or judged.verdict.holds:
+    if (verdict := judged.verdict) is None or verdict.holds:
         return fields
-    return fields | {"explanation": judged.verdict.explanation}
+    if verdict.holds is False:
+        return fields | {"explanation": verdict.explanation}
+    undefined = verdict.explainer.undefined(verdict.formula)
+    return fields | ({"undefined": undefined} if undefined else {})
 
 
 class Logbook:
