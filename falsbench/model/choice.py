@@ -69,7 +69,7 @@ def resolve(limits: Condition, picks: Sequence[str]) -> tuple[dict[str, Expr], C
     parts = limits.parts if isinstance(limits, And) else (limits,)
     if not all(isinstance(part, Atom) for part in parts) and limits != FALSE:
         raise InputError("the limits of a choice must all hold together, with no 'or' between them")
-    sides = [side for part in parts if isinstance(part, Atom) for side in _closed_sides(part)]
+    sides = [side for part in parts if isinstance(part, Atom) for side in closed_sides(part)]
     bounds = {}
     for position in reversed(range(len(picks))):
         lows, highs, sides = _bounds_on(picks[position], sides)
@@ -97,7 +97,7 @@ def _by_variable(values: Mapping[str, Expr]) -> dict[str, Expr]:
     return {variable_of(pick): value for pick, value in values.items()}
 
 
-def _closed_sides(atom: Atom) -> list[Expr]:
+def closed_sides(atom: Atom) -> list[Expr]:
     """Expressions that are at least zero only where it holds."""
     if atom.relation == ">":
         return [atom.expr - _INSIDE * (abs(linear(atom.expr).offset) or 1.0)]

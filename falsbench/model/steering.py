@@ -7,7 +7,7 @@ from falsbench.formulas.condition import And, Atom, Condition, all_of, any_of, c
 from falsbench.formulas.expression import symbol
 from falsbench.formulas.intervals import EVERYTHING, Interval, enclose, hull, is_empty
 from falsbench.model.automaton import Component, Mode, Transition
-from falsbench.model.choice import NO_CHOICE
+from falsbench.model.choice import NO_CHOICE, closed_sides
 from falsbench.model.inputs import Input
 from falsbench.model.model import Model
 
@@ -16,6 +16,7 @@ _BEYOND = 10.0  # times the size of its other end, or of 1: how far a pick goes 
 # A trigger lies between 0 and 1. Below the first of these values an optional transition fires as early as it
 # can, and above the second only where the invariant ends. Between them, each has a range of its own.
 _EARLY, _LATE = 0.25, 0.5
+_ALL_TRIGGERS = "triggers()"  # a constant that can make all fire early, so that such runs stay likely
 
 
 def steered(model: Model, span: float | None) -> Model:
@@ -34,6 +35,7 @@ def steered(model: Model, span: float | None) -> Model:
         has_trigger = any(map(_has_freedom, part.modes))
         if has_trigger:  # a line between its values can cross a threshold at any time
             inputs[_trigger(part)] = replace(timing, shape="linear" if span else "step")
+            inputs[_ALL_TRIGGERS] = Input((0.0, 1.0))
         parts.append(replace(part, modes=tuple(_steered_mode(mode, part) for mode in part.modes)))
     if inputs == model.inputs:
         return model
@@ -91,12 +93,23 @@ def _steered_mode(mode: Mode, part: Component) -> Mode:
             low = _EARLY + optional.index(transition) * width
             alone = all_of([compare(trigger, ">=", low), compare(trigger, "<=", low + width)])
             late = all_of([compare(trigger, ">=", _LATE), must_leave])
-            guard = all_of([guard, any_of([compare(trigger, "<=", _EARLY), alone, late])])
+            early = any_of(compare(each, "<=", _EARLY) for each in (trigger, symbol(_ALL_TRIGGERS)))
+            guard = all_of([guard, any_of([early, alone, late])])
+        if transition.option:  # a simulation would fire a strict guard on its border, where a choice may not
+            guard = all_of([guard, _tightened(transition.option.guard)])
         reset = {**transition.reset, **transition.choice.values}
         origin = transition.identity
         transitions.append(replace(transition, guard=guard, reset=reset, choice=NO_CHOICE, origin=origin))
     flow = {**mode.flow, **mode.choice.values}
     return replace(mode, flow=flow, transitions=tuple(transitions), choice=NO_CHOICE)
+
+
+def _tightened(condition: Condition) -> Condition:
+    """Each strict comparison holds with a margin."""
+    if isinstance(condition, Atom):
+        return compare(closed_sides(condition)[0], ">=", 0.0) if condition.relation == ">" else condition
+    parts = map(_tightened, condition.parts)
+    return all_of(parts) if isinstance(condition, And) else any_of(parts)
 
 
 def _with_relations(condition: Condition, relation: str) -> Condition:

@@ -24,6 +24,7 @@ from falsbench.search.method import Method, run_method
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.choices.script import Forbidden
 from falsbench.simulation.choices.transcript import scenario_of
+from falsbench.simulation.integrator import Wishes
 from falsbench.simulation.simulator import simulator_for
 from falsbench.sweep.case import Outcome
 from falsbench.sweep.execution.gauge import Gauge
@@ -149,11 +150,15 @@ class Search:
             return tally.scenario.as_dict() | self._findings(tally.scenario)
         return tally.scenario.as_dict() | described(violation)
 
-    def _closest(self, closest: Closest) -> dict[str, object]:
+    def _closest(self, closest: Closest) -> dict[str, object] | None:
         scenario = Scenario.of(self._problem.system, closest.start, closest.duration)
         if self._model.is_steered:
             run = self._simulator.run(closest.start, closest.duration)
             scenario = scenario_of(self._model, closest.start, run)
+            try:
+                recording_of(self._own_model, scenario).follow(Wishes())
+            except Forbidden:  # its last jump has led out of an invariant
+                return None
         if "robustness" in closest.findings or self._model.black_box:  # a box is never called uncounted
             return scenario.as_dict() | closest.findings
         return (
