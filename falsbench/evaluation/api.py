@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -232,12 +232,14 @@ def _trajectory(recording: Recording, wishes: Wishes, is_judged: bool) -> Trajec
     return trajectory if recording.given else in_coordinates(simulator.system, trajectory, start.x)
 
 
-def _apart(system: System, inputs: Mapping[str, Any]) -> tuple[Inputs, dict[str, Signal]]:
+def _apart(
+    system: System, inputs: Mapping[str, float | Sequence[float] | Signal]
+) -> tuple[Inputs, dict[str, Signal]]:
     """The inputs that are given by the values of their pieces, and those given as signals."""
     signals = {name: each for name, each in inputs.items() if isinstance(each, Signal)}
     if extra := [name for name in signals if name not in system.inputs]:
         raise InputError(unknown("input", extra[0], system.inputs))
-    values = {name: each for name, each in inputs.items() if name not in signals}
+    values = {name: each for name, each in inputs.items() if not isinstance(each, Signal)}
     for name, signal in system.inputs.items():
         if signal.min_gap and np.size(values.get(name, 0.0)) > 1:
             warnings.warn(
@@ -296,7 +298,7 @@ def _starts(
     states: Sequence[Sequence[float]] | Array,
     mode: ModeName | Sequence[ModeName] | None,
     inputs: Inputs | None,
-) -> tuple[NDArray[Any], Array]:
+) -> tuple[NDArray[np.int64], Array]:
     try:
         rows = np.array(states, dtype=float)
     except (TypeError, ValueError) as error:

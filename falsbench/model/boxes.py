@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 TIMEOUT = 10.0  # seconds after which a box counts as hung, unless the model gives others
 
@@ -11,16 +11,16 @@ TIMEOUT = 10.0  # seconds after which a box counts as hung, unless the model giv
 class TimeLimited:
     """The function of a Python box of either kind, with the seconds after which a call counts as hung."""
 
-    function: Callable[..., Any]
+    function: Callable[..., object]
     timeout: float
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> object:
         return self.function(*arguments)
 
 
 @dataclass(frozen=True, eq=False)
 class PythonBox:
-    run: Callable[..., Any]  # of the times, the inputs and the parameters
+    run: Callable[..., object]  # of the times, the inputs and the parameters
     step: float
 
 

@@ -25,7 +25,7 @@ class Model(Automaton):
     uncertain: Box = field(default_factory=dict)  # the variables that stand for uncertain constants
     functions: Mapping[str, Declared] = field(default_factory=dict)  # its tables and networks
     requirements: Mapping[str, Formula] = field(default_factory=dict)  # all that it names
-    black_box: Callable[..., Any] | None = None  # simulates in place of flows and transitions
+    black_box: Callable[..., object] | None = None  # simulates in place of flows and transitions
     signal_box: PythonBox | FmuBox | None = None  # likewise, and shows no state
     opaque: bool = False  # methods see it as if it were a box of signals
     drift: Mapping[tuple[int, int], tuple[float, float]] | None = None  # a navigation grid, for figures only
@@ -42,7 +42,7 @@ class Model(Automaton):
     def is_sealed(self) -> bool:
         return self.opaque or self.signal_box is not None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {spec.name: getattr(self, spec.name) for spec in fields(self)} | {"as_written": None}
 
     @cached_property

@@ -68,7 +68,7 @@ class System:
         self.vectors = Vectors(self.variables, self.inputs, has_clock)
         self._cores: dict[tuple[int, ...], Core] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return System, (self.automaton,)
 
     def core(self, degrees: tuple[int, ...]) -> Core:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache, reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,6 +28,7 @@ _EVENT_PRECISION = 1e-10  # of the times of events, as a share of the trace's le
 _BESIDE = 1e-7  # of a span: so near its ends, a value that jumps there has jumped
 # Of a span: an expression loses or gains its value near one of its ends, since the integrator stops there.
 _NEAR_THE_ENDS = np.array([_BESIDE, 1e-5, 1e-3, 1 - 1e-3, 1 - 1e-5, 1 - _BESIDE])
+_Value = TypeVar("_Value", np.float64, np.bool_)
 _TINY = 1e-300
 _JUMPING = ("switch", "floor", "sliding")
 _PROBES = np.array([1 / 3, 2 / 3])  # the middle alone would miss a bend that is odd
@@ -175,7 +176,7 @@ def limits_of(core: Core, trace: Trace) -> NDArray[np.bool_]:
 reader_for = lru_cache(maxsize=16)(Reader)
 
 
-def merged(old: NDArray[Any], new: ArrayLike, is_new: NDArray[np.bool_]) -> NDArray[Any]:
+def merged(old: NDArray[_Value], new: ArrayLike, is_new: NDArray[np.bool_]) -> NDArray[_Value]:
     whole = np.empty(len(is_new), old.dtype)
     whole[~is_new], whole[is_new] = old, new
     return whole

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class CombinedSearch:
     backward: float = 0.5
     prolong: int = 0
     guard_length: float | None = 0.05
-    states: Sequence[Mapping[str, Any]] = ()
+    states: Sequence[Mapping[str, object]] = ()
     restrict: bool = False
     neighbours: int | None = None
     merge: bool = True
@@ -205,7 +205,7 @@ class _Search:
         return sampling.sites_within(parts, self._boxes)
 
 
-def _given_states(entries: Sequence[Any], system: System) -> list[tuple[State, float | None]]:
+def _given_states(entries: Sequence[object], system: System) -> list[tuple[State, float | None]]:
     """The user's states, written as witnesses are, each with its own forward length if it has one."""
     states = []
     for position, entry in enumerate(entries):

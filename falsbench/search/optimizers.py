@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -159,7 +159,7 @@ class _Cost:
 
 
 def _minimize(
-    method: str, cost: _Cost, start: Array, low: Array, high: Array, options: dict[str, Any]
+    method: str, cost: _Cost, start: Array, low: Array, high: Array, options: dict[str, float]
 ) -> None:
     from scipy.optimize import Bounds, minimize
 

@@ -1,7 +1,7 @@
 """The inputs of one simulation, as a table of polynomial pieces."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ class Schedule(NamedTuple):
     """The pieces of each input in turn. An input's first piece also holds before its start."""
 
     degrees: tuple[int, ...]
-    pieces: NDArray[Any]
+    pieces: NDArray[np.void]
     columns: int = 0  # the values by which sensitivities are wanted
 
 
@@ -56,7 +56,7 @@ def schedule_of(courses: Iterable[Course], column_of: NDArray[np.intp] | None = 
     return Schedule(tuple(course.shape.degree for course, _ in starts), pieces, columns)
 
 
-def _differentiate(pieces: NDArray[Any], course: Course, columns: NDArray[np.intp]) -> None:
+def _differentiate(pieces: NDArray[np.void], course: Course, columns: NDArray[np.intp]) -> None:
     """By every fourth value at once, since a piece depends on only one of those."""
     shape, times, values, *_ = course
     phases = np.arange(WINDOW)

@@ -77,7 +77,7 @@ def test_judge_scores_every_built_in_model(name):
     probe.takes_requirements = True
     model = load_model(name)
     run = falsify(model, probe, requirement=next(iter(model.requirements), None))
-    assert run.witness or (0 < min(scores) and max(scores) < np.inf)
+    assert run.witness or (min(scores) > 0 and max(scores) < np.inf)
 
 
 def test_an_endless_input_needs_some_time_bound_for_a_method_of_finite_vectors():

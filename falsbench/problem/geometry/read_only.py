@@ -1,7 +1,7 @@
 """All runs of a case share one problem and the caches made from it, so no run may change them."""
 
 from collections.abc import Iterable
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
 import numpy as np
 
@@ -9,7 +9,7 @@ Item = TypeVar("Item")
 Values = TypeVar("Values", bound=np.ndarray)
 
 
-def _refuse(*_: Any, **__: Any) -> NoReturn:
+def _refuse(*_: object, **__: object) -> NoReturn:
     raise TypeError("all runs share the problem, so it is read-only; change a copy")
 
 
@@ -27,10 +27,10 @@ class ReadOnlyList(list[Item]):
     def __iadd__(self, more: Iterable[Item]) -> list[Item]:  # type: ignore[override, misc]
         return [*self, *more]
 
-    def __imul__(self, times: Any) -> list[Item]:  # type: ignore[override, misc]
+    def __imul__(self, times: int) -> list[Item]:  # type: ignore[override, misc]
         return list(self) * times
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return list, (list(self),)  # a copy is its maker's own
 
 

@@ -1,7 +1,7 @@
 """Many conditions, judged at many states at once."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,7 +103,7 @@ class Group:
         return _sums(lacks[:, self._sides], self._side_ends).min(axis=1, initial=np.inf)
 
 
-def _sums(table: NDArray[Any], ends: NDArray[np.intp]) -> Array:
+def _sums(table: Array | Mask, ends: NDArray[np.intp]) -> Array:
     """Of the columns between each two ends, of which there may be none."""
     running = np.zeros((len(table), table.shape[1] + 1))
     np.cumsum(table, axis=1, out=running[:, 1:])

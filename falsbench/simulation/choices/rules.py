@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -131,7 +131,9 @@ class Rules:
             count, [row for part in parts for row in part[0]], is_unsafe & is_allowed, sides_hold, lacks
         )
 
-    def _judge(self, mode: int, states: Array, tolerance: Tolerance) -> tuple[Any, ...]:
+    def _judge(
+        self, mode: int, states: Array, tolerance: Tolerance
+    ) -> tuple[Mask, Mask, Mask, Mask, Mask, Array]:
         situation, (margins, sizes) = self.situation(mode), self.conditions.margins(mode, states)
         sides_hold = self.conditions.sides_hold(margins, sizes, tolerance)
         holding, count = situation.group.hold(sides_hold), len(situation.moves)
@@ -145,7 +147,7 @@ class Rules:
         lacks = np.nan_to_num(np.maximum(-margins, 0.0), nan=0.0, posinf=0.0)
         return (
             holding[:, :count],
-            holding[:, count + 1 :].all(axis=1),
+            np.asarray(holding[:, count + 1 :].all(axis=1)),
             is_held,
             holding[:, count],
             sides_hold,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -106,7 +106,7 @@ def _with_midpoints(trace: Trace) -> Trace:
     return Trace._make([*merged, None])
 
 
-def described(rules: Rules, steps: Sequence[Step], legs: Sequence[Leg]) -> list[dict[str, Any]]:
+def described(rules: Rules, steps: Sequence[Step], legs: Sequence[Leg]) -> list[dict[str, object]]:
     """For a witness. Each has only the picks that mattered."""
     entries = []
     for (picks, duration, move), leg in zip(steps, legs, strict=True):
@@ -124,7 +124,7 @@ def described(rules: Rules, steps: Sequence[Step], legs: Sequence[Leg]) -> list[
         assigned = [
             pick for each in [*forced, *([move.transition] if move else [])] for pick in each.choice.picks
         ]
-        entry: dict[str, Any] = {"duration": duration}
+        entry: dict[str, object] = {"duration": duration}
         for key, names in zip(_PICKS, (rates, assigned, rules.opening.free_inputs), strict=True):
             entry |= {key: {variable_of(name): values[name] for name in names}} if names else {}
         if move:
@@ -136,7 +136,7 @@ def described(rules: Rules, steps: Sequence[Step], legs: Sequence[Leg]) -> list[
 
 
 def follow_described(
-    rules: Rules, run: Callable[..., Trajectory], start: State, entries: Any, tolerance: Tolerance
+    rules: Rules, run: Callable[..., Trajectory], start: State, entries: object, tolerance: Tolerance
 ) -> Iterator[Leg]:
     """As `follow`, for what a witness records."""
     if not (isinstance(entries, Sequence) and entries and all(isinstance(each, Mapping) for each in entries)):
@@ -155,7 +155,7 @@ def follow_described(
         yield leg
 
 
-def _picks(rules: Rules, state: State, entry: Mapping[str, Any]) -> Array:
+def _picks(rules: Rules, state: State, entry: Mapping[str, object]) -> Array:
     """One that the entry leaves out keeps its value."""
     if extra := [key for key in entry if key not in _KEYS]:
         raise InputError(unknown("key", str(extra[0]), _KEYS))
@@ -170,7 +170,7 @@ def _picks(rules: Rules, state: State, entry: Mapping[str, Any]) -> Array:
     return np.array(list(values.values()))
 
 
-def _number(value: Any, key: str, least: float = -math.inf) -> float:
+def _number(value: object, key: str, least: float = -math.inf) -> float:
     if not (isinstance(value, Real) and least <= float(value) and math.isfinite(value)):
         raise InputError(
             f"{key}: expected a finite number{' that is not negative' * (least == 0)}, not {value!r:.40}"
@@ -178,7 +178,7 @@ def _number(value: Any, key: str, least: float = -math.inf) -> float:
     return float(value)
 
 
-def _move(rules: Rules, mode: int, entry: Mapping[str, Any]) -> Move:
+def _move(rules: Rules, mode: int, entry: Mapping[str, object]) -> Move:
     name = rules.system.numbering.name
     for move in rules.situation(mode).moves:
         label, target = move.option.label, name(rules.target(mode, move))

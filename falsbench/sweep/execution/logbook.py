@@ -102,6 +102,7 @@ class Logbook:
         self._values = 0
         self._legs_by_end: dict[tuple[int, bytes], tuple[State, float]] = {}
         self._endings: dict[str, dict[str, Any]] = {}
+        self._failures: dict[str, dict[str, object]] = {}
         self._untraced: list[_Leg] = []
         self._closest: _Approach | None = None
         self._least: tuple[float, State, Judged] | None = None  # by the score of a requirement
@@ -109,6 +110,7 @@ class Logbook:
 
     def saw(self, start: State, result: Trajectory) -> None:
         """The method may go on to change the arrays, so these are copies."""
+        self._note_failure(start, result)
         if (trace := result.trace) is not None:
             trace = Trace(trace.times, trace.modes, trace.states.copy(), trace.rates, None)
             self._values += trace.states.size
@@ -121,9 +123,7 @@ class Logbook:
     def saw_judged(self, start: State, judged: Judged) -> None:
         """Of a start in Init."""
         self._count(judged.status, judged.time)
-        if message := judged.trajectory.message:
-            first = {**self._simulator.system.describe(start), "message": message}
-            self._endings[judged.status].setdefault("first", first)
+        self._note_failure(start, judged.trajectory)
         if is_less := judged.verdict is not None and (self._least is None or judged.score() < self._least[0]):
             self._least = judged.score(), start, judged
         is_news = is_less and judged.holds is not False  # a violation is about to end the run
@@ -137,6 +137,8 @@ class Logbook:
         """After the run. Replays end at the deadline."""
         self._read(measure=wants_closest)
         closest = (self._least_robust() or self._describe(deadline)) if wants_closest else None
+        for status in self._failures.keys() & self._endings.keys():
+            self._endings[status]["first"] = self._failures[status]
         return Summary(dict(sorted(self._endings.items())), closest, self._idle)
 
     def _least_robust(self) -> Closest | None:
@@ -145,6 +147,11 @@ class Logbook:
         _, start, judged = self._least
         undecided = {"undecided": True} if judged.holds is None else {}
         return Closest(start, judged.time, described(judged) | undecided)
+
+    def _note_failure(self, start: State, run: Trajectory) -> None:
+        """The first start on which a box failed in each way, and what it said."""
+        if run.message and run.status not in self._failures:
+            self._failures[run.status] = {**self._simulator.system.describe(start), "message": run.message}
 
     def _count(self, status: Status, time: float) -> None:
         ending = self._endings.setdefault(str(status), {"count": 0, "latest": 0.0})
@@ -259,5 +266,5 @@ def _key(state: State) -> tuple[int, bytes]:
     return state.mode, state.x.tobytes()
 
 
-def _stacked(states: Sequence[State]) -> tuple[Any, Any]:
+def _stacked(states: Sequence[State]) -> tuple[NDArray[np.int64], Array]:
     return np.array([state.mode for state in states]), np.array([state.x for state in states])
