@@ -24,6 +24,7 @@ from falsbench.formulas.expression import (
 
 DIFFERENCE_STEP = 1e-6
 NO_END = 1e150  # of the outermost cells of a table: far off, and yet safe to square
+HIGH_POWER = 16  # beyond it, a power is as steep as an exponential
 _SHORT_SUM = 8  # terms
 
 
@@ -134,8 +135,9 @@ def gradient(expr: Expr) -> dict[str, Expr]:
     """The derivatives that are not zero, by the name of the symbol."""
     shares: dict[Expr, list[Expr]] = defaultdict(list, {expr: [ONE]})
     gated: set[Expr] = set()  # nodes that may be undefined where their share is zero
-    derivatives = {}
-    for node in reversed(list(walk([expr]))):
+    nodes, derivatives = list(walk([expr])), {}
+    may_overflow = _with_exponentials(nodes)
+    for node in reversed(nodes):
         share = add(shares[node])
         if share is ZERO or node.op in KINKS:
             continue
@@ -150,4 +152,21 @@ def gradient(expr: Expr) -> dict[str, Expr]:
                 shares[argument].append(gate(slope, share) if is_behind_gate else gate(share, slope))
             else:
                 shares[argument].append(share * slope)
+            if argument in may_overflow and _levels_off(node):
+                gated.add(argument)
     return derivatives
+
+
+def _with_exponentials(nodes: list[Expr]) -> set[Expr]:
+    """Those of the nodes, given arguments first, that are or contain an exponential or a high power."""
+    found: set[Expr] = set()
+    for node in nodes:
+        is_high_power = node.op == "pow" and node.data > HIGH_POWER
+        if is_high_power or node.op in ("exp", "sinh", "cosh") or not found.isdisjoint(node.args):
+            found.add(node)
+    return found
+
+
+def _levels_off(node: Expr) -> bool:
+    """Whether it can be finite, with no slope, where its argument is infinite."""
+    return node.op in ("exp", "tanh", "atan") or (node.op == "pow" and node.data < 0)

@@ -64,12 +64,28 @@ def _partial_nodes(expr: Expr) -> Iterator[Expr]:
 
 def _may_be_undefined(node: Expr) -> bool:
     is_root = node.op == "pow" and node.data > 0
-    return node.op == "asin" or not is_empty(compare(node.args[0], "<" if is_root else "<=", 0.0))
+    if node.op == "asin":
+        return True
+    return not (_is_positive(node.args[0]) or is_empty(compare(node.args[0], "<" if is_root else "<=", 0.0)))
+
+
+def _is_positive(expr: Expr) -> bool:
+    """Whether it is made of exponentials alone. Intervals include their ends, and so cannot tell."""
+    if expr.op in ("add", "mul", "pow"):
+        return all(map(_is_positive, expr.args))
+    return expr.op in ("exp", "cosh") or (expr.op == "const" and expr.data > 0)
 
 
 def _size(expr: Expr, units: Mapping[str, float]) -> float:
-    """The sum of the sizes of its terms, where each name has its unit."""
-    (weights, offset), names = linear(expr), symbols([expr])
-    terms = Function(weights, names)(np.array([units.get(name, 1.0) for name in names]))
-    size = abs(offset) + float(np.abs(terms * list(weights.values())).sum())
+    """The sum of the sizes of its terms near a zero of it, judged by their values at the names' units."""
+    weights, offset = linear(expr)
+    names = symbols([expr])
+    point = np.array([units.get(name, 1.0) for name in names])
+    sizes = np.abs(Function(weights, names)(point) * list(weights.values()))
+    size = abs(offset)
+    for position, term in enumerate(weights):
+        # A function may be vast at that point. At a zero, it is no larger than the terms that cancel it.
+        others = abs(offset) + np.delete(sizes, position).sum()
+        limit = np.inf if term.op == "symbol" else others or point.prod()
+        size += float(min(sizes[position], limit))
     return size if 0 < size < np.inf else 1.0

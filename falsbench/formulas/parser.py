@@ -20,8 +20,9 @@ from falsbench.formulas.condition import (
     is_set,
     negate,
 )
-from falsbench.formulas.expression import Expr, add, const, walk
+from falsbench.formulas.expression import Expr, add, const, multiply, power, walk
 from falsbench.formulas.functions import BASIC, BUILT_IN, BuiltIn, Declared
+from falsbench.formulas.quotients import quotient
 from falsbench.formulas.tokens import Token, describe_character, tokenize
 from falsbench.limits import MAX_DEPTH, MAX_OPERATION_DEPTH, MAX_TOKENS
 
@@ -180,7 +181,7 @@ class Parser:
                 raise self.error(f"a sum is longer than the limit of {MAX_TOKENS:,} terms", signs[0])
             return self.finite(add([result, *(-x if sign.kind == "-" else x for sign, x in rest)]), signs[0])
         for sign, x in rest:
-            result = result * x if sign.kind == "*" else result / x if sign.kind == "/" else result**x
+            result = {"*": multiply, "/": quotient}.get(sign.kind, power)(result, x)
             self.finite(result, sign)
         return result
 

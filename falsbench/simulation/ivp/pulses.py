@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from falsbench.formulas.calculus import HIGH_POWER
 from falsbench.formulas.expression import Expr, apply, walk
 from falsbench.formulas.numeric import Array, Function
 
 _FLAT_BEYOND = 8.0  # the size of an argument at which `exp` and `tanh` begin to look constant
 _WAVE_MOVE = 2.0  # radians
 _APPROACH = 0.9  # the share of its way to zero that an argument may go in one step
-_HIGH_POWER = 16  # beyond it, a power is as steep as an exponential
 
 
 class _Limit(NamedTuple):
@@ -55,6 +55,6 @@ def _limits(node: Expr) -> Iterator[_Limit]:
         yield _Limit(node.args[0], _WAVE_MOVE, 0.0)
     if node.op == "log" or (node.op == "pow" and (node.data < 0 or node.data % 1)):
         yield _Limit(node.args[0], 0.0, _APPROACH)
-    if node.op == "pow" and abs(node.data) > _HIGH_POWER:
+    if node.op == "pow" and abs(node.data) > HIGH_POWER:
         exponent = node.data * apply("log", apply("abs", node.args[0]))
         yield _Limit(exponent, _FLAT_BEYOND, _APPROACH)

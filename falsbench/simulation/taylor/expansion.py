@@ -6,23 +6,19 @@ from falsbench.formulas.numeric import BORDER, Array
 from falsbench.simulation.taylor.compiler.kernel import call_kernel
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
-    COS,
-    EXP,
     FLAT_GATE,
     LINEAR,
     ORDER,
-    POWER,
     RECIPROCAL,
-    SIN,
-    TANH,
     TOLERANCE,
     Program,
     Record,
     Table,
     Work,
 )
-from falsbench.simulation.taylor.polynomial import slope, value, variation
-from falsbench.simulation.taylor.series import interpret, operate, total
+from falsbench.simulation.taylor.polynomial import slope, value
+from falsbench.simulation.taylor.pulses import shorten_for_pulses
+from falsbench.simulation.taylor.series import has_huge_divisor, interpret, operate, total
 
 # Coefficients that vanish up to ORDER promise too long a step, which shows as a sudden rise.
 MAX_RISE = 1.5
@@ -33,9 +29,6 @@ _MAX_HALVINGS = 200
 _FLOW_DEFECT, _WATCH_DEFECT = 100, 10
 _SHRINK = 0.8  # of a step that is too long for a curved watch
 _CUSP_STEP = 0.1 * TOLERANCE  # how far a coordinate moves across a cusp, relative to its size
-# How far one step may move the argument of exp or tanh near zero, and that of sin or cos.
-_PULSE_MOVE, _WAVE_MOVE = 8.0, 2.0
-_ROOT_MOVE = 0.9  # the share of its value by which a root may change in one step
 _NEARLY_ZERO = 1e-6  # a watch whose value and slack are both below this is checked for cancellation
 _CANCELLED = 1e-12  # the share of a slack that is left by rounding, where its terms cancel
 
@@ -46,19 +39,26 @@ def expand(program: Program, work: Work, run: Record, tape: Record) -> float:
     for row in range(len(work.x)):
         work.series[row, 0] = work.x[row]
         work.sizes[row] = max(abs(work.x[row]), program.units[row])
-    if tape.flow_kernel:
-        if tape.has_functions:
-            operate(
-                program.operations, tape.first_operation, tape.end_operation, program.terms, work.series, 0
-            )
+    step = 0.0
+    if tape.flow_kernel and (not tape.has_functions or _prepare_kernel(program, work, tape)):
         call_kernel(tape.flow_kernel, (work.series, program.terms[tape.first_term :]))
         step = _measure(program, work, run, tape)
-    if not (tape.flow_kernel and step > 0):
+    if not step > 0:
         step = _expand_with_care(program, work, run, tape)
     if step > MAX_RISE * run.trusted_step and tape.curved:
         step = _shorten_until_true(program, work, run, tape, step)
     run.trusted_step = step
     return step
+
+
+@inlined
+def _prepare_kernel(program: Program, work: Work, tape: Record) -> bool:
+    """Put in the values of functions. False if only the interpreter can expand them."""
+    operate(program.operations, tape.first_operation, tape.end_operation, program.terms, work.series, 0)
+    for position in range(tape.first_operation, tape.end_operation):
+        if has_huge_divisor(program.operations[position], work.series):
+            return False
+    return True
 
 
 @compiled
@@ -103,11 +103,7 @@ def _measure(program: Program, work: Work, run: Record, tape: Record) -> float:
             checksum += p[ORDER - 1]
     if not math.isfinite(checksum):
         return 0.0
-    return (
-        _heed_functions(program.operations, tape, work.live, work.series, step)
-        if tape.has_functions
-        else step
-    )
+    return shorten_for_pulses(program.operations, work, run, tape, step) if tape.has_functions else step
 
 
 @inlined
@@ -179,27 +175,6 @@ def _gross_total(terms: Table, first: int, end: int, gross: Array) -> float:
     for position in range(first, end):
         result += abs(terms[position].weight) * gross[terms[position].row]
     return result
-
-
-@compiled
-def _heed_functions(operations: Table, tape: Record, live: Table, series: Array, step: float) -> float:
-    """Limit the step where a series hides what is ahead."""
-    for position in range(tape.first_operation, tape.end_operation):
-        operation = operations[position]
-        if operation.kind < POWER or operation.flat or (tape.has_gates and not live[operation.row]):
-            continue
-        argument, result = series[operation.a], series[operation.row]
-        if operation.kind in (EXP, TANH):  # flat to every order until the argument comes near zero
-            p, limit = argument, max(_PULSE_MOVE, abs(argument[0]) / 2)
-        elif operation.kind in (SIN, COS):  # high powers of these are flat between their peaks
-            p, limit = argument, _WAVE_MOVE
-        elif operation.kind == POWER:  # the series of a root goes on through zero, unlike the root
-            p, limit = (result, _ROOT_MOVE * abs(result[0])) if result[0] != 0 else (argument, BORDER)
-        else:
-            continue
-        while variation(p, step) > limit:
-            step /= 2
-    return step
 
 
 @compiled

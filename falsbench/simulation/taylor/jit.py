@@ -3,11 +3,15 @@
 from pathlib import Path
 
 from falsbench.compilation.compiler import Compiler
+from falsbench.formulas.calculus import HIGH_POWER
 from falsbench.formulas.numeric import BORDER
 from falsbench.model.shapes import SAME_INSTANT
 
 _ENGINE = Compiler(
-    "the simulation engine", Path(__file__).parent, f"{BORDER} {SAME_INSTANT}", {"fastmath": {"contract"}}
+    "the simulation engine",
+    Path(__file__).parent,
+    f"{BORDER} {HIGH_POWER} {SAME_INSTANT}",
+    {"fastmath": {"contract"}},
 )
 compiled, inlined, entry_point = _ENGINE.compiled, _ENGINE.inlined, _ENGINE.entry_point
 stored = _ENGINE.stored

@@ -60,10 +60,11 @@ OPERATION = _record(
     b="u4",
     first="u4",  # for a CELL, terms whose weights are its dividers; for other kinks, those of the argument
     end="u4",
-    number="f8",  # the exponent of a POWER, or what a SWITCH is at zero
+    number="f8",  # the exponent of a power, or what a SWITCH is at zero
     size="f8",  # of a kink's argument, at least
     flat="?",
     held="?",  # a kink whose argument moves: it is set between steps, and a step ends where it changes
+    steep="?",  # a power of the row `first` that may rise out of nothing, as 1 / (1 + x^8) does
 )
 TERM = _record(weight="f8", row="u4")
 # The row `output` of a flow or a reset, as a sum of terms.
@@ -125,7 +126,7 @@ TAPE = _record(
     watches="u4",
     unsafe="i4",
     flags="u4",
-    has_functions="?",  # or kinks: order 0 of these is not left to machine code
+    has_functions="?",  # or kinks, or high powers: order 0 of these is not left to machine code
     has_gates="?",  # behind which a function or a kink may be idle
     curved="?",  # so that its series may mislead
     flow_kernel="u8",  # the address of machine code for the expansion, or 0

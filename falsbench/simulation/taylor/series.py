@@ -33,6 +33,8 @@ from falsbench.simulation.taylor.layout import (
     Table,
 )
 
+_HUGE_DIVISOR = 1e100  # beyond it, the derivative of a reciprocal comes near to underflow
+
 
 @inlined
 def total(terms: Table, first: int, end: int, series: Array, order: int) -> float:
@@ -118,6 +120,11 @@ def evaluate(operations: Table, first: int, end: int, terms: Table, series: Arra
         series[operation.row, 0] = result
 
 
+@inlined
+def has_huge_divisor(operation: Record, series: Array) -> bool:
+    return operation.kind == RECIPROCAL and abs(series[operation.a, 0]) > _HUGE_DIVISOR
+
+
 @compiled
 def operate(operations: Table, first: int, end: int, terms: Table, series: Array, order: int) -> None:
     """One coefficient of each operation's row, given the lower ones."""
@@ -140,10 +147,14 @@ def operate(operations: Table, first: int, end: int, terms: Table, series: Array
                 result += 0.0 if series[a, j] == 0 else series[a, j] * series[b, order - j]
         elif kind in (SCALED, FLAT_GATE):
             result = 0.0 if series[a, 0] == 0 else series[a, 0] * series[b, order]
-        else:
-            # A function of a constant is constant, even where its slope is infinite.
+        elif has_huge_divisor(operation, series):  # solve a * row = 1, which needs no derivative
             for j in range(1, order + 1):
-                if series[a, j] != 0:
+                share = series[a, j] / series[a, 0]
+                result -= share * series[operation.row, order - j] if math.isfinite(share) else 0.0
+        else:
+            # Zero times infinity is zero: a root of a constant is constant, and so is tanh of an overflow.
+            for j in range(1, order + 1):
+                if series[a, j] != 0 and series[b, order - j] != 0:
                     result += j * series[a, j] * series[b, order - j]
             result /= order
         series[operation.row, order] = result

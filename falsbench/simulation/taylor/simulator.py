@@ -173,7 +173,8 @@ def _charged(result: Trajectory, wasted: float) -> Trajectory:
 
 def _blows_up(machine: Machine, time: float) -> bool:
     """Whether some coordinate moves by its own size in a share of the time that counts as no progress."""
-    return bool((np.abs(machine.rate) * LEAST_PROGRESS * time > machine.work.sizes).any())
+    speeds = np.where(np.isfinite(machine.rate), np.abs(machine.rate), 0.0)
+    return bool((speeds * LEAST_PROGRESS * time > machine.work.sizes).any())
 
 
 def _is_stiff(core: Core, machine: Machine, step: float, time_left: float) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from falsbench.formulas.calculus import borders_of, linear
+from falsbench.formulas.calculus import HIGH_POWER, borders_of, linear
 from falsbench.formulas.condition import FALSE, And, Atom, Condition, atoms, mode_flag
 from falsbench.formulas.expression import ONE, ZERO, Expr, symbol
 from falsbench.formulas.numeric import BORDER
@@ -129,6 +129,7 @@ class _Writer:
         end_gradient = len(tables.operations)
         first_slope, end_slope = tape.slopes(flow if self.sensitive else {})
         kinds = {operation.kind for operation in operations}
+        has_high_power = any(each.steep and each.number > HIGH_POWER for each in operations)
         moving_kinds = {operation.kind for operation in operations if operation.held or not operation.flat}
         self.tapes.append(
             _row(
@@ -147,9 +148,9 @@ class _Writer:
                 watches=len(watched),
                 unsafe=self._tests(unsafe, of_unsafe.watch_of),
                 flags=len(self.flags),
-                has_functions=max(kinds, default=LINEAR) >= PICK,
+                has_functions=has_high_power or max(kinds, default=LINEAR) >= PICK,
                 has_gates=bool(self.flags or kinds & {GATE, FLAT_GATE})
-                and max(moving_kinds, default=LINEAR) >= PICK,
+                and (has_high_power or max(moving_kinds, default=LINEAR) >= PICK),
                 curved=any(kind in (PRODUCT, GATE) or kind >= RECIPROCAL for kind in moving_kinds),
                 flow_kernel=0,
                 variation_kernel=0,

@@ -36,6 +36,7 @@ class Operation(NamedTuple):
     size: float = 0.0
     flat: bool = False
     held: bool = False
+    steep: bool = False
 
 
 @dataclass
@@ -81,7 +82,7 @@ class Tape:
         self.tables, self.first_operation = tables, len(tables.operations)
         self.kinks: dict[Expr, int] = {}  # the position of each held one's operation
         self._rows: dict[Expr, int] = {}
-        self._seen: set[Expr] = set()
+        self._degrees: dict[Expr, float] = {}  # of each node met so far
         self._moving = set(moving)
 
     def is_flat(self, expr: Expr) -> bool:
@@ -108,16 +109,34 @@ class Tape:
     def _row(self, expr: Expr) -> int:
         if expr in self.tables.rows:
             return self.tables.rows[expr]
-        for node in walk([expr], known=self._seen):  # arguments first, so that deep ones do not recurse
-            self._seen.add(node)
+        for node in walk([expr], known=self._degrees):  # arguments first, so that deep ones do not recurse
             if node.op not in KINKS and not self._moving.isdisjoint(node.args):
                 self._moving.add(node)
+            self._degrees[node] = self._degree(node)
             if node.args and node not in self._rows and node in linear(node).weights:
                 self._append_term(node)
         if expr not in self._rows:
             first, end = self.form(expr)
             self._append(expr, LINEAR, first=first, end=end)
         return self._rows[expr]
+
+    def _degree(self, node: Expr) -> float:
+        """As a polynomial in what moves. A function counts as a variable, and a divisor as a factor."""
+        if self.is_flat(node):
+            return 0
+        degrees = [self._degrees[arg] for arg in node.args]
+        if node.op == "pow":
+            return float(abs(node.data) * degrees[0])
+        if node.op in ("mul", "gate"):
+            return sum(degrees)
+        return max(degrees) if node.op in ("add", "dense") else 1
+
+    def _is_steep(self, power: Expr) -> bool:
+        """Not so 1 / x and 1 / x^2. They show from afar, and a step must pass a pole that cancels."""
+        (base,) = power.args
+        if power.data < 0 and base.op != "pow" and self._degrees[base] > 1:
+            return True
+        return self._degrees[power] > 2
 
     def _append(self, node: Expr, kind: int, a: int = 0, b: int = 0, **fields: Any) -> None:
         operations = self.tables.operations
@@ -155,20 +174,21 @@ class Tape:
 
     def _append_power(self, node: Expr) -> None:
         (base,), exponent = node.args, node.data
+        fields = {"number": exponent, "first": self._row(base), "steep": self._is_steep(node)}
         if exponent == -1:
-            self._append_function(node, RECIPROCAL, -(node**2))
+            self._append_function(node, RECIPROCAL, -(node**2), **fields)
         elif not exponent.is_integer():
-            self._append_function(node, POWER, exponent * (node * base**-1))
+            self._append_function(node, POWER, exponent * (node * base**-1), **fields)
         elif exponent < 0:
             self._rows[node] = self._row((base**-1) ** -exponent)
         else:
             half = 1 if exponent % 2 else exponent // 2
-            self._append(node, PRODUCT, self._row(base**half), self._row(base ** (exponent - half)))
+            self._append(node, PRODUCT, self._row(base**half), self._row(base ** (exponent - half)), **fields)
 
-    def _append_function(self, node: Expr, kind: int, derivative: Expr) -> None:
+    def _append_function(self, node: Expr, kind: int, derivative: Expr, **fields: float) -> None:
         """The derivative may use the function itself: only its lower orders are ever read."""
         operations = self.tables.operations
-        self._append(node, kind, self._row(node.args[0]), number=node.data or 0.0)
+        self._append(node, kind, self._row(node.args[0]), **fields)
         if not self.is_flat(node):
             position = len(operations) - 1
             operations[position] = operations[position]._replace(b=self._row(derivative))

@@ -18,6 +18,7 @@ from falsbench.simulation.taylor.layout import (
     NOW,
     ONWARD,
     SLIDING,
+    STALLED,
     STEP,
     SWITCH,
     Program,
@@ -52,9 +53,21 @@ def settle(
                 sensitivity.shift(work.series, run, variation, -1.0)
             if changed and run.tracing == EACH_STEP:
                 sample(work, run, 0.0, variation, samples)
-            return ONWARD if watches.is_defined(work, run) else DIVERGED
+            if watches.is_defined(work, run):
+                return ONWARD
+            return STALLED if _has_just_switched(program, work, run, tape) else DIVERGED
         changed = True
     return NO_SIDE if watches.is_defined(work, run) else DIVERGED
+
+
+@compiled
+def _has_just_switched(program: Program, work: Work, run: Record, tape: Record) -> bool:
+    """Whether an `if` is on its border. Its new side may have no value there alone, as `x * log(x)` at 0."""
+    for index in work.active[run.first_kink : run.watches]:
+        kink = program.operations[program.watches[tape.first_watch + index].kink]
+        if kink.kind == SWITCH and work.signs[NOW, index] == 0:
+            return True
+    return False
 
 
 @inlined
