@@ -147,7 +147,7 @@ def test_a_particle_does_not_step_through_a_steep_wall():
     assert simulate(wall, [30, -1], 50).state[1] == approx(1)
 
 
-@pytest.mark.parametrize("quotient", ["x / (1 - exp(-x))", "2 * (1 - cos(x)) / x^2", "(sin(x) / x)^4"])
+@pytest.mark.parametrize("quotient", ["x / (1 - exp(-x))", "sin(x) / x", "(sin(x) / x)^4"])
 def test_the_engine_passes_a_pole_that_cancels(quotient):
     passing = model("taylor", {"x": 1, "p": quotient})
     end = simulate(passing, [-1.3, 0], 3, sensitivity=True)

@@ -185,7 +185,7 @@ class Tape:
             half = 1 if exponent % 2 else exponent // 2
             self._append(node, PRODUCT, self._row(base**half), self._row(base ** (exponent - half)), **fields)
 
-    def _append_function(self, node: Expr, kind: int, derivative: Expr, **fields: float) -> None:
+    def _append_function(self, node: Expr, kind: int, derivative: Expr, **fields: Any) -> None:
         """The derivative may use the function itself: only its lower orders are ever read."""
         operations = self.tables.operations
         self._append(node, kind, self._row(node.args[0]), **fields)
