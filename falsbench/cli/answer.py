@@ -1,22 +1,26 @@
 """What runs found, in words: counterexamples, or else what stopped the search and how close it came."""
 
 import shlex
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
-from falsbench.cli.wording import counted, some
+from falsbench.cli.wording import some
+from falsbench.report.text import counted
 from falsbench.sweep.endings import early_endings, early_warning, is_broken, merged_endings, total
 from falsbench.sweep.storage.record import (
     STOPS,
+    Phase,
     Record,
+    Start,
+    best_of,
     closeness,
     counts_simulations,
     flatten,
     idle_in_all,
     simulation_count,
+    split,
     without_fixed,
 )
 from falsbench.sweep.storage.store import Store
@@ -29,7 +33,7 @@ _NO_PROOF = "That does not rule one out."
 def of_one_run(record: Record, folder: Path, runs_code: bool = False) -> Iterator[str]:
     model, run = record["model"], f"{record['label']}, seed {record['seed']},"
     if record["status"] == "crashed":
-        yield f"The run of {record['label']} on {model} crashed: {record['error'].splitlines()[0]}"
+        yield f"The run of {record['label']} on {model} crashed: {str(record['error']).splitlines()[0]}"
         return
     if record["status"] == "falsified":
         yield f"{model} is falsified."
@@ -39,7 +43,7 @@ def of_one_run(record: Record, folder: Path, runs_code: bool = False) -> Iterato
         yield from _trajectories([record], "")
         yield from _stops([record])
     yield from faults([record])
-    gradients = f" and {counted(record['gradients'], 'gradient')}" if record.get("gradients") else ""
+    gradients = f" and {counted(count, 'gradient')}" if (count := record.get("gradients")) else ""
     yield (
         f"Cost: {run} took {counted(record['simulations'], 'simulation')}{gradients}, a simulated time of "
         f"{record['sim_time']:.5g}, and {record['wall_time']:.3g} s."
@@ -74,7 +78,7 @@ def faults(records: Sequence[Record]) -> Iterator[str]:
     """Warnings of simulations that ended early, whatever the runs found."""
     models = _by_model(records)
     for runs in models:
-        if warning := early_warning(_split(runs, "identity")):
+        if warning := early_warning(list(split(runs, lambda record: record["identity"]).values())):
             yield f"warning: {_model_of(runs[0]) + ': ' if len(models) > 1 else ''}{warning}"
         yield from _causes(runs)
 
@@ -89,7 +93,7 @@ def _causes(records: Sequence[Record]) -> Iterator[str]:
         if "first" in ending
     }
     for status, first in firsts.items():
-        count = counted(int(endings[status]["count"]), "simulation")
+        count = counted(endings[status]["count"], "simulation")
         example = f"The first was {_start(first, records[0])}: {first['message']}."
         yield f"warning: {count} of {model} ended as {status}. {example}"
     if any(record.get("repeatable") is False for record in records):
@@ -106,7 +110,7 @@ def _mean_cost(records: Sequence[Record]) -> str:
 
 
 def _counterexample(record: Record) -> Iterator[str]:
-    witness = record["witness"]
+    witness = best_of(record)
     seed, duration = record["seed"], witness["duration"]
     if record.get("requirement"):
         yield f"Counterexample of seed {seed}: {_start(witness, record)}."
@@ -139,12 +143,12 @@ def _trajectories(records: Sequence[Record], prefix: str) -> Iterator[str]:
 
 
 def _closest(record: Record) -> str:
-    closest = record["closest"]
+    closest = best_of(record)
     start = _start(closest, record)
     if "distance" not in closest:
         undecided = " That trajectory ended too early to decide." * ("undecided" in closest)
-        doubt = " It violated the requirement, but no replay confirmed that." * ("explanation" in closest)
-        return f"{start}, with a robustness of {closest['robustness']:.6g}.{undecided}{doubt}"
+        caveat = " It violated the requirement, but no replay confirmed that." * ("explanation" in closest)
+        return f"{start}, with a robustness of {closest['robustness']:.6g}.{undecided}{caveat}"
     distance, time = closest["distance"], closest["duration"]
     text = f"{start}, at distance {distance:.4g} from Unsafe at time {time:.6g}."
     if short := closest.get("transitions_short"):
@@ -171,14 +175,7 @@ def _stop_of(record: Record) -> tuple[str, float | None]:
 
 
 def _by_model(records: Sequence[Record]) -> list[list[Record]]:
-    return _split(records, "model_digest")
-
-
-def _split(records: Sequence[Record], field: str) -> list[list[Record]]:
-    parts = defaultdict(list)
-    for record in records:
-        parts[record[field]].append(record)
-    return list(parts.values())
+    return list(split(records, lambda record: record["model_digest"]).values())
 
 
 def _model_of(record: Record) -> str:
@@ -186,22 +183,22 @@ def _model_of(record: Record) -> str:
     return " ".join([record["model"], *(f"{key}={value}" for key, value in changes.items())])
 
 
-def _choice(choice: Mapping[str, Any]) -> str:
-    picks = [f"{name}'={value:.6g}" for name, value in choice.get("rates", {}).items()]
-    picks += [f"{name}={value:.6g}" for name, value in choice.get("inputs", {}).items()]
-    stay = f"stay {choice['duration']:.6g}" + (f" with {some(picks, ',')}" if picks else "")
-    return stay + (f", then go to {choice['to']}" if "to" in choice else "")
+def _choice(choice: Phase) -> str:
+    values = [f"{name}'={value:.6g}" for name, value in choice.get("rates", {}).items()]
+    values += [f"{name}={value:.6g}" for name, value in choice.get("inputs", {}).items()]
+    held = f"stay {choice['duration']:.6g}" + (f" with {some(values, ',')}" if values else "")
+    return held + (f", then go to {choice['to']}" if "to" in choice else "")
 
 
-def _start(found: Mapping[str, Any], record: Record) -> str:
-    """What the search picked, rounded for reading. The record has all of it in full."""
+def _start(found: Start, record: Record) -> str:
+    """What the search chose, rounded for reading. The record has all of it in full."""
     start = without_fixed(found, record.get("searched"))
     state = some((f"{name}={value:.6g}" for name, value in start["state"].items()), ",", _VALUES_SHOWN)
     origin = f"from {state}" if state else ""
     mode = f"in mode {start['mode']}" if start["mode"] != _ONLY_MODE else ""
     times, choices = start.get("input_times", {}), start.get("choices", ())
     parts = [f"{origin} {mode}".strip()]
-    for name, values in start["inputs"].items():
+    for name, values in start.get("inputs", {}).items():
         steps = f" from the times {_numbers(times[name])}" if name in times else ""
         parts.append(f"with {name}={_numbers(values)}{steps}")
     text = ", ".join(filter(None, parts)) or "from the only start"

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
+from types import UnionType
 from typing import Any
 
 import pandas
@@ -25,7 +26,7 @@ from falsbench.sweep.storage.store import in_order
 from falsbench.sweep.storage.table import as_table
 
 ModelChoice = Model | str | os.PathLike[str]
-MethodChoice = str | Method | type | Mapping[str, Any]
+MethodChoice = str | Method | type | Mapping[str, object]
 
 
 def benchmark(
@@ -74,7 +75,7 @@ def benchmark(
     return as_table(in_order(records))
 
 
-def _listed(given: Any, key: str, single: Any) -> list[Any]:
+def _listed(given: object, key: str, single: type | UnionType) -> list[Any]:
     """One may be given without a list around it."""
     listed = list(given) if isinstance(given, Iterable) and not isinstance(given, single) else [given]
     if not listed:

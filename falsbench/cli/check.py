@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from falsbench.cli.terminal import say
-from falsbench.cli.wording import ENDINGS, SHOWN, counted, some
+from falsbench.cli.wording import ENDINGS, SHOWN, some
 from falsbench.errors import InputError
 from falsbench.formulas.condition import FALSE, TRUE, Condition
 from falsbench.formulas.expression import Expr
@@ -22,6 +22,7 @@ from falsbench.model.model import Model
 from falsbench.model.sets import Region
 from falsbench.problem.problem import Problem
 from falsbench.problem.trajectory import Status
+from falsbench.report.text import counted
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.ivp import ScipySimulator
 from falsbench.simulation.protocol import Simulator

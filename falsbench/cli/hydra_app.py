@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from hydra import version
 from hydra._internal.hydra import Hydra
@@ -22,7 +21,7 @@ from falsbench.sweep.config.cases import CHOICES
 from falsbench.sweep.config.composer import APPLICATION, Composer
 from falsbench.sweep.config.interpolation import Config
 from falsbench.sweep.config.overrides import Override, combinations
-from falsbench.sweep.config.plan import Plan, compose_all, resolve_all
+from falsbench.sweep.config.plan import SweepPlan, compose_all, resolve_all
 from falsbench.sweep.config.refusals import config_errors
 
 # Names in Hydra's config store: the primary config of the jobs, and the group with an option for each.
@@ -57,12 +56,14 @@ def show(composer: Composer, overrides: Sequence[Override], args: Namespace) -> 
             hydra.show_cfg(composer.config_name, words, "hydra", args.package, args.resolve)
 
 
-def launcher(composer: Composer, plan: Plan) -> Launcher | None:
+def launcher(composer: Composer, plan: SweepPlan) -> Launcher | None:
     """None where the sweep needs no jobs of Hydra's. There is one job for each config of the plan."""
     return partial(_launch, composer, plan) if plan.hydra.needs_jobs else None
 
 
-def _launch(composer: Composer, plan: Plan, job: Callable[[int], None], count: int, folder: Path) -> None:
+def _launch(
+    composer: Composer, plan: SweepPlan, job: Callable[[int], None], count: int, folder: Path
+) -> None:
     store = ConfigStore.instance()
     store.store(_JOBS, _primary_config(plan, folder))
     for index, config in enumerate(plan.configs):
@@ -78,10 +79,10 @@ def _launch(composer: Composer, plan: Plan, job: Callable[[int], None], count: i
             raise
 
 
-def _primary_config(plan: Plan, folder: Path) -> Config:
+def _primary_config(plan: SweepPlan, folder: Path) -> Config:
     """The user's settings of Hydra, without the grid, which the plan has already spread out."""
     node, place = plan.hydra.node, str(plan.job_folder or folder)
-    hydra: dict[str, Any] = {
+    hydra = {
         **{key: node[key] for key in _OF_THE_JOBS},
         "job": {key: node["job"][key] for key in ("name", "chdir", "env_set", "config")},
         "sweeper": {"max_batch_size": node["sweeper"]["max_batch_size"]},

@@ -1,16 +1,14 @@
 """The command `list`."""
 
 from argparse import Namespace
-from typing import Any
 
+from falsbench.cli.commands import Commands
 from falsbench.cli.terminal import complain, say
 
 
-def add_commands(subparsers: Any) -> None:
-    about = "List the models, methods, optimizers and experiments"
-    parser = subparsers.add_parser("list", help=about, description=about)
+def add_commands(commands: Commands) -> None:
+    parser = commands.add("list", "List the models, methods, optimizers and experiments", _list)
     parser.add_argument("--config-dir", "-cd", metavar="DIR", help="also list your own configs in DIR")
-    parser.set_defaults(handler=_list)
 
 
 def _list(args: Namespace) -> int:

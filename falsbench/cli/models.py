@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from falsbench.cli.commands import Commands
 from falsbench.cli.terminal import say
 from falsbench.errors import InputError
 
@@ -22,9 +23,9 @@ _SET_BY_A_RECORD = (
 )
 
 
-def add_commands(subparsers: Any) -> None:
-    def add(name: str, about: str, handler: Any) -> ArgumentParser:
-        parser: ArgumentParser = subparsers.add_parser(name, help=about, description=about)
+def add_commands(commands: Commands) -> None:
+    def add(name: str, about: str, handler: Callable[[Namespace], int]) -> ArgumentParser:
+        parser = commands.add(name, about, handler)
         parser.add_argument(
             "model", metavar="MODEL", help="a built-in name, or a YAML, SpaceEx, FMU or Python file"
         )
@@ -35,7 +36,6 @@ def add_commands(subparsers: Any) -> None:
         parser.add_argument("--requirement", metavar="R", help="one of the model's by name, or a formula")
         parser.add_argument("--horizon", type=float, metavar="T", help="replace the horizon")
         parser.add_argument("--integrator", metavar="NAME", help="auto, taylor, dop853, radau or lsoda")
-        parser.set_defaults(handler=handler)
         return parser
 
     check = add("check", "Validate a model and describe it", _check)
@@ -82,44 +82,24 @@ def _check(args: Namespace) -> int:
 
 
 def _simulate(args: Namespace) -> int:
-    from falsbench.cli.simulate import from_options, show_simulation
+    from falsbench.cli import simulate
 
     if (file := Path(args.model)).match("records/*.json"):
-        show_simulation(*_from_record(file, args), args)
+        _refuse(_SET_BY_A_RECORD, args, "a record is replayed as it is")
+        simulate.from_record(file, args)
     elif args.scenario is not None:
-        if given := [option for option in _SET_BY_A_SCENARIO if getattr(args, option) is not None]:
-            raise InputError(f"--{given[0]}: the scenario fixes it; give only one of the two")
-        show_simulation(*_from_scenario(args), args)
+        _refuse(_SET_BY_A_SCENARIO, args, "the scenario fixes it; give only one of the two")
+        simulate.from_scenario(_load(args), args.scenario, _numbers("--parameters", args.parameters), args)
     else:
         state = None if args.state is None else _numbers("--state", args.state)
-        inputs, model = _lists("--inputs", args.inputs), _load(args)
-        show_simulation(model, from_options(model, state, inputs, args), args)
+        inputs = _lists("--inputs", args.inputs)
+        simulate.from_options(_load(args), state, inputs, args)
     return 0
 
 
-def _from_scenario(args: Namespace) -> tuple[Model, dict[str, Any]]:
-    """A constant that `--parameters` fixes has that value, and not the scenario's."""
-    from falsbench.readers.scenarios import read_scenario
-
-    model, scenario = read_scenario(_load(args), args.scenario)
-    fixed = _numbers("--parameters", args.parameters)
-    state = {name: value for name, value in scenario.state.items() if name not in fixed}
-    return model, {"scenario": scenario.as_dict() | {"state": state}, "time": args.time}
-
-
-def _from_record(file: Path, args: Namespace) -> tuple[Model, dict[str, Any]]:
-    from falsbench.sweep.storage.store import open_record
-
-    if given := [option for option in _SET_BY_A_RECORD if getattr(args, option) is not None]:
-        raise InputError(f"--{given[0]}: a record is replayed as it is")
-    results = open_record(file)
-    (record,) = results.records
-    if not (found := record["witness"] or record.get("closest")):
-        raise InputError(f"{file}: this run has neither a witness nor a closest trajectory")
-    source = results.source(record, args.run_code)
-    if source.runs_code and not args.run_code:
-        raise InputError(f"{source.name} is stored as code; add --run-code if you trust it")
-    return source.load(), {"scenario": found}
+def _refuse(options: Iterable[str], args: Namespace, reason: str) -> None:
+    if given := [option for option in options if getattr(args, option) is not None]:
+        raise InputError(f"--{given[0]}: {reason}")
 
 
 def _load(args: Namespace) -> Model:

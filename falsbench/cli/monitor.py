@@ -5,24 +5,23 @@ from __future__ import annotations
 import json
 from argparse import Namespace
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from falsbench.cli.commands import Commands
 from falsbench.cli.terminal import say
 
 if TYPE_CHECKING:
     from falsbench.temporal.verdict import Verdict
 
 
-def add_commands(subparsers: Any) -> None:
-    about = "Judge a recorded trace by a formula of temporal logic"
-    parser = subparsers.add_parser("monitor", help=about, description=about)
+def add_commands(commands: Commands) -> None:
+    parser = commands.add("monitor", "Judge a recorded trace by a formula of temporal logic", _monitor)
     parser.add_argument("formula", metavar="FORMULA", help="a formula, or a file of named ones")
     parser.add_argument("trace", metavar="TRACE.csv", help="a column t or time, and one for each signal")
     parser.add_argument("--shape", default="linear", help="between samples: linear (the default) or step")
     parser.add_argument("--name", help="which formula of the file; default: the last")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", metavar="F", help="draw where each part holds to a PNG, PDF or SVG file")
-    parser.set_defaults(handler=_monitor)
 
 
 def _monitor(args: Namespace) -> int:
@@ -38,7 +37,7 @@ def _monitor(args: Namespace) -> int:
     return 0 if verdict.holds else 1
 
 
-def verdict_fields(verdict: Verdict) -> dict[str, Any]:
+def verdict_fields(verdict: Verdict) -> dict[str, object]:
     return {
         "holds": verdict.holds,
         "robustness": verdict.robustness,

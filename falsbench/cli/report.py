@@ -1,12 +1,14 @@
 """The commands `report` and `compare`."""
 
 from argparse import Namespace
-from typing import Any
+
+from falsbench.cli.commands import Commands
 
 
-def add_commands(subparsers: Any) -> None:
-    about = "Print the table of results, and write a page, tables and figures"
-    report = subparsers.add_parser("report", help=about, description=about)
+def add_commands(commands: Commands) -> None:
+    report = commands.add(
+        "report", "Print the table of results, and write a page, tables and figures", _report
+    )
     report.add_argument("folders", nargs="+", metavar="DIR", help="a results folder")
     report.add_argument("--out", metavar="DIR", help="where to write (default: report/ in the first DIR)")
     report.add_argument(
@@ -14,13 +16,10 @@ def add_commands(subparsers: Any) -> None:
         action="store_true",
         help="also draw the figures that run a stored Python model or a user's method",
     )
-    report.set_defaults(handler=_report)
 
-    about = "Say which method is better, by how much and how surely"
-    compare = subparsers.add_parser("compare", help=about, description=about)
+    compare = commands.add("compare", "Say which method is better, by how much and how surely", _compare)
     compare.add_argument("folders", nargs="+", metavar="DIR", help="a results folder")
     compare.add_argument("--baseline", metavar="METHOD", help="compare each method with this one alone")
-    compare.set_defaults(handler=_compare)
 
 
 def _report(args: Namespace) -> int:

@@ -2,25 +2,28 @@
 
 import io
 import sys
-from argparse import ArgumentParser, Namespace
-from typing import Any
+from argparse import Namespace
+from typing import TYPE_CHECKING
 
+from falsbench.cli.commands import Commands
 from falsbench.cli.terminal import complain, say
 from falsbench.errors import InputError, unknown
-from falsbench.sweep.storage.record import Record, as_json
+from falsbench.sweep.storage.record import Record, as_json, best_of, task_of
 from falsbench.sweep.storage.store import Results, open_results
+
+if TYPE_CHECKING:
+    from falsbench.readers.source import ModelSource
 
 _REPEATABLE = ("status", "sim_time", "simulations", "witness")
 
 
-def add_commands(subparsers: Any) -> None:
-    def add(name: str, about: str, handler: Any) -> ArgumentParser:
-        parser: ArgumentParser = subparsers.add_parser(name, help=about, description=about)
+def add_commands(commands: Commands) -> None:
+    export = commands.add("export", "Print one record for each run", _export)
+    verify = commands.add("verify", "Replay every witness on scipy's integrator", _verify)
+    rerun = commands.add("rerun", "Make one stored run again, and compare", _rerun)
+    for parser in (export, verify, rerun):
         parser.add_argument("folder", metavar="DIR", help="a results folder")
-        parser.set_defaults(handler=handler)
-        return parser
 
-    export = add("export", "Print one record for each run", _export)
     export.add_argument(
         "--format",
         choices=("jsonl", "csv", "arch"),
@@ -32,10 +35,8 @@ def add_commands(subparsers: Any) -> None:
         "--run-code", action="store_true", help="for arch: allow a stored Python model to run"
     )
 
-    verify = add("verify", "Replay every witness on scipy's integrator", _verify)
     verify.add_argument("--run-code", action="store_true", help="allow a stored Python model or FMU to run")
 
-    rerun = add("rerun", "Make one stored run again, and compare", _rerun)
     rerun.add_argument("--seed", type=int, help="pick the run by this and the next options")
     for field in ("model", "requirement", "method", "label", "identity"):
         rerun.add_argument(f"--{field}")
@@ -50,6 +51,13 @@ def _open(folder: str, may_be_starting: bool = False) -> Results:
     if results.damaged:
         complain(f"warning: {results.damage_note()}")
     return results
+
+
+def trusted_source(results: Results, record: Record, args: Namespace) -> "ModelSource":
+    source = results.source(record, args.run_code)
+    if source.runs_code and not args.run_code:
+        raise InputError(f"{source.name} is stored as code; add --run-code if you trust it")
+    return source
 
 
 def _export(args: Namespace) -> int:
@@ -79,13 +87,9 @@ def _verify(args: Namespace) -> int:
 
     results = _open(args.folder)
     claims = [record for record in results.records if record["witness"]]
-    sources = {
-        digest: results.source(record, args.run_code)
-        for digest, record in {record["model_digest"]: record for record in claims}.items()
-    }
+    examples = {record["model_digest"]: record for record in claims}
+    sources = {digest: trusted_source(results, record, args) for digest, record in examples.items()}
     for source in sources.values():
-        if source.runs_code and not args.run_code:
-            raise InputError(f"{source.name} is stored as code; add --run-code if you trust it")
         if source.runs_code and (source.load().black_box or source.load().signal_box):
             say(f"{source.name} is a black box, so it is replayed on itself and not on scipy's integrator.")
     failures, remarks, bar, ticker = 0, [], Bar("witnesses"), Ticker()
@@ -94,7 +98,7 @@ def _verify(args: Namespace) -> int:
     bar.start(len(claims))
     try:
         for record in claims:
-            verdict = verify_witness(sources[record["model_digest"]].load(), record["witness"])
+            verdict = verify_witness(sources[record["model_digest"]].load(), best_of(record))
             if not verdict.holds:
                 failures += 1
                 remarks.append(f"FAILED {_name(record)}: {verdict.reason}")
@@ -117,19 +121,19 @@ def _rerun(args: Namespace) -> int:
     from falsbench.sweep.config.catalog import Catalog
 
     results = _open(args.folder)
-    stored = _pick(results.records, args)
+    stored = _select(results.records, args)
     sys.path += Catalog(args.config_dir).code_folders()
     repeated = rerun(results, stored, run_code=args.run_code)
     print(as_json(repeated))
     if repeated["identity"] != stored["identity"]:
         complain("warning: the code has changed since this run was stored")
-    differences = [field for field in _REPEATABLE if repeated[field] != stored[field]]
+    differences = [field for field in _REPEATABLE if repeated.get(field) != stored.get(field)]
     verdict = f"differs in {', '.join(differences)}" if differences else "gave the same result"
     complain(f"{_name(stored)} {verdict}.")
     return 1 if differences or repeated["status"] == "crashed" else 0
 
 
-def _pick(records: list[Record], args: Namespace) -> Record:
+def _select(records: list[Record], args: Namespace) -> Record:
     fields = ("model", "requirement", "method", "label", "identity", "seed")
     for field in fields:
         if (wanted := getattr(args, field)) is not None:
@@ -145,5 +149,4 @@ def _pick(records: list[Record], args: Namespace) -> Record:
 
 
 def _name(record: Record) -> str:
-    task = " ".join(filter(None, [record["model"], record.get("requirement")]))
-    return f"{record['label']} on {task}, seed {record['seed']}"
+    return f"{record['label']} on {task_of(record)}, seed {record['seed']}"

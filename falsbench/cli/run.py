@@ -13,7 +13,7 @@ from falsbench.sweep.config.catalog import CONF, GROUPS, Catalog
 if TYPE_CHECKING:
     from falsbench.sweep.config.composer import Composer
     from falsbench.sweep.config.overrides import Override
-    from falsbench.sweep.config.plan import Plan
+    from falsbench.sweep.config.plan import SweepPlan
     from falsbench.sweep.execution.pool import Pool
 
 _OFTEN_DASHED = (*GROUPS, "seed", "out", "n_jobs", "backend", "fail_fast")
@@ -50,7 +50,7 @@ Flags:
 Exit status: 0 when every run finished, falsified or not; 1 when a run crashed; 2 for bad input."""
 
 
-class _Parser(ArgumentParser):
+class _FlagParser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(message)
 
@@ -89,7 +89,7 @@ def run(words: Sequence[str]) -> int:
         return _run_plans(plans, composer, pool)
 
 
-def _run_plans(plans: Sequence[Plan], composer: Composer, first_pool: Pool) -> int:
+def _run_plans(plans: Sequence[SweepPlan], composer: Composer, first_pool: Pool) -> int:
     """One folder after another, once the cases of all have been checked."""
     from falsbench.cli.hydra_app import launcher
     from falsbench.cli.sweep import run_plan
@@ -118,7 +118,7 @@ def _read_flags(words: Sequence[str]) -> tuple[Namespace, list[str]]:
     for flag in (word.partition("=")[0] for word in words):
         if advice := next((text for names, text in _REFUSED_FLAGS.items() if flag in names), None):
             raise InputError(f"{flag}: not supported; {advice}")
-    parser = _Parser(add_help=False, allow_abbrev=False)
+    parser = _FlagParser(add_help=False, allow_abbrev=False)
     switches = [("--help", "-h"), ("--multirun", "-m"), ("--run", "-r"), ("--resolve",), ("--hydra-help",)]
     switches += [("--shell-completion", "-sc")]
     flags = [parser.add_argument(*names, action="store_true") for names in switches]

@@ -2,13 +2,16 @@
 
 import math
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from falsbench.cli.monitor import verdict_fields, verdict_lines
+from falsbench.cli.results import trusted_source
 from falsbench.cli.terminal import complain, say
 from falsbench.cli.wording import ENDINGS, SHOWN, some
 from falsbench.errors import InputError, unknown
@@ -20,25 +23,51 @@ from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT, SHAPES
 from falsbench.problem.property import property_of
 from falsbench.problem.trajectory import Status
+from falsbench.readers.scenarios import read_scenario
 from falsbench.readers.traces import read_signals
 from falsbench.sweep.storage.record import as_json
+from falsbench.sweep.storage.store import open_record
 
 _MOST_ROWS = 10_000_000
 
 
+class _Visit(TypedDict):
+    """Just inside Unsafe, where the trajectory first gets there."""
+
+    time: float
+    mode: str
+    state: dict[str, float]
+    on_strict_border: NotRequired[bool]
+
+
 def from_options(
     model: Model, state: dict[str, float] | None, values: dict[str, list[float]], args: Namespace
-) -> dict[str, Any]:
-    """The arguments of `simulate` that fix the trajectory."""
+) -> None:
     signals = _signals(model, values, args)
     time = _usual_time(model, signals) if args.time is None else args.time
-    return {"state": state, "time": time, "mode": args.mode, "inputs": {**values, **signals}}
+    _show(model, partial(simulate, model, state, mode=args.mode, inputs={**values, **signals}), time, args)
 
 
-def show_simulation(model: Model, arguments: dict[str, Any], args: Namespace) -> None:
-    time = arguments.get("time")
-    times = _times_of_rows(arguments["scenario"]["duration"] if time is None else time, args)
-    end = simulate(model, **arguments, sensitivity=args.sensitivity, trace=bool(args.plot), times=times)
+def from_record(file: Path, args: Namespace) -> None:
+    results = open_record(file)
+    (record,) = results.records
+    if not (found := record["witness"] or record.get("closest")):
+        raise InputError(f"{file}: this run has neither a witness nor a closest trajectory")
+    from_scenario(trusted_source(results, record, args).load(), found, (), args)
+
+
+def from_scenario(model: Model, given: object, fixed: Collection[str], args: Namespace) -> None:
+    """The `fixed` constants keep the model's values, and --unsafe goes before the scenario's requirement."""
+    asked, scenario = read_scenario(model, given)
+    model = asked if args.unsafe is None else model
+    scenario = replace(scenario, state={name: x for name, x in scenario.state.items() if name not in fixed})
+    time = scenario.duration if args.time is None else args.time
+    _show(model, partial(simulate, model, scenario=scenario.as_dict()), time, args)
+
+
+def _show(model: Model, run: Callable[..., Simulation], time: float, args: Namespace) -> None:
+    times = _times_of_rows(time, args)
+    end = run(time=time, sensitivity=args.sensitivity, trace=bool(args.plot), times=times)
     if args.trace:
         _write_trace(end, Path(args.trace), is_even=times is not None)
     if args.plot:
@@ -101,23 +130,22 @@ def _write_trace(end: Simulation, path: Path, is_even: bool) -> None:
         raise InputError(f"{path}: cannot write the trace: {error.strerror}") from None
 
 
-def _visit_to_unsafe(model: Model, end: Simulation) -> dict[str, Any] | None:
-    """The time, mode and state just inside Unsafe, where the trajectory first gets there."""
+def _visit_to_unsafe(model: Model, end: Simulation) -> _Visit | None:
     if not model.unsafe or (there := end.until_unsafe()).status is not Status.UNSAFE:
         return None
     state = dict(zip(model.variables, there.state.tolist(), strict=True))
-    visit = {"time": there.time + 0.0, "mode": there.mode, "state": state}
+    visit: _Visit = {"time": there.time + 0.0, "mode": there.mode, "state": state}
     evaluator = Evaluator(end.recording.simulator, property_of(model))
     if there.time >= 0 and evaluator.rests_on_strict_border(end.start, there.time):
         visit["on_strict_border"] = True
     return visit
 
 
-def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | None) -> dict[str, Any]:
+def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | None) -> dict[str, object]:
     def finite(values: Iterable[float]) -> list[float | None]:
         return [float(value) if math.isfinite(value) else None for value in values]
 
-    described = {
+    described: dict[str, object] = {
         "status": str(end.status),
         "time": float(end.time),
         "mode": end.mode,
@@ -134,7 +162,7 @@ def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | Non
 
 
 def _as_text(
-    model: Model, end: Simulation, inputs: dict[str, list[float]] | None, visit: dict[str, Any] | None
+    model: Model, end: Simulation, inputs: dict[str, list[float]] | None, visit: _Visit | None
 ) -> Iterator[str]:
     yield f"status  {end.status}: {end.message or ENDINGS[end.status]}"
     yield f"time    {end.time:.10g}"

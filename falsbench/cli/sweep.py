@@ -11,7 +11,7 @@ from falsbench.cli.hydra_app import Launcher
 from falsbench.cli.progress import Bar
 from falsbench.cli.terminal import complain, say
 from falsbench.sweep.case import Case, Kind
-from falsbench.sweep.config.plan import Plan
+from falsbench.sweep.config.plan import SweepPlan
 from falsbench.sweep.execution.pool import Pool
 from falsbench.sweep.execution.progress import Progress, Ticker
 from falsbench.sweep.execution.runner import Sweep
@@ -43,14 +43,17 @@ class Display:
         self._falsified += record["status"] == "falsified"
         if record["status"] == "crashed":
             # The calls that led to a cause are shown once.
-            error, run = record["error"], f"{record['label']} on {record['model']}, seed {record['seed']}"
+            error, run = (
+                str(record["error"]),
+                f"{record['label']} on {record['model']}, seed {record['seed']}",
+            )
             shown = error.partition("\n")[0] if error in self._causes else error
             self._causes.add(error)
             self._bar.tell(f"crashed: {run}: {shown}")
         self._bar.advance(f"{self._falsified} falsified")
 
 
-def run_plan(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> int:
+def run_plan(plan: SweepPlan, pool: Pool, launcher: Launcher | None = None) -> int:
     sweep, folder = make_runs(plan, pool, launcher), plan.options.out
     records = sweep.records()
     is_single = len(records) == sweep.size == 1
@@ -72,7 +75,7 @@ def run_plan(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> int:
     return int(len(records) < sweep.size or any(record["status"] == "crashed" for record in records))
 
 
-def make_runs(plan: Plan, pool: Pool, launcher: Launcher | None = None) -> Sweep:
+def make_runs(plan: SweepPlan, pool: Pool, launcher: Launcher | None = None) -> Sweep:
     sweep, folder = Sweep(plan.options, pool.code_folders), plan.options.out
     pool.grow(plan.options.local_workers(1 if launcher else sum(len(c["seed"]) for c in plan.configs)))
     # Imported here, while the workers are busy with their own imports.

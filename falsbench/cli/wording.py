@@ -12,7 +12,3 @@ ENDINGS = {"done": "the whole time was simulated", **EARLY}
 def some(texts: Iterable[str], separator: str = ", ", most: int = SHOWN) -> str:
     listed = list(texts)
     return separator.join(listed[:most] + ["..."] * (len(listed) > most))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

@@ -5,7 +5,6 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from falsbench.errors import InputError, unknown
 from falsbench.formulas.numeric import Array
 from falsbench.limits import MAX_TRACE_ROWS, MAX_TRACE_VALUES, check_count
 from falsbench.readers.numerals import is_numeral
-from falsbench.readers.sheet import Body, Row, Sheet
+from falsbench.readers.sheet import Body, CsvSheet, Row
 
 _INDEX = r"[\[(][\d, ]+[\])]$"  # x[2] has no unit
 _UNIT = re.compile(rf"(?:\s+|(?<=\w)(?!{_INDEX}))(\[[^\[]*\]|\((?:[^()]|\([^()]*\))*\))$")
@@ -93,7 +92,7 @@ class SavedColumns(Columns):
     """Of a CSV file. Titles may stand above its header, and units or comments below."""
 
     def __init__(self, data: bytes, file: str) -> None:
-        self.source, self._sheet = file, Sheet(data, file, _names_time)
+        self.source, self._sheet = file, CsvSheet(data, file, _names_time)
         header = self._header()
         self.names = self._headings(header)
         time = self.names.index(self.time_name)
@@ -159,12 +158,13 @@ class FrameColumns(Columns):
 
     source = "trace"
 
-    def __init__(self, table: Any) -> None:
+    def __init__(self, table: object) -> None:
         if not hasattr(table, "items"):
             raise self.error(f"expected a DataFrame, a mapping or a path, not {type(table).__name__}")
         named = [(str(name), column) for name, column in table.items()]
-        if isinstance(index_name := getattr(getattr(table, "index", None), "name", None), str):
-            named += [(index_name, table.index)] * (index_name not in table)
+        index = getattr(table, "index", None)
+        if isinstance(index_name := getattr(index, "name", None), str) and index_name not in dict(named):
+            named.append((index_name, index))
         self.names, self._columns = [name for name, _ in named], dict(named)
 
     def _numbers(self, headings: list[str]) -> list[Array]:

@@ -23,6 +23,7 @@ from falsbench.formulas.parser import TYPOGRAPHIC_QUOTES, parse_expression
 from falsbench.limits import check_count
 
 Names = Mapping[str, Expr]
+_DASHES, _PLAIN_DASH = "−–—•", "start a list item with a plain '-', not a typographic dash"
 _INFINITIES = {
     sign + word: -math.inf if sign in ("-", "−") else math.inf
     for sign in ("", "+", "-", "−")
@@ -40,7 +41,7 @@ class Vocabulary(dict[str, Expr]):
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    value: Any
+    value: Any  # whatever the user gave: each method checks it before it reads it
     file: str | os.PathLike[str]
     key: str = ""
     line: int | None = None
@@ -57,13 +58,16 @@ class Entry:
         except InputError as error:
             raise self.error(str(error)) from None
 
-    def expected(self, what: str) -> InputError:
+    def expected(self, what: str, hint: str = "") -> InputError:
         if self.value is None:
             return self.error(f"expected {what}, but there is no value")
         found = "a mapping" if self.is_mapping else "a list" if self.is_list else repr(self.value)[:80]
-        if isinstance(self.value, str) and self.value.startswith(tuple("−–—•")) and "list" in what:
-            found += "; start a list item with a plain '-', not a typographic dash"
-        return self.error(f"expected {what}, found {found}")
+        return self.error(f"expected {what}, found {found}{hint}")
+
+    def _require_list(self, what: str) -> None:
+        if not self.is_list:
+            has_dash = isinstance(self.value, str) and self.value.startswith(tuple(_DASHES))
+            raise self.expected(what, f"; {_PLAIN_DASH}" if has_dash else "")
 
     @property
     def is_mapping(self) -> bool:
@@ -104,8 +108,7 @@ class Entry:
         return {key: entry for key, entry in entries.items() if entry.value is not None or key in required}
 
     def items(self) -> list[Entry]:
-        if not self.is_list:
-            raise self.expected("a list")
+        self._require_list("a list")
         return [self.item(position) for position in range(len(self.value))]
 
     def item(self, position: int) -> Entry:
@@ -162,10 +165,8 @@ class Entry:
 
     def switch(self) -> bool:
         """A model file's words are all text, and a config's may be booleans."""
-        if not isinstance(self.value, bool | str) or (word := str(self.value).lower()) not in (
-            "true",
-            "false",
-        ):
+        word = str(self.value).lower()
+        if not isinstance(self.value, bool | str) or word not in ("true", "false"):
             raise self.expected("true or false")
         return word == "true"
 
@@ -188,8 +189,7 @@ class Entry:
 
     def array(self, names: Names, length: int | None = None, reason: str = "") -> Array:
         """A list of numbers that may be long. `reason` says why it must have this length."""
-        if not self.is_list:
-            raise self.expected("a list of numbers")
+        self._require_list("a list of numbers")
         if length not in (None, found := len(self.value)):
             hint = "; write decimals with a point, not a decimal comma" if found > (length or 0) else ""
             raise self.error(f"expected {length} numbers, {reason}, found {found}{hint}")
@@ -220,4 +220,4 @@ def _plain_numbers(values: Sequence[Any] | np.ndarray) -> Array | None:
 def _hint_for_key(key: str) -> str:
     if ":" in key:
         return " (YAML needs a space after each colon)"
-    return " (start a list item with a plain '-', not a typographic dash)" if key[0] in "−–—•" else ""
+    return f" ({_PLAIN_DASH})" if key[0] in _DASHES else ""

@@ -36,11 +36,11 @@ _KEYS = ("name", "path", "cfg", "object", *OVERRIDES)
 def load_model(
     name_or_path: str | os.PathLike[str],
     cfg: str | os.PathLike[str] | None = None,
-    parameters: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, object] | None = None,
     init: str | None = None,
     unsafe: str | None = None,
     integrator: str | None = None,
-    inputs: Mapping[str, Mapping[str, Any]] | None = None,
+    inputs: Mapping[str, Mapping[str, object]] | None = None,
     horizon: float | None = None,
     requirement: str | os.PathLike[str] | None = None,
     opaque: bool = False,
@@ -85,14 +85,17 @@ def requiring(model: Model, requirement: str | os.PathLike[str], keep_inputs: bo
 
 def builtin_models() -> dict[str, str]:
     """The description of each, by name."""
-    return {name: parse_yaml(read_text(path), name)["description"] for name, path in _builtin_files().items()}
+    documents = {
+        name: Entry(parse_yaml(read_text(path), name), name) for name, path in _builtin_files().items()
+    }
+    return {name: document.mapping()["description"].text() for name, document in documents.items()}
 
 
 def _builtin_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILTIN.glob("*.yaml"))}
 
 
-def locate(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
+def locate(name_or_path: str | os.PathLike[str]) -> dict[str, str]:
     """The part of a model's config that a name or a path stands for. A built-in name goes before a file."""
     if not isinstance(name_or_path, (str, os.PathLike)):
         raise InputError(f"expected a model's name or path, found {type(name_or_path).__name__}")
@@ -113,7 +116,7 @@ def locate(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
     return {"name": "fmu" if is_fmu else "file", "path": text}
 
 
-def snapshot(config: Mapping[str, Any]) -> ModelSource:
+def snapshot(config: Mapping[str, object]) -> ModelSource:
     """From a resolved `conf/model` node. It reads the files once and refuses a bad model."""
     given = Entry(config, "config", "model").fields([], _KEYS)
     source = _files(given)
@@ -192,7 +195,7 @@ def _text(entry: Entry) -> str:
     return str(entry.value).lower() if isinstance(entry.value, bool) else entry.text()
 
 
-def _plain(entry: Entry) -> Any:
+def _plain(entry: Entry) -> object:
     """As JSON holds it, with 2 and 2.0 alike. A key without a value overrides nothing."""
     if entry.is_mapping:
         return {key: _plain(each) for key, each in entry.mapping().items() if each.value is not None}

@@ -46,7 +46,7 @@ class Row(NamedTuple):
         return sum(map(is_numeral, self.cells))
 
 
-class Sheet:
+class CsvSheet:
     """Rows of text. `head` has the first, among which are the titles and the header."""
 
     def __init__(self, data: bytes, file: str, is_header: Callable[[list[str]], bool] = bool) -> None:
@@ -111,7 +111,7 @@ class Sheet:
 class Body:
     """The rows of a sheet from `first` on, of which only the columns in `names` need hold numbers."""
 
-    sheet: Sheet
+    sheet: CsvSheet
     first: Row
     names: Mapping[int, str]  # by position
     width: int

@@ -62,7 +62,7 @@ def signal_box_model(top: Mapping[str, Entry], interface: Interface, horizon: fl
     return with_only_requirement(replace(model, requirements=read_requirements(top["requirements"], scope)))
 
 
-def time_limited(function: Callable[..., Any], timeout: Entry) -> Callable[..., Any]:
+def time_limited(function: Callable[..., object], timeout: Entry) -> Callable[..., object]:
     return function if timeout.value is None else TimeLimited(function, timeout.positive({}))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import builtins
 import hashlib
 import json
 import pickle
@@ -11,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from pathlib import PurePath
-from typing import Any, Literal
+from typing import Literal
 
 from falsbench.errors import InputError
 from falsbench.model.boxes import PythonBox
@@ -41,8 +42,8 @@ class ModelSource:
     cfg: str | None = None
     cfg_file: str | None = None
     object: str | None = None  # its name in a Python file, or the fingerprint of a pickle
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    inputs: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, builtins.object] = field(default_factory=dict)
+    inputs: Mapping[str, builtins.object] = field(default_factory=dict)
     init: str | None = None
     unsafe: str | None = None
     integrator: str | None = None
@@ -53,7 +54,9 @@ class ModelSource:
     files: Mapping[str, str] = field(default_factory=dict)  # the tables and networks that it names
     horizon: str | None = None
     requirement: str | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)  # opaque, choices, kind, step and timeout
+    options: Mapping[str, builtins.object] = field(
+        default_factory=dict
+    )  # opaque, choices, kind, step and timeout
 
     @classmethod
     def of_pickle(cls, name: str, pickled: bytes, fingerprint: str) -> ModelSource:
@@ -61,7 +64,7 @@ class ModelSource:
         return cls("pickle", base64.b64encode(pickled).decode(), "a pickle", name, object=fingerprint)
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any], run_code: bool = False) -> ModelSource:
+    def from_dict(cls, data: Mapping[str, builtins.object], run_code: bool = False) -> ModelSource:
         """A stored Python model is someone's code: it loads only if `run_code` allows that."""
         known = [each.name for each in fields(cls) if each.name != "may_run"]
         stored = Entry(data, "stored model").fields(known[:3], known[3:])
@@ -70,13 +73,13 @@ class ModelSource:
             if not isinstance(entry.value, Mapping if key in _MAPPINGS else str):
                 raise entry.error("damaged")
         for helper in stored["helpers"].value.values() if "helpers" in stored else ():
-            if not isinstance(helper, Mapping) or {type(helper.get(key)) for key in ("file", "text")} != {
-                str
-            }:
+            if not isinstance(helper, Mapping) or not all(
+                type(helper.get(key)) is str for key in ("file", "text")
+            ):
                 raise stored["helpers"].error("damaged")
         return cls(**{key: entry.value for key, entry in stored.items()}, may_run=run_code)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, builtins.object]:
         """What the first release did not store is left out where empty, so that its digests still hold."""
         omitted = ["may_run", *(key for key in _ADDED_LATER if not getattr(self, key))]
         return {key: value for key, value in asdict(self).items() if key not in omitted}
@@ -97,7 +100,7 @@ class ModelSource:
             del content["text"]
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
-    def __eq__(self, other: Any) -> bool:
+    def __eq__(self, other: builtins.object) -> bool:
         return isinstance(other, ModelSource) and self.digest == other.digest
 
     def __hash__(self) -> int:
@@ -159,12 +162,13 @@ def _unpickled(source: ModelSource) -> Model:
 
 
 def _adjusted(model: Model, source: ModelSource) -> Model:
-    changes: dict[str, Any] = {"name": source.name} if source.name not in ("", model.name) else {}
+    if source.name not in ("", model.name):
+        model = replace(model, name=source.name)
     if source.integrator not in (None, model.integrator):
-        changes["integrator"] = read_integrator(Entry(source.integrator, source.file, "model.integrator"))
+        integrator = read_integrator(Entry(source.integrator, source.file, "model.integrator"))
+        model = replace(model, integrator=integrator)
     if source.options.get("choices") is False:
-        changes["searches_choices"] = False
-    model = replace(model, **changes) if changes else model
+        model = replace(model, searches_choices=False)
     model = model if source.requirement is None else with_requirement(model, source.requirement)
     if "step" in source.options and source.kind != "fmu":
         if not isinstance(model.signal_box, PythonBox):

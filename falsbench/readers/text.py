@@ -5,9 +5,10 @@ import io
 import os
 import re
 import unicodedata
+from difflib import get_close_matches
 from pathlib import Path
 
-from falsbench.errors import InputError, unknown
+from falsbench.errors import InputError
 from falsbench.limits import MAX_FILE_BYTES
 
 # UTF-32 goes first, as its little-endian mark begins with that of UTF-16.
@@ -39,9 +40,11 @@ def read_bytes(path: str | os.PathLike[str], limit: int = MAX_FILE_BYTES) -> byt
 
 
 def _nearest_file(path: Path) -> str:
-    siblings = sorted(sibling.name for sibling in path.parent.glob("*") if sibling.suffix == path.suffix)
-    _, found, suggestion = unknown("file", path.name, siblings).partition("; did you mean")
-    return found + suggestion
+    siblings = {
+        each.name.lower(): each.name for each in sorted(path.parent.glob("*")) if each.suffix == path.suffix
+    }
+    nearest = get_close_matches(path.name.lower(), siblings, n=1, cutoff=0.5)
+    return f"; did you mean {siblings[nearest[0]]!r}?" if nearest else ""
 
 
 def read_text(path: str | os.PathLike[str]) -> str:

@@ -3,7 +3,6 @@
 import os
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from falsbench.temporal.verdict import Verdict
 
 
 def monitor(
-    formula: str | os.PathLike[str], trace: Any, shape: str = "linear", name: str | None = None
+    formula: str | os.PathLike[str], trace: object, shape: str = "linear", name: str | None = None
 ) -> Verdict:
     """Judge a trace by a formula of signal temporal logic.
 
@@ -39,11 +38,11 @@ def monitor(
     return verdict
 
 
-def read_formula(given: object, names: Mapping[str, Expr], **options: Any) -> Formula:
+def read_formula(given: object, names: Mapping[str, Expr], name: str | None = None) -> Formula:
     """From its text, or from the file that it names."""
     where, text = formula_text(given, "formula")
     try:
-        return parse_formula(text, names, **options)
+        return parse_formula(text, names, name=name)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,7 +12,7 @@ from falsbench.report.analysis.caveats import model_warnings
 from falsbench.report.analysis.claims import verdicts
 from falsbench.report.analysis.collection import Collection, Folder, collect
 from falsbench.report.analysis.comparison import compare_groups
-from falsbench.report.analysis.groups import Group
+from falsbench.report.analysis.groups import RunGroup
 from falsbench.report.analysis.horizons import horizon_warnings
 from falsbench.report.claims import claims_table
 from falsbench.report.documents import Document, Picture
@@ -23,7 +22,7 @@ from falsbench.report.figures.replays import Replays
 from falsbench.report.findings import findings, witness_rows
 from falsbench.report.leaderboard import details_table, leaderboard_table, overview_table, standings
 from falsbench.report.summary import figures_of, summary_table
-from falsbench.report.tables import Table, as_latex, for_terminal, show
+from falsbench.report.tables import TextTable, as_latex, for_terminal, show
 from falsbench.report.text import counted, spreadsheet
 
 _OWN_FIGURE = re.compile(r"(ecdf|costs|(witnesses|closest)(-why)?|search|effect-\d+-\w*)(-\d+)?\.(png|pdf)")
@@ -84,7 +83,7 @@ def _say(lines: Iterable[str]) -> None:
         print(for_terminal(line))
 
 
-def _tables(collection: Collection) -> tuple[list[Table], dict[str, str]]:
+def _tables(collection: Collection) -> tuple[list[TextTable], dict[str, str]]:
     """The tables, the headline first, and the CSV and LaTeX files of them by name."""
     groups, outline = collection.groups, collection.outline
     summary = summary_table(groups, outline)
@@ -104,7 +103,7 @@ def _tables(collection: Collection) -> tuple[list[Table], dict[str, str]]:
     return [*boards, *claims, summary], texts
 
 
-def _csv(rows: Sequence[Mapping[str, Any]]) -> str:
+def _csv(rows: Sequence[Mapping[str, object]]) -> str:
     frame = pd.DataFrame(rows).map(lambda cell: spreadsheet(cell) if isinstance(cell, str) else cell)
     return frame.to_csv(index=False, lineterminator="\n")
 
@@ -125,7 +124,7 @@ def _save_figures(sheets: Iterable[Sheet], folder: Path) -> list[Picture]:
     return pictures
 
 
-def _scope(groups: Sequence[Group]) -> str:
+def _scope(groups: Sequence[RunGroup]) -> str:
     runs = counted(sum(len(group.records) for group in groups), "run")
     methods = counted(len({group.series for group in groups}), "method")
     return f"{runs} of {methods} on {counted(len({group.model for group in groups}), 'model')}."

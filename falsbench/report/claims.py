@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from falsbench.report.analysis.claims import Verdict
-from falsbench.report.tables import Table
+from falsbench.report.analysis.claims import ClaimVerdict
+from falsbench.report.tables import TextTable
 from falsbench.report.text import MISSING, number, percent
 
 _LEGEND = (
@@ -14,12 +14,12 @@ _LEGEND = (
 )
 
 
-def claims_table(verdicts: Sequence[Verdict]) -> Table:
+def claims_table(verdicts: Sequence[ClaimVerdict]) -> TextTable:
     headings = ["Claim", "Reading", "Claimed\nhigher", "Claimed\nlower", "p", "Verdict"]
-    return Table("The paper's claims", headings, [_row(verdict) for verdict in verdicts], [_LEGEND])
+    return TextTable("The paper's claims", headings, [_row(verdict) for verdict in verdicts], [_LEGEND])
 
 
-def _row(verdict: Verdict) -> list[str]:
+def _row(verdict: ClaimVerdict) -> list[str]:
     claim, reading, higher, lower, p = verdict
     written = percent if claim.figure == "success" else number
     p_text = MISSING if math.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.2g}"

@@ -9,7 +9,7 @@ from jinja2 import Environment, StrictUndefined
 
 from falsbench.report.analysis.comparison import Comparison
 from falsbench.report.analysis.outline import Outline
-from falsbench.report.tables import Table, as_markdown
+from falsbench.report.tables import TextTable, as_markdown
 from falsbench.report.text import markdown
 
 
@@ -28,7 +28,7 @@ class Document:
     scope: str
     warnings: Sequence[str]
     findings: Mapping[str, Sequence[str]]  # sentences under a heading
-    tables: Sequence[Table]
+    tables: Sequence[TextTable]
     comparison: Comparison | None
     pictures: Sequence[Picture]
     missing: Sequence[str]  # why some figures are not there

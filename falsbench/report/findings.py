@@ -1,19 +1,25 @@
 """What the runs found, in sentences: counterexamples, and how close the searches came that found none."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from falsbench.report.analysis.groups import Group, split
+from falsbench.report.analysis.groups import RunGroup, by_model
 from falsbench.report.text import counted, number, printable
 from falsbench.sweep.endings import early_endings, merged_endings, total
-from falsbench.sweep.storage.record import Record, flatten, idle_in_all, without_fixed
+from falsbench.sweep.storage.record import (
+    Record,
+    Witness,
+    best_of,
+    flatten,
+    idle_in_all,
+    without_fixed,
+)
 
 _VALUES_SHOWN = 24
 
 
-def findings(groups: Sequence[Group]) -> dict[str, list[str]]:
+def findings(groups: Sequence[RunGroup]) -> dict[str, list[str]]:
     """Sentences under a heading."""
-    solved = split((group for group in groups if group.solved), lambda group: group.model)
+    solved = by_model(group for group in groups if group.solved)
     sections = {
         "Counterexamples": [_shortest_witness(rivals) for rivals in solved.values()],
         "Searches that found none": [_closest_approach(group) for group in groups if group.closest],
@@ -21,43 +27,39 @@ def findings(groups: Sequence[Group]) -> dict[str, list[str]]:
     return {heading: lines for heading, lines in sections.items() if lines}
 
 
-def witness_rows(groups: Sequence[Group]) -> list[dict[str, Any]]:
+def witness_rows(groups: Sequence[RunGroup]) -> list[dict[str, object]]:
     """Every witness in full precision, as the CSV file has it: a row for each of its values."""
     return [
         {"model": group.model, "label": group.name, "seed": record["seed"], "name": name, "value": value}
         for group in groups
         for record in group.solved
-        for name, value in _entries(record["witness"]).items()
+        for name, value in _entries(best_of(record)).items()
     ]
 
 
-def _entries(witness: Mapping[str, Any]) -> dict[str, Any]:
-    lists = {key: witness.get(key, {}) for key in ("inputs", "input_times")}
+def _entries(witness: Witness) -> dict[str, object]:
+    lists = {"inputs": witness.get("inputs", {}), "input_times": witness.get("input_times", {})}
     numbered = {
         key: {name: dict(enumerate(each)) for name, each in own.items()} for key, own in lists.items()
     }
     return flatten({**witness, **numbered, "choices": dict(enumerate(witness.get("choices", ())))})
 
 
-def _shortest_witness(rivals: Sequence[Group]) -> str:
+def _shortest_witness(rivals: Sequence[RunGroup]) -> str:
     found = [(group, record) for group in rivals for record in group.solved]
-    group, record = min(found, key=lambda pair: pair[1]["witness"]["duration"])
+    group, record = min(found, key=lambda pair: best_of(pair[1])["duration"])
     which = "the witness" if len(found) == 1 else f"the shortest of {len(found)} witnesses"
-    if "robustness" in (witness := record["witness"]):
-        because = f": {printable(witness['explanation'])}" if "explanation" in witness else ""
-        return (
-            f"{group.model}: {which} ({group.name}, seed {record['seed']}) starts {_start(record)}. "
-            f"Its robustness is {witness['robustness']:.6g}{because}."
-        )
-    return (
-        f"{group.model}: {which} ({group.name}, seed {record['seed']}) starts {_start(record)}, "
-        f"and is in Unsafe at time {record['witness']['duration']:.6g}."
-    )
+    witness = best_of(record)
+    opening = f"{group.model}: {which} ({group.name}, seed {record['seed']}) starts {_start(record)}"
+    if "robustness" not in witness:
+        return f"{opening}, and is in Unsafe at time {witness['duration']:.6g}."
+    because = f": {printable(witness['explanation'])}" if "explanation" in witness else ""
+    return f"{opening}. Its robustness is {witness['robustness']:.6g}{because}."
 
 
-def _closest_approach(group: Group) -> str:
+def _closest_approach(group: RunGroup) -> str:
     assert group.closest
-    closest = group.closest["closest"]
+    closest = best_of(group.closest)
     short, endings = closest.get("transitions_short"), merged_endings(group.records)
     early, simulations = early_endings(endings), counted(total(endings), "simulation")
     ended = f" Of {simulations} from Init, these ended early: {early}." if early else ""
@@ -80,7 +82,7 @@ def _closest_approach(group: Group) -> str:
 
 
 def _start(record: Record) -> str:
-    found = record["witness"] or record["closest"]
+    found = best_of(record)
     witness = without_fixed(found, record.get("searched"))
     state = _listed([f"{name} = {value:.6g}" for name, value in witness["state"].items()])
     times = witness.get("input_times", {})

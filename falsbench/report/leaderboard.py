@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import Any
 
-from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, Group, cost_name, split
+from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, RunGroup, by_model, cost_name
 from falsbench.report.analysis.horizons import witnesses_beyond
 from falsbench.report.analysis.outline import Contest
 from falsbench.report.analysis.statistics import geometric_mean, ratio
-from falsbench.report.tables import Table
+from falsbench.report.tables import Figures, TextTable
 from falsbench.report.text import MISSING, counted, number, percent
+from falsbench.sweep.storage.record import split
 
 _LEADS = {
     "lead": "Lead",
@@ -41,22 +41,22 @@ _DETAILS_LEGEND = (
     "simulation with them, in plain ones. Wall: the seconds of all runs per success."
 )
 
-Measure = Callable[[Group], float]
+Measure = Callable[[RunGroup], float]
 
 
-def _ert(group: Group) -> float:
+def _ert(group: RunGroup) -> float:
     return group.ert.value
 
 
-def _wall_per_success(group: Group) -> float:
+def _wall_per_success(group: RunGroup) -> float:
     return _per_success(group, float(group.column("wall_time").sum()))
 
 
-def _simulations_per_success(group: Group) -> float:
+def _simulations_per_success(group: RunGroup) -> float:
     return _per_success(group, float(sum(map(SIMULATIONS.cost, group.records))))
 
 
-def _per_success(group: Group, total: float) -> float:
+def _per_success(group: RunGroup, total: float) -> float:
     return total / group.sample.successes if group.solved else math.inf
 
 
@@ -64,15 +64,15 @@ def _per_success(group: Group, total: float) -> float:
 class Standing:
     """A champion on one task. A figure that is not known is NaN."""
 
-    champion: Group
-    peers: Sequence[Group]
-    others: Sequence[Group]  # all but the champion and its variants, and so the peers too
+    champion: RunGroup
+    peers: Sequence[RunGroup]
+    others: Sequence[RunGroup]  # all but the champion and its variants, and so the peers too
     reference: float
     sensitivity_cost: float
     second_hand: float
     champions: Sequence[str]  # the methods, with its own among them
 
-    def charged_ert(self, group: Group) -> float:
+    def charged_ert(self, group: RunGroup) -> float:
         if group.unit is SIMULATIONS:
             plain, with_them = group.column("simulations"), group.column("gradients")
         else:
@@ -84,13 +84,12 @@ class Standing:
         """Whether a counterexample is known, which it is not of a control."""
         return not math.isnan(self.reference) or any(g.solved for g in (self.champion, *self.others))
 
-    def lead(self, rivals: Sequence[Group], measure: Measure, reference: float = math.nan) -> float:
+    def lead(self, rivals: Sequence[RunGroup], measure: Measure, reference: float = math.nan) -> float:
         known = [cost for cost in (*map(measure, rivals), reference) if not math.isnan(cost)]
         return ratio(min(known, default=math.nan), measure(self.champion))
 
     @cached_property
-    def figures(self) -> dict[str, Any]:
-        """A row in full precision, as the CSV file has it."""
+    def figures(self) -> Figures:
         champion, peers = self.champion, self.peers
         peer, other = (min(rivals, key=_ert, default=None) for rivals in (peers, self.others))
         fastest = min(peers, key=_wall_per_success, default=None)
@@ -137,11 +136,11 @@ class Standing:
         }
 
 
-def standings(groups: Sequence[Group], contest: Contest) -> dict[str, list[Standing]]:
+def standings(groups: Sequence[RunGroup], contest: Contest) -> dict[str, list[Standing]]:
     """By champion, and by variant of it: of several, none is picked after the fact."""
     found = []
     for name in contest.champions:
-        for model, rivals in split(groups, lambda group: group.model).items():
+        for model, rivals in by_model(groups).items():
             others = [group for group in rivals if group.first["method"] != name]
             peers = [group for group in others if group.first["method"] in contest.peers]
             references = contest.reference if rivals[0].unit is SIM_TIME else contest.reference_simulations
@@ -156,7 +155,7 @@ def standings(groups: Sequence[Group], contest: Contest) -> dict[str, list[Stand
     return split(found, lambda standing: standing.champion.series)
 
 
-def overview_table(champions: Mapping[str, Sequence[Standing]]) -> Table:
+def overview_table(champions: Mapping[str, Sequence[Standing]]) -> TextTable:
     """A row for each champion: its leads over all tasks, and where it does worst."""
     cells = []
     for champion, standing in champions.items():
@@ -180,7 +179,7 @@ def overview_table(champions: Mapping[str, Sequence[Standing]]) -> Table:
     return _table("Overview", cells, notes)
 
 
-def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest) -> Table:
+def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest) -> TextTable:
     rows = [task.figures for task in tasks]
     cells = [
         {
@@ -203,7 +202,7 @@ def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest
     return _table(f"Leaderboard: {champion}", cells, _notes(champion, tasks, contest))
 
 
-def details_table(champion: str, tasks: Sequence[Standing]) -> Table:
+def details_table(champion: str, tasks: Sequence[Standing]) -> TextTable:
     """What the further leads are made of."""
     cells = [
         {
@@ -221,28 +220,28 @@ def details_table(champion: str, tasks: Sequence[Standing]) -> Table:
     return _table(f"Behind the leads of {champion}", cells, [_DETAILS_LEGEND.format(champion)])
 
 
-def _table(title: str, cells: Sequence[Mapping[str, str]], notes: Sequence[str]) -> Table:
+def _table(title: str, cells: Sequence[Mapping[str, str]], notes: Sequence[str]) -> TextTable:
     """Without the columns of figures that hold none."""
     headings = [h for k, h in enumerate(cells[0]) if k < 2 or {row[h] for row in cells} - {MISSING, ""}]
-    return Table(title, headings, [[row[heading] for heading in headings] for row in cells], notes)
+    return TextTable(title, headings, [[row[heading] for heading in headings] for row in cells], notes)
 
 
-def _known(rows: Sequence[Mapping[str, Any]], key: str) -> dict[str, float]:
+def _known(rows: Sequence[Figures], key: str) -> dict[str, float]:
     return {row["model"]: row[key] for row in rows if not math.isnan(row[key])}
 
 
-def _finite(rows: Sequence[Mapping[str, Any]], key: str) -> dict[str, float]:
+def _finite(rows: Sequence[Figures], key: str) -> dict[str, float]:
     """A lead over rivals that never succeed has no size, and would swamp any mean."""
     return {model: lead for model, lead in _known(rows, key).items() if lead < math.inf}
 
 
-def _mean_leads(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+def _mean_leads(rows: Sequence[Figures]) -> dict[str, str]:
     return {
         heading: number(geometric_mean(list(_finite(rows, key).values()))) for key, heading in _LEADS.items()
     }
 
 
-def _losses(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+def _losses(rows: Sequence[Figures]) -> Iterator[str]:
     """A mean hides them."""
     for key, heading in _LEADS.items():
         lost = [

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 
 from falsbench.report.analysis.caveats import crash_warnings, identity_warnings
-from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, Group, cost_name, group_runs
+from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, RunGroup, cost_name, group_runs
 from falsbench.report.analysis.outline import Outline, Published, check_outline
 from falsbench.report.analysis.paper import default_outline
 from falsbench.report.analysis.statistics import FEW_SUCCESSES, UNSEEN_FAILURE, mean_cost, success_rate
-from falsbench.report.tables import Table, show
+from falsbench.report.tables import Figures, TextTable, show
 from falsbench.report.text import number, percent
-from falsbench.sweep.storage.record import Record
+from falsbench.sweep.storage.record import Record, best_of
 
 _FEW_NOTE = f"* Fewer than {FEW_SUCCESSES} successes: the figure is rough."
 _UNSEEN_NOTE = (
@@ -21,6 +21,7 @@ _UNSEEN_NOTE = (
     f"the budget, or {UNSEEN_FAILURE} times the mean cost if there is no such budget. "
     "If none ever fails, ERT is the mean."
 )
+_PAPERS_RATE, _PAPERS_MEAN = "Paper's\nrate", "Paper's\nmean"
 _GRADIENTS_NOTE = "A gradient counts as one more simulation."
 _LEGEND = (
     "Mean and median: {0} of the successes alone. ERT: {0} of all runs per success. "
@@ -28,18 +29,17 @@ _LEGEND = (
 )
 
 
-def print_table(records: Iterable[Record], experiment: Mapping[str, Any] | None = None) -> None:
+def print_table(records: Iterable[Record], experiment: Mapping[str, object] | None = None) -> None:
     """Print the table of these records, and write nothing."""
     groups = group_runs(records)
     show(summary_table(groups, default_outline(groups) if experiment is None else check_outline(experiment)))
 
 
-def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
-    """A row in full precision, as the CSV file has it."""
+def figures_of(group: RunGroup, outline: Outline) -> Figures:
     sample, rate, paper = group.sample, success_rate(group.sample), _published(group, outline)
     times = [SIM_TIME.cost(record) for record in group.solved]
     counts, mean = [SIMULATIONS.cost(record) for record in group.solved], mean_cost(sample)
-    closest = group.closest["closest"] if group.closest else {}
+    closest = best_of(group.closest) if group.closest else None
     return {
         "model": group.model,
         "method": group.first["method"],
@@ -64,19 +64,19 @@ def figures_of(group: Group, outline: Outline) -> dict[str, Any]:
         "identity": group.first["identity"],
         "mean_low": mean.low,
         "mean_high": mean.high,
-        "closest_distance": closest.get("distance", math.nan),
-        "closest_robustness": closest.get("robustness", math.nan),
+        "closest_distance": closest.get("distance", math.nan) if closest else math.nan,
+        "closest_robustness": closest.get("robustness", math.nan) if closest else math.nan,
         "cost": group.unit.key,  # what ERT and the interval of the mean are counted in
         "mean_simulations": _average(np.mean, counts),
         "median_simulations": _average(np.median, counts),
     }
 
 
-def _average(kind: Callable[[Sequence[float]], Any], values: Sequence[float]) -> float:
+def _average(kind: Callable[[Sequence[float]], SupportsFloat], values: Sequence[float]) -> float:
     return float(kind(values)) if values else math.nan
 
 
-def _published(group: Group, outline: Outline) -> Published:
+def _published(group: RunGroup, outline: Outline) -> Published:
     """The paper's figures do not apply to a model that was altered, unless `where` names the change."""
     matching = (
         p for p in outline.published if group.matches(p.where) and group.model_changes <= set(p.where)
@@ -88,13 +88,13 @@ def _with_interval(value: float, low: float, high: float) -> str:
     return number(value) + ("" if math.isnan(low) else f" [{number(low)}, {number(high)}]")
 
 
-def _marks(group: Group) -> dict[str, str]:
+def _marks(group: RunGroup) -> dict[str, str]:
     """The marks behind a row's ERT, with their notes."""
     marks = {"*": _FEW_NOTE} if group.sample.successes < FEW_SUCCESSES else {}
     return marks if group.sample.shows_failure_cost else marks | {"+": _UNSEEN_NOTE}
 
 
-def _cells(group: Group, outline: Outline, is_mixed: bool) -> dict[str, str]:
+def _cells(group: RunGroup, outline: Outline, is_mixed: bool) -> dict[str, str]:
     """`is_mixed` if the table has rows in either unit."""
     row, unit = figures_of(group, outline), group.unit
     mean = _with_interval(row[f"mean_{unit.key}"], row["mean_low"], row["mean_high"])
@@ -105,9 +105,9 @@ def _cells(group: Group, outline: Outline, is_mixed: bool) -> dict[str, str]:
         "Runs": str(row["runs"]),
         "Successes": str(row["successes"]),
         "Success\nrate": f"{percent(row['success_rate'])} [{low}, {high}]",
-        "Paper's\nrate": percent(row["paper_success_rate"]),
+        _PAPERS_RATE: percent(row["paper_success_rate"]),
         **({"Cost\nin": unit.heading, "Mean": mean} if is_mixed else {f"Mean\n{unit.heading}": mean}),
-        "Paper's\nmean": number(row["paper_mean_sim_time"] if unit is SIM_TIME else math.nan),
+        _PAPERS_MEAN: number(row["paper_mean_sim_time"] if unit is SIM_TIME else math.nan),
         "Median": number(row[f"median_{unit.key}"]),
         "ERT": _with_interval(*group.ert) + "".join(_marks(group)),
         "Wall\n(s)": number(row["mean_wall_time"]),
@@ -115,12 +115,14 @@ def _cells(group: Group, outline: Outline, is_mixed: bool) -> dict[str, str]:
     }
 
 
-def summary_table(groups: Sequence[Group], outline: Outline) -> Table:
+def summary_table(groups: Sequence[RunGroup], outline: Outline) -> TextTable:
     units = {group.unit for group in groups}
     rows = [_cells(group, outline, len(units) > 1) for group in groups]
     has_paper = any(_published(group, outline).where for group in groups)
-    headings = [h for h in (rows[0] if rows else ()) if has_paper or not h.startswith("Paper")]
+    headings = [h for h in (rows[0] if rows else ()) if has_paper or h not in (_PAPERS_RATE, _PAPERS_MEAN)]
     legend = _LEGEND.format(cost_name(groups)) + f" {_GRADIENTS_NOTE}" * (SIMULATIONS in units)
     notes = [legend, *sorted({note for group in groups for note in _marks(group).values()})]
     cells = [[row[heading] for heading in headings] for row in rows]
-    return Table("Results", headings, cells, notes=notes + identity_warnings(groups) + crash_warnings(groups))
+    return TextTable(
+        "Results", headings, cells, notes=notes + identity_warnings(groups) + crash_warnings(groups)
+    )

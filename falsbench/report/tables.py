@@ -6,14 +6,17 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from rich.cells import cell_len
 
 from falsbench.report.text import MISSING, latex, markdown, printable
 
+Figures = dict[str, Any]  # a row of a CSV file: names and numbers in full precision, by column
+
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """A line break in a heading is where it may wrap. Two columns of names go before the figures."""
 
     title: str
@@ -42,7 +45,7 @@ def for_terminal(text: str) -> str:
     return plain.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def show(table: Table) -> None:
+def show(table: TextTable) -> None:
     """A table too wide for the terminal comes in parts, each with the names. A pipe gets whole rows."""
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
     rows = [[for_terminal(cell) for cell in cells] for cells in (*table.heading_rows, *table.rows)]
@@ -65,7 +68,7 @@ def show(table: Table) -> None:
         print(for_terminal(note))
 
 
-def as_markdown(table: Table) -> str:
+def as_markdown(table: TextTable) -> str:
     def line(cells: Sequence[str]) -> str:
         return f"| {' | '.join(cells)} |"
 
@@ -77,7 +80,7 @@ def as_markdown(table: Table) -> str:
     return "\n\n".join([f"## {markdown(table.title)}", "\n".join(lines), *map(markdown, table.notes)])
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: TextTable) -> str:
     """A bare `tabular`, with intervals below their figures to save width. Notes are comments."""
 
     def line(cells: Sequence[str]) -> str:

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -22,14 +21,14 @@ from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.catalog import Catalog
 from falsbench.sweep.config.components import build, configure
 from falsbench.sweep.config.composer import Composer
-from falsbench.sweep.config.interpolation import resolve
+from falsbench.sweep.config.interpolation import Config, resolve
 from falsbench.sweep.config.overrides import Override
-from falsbench.sweep.endings import early_warning
+from falsbench.sweep.endings import warning_on
 from falsbench.sweep.execution.progress import Progress, Ticker
 from falsbench.sweep.execution.search import Search
 from falsbench.sweep.notes import notes_on_search
-from falsbench.sweep.parcels import pack
-from falsbench.sweep.storage.record import STOPS, Record
+from falsbench.sweep.pickling import pickle_by_value
+from falsbench.sweep.storage.record import STOPS, Endings, Witness
 
 
 @dataclass(frozen=True)
@@ -46,10 +45,10 @@ class Run:
     sensitivity_time: float
     simulations: int
     wall_time: float
-    witness: dict[str, Any] | None
+    witness: Witness | None
     stopped_by: str | None = None
-    endings: dict[str, dict[str, float]] | None = None
-    closest: dict[str, Any] | None = None
+    endings: Endings | None = None
+    closest: Witness | None = None
     notes: tuple[str, ...] = ()
     gradients: int = 0
     requirement: str | None = None
@@ -67,13 +66,13 @@ def falsify(
     method: str | Method | type = "guided",
     *,
     seed: int = 1,
-    optimizer: str | Mapping[str, Any] | None = None,
+    optimizer: str | Mapping[str, object] | None = None,
     sim_time: float | None = None,
     horizons: float | None = None,
     wall_time: float | None = None,
     simulations: int | None = None,
     requirement: str | os.PathLike[str] | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Run:
     """Search for a counterexample, in this process. What the method raises reaches the caller.
 
@@ -100,17 +99,17 @@ def falsify(
         label=label,
         optimizer=(described.get("optimizer") or {}).get("name"),
         seed=int(seed),
-        notes=tuple(_notes(model, {"label": label, **vars(outcome)})),
+        notes=tuple(_notes(model, label, outcome)),
         requirement=search.requirement,
         **{field: value for field, value in vars(outcome).items() if field != "error"},
     )
 
 
-def _notes(model: Model, record: Record) -> Iterator[str]:
+def _notes(model: Model, label: str, outcome: Outcome) -> Iterator[str]:
     for note in notes_on_search(model):
-        if note.kind is not Kind.LIMIT or not record["witness"]:
+        if note.kind is not Kind.LIMIT or not outcome.witness:
             yield str(note)
-    if warning := early_warning([[record]]):
+    if warning := warning_on([(label, outcome.endings or {})], is_solved=bool(outcome.witness)):
         yield f"warning: {warning}"
 
 
@@ -138,12 +137,12 @@ def source_of(model: Model | str | os.PathLike[str]) -> ModelSource:
     if not isinstance(model, Model):
         return snapshot(locate(model))
     return model.cache.get("source") or ModelSource.of_pickle(
-        model.name, *pack(model, f"the model {model.name}")
+        model.name, *pickle_by_value(model, f"the model {model.name}")
     )
 
 
-def method_config(choice: Any) -> dict[str, Any]:
-    """A method's part of a sweep's config. A class or a function travels beside it, as a parcel."""
+def method_config(choice: object) -> Config:
+    """A method's part of a sweep's config. A class or a function travels beside it, pickled."""
     settings = dict(choice) if isinstance(choice, Mapping) else {"name": choice}
     method, optimizer, label = (settings.pop(key, None) for key in ("name", "optimizer", "label"))
     built, config = _choose(method, optimizer, settings)
@@ -152,11 +151,13 @@ def method_config(choice: Any) -> dict[str, Any]:
         return {"method": config}
     # The fingerprint covers all settings. These are for people to read.
     settings = {f.name: getattr(built, f.name) for f in fields(built)} if is_dataclass(built) else settings
-    shown = {key: value for key, value in plain(settings).items() if isinstance(value, int | float | str)}
-    return {"method": shown | config, "parcel": pack(built, f"the method {config['name']}")}
+    shown = {
+        key: value for key, given in settings.items() if isinstance(value := plain(given), int | float | str)
+    }
+    return {"method": shown | config, "pickled": pickle_by_value(built, f"the method {config['name']}")}
 
 
-def _choose(method: Any, optimizer: Any, settings: dict[str, Any]) -> tuple[Method, dict[str, Any]]:
+def _choose(method: object, optimizer: object, settings: Mapping[str, object]) -> tuple[Method, Config]:
     """The method, and a config that gives its names."""
     overrides = _optimizer_overrides(optimizer)
     if isinstance(method, str):
@@ -175,7 +176,7 @@ def _choose(method: Any, optimizer: Any, settings: dict[str, Any]) -> tuple[Meth
     return configure(method, settings, "method"), config
 
 
-def _optimizer_overrides(optimizer: Any) -> list[Override]:
+def _optimizer_overrides(optimizer: object) -> list[Override]:
     if optimizer is None:
         return []
     settings = optimizer if isinstance(optimizer, Mapping) else {"name": optimizer}
@@ -185,7 +186,7 @@ def _optimizer_overrides(optimizer: Any) -> list[Override]:
     ]
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> object:
     """A config holds no numpy values."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}

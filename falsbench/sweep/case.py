@@ -2,14 +2,13 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from falsbench.sweep.storage.record import FORMAT, Record
+from falsbench.sweep.storage.record import FORMAT, Record, Settings
 
 
 class Kind(Enum):
@@ -36,11 +35,11 @@ class Outcome:
     simulations: int = 0
     gradients: int = 0
     wall_time: float = 0.0
-    witness: dict[str, Any] | None = None
+    witness: Any = None
     error: str | None = None
     stopped_by: str = "error"
-    endings: dict[str, dict[str, float]] | None = None
-    closest: dict[str, Any] | None = None
+    endings: Any = None
+    closest: Any = None
     idle_premises: list[str] | None = None
     repeatable: bool | None = None
 
@@ -51,8 +50,8 @@ class Case:
 
     model: str
     model_digest: str
-    model_content: dict[str, Any]
-    settings: dict[str, Any]  # model (its overrides), method, optimizer and budget
+    model_content: Mapping[str, object]
+    settings: Settings
     code: dict[str, str]  # a hash for each module
     pickled_method: bytes | None = None  # None: built from the settings
     notes: tuple[Note, ...] = ()  # on the model, for the user
@@ -75,20 +74,32 @@ class Case:
         return {
             "model": self.model,
             "requirement": self.requirement,
-            "method": self.settings["method"]["name"],
+            "method": str(self.settings["method"]["name"]),
             "label": self.label,
-            "optimizer": optimizer and optimizer["name"],
+            "optimizer": str(optimizer["name"]) if optimizer else None,
             "seed": seed,
-            **vars(outcome),
+            "status": outcome.status,
+            "sim_time": outcome.sim_time,
+            "sensitivity_time": outcome.sensitivity_time,
+            "simulations": outcome.simulations,
+            "gradients": outcome.gradients,
+            "wall_time": outcome.wall_time,
+            "witness": outcome.witness,
+            "error": outcome.error,
+            "stopped_by": outcome.stopped_by,
+            "endings": outcome.endings,
+            "closest": outcome.closest,
+            "idle_premises": outcome.idle_premises,
+            "repeatable": outcome.repeatable,
             "searched": self.searched,
-            "settings": _portable(self.settings),
+            "settings": json.loads(json.dumps(self.settings), parse_constant=_spelled_out),
             "model_digest": self.model_digest,
             "identity": self.identity,
             "format": FORMAT,
         }
 
 
-def _canonical(value: Any) -> Any:
+def _canonical(value: object) -> object:
     """The same for T=10 and T=10.0, and for any order of keys."""
     if isinstance(value, Mapping):
         return {str(key): _canonical(value[key]) for key in sorted(value, key=str)}
@@ -97,10 +108,6 @@ def _canonical(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _portable(value: Any) -> Any:
-    """JSON has no infinity, so a record spells it out."""
-    if isinstance(value, Mapping):
-        return {str(key): _portable(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_portable(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+def _spelled_out(constant: str) -> str:
+    """JSON has no infinity, so a record has the text `inf`."""
+    return str(float(constant))

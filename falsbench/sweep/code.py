@@ -5,7 +5,6 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from falsbench.readers.python.imports import imported_names, is_installed, module_file, package_of
 from falsbench.sweep.config.catalog import PACKAGE
@@ -15,7 +14,7 @@ from falsbench.sweep.config.components import locate
 _APART = ("search", "report", "cli", "experiments", "__init__", "__main__")
 
 
-def code_hashes(settings: Mapping[str, Any]) -> dict[str, str]:
+def code_hashes(settings: Mapping[str, object]) -> dict[str, str]:
     """Covers the framework, and what the method and its optimizer import, apart from libraries."""
     pending = [("falsbench.search.method", PACKAGE.parent)]
     for target in targets(settings):
@@ -60,10 +59,10 @@ def _framework_files() -> Iterator[tuple[str, Path]]:
             yield ".".join(["falsbench", *parts]).removesuffix(".__init__"), path
 
 
-def targets(settings: Any) -> Iterator[str]:
+def targets(settings: object) -> Iterator[str]:
     if isinstance(settings, Mapping):
         if "_target_" in settings:
-            yield settings["_target_"]
+            yield str(settings["_target_"])
         settings = list(settings.values())
     for value in settings if isinstance(settings, list) else ():
         yield from targets(value)

@@ -1,9 +1,9 @@
-"""How the trajectories of some runs ended, and whether that casts doubt on their answer."""
+"""How the trajectories of some runs ended, and whether that weakens their answer."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 
-from falsbench.sweep.storage.record import Record
+from falsbench.sweep.storage.record import Ending, Endings, Record
 
 EARLY = {
     "left_invariant": "the invariant broke, with no transition to take",
@@ -19,20 +19,22 @@ EARLY = {
 _AT_ONCE = 1e-9  # a trajectory that ends by this time never left its start
 _MANY = 0.1  # of the simulations
 
-Endings = Mapping[str, Mapping[str, float]]  # by status: a count, and the latest time
-
 
 def merged_endings(records: Iterable[Record]) -> Endings:
-    merged: dict[str, dict[str, float]] = defaultdict(lambda: {"count": 0, "latest": 0.0})
-    for record in records:
-        for status, ending in (record.get("endings") or {}).items():
+    return _merged(record.get("endings") or {} for record in records)
+
+
+def _merged(parts: Iterable[Endings]) -> Endings:
+    merged: dict[str, Ending] = defaultdict(lambda: {"count": 0, "latest": 0.0})
+    for endings in parts:
+        for status, ending in endings.items():
             merged[status]["count"] += ending["count"]
             merged[status]["latest"] = max(merged[status]["latest"], ending["latest"])
     return dict(merged)
 
 
 def total(endings: Endings) -> int:
-    return int(sum(ending["count"] for ending in endings.values()))
+    return sum(ending["count"] for ending in endings.values())
 
 
 def _cut_short(endings: Endings) -> Endings:
@@ -58,15 +60,20 @@ def early_endings(endings: Endings) -> str:
     )
 
 
-def early_warning(searches: Iterable[Iterable[Record]]) -> str | None:
-    """Of those searches of one model in which many simulations ended early. Each is the runs of one case."""
-    runs = list(map(list, searches))
-    affected = [records for records in runs if _has_many_early(merged_endings(records))]
+def early_warning(cases: Sequence[Sequence[Record]]) -> str | None:
+    """Of the runs of each case on one model."""
+    is_solved = any(record["witness"] for runs in cases for record in runs)
+    return warning_on([(runs[0]["label"], merged_endings(runs)) for runs in cases], is_solved)
+
+
+def warning_on(searches: Sequence[tuple[str, Endings]], is_solved: bool) -> str | None:
+    """Names by their labels those searches of one model in which many simulations ended early."""
+    affected = [(label, endings) for label, endings in searches if _has_many_early(endings)]
     if not affected:
         return None
-    endings = merged_endings(record for records in affected for record in records)
-    short, labels = _cut_short(endings), dict.fromkeys(records[0]["label"] for records in affected)
-    if len(affected) == len(runs) and is_broken(endings) and not any(r["witness"] for rs in runs for r in rs):
+    endings = _merged(own for _, own in affected)
+    short, labels = _cut_short(endings), dict.fromkeys(label for label, _ in affected)
+    if len(affected) == len(searches) and is_broken(endings) and not is_solved:
         return (
             f"every trajectory from Init ended early: {early_endings(short)}. "
             "That points to a fault in the model, and says nothing of its safety."

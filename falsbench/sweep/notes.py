@@ -15,12 +15,11 @@ from falsbench.model.system import State, System
 from falsbench.problem.geometry.modes import reachable
 from falsbench.problem.geometry.sets import Piece, corners, pieces, pieces_in_mode
 from falsbench.problem.problem import Problem, problem_of
-from falsbench.readers.document.regions import EMPTY_UNSAFE
+from falsbench.readers.document.regions import listed
 from falsbench.sweep.case import Kind, Note
 
 # A set may have thousands of parts. These are hints, and must not delay a run.
 _PARTS_TRIED, _POINTS_TRIED = 50, 3
-_NAMES_SHOWN = 8
 
 
 def notes_on(model: Model, problem: Problem | None) -> list[Note]:
@@ -31,8 +30,7 @@ def notes_on(model: Model, problem: Problem | None) -> list[Note]:
         warnings += _on_unsafe(problem) if problem and model.unsafe else _on_requirement(model)
     if problem and model.unsafe and not (warnings or model.black_box or _may_lead_there(problem)):
         warnings.append("No transitions lead from a mode of Init to one of Unsafe, so no search can succeed.")
-    readings = [note for note in model.notes if not (warnings and note == EMPTY_UNSAFE)]
-    readings += _on_choices(model)
+    readings = [*model.notes, *_on_choices(model)]
     texts = {Kind.READING: readings, Kind.LIMIT: limits, Kind.WARNING: warnings}
     return [Note(kind, text) for kind, own in texts.items() for text in own]
 
@@ -45,7 +43,7 @@ def notes_on_search(model: Model) -> tuple[Note, ...]:
 
 
 def searched_names(model: Model) -> list[str]:
-    """What a search picks: the uncertain constants, then the variables that Init leaves open, and inputs."""
+    """What a search varies: the uncertain constants, then the variables that Init leaves open, and inputs."""
     init = pieces(model.system, model.system.init)
     variables = [
         name
@@ -75,7 +73,7 @@ def _on_inputs(model: Model) -> Iterator[str]:
     if constant := [name for name, signal in free.items() if signal.pieces == 1 and not signal.is_endless]:
         yield (
             f"Inputs of one piece are held constant, so signals that vary are not searched:"
-            f" {_some(constant)}. Set model.inputs.{constant[0]}.pieces= and .every= to let one vary."
+            f" {listed(constant)}. Set model.inputs.{constant[0]}.pieces= and .every= to let one vary."
         )
     if stepped := [
         f"{name} every {signal.every:g}"
@@ -83,7 +81,7 @@ def _on_inputs(model: Model) -> Iterator[str]:
         for name, signal in free.items()
         if (signal.pieces > 1 or signal.is_endless) and not signal.min_gap
     ]:
-        yield f"Inputs change only at fixed times, and other signals are not searched: {_some(stepped)}."
+        yield f"Inputs change only at fixed times, and other signals are not searched: {listed(stepped)}."
 
 
 def _on_choices(model: Model) -> Iterator[str]:
@@ -106,7 +104,7 @@ def _on_init(problem: Problem) -> Iterator[str]:
             ):
                 cut[name] = f"{name} in [{low:g}, {high:g}]"
     if cut:
-        yield f"Init is unbounded, and starts are sampled only from {_some(cut.values())}."
+        yield f"Init is unbounded, and starts are sampled only from {listed(cut.values())}."
 
 
 def _on_unsafe(problem: Problem) -> Iterator[str]:
@@ -119,11 +117,12 @@ def _on_unsafe(problem: Problem) -> Iterator[str]:
     tried = list(islice(parts, _PARTS_TRIED))
     # That sampling finds no state in a set is no evidence, so this warning rests on bounds alone.
     lists_all_modes = all(len(piece.modes) == piece.mode_set.count for piece in problem.unsafe)
-    if len(tried) < _PARTS_TRIED and lists_all_modes and all(map(is_empty, tried)):
+    is_outside = len(tried) < _PARTS_TRIED and lists_all_modes and all(map(is_empty, tried))
+    if is_outside or all(is_empty(region.condition) for region in system.automaton.unsafe):
         yield "Unsafe is empty: no state meets it within its mode's invariant, so no search can succeed."
     for state in _states(system, islice(_overlaps(problem), _PARTS_TRIED)):
         if system.contains(system.init, state) and system.contains(system.unsafe, state):
-            values = _some(f"{name}={x:.6g}" for name, x in system.describe(state)["state"].items())
+            values = listed(f"{name}={x:.6g}" for name, x in system.describe(state)["state"].items())
             yield (
                 f"Init meets Unsafe, for example at {values} in mode {system.modes[state.mode].name}."
                 " Such a start is a counterexample at time 0, whatever the system does."
@@ -158,8 +157,3 @@ def _states(system: System, parts: Iterable[Piece]) -> Iterator[State]:
                 x = part.sample(rng, *around)
             if x is not None and part.mode is not None:
                 yield State(part.mode, x)
-
-
-def _some(texts: Iterable[str]) -> str:
-    listed = list(texts)
-    return ", ".join(listed[:_NAMES_SHOWN] + ["..."] * (len(listed) > _NAMES_SHOWN))

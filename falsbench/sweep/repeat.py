@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeGuard
 
 from falsbench.errors import InputError
-from falsbench.sweep.storage.record import Record
+from falsbench.sweep.storage.record import Record, Settings
 from falsbench.sweep.storage.store import Results, Store
 
 if TYPE_CHECKING:
@@ -50,19 +50,23 @@ def rerun(results: Results, record: Record, sketch: Sketch | None = None, run_co
         return case.record(record["seed"], search.run(method, record["seed"], sketch=sketch, catch=True))
 
 
-def _settings(results: Results, record: Record) -> dict[str, Any]:
+def _settings(results: Results, record: Record) -> Settings:
     """From the case, as the record's copy spells out infinities."""
     name = f"cases/{record['identity']}"
     settings = Store(results.folder).read(name).get("settings")
-    if not isinstance(settings, dict) or not {"method", "optimizer", "budget"} <= set(settings):
+    if not _is_whole(settings):
         raise InputError(f"{results.folder / name}.json: damaged")
     return settings
 
 
-def _is_own(target: Any) -> bool:
+def _is_whole(settings: object) -> TypeGuard[Settings]:
+    return isinstance(settings, dict) and Settings.__required_keys__ <= set(settings)
+
+
+def _is_own(target: str) -> bool:
     """Defined among falsbench's methods, and not merely imported there."""
     from falsbench.sweep.config.components import locate
 
-    if not (isinstance(target, str) and target.startswith(_OWN_METHODS)):
+    if not target.startswith(_OWN_METHODS):
         return False
     return getattr(locate(target, "method"), "__module__", "").startswith(_OWN_METHODS)

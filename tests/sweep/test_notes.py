@@ -39,6 +39,7 @@ def test_a_sound_model_has_none(unsafe):
     [
         ({"unsafe": "x >= 3 and x <= 2"}, "warning: Unsafe is empty"),
         ({"unsafe": "x >= 11"}, "warning: Unsafe is empty"),
+        ({"unsafe": "2 < x < 1"}, "warning: Unsafe is empty"),
         ({"unsafe": "x + y >= 5 and x + y <= 4"}, "empty"),
         ({"unsafe": "x > 10"}, "empty"),
         ({"unsafe": "x >= 1"}, "warning: Init meets Unsafe, for example at x=1,"),

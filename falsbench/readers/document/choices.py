@@ -14,34 +14,36 @@ from falsbench.readers.document.scope import Scope
 from falsbench.readers.entry import Entry
 
 
-class Kind(NamedTuple):
-    word: str  # by which `such_that` names a pick, as in der(x)
+class Chosen(NamedTuple):
+    word: str  # by which `such_that` names a chosen value, as in der(x)
     pick_of: Callable[[str], str]
 
 
-RATES, NEW_VALUES = Kind("der", rate_pick), Kind("new", value_pick)
+RATES, NEW_VALUES = Chosen("der", rate_pick), Chosen("new", value_pick)
 
 
-class Values(NamedTuple):
+class RightHandSides(NamedTuple):
     usual: dict[str, Expr]  # by variable
     choice: Choice = NO_CHOICE
     room: Condition = TRUE  # where the limits can be met
 
 
-def read_values(entries: Mapping[str, Entry], such_that: Entry | None, kind: Kind, scope: Scope) -> Values:
+def read_values(
+    entries: Mapping[str, Entry], such_that: Entry | None, kind: Chosen, scope: Scope
+) -> RightHandSides:
     """Each entry is a formula, or `[low, high]`."""
     values = {name: scope.expression(entry) for name, entry in entries.items() if not entry.is_list}
     limits = [_interval(kind.pick_of(name), entry, scope) for name, entry in entries.items() if entry.is_list]
     limits += [_limits(such_that, kind, values, scope)] if such_that else []
     if not limits:
-        return Values(values)
+        return RightHandSides(values)
     place = such_that or next(entry for entry in entries.values() if entry.is_list)
     read = symbols(atom.expr for atom in atoms(all_of(limits)))
     with place.blamed():
         usual, choice, room = resolve(all_of(limits), [name for name in read if name != variable_of(name)])
     if room == FALSE:
         raise place.error("no values meet these limits")
-    return Values(values | usual, choice, room)
+    return RightHandSides(values | usual, choice, room)
 
 
 def _interval(pick: str, entry: Entry, scope: Scope) -> Condition:
@@ -54,7 +56,7 @@ def _interval(pick: str, entry: Entry, scope: Scope) -> Condition:
     )
 
 
-def _limits(entry: Entry, kind: Kind, given: Mapping[str, Expr], scope: Scope) -> Condition:
+def _limits(entry: Entry, kind: Chosen, given: Mapping[str, Expr], scope: Scope) -> Condition:
     names = dict(scope.names)
 
     def as_name(call: re.Match[str]) -> str:

@@ -12,7 +12,7 @@ from falsbench.limits import MAX_BLOCKS, MAX_COMPONENTS, MAX_MODES, check_count
 from falsbench.model.automaton import Automaton, Component, Mode, Option, Periodic, Transition
 from falsbench.model.choice import Choice
 from falsbench.model.inputs import TIME
-from falsbench.readers.document.choices import NEW_VALUES, RATES, Values, read_values
+from falsbench.readers.document.choices import NEW_VALUES, RATES, RightHandSides, read_values
 from falsbench.readers.document.regions import read_bounds
 from falsbench.readers.document.scope import Scope
 from falsbench.readers.entry import Entry
@@ -21,7 +21,7 @@ ONLY_MODE = "main"  # of a model that states none
 _MODE_KEYS = ("flow", "equations", "invariant", "transitions", "bounds", "such_that")
 
 
-class Dynamics(NamedTuple):
+class DynamicsFields(NamedTuple):
     """As the fields of an automaton."""
 
     flow: dict[str, Expr]
@@ -83,11 +83,11 @@ class DynamicsReader:
         every = fields["every"].positive(self._scope.names) if "every" in fields else None
         return _Chart(entry, modes, start, every)
 
-    def read(self) -> Dynamics:
+    def read(self) -> DynamicsFields:
         top, scope = self._top, self._scope
         if self._grid is not None:
             self._rated_in = dict.fromkeys(scope.variables, top["navigation"])
-        flow, choice, room = Values({})
+        flow, choice, room = RightHandSides({})
         if owner := top.get("flow", top.get("such_that")):
             flow, choice, room = self._flow(top, owner)
         if owner and room != TRUE:
@@ -108,7 +108,7 @@ class DynamicsReader:
             if name
         )
         own = self._grid or modes.get("") or ({} if components else {ONLY_MODE: Mode(ONLY_MODE, {})})
-        return Dynamics(flow, dict(own), components, periodic, choice)
+        return DynamicsFields(flow, dict(own), components, periodic, choice)
 
     def _mode(self, name: str, chart: _Chart) -> Mode:
         entry, scope = chart.modes[name], self._scope
@@ -135,7 +135,7 @@ class DynamicsReader:
             bounds=read_bounds(fields, scope),
         )
 
-    def _flow(self, fields: Mapping[str, Entry], owner: Entry) -> Values:
+    def _flow(self, fields: Mapping[str, Entry], owner: Entry) -> RightHandSides:
         rates = self._scope.by_variable(fields["flow"]) if "flow" in fields else {}
         values = read_values(rates, fields.get("such_that"), RATES, self._scope)
         for name in values.usual:

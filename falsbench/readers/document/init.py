@@ -35,7 +35,7 @@ def with_init(model: Model, regions: Iterable[Region], place: Entry) -> Model:
     with place.blamed():
         _refuse_empty(model, regions, modes)
     free = dict.fromkeys(name for region in regions for name in left_out(region, model.variables))
-    notes = [f"Init does not mention {listed(list(free))}: any start value counts."] if free else []
+    notes = [f"Init does not mention {listed(free)}: any start value counts."] if free else []
     return replace(model, init=regions, notes=(*model.notes, *notes))
 
 
@@ -48,20 +48,20 @@ def replace_init(model: Model, old: Iterable[Region], scope: Scope, place: Entry
     named = list(dict.fromkeys(region.mode for region in old))
     modes = [mode for mode in named if mode is not None]
     is_chosen = new.mode is not None or "" in dict(modes_tested(new.where, scope.modes))
-    stays = False
+    keeps_modes = False
     if modes and None not in named and not is_chosen:
         outside = negate(any_of(model.modes[mode].invariant for mode in modes))
         with place.blamed():
-            stays = len(model.modes) == 1 or is_empty(all_of([new.where, outside]), _at_start(model))
+            keeps_modes = len(model.modes) == 1 or is_empty(all_of([new.where, outside]), _at_start(model))
         note = (
             f"The new Init starts in {listed(modes)}, like the one it replaces."
-            if stays
+            if keeps_modes
             else f"The new Init reaches beyond {listed(modes)},"
             " so it starts in any mode whose invariant holds."
         )
         model = replace(model, notes=(*model.notes, note))
     regions = [
-        _started(replace(new, mode=region.mode) if stays else new, region.modes_of, scope.modes)
+        _started(replace(new, mode=region.mode) if keeps_modes else new, region.modes_of, scope.modes)
         for region in old or [Region()]
     ]
     distinct = {(region.mode, frozenset(region.modes_of.items())): region for region in regions}

@@ -1,4 +1,4 @@
-"""The key `inputs`: signals whose values the search picks."""
+"""The key `inputs`: signals whose values the search chooses."""
 
 import math
 from collections.abc import Mapping, Sequence

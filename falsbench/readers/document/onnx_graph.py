@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import math
 import posixpath
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from falsbench.errors import InputError
 from falsbench.formulas.functions import Layer
 from falsbench.formulas.numeric import Array
 from falsbench.limits import MAX_LAYERS, MAX_VARIABLES, MAX_WEIGHTS, check_count
+
+if TYPE_CHECKING:
+    from onnx import GraphProto, NodeProto, TensorProto, ValueInfoProto
 
 _ACTIVATIONS = {"Relu": "relu", "Tanh": "tanh", "Sigmoid": "sigmoid"}
 _MOST_NUMBERS = 16 * MAX_WEIGHTS  # in one value of the graph
@@ -90,7 +93,7 @@ Value = _Affine | np.ndarray
 
 
 class _Graph:
-    def __init__(self, graph: Any, read: Callable[[str], bytes]) -> None:
+    def __init__(self, graph: GraphProto, read: Callable[[str], bytes]) -> None:
         self._graph, self._read = graph, read
         self._values: dict[str, Value] = {}
 
@@ -120,7 +123,7 @@ class _Graph:
         is_bare = output.layers and np.array_equal(output.terms, _Affine.unknowns(output.shape).terms)
         return output.layers if is_bare else output.closed("linear")
 
-    def _run(self, node: Any) -> Value:
+    def _run(self, node: NodeProto) -> Value:
         from onnx.helper import get_attribute_value
 
         settings = {each.name: get_attribute_value(each) for each in node.attribute}
@@ -134,7 +137,7 @@ class _Graph:
             raise InputError("its operand does not depend on the inputs")
         return _Affine.unknowns(x.shape, x.closed(_ACTIVATIONS[node.op_type]))
 
-    def _array(self, tensor: Any) -> np.ndarray:
+    def _array(self, tensor: TensorProto) -> np.ndarray:
         from onnx.numpy_helper import to_array
 
         try:
@@ -151,7 +154,7 @@ class _Graph:
             raise InputError(f"the tensor {tensor.name} is damaged ({error})") from None
 
 
-def _input_shape(declared: Any) -> tuple[int, ...]:
+def _input_shape(declared: ValueInfoProto) -> tuple[int, ...]:
     """A size that is left open is that of the batch, which is 1."""
     shape = [each.dim_value for each in declared.type.tensor_type.shape.dim]
     if not shape or (len(shape) > 1 and min(shape[1:]) <= 0):
@@ -162,7 +165,7 @@ def _input_shape(declared: Any) -> tuple[int, ...]:
 def _linear(function: Callable[..., Array]) -> Callable[..., Value]:
     """An operator that is linear in its first operand, and whose others are constant."""
 
-    def operator(x: Value, *constants: Any, **settings: Any) -> Value:
+    def operator(x: Value, *constants: object, **settings: object) -> Value:
         if any(isinstance(each, _Affine) for each in constants):
             raise InputError("it must be linear in what depends on the inputs")
 
@@ -195,11 +198,20 @@ def _gemm(a: Value, b: Value, c: Value | None = None, **settings: float) -> Valu
     return product if c is None else _add(product, _scale(c, settings.get("beta", 1.0)))
 
 
-def _conv(x: Value, kernel: Value, bias: Value | None = None, **settings: Any) -> Value:
+def _conv(
+    x: Value,
+    kernel: Value,
+    bias: Value | None = None,
+    auto_pad: bytes = b"",
+    group: int = 1,
+    dilations: Sequence[int] = (1,),
+    pads: Sequence[int] = (),
+    **_: object,
+) -> Value:
     """A kernel that covers all of its input is a dense layer, which is how MATLAB exports one."""
-    keeps_size = settings.get("auto_pad", b"").startswith(b"SAME") and math.prod(kernel.shape[2:]) > 1
-    is_spread = settings.get("group", 1) != 1 or max(settings.get("dilations", [1])) != 1
-    if kernel.shape[1:] != x.shape[1:] or is_spread or keeps_size or any(settings.get("pads", ())):
+    keeps_size = auto_pad.startswith(b"SAME") and math.prod(kernel.shape[2:]) > 1
+    is_spread = group != 1 or max(dilations) != 1
+    if kernel.shape[1:] != x.shape[1:] or is_spread or keeps_size or any(pads):
         raise InputError(
             "a convolution can be read only where it is a dense layer, whose kernel covers its input"
         )

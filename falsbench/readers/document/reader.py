@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from falsbench.formulas.expression import ZERO
 from falsbench.limits import MAX_DEFINITIONS, MAX_FUNCTIONS
@@ -16,7 +15,7 @@ from falsbench.readers.document.dynamics import DynamicsReader, keeps_time
 from falsbench.readers.document.init import replace_init, with_init
 from falsbench.readers.document.inputs import declare_inputs
 from falsbench.readers.document.networks import read_network
-from falsbench.readers.document.regions import read_bounds, read_set, with_unsafe
+from falsbench.readers.document.regions import read_bounds, read_set
 from falsbench.readers.document.requirements import (
     inputs_of_requirement,
     read_requirements,
@@ -36,12 +35,12 @@ _KEYS = (
 
 
 def model_from_document(
-    document: Any,
+    document: object,
     name: str = "model",
     *,
     file: str | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    inputs: Mapping[str, Mapping[str, Any]] | None = None,
+    parameters: Mapping[str, object] | None = None,
+    inputs: Mapping[str, object] | None = None,
     init: str | None = None,
     unsafe: str | None = None,
     horizon: float | str | None = None,
@@ -56,15 +55,8 @@ def model_from_document(
     `unsafe` and `horizon` override the document's. `requirement` will be chosen later, and may change inputs.
     """
     root, files = Entry(document, file or name), files or NamedFiles()
-    given: dict[str, Any] = {
-        "file": file,
-        "parameters": parameters,
-        "inputs": inputs,
-        "init": init,
-        "unsafe": unsafe,
-        "requirement": requirement,
-    }
-    again = partial(model_from_document, document, name, horizon=horizon, convert=convert, files=files)
+    again = partial(model_from_document, document, name, file=file, convert=convert, files=files)
+    again = partial(again, parameters=parameters, inputs=inputs, init=init, unsafe=unsafe, horizon=horizon)
     top = _top_level(root)
     for key, value in (("unsafe", unsafe), ("horizon", horizon)):
         if value is not None:
@@ -96,12 +88,12 @@ def model_from_document(
         bounds={**(grid.bounds if grid else {}), **scope.uncertain, **read_bounds(top, scope)},
         drift=grid.drift if grid else None,
         horizon=duration,
-        as_written=None if as_written else partial(again, as_written=True, **given),
+        as_written=None if as_written else partial(again, as_written=True, requirement=requirement),
         integrator=read_integrator(top["integrator"]) if "integrator" in top else "auto",
         **dynamics.read()._asdict(),
     )
     if "unsafe" in top:
-        model = with_unsafe(model, read_set(top["unsafe"], scope, initial=False), top["unsafe"])
+        model = replace(model, unsafe=read_set(top["unsafe"], scope, initial=False))
     regions = read_set(top["init"], scope, initial=True)
     if init is None:
         model = with_init(model, regions, top["init"])
@@ -126,9 +118,8 @@ def with_sets(
             model, as_written=lambda: with_sets(read_again(), init, unsafe, file, as_written=True)
         )
     if unsafe is not None:
-        place = Entry(unsafe, file, "model.unsafe")
-        model = replace(model, requirement=None, requirements={})
-        model = with_unsafe(model, read_set(place, scope, initial=False), place)
+        regions = read_set(Entry(unsafe, file, "model.unsafe"), scope, initial=False)
+        model = replace(model, unsafe=regions, requirement=None, requirements={})
     if init is not None:
         model = replace_init(model, model.init, scope, place := Entry(init, file, "model.init"))
         _refuse_false_time(model, dict.fromkeys(("periodic", "components", "inputs"), place))

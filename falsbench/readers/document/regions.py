@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -21,15 +22,13 @@ from falsbench.formulas.condition import (
     rewrite,
 )
 from falsbench.formulas.expression import Expr, Replacer, symbol, symbols
-from falsbench.formulas.intervals import Box, is_empty
-from falsbench.model.model import Model
+from falsbench.formulas.intervals import Box
 from falsbench.model.sets import Ellipsoid, Region
 from falsbench.readers.document.scope import Scope
 from falsbench.readers.entry import Entry
 
 _SHAPES = ("box", "ellipsoid", "where")
-
-EMPTY_UNSAFE = "Unsafe is empty: no state meets it, so no search can succeed."
+_LISTED = 8  # names in one message
 
 
 def read_set(entry: Entry, scope: Scope, initial: bool) -> tuple[Region, ...]:
@@ -187,12 +186,6 @@ def left_out(region: Region, variables: Iterable[str]) -> list[str]:
     return [name for name in variables if name not in named]
 
 
-def listed(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
-
-
-def with_unsafe(model: Model, regions: tuple[Region, ...], place: Entry) -> Model:
-    with place.blamed():
-        empty = regions and all(is_empty(region.condition) for region in regions)
-    notes = [EMPTY_UNSAFE] if empty else []
-    return replace(model, unsafe=regions, notes=(*model.notes, *notes))
+def listed(texts: Iterable[str]) -> str:
+    first = list(islice(texts, _LISTED + 1))
+    return ", ".join(first[:_LISTED]) + (", ..." if len(first) > _LISTED else "")

@@ -9,7 +9,6 @@ from falsbench.formulas.tokens import is_name
 from falsbench.model.automaton import Requirement
 from falsbench.model.model import Model
 from falsbench.model.sets import STAYING_SAFE, Region, staying_out_of
-from falsbench.readers.document.regions import EMPTY_UNSAFE
 from falsbench.readers.document.scope import Scope
 from falsbench.readers.entry import Entry
 from falsbench.temporal.formula import Formula
@@ -96,5 +95,4 @@ def _searching(model: Model, name: str, formula: Formula) -> Model:
     requirement = Requirement(name, formula, formula.is_endless and not model.is_sealed)
     invariant = formula.invariant if requirement.is_endless and not model.has_endless_inputs else None
     unsafe = () if invariant is None else (Region(where=negate(invariant)),)
-    notes = tuple(note for note in model.notes if note != EMPTY_UNSAFE)
-    return replace(model, requirement=requirement, unsafe=unsafe, notes=notes)
+    return replace(model, requirement=requirement, unsafe=unsafe)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Literal
 
 from falsbench.errors import unknown
 from falsbench.formulas.calculus import linear, shared
@@ -31,7 +31,7 @@ from falsbench.readers.entry import Entry, Vocabulary
 
 Kind = Literal["expression", "condition", "equation"]
 # Turns a callable in a document into an Expr or a Condition, given the value of each name.
-Convert = Callable[[Callable[..., Any], Mapping[str, Expr], Kind], Expr | Condition]
+Convert = Callable[[Callable[..., object], Mapping[str, Expr], Kind], Expr | Condition]
 
 
 class Scope:
@@ -53,7 +53,7 @@ class Scope:
         self.functions: dict[str, Declared] = {}
         self.modes: dict[str, dict[str, None]] = {}  # by component; the model's own have no name
         self._convert, self._weights_called, self._units_called = convert, 0, 0
-        self._parsed: dict[tuple[Kind, str], Any] = {}  # modes repeat their formulas
+        self._parsed: dict[tuple[Kind, str], object] = {}  # modes repeat their formulas
 
     @classmethod
     def of(cls, model: Model, as_written: bool = False) -> Scope:
@@ -249,7 +249,7 @@ class Scope:
             _check_symbols(entry, [expr], names)
         return expr
 
-    def _formula(self, entry: Entry, kind: Kind, names: Mapping[str, Expr]) -> Any:
+    def _formula(self, entry: Entry, kind: Kind, names: Mapping[str, Expr]) -> object:
         value = entry.value
         if isinstance(value, str):
             if (kind, value) not in self._parsed:
@@ -262,7 +262,7 @@ class Scope:
         return value
 
 
-_PARSERS: dict[Kind, Callable[..., Any]] = {
+_PARSERS: dict[Kind, Callable[..., object]] = {
     "expression": parse_expression,
     "condition": parse_condition,
     "equation": parse_equation,

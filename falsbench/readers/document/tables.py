@@ -12,7 +12,7 @@ from falsbench.limits import MAX_TABLE_VALUES, check_count
 from falsbench.readers.entry import Entry, Names
 from falsbench.readers.named_files import NamedFiles
 from falsbench.readers.numerals import is_numeral
-from falsbench.readers.sheet import Body, Row, Sheet
+from falsbench.readers.sheet import Body, CsvSheet, Row
 
 Blame = Callable[[int, str], InputError]  # the error for a cause at one position of a list
 
@@ -28,7 +28,7 @@ def read_table(entry: Entry, names: Names, files: NamedFiles) -> Table:
     else:
         name = fields["file"].file_name()
         with fields["file"].blamed():
-            at, values = _saved(Sheet(files.read(name), name))
+            at, values = _saved(CsvSheet(files.read(name), name))
     with entry.blamed():
         check_count(values.size, MAX_TABLE_VALUES, "values in a table")
     table = Table(tuple(at), values, hold=outside == "hold")
@@ -53,7 +53,7 @@ def _listed(at: Entry, values: Entry, names: Names) -> tuple[list[Array], Array]
     return points, np.array([row.array(names, width, "one for each of the second list") for row in rows])
 
 
-def _saved(sheet: Sheet) -> tuple[list[Array], Array]:
+def _saved(sheet: CsvSheet) -> tuple[list[Array], Array]:
     """Two columns, or two rows, of breakpoints and values. Or a grid with breakpoints along two edges."""
     top = _first_of_numbers(sheet)
     width, is_labelled = len(top.cells), not is_numeral(top.cells[0])
@@ -87,7 +87,7 @@ def _saved(sheet: Sheet) -> tuple[list[Array], Array]:
     return [_rising(points, body(rest[0]).error), along_top(1)], np.column_stack(columns)
 
 
-def _first_of_numbers(sheet: Sheet) -> Row:
+def _first_of_numbers(sheet: CsvSheet) -> Row:
     """One number may belong to a title, as in `Run, 7`. Right above the others, it is a row with a fault."""
     rows = [row for row in sheet.head if not row.is_marked] or sheet.head
     first = next((k for least in (2, 1) for k, row in enumerate(rows) if row.numerals >= least), 0)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import yaml
 
@@ -24,24 +24,24 @@ _ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 _INVISIBLE = re.compile("[\u200b\ufeff]|(?<![ \t])[ \t]++$", re.MULTILINE)
 
 
-class LinedDict(dict[str, Any]):
+class LinedDict(dict[str, object]):
     __slots__ = ("lines",)
     lines: dict[str, int]
 
 
-class LinedList(list[Any]):
+class LinedList(list[object]):
     __slots__ = ("lines",)
     lines: list[int]
 
 
 class _Anchored(NamedTuple):
-    value: Any
+    value: object
     values: int
     characters: int
 
 
-def parse_yaml(text: str, file: str) -> Any:
-    builder = _Builder(text, file)
+def parse_yaml(text: str, file: str) -> object:
+    builder = _TreeBuilder(text, file)
     if odd := _UNPRINTABLE.search(text):
         line = text.count("\n", 0, odd.start()) + 1
         raise builder.error(line, f"unexpected {describe_character(odd.group())}; save the file as UTF-8")
@@ -51,14 +51,16 @@ def parse_yaml(text: str, file: str) -> Any:
         raise builder.syntax_error(error) from None
 
 
-class _Builder:
+class _TreeBuilder:
     def __init__(self, text: str, file: str) -> None:
         self.text, self.file = _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text)), file
-        self.events: Iterator[Any] = yaml.parse(self.text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        self.events: Iterator[yaml.Event] = yaml.parse(
+            self.text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+        )
         self.anchors: dict[str, _Anchored] = {}
         self.values = self.characters = 0
 
-    def document(self) -> Any:
+    def document(self) -> object:
         found = None
         for event in self.events:
             if isinstance(event, yaml.NodeEvent) and (value := self.node(event, depth=0)) is not None:
@@ -67,9 +69,10 @@ class _Builder:
                 found = value
         return found
 
-    def node(self, event: Any, depth: int) -> Any:
+    def node(self, event: yaml.Event, depth: int) -> object:
         if isinstance(event, yaml.AliasEvent):
             return self.alias(event)
+        assert isinstance(event, yaml.ScalarEvent | yaml.CollectionStartEvent)
         if event.tag not in _HARMLESS_TAGS:
             raise self.error(_line(event), f"the YAML tag {event.tag!r} is not allowed in a model")
         if depth > MAX_DEPTH:
@@ -77,7 +80,7 @@ class _Builder:
         values, characters = self.values, self.characters
         if isinstance(event, yaml.ScalarEvent):
             self.count(event, 1, len(event.value))
-            value: Any = None if not event.style and event.value in _NULLS else event.value
+            value: object = None if not event.style and event.value in _NULLS else event.value
         else:
             self.count(event, 1, 0)
             value = (self.mapping if isinstance(event, yaml.MappingStartEvent) else self.sequence)(depth + 1)
@@ -85,14 +88,14 @@ class _Builder:
             self.anchors[event.anchor] = _Anchored(value, self.values - values, self.characters - characters)
         return value
 
-    def alias(self, event: Any) -> Any:
+    def alias(self, event: yaml.AliasEvent) -> object:
         if event.anchor not in self.anchors:
             raise self.error(_line(event), f"the alias *{event.anchor} has no complete anchor before it")
         anchored = self.anchors[event.anchor]
         self.count(event, anchored.values, anchored.characters)
         return anchored.value
 
-    def count(self, event: Any, values: int, characters: int) -> None:
+    def count(self, event: yaml.Event, values: int, characters: int) -> None:
         """An alias counts as all that it stands for, so a bomb is refused without being expanded."""
         self.values += values
         self.characters += characters
@@ -122,7 +125,7 @@ class _Builder:
             entries[key], entries.lines[key], before = value, line, value
         return self.merged(entries) if "<<" in entries else entries
 
-    def key(self, event: Any, depth: int) -> str:
+    def key(self, event: yaml.Event, depth: int) -> str:
         key = self.node(event, depth)
         key = event.value if isinstance(event, yaml.ScalarEvent) else key
         if not isinstance(key, str):
@@ -149,7 +152,8 @@ class _Builder:
                 entries.lines.setdefault(key, base.lines[key])
         return entries
 
-    def syntax_error(self, error: Any) -> InputError:
+    def syntax_error(self, error: yaml.MarkedYAMLError) -> InputError:
+        assert error.problem_mark is not None
         lines = self.text.split("\n")
         line = min(error.problem_mark.line + 1, len(lines))
         begun = error.context_mark.line + 1 if error.context_mark else line
@@ -172,5 +176,5 @@ class _Builder:
         return InputError(f"{self.file}, line {line}: {cause}")
 
 
-def _line(event: Any) -> int:
-    return int(event.start_mark.line) + 1
+def _line(event: yaml.Event) -> int:
+    return event.start_mark.line + 1 if event.start_mark else 0

@@ -1,17 +1,22 @@
 """The archive of an FMU, and the numbers that its description declares."""
 
+from __future__ import annotations
+
 import io
 import math
 import zipfile
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from falsbench.errors import InputError
 from falsbench.limits import check_count
 from falsbench.model.boxes import Port
 from falsbench.model.inputs import TIME
+
+if TYPE_CHECKING:
+    from fmpy.model_description import ModelDescription, ModelVariable
 
 MAX_ARCHIVE_BYTES = 256 << 20
 MAX_UNPACKED_BYTES = 1 << 30
@@ -62,8 +67,7 @@ def open_archive(data: bytes, file: str) -> zipfile.ZipFile:
     return archive
 
 
-def read_description(archive: zipfile.ZipFile, file: str) -> Any:
-    """FMPy's object for it."""
+def read_description(archive: zipfile.ZipFile, file: str) -> ModelDescription:
     try:
         from fmpy import read_model_description
     except ImportError:
@@ -84,24 +88,24 @@ def _only_description(archive: zipfile.ZipFile) -> bytes:
     return small.getvalue()
 
 
-def suggested(description: Any, key: str) -> float | None:
+def suggested(description: ModelDescription, key: str) -> float | None:
     """A setting of the default experiment."""
     value = getattr(description.defaultExperiment, key, None)
     return None if value is None else _number(value)
 
 
-def start_time(description: Any) -> float:
+def start_time(description: ModelDescription) -> float:
     return suggested(description, "startTime") or 0.0
 
 
-def suggested_horizon(description: Any) -> float | None:
+def suggested_horizon(description: ModelDescription) -> float | None:
     if (stop := suggested(description, "stopTime")) is None:
         return None
     horizon = float(Decimal(repr(stop)) - Decimal(repr(start_time(description))))  # 0.3 - 0.1 is 0.2
     return horizon if 0 < horizon < math.inf else None
 
 
-def resize(description: Any, structural: Mapping[str, float]) -> None:
+def resize(description: ModelDescription, structural: Mapping[str, float]) -> None:
     """Give the arrays the shapes that these values of structural parameters mean."""
     for variable in description.modelVariables:
         variable.shape = tuple(
@@ -114,13 +118,13 @@ def resize(description: Any, structural: Mapping[str, float]) -> None:
     )
 
 
-def start_values(variable: Any) -> list[float]:
+def start_values(variable: ModelVariable) -> list[float]:
     """One for each element, or none. A single value stands for all, and a list fits only one size."""
     starts, size = [_number(word) for word in str(variable.start or "").split()], math.prod(variable.shape)
     return starts * size if len(starts) == 1 else starts if len(starts) == size else []
 
 
-def numbers(description: Any) -> Iterator[Number]:
+def numbers(description: ModelDescription) -> Iterator[Number]:
     """Elements of arrays count from 1, as in Modelica."""
     sizes = [(each, math.prod(each.shape)) for each in description.modelVariables]
     named = [
@@ -150,7 +154,7 @@ def numbers(description: Any) -> Iterator[Number]:
             )
 
 
-def _values(variable: Any) -> tuple[float, ...] | None:
+def _values(variable: ModelVariable) -> tuple[float, ...] | None:
     if variable.type == "Boolean":
         return 0.0, 1.0
     if variable.type == "Enumeration" and variable.declaredType:
@@ -158,7 +162,7 @@ def _values(variable: Any) -> tuple[float, ...] | None:
     return None if variable.type in REAL else ()
 
 
-def _limit(variable: Any, key: str, otherwise: float) -> float:
+def _limit(variable: ModelVariable, key: str, otherwise: float) -> float:
     """Tools write the largest number for no limit."""
     stated = getattr(variable, key) or getattr(variable.declaredType, key, None)
     return value if stated is not None and abs(value := _number(stated)) < 1e30 else otherwise

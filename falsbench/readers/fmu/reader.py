@@ -1,12 +1,14 @@
 """A model from an FMU, and from the model file that may name it."""
 
+from __future__ import annotations
+
 import math
 import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING
 
 from falsbench.errors import InputError
 from falsbench.model.boxes import TIMEOUT, FmuBox, Port
@@ -30,27 +32,21 @@ from falsbench.readers.fmu.archive import (
 from falsbench.readers.named_files import NamedFiles
 from falsbench.readers.signal_box import Interface, read_step, signal_box_model
 
+if TYPE_CHECKING:
+    from fmpy.model_description import ModelDescription
+
 PIECES = 5  # of an input that the model file does not list
 STEPS = 1000  # to the horizon, where the FMU suggests no step
 _KEYS = (
-    "format",
-    "name",
-    "description",
-    "inputs",
-    "parameters",
-    "horizon",
-    "step",
-    "kind",
-    "timeout",
-    "requirements",
-    "unsafe",
+    *("format", "name", "description", "inputs", "parameters", "horizon"),
+    *("step", "kind", "timeout", "requirements", "unsafe"),
 )
 NO_BINARY = "The FMU has no binaries for this machine, so it cannot be simulated here."
 _START = ".start"  # after the name of a signal, it names the parameter that is its start value
 _KINDS = {"cs": "coSimulation", "me": "modelExchange"}
 
 
-def read_fmu(document: Any, file: str, overrides: Mapping[str, Any], files: NamedFiles) -> Model:
+def read_fmu(document: object, file: str, overrides: Mapping[str, object], files: NamedFiles) -> Model:
     """`overrides` are the settings of `model`, by the keys of the document."""
     top = Entry(document, file).fields(["fmu"], _KEYS)
     changes = {
@@ -102,7 +98,7 @@ def read_fmu(document: Any, file: str, overrides: Mapping[str, Any], files: Name
     return model
 
 
-def _kind(entry: Entry | None, description: Any, file: str) -> str:
+def _kind(entry: Entry | None, description: ModelDescription, file: str) -> str:
     offered = [kind for kind, key in _KINDS.items() if getattr(description, key) is not None]
     if not offered:
         raise InputError(f"{file}: it offers neither Co-Simulation nor Model Exchange")
@@ -113,7 +109,7 @@ def _kind(entry: Entry | None, description: Any, file: str) -> str:
     return kind
 
 
-def _notes(description: Any, declared: Mapping[str, Number]) -> Iterator[str]:
+def _notes(description: ModelDescription, declared: Mapping[str, Number]) -> Iterator[str]:
     if start := start_time(description):
         yield f"The FMU starts at its time {start:g}. Our time {TIME}, and the horizon, count from there."
     if RENAMED_T in declared:
@@ -127,7 +123,7 @@ def _of_causality(declared: Mapping[str, Number], *causalities: str) -> dict[str
     return {name: each for name, each in declared.items() if each.causality in causalities}
 
 
-def _sizes(description: Any, given: Sequence[Entry]) -> dict[str, float]:
+def _sizes(description: ModelDescription, given: Sequence[Entry]) -> dict[str, float]:
     """The structural parameters that are given, and that are the size of an array."""
     sizing = {
         dimension.variable.name
@@ -202,7 +198,7 @@ def _inputs(
     )
     entries = {}
     for name, number in _one_name_each(declared, listed | overrides).items():
-        fields: dict[str, Any] = {} if name in listed else {"pieces": PIECES}
+        fields: dict[str, object] = {} if name in listed else {"pieces": PIECES}
         fields |= {"range": list(number.range)} if all(map(math.isfinite, number.range)) else {}
         for given in filter(None, (listed.get(name), overrides.get(name))):
             fields |= {key: entry.value for key, entry in given.mapping().items()}
@@ -220,7 +216,7 @@ def _inputs(
 def _joined(given: Entry, declared: Collection[str]) -> Entry:
     """A command line splits a name such as `car.mass` at its dots, so those are joined again."""
 
-    def joined(value: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    def joined(value: object, prefix: str) -> Iterator[tuple[str, object]]:
         if isinstance(value, Mapping) and any(name.startswith(f"{prefix}.") for name in declared):
             for key, inner in value.items():
                 yield from joined(inner, f"{prefix}.{key}")

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ _Parameter = inspect.Parameter
 class _Formula:
     """The function, taking its values by position and giving NaN outside its domain."""
 
-    function: Callable[..., Any]
+    function: Callable[..., object]
     names: tuple[str, ...]
     is_condition: bool
 
@@ -42,7 +41,7 @@ class _Formula:
             return float(np.min([self._number(margin) for margin in result]))
         return self._number(result)
 
-    def _number(self, result: Any) -> float:
+    def _number(self, result: object) -> float:
         if isinstance(result, float):
             return result
         if _is_missing(result):
@@ -61,7 +60,7 @@ class _Formula:
         raise InputError(f"{describe(self.function)} returned {repr(result)[:80]}, but must return a number")
 
 
-def _is_missing(result: Any) -> bool:
+def _is_missing(result: object) -> bool:
     """None is not: it is what a forgotten `return` gives."""
     if isinstance(result, np.ndarray):
         return result.ndim == 0 and bool(np.ma.is_masked(result))
@@ -85,7 +84,7 @@ class _Arguments(Mapping[str, Expr]):
         return sum(1 for _ in self)
 
 
-def convert(function: Callable[..., Any], names: Mapping[str, Expr], kind: Kind) -> Expr | Condition:
+def convert(function: Callable[..., object], names: Mapping[str, Expr], kind: Kind) -> Expr | Condition:
     """A condition holds where the function is at least zero. An equation names `der(x)` as `der_x`."""
     known = _Arguments(names)
     formula = _Formula(function, _arguments(function, known), kind == "condition")
@@ -99,14 +98,14 @@ def convert(function: Callable[..., Any], names: Mapping[str, Expr], kind: Kind)
     return compare(expr, ">=", 0.0) if kind == "condition" else expr
 
 
-def describe(function: Callable[..., Any]) -> str:
+def describe(function: Callable[..., object]) -> str:
     if isinstance(function, TimeLimited):
         return describe(function.function)
     name, code = getattr(function, "__name__", type(function).__name__), getattr(function, "__code__", None)
     return f"the function {name}" + (f" ({code.co_filename}, line {code.co_firstlineno})" if code else "")
 
 
-def _arguments(function: Callable[..., Any], known: Mapping[str, Expr]) -> tuple[str, ...]:
+def _arguments(function: Callable[..., object], known: Mapping[str, Expr]) -> tuple[str, ...]:
     parameters = None
     with suppress(TypeError, ValueError):
         parameters = inspect.signature(function).parameters.values()

@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from falsbench.errors import InputError, unknown
 from falsbench.model.boxes import PythonBox
@@ -30,8 +30,8 @@ _named_files: ContextVar[NamedFiles | None] = ContextVar("named_files", default=
 
 
 class Overrides(NamedTuple):
-    parameters: Mapping[str, Any] = {}
-    inputs: Mapping[str, Any] = {}
+    parameters: Mapping[str, object] = {}
+    inputs: Mapping[str, object] = {}
     horizon: float | None = None
 
 
@@ -45,7 +45,7 @@ def naming(files: NamedFiles) -> Iterator[None]:
         _named_files.reset(token)
 
 
-def build_model(**document: Any) -> Model:
+def build_model(**document: object) -> Model:
     """A hybrid automaton, with the keys of a model file as keyword arguments.
 
     A function may stand wherever a formula may. Its arguments are named after the variables, parameters and
@@ -55,13 +55,13 @@ def build_model(**document: Any) -> Model:
 
 
 def black_box_model(
-    simulate: Callable[..., Any],
+    simulate: Callable[..., object],
     *,
     variables: Sequence[str],
-    init: Any,
-    unsafe: Any = None,
+    init: object,
+    unsafe: object = None,
     modes: Sequence[str] = ("main",),
-    bounds: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, object] | None = None,
     horizon: float | None = None,
     name: str = "black_box",
     description: str | None = None,
@@ -92,13 +92,13 @@ def black_box_model(
 
 
 def signal_model(
-    run: Callable[..., Any],
+    run: Callable[..., object],
     *,
     outputs: Sequence[str],
     horizon: float,
     step: float,
-    inputs: Mapping[str, Mapping[str, Any]] | None = None,
-    parameters: Mapping[str, Any] | None = None,
+    inputs: Mapping[str, Mapping[str, object]] | None = None,
+    parameters: Mapping[str, object] | None = None,
     requirements: Mapping[str, str] | None = None,
     name: str = "signal_model",
     description: str | None = None,
@@ -119,7 +119,7 @@ def signal_model(
 
 
 def _build_box(
-    run: Callable[..., Any], document: Mapping[str, Any], file: str, overrides: Overrides
+    run: Callable[..., object], document: Mapping[str, object], file: str, overrides: Overrides
 ) -> Model:
     top = Entry(document, file).fields(["outputs", "horizon", "step", "name"], list(document))
     horizon = overrides.horizon or top["horizon"].positive({})
@@ -178,7 +178,7 @@ def import_model(text: str, name: str | None, file: str, overrides: Overrides, h
     return replace(model, name=os.path.splitext(os.path.basename(file))[0]) if is_unnamed else model
 
 
-def _build(document: Mapping[str, Any], file: str | None, overrides: Overrides) -> Model:
+def _build(document: Mapping[str, object], file: str | None, overrides: Overrides) -> Model:
     name = document.get("name")
     file = file or (name if isinstance(name, str) else "build_model")
     model = model_from_document(
@@ -188,7 +188,7 @@ def _build(document: Mapping[str, Any], file: str | None, overrides: Overrides) 
     return model
 
 
-def _check_signature(simulate: Any, name: str, arguments: tuple[str, str, str]) -> None:
+def _check_signature(simulate: object, name: str, arguments: tuple[str, str, str]) -> None:
     listed = "{}, {} and {}".format(*arguments)
     if not callable(simulate):
         raise InputError(f"{name}: expected a function of {listed}, found {simulate!r:.80}")
@@ -200,7 +200,7 @@ def _check_signature(simulate: Any, name: str, arguments: tuple[str, str, str]) 
         return  # a compiled function may not tell its signature
 
 
-def _may_give_model(value: Any) -> bool:
+def _may_give_model(value: object) -> bool:
     return isinstance(value, Model) or (inspect.isfunction(value) and value.__module__ == _MODULE)
 
 

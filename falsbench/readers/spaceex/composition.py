@@ -23,7 +23,7 @@ MAX_STEPS = 250_000  # each is one transition, or one automaton's part in a loca
 Key = tuple[int, ...]  # the location of each automaton
 
 
-class Jump(NamedTuple):
+class ProductEdge(NamedTuple):
     target: Key
     effect: Effect
 
@@ -36,7 +36,7 @@ class Composite:
     flow: dict[str, Expr]
     choice: Choice
     timeless: bool
-    jumps: list[Jump] = field(default_factory=list)
+    jumps: list[ProductEdge] = field(default_factory=list)
 
     @property
     def place(self) -> str:
@@ -121,10 +121,10 @@ class _Product:
         self.waiting.append(key)
         return True
 
-    def _jumps(self, key: Key) -> Iterator[Jump]:
+    def _jumps(self, key: Key) -> Iterator[ProductEdge]:
         for move in self.moves.among([part.edges for part in self.found[key].parts]):
             self._step()
             ends = {k: edge.target for k, edge in move}
             target = tuple(ends.get(k, index) for k, index in enumerate(key))
             if (effect := self.moves.effect(move)) and self._reach(target):
-                yield Jump(target, effect)
+                yield ProductEdge(target, effect)

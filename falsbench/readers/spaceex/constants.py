@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Any
 
 from falsbench.errors import InputError
 from falsbench.formulas.calculus import linear
@@ -17,7 +16,7 @@ from falsbench.readers.spaceex.network.naming import Names
 _ROUNDING = 1e-14  # of a sum, relative to its terms
 
 
-def chosen_ranges(parameters: Mapping[str, Any], names: Names, constants: Collection[str]) -> Box:
+def chosen_ranges(parameters: Mapping[str, object], names: Names, constants: Collection[str]) -> Box:
     """The user's numbers and ranges, by short name. `constants` holds full names."""
     ranges: dict[str, Interval] = {}
     for written, value in parameters.items():
@@ -33,7 +32,7 @@ def chosen_ranges(parameters: Mapping[str, Any], names: Names, constants: Collec
     return ranges
 
 
-def _range(value: Any) -> Interval:
+def _range(value: object) -> Interval:
     given = value if isinstance(value, (list, tuple)) else (value, value)
     ends = [formulas.expression(str(end), {}).data for end in given]
     if len(ends) != 2 or ends[0] > ends[1]:

@@ -8,7 +8,7 @@ from falsbench.formulas.expression import symbol
 from falsbench.formulas.intervals import enclose, is_empty
 from falsbench.readers.spaceex.algebra import conjuncts, names_in, within
 from falsbench.readers.spaceex.files.places import listed
-from falsbench.readers.spaceex.network.automata import Automaton
+from falsbench.readers.spaceex.network.automata import SpaceExAutomaton
 from falsbench.readers.spaceex.sets import LocatedSet
 
 
@@ -23,7 +23,7 @@ def keep_constants(new: LocatedSet, old: LocatedSet, constants: Collection[str])
 
 
 def keep_locations(
-    new: LocatedSet, old: LocatedSet, automata: Sequence[Automaton], free: set[str], notes: list[str]
+    new: LocatedSet, old: LocatedSet, automata: Sequence[SpaceExAutomaton], free: set[str], notes: list[str]
 ) -> LocatedSet:
     """An instance keeps its first locations if their invariants admit all of the new Init."""
     tests, parts = {}, [new.condition]

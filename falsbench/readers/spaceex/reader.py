@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 from falsbench import limits
 from falsbench.errors import InputError
@@ -18,7 +17,7 @@ from falsbench.readers.spaceex.constants import chosen_ranges, settle
 from falsbench.readers.spaceex.files.markup import Element, read_markup
 from falsbench.readers.spaceex.files.places import Text, listed
 from falsbench.readers.spaceex.files.settings import read_horizon, read_settings
-from falsbench.readers.spaceex.network.automata import Automaton, parse_automaton
+from falsbench.readers.spaceex.network.automata import SpaceExAutomaton, parse_automaton
 from falsbench.readers.spaceex.network.instances import system_of, unfold
 from falsbench.readers.spaceex.network.moves import Moves, driven_names
 from falsbench.readers.spaceex.network.naming import Names
@@ -36,10 +35,10 @@ def read_spaceex(
     name: str,
     xml_name: str,
     cfg_name: str | None,
-    parameters: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, object] | None = None,
     init: str | None = None,
     unsafe: str | None = None,
-    inputs: Mapping[str, Any] | None = None,
+    inputs: Mapping[str, object] | None = None,
     horizon: float | None = None,
 ) -> Model:
     """`xml_name` and `cfg_name` are for messages. The last five arguments are the user's overrides."""
@@ -53,12 +52,12 @@ def read_spaceex(
     initially, new_init = system.parse(settings.get("initially")), system.parse(_override(init, "init"))
     start = new_init or initially
     if start is None:
-        lack = (
+        cause = (
             f"{xml_name}: there is no cfg file in use"
             if cfg is None
             else f"{cfg_name}: `initially` is missing"
         )
-        raise InputError(f"{lack}, so the model has no Init; give model.cfg= (or --cfg), or model.init=")
+        raise InputError(f"{cause}, so the model has no Init; give model.cfg= (or --cfg), or model.init=")
     if initially and new_init:
         start = keep_constants(new_init, initially, system.constants)
     start = system.settle_constants(start, parameters or {})
@@ -135,7 +134,7 @@ class _System:
     def parse(self, source: Text | None) -> LocatedSet | None:
         return parse_set(source, self.names, self.meaning, self.network) if source else None
 
-    def settle_constants(self, init: LocatedSet, parameters: Mapping[str, Any]) -> LocatedSet:
+    def settle_constants(self, init: LocatedSet, parameters: Mapping[str, object]) -> LocatedSet:
         """Sets `values`, and returns what remains of Init."""
         mapped = {self.short[full]: value for full, value in self.network.mapped.items()}
         chosen = chosen_ranges(parameters, self.names, self.network.constants)
@@ -146,7 +145,7 @@ class _System:
             )
         return replace(init, condition=condition)
 
-    def automata(self) -> list[Automaton]:
+    def automata(self) -> list[SpaceExAutomaton]:
         instances = unfold(self.root, self.name, self.meaning).instances
         return [parse_automaton(instance, self.constants, self.network.slips) for instance in instances]
 

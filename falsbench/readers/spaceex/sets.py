@@ -16,7 +16,7 @@ from falsbench.readers.spaceex.algebra import limits_on, replaced, without
 from falsbench.readers.spaceex.files import formulas
 from falsbench.readers.spaceex.files.places import Text, at, listed
 from falsbench.readers.spaceex.network.automata import name_of
-from falsbench.readers.spaceex.network.instances import Instance, Network
+from falsbench.readers.spaceex.network.instances import ComponentInstance, UnfoldedSystem
 from falsbench.readers.spaceex.network.naming import Names
 
 _LOCATION_TEST = re.compile(r"\bloc\s*\(([^()]*)\)\s*(==|!=|=)\s*([^\s&|()]+)")
@@ -48,7 +48,7 @@ class LocatedSet:
         return condition
 
 
-def parse_set(source: Text, names: Names, meaning: Mapping[str, Expr], network: Network) -> LocatedSet:
+def parse_set(source: Text, names: Names, meaning: Mapping[str, Expr], network: UnfoldedSystem) -> LocatedSet:
     """A `t` that the model does not declare is the time since the start."""
     scope, instances = {TIME: symbol(TIME)}, network.instances
     scope |= {written: meaning[found[0]] for written, found in names.meanings.items()}
@@ -87,7 +87,7 @@ def parse_set(source: Text, names: Names, meaning: Mapping[str, Expr], network: 
     return LocatedSet(formulas.condition(Text(text, source.place), scope), dict(tests), source.place)
 
 
-def _only(instances: Sequence[Instance]) -> int:
+def _only(instances: Sequence[ComponentInstance]) -> int:
     several = [k for k, instance in enumerate(instances) if len(instance.component.all("location")) > 1]
     if len(instances) > 1 and len(several) != 1:
         raise InputError(f"loc() must name one of {listed(instance.name for instance in instances)}")

@@ -3,15 +3,15 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from falsbench.report.analysis.groups import Group, split, task_of
+from falsbench.report.analysis.groups import RunGroup, by_model
 from falsbench.report.text import counted, printable, shortened
 from falsbench.sweep.endings import early_warning
-from falsbench.sweep.storage.record import Record
+from falsbench.sweep.storage.record import Record, task_of
 
 _CAUSES_SHOWN = 3
 
 
-def identity_warnings(groups: Sequence[Group]) -> list[str]:
+def identity_warnings(groups: Sequence[RunGroup]) -> list[str]:
     # Models that differ in their overrides, as in a sweep over a parameter, are told apart by those.
     versions = Counter(task for task, _ in {(task_of(g.first), g.problem) for g in groups if g.has_twin})
     warnings = [
@@ -26,7 +26,7 @@ def identity_warnings(groups: Sequence[Group]) -> list[str]:
     return warnings
 
 
-def crash_warnings(groups: Sequence[Group]) -> list[str]:
+def crash_warnings(groups: Sequence[RunGroup]) -> list[str]:
     warnings = []
     for group in (group for group in groups if group.crashed):
         causes = Counter(_cause(record) for record in group.crashed)
@@ -39,14 +39,13 @@ def crash_warnings(groups: Sequence[Group]) -> list[str]:
     return warnings
 
 
-def model_warnings(groups: Sequence[Group]) -> list[str]:
+def model_warnings(groups: Sequence[RunGroup]) -> list[str]:
     """Results that tell more about a fault in the model than about its safety."""
     warnings = []
-    for model, rivals in split(groups, lambda group: group.model).items():
-        if warning := early_warning(group.records for group in rivals):
+    for model, rivals in by_model(groups).items():
+        if warning := early_warning([group.records for group in rivals]):
             warnings.append(f"Warning: on {model}, {printable(warning)}")
-        durations = [record["witness"]["duration"] for group in rivals for record in group.solved]
-        if 0 in durations:
+        if any(0 in group.durations for group in rivals):
             warnings.append(
                 f"Warning: on {model}, a witness takes no time, so the flows play no part in it. "
                 "Check Init and Unsafe."

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from falsbench.report.analysis.groups import Group
+from falsbench.report.analysis.groups import RunGroup
 from falsbench.report.analysis.outline import Claim, Outline
 from falsbench.report.analysis.statistics import ALPHA, holm, success_test
 
 
-class Verdict(NamedTuple):
+class ClaimVerdict(NamedTuple):
     """`higher` and `lower` are our figures for the two sides of a claim. `p` is NaN if there is no test."""
 
     claim: Claim
@@ -25,10 +25,10 @@ class Verdict(NamedTuple):
         return "holds" if self.higher > self.lower else "contradicted"
 
 
-def verdicts(groups: Sequence[Group], outline: Outline) -> list[Verdict]:
+def verdicts(groups: Sequence[RunGroup], outline: Outline) -> list[ClaimVerdict]:
     """For each claim and reading that one group on each side was run for. The p values form one family."""
     found = [
-        Verdict(claim, reading, *_compare(claim.figure, higher, lower))
+        ClaimVerdict(claim, reading, *_compare(claim.figure, higher, lower))
         for claim in outline.claims
         for reading, where in (outline.readings or {"": {}}).items()
         if (higher := _only(groups, {**claim.higher, **where}))
@@ -38,12 +38,12 @@ def verdicts(groups: Sequence[Group], outline: Outline) -> list[Verdict]:
     return [verdict if math.isnan(verdict.p) else verdict._replace(p=next(corrected)) for verdict in found]
 
 
-def _only(groups: Sequence[Group], where: Mapping[str, Any]) -> Group | None:
+def _only(groups: Sequence[RunGroup], where: Mapping[str, object]) -> RunGroup | None:
     matching = [group for group in groups if group.matches(where) and group.model_changes <= set(where)]
     return matching[0] if len(matching) == 1 else None
 
 
-def _compare(figure: str, higher: Group, lower: Group) -> tuple[float, float, float]:
+def _compare(figure: str, higher: RunGroup, lower: RunGroup) -> tuple[float, float, float]:
     a, b = higher.sample, lower.sample
     if figure == "success":
         return a.successes / a.runs, b.successes / b.runs, success_test(a, b)

@@ -7,7 +7,7 @@ from functools import cached_property
 from os import PathLike
 
 from falsbench.errors import InputError
-from falsbench.report.analysis.groups import Group, group_runs, split
+from falsbench.report.analysis.groups import RunGroup, by_model, group_runs
 from falsbench.report.analysis.outline import Outline, check_outline, merge
 from falsbench.report.analysis.paper import default_outline
 from falsbench.report.text import counted
@@ -22,9 +22,9 @@ class Collection:
     sources: Sequence[Results]
 
     @cached_property
-    def groups(self) -> list[Group]:
+    def groups(self) -> list[RunGroup]:
         groups = group_runs((record for results in self.sources for record in results.records), self._problem)
-        for rivals in split(groups, lambda group: group.model).values():
+        for rivals in by_model(groups).values():
             horizon = self._horizon(rivals[0].first) if len(rivals) > 1 else None
             for group in rivals:
                 group.horizon = horizon
@@ -37,7 +37,7 @@ class Collection:
                 source = self.home(record).source(record)
                 options = {key: value for key, value in source.options.items() if key != "opaque"}
                 return replace(source, options=options).digest
-        return str(record["model_digest"])
+        return record["model_digest"]
 
     def _horizon(self, record: Record) -> float | None:
         """None also where the folder lacks the model, or reading it would run code."""

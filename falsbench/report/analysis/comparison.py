@@ -10,11 +10,11 @@ from falsbench.report.analysis.caveats import crash_warnings, identity_warnings,
 from falsbench.report.analysis.collection import Collection, Folder, collect
 from falsbench.report.analysis.groups import (
     SIMULATIONS,
-    Group,
+    RunGroup,
+    by_model,
     cost_name,
     group_runs,
     natural,
-    split,
     value_text,
     varying,
 )
@@ -29,6 +29,7 @@ from falsbench.report.analysis.statistics import (
     success_test,
 )
 from falsbench.report.text import counted, number, percent, printable
+from falsbench.sweep.storage.record import split
 
 _ALL_PAIRS_UP_TO = 4  # methods; beyond that, only the pairs with the leader are spelled out
 _METHOD_NOTE = (
@@ -41,14 +42,14 @@ _METHOD_NOTE = (
 class Duel:
     """Two methods on one model. `first` is the one whose runs tend to win; `chance` is how often."""
 
-    first: Group
-    second: Group
+    first: RunGroup
+    second: RunGroup
     chance: float
     p_rank: float
     p_success: float | None  # None where all runs of both ended alike, which leaves nothing to test
 
     @property
-    def winner(self) -> Group | None:
+    def winner(self) -> RunGroup | None:
         return self.first if self.p_rank < ALPHA else None
 
     @property
@@ -78,7 +79,7 @@ def compare(folders: Folder | Sequence[Folder], baseline: str | None = None) -> 
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
 
 
-def _by_folder(collection: Collection) -> list[Group]:
+def _by_folder(collection: Collection) -> list[RunGroup]:
     """With one method to a model, folders that hold other seeds of it are what there is to compare."""
     groups = []
     for whole in collection.groups:
@@ -92,12 +93,12 @@ def _by_folder(collection: Collection) -> list[Group]:
     return groups
 
 
-def compare_groups(groups: Sequence[Group], baseline: str | None = None) -> Comparison:
-    by_model = split(groups, lambda group: group.model)
+def compare_groups(groups: Sequence[RunGroup], baseline: str | None = None) -> Comparison:
+    rivals_on = by_model(groups)
     duels = run_duels(groups, baseline)
     on_model = split(duels, lambda duel: duel.first.model)
     sections, warnings = {}, _missing_models(groups)
-    for model, rivals in by_model.items():
+    for model, rivals in rivals_on.items():
         shown = on_model.get(model, [])
         lines = [] if shown else [f"Nothing to compare with {', '.join(group.name for group in rivals)}."]
         if baseline is None and len(rivals) > _ALL_PAIRS_UP_TO:
@@ -114,12 +115,12 @@ def compare_groups(groups: Sequence[Group], baseline: str | None = None) -> Comp
     return Comparison(sections, warnings, _METHOD_NOTE.format(cost_name(groups)))
 
 
-def run_duels(groups: Sequence[Group], baseline: str | None = None) -> list[Duel]:
+def run_duels(groups: Sequence[RunGroup], baseline: str | None = None) -> list[Duel]:
     """With p values corrected as one family, so that a whole report errs in at most 5 % of cases."""
     bases = set(groups) if baseline is None else _baselines(groups, baseline)
     duels = [
         _duel(first, second)
-        for rivals in split(groups, lambda group: group.model).values()
+        for rivals in by_model(groups).values()
         for first, second in combinations(sorted(rivals, key=lambda group: group.ert.value), 2)
         if first in bases or second in bases
     ]
@@ -131,7 +132,7 @@ def run_duels(groups: Sequence[Group], baseline: str | None = None) -> list[Duel
     return duels
 
 
-def _baselines(groups: Sequence[Group], name: str) -> set[Group]:
+def _baselines(groups: Sequence[RunGroup], name: str) -> set[RunGroup]:
     found = [group for group in groups if name in (group.name, group.series)] or [
         group for group in groups if name in (group.first["method"], group.first["label"])
     ]
@@ -140,7 +141,7 @@ def _baselines(groups: Sequence[Group], name: str) -> set[Group]:
     return set(found)
 
 
-def _duel(first: Group, second: Group) -> Duel:
+def _duel(first: RunGroup, second: RunGroup) -> Duel:
     chance, p_rank = rank_test(first.sample, second.sample)
     if chance < 0.5:
         first, second, chance = second, first, 1 - chance
@@ -222,7 +223,7 @@ def _overall_verdict(duels: Sequence[Duel], ahead: dict[str, int], p: float) -> 
     return text
 
 
-def _missing_models(groups: Sequence[Group]) -> list[str]:
+def _missing_models(groups: Sequence[RunGroup]) -> list[str]:
     models = dict.fromkeys(group.model for group in groups)
     ran_on = {name: {g.model for g in members} for name, members in split(groups, lambda g: g.series).items()}
     lacking = split(ran_on, lambda name: ", ".join(model for model in models if model not in ran_on[name]))
@@ -233,7 +234,7 @@ def _missing_models(groups: Sequence[Group]) -> list[str]:
     ]
 
 
-def _fairness_warnings(model: str, rivals: Sequence[Group]) -> list[str]:
+def _fairness_warnings(model: str, rivals: Sequence[RunGroup]) -> list[str]:
     warnings = []
     for key in (key for key in varying(rivals) if key.startswith("budget.")):
         values = [value_text(group.settings.get(key) or "no limit") for group in rivals]
@@ -248,6 +249,6 @@ def _fairness_warnings(model: str, rivals: Sequence[Group]) -> list[str]:
     return warnings
 
 
-def _listed(groups: Sequence[Group], values: Sequence[str]) -> str:
+def _listed(groups: Sequence[RunGroup], values: Sequence[str]) -> str:
     by_value = split(zip(values, groups, strict=True), lambda pair: pair[0])
     return "; ".join(f"{value} for {', '.join(g.name for _, g in same)}" for value, same in by_value.items())

@@ -2,24 +2,31 @@
 
 import math
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from falsbench.formulas.numeric import Array
 from falsbench.report.analysis.statistics import Estimate, Sample, expected_running_time
 from falsbench.report.text import printable, shortened
-from falsbench.sweep.storage.record import Record, closeness, counts_simulations, flatten, simulation_count
+from falsbench.sweep.storage.record import (
+    Record,
+    best_of,
+    closeness,
+    counts_simulations,
+    flatten,
+    simulation_count,
+    split,
+    task_of,
+)
 
 _NAMES = ("model", "method", "label", "identity")
 _OPAQUE = "model.opaque"
-Item = TypeVar("Item")
-Key = TypeVar("Key", bound=Hashable)
 
 
 class Unit(NamedTuple):
@@ -35,13 +42,8 @@ SIM_TIME = Unit("sim_time", "simulated time", "sim. time", itemgetter("sim_time"
 SIMULATIONS = Unit("simulations", "number of simulations", "simulations", simulation_count)
 
 
-def task_of(record: Record) -> str:
-    """A model with a requirement is a task of its own."""
-    return " ".join(filter(None, [record["model"], record.get("requirement")]))
-
-
 @dataclass(eq=False)
-class Group:
+class RunGroup:
     """Runs that differ only in their seed. `model` and `name` together are unique in a report.
 
     `series` is what stays the same across models: "bounded" where each model has its own "bounded T=...".
@@ -67,9 +69,9 @@ class Group:
         return self.records[0]
 
     @cached_property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """By dotted path, such as `method.T`, and the record's own names, such as `method`."""
-        named = {key: self.first[key] for key in (*_NAMES, "optimizer")}
+        named = {key: self.first.get(key) for key in (*_NAMES, "optimizer")}
         return {**flatten(self.first["settings"]), **named}
 
     @property
@@ -93,6 +95,11 @@ class Group:
         return [record for record in self.records if record["status"] == "falsified"]
 
     @property
+    def durations(self) -> list[float]:
+        """Of the witnesses."""
+        return [best_of(record)["duration"] for record in self.solved]
+
+    @property
     def closest(self) -> Record | None:
         """If no run found a witness: the one that came closest, where that was recorded."""
         near = [] if self.solved else [record for record in self.records if record.get("closest")]
@@ -108,25 +115,23 @@ class Group:
         return float(value) if isinstance(value, int | float) else None
 
     def column(self, key: str) -> Array:
-        return np.array([record[key] for record in self.records], dtype=float)
+        return np.array([record.get(key) for record in self.records], dtype=float)
 
-    def matches(self, wanted: Mapping[str, Any]) -> bool:
+    def matches(self, wanted: Mapping[str, object]) -> bool:
         return all(self.settings.get(key) == value for key, value in wanted.items())
 
 
-def split(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    parts = defaultdict(list)
-    for item in items:
-        parts[key(item)].append(item)
-    return dict(parts)
+def by_model(groups: Iterable[RunGroup]) -> dict[str, list[RunGroup]]:
+    """The rivals on each model."""
+    return split(groups, lambda group: group.model)
 
 
-def natural(text: str) -> list[Any]:
+def natural(text: str) -> list[float | str]:
     """A sort key that puts T=5 before T=10."""
     return [float(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+(?:\.\d+)?)", text))]
 
 
-def varying(groups: Sequence[Group]) -> list[str]:
+def varying(groups: Sequence[RunGroup]) -> list[str]:
     """The settings in which some of these groups differ. Another optimizer's own settings are implied."""
     keys = dict.fromkeys(key for group in groups for key in group.settings)
     found = []
@@ -142,23 +147,23 @@ def varying(groups: Sequence[Group]) -> list[str]:
     return found
 
 
-def value_text(value: Any) -> str:
+def value_text(value: object) -> str:
     return repr(value).removesuffix(".0") if isinstance(value, float) else printable(value)
 
 
 def group_runs(
     records: Iterable[Record], problem_of: Callable[[Record], str] = itemgetter("model_digest")
-) -> list[Group]:
+) -> list[RunGroup]:
     """A run that is stored twice counts once, and as finished if either copy is."""
     ordered = sorted(records, key=lambda record: (record["seed"], record["status"] != "crashed"))
     unique = {(record["identity"], record["seed"]): record for record in ordered}
-    groups = [Group(same) for same in split(unique.values(), lambda record: record["identity"]).values()]
+    groups = [RunGroup(same) for same in split(unique.values(), lambda record: record["identity"]).values()]
     groups.sort(key=lambda group: group.first["identity"])
     for group in groups:
         group.problem = problem_of(group.first)
-    for namesakes in split(groups, lambda group: group.model).values():
+    for namesakes in by_model(groups).values():
         _name_models(namesakes)
-    for rivals in split(groups, lambda group: group.model).values():
+    for rivals in by_model(groups).values():
         unit = SIMULATIONS if all(counts_simulations(group.first) for group in rivals) else SIM_TIME
         for group in rivals:
             group.unit = unit
@@ -172,12 +177,12 @@ def group_runs(
     return sorted(groups, key=lambda group: (natural(group.model), natural(group.name)))
 
 
-def cost_name(groups: Iterable[Group]) -> str:
+def cost_name(groups: Iterable[RunGroup]) -> str:
     """What the costs of these groups are, in words."""
     return " or ".join(sorted({group.unit.name for group in groups}, reverse=True)) or SIM_TIME.name
 
 
-def _with_settings(name: str, group: Group, keys: Iterable[str]) -> str:
+def _with_settings(name: str, group: RunGroup, keys: Iterable[str]) -> str:
     def setting(key: str) -> str:
         value = shortened(value_text(group.settings.get(key)), 40)
         short_key = re.sub(r"^(method|model\.parameters|model)\.", "", key)
@@ -187,26 +192,22 @@ def _with_settings(name: str, group: Group, keys: Iterable[str]) -> str:
     return f"{name} ({', '.join(stated)})" if stated else name
 
 
-def _name_models(namesakes: list[Group]) -> None:
+def _name_models(namesakes: list[RunGroup]) -> None:
     """Models of one name and different content are told apart by their overrides, else by their digest."""
-
-    def digest(group: Group) -> str:
-        return group.problem
-
-    if len(split(namesakes, digest)) > 1:
+    if len({group.problem for group in namesakes}) > 1:
         keys = [key for key in varying(namesakes) if key.startswith("model.") and key != _OPAQUE]
         for group in namesakes:
             group.model = _with_settings(group.model, group, keys)
-    for same in split(namesakes, lambda group: group.model).values():
-        if len(split(same, digest)) > 1:
+    for same in by_model(namesakes).values():
+        if len({group.problem for group in same}) > 1:
             for group in same:
-                group.model += f" #{printable(digest(group)[:6])}"
+                group.model += f" #{printable(group.problem[:6])}"
                 group.has_twin = True
 
 
-def _name_methods(relatives: list[Group]) -> None:
+def _name_methods(relatives: list[RunGroup]) -> None:
     """Add to each label the settings that it needs to be unique on its model."""
-    on_model = split(relatives, lambda group: group.model).values()
+    on_model = by_model(relatives).values()
     twins = split(relatives, lambda group: (group.model, group.name)).values()
     keys = {key for same in twins for key in varying(same)}
     keys |= {"optimizer"} & {key for same in on_model for key in varying(same)}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import UnionType
 from typing import Any
 
 from falsbench.errors import InputError, unknown
@@ -12,7 +13,7 @@ from falsbench.errors import InputError, unknown
 class Published:
     """The paper's figures for the runs whose settings match `where`."""
 
-    where: Mapping[str, Any]
+    where: Mapping[str, object]
     success: float = math.nan
     mean_sim_time: float = math.nan
 
@@ -23,8 +24,8 @@ class Claim:
 
     text: str
     figure: str
-    higher: Mapping[str, Any]
-    lower: Mapping[str, Any]
+    higher: Mapping[str, object]
+    lower: Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,15 @@ class Outline:
     command: str = ""
     notes: Sequence[str] = ()
     published: Sequence[Published] = ()
-    search: Mapping[str, Any] = field(default_factory=dict)
+    search: Mapping[str, object] = field(default_factory=dict)
     leaderboard: Contest | None = None
     claims: Sequence[Claim] = ()
-    readings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # settings, by name
+    readings: Mapping[str, Mapping[str, object]] = field(default_factory=dict)  # settings, by name
 
 
 _FIGURES = ("success", "mean_sim_time")
 _BY_TASK = ("reference", "sensitivity_cost", "reference_simulations", "second_hand")
-_KINDS: dict[Any, str] = {
+_KINDS: dict[type | UnionType, str] = {
     str: "text",
     list: "a list",
     str | list: "a name or a list of names",
@@ -62,7 +63,7 @@ _KINDS: dict[Any, str] = {
 }
 
 
-def check_outline(block: Mapping[str, Any] | None, where: str = "report") -> Outline:
+def check_outline(block: Mapping[str, object] | None, where: str = "report") -> Outline:
     """Read a block, or raise InputError. Errors begin with `where`."""
     kinds = {"title": str, "command": str, "notes": list, "published": list, "search": dict}
     kinds |= {"leaderboard": dict, "claims": list, "readings": dict}
@@ -93,14 +94,14 @@ def merge(outlines: Sequence[Outline]) -> Outline:
     )
 
 
-def _published(entry: Any, where: str) -> Published:
+def _published(entry: object, where: str) -> Published:
     fields = _fields(entry, {"where": dict, "success": float, "mean_sim_time": float}, where, "where")
     if fields.get("success", 0) > 1:
         raise InputError(f"{where}: success: expected a share of at most 1, not {fields['success']}")
     return Published(**fields)
 
 
-def _claim(entry: Any, where: str) -> Claim:
+def _claim(entry: object, where: str) -> Claim:
     kinds = {"text": str, "figure": str, "higher": dict, "lower": dict}
     claim = Claim(**_fields(entry, kinds, where, *kinds))
     if claim.figure not in _FIGURES:
@@ -108,8 +109,13 @@ def _claim(entry: Any, where: str) -> Claim:
     return claim
 
 
-def _contest(entry: Any, where: str) -> Contest:
-    kinds = {"champion": str | list, "peers": list, "means": dict, **dict.fromkeys(_BY_TASK, dict)}
+def _contest(entry: object, where: str) -> Contest:
+    kinds: dict[str, type | UnionType] = {
+        "champion": str | list,
+        "peers": list,
+        "means": dict,
+        **dict.fromkeys(_BY_TASK, dict),
+    }
     fields = _fields(entry, kinds, where, "champion")
     named = fields.pop("champion")
     champions = [named] if isinstance(named, str) else named
@@ -128,8 +134,11 @@ def _contest(entry: Any, where: str) -> Contest:
     return Contest(list(dict.fromkeys(champions)), **fields)
 
 
-def _fields(entry: Any, kinds: Mapping[str, Any], where: str, *required: str) -> dict[str, Any]:
-    _expect(entry, dict, where)
+def _fields(
+    entry: object, kinds: Mapping[str, type | UnionType], where: str, *required: str
+) -> dict[str, Any]:
+    if not isinstance(entry, dict):
+        raise InputError(f"{where}: expected a mapping, not {entry!r}")
     if extra := [key for key in entry if key not in kinds]:
         raise InputError(f"{where}: {unknown('key', str(extra[0]), kinds)}")
     fields = {key: value for key, value in entry.items() if value is not None}
@@ -140,7 +149,7 @@ def _fields(entry: Any, kinds: Mapping[str, Any], where: str, *required: str) ->
     return fields
 
 
-def _expect(value: Any, kind: Any, where: str) -> None:
-    is_amount = type(value) in (int, float) and 0 <= value < math.inf
+def _expect(value: object, kind: type | UnionType, where: str) -> None:
+    is_amount = isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < math.inf
     if not (is_amount if kind is float else isinstance(value, kind)):
         raise InputError(f"{where}: expected {_KINDS[kind]}, not {value!r}")

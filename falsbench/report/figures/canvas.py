@@ -42,6 +42,7 @@ _SETTINGS = {
 }
 
 Panel = Callable[[Axes], None]
+Style = dict[str, Any]  # keywords for an artist, whose types matplotlib leaves open
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+def line_styles(names: Iterable[str]) -> dict[str, Style]:
     """Dashes tell lines apart once the colours run out."""
     return {
         name: {"color": COLOURS[k % len(COLOURS)], "linestyle": _DASHES[k // len(COLOURS) % len(_DASHES)]}
@@ -93,13 +94,9 @@ def plain_log_ticks(axis: Axis) -> None:
 
 
 def _tick(value: float) -> str:
-    return (
-        f"{value / 1e6:g}M"
-        if 1e6 <= value < 1e9
-        else f"{value / 1e3:g}k"
-        if 1e3 <= value < 1e6
-        else f"{value:g}"
-    )
+    if 1e6 <= value < 1e9:
+        return f"{value / 1e6:g}M"
+    return f"{value / 1e3:g}k" if 1e3 <= value < 1e6 else f"{value:g}"
 
 
 def lay_out(panels: Sequence[Panel], size: tuple[float, float], columns: int) -> Figure:

@@ -4,41 +4,42 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from textwrap import fill
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from falsbench.report.analysis.groups import Group, cost_name, natural, split, value_text, varying
+from falsbench.report.analysis.groups import RunGroup, by_model, cost_name, natural, value_text, varying
 from falsbench.report.analysis.statistics import ecdf, success_rate
 from falsbench.report.figures.canvas import (
     BLACK,
     GREY,
     Panel,
     Sheet,
+    Style,
     label,
     line_styles,
     plain_log_ticks,
     sheets,
 )
+from falsbench.sweep.storage.record import split
 
-Styles = dict[str, dict[str, Any]]
+Styles = dict[str, Style]
 _DOTS_PER_ROW = 200
 
 
-def series_styles(groups: Sequence[Group]) -> Styles:
+def series_styles(groups: Sequence[RunGroup]) -> Styles:
     return line_styles(sorted({group.series for group in groups}, key=natural))
 
 
-def cost_sheets(groups: Sequence[Group]) -> Iterator[Sheet]:
-    styles, by_model = series_styles(groups), split(groups, lambda group: group.model).values()
+def cost_sheets(groups: Sequence[RunGroup]) -> Iterator[Sheet]:
+    styles, rivals_on = series_styles(groups), by_model(groups).values()
     yield from sheets(
         "ecdf",
         f"Success against {cost_name(groups)}",
         "The share of all runs that had found a witness at each cost. Higher and further left is "
         "better. A curve ends at the cost of its longest run.",
-        [partial(draw_ecdf, rivals, styles) for rivals in by_model],
+        [partial(draw_ecdf, rivals, styles) for rivals in rivals_on],
         (3.8, 2.7),
     )
     yield from sheets(
@@ -47,13 +48,13 @@ def cost_sheets(groups: Sequence[Group]) -> Iterator[Sheet]:
         "Boxes show the quartiles of the successes, whose number stands on the right. Dots are successes, "
         f"crosses exhausted runs and triangles crashes: at most {_DOTS_PER_ROW} of each, "
         "evenly spread by rank.",
-        [partial(draw_costs, rivals, styles) for rivals in by_model],
-        (4.4, 1.0 + 0.33 * max(map(len, by_model))),
+        [partial(draw_costs, rivals, styles) for rivals in rivals_on],
+        (4.4, 1.0 + 0.33 * max(map(len, rivals_on))),
     )
     yield from _effect_sheets(groups)
 
 
-def _cost_axis(axes: Axes, groups: Sequence[Group]) -> float:
+def _cost_axis(axes: Axes, groups: Sequence[RunGroup]) -> float:
     """Set up a logarithmic axis. Returns its left end, where runs that cost nothing are drawn."""
     costs = np.concatenate([group.sample.costs for group in groups])
     costs = costs[costs > 0] if costs.any() else np.ones(1)
@@ -70,7 +71,7 @@ def _share_axis(axes: Axes) -> None:
     axes.grid(True)
 
 
-def draw_ecdf(groups: Sequence[Group], styles: Styles, axes: Axes) -> None:
+def draw_ecdf(groups: Sequence[RunGroup], styles: Styles, axes: Axes) -> None:
     left = _cost_axis(axes, groups)
     _share_axis(axes)
     if not any(group.solved for group in groups):
@@ -82,7 +83,7 @@ def draw_ecdf(groups: Sequence[Group], styles: Styles, axes: Axes) -> None:
         axes.step(xs, ys, where="post", label=label(group.series), **styles[group.series])
 
 
-def draw_costs(groups: Sequence[Group], styles: Styles, axes: Axes) -> None:
+def draw_costs(groups: Sequence[RunGroup], styles: Styles, axes: Axes) -> None:
     left, rng = _cost_axis(axes, groups), np.random.default_rng(0)
     for row, group in enumerate(groups):
         costs, colour = np.maximum(group.sample.costs, left), styles[group.series]["color"]
@@ -108,29 +109,32 @@ def draw_costs(groups: Sequence[Group], styles: Styles, axes: Axes) -> None:
     axes.grid(True, axis="x")
 
 
-def swept_lines(relatives: Sequence[Group], key: str) -> dict[str, list[Group]]:
+def swept_lines(relatives: Sequence[RunGroup], key: str) -> dict[str, list[RunGroup]]:
     """Groups that differ in one numeric setting alone, in its order, named by what else they share."""
     others = [other for other in varying(relatives) if other != key]
 
-    def rest(group: Group) -> str:
+    def rest(group: RunGroup) -> str:
         shared = [
             f"{other.removeprefix('method.')}={value_text(group.settings.get(other))}" for other in others
         ]
         # An edited model file is another model, though no setting says so.
-        edited = [group.model] if "#" in group.model.removeprefix(group.first["model"]) else []
+        edited = [group.model] if group.has_twin else []
         return ", ".join(edited + shared)
 
-    numeric = [
-        g for g in relatives if type(g.settings.get(key)) in (int, float) and np.isfinite(g.settings[key])
-    ]
+    amounts = {
+        group: group.amount(key) for group in relatives if not isinstance(group.settings.get(key), bool)
+    }
+    numeric = {
+        group: amount for group, amount in amounts.items() if amount is not None and np.isfinite(amount)
+    }
     return {
-        name: sorted(line, key=lambda group: group.settings[key])
+        name: sorted(line, key=numeric.__getitem__)
         for name, line in split(numeric, rest).items()
-        if len({group.settings[key] for group in line}) == len(line) > 1
+        if len({numeric[group] for group in line}) == len(line) > 1
     }
 
 
-def _effect_sheets(groups: Sequence[Group]) -> Iterator[Sheet]:
+def _effect_sheets(groups: Sequence[RunGroup]) -> Iterator[Sheet]:
     panels: dict[str, list[Panel]] = {}
     for (model, method), relatives in split(groups, lambda g: (g.first["model"], g.first["method"])).items():
         for key in varying(relatives):
@@ -146,7 +150,7 @@ def _effect_sheets(groups: Sequence[Group]) -> Iterator[Sheet]:
         yield from sheets(name, f"Effect of {key}", caption, drawn, (3.6, 2.8), 4 if len(drawn) > 6 else 2)
 
 
-def draw_effect(title: str, key: str, lines: dict[str, list[Group]], shows_ert: bool, axes: Axes) -> None:
+def draw_effect(title: str, key: str, lines: dict[str, list[RunGroup]], shows_ert: bool, axes: Axes) -> None:
     estimates = {
         name: np.array([group.ert if shows_ert else success_rate(group.sample) for group in line])
         for name, line in lines.items()
@@ -169,7 +173,7 @@ def draw_effect(title: str, key: str, lines: dict[str, list[Group]], shows_ert: 
         axes.vlines(xs, lows, highs, style["color"], linewidth=1)
         if endless.any():
             axes.plot(xs[endless], values[endless], "^", color=style["color"], clip_on=False)
-    ticks = sorted({group.settings[key] for line in lines.values() for group in line})
+    ticks = np.sort(np.array([group.settings[key] for line in lines.values() for group in line], float))
     if ticks[0] > 0 and ticks[-1] > 30 * ticks[0]:
         axes.set_xscale("log")
         plain_log_ticks(axes.xaxis)

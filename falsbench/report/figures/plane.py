@@ -1,7 +1,6 @@
 """A model seen in two coordinates: its Init and Unsafe, its grid, and trajectories."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +14,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
 from falsbench.problem.geometry.sets import Piece, corners, pieces
 from falsbench.problem.trajectory import Trace
-from falsbench.report.figures.canvas import GREEN, VERMILION, label
+from falsbench.report.figures.canvas import GREEN, VERMILION, Style, label
 
 _POINTS_PER_CURVE = 300
 _SLICE_POINTS = 200
@@ -82,7 +81,7 @@ class Plane:
         self._draw_grid(axes)
         self._frame(axes, [piece for parts, *_ in sets for piece in parts])
         for parts, through, name, colour in sets:
-            paint: dict[str, Any] = {"facecolor": to_rgba(colour, 0.3), "edgecolor": colour, "zorder": 1.5}
+            paint: Style = {"facecolor": to_rgba(colour, 0.3), "edgecolor": colour, "zorder": 1.5}
             # Hatching tells the two apart without colour.
             paint["hatch"] = "////" if name == "Unsafe" else None
             for piece in parts:
@@ -134,9 +133,7 @@ class Plane:
             view.append((low - margin, high + margin))
         axes.set(xlim=view[0], ylim=view[1])
 
-    def _draw_piece(
-        self, axes: Axes, piece: Piece, through: Array, is_init: bool, paint: dict[str, Any]
-    ) -> None:
+    def _draw_piece(self, axes: Axes, piece: Piece, through: Array, is_init: bool, paint: Style) -> None:
         view, box = np.array([axes.get_xlim(), axes.get_ylim()]), self._box(piece, is_init)
         if np.any(box[:, 0] > view[:, 1]) or np.any(box[:, 1] < view[:, 0]):
             return

@@ -13,7 +13,7 @@ from falsbench.errors import InputError
 from falsbench.evaluation.tally import Sketch
 from falsbench.model.model import Model
 from falsbench.report.analysis.collection import Collection
-from falsbench.report.analysis.groups import Group, split
+from falsbench.report.analysis.groups import RunGroup, by_model
 from falsbench.report.figures.canvas import Panel, Sheet, label, sheets
 from falsbench.report.figures.costs import series_styles
 from falsbench.report.figures.plane import Plane
@@ -22,7 +22,7 @@ from falsbench.report.figures.signals import draw_signals, signals_height
 from falsbench.report.figures.trajectories import draw_traces, explanation_figure, replay, trace_of
 from falsbench.report.text import number, shortened
 from falsbench.sweep import rerun
-from falsbench.sweep.storage.record import Record
+from falsbench.sweep.storage.record import Record, best_of
 
 _TRACES_SHOWN = 12
 _FEW_MODELS = 3  # up to so many, each gets its signals against time too
@@ -43,7 +43,7 @@ class Replays:
             "projected on the plane shown. A ring marks a set too small to see."
         )
         chosen = {group: group.solved for group in self.collection.groups if group.solved}
-        return self._trajectory_sheets(chosen, "witness", "witnesses", "Witnesses", caption)
+        return self._trajectory_sheets(chosen, "witnesses", "Witnesses", caption)
 
     def closest_sheets(self) -> Iterator[Sheet]:
         caption = (
@@ -51,24 +51,24 @@ class Replays:
             "to Unsafe, up to the time at which it did. Part of the distance may lie outside the plane shown."
         )
         chosen = {group: [group.closest] for group in self.collection.groups if group.closest}
-        return self._trajectory_sheets(chosen, "closest", "closest", "Closest approaches", caption)
+        return self._trajectory_sheets(chosen, "closest", "Closest approaches", caption)
 
     def _trajectory_sheets(
-        self, chosen: Mapping[Group, Sequence[Record]], key: str, name: str, title: str, caption: str
+        self, chosen: Mapping[RunGroup, Sequence[Record]], name: str, title: str, caption: str
     ) -> Iterator[Sheet]:
-        """Of the trajectories that the chosen records hold under `key`."""
+        """Of the witness, or else the closest trajectory, of each chosen record."""
         judged = {group: records for group, records in chosen.items() if group.first.get("requirement")}
-        yield from self._verdict_sheets(judged, key, name, title)
+        yield from self._verdict_sheets(judged, name, title)
         chosen = {group: records for group, records in chosen.items() if group not in judged}
-        by_model, styles = split(chosen, lambda group: group.model), series_styles(self.collection.groups)
-        is_detailed, heights = len(by_model) <= _FEW_MODELS, []
+        rivals_on, styles = by_model(chosen), series_styles(self.collection.groups)
+        is_detailed, heights = len(rivals_on) <= _FEW_MODELS, []
         panels: list[Panel] = []
-        for model_name, rivals in by_model.items():
+        for model_name, rivals in rivals_on.items():
             with self._attempt(f"The {title.lower()} of {model_name} are not drawn"):
                 model = self._model(chosen[rivals[0]][0])
                 turns = zip_longest(*([(group, record) for record in chosen[group]] for group in rivals))
                 results = [
-                    (replay(model, record[key]), {**styles[group.series], "label": label(group.series)})
+                    (replay(model, best_of(record)), {**styles[group.series], "label": label(group.series)})
                     for group, record in islice(filter(None, chain.from_iterable(turns)), _TRACES_SHOWN)
                 ]
                 traces = [(trace_of(model, result), style) for result, style in results]
@@ -86,13 +86,13 @@ class Replays:
             yield from sheets(name, title, caption, panels, (3.6, 3.3))
 
     def _verdict_sheets(
-        self, chosen: Mapping[Group, Sequence[Record]], key: str, name: str, title: str
+        self, chosen: Mapping[RunGroup, Sequence[Record]], name: str, title: str
     ) -> Iterator[Sheet]:
         """One for each task that has a requirement."""
-        for position, (task, rivals) in enumerate(split(chosen, lambda group: group.model).items(), 1):
+        for position, (task, rivals) in enumerate(by_model(chosen).items(), 1):
             group, record = min(
                 ((group, record) for group in rivals for record in chosen[group]),
-                key=lambda pair: pair[1][key].get("robustness", 0.0),
+                key=lambda pair: best_of(pair[1]).get("robustness", 0.0),
             )
             caption = (
                 f"The least robust trajectory ({group.name}, seed {record['seed']}): its inputs, "
@@ -101,7 +101,7 @@ class Replays:
             sheet = None
             with self._attempt(f"The {title.lower()} of {task} are not drawn"):
                 model = self._model(record)
-                figure = explanation_figure(model, replay(model, record[key]))
+                figure = explanation_figure(model, replay(model, best_of(record)))
                 sheet = Sheet(f"{name}-why-{position}", f"{title}: {shortened(task, 80)}", caption, figure)
             yield from filter(None, [sheet])
 
@@ -125,7 +125,7 @@ class Replays:
                 yield sheet
                 return
 
-    def _search_sheet(self, group: Group, record: Record) -> Sheet | None:
+    def _search_sheet(self, group: RunGroup, record: Record) -> Sheet | None:
         model, sketch = self._model(record), Sketch()
         again = rerun(self.collection.home(record), record, sketch, run_code=self.run_code)
         if not sketch.path:
@@ -139,7 +139,7 @@ class Replays:
         )
         if len(sketch.segments) > SEGMENTS_SHOWN:
             caption += " Only a sample of the segments is drawn."
-        return Sheet("search", "One run's search", caption, search_figure(model, sketch, again["witness"]))
+        return Sheet("search", "One run's search", caption, search_figure(model, sketch, best_of(again)))
 
     def _model(self, record: Record) -> Model:
         source = self.collection.home(record).source(record, self.run_code)

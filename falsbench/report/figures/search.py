@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,16 +14,17 @@ from falsbench.evaluation.tally import Segment, Sketch
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
 from falsbench.problem.geometry.sets import pieces
-from falsbench.report.figures.canvas import BLACK, BLUE, ORANGE, SKY, lay_out
+from falsbench.report.figures.canvas import BLACK, BLUE, ORANGE, SKY, Style, lay_out
 from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.trajectories import draw_ends, replay, trace_of
 from falsbench.report.text import counted
 from falsbench.simulation.simulator import simulator_for
+from falsbench.sweep.storage.record import Witness
 
 SEGMENTS_SHOWN = 400
 
 
-def search_figure(model: Model, sketch: Sketch, witness: dict[str, Any]) -> Figure:
+def search_figure(model: Model, sketch: Sketch, witness: Witness) -> Figure:
     plane, trace = Plane.of(model, allow_time=False), trace_of(model, replay(model, witness))
     stride = 1 + (len(sketch.segments) - 1) // SEGMENTS_SHOWN if sketch.segments else 1
     segments = [_curve(plane, segment) for segment in sketch.segments[::stride]]
@@ -96,7 +96,7 @@ def _draw_segments(axes: Axes, segments: Sequence[Array], alpha: float) -> None:
 def _draw_path(axes: Axes, path: Sequence[Array], gaps: Sequence[Array], alpha: float) -> None:
     named = alpha == 1
     for curve in path:
-        style: dict[str, Any] = {"marker": "o", "ms": 3.5, "markevery": [0, -1], "alpha": alpha, "zorder": 3}
+        style: Style = {"marker": "o", "ms": 3.5, "markevery": [0, -1], "alpha": alpha, "zorder": 3}
         axes.plot(*curve.T, color=ORANGE, linewidth=2.2, label="path" if named else None, **style)
     for gap in gaps:
         style = {"linestyle": (0, (1, 1)), "alpha": alpha, "zorder": 4}

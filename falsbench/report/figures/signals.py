@@ -28,8 +28,8 @@ def marked_jumps(model: Model, trace: Trace) -> NDArray[np.intp]:
     """The samples just before a jump. A kink of the flow and a tick also give two at one time."""
     ticked = {name for block in model.periodic for name, _ in block.assignments}
     states = trace.states[:, [k for k, name in enumerate(model.variables) if name not in ticked]]
-    stays = np.isclose(states[:-1], states[1:], rtol=BORDER, atol=0).all(axis=1)
-    changes = (trace.modes[:-1] != trace.modes[1:]) | ~stays
+    is_unchanged = np.isclose(states[:-1], states[1:], rtol=BORDER, atol=0).all(axis=1)
+    changes = (trace.modes[:-1] != trace.modes[1:]) | ~is_unchanged
     jumps = np.flatnonzero((np.diff(trace.times) == 0) & changes)
     return jumps if len(jumps) <= _JUMPS_MARKED else jumps[:0]
 
@@ -68,7 +68,7 @@ def draw_signals(model: Model, result: Simulation, axes: Axes) -> None:
 
 
 def searched_start(model: Model, result: Simulation, length: int) -> str:
-    """The constants and starting values that a search picks, which the curves may not show."""
+    """The constants and starting values that a search varies, which the curves may not show."""
     start = dict(zip(model.variables, result.start.x.tolist(), strict=False))
     values = [f"{label(name, 20)}={start[name]:.4g}" for name in searched_names(model) if name in start]
     return fill(f"From {', '.join(values)}", length, max_lines=2, placeholder=" ...") if values else ""

@@ -1,10 +1,10 @@
 """Figures of single trajectories and of witnesses."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,6 +24,7 @@ from falsbench.report.figures.canvas import (
     GREY,
     ORANGE,
     Panel,
+    Style,
     house_style,
     label,
     lay_out,
@@ -31,8 +32,9 @@ from falsbench.report.figures.canvas import (
 )
 from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.signals import draw_signals, marked_jumps, searched_start, signals_height
-from falsbench.report.figures.verdicts import Curve, verdict_figure
+from falsbench.report.figures.verdicts import TimeSeries, verdict_figure
 from falsbench.report.text import number
+from falsbench.sweep.storage.record import Witness
 from falsbench.temporal.formula import Formula, Op
 from falsbench.temporal.parser import parse_formula
 from falsbench.temporal.readings import Readings
@@ -44,7 +46,7 @@ if TYPE_CHECKING:
 _TITLE_LENGTH = 100  # characters in a line
 
 
-def replay(model: Model, witness: Mapping[str, Any]) -> Simulation:
+def replay(model: Model, witness: Witness) -> Simulation:
     return simulate(model, scenario=witness, trace=True)
 
 
@@ -59,7 +61,7 @@ def trace_of(model: Model, result: Simulation) -> Trace:
     return trace._replace(states=states, rates=system.in_coordinates(rates, np.zeros(len(result.start.x))))
 
 
-def plot_witness(model: Model, witness: Mapping[str, Any] | None, path: str | PathLike[str]) -> None:
+def plot_witness(model: Model, witness: Witness | None, path: str | PathLike[str]) -> None:
     """Draw a record's `witness`, or its `closest`, with Init and Unsafe. The suffix picks the format."""
     if witness is None:
         raise InputError("there is no witness to draw: the run was not falsified")
@@ -82,7 +84,7 @@ def explanation_figure(model: Model, result: Simulation) -> Figure:
     assert model.requirement is not None
     table = result.dense_signals()
     inputs = {
-        name: Curve(table.index.to_numpy(), table[name].to_numpy(), signal.range)
+        name: TimeSeries(table.index.to_numpy(), table[name].to_numpy(), signal.range)
         for name, signal in model.inputs.items()
     }
     is_named = model.requirement.name != result.verdict.formula.text
@@ -116,9 +118,7 @@ def _plot(model: Model, result: Simulation, title: str, path: Path) -> None:
         save_as_asked(lay_out(panels, (4.6, signals_height(model)), len(panels)), path)
 
 
-def draw_traces(
-    plane: Plane, traces: Sequence[tuple[Trace, Mapping[str, Any]]], title: str, axes: Axes
-) -> None:
+def draw_traces(plane: Plane, traces: Sequence[tuple[Trace, Style]], title: str, axes: Axes) -> None:
     """Each trace comes with the style of its line."""
     curves = [plane.curve(trace) for trace, _ in traces]
     for curve, (_, style) in zip(curves, traces, strict=True):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from textwrap import fill
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,6 +22,7 @@ from falsbench.report.figures.canvas import (
     GREEN,
     SKY,
     VERMILION,
+    Style,
     draw_strip,
     house_style,
     label,
@@ -37,11 +38,11 @@ _QUANTITIES_SHOWN, _INPUTS_SHOWN, _PARTS_SHOWN = 6, 4, 12
 _WIDTH, _STRIP_HEIGHT, _PART_HEIGHT, _MARGINS = 8.0, 1.0, 0.36, 1.5  # inches
 _LINE_LENGTH = 110  # characters
 _TRUTHS = {TRUE: ("holds", SKY), UNKNOWN: ("undecided", "#D9D9D9"), FALSE: ("fails", VERMILION)}
-_THRESHOLD: dict[str, Any] = {"color": VERMILION, "linewidth": 0.9, "linestyle": (0, (4, 2))}
-_DECIDING_TIME: dict[str, Any] = {"color": BLACK, "linewidth": 0.9, "linestyle": ":"}
+_THRESHOLD: Style = {"color": VERMILION, "linewidth": 0.9, "linestyle": (0, (4, 2))}
+_DECIDING_TIME: Style = {"color": BLACK, "linewidth": 0.9, "linestyle": ":"}
 
 
-class Curve(NamedTuple):
+class TimeSeries(NamedTuple):
     times: Array
     values: Array
     in_view: Sequence[float] = ()  # such as the range of an input that stays at one end of it
@@ -55,25 +56,20 @@ def plot_verdict(verdict: Verdict, path: str | PathLike[str]) -> None:
 
 def verdict_figure(
     verdict: Verdict,
-    inputs: Mapping[str, Curve] | None = None,
+    inputs: Mapping[str, TimeSeries] | None = None,
     subject: str = "",
     readings: Readings | None = None,
 ) -> Figure:
     """`readings` are drawn in place of the verdict's own."""
-    quantities, parts = (
-        _quantities(readings or verdict.readings),
-        list(_outline(verdict.formula, 0, set()))[:_PARTS_SHOWN],
-    )
-    shown: list[tuple[str, Curve, list[float], str]]
-    shown = [(name, curve, [], GREEN) for name, curve in (inputs or {}).items() if name not in quantities]
-    shown = (
-        shown[:_INPUTS_SHOWN] + [(name, *each, BLUE) for name, each in quantities.items()][:_QUANTITIES_SHOWN]
-    )
+    quantities = _quantities(readings or verdict.readings)
+    parts = list(_outline(verdict.formula, 0, set()))[:_PARTS_SHOWN]
+    others = [(name, curve) for name, curve in (inputs or {}).items() if name not in quantities]
+    shown = [(name, curve, list[float](), GREEN) for name, curve in others[:_INPUTS_SHOWN]]
+    shown += [(name, *each, BLUE) for name, each in quantities.items()][:_QUANTITIES_SHOWN]
     heights = [*[_STRIP_HEIGHT] * len(shown), _PART_HEIGHT * len(parts)]
     figure = Figure(figsize=(_WIDTH, sum(heights) + _MARGINS), layout="constrained")
-    *strips, last = stack = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[
-        :, 0
-    ]
+    stack = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    *strips, last = stack
     for axes, (name, curve, thresholds, colour) in zip(strips, shown, strict=True):
         draw_strip(axes, curve.times, curve.values, colour, curve.in_view)
         for threshold in thresholds:
@@ -100,9 +96,9 @@ def _title(verdict: Verdict, subject: str) -> str:
     )
 
 
-def _quantities(readings: Readings) -> dict[str, tuple[Curve, list[float]]]:
+def _quantities(readings: Readings) -> dict[str, tuple[TimeSeries, list[float]]]:
     """What the formula compares, with the constants taken out as thresholds."""
-    found: dict[frozenset[tuple[Expr, float]], tuple[str, Curve, list[float]]] = {}
+    found: dict[frozenset[tuple[Expr, float]], tuple[str, TimeSeries, list[float]]] = {}
     for expr, values in readings.values.items():
         weights, offset = linear(expr)
         if not weights:
@@ -117,7 +113,7 @@ def _quantities(readings: Readings) -> dict[str, tuple[Curve, list[float]]]:
             ((term, weight / scale) for term, weight in weights.items()), key=lambda each: each[1] < 0
         )
         name = write_expression(add(weight * term for term, weight in terms), longest=200)
-        curve = Curve(readings.times, (values - offset) / scale)
+        curve = TimeSeries(readings.times, (values - offset) / scale)
         found.setdefault(frozenset(terms), (name, curve, []))[2].append(-offset / scale)
     return {name: (curve, thresholds) for name, curve, thresholds in found.values()}
 

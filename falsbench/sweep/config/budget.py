@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 from falsbench.errors import InputError, unknown
+from falsbench.sweep.storage.record import Limits
 
 LIMITS = ("sim_time", "horizons", "wall_time", "simulations")
 # In seconds. The first ends a search that nothing else would; the second is there to catch a hang.
@@ -13,25 +13,27 @@ WALL_TIME_ALONE = 120.0
 WALL_TIME_BESIDE_A_LIMIT = 3600.0
 
 
-def check_budget(given: Mapping[str, Any]) -> None:
+def check_budget(given: Mapping[str, object]) -> dict[str, float]:
+    """The limits that have a value."""
+    limits = {}
     for name, value in given.items():
         if name not in LIMITS:
             raise InputError(f"budget: {unknown('limit', str(name), LIMITS)}")
-        if value is not None and (
-            isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0
-        ):
+        if isinstance(value, Real) and not isinstance(value, bool) and float(value) > 0:
+            limits[name] = float(value)
+        elif value is not None:
             raise InputError(f"budget.{name}: expected a positive number, not {value!r}")
-    if (count := given.get("simulations")) not in (None, math.inf) and count != int(count):
+    if (count := limits.get("simulations", math.inf)) < math.inf and not count.is_integer():
         raise InputError(f"budget.simulations: expected a whole number, not {count!r}")
+    return limits
 
 
-def resolve_budget(given: Mapping[str, Any], model: str, horizon: float | None) -> dict[str, float | None]:
+def resolve_budget(given: Mapping[str, object], model: str, horizon: float | None) -> Limits:
     """`sim_time` and `wall_time`, where None is no limit, and `simulations` if they are limited.
 
     Only here does a budget meet the horizon.
     """
-    check_budget(given)
-    sim_time, horizons, wall_time, simulations = (given.get(name) for name in LIMITS)
+    sim_time, horizons, wall_time, simulations = map(check_budget(given).get, LIMITS)
     if sim_time is None and horizons is not None:
         if horizon is None:
             raise InputError(f"budget.horizons: {model} has no horizon; give budget.sim_time instead")
@@ -39,5 +41,9 @@ def resolve_budget(given: Mapping[str, Any], model: str, horizon: float | None) 
     if wall_time is None:
         wall_time = WALL_TIME_ALONE if sim_time is None and simulations is None else WALL_TIME_BESIDE_A_LIMIT
     limits = {"sim_time": sim_time, "wall_time": wall_time}
-    times = {name: None if limit in (None, math.inf) else float(limit) for name, limit in limits.items()}
-    return times if simulations in (None, math.inf) else {**times, "simulations": int(simulations)}
+    times = {name: None if limit == math.inf else limit for name, limit in limits.items()}
+    return (
+        times
+        if simulations is None or simulations == math.inf
+        else {**times, "simulations": int(simulations)}
+    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 from falsbench.errors import InputError
 from falsbench.sweep.config.composer import Composer
@@ -39,7 +38,7 @@ def compose_frame(composer: Composer, overrides: Sequence[Override]) -> Config:
 
 
 def compose_cases(
-    composer: Composer, overrides: Sequence[Override], lines: Any, grid: list[str]
+    composer: Composer, overrides: Sequence[Override], lines: object, grid: list[str]
 ) -> list[Config]:
     """`lines` are the sweep's `cases`, and `grid` its `hydra.sweeper.params`, which vary each of them."""
     if lines is None and not grid:
@@ -56,7 +55,7 @@ def compose_cases(
     return _compose_each(composer, list(_narrow(stated, given)), given)
 
 
-def _of_a_case(composer: Composer, line: Any) -> list[Override]:
+def _of_a_case(composer: Composer, line: object) -> list[Override]:
     try:
         words = [str(word) for word in line] if isinstance(line, list) else split_line(str(line))
     except ValueError as error:
@@ -69,21 +68,21 @@ def _of_a_case(composer: Composer, line: Any) -> list[Override]:
 
 
 def _narrow(cases: list[list[Override]], overrides: Sequence[Override]) -> Iterator[list[Override]]:
-    """A model, method or optimizer that some cases state picks those. Any other override replaces theirs."""
+    """A model, method or optimizer that some cases state selects those. Other overrides replace theirs."""
     for point in combinations(overrides):
-        picked = cases
+        selected = cases
         for choice in (override for override in point if override.key in CHOICES):
             if any(_stated(case, choice.key) == choice.value for case in cases):
-                matching = [case for case in picked if _stated(case, choice.key) in (choice.value, None)]
+                matching = [case for case in selected if _stated(case, choice.key) in (choice.value, None)]
             else:
                 matching = []
             # The settings that a case gives to its own choice mean nothing to another.
-            picked = matching or [[o for o in case if o.root != choice.key] for case in picked]
+            selected = matching or [[o for o in case if o.root != choice.key] for case in selected]
         keys = {override.key for override in point}
-        yield from ([*(o for o in case if o.key not in keys), *point] for case in picked)
+        yield from ([*(o for o in case if o.key not in keys), *point] for case in selected)
 
 
-def _stated(case: list[Override], key: str) -> Any:
+def _stated(case: list[Override], key: str) -> object:
     return next((override.value for override in case if override.key == key), None)
 
 

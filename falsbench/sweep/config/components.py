@@ -14,20 +14,20 @@ _NOT_ARGUMENTS = ("name", "label", "_target_", "_partial_", "_convert_")
 _GIVEN_BY_POSITION = {"method": 3, "optimizer": 4}
 
 
-def build(settings: Mapping[str, Any], key: str) -> Any:
+def build(settings: Mapping[str, object], key: str) -> Any:
     """The object that `_target_` names. `key` is where the settings stand, for messages."""
-    if not isinstance(settings.get("_target_"), str):
+    if not isinstance(path := settings.get("_target_"), str):
         raise InputError(f"{key}._target_: the config must name a class or a function, as module.name")
     arguments = {
         name: _argument(value, name) for name, value in settings.items() if name not in _NOT_ARGUMENTS
     }
-    target = locate(settings["_target_"], key)
+    target = locate(path, key)
     if settings.get("_partial_") and key not in _GIVEN_BY_POSITION:
         return partial(target, **arguments)
     return configure(target, arguments, key)
 
 
-def _argument(value: Any, key: str) -> Any:
+def _argument(value: object, key: str) -> object:
     """A `_target_` is built at any depth, as Hydra's `instantiate` does."""
     if isinstance(value, list):
         return [_argument(item, key) for item in value]
@@ -36,7 +36,7 @@ def _argument(value: Any, key: str) -> Any:
     return build(value, key) if "_target_" in value else {name: _argument(value[name], key) for name in value}
 
 
-def configure(target: Callable[..., Any], arguments: Mapping[str, Any], key: str) -> Any:
+def configure(target: Callable[..., object], arguments: Mapping[str, object], key: str) -> Any:
     """A class is instantiated with its settings; a function gets them as keywords."""
     _check_arguments(target, arguments, key)
     if not inspect.isclass(target):
@@ -49,14 +49,14 @@ def configure(target: Callable[..., Any], arguments: Mapping[str, Any], key: str
         raise InputError(f"{key}: {target.__name__} refused its settings: {error!r}") from error
 
 
-def _with_settings(function: Callable[..., Any], settings: Mapping[str, Any]) -> Callable[..., Any]:
+def _with_settings(function: Callable[..., object], settings: Mapping[str, object]) -> object:
     """It keeps the function's name and hooks, but its signature is that of what is left to give."""
     bound = update_wrapper(partial(function, **settings), function)
     del bound.__wrapped__
     return bound
 
 
-def locate(target: str, key: str) -> Callable[..., Any]:
+def locate(target: str, key: str) -> Callable[..., object]:
     module, _, name = target.rpartition(":" if ":" in target else ".")
     try:
         # With a colon, an import that fails inside the module is reported as itself.
@@ -69,10 +69,10 @@ def locate(target: str, key: str) -> Callable[..., Any]:
     return found
 
 
-def default_settings(name: str, point: EntryPoint, key: str) -> dict[str, Any]:
+def default_settings(name: str, point: EntryPoint, key: str) -> dict[str, object]:
     """The config of an entry point: its keyword arguments that have plain defaults."""
     target = f"{point.module}:{point.attr}"
-    settings: dict[str, Any] = {"name": name, "_target_": target}
+    settings: dict[str, object] = {"name": name, "_target_": target}
     for parameter in _parameters(locate(target, f"entry point {name}"), key):
         if parameter.name == "optimizer":
             settings["optimizer"] = "${optimizer}"
@@ -81,7 +81,7 @@ def default_settings(name: str, point: EntryPoint, key: str) -> dict[str, Any]:
     return settings
 
 
-def _parameters(target: Callable[..., Any], key: str) -> list[inspect.Parameter]:
+def _parameters(target: Callable[..., object], key: str) -> list[inspect.Parameter]:
     """Those that are settings. A function nested in the settings is called as its user likes."""
     parameters = list(inspect.signature(target).parameters.values())
     if inspect.isclass(target):
@@ -91,7 +91,7 @@ def _parameters(target: Callable[..., Any], key: str) -> list[inspect.Parameter]
     return [parameter for parameter in parameters if parameter not in given]
 
 
-def _check_arguments(target: Callable[..., Any], arguments: Mapping[str, Any], key: str) -> None:
+def _check_arguments(target: Callable[..., object], arguments: Mapping[str, object], key: str) -> None:
     parameters = _parameters(target, key)
     named = [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
     names = [parameter.name for parameter in named]

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from falsbench.errors import InputError
+from falsbench.sweep.config.interpolation import Config
 from falsbench.sweep.storage.record import flatten
 
 FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
@@ -25,16 +25,14 @@ _REFUSED_WITHOUT_LAUNCHER = {
 
 @dataclass(frozen=True)
 class HydraSettings:
-    changed: Mapping[str, Any]  # by dotted key, what is not Hydra's default
+    changed: Mapping[str, object]  # by dotted key, what is not Hydra's default
     choices: Mapping[str, str]  # such as hydra/launcher: basic
-    node: Mapping[str, Any]
+    node: Config
     has_launcher: bool
     multirun: bool
 
     @classmethod
-    def read(
-        cls, node: Mapping[str, Any], default: Mapping[str, Any], typed: Collection[str], multirun: bool
-    ) -> "HydraSettings":
+    def read(cls, node: Config, default: Config, typed: Collection[str], multirun: bool) -> "HydraSettings":
         """`typed` holds the keys of the command line."""
         choices = {
             k: name for k, name in node["runtime"]["choices"].items() if k.startswith("hydra/") and name
@@ -78,7 +76,7 @@ class HydraSettings:
         params = flatten(self.node["sweeper"].get("params") or {})
         return [f"{key}={'null' if text is None else text}" for key, text in params.items()]
 
-    def results_folder(self, out: Any, typed: Collection[str]) -> Any:
+    def results_folder(self, out: object, typed: Collection[str]) -> object:
         """Hydra's output folder is another name for `out`. What was typed goes before what a file says."""
         given = [key for key in FOLDERS if key.removeprefix("hydra.") in self.changed]
         if not (given := [key for key in given if key in typed] or given):
@@ -88,7 +86,7 @@ class HydraSettings:
         if out is None:
             return folder
         if HYDRAS_FOLDER.search(str(out)):
-            return HYDRAS_FOLDER.sub(lambda _: str(folder), out)
+            return HYDRAS_FOLDER.sub(lambda _: str(folder), str(out))
         is_for_launcher = self.has_launcher and key == "hydra.sweep.dir"
         if is_for_launcher or "${out}" in str(folder) or folder == out:
             return out

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
 from omegaconf import MISSING, DictConfig, OmegaConf
 
 from falsbench.sweep.config.refusals import config_errors
 
-Config = dict[str, Any]
+Config = dict[str, Any]  # a tree as Hydra composes it, to which users may add keys of any type
 
 # The top-level key in `${key.x}`, `${..key}` or `${oc.select:key}`.
 _REFERENCE = re.compile(r"\$\{\s*(?:\.{2,}|oc\.[\w.]+:\s*)?([\w-]+)")
@@ -32,17 +32,17 @@ def resolve(config: Config, clock: DictConfig | None = None, only: str | None = 
     return wanted
 
 
-def referenced_keys(config: Any) -> set[str]:
+def referenced_keys(config: object) -> set[str]:
     return {key for text in _texts(config) for key in _REFERENCE.findall(text)}
 
 
-def _resolved(value: Any) -> Any:
+def _resolved(value: object) -> object:
     if not OmegaConf.is_config(value):
         return value
-    return cast(Any, OmegaConf.to_container(value, resolve=True, throw_on_missing=True))
+    return OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
 
 
-def _texts(value: Any) -> Iterator[str]:
+def _texts(value: object) -> Iterator[str]:
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _texts(item)
@@ -50,7 +50,7 @@ def _texts(value: Any) -> Iterator[str]:
         yield value
 
 
-def _without_hydra_resolver(value: Any) -> Any:
+def _without_hydra_resolver(value: object) -> Any:
     if isinstance(value, dict):
         return {key: _without_hydra_resolver(item) for key, item in value.items()}
     if isinstance(value, list):

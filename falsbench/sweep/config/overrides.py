@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from itertools import islice, product
 from math import prod
 from os.path import exists, expanduser, isfile
-from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Quote, QuotedString
@@ -34,12 +33,12 @@ _MODEL_FILE = re.compile(
 @dataclass(frozen=True)
 class Override:
     key: str
-    values: tuple[Any, ...]  # more than one is a sweep
+    values: tuple[object, ...]  # more than one is a sweep
     prefix: str = ""  # Hydra's +, ++ or ~
     word: str = ""  # as it was typed
 
     @property
-    def value(self) -> Any:
+    def value(self) -> object:
         (value,) = self.values
         return value
 
@@ -71,7 +70,7 @@ def split_line(line: str) -> list[str]:
     return [word.replace("\0", "\\") for word in shlex.split(guarded)]
 
 
-def quoted(value: Any) -> str:
+def quoted(value: object) -> str:
     """For a word in Hydra's own grammar."""
     return QuotedString(str(value), Quote.single).with_quotes()
 
@@ -84,7 +83,7 @@ def combinations(overrides: Sequence[Override]) -> Iterator[list[Override]]:
         yield [replace(override, values=(value,)) for override, value in zip(overrides, values, strict=True)]
 
 
-def parse_seeds(given: Any) -> list[int]:
+def parse_seeds(given: object) -> list[int]:
     """The distinct seeds in a number, a text such as `range(1,101)` or `1,2,3`, or a list of these."""
     seeds = list(islice(_seeds(given), MAX_SEEDS + 1))
     if not seeds:
@@ -94,7 +93,7 @@ def parse_seeds(given: Any) -> list[int]:
     return list(dict.fromkeys(seeds))
 
 
-def _seeds(given: Any) -> Iterator[int]:
+def _seeds(given: object) -> Iterator[int]:
     if isinstance(given, list):
         for item in given:
             yield from _seeds(item)
@@ -119,7 +118,7 @@ def _file_overrides(words: Sequence[str]) -> Iterator[Override]:
         match = _MODEL_FILE.fullmatch(word)
         path, suffix, name = match.groups() if match else (word, "", None)
         if suffix.lower() == "cfg":
-            given: dict[str, Any] = {"model.cfg": expanduser(path)}
+            given: dict[str, str | None] = {"model.cfg": expanduser(path)}
         else:
             kind = {"py": "python", "fmu": "fmu"}.get(suffix.lower(), "file")
             given = {"model": kind, "model.path": expanduser(path), "model.object": name}
@@ -139,7 +138,7 @@ def _parse(word: str, catalog: Catalog) -> Override:
     key, text = match["key"], match["text"]
     if text is not None and not text.strip():
         raise InputError(f"{key}: no value follows the =")
-    values = [None] if text is None else _values(key, text)
+    values: Sequence[object] = [None] if text is None else _values(key, text)
     if values and isinstance(values[0], Glob):
         values = values[0].filter([name for name in catalog.names(key.partition("@")[0]) if name != "file"])
     if not values:
@@ -147,7 +146,7 @@ def _parse(word: str, catalog: Catalog) -> Override:
     return Override(key, tuple(values), match["prefix"], word)
 
 
-def _values(key: str, text: str) -> list[Any]:
+def _values(key: str, text: str) -> Sequence[object]:
     if key not in (*_CONDITIONS, _REQUIREMENT, *_PATHS, *_NEVER_SWEPT) or text == "null" or text[0] in "'\"":
         return _hydra_values(key, text, MAX_CASES)
     if key == _REQUIREMENT:
@@ -161,7 +160,7 @@ def _values(key: str, text: str) -> list[Any]:
     return [text]
 
 
-def _hydra_values(key: str, text: str, limit: int) -> list[Any]:
+def _hydra_values(key: str, text: str, limit: int) -> list[object]:
     """What Hydra reads in `text`, up to one value past `limit`. What its grammar refuses is plain text."""
     try:
         parsed = OverridesParser.create().parse_override(f"key={text}")
@@ -177,7 +176,7 @@ def _hydra_values(key: str, text: str, limit: int) -> list[Any]:
         raise InputError(f"{key}: {text} is no list or range of values") from None
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list):

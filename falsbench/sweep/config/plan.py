@@ -5,7 +5,6 @@ import time
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from omegaconf import DictConfig
 
@@ -24,17 +23,17 @@ _OPTIONS = ("n_jobs", "backend", "scheduler", "fail_fast")
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """The runs that go to one folder."""
 
     configs: list[Config]  # resolved, each with its list of seeds
     options: Options
-    report: dict[str, Any] | None  # None unless the sweep is an experiment, which ends in a report
+    report: Config | None  # None unless the sweep is an experiment, which ends in a report
     hydra: HydraSettings
     job_folder: Path | None  # where a launcher was told to put its own files
 
 
-def make_plans(composer: Composer, overrides: Sequence[Override], multirun: bool = False) -> list[Plan]:
+def make_plans(composer: Composer, overrides: Sequence[Override], multirun: bool = False) -> list[SweepPlan]:
     """One plan, unless `out` or another option differs between cases, as with `out=r/${model.name}`."""
     configs, hydra = compose_all(composer, overrides, multirun)
     helpers = composer.referenced | referenced_keys([list(override.values) for override in overrides])
@@ -42,7 +41,7 @@ def make_plans(composer: Composer, overrides: Sequence[Override], multirun: bool
         helpers |= {override.root, override.key.rpartition("@")[2].partition(".")[0]}
     if hydra.has_launcher and "sweep.dir" in hydra.changed:  # resolved with the rest, for one ${now:...}
         configs = [{**config, _JOB_FOLDER: hydra.changed["sweep.dir"]} for config in configs]
-    plans: dict[str, Plan] = {}
+    plans: dict[str, SweepPlan] = {}
     for config in {repr(config): config for config in resolve_all(configs)}.values():
         _check(config, helpers)
         config["seed"] = parse_seeds(config.get("seed"))
@@ -50,7 +49,7 @@ def make_plans(composer: Composer, overrides: Sequence[Override], multirun: bool
         options = Options(Path(str(config["out"])).expanduser(), **how)
         report = {} if config.get("report") is None and config["experiment"] else config.get("report")
         jobs = config.pop(_JOB_FOLDER, None)
-        plan = Plan([], options, report, hydra, jobs and Path(str(jobs)))
+        plan = SweepPlan([], options, report, hydra, jobs and Path(str(jobs)))
         plans.setdefault(repr((options, report)), plan).configs.append(config)
     return list(plans.values())
 

@@ -1,9 +1,8 @@
 """What is wrong with a config, as a short message that names the key."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
@@ -15,9 +14,9 @@ from falsbench.sweep.storage.record import flatten
 
 
 class UnknownSetting(InputError):
-    def __init__(self, key: str, config: dict[str, Any]) -> None:
+    def __init__(self, key: str, config: Mapping[str, object]) -> None:
         self.key, group = key, key.split(".")[0]
-        name = config[group].get("name") if isinstance(config.get(group), dict) else None
+        name = node.get("name") if isinstance(node := config.get(group), dict) else None
         super().__init__(_unknown_setting(key, config) + (f" ({group}={name})" if name else ""))
 
 
@@ -46,7 +45,7 @@ def _is_utf8(path: Path) -> bool:
     return content.decode(errors="ignore").encode() == content
 
 
-def _unknown_setting(key: str, config: dict[str, Any]) -> str:
+def _unknown_setting(key: str, config: Mapping[str, object]) -> str:
     config = {name: value for name, value in config.items() if name != "hydra" or key.startswith("hydra.")}
     keys = [name for name in flatten(config) if not name.endswith("_target_")]
     group, _, rest = key.partition(".")

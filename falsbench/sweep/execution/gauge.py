@@ -25,7 +25,7 @@ _LOOKS = np.linspace(0, 1, 9)
 _ROUNDS = 9
 
 
-class Approach(NamedTuple):
+class TracePoint(NamedTuple):
     """A point of a trace, `share` of the way from the sample before `sample`. The lesser is the closer."""
 
     transitions_short: int  # of a mode of Unsafe
@@ -66,14 +66,14 @@ class Gauge:
         ]
         return np.argsort(np.min(scores, axis=0, initial=np.inf), kind="stable") if scores else modes[:0]
 
-    def approaches(self, trace: Trace) -> Iterator[Approach]:
+    def approaches(self, trace: Trace) -> Iterator[TracePoint]:
         """The closest to each piece of Unsafe, within the modes that are the fewest transitions from it."""
         for piece in self._unsafe:
             hops = self._hops(piece)[trace.modes]
             nearest = hops == (fewest := int(hops.min()))
             for mode in np.unique(trace.modes[nearest]).tolist() if fewest else [None]:
                 samples = np.flatnonzero(trace.modes == mode if fewest else nearest)
-                yield Approach(fewest, *_closest(trace, samples, self._measure(piece, mode)))
+                yield TracePoint(fewest, *_closest(trace, samples, self._measure(piece, mode)))
 
     def _hops(self, piece: Piece) -> Hops:
         return hops_to(self._system, piece.named)
@@ -121,9 +121,9 @@ def _closest(trace: Trace, samples: Indices, measure: Measure) -> tuple[float, i
     reach = lengths * np.maximum(speeds[samples], speeds[before])
     low, width = np.zeros(len(samples)), 1.0
     for _ in range(_ROUNDS):
-        if not (hopeful := distances - reach * width < best[0]).any():
+        if not (may_be_closer := distances - reach * width < best[0]).any():
             break
-        samples, reach, low = samples[hopeful], reach[hopeful], low[hopeful]
+        samples, reach, low = samples[may_be_closer], reach[may_be_closer], low[may_be_closer]
         shares = low[:, None] + width * _LOOKS
         table = np.fmin(measure(_between(trace, samples, shares)), FAR)
         distances, shares = table.min(axis=1), shares[np.arange(len(samples)), table.argmin(axis=1)]

@@ -1,13 +1,13 @@
 """Runs on this machine: joblib deals them out to threads, and each thread watches one worker process."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import takewhile
 from queue import Empty, SimpleQueue
-from typing import Any
 
 from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Outcome
+from falsbench.sweep.config.interpolation import Config
 from falsbench.sweep.execution.progress import Progress
 from falsbench.sweep.execution.worker import Worker, WorkerFailed
 
@@ -37,7 +37,7 @@ class Pool:
             self._workers.append(Worker(self.code_folders, _SLOW_IMPORTS))
             self._idle.put(self._workers[-1])
 
-    def prepare(self, config: Mapping[str, Any]) -> Case:
+    def prepare(self, config: Config) -> Case:
         """Always in the first worker, so that no two compile the same code."""
         try:
             case: Case = self._workers[0].call("prepare", config)

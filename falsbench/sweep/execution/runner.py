@@ -12,7 +12,7 @@ from typing import Protocol
 from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Outcome
 from falsbench.sweep.config.options import Options
-from falsbench.sweep.config.plan import Plan
+from falsbench.sweep.config.plan import SweepPlan
 from falsbench.sweep.execution.pool import Pool
 from falsbench.sweep.execution.progress import Progress
 from falsbench.sweep.storage.provenance import provenance
@@ -20,7 +20,7 @@ from falsbench.sweep.storage.record import FORMAT, Record
 from falsbench.sweep.storage.store import Store
 
 
-class Observer(Protocol):
+class SweepObserver(Protocol):
     def begin(self, missing: int, stored: int) -> None: ...
 
     def got_on(self, case: Case, seed: int, progress: Progress) -> None: ...
@@ -75,7 +75,7 @@ class Sweep:
             if any((old.get("model"), old.get("settings")) == (case.model, case.settings) for old in stored)
         ]
 
-    def prepare(self, plan: Plan, pool: Pool) -> None:
+    def prepare(self, plan: SweepPlan, pool: Pool) -> None:
         """Raise InputError for any case that cannot run; only then write to the folder."""
         pool.grow(1)
         origin = provenance()
@@ -97,10 +97,10 @@ class Sweep:
             self.store.write("experiment", plan.report)
         how = {"backend": self.options.backend, "workers": self.options.workers}
         seeds = {identity: list(seeds) for identity, seeds in self.seeds.items()}
-        name = f"provenance/{origin['started'][:19].replace(':', '-')}-{os.urandom(3).hex()}"
+        name = f"provenance/{str(origin['started'])[:19].replace(':', '-')}-{os.urandom(3).hex()}"
         self.store.write(name, {**origin, **how, "seeds": seeds})
 
-    def run(self, pool: Pool, observer: Observer) -> None:
+    def run(self, pool: Pool, observer: SweepObserver) -> None:
         missing = [(case, seed) for case, seed in self.runs() if not self._is_done(case, seed)]
         lock = threading.Lock()
 

@@ -7,7 +7,6 @@ import sys
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -15,19 +14,22 @@ import numpy as np
 from falsbench.readers.loading import OPTIONS, OVERRIDES, SWITCHES, snapshot
 from falsbench.readers.python.imports import is_installed
 from falsbench.readers.source import ModelSource
+from falsbench.search.method import Method
 from falsbench.simulation.boxes import calls
 from falsbench.sweep.case import Case, Outcome
 from falsbench.sweep.code import code_hashes
 from falsbench.sweep.config.budget import resolve_budget
 from falsbench.sweep.config.components import build
+from falsbench.sweep.config.interpolation import Config
 from falsbench.sweep.execution.progress import Listener
 from falsbench.sweep.execution.search import Search
 from falsbench.sweep.notes import notes_on_search, searched_names
+from falsbench.sweep.storage.record import Settings
 
 
-def prepare(config: Mapping[str, Any]) -> Case:
+def prepare(config: Config) -> Case:
     """Check a resolved config, compile its model, and take the snapshot that all its runs use."""
-    given, parcel = config["model"], config.get("parcel")  # from Python, these may be more than settings
+    given, sent = config["model"], config.get("pickled")  # from Python, these may be more than settings
     source, overrides = (
         (given, vars(given) | dict.fromkeys(OPTIONS) | dict(given.options))
         if isinstance(given, ModelSource)
@@ -35,7 +37,7 @@ def prepare(config: Mapping[str, Any]) -> Case:
     )
     model, method_settings = source.load(), _named(config["method"])
     has_optimizer = isinstance(method_settings.get("optimizer"), dict)
-    settings: dict[str, Any] = {
+    settings: Settings = {
         "model": {
             key: value
             for key in OVERRIDES
@@ -47,9 +49,9 @@ def prepare(config: Mapping[str, Any]) -> Case:
         "optimizer": _named(method_settings["optimizer"]) if has_optimizer else None,
         "budget": resolve_budget(config["budget"], model.name, model.horizon),
     }
-    method = pickle.loads(parcel.pickled) if parcel else build(method_settings, "method")
-    code = code_hashes(settings) | ({"method": parcel.fingerprint} if parcel else {})
-    pickled = parcel.pickled if parcel else _pickle(method, code)
+    method = pickle.loads(sent.data) if sent else build(method_settings, "method")
+    code = code_hashes(settings) | ({"method": sent.fingerprint} if sent else {})
+    pickled = sent.data if sent else _pickle(method, code)
     search = Search(model, method, method_settings["name"], settings["budget"])
     return Case(
         model.name,
@@ -65,7 +67,7 @@ def prepare(config: Mapping[str, Any]) -> Case:
     )
 
 
-def method_of(settings: Mapping[str, Any]) -> Any:
+def method_of(settings: Settings) -> Method:
     optimizer = {"optimizer": settings["optimizer"]} if settings["optimizer"] else {}
     return build({**settings["method"], **optimizer}, "method")
 
@@ -82,7 +84,7 @@ class Session:
     def __init__(self, listener: Listener | None = None) -> None:
         self._listener = listener
 
-    def prepare(self, config: Mapping[str, Any]) -> Case:
+    def prepare(self, config: Config) -> Case:
         return prepare(config)
 
     def load(self, case: Case) -> None:
@@ -101,7 +103,7 @@ class Session:
         with calls.apart():
             return self.run(seed)
 
-    def _fresh_method(self) -> Any:
+    def _fresh_method(self) -> Method:
         """A new one for each run, so that nothing that it keeps reaches the next."""
         pickled = self._case.pickled_method
         return method_of(self._case.settings) if pickled is None else pickle.loads(pickled)
@@ -113,11 +115,11 @@ def _source(model_config: str) -> ModelSource:
     return snapshot(json.loads(model_config))
 
 
-def _named(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _named(settings: Config) -> Config:
     return {**settings, "name": str(settings.get("name") or str(settings.get("_target_")).split(".")[-1])}
 
 
-def _pickle(method: Any, code: Mapping[str, str]) -> bytes | None:
+def _pickle(method: Method, code: Mapping[str, str]) -> bytes | None:
     """With the user's code inside, so that workers need no copy of it and no later edit reaches them."""
     for name in code:
         file = getattr(sys.modules.get(name), "__file__", None)

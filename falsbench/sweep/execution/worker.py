@@ -56,7 +56,7 @@ class Worker:
             assert failure.retry is not None
             return self._attempt(case, seed, failure.retry, again=False)
 
-    def call(self, task: str, argument: Any, timeout: float | None = None) -> Any:
+    def call(self, task: str, argument: object, timeout: float | None = None) -> Any:
         """Have the process call one method of `tasks.Session`."""
         with self._lock:
             if self._has_failed and not self._closed:

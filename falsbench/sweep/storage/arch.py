@@ -7,7 +7,7 @@ import csv
 import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from falsbench.problem.scenario import Scenario
 from falsbench.readers.document.yaml_tree import parse_yaml
 from falsbench.readers.loading import locate, snapshot
 from falsbench.readers.source import ModelSource
-from falsbench.sweep.storage.record import Record, simulation_count
+from falsbench.sweep.storage.record import Record, Witness, best_of, simulation_count
 
 _BENCHMARKS = ("at", "cc", "nn", "sc")  # built in, with the inputs of instance 2
 _SAMPLED = 0.01  # the competition's models join the rows of an input by lines, so steps need close rows
@@ -98,13 +98,13 @@ def _changes(model: Model, benchmark: Model) -> Iterator[str]:
         yield "the horizon"
 
 
-def _row(record: Record, model: Model) -> dict[str, Any]:
+def _row(record: Record, model: Model) -> dict[str, object]:
     """A trial that found nothing has the input that came closest."""
-    best = record["witness"] or record["closest"]
+    best = best_of(record)
     stop = max(model.horizon or 0.0, best["duration"])
     return {
         "system": record["model"].upper(),
-        "property": _PROPERTIES.get(record["requirement"], record["requirement"]),
+        "property": _PROPERTIES.get(record["requirement"] or "", record["requirement"]),
         "simulations": simulation_count(record),
         "falsified": "yes" if record["witness"] else "no",
         "robustness": json.dumps(best["robustness"]),  # which spells infinity as Java does
@@ -114,7 +114,7 @@ def _row(record: Record, model: Model) -> dict[str, Any]:
     }
 
 
-def _matrix(model: Model, start: dict[str, Any], stop: float) -> str:
+def _matrix(model: Model, start: Witness, stop: float) -> str:
     """As MATLAB writes one: each row is a time, and then the inputs in order."""
     times = np.arange(round(stop / _SAMPLED) + 1) * _SAMPLED
     signals = model.system.signals(Scenario.read(start).start(model.system))

@@ -8,14 +8,13 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, distribution, version
 from pathlib import Path
-from typing import Any
 
 from falsbench.sweep.config.catalog import PACKAGE
 
 _PACKAGES = ("falsbench", "numpy", "scipy", "numba", "llvmlite", "cma", "hydra-core", "joblib", "distributed")
 
 
-def provenance() -> dict[str, Any]:
+def provenance() -> dict[str, object]:
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(PackageNotFoundError):
@@ -36,7 +35,7 @@ def provenance() -> dict[str, Any]:
     }
 
 
-def _git(folder: Path) -> dict[str, Any] | None:
+def _git(folder: Path) -> dict[str, object] | None:
     def ask(*words: str) -> str:
         command = ["git", "--no-optional-locks", *words]
         return subprocess.check_output(command, cwd=folder, stderr=subprocess.DEVNULL, timeout=10).decode()
@@ -47,7 +46,7 @@ def _git(folder: Path) -> dict[str, Any] | None:
     return None
 
 
-def _installed_commit() -> dict[str, Any] | None:
+def _installed_commit() -> dict[str, object] | None:
     """pip notes the commit of an install from a git URL."""
     with suppress(PackageNotFoundError, KeyError, ValueError):
         origin = json.loads(distribution("falsbench").read_text("direct_url.json") or "{}")

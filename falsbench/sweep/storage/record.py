@@ -3,16 +3,113 @@
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
-from types import NoneType
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from types import UnionType
+from typing import (
+    NamedTuple,
+    NotRequired,
+    TypedDict,
+    TypeGuard,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+    is_typeddict,
+)
 
 FORMAT = 1
 STATUSES = ("falsified", "exhausted", "crashed")
-_START = {"mode", "state"}
 _STRING_OR_INFINITY = re.compile(r'"(?:[^"\\]++|\\.)*+"|Infinity')
 
-Record = dict[str, Any]
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+Limits = Mapping[str, float | None]  # a budget: sim_time and wall_time (None is no limit), and simulations
+
+
+class Settings(TypedDict):
+    """Those of a case, all resolved."""
+
+    model: NotRequired[Mapping[str, object]]  # its overrides
+    method: Mapping[str, object]  # its name, its _target_ and its arguments
+    optimizer: Mapping[str, object] | None
+    budget: Limits
+
+
+class Phase(TypedDict):
+    """A span of time in which a model's open choices are held, and the transition that may end it."""
+
+    duration: float
+    rates: NotRequired[Mapping[str, float]]
+    inputs: NotRequired[Mapping[str, float]]
+    to: NotRequired[str]
+
+
+class Start(TypedDict):
+    mode: str
+    state: Mapping[str, float]
+    inputs: NotRequired[Mapping[str, Sequence[float]]]
+    input_times: NotRequired[Mapping[str, Sequence[float]]]
+    choices: NotRequired[Sequence[Phase]]
+
+
+class Witness(Start):
+    """A scenario, and what was found on it. A record's `closest` has this form too."""
+
+    duration: float
+    requirement: NotRequired[str]
+    robustness: NotRequired[float]
+    explanation: NotRequired[str]
+    # Only in a `closest`:
+    undecided: NotRequired[bool]
+    undefined: NotRequired[str]  # the comparison that had no value
+    distance: NotRequired[float]  # from Unsafe
+    transitions_short: NotRequired[int]  # of a mode of Unsafe
+
+
+class FailedStart(Start):
+    message: str  # what the box said
+
+
+class Ending(TypedDict):
+    """The simulations from Init that ended with one status."""
+
+    count: int
+    latest: float
+    first: NotRequired[FailedStart]
+
+
+Endings = Mapping[str, Ending]  # by status
+
+
+class Record(TypedDict):
+    """Earlier releases wrote format 1 without the keys that are not required. None means "not recorded"."""
+
+    model: str
+    requirement: NotRequired[str | None]  # its name, or else its formula; None for a search of Unsafe
+    method: str
+    label: str
+    optimizer: str | None  # None for a method without local search
+    seed: int
+    status: str
+    sim_time: float
+    sensitivity_time: float  # the part of sim_time that carried sensitivities
+    simulations: int
+    gradients: NotRequired[int | None]  # the simulations whose exact sensitivities the method asked for
+    wall_time: float
+    witness: Witness | None
+    error: str | None  # why the run crashed; the first line is the cause
+    stopped_by: NotRequired[str | None]  # a key of STOPS
+    endings: NotRequired[Endings | None]
+    closest: NotRequired[Witness | None]  # of an exhausted run
+    idle_premises: NotRequired[list[str] | None]  # of an exhausted run: those that held in no simulation
+    repeatable: NotRequired[bool | None]  # of a box of signals: whether one input gave one answer, if tried
+    searched: NotRequired[list[str] | None]  # the constants, variables and inputs that the search varies
+    settings: Settings
+    model_digest: str
+    identity: str  # shared by runs that differ in their seed alone
+    format: int
 
 
 class Meaning(NamedTuple):
@@ -30,110 +127,95 @@ STOPS = {
     "error": Meaning("crashed", "the run crashed"),
 }
 
-FIELDS: dict[str, tuple[type, ...]] = {
-    "model": (str,),
-    "requirement": (str, NoneType),  # its name, or else its formula; null for a search of Unsafe
-    "method": (str,),
-    "label": (str,),
-    "optimizer": (str, NoneType),  # null for a method without local search
-    "seed": (int,),
-    "status": (str,),
-    "sim_time": (float, int),
-    "sensitivity_time": (float, int),  # the part of sim_time that carried sensitivities
-    "simulations": (int,),
-    "gradients": (int, NoneType),  # the simulations whose exact sensitivities the method asked for
-    "wall_time": (float, int),
-    "witness": (
-        dict,
-        NoneType,
-    ),  # mode, state, duration, any inputs; for a requirement, robustness and explanation
-    "error": (str, NoneType),  # why the run crashed; the first line is the cause
-    "stopped_by": (str, NoneType),  # a key of STOPS
-    "endings": (dict, NoneType),  # by status, the count and latest time of the simulations from Init
-    "closest": (dict, NoneType),  # of an exhausted run: like a witness, with its distance or robustness
-    "idle_premises": (list, NoneType),  # of an exhausted run: those that held in none of its simulations
-    "repeatable": (bool, NoneType),  # of a box of signals: whether it gave one answer to one input, if tried
-    "searched": (list, NoneType),  # the constants, variables and inputs whose values the search picks
-    "settings": (dict,),  # method, optimizer (or null) and budget (null is no limit), all resolved
-    "model_digest": (str,),
-    "identity": (str,),  # shared by runs that differ in their seed alone
-    "format": (int,),
-}
-# A record may lack these, since earlier versions wrote format 1 without them. Null means "not recorded".
-OPTIONAL: Record = dict.fromkeys(
-    (
-        "requirement",
-        "gradients",
-        "stopped_by",
-        "endings",
-        "closest",
-        "idle_premises",
-        "repeatable",
-        "searched",
-    )
-)
+
+def _json_types(hint: object) -> tuple[object, ...]:
+    """The types that parsed JSON may have where a field has this annotation."""
+    if get_origin(hint) in (Union, UnionType):
+        return tuple(kind for part in get_args(hint) for kind in _json_types(part))
+    if is_typeddict(hint) or get_origin(hint) is Mapping:
+        return (dict,)
+    return (float, int) if hint is float else (get_origin(hint) or hint,)
 
 
-def as_json(content: Any) -> str:
+FIELDS = {name: _json_types(hint) for name, hint in get_type_hints(Record).items()}
+
+
+def as_json(content: object) -> str:
     """JSON has no word for infinity, but its readers take a number that is too large for one."""
     return _STRING_OR_INFINITY.sub(
         lambda match: "1e999" if match[0] == "Infinity" else match[0], json.dumps(content)
     )
 
 
-def is_sound(record: Any) -> bool:
+def is_sound(content: object) -> TypeGuard[Record]:
     """Whether parsed JSON is a whole record."""
-    if not isinstance(record, dict):
+    return _has_fields(content) and _has_sound_costs(content) and _has_sound_findings(content)
+
+
+def _has_fields(content: object) -> TypeGuard[Record]:
+    if not isinstance(content, dict) or not Record.__required_keys__ <= content.keys():
         return False
-    record = OPTIONAL | record
-    if not all(name in record and type(record[name]) in types for name, types in FIELDS.items()):
+    return all(type(content.get(name)) in types for name, types in FIELDS.items())
+
+
+def _has_sound_costs(record: Record) -> bool:
+    times = record["sim_time"], record["sensitivity_time"], record["wall_time"]
+    counts = record["simulations"], record.get("gradients") or 0
+    return all(0 <= cost < math.inf for cost in (*times, *counts))
+
+
+def _has_sound_findings(record: Record) -> bool:
+    if not all(_has_numbers(ending, "count", "latest") for ending in (record.get("endings") or {}).values()):
         return False
-    costs = ("sim_time", "sensitivity_time", "simulations", "wall_time")
-    if record["status"] not in STATUSES or not all(0 <= record[cost] < math.inf for cost in costs):
+    if not all(isinstance(name, str) for name in record.get("searched") or ()):
         return False
-    if (record["gradients"] or 0) < 0:
-        return False
-    if not all(_has_numbers(ending, "count", "latest") for ending in (record["endings"] or {}).values()):
-        return False
-    if not all(isinstance(name, str) for name in record["searched"] or ()):
-        return False
-    closest = record["closest"]
-    if closest is not None and not (
-        set(closest) >= _START and _has_numbers(closest, "duration", measure_of(closest))
-    ):
-        return False
+    if (closest := record.get("closest")) is not None:
+        measure = "distance" if "distance" in closest else "robustness"
+        if not (set(closest) >= Start.__required_keys__ and _has_numbers(closest, "duration", measure)):
+            return False
     if record["status"] != "falsified":
-        return record["witness"] is None
-    return {*_START, "duration"} <= set(record["witness"] or ())
+        return record["status"] in STATUSES and record["witness"] is None
+    return set(record["witness"] or ()) >= Witness.__required_keys__
 
 
-def _has_numbers(part: Any, *names: str) -> bool:
+def _has_numbers(part: object, *names: str) -> bool:
     return isinstance(part, dict) and all(type(part.get(name)) in (int, float) for name in names)
 
 
-def measure_of(closest: Mapping[str, Any]) -> str:
-    """The key that tells how close a trajectory came."""
-    return "distance" if "distance" in closest else "robustness"
+def best_of(record: Record) -> Witness:
+    """The witness or else the `closest`, of a record that has one."""
+    best = record["witness"] or record.get("closest")
+    assert best is not None
+    return best
 
 
-def without_fixed(start: Mapping[str, Any], searched: Sequence[str] | None) -> dict[str, Any]:
-    """A witness or a `closest` with only the values that were searched, in that order, if they are known."""
-    kept = {
-        key: {name: values[name] for name in (values if searched is None else searched) if name in values}
-        for key, values in (("state", start["state"]), ("inputs", start.get("inputs", {})))
+def without_fixed(start: Start, searched: Sequence[str] | None) -> Start:
+    """With only the values that were searched, in that order, if they are known."""
+    if searched is None:
+        return start
+    state, inputs = start["state"], start.get("inputs", {})
+    return {
+        **start,
+        "state": {name: state[name] for name in searched if name in state},
+        "inputs": {name: inputs[name] for name in searched if name in inputs},
     }
-    return {**start, **kept}
 
 
 def closeness(record: Record) -> tuple[bool, int, float]:
     """Of a record that has a `closest`. The lesser is the closer."""
-    closest = record["closest"]
-    return "undecided" in closest, closest.get("transitions_short", 0), closest[measure_of(closest)]
+    closest = best_of(record)
+    measure = closest["distance"] if "distance" in closest else closest["robustness"]
+    return "undecided" in closest, closest.get("transitions_short", 0), measure
+
+
+def task_of(record: Record) -> str:
+    """A model with a requirement is a task of its own."""
+    return " ".join(filter(None, [record["model"], record.get("requirement")]))
 
 
 def idle_in_all(records: Sequence[Record]) -> list[str]:
     """The premises that held in no simulation of any of these runs."""
-    lists = [record["idle_premises"] for record in records if record.get("idle_premises") is not None]
+    lists = [idle for record in records if (idle := record.get("idle_premises")) is not None]
     return [premise for premise in lists[0] if all(premise in each for each in lists)] if lists else []
 
 
@@ -145,10 +227,17 @@ def counts_simulations(record: Record) -> bool:
 
 def simulation_count(record: Record) -> int:
     """As `budget.simulations` counts."""
-    return int(record["simulations"] + (record.get("gradients") or 0))
+    return record["simulations"] + (record.get("gradients") or 0)
 
 
-def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def split(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    parts = defaultdict(list)
+    for item in items:
+        parts[key(item)].append(item)
+    return dict(parts)
+
+
+def flatten(nested: Mapping[str, object], prefix: str = "") -> dict[str, object]:
     """One level, with keys such as `witness.state.x`."""
     flat = {}
     for key, value in nested.items():

@@ -23,7 +23,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from falsbench.errors import InputError
 from falsbench.sweep.storage.record import FORMAT, Record, as_json, is_sound
@@ -50,12 +50,12 @@ class Store:
         """The stored run, unless it is missing or damaged."""
         return _read_record(self.folder / "records" / f"{_name(identity, seed)}.json")
 
-    def cases(self) -> dict[str, dict[str, Any]]:
+    def cases(self) -> dict[str, dict[str, object]]:
         """By identity, without damaged ones."""
         found = {path: _read_json(path) for path in (self.folder / "cases").glob("*.json")}
         return {path.stem: case for path, case in found.items() if isinstance(case, dict)}
 
-    def write(self, name: str, content: Any) -> None:
+    def write(self, name: str, content: object) -> None:
         path = self.folder / f"{name}.json"
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{os.urandom(8).hex()}.tmp")
@@ -70,7 +70,7 @@ class Store:
                 draft.unlink()
             raise
 
-    def read(self, name: str) -> dict[str, Any]:
+    def read(self, name: str) -> dict[str, object]:
         path = self.folder / f"{name}.json"
         # Part of the name comes from a record, and must not lead out of the folder.
         content = _read_json(path) if re.fullmatch(r"[\w/-]+", name) else None
@@ -84,7 +84,7 @@ class Results:
     folder: Path
     records: list[Record]  # ordered by model, label, identity and seed
     damaged: list[str]  # the files that hold no whole record, relative to the folder
-    experiment: dict[str, Any] | None  # the experiment's `report` block
+    experiment: dict[str, object] | None  # the experiment's `report` block
 
     def damage_note(self) -> str:
         return f"{self.folder}: {len(self.damaged)} damaged and left out: {', '.join(self.damaged)}"
@@ -141,7 +141,7 @@ def _name(identity: str, seed: int) -> str:
     return f"{identity}-{seed}"
 
 
-def _read_json(path: Path) -> Any:
+def _read_json(path: Path) -> object:
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError):
@@ -163,4 +163,4 @@ def _read_record(path: Path) -> Record | None:
     for found in filter(None, (record["witness"], record.get("closest"))):
         if found.get("robustness") in (sys.float_info.max, -sys.float_info.max):
             found["robustness"] *= math.inf
-    return dict(record)
+    return record

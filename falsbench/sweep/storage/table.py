@@ -7,9 +7,9 @@ import json
 import os
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from falsbench.sweep.storage.record import FIELDS, OPTIONAL, Record, flatten
+from falsbench.sweep.storage.record import FIELDS, Record, flatten
 from falsbench.sweep.storage.store import open_results
 
 if TYPE_CHECKING:
@@ -44,21 +44,21 @@ def write_csv(records: Sequence[Record], file: TextIO) -> None:
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
 
 
-def _row(record: Record) -> dict[str, Any]:
+def _row(record: Record) -> dict[str, object]:
     witness = record["witness"] or {"mode": None, "duration": None}
     closest, endings = record.get("closest") or {"distance": None}, record.get("endings") or {}
     settings = {key: value for key, value in record["settings"].items() if value}
     nested = {"witness": witness, "closest": closest, "endings": endings, "settings": settings}
-    return flatten(OPTIONAL | record | nested)
+    return flatten({**dict.fromkeys(FIELDS), **record, **nested})
 
 
-def _columns(rows: Sequence[dict[str, Any]]) -> list[str]:
+def _columns(rows: Sequence[dict[str, object]]) -> list[str]:
     order = {field: position for position, field in enumerate(FIELDS)}
     names = dict.fromkeys(name for row in rows for name in row)
     return sorted(names, key=lambda name: order.get(name.partition(".")[0], len(order)))
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, list):
         return json.dumps(value)
     # A spreadsheet would run such a text as a formula.

@@ -133,7 +133,6 @@ def test_a_new_unsafe_names_no_mode():
 def test_doubtful_sets_get_a_note():
     assert spring().notes == ()
     assert "Init does not mention v" in spring(init={"where": "x == 0"}).notes[0]
-    assert "Unsafe is empty" in spring(unsafe="2 < x < 1").notes[0]
 
 
 def test_expressions_arrays_and_callables_may_stand_for_text():

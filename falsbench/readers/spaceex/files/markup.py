@@ -6,8 +6,8 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from typing import Any
 from xml.sax import ContentHandler, SAXParseException
+from xml.sax.xmlreader import AttributesImpl, Locator
 
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
@@ -91,10 +91,10 @@ class Element:
         return Text(children[0].text if children else "", f"{place}: {tag} of {owner}")
 
 
-class _Builder(ContentHandler):
+class _ElementBuilder(ContentHandler):
     """Refuses as it reads, so that a wrong file is never held whole."""
 
-    def __init__(self, name: str, parser: Any, notes: list[str]) -> None:
+    def __init__(self, name: str, parser: Locator, notes: list[str]) -> None:
         super().__init__()
         self.name, self.parser, self.notes = name, parser, notes
         self.open = [Element("", {}, name)]
@@ -105,7 +105,7 @@ class _Builder(ContentHandler):
     def place(self) -> str:
         return f"{self.name}, line {self.parser.getLineNumber()}"
 
-    def startElement(self, name: str, attrs: Any) -> None:
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:
         tag, parent = name.rpartition(":")[2], self.open[-1]
         self.count += 1
         if self.count > MAX_ELEMENTS:
@@ -174,7 +174,7 @@ def read_markup(xml: bytes, name: str, notes: list[str]) -> Element:
     if declaration := _DECLARATION.match(text):  # XML allows nothing before it, not even a blank line
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
     parser = create_parser(forbid_dtd=True)
-    builder = _Builder(name, parser, notes)
+    builder = _ElementBuilder(name, parser, notes)
     parser.setContentHandler(builder)
     try:
         parser.feed(text or " ")

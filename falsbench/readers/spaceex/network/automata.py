@@ -11,11 +11,11 @@ from falsbench.model.choice import NO_CHOICE, Choice
 from falsbench.readers.spaceex.files import formulas
 from falsbench.readers.spaceex.files.markup import Element
 from falsbench.readers.spaceex.files.places import Slips
-from falsbench.readers.spaceex.network.instances import Instance
+from falsbench.readers.spaceex.network.instances import ComponentInstance
 
 
 @dataclass(frozen=True, eq=False)
-class Edge:
+class LabelledEdge:
     source: int
     target: int
     label: str | None
@@ -33,13 +33,13 @@ class Location:
     title: str  # the name, with the id if another location has that name too
     invariant: Condition
     flow: Mapping[str, Expr] | None  # None: no time passes
-    edges: list[Edge]
+    edges: list[LabelledEdge]
     place: str
     choice: Choice  # of the flow
 
 
 @dataclass(frozen=True, eq=False)
-class Automaton:
+class SpaceExAutomaton:
     name: str
     locations: list[Location]
     alphabet: frozenset[str]
@@ -51,7 +51,9 @@ def name_of(location: Element) -> str:
     return location.attributes.get("name") or location["id"]
 
 
-def parse_automaton(instance: Instance, constants: Collection[str], slips: Slips) -> Automaton:
+def parse_automaton(
+    instance: ComponentInstance, constants: Collection[str], slips: Slips
+) -> SpaceExAutomaton:
     elements, names = instance.component.by("location", "id"), instance.names
     uses = Counter(map(name_of, elements.values()))
     locations = []
@@ -80,7 +82,7 @@ def parse_automaton(instance: Instance, constants: Collection[str], slips: Slips
         guard = formulas.condition(element.formula("guard", owner), names)
         reset = formulas.assignment(element.formula("assignment", owner), names, constants)
         source.edges.append(
-            Edge(
+            LabelledEdge(
                 position[element["source"]],
                 target,
                 instance.labels.get(label.text),
@@ -96,4 +98,6 @@ def parse_automaton(instance: Instance, constants: Collection[str], slips: Slips
     unmarked = instance.marked(None)
     flowing = unmarked.intersection(name for location in locations for name in location.flow or ())
     alphabet = frozenset(instance.labels.values())
-    return Automaton(instance.name, locations, alphabet, instance.marked(True) | flowing, unmarked - flowing)
+    return SpaceExAutomaton(
+        instance.name, locations, alphabet, instance.marked(True) | flowing, unmarked - flowing
+    )

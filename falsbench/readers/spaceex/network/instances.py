@@ -24,7 +24,7 @@ _TIME, _RATE_OF_TIME = re.compile(r"(?<![\w.])t(?![\w.])"), re.compile(r"(?<![\w
 
 
 @dataclass(frozen=True)
-class Instance:
+class ComponentInstance:
     path: str  # the dotted names of the binds that lead to it; empty for the system itself
     component: Element
     names: Mapping[str, Expr]
@@ -42,10 +42,10 @@ class Instance:
 
 
 @dataclass
-class Network:
+class UnfoldedSystem:
     """Names are full: `osc.osci.y` is the local `y` of the instance `osc.osci`."""
 
-    instances: list[Instance] = field(default_factory=list)
+    instances: list[ComponentInstance] = field(default_factory=list)
     declared: dict[str, str] = field(default_factory=dict)  # every variable and constant, with its place
     constants: set[str] = field(default_factory=set)
     mapped: dict[str, float] = field(default_factory=dict)  # constants that a bind gives a number
@@ -67,7 +67,7 @@ def system_of(root: Element, setting: Text | None) -> str:
     return tops[0]
 
 
-def unfold(root: Element, system: str, meaning: Mapping[str, Expr]) -> Network:
+def unfold(root: Element, system: str, meaning: Mapping[str, Expr]) -> UnfoldedSystem:
     """`meaning` gives what a full name stands for; one that it lacks stands for itself."""
     unfolding = _Unfolding(root.by("component", "id"), meaning)
     unfolding.visit(unfolding.components[system], "", {}, {}, (system,))
@@ -130,7 +130,7 @@ def _size(element: Element) -> int:
 
 class _Unfolding:
     def __init__(self, components: Mapping[str, Element], meaning: Mapping[str, Expr]) -> None:
-        self.components, self.meaning, self.network = components, meaning, Network()
+        self.components, self.meaning, self.network = components, meaning, UnfoldedSystem()
         self.visits = self.size = 0
 
     def visit(
@@ -165,7 +165,7 @@ class _Unfolding:
         if bool(binds) == bool(component.all("location")) or (binds and component.all("transition")):
             raise InputError(f"{component.place}: component {lineage[-1]!r} needs either locations or binds")
         if not binds:
-            self.network.instances.append(Instance(path, component, names, labels))
+            self.network.instances.append(ComponentInstance(path, component, names, labels))
         for name, bind in binds.items():
             child, below = bind["component"], _joined(path, name)
             if child not in self.components:

@@ -13,9 +13,9 @@ from falsbench.model.automaton import Option
 from falsbench.model.choice import NO_CHOICE, Choice, joined
 from falsbench.readers.spaceex.algebra import compared, replaced
 from falsbench.readers.spaceex.files.places import listed
-from falsbench.readers.spaceex.network.automata import Automaton, Edge
+from falsbench.readers.spaceex.network.automata import LabelledEdge, SpaceExAutomaton
 
-Move = tuple[tuple[int, Edge], ...]  # the edges that are taken together, each with its automaton
+Move = tuple[tuple[int, LabelledEdge], ...]  # the edges that are taken together, each with its automaton
 
 
 class Effect(NamedTuple):
@@ -38,7 +38,7 @@ class Effect(NamedTuple):
         )
 
 
-def driven_names(automata: Iterable[Automaton]) -> set[str]:
+def driven_names(automata: Iterable[SpaceExAutomaton]) -> set[str]:
     """The variables that some flow or assignment changes."""
     locations = [location for automaton in automata for location in automaton.locations]
     flowing = {name for location in locations for name in location.flow or ()}
@@ -46,7 +46,7 @@ def driven_names(automata: Iterable[Automaton]) -> set[str]:
     return flowing | {name for edge in edges for name in _changes(edge)}
 
 
-def _changes(edge: Edge) -> dict[str, Expr]:
+def _changes(edge: LabelledEdge) -> dict[str, Expr]:
     return {
         name: value
         for name, value in edge.reset.items()
@@ -72,7 +72,7 @@ def merged(
 
 
 class Moves:
-    def __init__(self, automata: Sequence[Automaton], free: Iterable[str]) -> None:
+    def __init__(self, automata: Sequence[SpaceExAutomaton], free: Iterable[str]) -> None:
         """`free` names the variables that no flow or assignment drives."""
         self.automata, self._released = automata, {name: symbol(f"{name}'") for name in free}
         self._listeners, self._controllers = defaultdict(list), defaultdict(list)
@@ -86,7 +86,7 @@ class Moves:
         self._overruled: list[str] = []
         self._effects: dict[Move, Effect | None] = {}
 
-    def among(self, edges: Sequence[Sequence[Edge]]) -> Iterator[Move]:
+    def among(self, edges: Sequence[Sequence[LabelledEdge]]) -> Iterator[Move]:
         """Of each automaton's given edges, in the order of the file. A label needs all that declare it."""
         for k, own in enumerate(edges):
             for edge in own:

@@ -1,7 +1,7 @@
 """What becomes of each name that has no value: a variable, an input or an output, or nothing."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from falsbench.errors import InputError
 from falsbench.formulas.condition import Condition
@@ -24,7 +24,7 @@ class Declarations(NamedTuple):
     free: Collection[str]  # those that no flow or assignment drives
     constants: Collection[str]
     in_sets: Collection[str]
-    inputs: Mapping[str, Any]  # the user's overrides
+    inputs: Mapping[str, object]  # the user's overrides
     horizon: float | None
 
 
@@ -41,9 +41,10 @@ class Roles:
         self.ranges = {name: {**given, **ranges}[name] for name in signals if name in ranges or name in given}
         self.inputs = make_inputs(self.ranges, overrides, horizon)
         self.stepped = {name for name, signal in self.inputs.items() if signal.varies}
-        self.free_inputs = tuple(
-            name for name in self.inputs if _TIMING_KEYS.isdisjoint(overrides.get(name, ()))
-        )
+        timed = [
+            name for name, own in overrides.items() if isinstance(own, Mapping) and _TIMING_KEYS & own.keys()
+        ]
+        self.free_inputs = tuple(name for name in self.inputs if name not in timed)
         self.outputs = dict.fromkeys(name for name in signals if name not in self.ranges)
         idle = {*free, *self.constants} - read - set(in_sets)
         self.variables = tuple(name for name in names if name not in idle and name not in signals)

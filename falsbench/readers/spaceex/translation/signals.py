@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from falsbench.formulas.condition import Atom, Condition, all_of
 from falsbench.formulas.expression import Expr, substitute, symbols
@@ -71,7 +70,9 @@ def _covers(limit: Atom, name: str, interval: Interval) -> bool:
     return ends_hold and enclose(limit, {name: interval}) == {name: interval}
 
 
-def given_ranges(overrides: Mapping[str, Any], free: Collection[str], invariants: Sequence[Condition]) -> Box:
+def given_ranges(
+    overrides: Mapping[str, object], free: Collection[str], invariants: Sequence[Condition]
+) -> Box:
     """Those that the user gives to free variables which no invariant bounds or defines."""
     defined = {name for invariant in set(invariants) if overrides for name in eliminate(invariant, free)[0]}
     entries = Entry(overrides, "config", "model.inputs").mapping()
@@ -81,7 +82,7 @@ def given_ranges(overrides: Mapping[str, Any], free: Collection[str], invariants
     return {name: own["range"].interval({}) for name, own in fields.items() if "range" in own}
 
 
-def make_inputs(ranges: Box, timings: Mapping[str, Any], horizon: float | None) -> dict[str, Input]:
+def make_inputs(ranges: Box, timings: Mapping[str, object], horizon: float | None) -> dict[str, Input]:
     """Each input has one piece, unless `timings` gives it the keys of a model file's input."""
     inputs = {name: Input(interval) for name, interval in ranges.items()}
     for name, entry in Entry(timings, "config", "model.inputs").mapping(ranges, "input").items():

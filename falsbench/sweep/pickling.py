@@ -1,4 +1,4 @@
-"""A model or a method that exists only as a Python object, packed for workers and named by its content.
+"""A model or a method that exists only as a Python object, pickled for workers and named by its content.
 
 The bytes of a pickle differ from one process to the next, and hold the names of a notebook's cells. So an
 object is recognized by a fingerprint of its code and its values instead.
@@ -8,12 +8,12 @@ import dis
 import hashlib
 import io
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cloudpickle
 
@@ -27,20 +27,20 @@ _PROTOCOL = 4  # later ones hand out the buffers of arrays, and not their bytes
 _OF_CODE = ("code", "consts", "names", "varnames", "freevars", "argcount", "kwonlyargcount", "exceptiontable")
 
 
-class Parcel(NamedTuple):
-    pickled: bytes
+class Pickled(NamedTuple):
+    data: bytes
     fingerprint: str
 
 
-def pack(value: Any, name: str) -> Parcel:
-    """With the user's own modules inside, so that the parcel outlasts their files.
+def pickle_by_value(value: object, name: str) -> Pickled:
+    """With the user's own modules inside, so that the pickle outlasts their files.
 
     If one of them holds what cannot be pickled, such as a loaded library, workers import them instead.
     """
     with suppress(Exception):
-        return _pack(value, holds_modules=True)
+        return _pickle(value, holds_modules=True)
     try:
-        return _pack(value, holds_modules=False)
+        return _pickle(value, holds_modules=False)
     except Exception as error:
         raise InputError(
             f"{name} cannot be sent to a worker process ({type(error).__name__}: {error}); "
@@ -48,7 +48,7 @@ def pack(value: Any, name: str) -> Parcel:
         ) from error
 
 
-def _pack(value: Any, holds_modules: bool) -> Parcel:
+def _pickle(value: object, holds_modules: bool) -> Pickled:
     fingerprints = _Fingerprints(holds_modules)
     fingerprint = fingerprints.of(value).hex()[:16]
     with ExitStack() as stack:
@@ -56,7 +56,7 @@ def _pack(value: Any, holds_modules: bool) -> Parcel:
             cloudpickle.register_pickle_by_value(sys.modules[name])
             stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         _Pickler(file := io.BytesIO()).dump(value)
-    return Parcel(file.getvalue(), fingerprint)
+    return Pickled(file.getvalue(), fingerprint)
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -67,14 +67,14 @@ class _Pickler(cloudpickle.Pickler):
 
 
 class _Fingerprints:
-    """A function or class that the parcel holds counts with its code and all that this reads."""
+    """A function or class that the pickle holds counts with its code and all that this reads."""
 
     def __init__(self, holds_modules: bool) -> None:
         self._holds_modules = holds_modules
         self.held_modules: set[str] = set()
-        self._known: dict[int, tuple[Any, bytes]] = {}  # with the object, so that its id stays its own
+        self._known: dict[int, tuple[object, bytes]] = {}  # with the object, so that its id stays its own
 
-    def of(self, value: Any) -> bytes:
+    def of(self, value: object) -> bytes:
         if type(value) in _PLAIN:
             return hashlib.sha256(value if isinstance(value, bytes) else ascii(value).encode()).digest()
         if id(value) not in self._known:
@@ -85,8 +85,8 @@ class _Fingerprints:
             self._known[id(value)] = value, digest
         return self._known[id(value)][1]
 
-    def _parts(self, value: Any) -> list[Any]:
-        if type(value) in (list, tuple, set, frozenset):
+    def _parts(self, value: object) -> list[object]:
+        if isinstance(value, Iterable) and type(value) in (list, tuple, set, frozenset):
             return list(value)
         if type(value) is dict:
             return [part for item in value.items() for part in item]
@@ -104,14 +104,14 @@ class _Fingerprints:
                 return [value.__qualname__, value.__bases__, _members(value)]
             return [value.__qualname__, *_imported(value.__module__)]
         if not self._is_held(type(value).__module__) and "__wrapped__" in getattr(value, "__dict__", ()):
-            return [value.__wrapped__]  # what a cache or a compiler keeps beside it changes as it is used
+            return [vars(value)["__wrapped__"]]  # what a cache or a compiler keeps beside it changes with use
         return _reduced(value)
 
-    def _of_function(self, function: FunctionType) -> list[Any]:
+    def _of_function(self, function: FunctionType) -> list[object]:
         scope, code = function.__globals__, function.__code__
         if self._is_held(module := scope.get("__name__", "")):
             names = _operands(code, "LOAD_GLOBAL", "LOAD_NAME")
-            read: Any = {name: scope[name] for name in names if name in scope}
+            read: object = {name: scope[name] for name in names if name in scope}
         elif "<" in code.co_qualname:  # a lambda or an inner function, which its name does not identify
             read = _imported(module)
         else:
@@ -138,7 +138,7 @@ def _is_users(module: str) -> bool:
     return file.endswith(".py") and not is_installed(Path(file))
 
 
-def _imported(module: str) -> list[Any]:
+def _imported(module: str) -> list[object]:
     """What stands for a module that the worker imports: a library's name, or the user's source."""
     return [module, users_hashes([module]) if _is_users(module) else None]
 
@@ -150,7 +150,7 @@ def _operands(code: CodeType, *instructions: str) -> Iterator[str]:
         yield from _operands(inner, *instructions)
 
 
-def _members(space: ModuleType | type) -> dict[str, Any]:
+def _members(space: ModuleType | type) -> dict[str, object]:
     """Without the entries that Python keeps there for itself."""
     return {
         name: member
@@ -159,7 +159,7 @@ def _members(space: ModuleType | type) -> dict[str, Any]:
     }
 
 
-def _reduced(value: Any) -> list[Any]:
+def _reduced(value: object) -> list[object]:
     """What pickling keeps of an object, without what it has merely cached."""
     reduce = _Pickler.dispatch_table.get(type(value))
     reduced = reduce(value) if reduce else value.__reduce_ex__(_PROTOCOL)

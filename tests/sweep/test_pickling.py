@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import falsbench
-from falsbench.sweep.parcels import pack
+from falsbench.sweep.pickling import pickle_by_value
 
 CELL = """\
 import dataclasses, functools, math
@@ -45,17 +45,17 @@ def defined(text, file="<cell 1>"):
 
 
 def fingerprint(value):
-    return pack(value, "it").fingerprint
+    return pickle_by_value(value, "it").fingerprint
 
 
 def test_a_cell_that_is_run_again_elsewhere_or_has_been_used_is_the_same():
     first, again = defined(CELL), defined(f"# a comment\n\n{CELL}", "<cell 7>")
-    assert again(1) == pickle.loads(pack(first, "it").pickled)(1) == 29.5
+    assert again(1) == pickle.loads(pickle_by_value(first, "it").data)(1) == 29.5
     assert fingerprint(first) == fingerprint(again)
 
 
 def test_another_process_finds_the_same_fingerprint():
-    script = f"{CELL}\nfrom falsbench.sweep.parcels import pack\nprint(pack(run, 'it').fingerprint)"
+    script = f"{CELL}\nfrom falsbench.sweep import pickling\nprint(pickling.pickle_by_value(run, 'it')[1])"
     environment = {**os.environ, "PYTHONHASHSEED": "1"}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
     assert done.stdout.strip() == fingerprint(defined(CELL)), done.stderr
@@ -116,19 +116,21 @@ def module(tmp_path, monkeypatch):
 def test_an_edit_of_the_users_module_makes_it_another(module, gain, cell):
     def packed(value):
         module(f"{gain.format(value)}\ndef run(): return GAIN if GAIN else LOCK")
-        return pack(defined(cell), "it")
+        return pickle_by_value(defined(cell), "it")
 
     assert packed(1).fingerprint == packed(1).fingerprint != packed(2).fingerprint
-    assert pickle.loads(packed(3).pickled)() == 3
+    assert pickle.loads(packed(3).data)() == 3
 
 
-def test_a_parcel_outlasts_an_edit_of_the_users_module(module):
+def test_a_pickle_outlasts_an_edit_of_the_users_module(module):
     module("def run(): return 1")
-    parcel = pack(defined("from plant_of_mine import run"), "it")
+    pickled = pickle_by_value(defined("from plant_of_mine import run"), "it")
     module("def run(): return 2")
-    assert pickle.loads(parcel.pickled)() == 1
+    assert pickle.loads(pickled.data)() == 1
 
 
 def test_what_cannot_be_pickled_is_refused_by_name():
     with pytest.raises(falsbench.InputError, match=r"^the model m cannot be sent .*lock.*into a module"):
-        pack(defined("import threading\nLOCK = threading.Lock()\ndef run(): return LOCK"), "the model m")
+        pickle_by_value(
+            defined("import threading\nLOCK = threading.Lock()\ndef run(): return LOCK"), "the model m"
+        )
