@@ -1,11 +1,21 @@
 """The one error that bad input raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """Something the user wrote is wrong. The message says where and why; commands exit with 2."""
+
+
+@contextmanager
+def at(place: object) -> Iterator[None]:
+    """Name this place in the complaints of code that knows none."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from falsbench.cli.commands import Commands
 from falsbench.cli.terminal import say
 from falsbench.errors import InputError
+from falsbench.sweep.storage.store import RECORD_FILES
 
 if TYPE_CHECKING:
     from falsbench.model.model import Model
@@ -46,9 +47,7 @@ def add_commands(commands: Commands) -> None:
     simulate.add_argument(
         "--state", action="append", metavar="x=1,y=2", help="the start; what Init fixes may be left out"
     )
-    simulate.add_argument(
-        "--scenario", metavar="F", help="a witness as JSON: start, inputs, choices and time"
-    )
+    simulate.add_argument("--scenario", metavar="F", help="replay a witness in JSON, or a record")
     simulate.add_argument("--mode", metavar="M", help="default: the first whose invariant holds")
     simulate.add_argument(
         "--time", type=float, metavar="T", help="backward if negative; default: the horizon"
@@ -84,12 +83,13 @@ def _check(args: Namespace) -> int:
 def _simulate(args: Namespace) -> int:
     from falsbench.cli import simulate
 
-    if (file := Path(args.model)).match("records/*.json"):
+    if (file := Path(args.model)).match(RECORD_FILES):
         _refuse(_SET_BY_A_RECORD, args, "a record is replayed as it is")
         simulate.from_record(file, args)
     elif args.scenario is not None:
         _refuse(_SET_BY_A_SCENARIO, args, "the scenario fixes it; give only one of the two")
-        simulate.from_scenario(_load(args), args.scenario, _numbers("--parameters", args.parameters), args)
+        fixed = _numbers("--parameters", args.parameters)
+        simulate.from_scenario(_load(args), Path(args.scenario), fixed, args)
     else:
         state = None if args.state is None else _numbers("--state", args.state)
         inputs = _lists("--inputs", args.inputs)

@@ -25,10 +25,11 @@ from falsbench.problem.property import property_of
 from falsbench.problem.trajectory import Status
 from falsbench.readers.scenarios import read_scenario
 from falsbench.readers.traces import read_signals
-from falsbench.sweep.storage.record import as_json
-from falsbench.sweep.storage.store import open_record
+from falsbench.sweep.storage.record import Witness, as_json
+from falsbench.sweep.storage.store import RECORD_FILES, open_record
 
 _MOST_ROWS = 10_000_000
+_Lists = dict[str, list[float]]  # by input: its values, or the times of its steps
 
 
 class _Visit(TypedDict):
@@ -40,9 +41,7 @@ class _Visit(TypedDict):
     on_strict_border: NotRequired[bool]
 
 
-def from_options(
-    model: Model, state: dict[str, float] | None, values: dict[str, list[float]], args: Namespace
-) -> None:
+def from_options(model: Model, state: dict[str, float] | None, values: _Lists, args: Namespace) -> None:
     signals = _signals(model, values, args)
     time = _usual_time(model, signals) if args.time is None else args.time
     _show(model, partial(simulate, model, state, mode=args.mode, inputs={**values, **signals}), time, args)
@@ -50,19 +49,23 @@ def from_options(
 
 def from_record(file: Path, args: Namespace) -> None:
     results = open_record(file)
-    (record,) = results.records
-    if not (found := record["witness"] or record.get("closest")):
-        raise InputError(f"{file}: this run has neither a witness nor a closest trajectory")
-    from_scenario(trusted_source(results, record, args).load(), found, (), args)
+    from_scenario(trusted_source(results, results.records[0], args).load(), file, (), args)
 
 
-def from_scenario(model: Model, given: object, fixed: Collection[str], args: Namespace) -> None:
+def from_scenario(model: Model, file: Path, fixed: Collection[str], args: Namespace) -> None:
     """The `fixed` constants keep the model's values, and --unsafe goes before the scenario's requirement."""
-    asked, scenario = read_scenario(model, given)
+    asked, scenario = read_scenario(model, _found_in(file) if file.match(RECORD_FILES) else file)
     model = asked if args.unsafe is None else model
     scenario = replace(scenario, state={name: x for name, x in scenario.state.items() if name not in fixed})
     time = scenario.duration if args.time is None else args.time
     _show(model, partial(simulate, model, scenario=scenario.as_dict()), time, args)
+
+
+def _found_in(file: Path) -> Witness:
+    (record,) = open_record(file).records
+    if not (found := record["witness"] or record.get("closest")):
+        raise InputError(f"{file}: this run has neither a witness nor a closest trajectory")
+    return found
 
 
 def _show(model: Model, run: Callable[..., Simulation], time: float, args: Namespace) -> None:
@@ -74,18 +77,19 @@ def _show(model: Model, run: Callable[..., Simulation], time: float, args: Names
         from falsbench.report import plot_trajectory
 
         plot_trajectory(model, end, args.plot)
-    pieces = end.recording.simulator.system.describe(end.start).get("inputs", {})
-    used = {name: each for name, each in pieces.items() if name not in end.recording.given}
+    start, given = end.recording.simulator.system.describe(end.start), end.recording.given
+    used = {name: each for name, each in start.get("inputs", {}).items() if name not in given}
+    steps = {name: each for name, each in start.get("input_times", {}).items() if name not in given}
     visit = _visit_to_unsafe(model, end)
     if args.json:
         judged = {} if end.verdict is None else verdict_fields(end.verdict)
-        say(as_json({**_as_json(model, end, used), "unsafe": visit, **judged}))
+        say(as_json({**_as_json(model, end, used, steps), "unsafe": visit, **judged}))
     else:
         told = () if end.verdict is None else verdict_lines(end.verdict)
-        say("\n".join([*_as_text(model, end, used, visit), *told]))
+        say("\n".join([*_as_text(model, end, used, steps, visit), *told]))
 
 
-def _signals(model: Model, values: dict[str, list[float]], args: Namespace) -> dict[str, Signal]:
+def _signals(model: Model, values: _Lists, args: Namespace) -> dict[str, Signal]:
     if args.signals is None:
         if args.shape is not None:
             raise InputError("--shape says how the rows of --signals are joined; give that too")
@@ -141,7 +145,7 @@ def _visit_to_unsafe(model: Model, end: Simulation) -> _Visit | None:
     return visit
 
 
-def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | None) -> dict[str, object]:
+def _as_json(model: Model, end: Simulation, inputs: _Lists, steps: _Lists) -> dict[str, object]:
     def finite(values: Iterable[float]) -> list[float | None]:
         return [float(value) if math.isfinite(value) else None for value in values]
 
@@ -156,16 +160,18 @@ def _as_json(model: Model, end: Simulation, inputs: dict[str, list[float]] | Non
         described["outputs"] = dict(zip(end.outputs, finite(end.outputs.values()), strict=True))
     if inputs:
         described["inputs"] = inputs
+    if steps:
+        described["input_times"] = steps
     if end.sensitivity is not None:
         described["sensitivity"] = [finite(row) for row in end.sensitivity]
     return described
 
 
 def _as_text(
-    model: Model, end: Simulation, inputs: dict[str, list[float]] | None, visit: _Visit | None
+    model: Model, end: Simulation, inputs: _Lists, steps: _Lists, visit: _Visit | None
 ) -> Iterator[str]:
     yield f"status  {end.status}: {end.message or ENDINGS[end.status]}"
-    yield f"time    {end.time:.10g}"
+    yield f"time    {end.time + 0.0:.10g}"
     yield f"mode    {end.mode}"
     if model.variables:
         yield "state   " + ", ".join(f"{n}={x:.10g}" for n, x in zip(model.variables, end.state, strict=True))
@@ -173,6 +179,8 @@ def _as_text(
         yield "outputs " + some(f"{name}={value:.10g}" for name, value in end.outputs.items())
     if inputs:
         yield "inputs  " + ", ".join(f"{name}={values}" for name, values in inputs.items())
+    if steps:
+        yield "steps   " + ", ".join(f"{name} at {times}" for name, times in steps.items())
     if visit:
         yield f"unsafe  passed through Unsafe, at time {visit['time']:.10g} in mode {visit['mode']}"
         if "on_strict_border" in visit:

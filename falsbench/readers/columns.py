@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from falsbench.errors import InputError, unknown
+from falsbench.errors import InputError, at, unknown
 from falsbench.formulas.numeric import Array
 from falsbench.limits import MAX_TRACE_ROWS, MAX_TRACE_VALUES, check_count
 from falsbench.readers.numerals import is_numeral
@@ -141,11 +141,9 @@ class SavedColumns(Columns):
     def _numbers(self, headings: list[str]) -> list[Array]:
         body, data = self._body(headings), self._sheet.data
         rows = max(data.count(b"\n"), data.count(b"\r")) - self._first.line + 1
-        try:
+        with at(self.source):
             check_count(rows, MAX_TRACE_ROWS, "rows")
             check_count(rows * len(body.names), MAX_TRACE_VALUES, "numbers in the columns that are read")
-        except InputError as error:
-            raise self.error(str(error)) from None
         columns = dict(zip(body.names.values(), body.columns(), strict=True))
         return [columns[heading] for heading in headings]
 

@@ -6,15 +6,15 @@ import math
 import os
 import sys
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from falsbench.errors import InputError, unknown
+from falsbench.errors import InputError, at, unknown
 from falsbench.formulas.expression import Expr, symbols
 from falsbench.formulas.functions import BuiltIn, Declared
 from falsbench.formulas.intervals import Interval
@@ -46,17 +46,20 @@ class Entry:
     key: str = ""
     line: int | None = None
 
-    def error(self, cause: str) -> InputError:
+    @property
+    def place(self) -> str:
         line = f", line {self.line}" if self.line else ""
-        return InputError(f"{self.file}{line}: {f'{self.key}: ' if self.key else ''}{cause}")
+        return f"{self.file}{line}" + (f": {self.key}" if self.key else "")
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Add this place to the complaints of code that knows none."""
-        try:
-            yield
-        except InputError as error:
-            raise self.error(str(error)) from None
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.place}: {cause}")
+
+    def blamed(self) -> AbstractContextManager[None]:
+        return at(self.place)
+
+    def limit(self, count: int, most: int, things: str) -> None:
+        with self.blamed():
+            check_count(count, most, things)
 
     def expected(self, what: str, hint: str = "") -> InputError:
         if self.value is None:
@@ -86,8 +89,7 @@ class Entry:
         if not self.is_mapping:
             raise self.expected("a mapping of keys to values")
         if most:
-            with self.blamed():
-                check_count(len(self.value), *most)
+            self.limit(len(self.value), *most)
         lines, entries = getattr(self.value, "lines", {}), {}
         for key, value in self.value.items():
             line = lines.get(key, self.line)

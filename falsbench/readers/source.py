@@ -235,9 +235,8 @@ def _read_spaceex(source: ModelSource, files: NamedFiles) -> Model:
 
 
 def _horizon(source: ModelSource) -> float | None:
-    return (
-        None if source.horizon is None else Entry(source.horizon, source.file, "model.horizon").positive({})
-    )
+    entry = Entry(source.horizon, source.file, "model.horizon")
+    return None if source.horizon is None else entry.positive({})
 
 
 def _read_python(source: ModelSource, files: NamedFiles) -> Model:

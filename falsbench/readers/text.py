@@ -8,7 +8,7 @@ import unicodedata
 from difflib import get_close_matches
 from pathlib import Path
 
-from falsbench.errors import InputError
+from falsbench.errors import InputError, at
 from falsbench.limits import MAX_FILE_BYTES
 
 # UTF-32 goes first, as its little-endian mark begins with that of UTF-16.
@@ -49,10 +49,8 @@ def _nearest_file(path: Path) -> str:
 
 def read_text(path: str | os.PathLike[str]) -> str:
     data = read_bytes(path)
-    try:
+    with at(path):
         return decode(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def decode(data: bytes) -> str:
@@ -64,6 +62,10 @@ def decode(data: bytes) -> str:
     if "\0" in text:
         raise InputError("not a text file")
     return unicodedata.normalize("NFC", text.lstrip("\ufeff"))
+
+
+def is_utf8(data: bytes) -> bool:
+    return data.decode(errors="ignore").encode() == data
 
 
 def lines_of(data: bytes) -> io.TextIOWrapper:

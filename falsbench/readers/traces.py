@@ -6,14 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from falsbench.errors import InputError
+from falsbench.errors import InputError, at
 from falsbench.formulas.expression import Expr, symbol, symbols
 from falsbench.formulas.numeric import Array
 from falsbench.limits import MAX_TRACE_BYTES
 from falsbench.model.inputs import TIME, Signal
 from falsbench.readers.columns import Columns, FrameColumns, SavedColumns, without_unit
 from falsbench.readers.text import formula_text, read_bytes
-from falsbench.temporal.formula import Formula
 from falsbench.temporal.parser import parse_formula
 from falsbench.temporal.samples import Samples
 from falsbench.temporal.verdict import Verdict
@@ -28,7 +27,9 @@ def monitor(
     `formula` may be a Breach file, or its text. `name` picks one of its formulas, in place of the last.
     """
     table = _saved(trace) if isinstance(trace, str | os.PathLike) else FrameColumns(trace)
-    parsed = read_formula(formula, _names(table), name=name)
+    where, text = formula_text(formula, "formula")
+    with at(where):
+        parsed = parse_formula(text, _names(table), name=name)
     read = [each for each in symbols(parsed.compared) if each != TIME]
     samples = Samples([TIME, *read], table.read(read), shape)
     del table  # and with it the file's text
@@ -36,15 +37,6 @@ def monitor(
     if verdict.holds is None and (undefined := verdict.explainer.undefined(parsed)):
         raise InputError(undefined)
     return verdict
-
-
-def read_formula(given: object, names: Mapping[str, Expr], name: str | None = None) -> Formula:
-    """From its text, or from the file that it names."""
-    where, text = formula_text(given, "formula")
-    try:
-        return parse_formula(text, names, name=name)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def read_signals(path: str, shapes: Mapping[str, str]) -> tuple[dict[str, Signal], list[str]]:

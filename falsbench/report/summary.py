@@ -77,11 +77,7 @@ def _average(kind: Callable[[Sequence[float]], SupportsFloat], values: Sequence[
 
 
 def _published(group: RunGroup, outline: Outline) -> Published:
-    """The paper's figures do not apply to a model that was altered, unless `where` names the change."""
-    matching = (
-        p for p in outline.published if group.matches(p.where) and group.model_changes <= set(p.where)
-    )
-    return next(matching, Published({}))
+    return next((entry for entry in outline.published if group.is_meant_by(entry.where)), Published({}))
 
 
 def _with_interval(value: float, low: float, high: float) -> str:

@@ -22,28 +22,34 @@ class Chosen(NamedTuple):
 RATES, NEW_VALUES = Chosen("der", rate_pick), Chosen("new", value_pick)
 
 
-class RightHandSides(NamedTuple):
-    usual: dict[str, Expr]  # by variable
+class Values(NamedTuple):
+    """What a flow or a reset gives, by variable."""
+
+    usual: dict[str, Expr]
     choice: Choice = NO_CHOICE
     room: Condition = TRUE  # where the limits can be met
 
 
-def read_values(
-    entries: Mapping[str, Entry], such_that: Entry | None, kind: Chosen, scope: Scope
-) -> RightHandSides:
+def read_values(entries: Mapping[str, Entry], such_that: Entry | None, kind: Chosen, scope: Scope) -> Values:
     """Each entry is a formula, or `[low, high]`."""
     values = {name: scope.expression(entry) for name, entry in entries.items() if not entry.is_list}
     limits = [_interval(kind.pick_of(name), entry, scope) for name, entry in entries.items() if entry.is_list]
     limits += [_limits(such_that, kind, values, scope)] if such_that else []
     if not limits:
-        return RightHandSides(values)
+        return Values(values)
     place = such_that or next(entry for entry in entries.values() if entry.is_list)
-    read = symbols(atom.expr for atom in atoms(all_of(limits)))
     with place.blamed():
-        usual, choice, room = resolve(all_of(limits), [name for name in read if name != variable_of(name)])
-    if room == FALSE:
+        limited = within_limits(values, all_of(limits))
+    if limited.room == FALSE:
         raise place.error("no values meet these limits")
-    return RightHandSides(values | usual, choice, room)
+    return limited
+
+
+def within_limits(given: dict[str, Expr], limits: Condition) -> Values:
+    """The values that are given, and those that are chosen within the limits."""
+    read = symbols(atom.expr for atom in atoms(limits))
+    usual, choice, room = resolve(limits, [name for name in read if name != variable_of(name)])
+    return Values(given | usual, choice, room)
 
 
 def _interval(pick: str, entry: Entry, scope: Scope) -> Condition:

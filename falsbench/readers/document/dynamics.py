@@ -8,11 +8,11 @@ from typing import NamedTuple
 from falsbench.formulas.condition import TRUE, all_of
 from falsbench.formulas.expression import ONE, ZERO, Expr, symbols
 from falsbench.formulas.intervals import enclose
-from falsbench.limits import MAX_BLOCKS, MAX_COMPONENTS, MAX_MODES, check_count
+from falsbench.limits import MAX_BLOCKS, MAX_COMPONENTS, MAX_MODES
 from falsbench.model.automaton import Automaton, Component, Mode, Option, Periodic, Transition
 from falsbench.model.choice import Choice
 from falsbench.model.inputs import TIME
-from falsbench.readers.document.choices import NEW_VALUES, RATES, RightHandSides, read_values
+from falsbench.readers.document.choices import NEW_VALUES, RATES, Values, read_values
 from falsbench.readers.document.regions import read_bounds
 from falsbench.readers.document.scope import Scope
 from falsbench.readers.entry import Entry
@@ -67,8 +67,7 @@ class DynamicsReader:
 
     def _mode_entries(self, entry: Entry, owner: str) -> dict[str, Entry]:
         self._mode_count += len(entry.value) if entry.is_mapping else 0
-        with entry.blamed():
-            check_count(self._mode_count, MAX_MODES, "modes")
+        entry.limit(self._mode_count, MAX_MODES, "modes")
         if not (entries := entry.mapping()):
             raise entry.error(f"{owner} needs at least one mode")
         return entries
@@ -87,7 +86,7 @@ class DynamicsReader:
         top, scope = self._top, self._scope
         if self._grid is not None:
             self._rated_in = dict.fromkeys(scope.variables, top["navigation"])
-        flow, choice, room = RightHandSides({})
+        flow, choice, room = Values({})
         if owner := top.get("flow", top.get("such_that")):
             flow, choice, room = self._flow(top, owner)
         if owner and room != TRUE:
@@ -98,8 +97,7 @@ class DynamicsReader:
         }
         blocks = top["periodic"].one_or_more() if "periodic" in top else []
         if blocks:
-            with top["periodic"].blamed():
-                check_count(len(blocks), MAX_BLOCKS, "periodic blocks")
+            top["periodic"].limit(len(blocks), MAX_BLOCKS, "periodic blocks")
         periodic = tuple(map(self._periodic, blocks))
         self._refuse_missing_rates(modes)
         components = tuple(
@@ -135,7 +133,7 @@ class DynamicsReader:
             bounds=read_bounds(fields, scope),
         )
 
-    def _flow(self, fields: Mapping[str, Entry], owner: Entry) -> RightHandSides:
+    def _flow(self, fields: Mapping[str, Entry], owner: Entry) -> Values:
         rates = self._scope.by_variable(fields["flow"]) if "flow" in fields else {}
         values = read_values(rates, fields.get("such_that"), RATES, self._scope)
         for name in values.usual:

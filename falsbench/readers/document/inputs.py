@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from falsbench.limits import MAX_PIECES, MAX_VARIABLES, check_count
+from falsbench.limits import MAX_PIECES, MAX_VARIABLES
 from falsbench.model.inputs import Input
 from falsbench.model.shapes import SAME_INSTANT, SHAPES
 from falsbench.readers.document.scope import Scope
@@ -25,9 +25,10 @@ def declare_inputs(
             fields = _changed(fields, changed[name].fields([], INPUT_KEYS) if name in changed else {})
         scope.declare_input(name, entry, signal := read_input(entry, fields, scope.names, horizon))
         pieces += signal.pieces
-        with fields.get("pieces", entry).blamed():
-            check_count(pieces, MAX_PIECES, "pieces of inputs")
-            check_count(variables + len(scope.inputs), MAX_VARIABLES, "variables and inputs")
+        fields.get("pieces", entry).limit(pieces, MAX_PIECES, "pieces of inputs")
+        fields.get("pieces", entry).limit(
+            variables + len(scope.inputs), MAX_VARIABLES, "variables and inputs"
+        )
 
 
 def _changed(fields: Mapping[str, Entry], changes: Mapping[str, Entry]) -> dict[str, Entry]:
@@ -39,8 +40,7 @@ def _changed(fields: Mapping[str, Entry], changes: Mapping[str, Entry]) -> dict[
 def read_input(entry: Entry, fields: Mapping[str, Entry], names: Names, horizon: float | None) -> Input:
     is_endless = "pieces" in fields and fields["pieces"].number(names, infinite=True) == math.inf
     pieces = fields["pieces"].count(names) if "pieces" in fields and not is_endless else 1
-    with fields.get("pieces", entry).blamed():
-        check_count(pieces, MAX_PIECES, "pieces of inputs")
+    fields.get("pieces", entry).limit(pieces, MAX_PIECES, "pieces of inputs")
     shape = fields["shape"].choice("shape", SHAPES) if "shape" in fields else Input.shape
     signal = Input(fields["range"].interval(names), pieces, shape=shape, is_endless=is_endless)
     if "min_gap" in fields:
@@ -72,7 +72,6 @@ def _with_free_times(
         wanted = max(signal.pieces, 2)
         raise entry.error(f"{wanted} pieces that begin {gap:g} apart do not fit the horizon, {horizon:g}")
     pieces = signal.pieces if "pieces" in fields else most
-    with entry.blamed():
-        check_count(pieces, MAX_PIECES, "pieces of inputs")
+    entry.limit(pieces, MAX_PIECES, "pieces of inputs")
     every = max(horizon / pieces, gap)
     return replace(signal, pieces=pieces, every=every, min_gap=gap, slack=horizon - gap)

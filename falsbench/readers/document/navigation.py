@@ -9,7 +9,7 @@ from typing import NamedTuple
 from falsbench.formulas.condition import And, Condition, compare
 from falsbench.formulas.expression import Expr, add, symbol
 from falsbench.formulas.intervals import Box
-from falsbench.limits import MAX_MODES, check_count
+from falsbench.limits import MAX_MODES
 from falsbench.model.automaton import Mode, Transition
 from falsbench.readers.entry import Entry, Names
 
@@ -58,8 +58,7 @@ def _read_map(entry: Entry) -> list[list[int]]:
     rows = ["".join(row.replace(",", " ").split()) for row in rows]
     if not rows or not rows[0]:
         raise entry.error("the map is empty")
-    with entry.blamed():
-        check_count(sum(map(len, rows)), MAX_MODES, "modes")
+    entry.limit(sum(map(len, rows)), MAX_MODES, "modes")
     for number, (row, place) in enumerate(zip(rows, places, strict=True), start=1):
         if strange := row.strip("01234567"):
             raise place.error(f"row {number} holds {strange[0]!r}; a cell is a direction from 0 to 7")

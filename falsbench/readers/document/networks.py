@@ -3,7 +3,7 @@
 import numpy as np
 
 from falsbench.formulas.functions import ACTIVATIONS, Layer, Network
-from falsbench.limits import MAX_LAYERS, MAX_WEIGHTS, check_count
+from falsbench.limits import MAX_LAYERS, MAX_WEIGHTS
 from falsbench.readers.document.onnx_graph import read_onnx
 from falsbench.readers.entry import Entry, Names
 from falsbench.readers.named_files import NamedFiles
@@ -18,9 +18,8 @@ def read_network(entry: Entry, names: Names, files: NamedFiles) -> Network:
         name = fields["file"].file_name()
         with fields["file"].blamed():
             network = Network(read_onnx(name, files.read))
-    with entry.blamed():
-        check_count(len(network.layers), MAX_LAYERS, "layers")
-        check_count(sum(layer.weights.size for layer in network.layers), MAX_WEIGHTS, "weights")
+    entry.limit(len(network.layers), MAX_LAYERS, "layers")
+    entry.limit(sum(layer.weights.size for layer in network.layers), MAX_WEIGHTS, "weights")
     return network
 
 

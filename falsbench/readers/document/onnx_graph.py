@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from falsbench.errors import InputError
+from falsbench.errors import InputError, at
 from falsbench.formulas.functions import Layer
 from falsbench.formulas.numeric import Array
 from falsbench.limits import MAX_LAYERS, MAX_VARIABLES, MAX_WEIGHTS, check_count
@@ -41,11 +41,8 @@ def read_onnx(name: str, read: Callable[[str], bytes]) -> tuple[Layer, ...]:
         graph = None
     if graph is None or not graph.node:
         raise InputError(f"{name} is not an ONNX file; export the network to ONNX first")
-    try:
-        with np.errstate(all="ignore"):
-            return _Graph(graph, lambda file: read(posixpath.join(posixpath.dirname(name), file))).layers()
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    with at(name), np.errstate(all="ignore"):
+        return _Graph(graph, lambda file: read(posixpath.join(posixpath.dirname(name), file))).layers()
 
 
 @dataclass(frozen=True)

@@ -83,8 +83,7 @@ class Scope:
 
     def declare_variables(self, entry: Entry) -> None:
         if entry.is_list:
-            with entry.blamed():
-                check_count(len(entry.value), MAX_VARIABLES, "variables")
+            entry.limit(len(entry.value), MAX_VARIABLES, "variables")
         for item in entry.items():
             self._declare(name := item.name(), item, symbol(name))
             self.variables[name] = None
@@ -107,8 +106,7 @@ class Scope:
             self._declare(name, entries[name], value)
             if value.op == "const":
                 self.parameters[name] = value.data
-            with entry.blamed():
-                check_count(len(self.variables) + len(self.uncertain), MAX_VARIABLES, "variables")
+            entry.limit(len(self.variables) + len(self.uncertain), MAX_VARIABLES, "variables")
 
     def _derived(self, entry: Entry, parameters: Collection[str]) -> Expr:
         if later := [word for word in _words(entry) if word in parameters and word not in self.names]:
@@ -117,8 +115,7 @@ class Scope:
         if used := [name for name in symbols([value]) if name in self.variables]:
             raise entry.error(f"a parameter is constant, and cannot depend on {used[0]}")
         # Parameters that each use the last one twice would otherwise double in size, like an alias bomb.
-        with entry.blamed():
-            check_count(sum(len(node.args) for node in walk([value])), MAX_PARAMETER_SIZE, "operands")
+        entry.limit(sum(len(node.args) for node in walk([value])), MAX_PARAMETER_SIZE, "operands")
         return value
 
     def declare_input(self, name: str, entry: Entry, signal: Input) -> None:
@@ -237,8 +234,7 @@ class Scope:
             raise entry.expected("a condition, such as x >= 1 and y < 2")
         if condition is entry.value:
             _check_symbols(entry, (atom.expr for atom in atoms(condition)), self.names)
-        with entry.blamed():
-            check_count(_most_joined(condition), MAX_COMPARISONS, "comparisons joined by 'and'")
+        entry.limit(_most_joined(condition), MAX_COMPARISONS, "comparisons joined by 'and'")
         return condition
 
     def _expr(self, entry: Entry, kind: Kind, names: Mapping[str, Expr]) -> Expr:

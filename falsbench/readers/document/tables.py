@@ -29,8 +29,7 @@ def read_table(entry: Entry, names: Names, files: NamedFiles) -> Table:
         name = fields["file"].file_name()
         with fields["file"].blamed():
             at, values = _saved(CsvSheet(files.read(name), name))
-    with entry.blamed():
-        check_count(values.size, MAX_TABLE_VALUES, "values in a table")
+    entry.limit(values.size, MAX_TABLE_VALUES, "values in a table")
     table = Table(tuple(at), values, hold=outside == "hold")
     if not _has_finite_slopes(table):
         raise entry.error("between two of its points, the table is too steep or too wide to compute")

@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable, Mapping
 from falsbench.formulas.calculus import linear
 from falsbench.formulas.condition import (
     FALSE,
-    And,
     Atom,
     Condition,
     Or,
@@ -18,10 +17,7 @@ from falsbench.formulas.condition import (
 )
 from falsbench.formulas.expression import Expr, add, substitute, symbol, symbols
 from falsbench.formulas.intervals import Box, is_empty
-
-
-def conjuncts(condition: Condition) -> tuple[Condition, ...]:
-    return condition.parts if isinstance(condition, And) else (condition,)
+from falsbench.readers.document.regions import conjuncts
 
 
 def compared(condition: Condition) -> list[Expr]:

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Collection, Mapping
 
-from falsbench.errors import InputError
+from falsbench.errors import InputError, at
 from falsbench.formulas.calculus import linear
 from falsbench.formulas.condition import TRUE, And, Atom, Condition, all_of, any_of, rewrite
 from falsbench.formulas.expression import ZERO, Expr, const, substitute
 from falsbench.formulas.intervals import Box, Interval, enclose
 from falsbench.readers.spaceex.algebra import limited_name, within
 from falsbench.readers.spaceex.files import formulas
-from falsbench.readers.spaceex.files.places import at
 from falsbench.readers.spaceex.network.naming import Names
 
 _ROUNDING = 1e-14  # of a sum, relative to its terms

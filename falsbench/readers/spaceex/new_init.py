@@ -6,7 +6,8 @@ from dataclasses import replace
 from falsbench.formulas.condition import all_of, any_of, compare, negate
 from falsbench.formulas.expression import symbol
 from falsbench.formulas.intervals import enclose, is_empty
-from falsbench.readers.spaceex.algebra import conjuncts, names_in, within
+from falsbench.readers.document.regions import conjuncts
+from falsbench.readers.spaceex.algebra import names_in, within
 from falsbench.readers.spaceex.files.places import listed
 from falsbench.readers.spaceex.network.automata import SpaceExAutomaton
 from falsbench.readers.spaceex.sets import LocatedSet

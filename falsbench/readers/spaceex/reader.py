@@ -70,10 +70,8 @@ def read_spaceex(
         start = keep_locations(start, initially, automata, free, notes)
     in_sets = [each for located in (start, forbidden) if located for each in names_in(located.condition)]
     horizon = horizon or read_horizon(settings.get("time-horizon"))
-    declared, moves = (
-        Declarations(system.unvalued, free, system.constants, in_sets, inputs or {}, horizon),
-        Moves(automata, free),
-    )
+    declared = Declarations(system.unvalued, free, system.constants, in_sets, inputs or {}, horizon)
+    moves = Moves(automata, free)
     composites = compose(moves, start)
     translation = (
         Components(moves, declared, xml_name) if composites is None else Translation(composites, declared)

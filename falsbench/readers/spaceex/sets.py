@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from falsbench import limits
-from falsbench.errors import InputError, unknown
+from falsbench.errors import InputError, at, unknown
 from falsbench.formulas.condition import FALSE, Condition, all_of
 from falsbench.formulas.expression import Expr, const, symbol
 from falsbench.formulas.intervals import enclose
@@ -14,7 +14,7 @@ from falsbench.model.inputs import TIME
 from falsbench.model.sets import Region
 from falsbench.readers.spaceex.algebra import limits_on, replaced, without
 from falsbench.readers.spaceex.files import formulas
-from falsbench.readers.spaceex.files.places import Text, at, listed
+from falsbench.readers.spaceex.files.places import Text, listed
 from falsbench.readers.spaceex.network.automata import name_of
 from falsbench.readers.spaceex.network.instances import ComponentInstance, UnfoldedSystem
 from falsbench.readers.spaceex.network.naming import Names

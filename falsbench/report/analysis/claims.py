@@ -39,7 +39,7 @@ def verdicts(groups: Sequence[RunGroup], outline: Outline) -> list[ClaimVerdict]
 
 
 def _only(groups: Sequence[RunGroup], where: Mapping[str, object]) -> RunGroup | None:
-    matching = [group for group in groups if group.matches(where) and group.model_changes <= set(where)]
+    matching = [group for group in groups if group.is_meant_by(where)]
     return matching[0] if len(matching) == 1 else None
 
 

@@ -120,6 +120,10 @@ class RunGroup:
     def matches(self, wanted: Mapping[str, object]) -> bool:
         return all(self.settings.get(key) == value for key, value in wanted.items())
 
+    def is_meant_by(self, where: Mapping[str, object]) -> bool:
+        """A paper does not speak of a model that was altered, unless `where` names the change."""
+        return self.matches(where) and self.model_changes <= set(where)
+
 
 def by_model(groups: Iterable[RunGroup]) -> dict[str, list[RunGroup]]:
     """The rivals on each model."""

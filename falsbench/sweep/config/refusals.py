@@ -9,6 +9,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from falsbench.errors import InputError, unknown
+from falsbench.readers.text import is_utf8
 from falsbench.sweep.config.catalog import CONF
 from falsbench.sweep.storage.record import flatten
 
@@ -27,7 +28,7 @@ def config_errors(folder: Path | None = None) -> Iterator[None]:
         yield
     except UnicodeDecodeError:
         # The error does not name its file.
-        files = (str(path) for path in (folder or CONF).rglob("*.yaml") if not _is_utf8(path))
+        files = (str(path) for path in (folder or CONF).rglob("*.yaml") if not is_utf8(path.read_bytes()))
         raise InputError(f"{next(files, 'config')}: Hydra reads only UTF-8; save the file as that") from None
     except InputError:
         raise
@@ -38,11 +39,6 @@ def config_errors(folder: Path | None = None) -> Iterator[None]:
         lines = str(cause).split("\n\n")[0].split("\n    full_key")[0].split("\nSearch path")[0]
         key = getattr(cause, "full_key", None)
         raise InputError(f"{key or 'config'}: {' '.join(lines.split())}") from None
-
-
-def _is_utf8(path: Path) -> bool:
-    content = path.read_bytes()
-    return content.decode(errors="ignore").encode() == content
 
 
 def _unknown_setting(key: str, config: Mapping[str, object]) -> str:

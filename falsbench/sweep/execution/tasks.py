@@ -81,11 +81,10 @@ def seed_global_generators(seed: int) -> None:
 class Session:
     """A worker's state: the case that it was last given."""
 
+    prepare = staticmethod(prepare)
+
     def __init__(self, listener: Listener | None = None) -> None:
         self._listener = listener
-
-    def prepare(self, config: Config) -> Case:
-        return prepare(config)
 
     def load(self, case: Case) -> None:
         model = ModelSource.from_dict(case.model_content, run_code=True).load()

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from falsbench.model.model import Model
     from falsbench.readers.source import ModelSource
 
+RECORD_FILES = "records/*.json"
 # Seconds to wait before each new try to rename a file, about five in all.
 _RENAME_PAUSES = tuple(0.01 * 2**count for count in range(9))
 

@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import NamedTuple
 
 from falsbench import limits
-from falsbench.errors import InputError, unknown
+from falsbench.errors import InputError, at, unknown
 from falsbench.formulas.condition import TRUE, Atom, Condition, all_of
 from falsbench.formulas.expression import ZERO, Expr, symbol
 from falsbench.formulas.parser import parse_condition, parse_expression
-from falsbench.model.choice import NO_CHOICE, Choice, rate_pick, resolve, value_pick, variable_of
-from falsbench.readers.spaceex.algebra import isolate, names_in, replaced
-from falsbench.readers.spaceex.files.places import Text, at, excerpt
+from falsbench.model.choice import rate_pick, value_pick
+from falsbench.readers.document.choices import Values, within_limits
+from falsbench.readers.spaceex.algebra import isolate, replaced
+from falsbench.readers.spaceex.files.places import Text, excerpt
 
 NAME = r"(?<![\w.])[^\W\d][\w.]*+"  # whole names only, which also keeps a search linear
 _PRIMED = re.compile(rf"({NAME})\s*'")
@@ -30,14 +30,6 @@ def condition(source: Text, names: Mapping[str, Expr]) -> Condition:
     with at(source.place):
         _refuse_sets(source.text)
         return parse_condition(source.text, names, spaceex=True) if source.text else TRUE
-
-
-class Values(NamedTuple):
-    """What a flow or an assignment gives, by variable."""
-
-    usual: dict[str, Expr]
-    choice: Choice
-    room: Condition  # where the limits of the choice can be met
 
 
 def flow(source: Text, names: Mapping[str, Expr], constants: Collection[str]) -> Values | None:
@@ -63,16 +55,15 @@ def _values(parts: list[str], names: Mapping[str, Expr], constants: Collection[s
         if not (value is (ZERO if is_flow else names[name]) and _is_constant(names[name], constants)):
             _give(values, name, value, names, constants)
     if not stated:
-        return Values(values, NO_CHOICE, TRUE)
+        return Values(values)
     whole = replaced(all_of(stated), {pick_of(name): value for name, value in values.items()})
-    usual, choice, room = resolve(whole, [name for name in names_in(whole) if name != variable_of(name)])
-    return Values(values | usual, choice, room)
+    return within_limits(values, whole)
 
 
 def _limits(
     text: str, names: Mapping[str, Expr], constants: Collection[str], pick_of: Callable[[str], str]
 ) -> Condition:
-    """A condition on primed names, or an interval such as `x := [0, 1]`, in terms of picks."""
+    """A condition on primed names, or an interval such as `x := [0, 1]`, in terms of the chosen values."""
     if interval := _INTERVAL.fullmatch(text):
         text = f"({interval[2]}) <= {interval[1]}' <= ({interval[3]})"
     scope = dict(names)

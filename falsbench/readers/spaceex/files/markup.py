@@ -12,9 +12,9 @@ from xml.sax.xmlreader import AttributesImpl, Locator
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
-from falsbench.errors import InputError, unknown
-from falsbench.readers.spaceex.files.places import MAX_UNKNOWN, Text, at, excerpt
-from falsbench.readers.text import decode
+from falsbench.errors import InputError, at, unknown
+from falsbench.readers.spaceex.files.places import MAX_UNKNOWN, Text, excerpt
+from falsbench.readers.text import decode, is_utf8
 
 MAX_ELEMENTS = 250_000
 MAX_NAME = 200
@@ -155,15 +155,11 @@ class _ElementBuilder(ContentHandler):
 def _decoded(xml: bytes) -> str:
     """Editors save as UTF-8 and leave `iso-8859-1` declared, so the declaration only counts for the rest."""
     text = decode(xml)
-    if (declared := _ENCODING.match(xml)) and not _is_utf8(xml):
+    if (declared := _ENCODING.match(xml)) and not is_utf8(xml):
         with suppress(LookupError, ValueError):
             if _DECLARATION.match(as_declared := xml.decode(declared[1].decode())):
                 return as_declared
     return text
-
-
-def _is_utf8(data: bytes) -> bool:
-    return data.decode(errors="ignore").encode() == data
 
 
 def read_markup(xml: bytes, name: str, notes: list[str]) -> Element:

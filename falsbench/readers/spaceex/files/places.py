@@ -1,10 +1,7 @@
 """Text that remembers where it was written, so that every refusal can name its place."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import NamedTuple
-
-from falsbench.errors import InputError
 
 MAX_UNKNOWN = 100  # keys or attributes that are ignored with a note
 _EXCERPT = 60  # characters
@@ -13,14 +10,6 @@ _EXCERPT = 60  # characters
 class Text(NamedTuple):
     text: str
     place: str
-
-
-@contextmanager
-def at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def excerpt(text: str) -> str:

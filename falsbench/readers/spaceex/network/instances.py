@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from falsbench import limits
-from falsbench.errors import InputError, unknown
+from falsbench.errors import InputError, at, unknown
 from falsbench.formulas.expression import Expr, symbol, walk
 from falsbench.model.inputs import TIME
 from falsbench.readers.spaceex.files.formulas import NAME, expression
 from falsbench.readers.spaceex.files.markup import Element
-from falsbench.readers.spaceex.files.places import Slips, Text, at, listed
+from falsbench.readers.spaceex.files.places import Slips, Text, listed
 
 MAX_INSTANCES = 2_000
 MAX_NESTING = 32
@@ -95,20 +95,15 @@ def _is_constant(param: Element) -> bool:
 
 
 def _kind(param: Element) -> tuple[bool, ...]:
-    is_label = _is_label(param)
-    return (
-        (is_label,)
-        if is_label
-        else (is_label, _is_local(param), _is_constant(param), _controlled(param) is False)
-    )
+    if _is_label(param):
+        return (True,)
+    return False, _is_local(param), _is_constant(param), _controlled(param) is False
 
 
 def _distinct_maps(bind: Element, child: Element) -> dict[str, Element]:
     """A parameter that is declared twice is often mapped twice too."""
-    found, known = (
-        dict[str, Element](),
-        {*(param["name"] for param in child.all("param")), *_labels_used(child)},
-    )
+    found: dict[str, Element] = {}
+    known = {*(param["name"] for param in child.all("param")), *_labels_used(child)}
     for entry in bind.all("map"):
         if found.setdefault(entry["key"], entry).text != entry.text and entry["key"] in known:
             raise InputError(f"{entry.place}: a second <map> with key {entry['key']!r}")

@@ -127,10 +127,8 @@ class Moves:
             else:
                 self._overruled += self._bystanders(name, move)
         after = all_of(self.automata[k].locations[edge.target].invariant for k, edge in move)
-        if (
-            enclose(all_of([guard, replaced(after, {**self._released, **reset, **choice.values})]), box)
-            is None
-        ):
+        arrival = replaced(after, {**self._released, **reset, **choice.values})
+        if enclose(all_of([guard, arrival]), box) is None:
             return None
         written = {name for _, edge in move for name in edge.reset if name in self._released}
         fires = tuple((self.automata[k].name, edge.number) for k, edge in move)

@@ -23,7 +23,8 @@ from falsbench.model.automaton import Component, Mode, Partner, Transition
 from falsbench.model.choice import Choice, joined
 from falsbench.model.sets import Region
 from falsbench.model.strictness import StrictMode
-from falsbench.readers.spaceex.algebra import compared, conjuncts, names_in, replaced
+from falsbench.readers.document.regions import conjuncts
+from falsbench.readers.spaceex.algebra import compared, names_in, replaced
 from falsbench.readers.spaceex.network.automata import Location
 from falsbench.readers.spaceex.network.moves import Move, Moves, merged
 from falsbench.readers.spaceex.sets import LocatedSet, regions

@@ -9,8 +9,8 @@ from falsbench.formulas.condition import FALSE, And, Atom, Condition, all_of
 from falsbench.formulas.expression import Expr
 from falsbench.model.automaton import Mode, Transition
 from falsbench.model.strictness import moves
+from falsbench.readers.document.regions import conjuncts
 from falsbench.readers.spaceex.algebra import (
-    conjuncts,
     is_strict,
     names_in,
     never_holds,
@@ -34,11 +34,11 @@ def transition_of(
     """
     # A trajectory is within the source's invariant when it jumps, and needs no second test of that,
     # unless it has just met a strict border, or an input has just taken its next value.
-    doubtful = [
+    to_retest = [
         part for part in conjuncts(before) if is_strict(part) or roles.stepped.intersection(names_in(part))
     ]
     arrival = without(replaced(after, effect.reset), conjuncts(before))
-    guard = all_of([effect.option.guard, arrival, *doubtful, extra])
+    guard = all_of([effect.option.guard, arrival, *to_retest, extra])
     if is_strict(guard):
         guard = possible_part(guard, before)
     if guard == FALSE and not (effect.choice.values or roles.free_inputs):

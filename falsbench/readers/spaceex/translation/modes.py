@@ -12,12 +12,8 @@ from falsbench.model.automaton import Component, Mode, Transition
 from falsbench.model.choice import NO_CHOICE
 from falsbench.model.sets import Region
 from falsbench.model.strictness import StrictMode
-from falsbench.readers.spaceex.algebra import (
-    compared,
-    conjuncts,
-    names_in,
-    replaced,
-)
+from falsbench.readers.document.regions import conjuncts
+from falsbench.readers.spaceex.algebra import compared, names_in, replaced
 from falsbench.readers.spaceex.composition import Composite, Key
 from falsbench.readers.spaceex.files.places import listed
 from falsbench.readers.spaceex.network.moves import Effect

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from falsbench.errors import InputError
 from falsbench.formulas.condition import Condition
 from falsbench.formulas.expression import Expr, symbols
-from falsbench.readers.spaceex.algebra import conjuncts, names_in, without
+from falsbench.readers.document.regions import conjuncts
+from falsbench.readers.spaceex.algebra import names_in, without
 from falsbench.readers.spaceex.files.places import listed
 from falsbench.readers.spaceex.translation.signals import (
     eliminate,

@@ -9,8 +9,9 @@ from falsbench.formulas.intervals import Box, Interval, enclose, hull, is_empty
 from falsbench.model.inputs import Input
 from falsbench.model.strictness import MARGIN
 from falsbench.readers.document.inputs import INPUT_KEYS, read_input
+from falsbench.readers.document.regions import conjuncts
 from falsbench.readers.entry import Entry
-from falsbench.readers.spaceex.algebra import conjuncts, is_bounded, isolate, limits_on, replaced
+from falsbench.readers.spaceex.algebra import is_bounded, isolate, limits_on, replaced
 
 
 def eliminate(invariant: Condition, free: Collection[str]) -> tuple[dict[str, Expr], Condition]:
