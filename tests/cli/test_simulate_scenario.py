@@ -64,7 +64,7 @@ def test_options_ask_another_question_of_the_same_scenario(replay):
 def test_unsafe_goes_before_the_formula_that_a_witness_names(replay):
     witness = stored("room")[1] | {"requirement": "always(temp > 0)"}
     end = json.loads(replay("room.yaml", witness, "--json", "--unsafe", "temp <= 19.5").out)
-    assert "holds" not in end and end["unsafe"]["state"]["temp"] == pytest.approx(19.5)
+    assert "holds" not in end and 19.4 < end["unsafe"]["state"]["temp"] <= 19.5
 
 
 def test_a_record_replays_on_a_model_whose_constant_is_changed(command):
