@@ -11,7 +11,7 @@ from falsbench.report.text import counted
 from falsbench.sweep.endings import early_endings, early_warning, is_broken, merged_endings, total
 from falsbench.sweep.storage.record import (
     STOPS,
-    Phase,
+    HeldChoices,
     Record,
     Start,
     best_of,
@@ -183,7 +183,7 @@ def _model_of(record: Record) -> str:
     return " ".join([record["model"], *(f"{key}={value}" for key, value in changes.items())])
 
 
-def _choice(choice: Phase) -> str:
+def _choice(choice: HeldChoices) -> str:
     values = [f"{name}'={value:.6g}" for name, value in choice.get("rates", {}).items()]
     values += [f"{name}={value:.6g}" for name, value in choice.get("inputs", {}).items()]
     held = f"stay {choice['duration']:.6g}" + (f" with {some(values, ',')}" if values else "")

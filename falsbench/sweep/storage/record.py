@@ -37,7 +37,7 @@ class Settings(TypedDict):
     budget: Limits
 
 
-class Phase(TypedDict):
+class HeldChoices(TypedDict):
     """A span of time in which a model's open choices are held, and the transition that may end it."""
 
     duration: float
@@ -51,7 +51,7 @@ class Start(TypedDict):
     state: Mapping[str, float]
     inputs: NotRequired[Mapping[str, Sequence[float]]]
     input_times: NotRequired[Mapping[str, Sequence[float]]]
-    choices: NotRequired[Sequence[Phase]]
+    choices: NotRequired[Sequence[HeldChoices]]
 
 
 class Witness(Start):
