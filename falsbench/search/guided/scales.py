@@ -9,6 +9,7 @@ from falsbench.formulas.numeric import Array, Function
 from falsbench.model.system import State
 from falsbench.problem.geometry.sets import corners
 from falsbench.problem.problem import Problem
+from falsbench.problem.property import MOST_TRACED
 
 _UNITS_TO_CROSS = 10  # in so many units of time, the fastest variable moves by its size
 _MOST_TIME_CONSTANTS = 10  # in a unit
@@ -38,8 +39,11 @@ def _time_unit(problem: Problem, sizes: Array, start: State, rates: Array) -> fl
     system = problem.system
     speeds = np.abs(rates / sizes)[: len(system.variables)]
     # Near an equilibrium the rates are no guide, but their derivatives are.
-    flow = Function([system.modes[start.mode].flow[name] for name in system.coordinates], system.coordinates)
-    fastest = np.abs(np.linalg.eigvals(_finite(flow.jacobian(start.x)))).max()
+    fastest = 0.0
+    if len(system.coordinates) <= MOST_TRACED:
+        flow = system.modes[start.mode].flow
+        jacobian = Function([flow[name] for name in system.coordinates], system.coordinates).jacobian(start.x)
+        fastest = np.abs(np.linalg.eigvals(_finite(jacobian))).max()
     frequency = max(_UNITS_TO_CROSS * _finite(speeds).max(), fastest / _MOST_TIME_CONSTANTS)
     return 1 / (float(frequency) or _UNITS_AT_REST)
 

@@ -11,17 +11,17 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
 from falsbench.problem.geometry.curve import Moment
 from falsbench.problem.geometry.sets import Piece
-from falsbench.search.guided.descent import Approach, Descent
-from falsbench.search.guided.kernels.samples import Margins
-from falsbench.search.guided.motion import Motion, motion_at
-from falsbench.search.guided.target import Edge, Goal, Target
+from falsbench.search.guided.rollouts.kernels import Margins
+from falsbench.search.guided.rollouts.motion import Motion, motion_at
+from falsbench.search.guided.rollouts.steering import ClosestApproach, Steering
+from falsbench.search.guided.rollouts.target import Destination, Edge, Target
 from falsbench.search.optimizers import damped_step
 from falsbench.search.refined.graph import Leg
 
 _MAX_STEPS, _MAX_STALLS = 40, 2
 _MOST_UNKNOWNS = 1000  # beyond, a step takes too long to be interrupted in time
 _OVERTIME = 1.1  # of a link's duration, for which it is simulated
-_RIM = 0.2  # of a guard's width: so far inside it a start is kept
+_INSET = 0.2  # of a guard's width: so far inside it a start is kept
 _HAIR = 1e-9  # and where it has no width, this share of the scale
 _DEPTH, _MOST_DEPTH = (
     0.2,
@@ -50,7 +50,7 @@ class Chain(NamedTuple):
     """Links, with the approach of each to the next, and of the last to Unsafe."""
 
     links: list[Link]
-    approaches: list[Approach]
+    approaches: list[ClosestApproach]
 
     @property
     def distances(self) -> Array:
@@ -81,13 +81,13 @@ class _Start(NamedTuple):
 def room_in_guard(piece: Piece, scale: Array) -> tuple[Array, Array]:
     """Limits well inside a guard's own, so that the link before need not hit the start exactly."""
     width = piece.high - piece.low
-    rim = np.where(np.isfinite(width), _RIM * width, _HAIR * scale)
-    return piece.low + rim, piece.high - rim
+    inset = np.where(np.isfinite(width), _INSET * width, _HAIR * scale)
+    return piece.low + inset, piece.high - inset
 
 
 @dataclass(frozen=True)
 class Gluing:
-    descent: Descent
+    steering: Steering
     scale: Array
 
     def __call__(self, legs: Sequence[Leg], unsafe: Target) -> Chain | None:
@@ -100,7 +100,7 @@ class Gluing:
         for _ in range(_MAX_STEPS):
             if chain is None or stalls > _MAX_STALLS or chain.distances.sum() < _CLOSED:
                 break
-            motions = motions or [motion_at(self.descent.rollouts, *each) for each in chain.approaches]
+            motions = motions or [motion_at(self.steering.rollouts, *each) for each in chain.approaches]
             links, promised = self._step(chain, motions, unsafe, damping * chain.cost)
             if not promised > _LEAST_PROMISE * chain.cost:
                 break
@@ -114,7 +114,7 @@ class Gluing:
 
     def links(self, legs: Sequence[Leg]) -> list[Link]:
         """The legs, cut at each jump through a guard that had to be aimed at."""
-        links, guards = list[Link](), self.descent.guards
+        links, guards = list[Link](), self.steering.guards
         for rollout, first, last in legs:
             times, modes, states, *_ = rollout.trace
             link, since = Link(rollout.piece, State(int(modes[first]), states[first]), 0.0), times[first]
@@ -130,26 +130,29 @@ class Gluing:
 
     def _simulate(self, links: Sequence[Link], unsafe: Target, limit: float = math.inf) -> Chain | None:
         """None as soon as the cost reaches `limit`, which saves the simulations of the rest."""
-        descent, chain = self.descent, Chain([], [])
-        goals: list[Goal] = [*(_Start(link.start.x, self.scale, link.edge) for link in links[1:]), unsafe]
+        steering, chain = self.steering, Chain([], [])
+        goals: list[Destination] = [
+            *(_Start(link.start.x, self.scale, link.edge) for link in links[1:]),
+            unsafe,
+        ]
         for link, goal in zip(links, goals, strict=True):
             if chain.links and link.edge is None:
                 link = link._replace(start=self._in_mode_of(chain.approaches[-1], link.start))
-            rollout = descent.rollouts.simulate(
-                link.piece, link.start, _OVERTIME * link.duration + descent.blink
+            rollout = steering.rollouts.simulate(
+                link.piece, link.start, _OVERTIME * link.duration + steering.shortest
             )
-            if not (moment := descent.closest_near(rollout, goal, link.duration) or rollout.closest(goal)):
+            if not (moment := steering.closest_near(rollout, goal, link.duration) or rollout.closest(goal)):
                 return None
-            chain.approaches.append(approach := descent.follow(Approach(rollout, moment), goal))
+            chain.approaches.append(approach := steering.follow(ClosestApproach(rollout, moment), goal))
             chain.links.append(link._replace(duration=approach.moment.time))
             if not chain.cost < limit:
                 return None
         return chain
 
-    def _in_mode_of(self, before: Approach, start: State) -> State:
+    def _in_mode_of(self, before: ClosestApproach, start: State) -> State:
         """A link goes on in the mode in which the one before arrives, if that mode's invariant allows."""
         system, mode = (
-            self.descent.rollouts.simulator.system,
+            self.steering.rollouts.simulator.system,
             int(before.rollout.trace.modes[before.moment.after]),
         )
         return State(mode, start.x) if system.satisfies(system.modes[mode].invariant, start.x) else start
@@ -171,7 +174,7 @@ class Gluing:
         errors = np.append(gaps, margins - np.minimum(_MOST_DEPTH * unsafe.depths(margins, normals), depth))
         # A margin counts only while it falls short, before the step or after it.
         counts = (errors < 0) | (np.arange(len(errors)) < len(gaps))
-        check_time = self.descent.rollouts.simulator.check_time
+        check_time = self.steering.rollouts.simulator.check_time
         while True:
             step = damped_step(errors[counts], slopes[counts], damping, low.ravel(), high.ravel(), check_time)
             if not (newly := ~counts & (errors + slopes @ step < 0)).any():
@@ -198,7 +201,7 @@ class Gluing:
         low = -high
         for k, link in enumerate(links):
             if k == 0:
-                least, most = self.descent.starts.problem.init_box(link.piece)
+                least, most = self.steering.space.box(link.piece)
                 units[k] = np.where(most > least, most - least, 1.0)
             elif link.edge:
                 least, most = room_in_guard(link.piece, self.scale)
@@ -228,11 +231,11 @@ class Gluing:
             x = link.piece.project(link.start.x + change)
             start = None if x is None else State(link.start.mode, x)
         if is_first and start:
-            start = self.descent.starts.problem.space.project(link.piece, *start)
+            start = self.steering.space.project(link.piece, *start)
         return link._replace(start=start or link.start, duration=max(link.duration + delay, 0.0))
 
 
-def _freedom(motion: Motion, approach: Approach) -> float:
+def _freedom(motion: Motion, approach: ClosestApproach) -> float:
     """The time by which the approach may slide."""
     moment: Moment = approach.moment
     speed = float(np.linalg.norm(approach.rollout.trace.rates[moment.after]))

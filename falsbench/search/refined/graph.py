@@ -17,10 +17,10 @@ from scipy.spatial import KDTree
 from falsbench.formulas.numeric import Array
 from falsbench.problem.geometry.modes import hops_to
 from falsbench.problem.problem import Problem
-from falsbench.search.guided.archive import best_samples, spans_of
-from falsbench.search.guided.rollout import Rollout
+from falsbench.search.guided.rollouts.archive import best_samples, spans_of
+from falsbench.search.guided.rollouts.rollout import Rollout
+from falsbench.search.guided.rollouts.target import Target
 from falsbench.search.guided.scales import Scales
-from falsbench.search.guided.target import Target
 
 Indices = NDArray[np.int64]
 

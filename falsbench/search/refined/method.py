@@ -17,16 +17,17 @@ from falsbench.problem.geometry.bounds import invariant_boxes
 from falsbench.problem.geometry.sets import Piece
 from falsbench.problem.problem import Problem
 from falsbench.search.algorithm import algorithm_1
-from falsbench.search.guided import kernels
-from falsbench.search.guided.archive import spans_of
 from falsbench.search.guided.coverage import CoverageShare, require_share
-from falsbench.search.guided.descent import Descent
-from falsbench.search.guided.guards import Guards
-from falsbench.search.guided.horizon import Horizon
-from falsbench.search.guided.rollout import Rollout, Rollouts, Spent
+from falsbench.search.guided.effort import Effort, Spent
+from falsbench.search.guided.rollouts import kernels
+from falsbench.search.guided.rollouts.archive import spans_of
+from falsbench.search.guided.rollouts.guards import Guards
+from falsbench.search.guided.rollouts.horizon import Horizon
+from falsbench.search.guided.rollouts.rollout import Rollout, Rollouts
+from falsbench.search.guided.rollouts.steering import Steering
+from falsbench.search.guided.rollouts.target import Target
 from falsbench.search.guided.scales import scales_of
-from falsbench.search.guided.starts import Starts
-from falsbench.search.guided.target import Target
+from falsbench.search.guided.starts import fresh_start, neighbour
 from falsbench.search.refined.gluing import Gluing, room_in_guard
 from falsbench.search.refined.graph import Path, PricedGraph
 from falsbench.search.segments import sampling
@@ -50,7 +51,7 @@ class Refined:
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         if problem.unsafe:
             with np.errstate(all="ignore"), suppress(Spent):
-                algorithm_1(Search(self, problem, simulator, rng))
+                algorithm_1(RefinedRun(self, problem, simulator, rng))
 
     def check(self, problem: Problem) -> None:
         require_small(problem)
@@ -68,7 +69,7 @@ class NewState(NamedTuple):
     length: float  # for which to simulate from it
 
 
-class Search:
+class RefinedRun:
     """The state of one run."""
 
     def __init__(
@@ -79,15 +80,15 @@ class Search:
         self._boxes = boxes_around(problem, scales.sizes)
         widths = np.median(self._boxes.high - self._boxes.low, axis=0)
         self._scale = np.where(widths > 0, widths, scales.sizes)
-        self._rollouts, self._starts = Rollouts(simulator, settings.M or math.inf), Starts(problem, rng)
+        self._rollouts, self._space = Rollouts(simulator, Effort(settings.M or math.inf)), problem.space
         self._graph = PricedGraph(problem, scales, self._scale)
         self._unsafe = [Target(piece, scales.sizes) for piece in problem.unsafe]
         self._guards = Guards(self._rollouts, problem, scales.sizes, rng)
-        self._descent = Descent(
-            self._rollouts, self._starts, self._guards, lambda rollout, _: self._graph.add(rollout), scales
+        self._steering = Steering(
+            self._rollouts, self._space, self._guards, lambda rollout, _: self._graph.add(rollout), scales
         )
-        self._glue = Gluing(self._descent, self._scale)
-        self._horizon = Horizon(self._rollouts, self._starts, scales.unit)
+        self._glue = Gluing(self._steering, self._scale)
+        self._horizon = Horizon(self._rollouts, problem, rng, scales.unit)
         self._coverage = CoverageShare(settings.coverage, problem, simulator, rng, scales)
         self._length, self._credit = _FIRST_LENGTH * scales.unit, 0.0
         self._failed: Path | None = None
@@ -104,7 +105,7 @@ class Search:
 
     def simulate_from(self, new: NewState) -> None:
         self._graph.add(rollout := self._rollouts.simulate(*new))
-        self._credit -= max(rollout.time, self._descent.blink)
+        self._credit -= max(rollout.time, self._steering.shortest)
 
     def prolong_trajectories(self) -> None:
         if longest := self._horizon.extend():
@@ -118,33 +119,31 @@ class Search:
                 self._simulator.sketch.path = [Segment(link.start, link.duration) for link in links]
             self._optimize(path)
         self._failed = path
-        self._credit += max(_EXPLORATION * (self._simulator.sim_time - before), self._descent.blink)
+        self._credit += max(_EXPLORATION * (self._simulator.sim_time - before), self._steering.shortest)
 
     def _optimize(self, path: Path) -> None:
         """Multiple shooting while there are gaps, and then a descent on the one trajectory that is left."""
-        descent, unsafe, rollout = self._descent, self._unsafe[path.goal], path.legs[0].rollout
+        steering, unsafe, rollout = self._steering, self._unsafe[path.goal], path.legs[0].rollout
         time, radius = sum(leg.duration for leg in path.legs), None
         wanted = max(_SLACK * time, _FIRST_LENGTH * self._scales.unit)
         self._length = _INERTIA * self._length + (1 - _INERTIA) * wanted
         if self._descended and self._rng.random() < _FRESH_SHARE:
-            rollout = self._rollouts.simulate(*self._starts.fresh(), descent.length_for(time))
+            rollout = self._rollouts.simulate(*fresh_start(self._space, self._rng), steering.length_for(time))
         elif len(path.legs) > 1 and (chain := self._glue(path.legs, unsafe)):
             time = chain.duration
-            rollout = self._rollouts.prolong(chain.approaches[0].rollout, descent.length_for(time))
+            rollout = self._rollouts.prolong(chain.approaches[0].rollout, steering.length_for(time))
         elif self._was_tried(rollout, time):
-            start, radius = self._starts.neighbour(rollout.piece, rollout.start)
-            rollout = self._rollouts.simulate(rollout.piece, start, descent.length_for(time))
+            start, radius = neighbour(self._space, self._rng, rollout.piece, rollout.start)
+            rollout = self._rollouts.simulate(rollout.piece, start, steering.length_for(time))
         self._graph.add(rollout)
-        rollout, steps = descent(rollout, unsafe, time, radius)
+        rollout, steps = steering(rollout, unsafe, time, radius)
         self._graph.add(rollout)
         self._guards.are_the_only_way &= not steps
 
     def _was_tried(self, rollout: Rollout, time: float) -> bool:
         """Whether a descent has begun from this rollout at about this time. From now on it has."""
-        spans, span = (
-            self._descended.setdefault(rollout, set()),
-            int(spans_of(np.array(time), self._scales.unit)),
-        )
+        spans = self._descended.setdefault(rollout, set())
+        span = int(spans_of(np.array(time), self._scales.unit))
         was_tried = span in spans
         spans.add(span)
         return was_tried
@@ -158,7 +157,7 @@ class Search:
             if self._rng.random() < _ANYWHERE and (new := self._anywhere()):
                 yield new
             else:
-                yield NewState(*self._starts.fresh(), self._length)
+                yield NewState(*fresh_start(self._space, self._rng), self._length)
 
     def _on_a_missed_guard(self, path: Path) -> NewState | None:
         rollout = path.legs[-1].rollout
@@ -181,6 +180,5 @@ class Search:
 
     def _jittered(self, x: Array, distance: float) -> Array:
         """A random point about that far away, and at most about one unit."""
-        return x + np.clip(distance, 0, 1) * self._scale * self._rng.standard_normal(len(x)) / math.sqrt(
-            len(x)
-        )
+        direction = self._rng.standard_normal(len(x)) / math.sqrt(len(x))
+        return x + np.clip(distance, 0, 1) * self._scale * direction

@@ -13,16 +13,17 @@ from falsbench.evaluation.verification import verify_witness
 from falsbench.model.system import State
 from falsbench.readers.document.reader import model_from_document
 from falsbench.search.guided import Guided
-from falsbench.search.guided.archive import Archive
 from falsbench.search.guided.coverage import Coverage
-from falsbench.search.guided.descent import Approach, Region, Trial
-from falsbench.search.guided.method import Search
-from falsbench.search.guided.motion import motion_at
-from falsbench.search.guided.rollout import Rollouts
-from falsbench.search.guided.scales import Scales
-from falsbench.search.guided.step import Constraint, Step, gauss_newton_step
-from falsbench.search.guided.target import Target
-from falsbench.search.guided.trust_region import TrustRegion
+from falsbench.search.guided.effort import Effort
+from falsbench.search.guided.rollouts.archive import Archive
+from falsbench.search.guided.rollouts.motion import motion_at
+from falsbench.search.guided.rollouts.rollout import Rollouts
+from falsbench.search.guided.rollouts.search import RolloutSearch
+from falsbench.search.guided.rollouts.steering import ClosestApproach, TowardTarget
+from falsbench.search.guided.rollouts.step import Constraint, gauss_newton_step
+from falsbench.search.guided.rollouts.target import Target
+from falsbench.search.guided.scales import Scales, scales_of
+from falsbench.search.local.descent import Proposal
 
 
 def one_mode(flow, init, unsafe, **more):
@@ -34,7 +35,7 @@ def one_mode(flow, init, unsafe, **more):
 
 def aim(bench, model, x, length):
     problem, meter, _ = bench(model)
-    rollouts, target = Rollouts(meter), Target(problem.unsafe[0], np.ones(len(x)))
+    rollouts, target = Rollouts(meter, Effort()), Target(problem.unsafe[0], np.ones(len(x)))
     rollout = rollouts.simulate(problem.init[0], State(0, np.array(x, dtype=float)), length)
     moment = rollout.closest(target)
     return rollout, problem.init_box(problem.init[0]), target, moment, motion_at(rollouts, rollout, moment)
@@ -94,7 +95,7 @@ def test_a_moment_at_a_jump_moves_with_the_jump(bench):
 
 def test_a_prolonged_rollout_is_the_longer_one(bench, builtin):
     problem, meter, rng = bench(builtin("room_heating"))
-    rollouts, start = Rollouts(meter), problem.sample_init(rng)
+    rollouts, start = Rollouts(meter, Effort()), problem.sample_init(rng)
     whole = rollouts.simulate(problem.init[0], start, 3.0)
     joined = rollouts.prolong(rollouts.simulate(problem.init[0], start, 1.1), 3.0)
     assert (joined.time, joined.edges, meter.sim_time) == (approx(3), whole.edges, approx(6))
@@ -230,43 +231,35 @@ def test_coverage_gets_its_share(search, builtin):
     assert [tally.sensitivity_time < 0.99 * tally.sim_time for tally in tallies] == [False, True]
 
 
-def approaching(bench, model, x, length, **settings):
+def approaching(bench, model, x, length, without=()):
     """A search, its target, and the closest approach of the rollout from `x`."""
-    run = Search(Guided(**settings), *bench(model))
-    rollout = run.rollouts.simulate(run.starts.problem.init[0], State(0, np.array(x, dtype=float)), length)
+    given = bench(model)
+    run = RolloutSearch(*given, Effort(), scales_of(*given), without)
+    rollout = run.rollouts.simulate(run.steering.space.pieces[0], State(0, np.array(x, dtype=float)), length)
     target = run.archives.unsafe[0].target
-    return run, target, Approach(rollout, rollout.closest(target))
+    return run, target, ClosestApproach(rollout, rollout.closest(target))
 
 
 def test_a_step_is_proposed_only_where_the_start_can_help(bench):
     model = one_mode(AT_REST, SQUARE, {"where": "x >= 1.5"})
     run, target, best = approaching(bench, model, [0, 0], 1.0)
-    assert run.descent.propose(best, target, Region(0.25)).x == approx([0.5, 0])
+    assert TowardTarget(run.steering, target).propose(best, 0.25).x == approx([0.5, 0])
     run, target, best = approaching(bench, model, [1, 0], 1.0)
-    assert run.descent.propose(best, target, Region(0.25)) is None
+    assert TowardTarget(run.steering, target).propose(best, 0.25) is None
 
 
 def test_a_step_is_evaluated_on_the_same_approach_and_not_on_a_nearer_one(bench):
     model = one_mode({"x": "y + 0.1 * x", "y": "0.1 * y - x"}, SQUARE, {"where": "x >= 9"})
     run, target, best = approaching(bench, model, [0, 0.5], 3.0)
-    trial = run.descent.evaluate(best, target, np.array([0, 1.0]))
+    trial = TowardTarget(run.steering, target).evaluate(best, Proposal(np.array([0, 1.0]), 0.0, 0.25))
     assert trial.moment.time == approx(best.moment.time, abs=0.01)
     assert trial.moment.x == approx(2 * best.moment.x, abs=0.02)
 
 
-@pytest.mark.parametrize(
-    ("gain", "radius", "stalls"), [(0.5, 0.4, 0), (0.2, 0.2, 0), (0.01, 0.1, 1), (-0.1, 0.05, 1)]
-)
-def test_an_update_keeps_a_gain_and_trusts_a_model_that_kept_its_promise(bench, gain, radius, stalls):
-    run, _, best = approaching(bench, one_mode(AT_REST, SQUARE, {"where": "x >= 9"}), [0, 0], 1.0)
-    best = best._replace(moment=best.moment._replace(distance=1.0))
-    trial = Trial(best.rollout, best.moment._replace(distance=1 - gain))
-    kept, region = run.descent.update(best, Region(0.3), Step(np.zeros(2), 0.5, 0.2), trial)
-    assert (kept.moment.distance, region) == (min(1, 1 - gain), Region(radius, (), stalls))
-
-
-def test_a_small_trust_region_may_promise_less():
-    assert [TrustRegion().is_promising(radius, 0.05, 1.0) for radius in (0.5, 0.01)] == [False, True]
+def test_a_small_trust_region_may_promise_less(bench):
+    run, target, best = approaching(bench, one_mode(AT_REST, SQUARE, {"where": "x >= 1.5"}), [0.98, 0], 1.0)
+    proposals = [TowardTarget(run.steering, target).propose(best, radius) for radius in (0.5, 0.01)]
+    assert [each is not None for each in proposals] == [False, True]
 
 
 @pytest.mark.parametrize(("without", "avoids"), [([], True), (["avoidance"], False)])
@@ -274,9 +267,9 @@ def test_avoidance_steers_past_a_guard_that_spoilt_a_step(bench, without, avoids
     trap = {"transitions": [{"guard": "x >= 0.2 and y >= -5", "to": "a", "reset": {"y": -9}}]}
     model = one_mode({"x": 0, "y": 1}, SQUARE, {"where": "x + y >= 3"}, mode=trap)
     run, target, best = approaching(bench, model, [0, 0], 1.0, without=without)
-    step = run.descent.propose(best, target, Region(0.5))
-    _, region = run.descent.update(best, Region(0.5), step, run.descent.evaluate(best, target, step.x))
-    assert (run.descent.propose(best, target, region).x[0] < 0.2) == avoids
+    landscape = TowardTarget(run.steering, target)
+    landscape.evaluate(best, landscape.propose(best, 0.5))
+    assert (landscape.propose(best, 0.25).x[0] < 0.2) == avoids
 
 
 @pytest.mark.parametrize(("without", "ratio"), [([], 100), (["reach"], 1)])
@@ -284,15 +277,15 @@ def test_reach_makes_a_coordinate_that_the_start_hardly_moves_count_most(bench, 
     init, bounds = {"box": {"x": [0, 1], "y": [0, 0.01]}}, {"x": [0, 1], "y": [0, 1]}
     model = one_mode(AT_REST, init, {"where": "x >= 2 and y >= 2"}, bounds=bounds)
     run, target, best = approaching(bench, model, [0, 0], 1.0, without=without)
-    target = run.descent.rescale(run.descent, target, best)
+    target = run.steering.rescaled(target, best)
     first, second = target.distance(target.margins(np.array([[2.0, 1.0], [1.0, 2.0]])))
     assert first == approx(ratio * second)
 
 
-@pytest.mark.parametrize(("rarity", "visits"), [(1, 1), (0, 21)])
+@pytest.mark.parametrize(("rarity", "visits"), [(True, 1), (False, 21)])
 def test_rarity_favours_the_cell_that_few_rollouts_have_reached(bench, rarity, visits):
     run, target, _ = approaching(bench, one_mode({"x": -1, "y": 0}, SQUARE, {"where": "x >= 9"}), [0, 0], 1.0)
-    archive, piece = Archive(target, np.zeros(1, int), 1.0, lambda *_: 1.0), run.starts.problem.init[0]
+    archive, piece = Archive(target, np.zeros(1, int), 1.0), run.steering.space.pieces[0]
     for length in [3.0] + [1.0] * 20:
         archive.file(run.rollouts.simulate(piece, State(0, np.zeros(2)), length))
     assert archive.choose(1.0, rarity).visits == visits
@@ -303,7 +296,7 @@ def test_memory_resumes_from_the_best_rollout_of_a_cell(bench, without, resumes)
     model = one_mode(AT_REST, SQUARE, {"where": "x >= 9"})
     run, _, best = approaching(bench, model, [1, 0], 1.0, without=[*without, "descent"])
     run.archives.file(best.rollout, None)
-    assert any(run.revisit(run.archives.unsafe[0]).rollout is best.rollout for _ in range(5)) == resumes
+    assert any(run.revisit(run.archives.unsafe[0])[0] is best.rollout for _ in range(5)) == resumes
 
 
 def test_descent_hits_what_is_too_small_for_chance(search):

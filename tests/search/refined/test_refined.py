@@ -6,12 +6,12 @@ from falsbench.evaluation.meter import Meter
 from falsbench.evaluation.tally import Budget, Tally
 from falsbench.evaluation.verification import verify_witness
 from falsbench.problem.problem import Problem
-from falsbench.search.guided.descent import Descent
-from falsbench.search.guided.guards import Guards
-from falsbench.search.guided.rollout import Rollouts
+from falsbench.search.guided.effort import Effort
+from falsbench.search.guided.rollouts.guards import Guards
+from falsbench.search.guided.rollouts.rollout import Rollouts
+from falsbench.search.guided.rollouts.steering import Steering
+from falsbench.search.guided.rollouts.target import Target
 from falsbench.search.guided.scales import Scales
-from falsbench.search.guided.starts import Starts
-from falsbench.search.guided.target import Target
 from falsbench.search.refined import graph
 from falsbench.search.refined.gluing import Gluing
 from falsbench.search.refined.graph import Leg, PricedGraph
@@ -28,10 +28,10 @@ class Bench:
             np.random.default_rng(0),
             np.ones(len(model.system.coordinates)),
         )
-        self.rollouts = Rollouts(Meter(simulator_for(model), Budget(), Tally()))
+        self.rollouts = Rollouts(Meter(simulator_for(model), Budget(), Tally()), Effort())
         self.guards, scales = Guards(self.rollouts, self.problem, ones, rng), Scales(ones, 0.1)
-        descent = Descent(self.rollouts, Starts(self.problem, rng), self.guards, lambda *_: None, scales)
-        self.graph, self.glue = PricedGraph(self.problem, scales, ones), Gluing(descent, ones)
+        steering = Steering(self.rollouts, self.problem.space, self.guards, lambda *_: None, scales)
+        self.graph, self.glue = PricedGraph(self.problem, scales, ones), Gluing(steering, ones)
         self.unsafe = Target(self.problem.unsafe[0], ones)
 
     def segment(self, x, length, mode=0, from_init=False):

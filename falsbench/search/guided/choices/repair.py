@@ -4,7 +4,9 @@ The unknown for a rate is its change times the new length of the stay. Limits on
 so is the end of a stay at constant rates. One program then decides; other flows take several.
 """
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,151 +18,153 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.choice import Choice
 from falsbench.model.system import State
 from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.space import Space
 from falsbench.problem.trajectory import Status
-from falsbench.search.guided.starts import Starts
+from falsbench.search.local.descent import Proposal, TrustRegion, descend
+from falsbench.search.local.solvers import LinearModel, feasible_step
 from falsbench.simulation.choices.rules import SEARCHING, Rules
 from falsbench.simulation.choices.script import Step
 
 _INSIDE = 1e-6  # of the sizes of its terms, by which a strict comparison is aimed at
 _SHORTEST = 1e-7  # units of time: a stay of no length would not tell what its rates do
 _STRETCH = 0.5  # the share by which one round may change a length, where flows are not constant
-_HOPELESS = 1e12
-_ROUNDS = 8
-_GAIN = 0.95  # of what it lacks, which a round must get below
+_UNMENDABLE = 1e12  # times the shortfall of a comparison that reads only modes
+_PROMISE = 0.95  # of the shortfall, which a step must promise to get below
+# The radius is the share of the program's solution that is taken. Only a loss changes it.
+_TRUST = TrustRegion(good_agreement=math.inf, fair_agreement=0.0, max_stalls=8, max_steps=8)
 
 
-class Plan(NamedTuple):
+class Itinerary(NamedTuple):
     piece: Piece
     start: State
     steps: Sequence[Step]
 
 
-class _Program:
-    """Rows of `margin + slopes @ unknowns >= 0`."""
+@dataclass(eq=False)
+class Linearized:
+    """An itinerary as it was simulated, with rows of `margin + slopes @ unknowns >= 0` for its conditions.
 
-    def __init__(self, size: int) -> None:
-        self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
-        self.margins: list[Array] = []
-        self.slopes: list[Array] = []
-        self.is_soft: list[NDArray[np.bool_]] = []
-        self.lack = 0.0  # the most that a row lacks, beyond the tolerance
-        self.durations: list[float] = []  # of each stay, as it was simulated
-        self.choices: list[list[Choice]] = []  # of its rates
+    The unknowns are the changes of the start's free numbers, and then of each step's length and picks.
+    """
+
+    itinerary: Itinerary
+    columns: list[int]  # of each step's length
+    lower: Array
+    upper: Array
+    rows: list[tuple[Array, Array, Array]] = field(default_factory=list)
+    shortfall: float = 0.0  # the greatest of any row, beyond the tolerance
+    durations: list[float] = field(default_factory=list)  # of each stay
+    choices: list[list[Choice]] = field(default_factory=list)  # of its rates
 
     def add(self, margins: Array, slopes: Array, is_soft: bool) -> None:
-        self.margins.append(margins)
-        self.slopes.append(slopes)
-        self.is_soft.append(np.full(len(margins), is_soft))
+        self.rows.append((margins, slopes, np.full(len(margins), float(is_soft))))
 
     def solve(self) -> tuple[Array, float] | None:
-        """The unknowns for which the soft rows lack least, and what they lack."""
-        from scipy.optimize import linprog
-
-        table = -np.column_stack([np.vstack(self.slopes), np.concatenate(self.is_soft)])
-        margins, costs = np.concatenate(self.margins), np.append(np.zeros(len(self.lower)), 1.0)
-        if not (np.isfinite(table).all() and np.isfinite(margins).all()):
-            return None
-        bounds = np.column_stack([np.append(self.lower, 0.0), np.append(self.upper, np.inf)])
-        found = linprog(costs, table, margins, bounds=bounds, method="highs-ds")
-        return (found.x[:-1], found.x[-1]) if found.success else None
+        """The unknowns with the least shortfall, and that shortfall."""
+        margins, slopes, is_soft = map(np.concatenate, zip(*self.rows, strict=True))
+        return feasible_step(LinearModel(margins, slopes, self.lower, self.upper), is_soft)
 
 
 class Repair:
-    def __init__(self, rules: Rules, simulator: Meter, starts: Starts, unit: float, is_linear: bool) -> None:
-        self._rules, self._simulator, self._starts = rules, simulator, starts
+    """A `Landscape` of itineraries, with slopes from the sensitivities of their stays."""
+
+    def __init__(self, rules: Rules, simulator: Meter, space: Space, unit: float, is_linear: bool) -> None:
+        self._rules, self._simulator, self._space = rules, simulator, space
         self._unit, self._is_linear = unit, is_linear
-        self._inputs = rules.places(rules.opening.free_inputs)
-        self._ranges = np.reshape(
-            [rules.base.inputs[name].range for name in rules.opening.free_inputs], (-1, 2)
-        ).T
+        names, inputs = rules.base.coordinates, rules.opening.free_inputs
+        self._free = np.array([k for k in space.free if names[k] in rules.place], np.intp)
+        self._inputs = rules.places(inputs)
+        self._ranges = np.reshape([rules.base.inputs[name].range for name in inputs], (-1, 2)).T
         self.stays = 0
 
-    def __call__(self, plan: Plan) -> Plan | None:
-        """One that lacks less, or nothing. If the last step has no move, it is to end in Unsafe."""
-        program, radius, best = self._linearized(plan), 1.0, None
-        for _ in range(_ROUNDS):
-            if program is None or (best and not program.lack):
-                break
-            if (solution := program.solve()) is None:
-                break
-            trial = self._moved(plan, program, solution[0] * (1.0 if self._is_linear else radius))
-            if self._is_linear or trial is None:
-                return trial if solution[1] <= SEARCHING.lack else None
-            if not solution[1] < _GAIN * program.lack:
-                break
-            if (other := self._linearized(trial)) and other.lack < program.lack:
-                plan, program, best = trial, other, trial
-            else:
-                radius /= 4
-        return best
+    def __call__(self, itinerary: Itinerary) -> Itinerary | None:
+        """One with less shortfall, if any. If the last step has no move, it is to end in Unsafe."""
+        if (first := self._linearized(itinerary)) is None:
+            return None
+        if self._is_linear:
+            change, shortfall = first.solve() or (first.lower, math.inf)
+            return self._moved(first, change) if shortfall <= SEARCHING.lack else None
+        best = descend(self, first, _TRUST.max_radius, _TRUST).best
+        return None if best is first else best.itinerary
 
-    def _columns(self, plan: Plan) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """The start's free coordinates, which come first; and each step's length, before its picks."""
-        low, high = self._starts.problem.init_box(plan.piece)
-        names = self._rules.base.coordinates
-        free = np.array([k for k in np.flatnonzero(low < high) if names[k] in self._rules.place], np.intp)
-        return free, len(free) + np.arange(len(plan.steps) + 1) * (1 + len(self._rules.picks))
+    def distance(self, point: Linearized) -> float:
+        return point.shortfall
 
-    def _confine(self, plan: Plan, program: _Program) -> None:
-        columns, durations = self._columns(plan)[1][:-1], np.array(program.durations)
-        program.upper[columns] = np.minimum(
-            program.upper[columns], _STRETCH * (durations + self._unit / len(durations))
-        )
-        program.lower[columns] = np.maximum(program.lower[columns], -_STRETCH * durations)
+    def propose(self, best: Linearized, radius: float) -> Proposal | None:
+        change, shortfall = best.solve() or (best.lower, math.inf)
+        return Proposal(radius * change, shortfall, radius) if shortfall < _PROMISE * best.shortfall else None
 
-    def _linearized(self, plan: Plan) -> _Program | None:
-        rules, (free, columns) = self._rules, self._columns(plan)
-        program, state = _Program(columns[-1]), rules.opened(plan.start)
-        low, high = self._starts.problem.init_box(plan.piece)
-        program.lower[: len(free)], program.upper[: len(free)] = (
-            (low - plan.start.x)[free],
-            (high - plan.start.x)[free],
-        )
-        moves = np.zeros((len(state.x), columns[-1]))  # the state's derivative by the unknowns
+    def evaluate(self, best: Linearized, proposal: Proposal) -> Linearized | None:
+        moved = self._moved(best, proposal.x)
+        return moved and self._linearized(moved)
+
+    def _linearized(self, itinerary: Itinerary) -> Linearized | None:
+        """None if a stay ends early, or its move is not one of the mode that it ends in."""
+        rules, free, (piece, start, steps) = self._rules, self._free, itinerary
+        *columns, size = (len(free) + position * (1 + len(rules.picks)) for position in range(len(steps) + 1))
+        program = Linearized(itinerary, columns, np.zeros(size), np.zeros(size))
+        low, high = self._space.box(piece)
+        program.lower[: len(free)] = (low - start.x)[free]
+        program.upper[: len(free)] = (high - start.x)[free]
+        state = rules.opened(start)
+        moves = np.zeros((len(state.x), size))  # the state's derivative by the unknowns
         moves[rules.places(rules.base.coordinates[k] for k in free), np.arange(len(free))] = 1.0
-        for step, column in zip(plan.steps, columns.tolist(), strict=False):
-            situation, duration = rules.situation(state.mode), max(step.duration, _SHORTEST * self._unit)
-            own, x = np.arange(column + 1, column + 1 + len(rules.picks)), state.x.copy()
-            x[rules.picks], moves[rules.picks] = step.picks, 0.0
-            flowing = np.concatenate(
-                [self._inputs, *(rules.places(each.picks) for each in situation.choices)]
-            )
-            assigned = rules.places(step.move.transition.choice.picks if step.move else ())
-            moves[rules.picks, own] = np.where(np.isin(rules.picks, flowing), 1 / duration, 1.0)
-            program.lower[own[~np.isin(rules.picks, [*flowing, *assigned])]] = 0.0
-            program.upper[own[~np.isin(rules.picks, [*flowing, *assigned])]] = 0.0
-            program.lower[column] = -duration
-            program.upper[column] = -duration if any(mode.timeless for mode in situation.own) else np.inf
-            program.durations.append(duration)
-            program.choices.append(situation.choices)
-            state = State(state.mode, x)
-            self._limit_picks(program, state, moves, column, duration)
-            self._require(program, state, moves, [mode.invariant for mode in situation.own])
-            run = self._simulator.stay(rules.system, state, duration, sensitivity=True)
+        for step, column in zip(steps, columns, strict=True):
+            state = self._begin_stay(program, step, column, state, moves)
+            run = self._simulator.stay(rules.system, state, program.durations[-1], sensitivity=True)
             self.stays += 1
-            situation, state = rules.situation(run.end.mode), run.end
-            if run.status is not Status.DONE or not any(
-                step.move is each for each in (None, *situation.moves)
-            ):
+            state = run.end
+            is_possible = any(step.move is each for each in (None, *rules.situation(state.mode).moves))
+            if run.status is not Status.DONE or run.sensitivity is None or not is_possible:
                 return None
             moves = run.sensitivity @ moves
             moves[:, column] += run.rate
-            self._require(program, state, moves, [mode.invariant for mode in situation.own])
+            self._require(program, state, moves, self._invariants(state))
             if step.move:
                 self._require(program, state, moves, [step.move.guard, step.move.transition.choice.limits])
-                moves, state = (
-                    rules.reset(state.mode, step.move).jacobian(state.x) @ moves,
-                    rules.fired(state, step.move),
-                )
-        situation = rules.situation(state.mode)
-        last = [mode.invariant for mode in situation.own] if plan.steps[-1].move else [situation.unsafe]
+                moves = rules.reset(state.mode, step.move).jacobian(state.x) @ moves
+                state = rules.fired(state, step.move)
+        last = self._invariants(state) if steps[-1].move else [rules.situation(state.mode).unsafe]
         self._require(program, state, moves, last)
-        if not self._is_linear:
-            self._confine(plan, program)
         return program
 
+    def _begin_stay(self, program: Linearized, step: Step, column: int, state: State, moves: Array) -> State:
+        """Give the state and its `moves` the step's picks, and bound the step's unknowns."""
+        rules, situation = self._rules, self._rules.situation(state.mode)
+        duration = max(step.duration, _SHORTEST * self._unit)
+        program.durations.append(duration)
+        program.choices.append(situation.choices)
+        rates = [place for each in situation.choices for place in rules.places(each.picks)]
+        is_flowing = np.isin(rules.picks, [*self._inputs, *rates])
+        own = column + 1 + np.arange(len(rules.picks))
+        used = own[is_flowing | self._is_assigned(step)]
+        program.lower[used], program.upper[used] = -np.inf, np.inf
+        shortest, longest = -duration, np.inf
+        if not self._is_linear:
+            shortest = -_STRETCH * duration
+            longest = _STRETCH * (duration + self._unit / len(program.columns))
+        is_timeless = any(mode.timeless for mode in situation.own)
+        program.lower[column], program.upper[column] = (
+            (-duration, -duration) if is_timeless else (shortest, longest)
+        )
+        state = State(state.mode, state.x.copy())
+        state.x[rules.picks] = step.picks
+        moves[rules.picks] = 0.0
+        moves[rules.picks, own] = np.where(is_flowing, 1 / duration, 1.0)
+        self._limit_picks(program, state, moves, column, duration)
+        self._require(program, state, moves, self._invariants(state))
+        return state
+
+    def _invariants(self, state: State) -> list[Condition]:
+        return [mode.invariant for mode in self._rules.situation(state.mode).own]
+
+    def _is_assigned(self, step: Step) -> NDArray[np.bool_]:
+        """Of each pick, whether the step's move assigns it."""
+        assigned = step.move.transition.choice.picks if step.move else ()
+        return np.isin(self._rules.picks, self._rules.places(assigned))
+
     def _limit_picks(
-        self, program: _Program, state: State, moves: Array, column: int, duration: float
+        self, program: Linearized, state: State, moves: Array, column: int, duration: float
     ) -> None:
         """Each limit, times the new length of the stay."""
         conditions, inputs = self._rules.conditions, self._inputs
@@ -169,60 +173,46 @@ class Repair:
             [np.zeros(0, np.intp), *(conditions.alternatives[each.limits][0] for each in choices)]
         )
         low, high = self._ranges
-        margins = np.concatenate(
-            [
-                conditions.margins(state.mode, state.x[None])[0][0, sides],
-                state.x[inputs] - low,
-                high - state.x[inputs],
-            ]
-        )
-        slopes = duration * np.vstack(
-            [conditions.normals(state.mode, state.x)[sides] @ moves, moves[inputs], -moves[inputs]]
-        )
+        of_rates = conditions.margins(state.mode, state.x[None])[0][0, sides]
+        margins = np.concatenate([of_rates, state.x[inputs] - low, high - state.x[inputs]])
+        normals = conditions.normals(state.mode, state.x)[sides]
+        slopes = duration * np.vstack([normals @ moves, moves[inputs], -moves[inputs]])
         slopes[:, column] += margins
         program.add(duration * margins, slopes, is_soft=False)
 
-    def _require(self, program: _Program, state: State, moves: Array, wanted: Sequence[Condition]) -> None:
-        """Of each condition, the alternative that lacks least."""
+    def _require(self, program: Linearized, state: State, moves: Array, wanted: Sequence[Condition]) -> None:
+        """Of each condition, the alternative with the least shortfall."""
         conditions = self._rules.conditions
         (margins,), (sizes,) = conditions.margins(state.mode, state.x[None])
-        aims, normals = (
-            margins - _INSIDE * sizes * conditions.is_strict,
-            conditions.normals(state.mode, state.x),
-        )
-        # A side that reads only modes cannot be mended.
-        lacks = np.maximum(-aims, 0.0) * np.where(normals.any(axis=1), 1.0, _HOPELESS)
+        aims = margins - _INSIDE * sizes * conditions.is_strict
+        normals = conditions.normals(state.mode, state.x)
+        shortfalls = np.maximum(-aims, 0.0) * np.where(normals.any(axis=1), 1.0, _UNMENDABLE)
         holds = conditions.sides_hold(margins, sizes, SEARCHING)
         for condition in wanted:
             if (options := conditions.alternatives.get(condition)) is not None:
-                sides = min(options, key=lambda own: lacks[own].sum(), default=None)
+                sides = min(options, key=lambda own: shortfalls[own].sum(), default=None)
                 if sides is None:
                     program.add(np.array([-1.0]), np.zeros((1, moves.shape[1])), is_soft=False)
                     continue
                 program.add(aims[sides], normals[sides] @ moves, is_soft=True)
-                program.lack = max(program.lack, np.max(-aims[sides] * ~holds[sides], initial=0.0))
+                program.shortfall = max(program.shortfall, np.max(-aims[sides] * ~holds[sides], initial=0.0))
 
-    def _moved(self, plan: Plan, program: _Program, change: Array) -> Plan | None:
-        rules, (free, columns) = self._rules, self._columns(plan)
-        x = plan.start.x.copy()
-        x[free] += change[: len(free)]
-        inside = plan.piece.project(x)
-        if inside is None:
+    def _moved(self, program: Linearized, change: Array) -> Itinerary | None:
+        rules, (piece, start, steps) = self._rules, program.itinerary
+        x = start.x.copy()
+        x[self._free] += change[: len(self._free)]
+        inside = self._space.project(piece, start.mode, x)
+        if inside is None or inside.mode != start.mode:
             return None
-        steps = []
-        for step, column, before, choices in zip(
-            plan.steps, columns.tolist(), program.durations, program.choices, strict=False
-        ):
-            duration = max(before + float(change[column]), 0.0)
-            own, scratch = change[column + 1 : column + 1 + len(rules.picks)], np.zeros(len(rules.place))
-            is_assigned = np.isin(
-                rules.picks, rules.places(step.move.transition.choice.picks if step.move else ())
-            )
+        moved = []
+        for position, (step, column) in enumerate(zip(steps, program.columns, strict=True)):
+            duration = max(program.durations[position] + float(change[column]), 0.0)
+            own = change[column + 1 : column + 1 + len(rules.picks)]
             per_time = own / duration if duration > _SHORTEST**2 * self._unit else 0.0 * own
-            scratch[rules.picks] = step.picks + np.where(is_assigned, own, per_time)
-            scratch[self._inputs] = np.clip(scratch[self._inputs], *self._ranges)
-            scratch = rules.settled(
-                scratch, [*choices, *([step.move.transition.choice] if step.move else [])]
-            )
-            steps.append(Step(scratch[rules.picks], duration, step.move))
-        return Plan(plan.piece, State(plan.start.mode, inside), steps)
+            values = np.zeros(len(rules.place))
+            values[rules.picks] = step.picks + np.where(self._is_assigned(step), own, per_time)
+            values[self._inputs] = np.clip(values[self._inputs], *self._ranges)
+            assignments = [step.move.transition.choice] if step.move else []
+            values = rules.settled(values, [*program.choices[position], *assignments])
+            moved.append(Step(values[rules.picks], duration, step.move))
+        return Itinerary(piece, inside, moved)

@@ -17,10 +17,11 @@ from falsbench.model.opening import Move
 from falsbench.model.system import State
 from falsbench.problem.geometry.modes import hops_to
 from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.problem import Problem
 from falsbench.problem.trajectory import Trace
-from falsbench.search.guided.choices.picking import Picker
-from falsbench.search.guided.choices.repair import Plan, Repair
-from falsbench.search.guided.starts import Starts
+from falsbench.search.guided.choices.repair import Itinerary, Repair
+from falsbench.search.guided.choices.sampling import ChoiceSampler
+from falsbench.search.guided.starts import fresh_start
 from falsbench.simulation.choices.rules import SEARCHING, Stay, rules_of
 from falsbench.simulation.choices.script import Forbidden, Step, follow
 
@@ -49,16 +50,16 @@ class Node:
     def then(self, step: Step, state: State, distance: float = math.inf) -> Node:
         return Node(state, self.piece, self.start, self, step, distance)
 
-    def plan(self, last: Step) -> Plan:
+    def itinerary(self, last: Step) -> Itinerary:
         steps, node = [last], self
         while node.parent and node.step:
             steps.append(node.step)
             node = node.parent
-        return Plan(self.piece, self.start, steps[::-1])
+        return Itinerary(self.piece, self.start, steps[::-1])
 
 
 @dataclass
-class Cell:
+class ModeNodes:
     """The nodes in one mode, by what sets each apart."""
 
     hops: int
@@ -67,20 +68,19 @@ class Cell:
 
 
 class Tree:
-    def __init__(self, starts: Starts, simulator: Meter, unit: float) -> None:
-        self._starts, self._simulator, self._rng = starts, simulator, starts.rng
-        problem = starts.problem
+    def __init__(self, problem: Problem, simulator: Meter, rng: np.random.Generator, unit: float) -> None:
+        self._space, self._simulator, self._rng = problem.space, simulator, rng
         self._rules = rules = rules_of(problem.system)
-        self._picker = Picker(rules, self._rng, unit)
-        self.is_linear = self._picker.has_constant_rates and rules.conditions.is_affine
-        self._repair = Repair(rules, simulator, starts, unit, self.is_linear)
+        self._sampler = ChoiceSampler(rules, self._rng, unit)
+        self.is_linear = self._sampler.has_constant_rates and rules.conditions.is_affine
+        self._repair = Repair(rules, simulator, problem.space, unit, self.is_linear)
         self._hops = [
             hops_to(problem.system, modes) for modes in dict.fromkeys(p.named for p in problem.unsafe)
         ]
-        self._cells: dict[int, Cell] = {}
+        self._groups: dict[int, ModeNodes] = {}
         self._queue: list[tuple[float, int, int]] = []
         self._order, self._repaired, self._stays = count(), set[int](), 0
-        self._has_many_starts = bool(problem.box.names)
+        self._has_many_starts = bool(problem.space.names)
 
     @property
     def stays(self) -> int:
@@ -89,28 +89,27 @@ class Tree:
     def grow(self) -> None:
         """Stay once more, from a node in a mode that is near Unsafe's and seldom tried."""
         if not self._queue or (self._has_many_starts and self._rng.random() < _FRESH):
-            piece, start = self._starts.fresh()
+            piece, start = fresh_start(self._space, self._rng)
             self._file(node := Node(self._rules.opened(start), piece, start), None)
-            cell = self._cells[start.mode]
+            group = self._groups[start.mode]
         else:
             mode = self._queue[0][2]
-            cell = self._cells[mode]
-            cell.tries += 1
+            group = self._groups[mode]
+            group.tries += 1
             heapq.heapreplace(self._queue, self._ticket(mode))
-            nodes = list(cell.nodes.values())
-            is_greedy = not cell.hops and self._rng.random() < _GREEDY
+            nodes = list(group.nodes.values())
+            is_greedy = not group.hops and self._rng.random() < _GREEDY
             node = (
                 min(nodes, key=lambda each: each.distance)
                 if is_greedy
                 else nodes[self._rng.integers(len(nodes))]
             )
-        self._stay(node, cell)
+        self._stay(node, group)
 
-    def _stay(self, node: Node, cell: Cell) -> None:
-        rules, state = self._rules, self._picker.for_stay(node.state)
-        trace = self._simulator.stay(
-            rules.opening.confined, state, self._picker.length(state, cell.tries), trace=True
-        ).trace
+    def _stay(self, node: Node, group: ModeNodes) -> None:
+        rules, state = self._rules, self._sampler.for_stay(node.state)
+        length = self._sampler.length(state, group.tries)
+        trace = self._simulator.stay(rules.opening.confined, state, length, trace=True).trace
         assert trace is not None
         self._stays += 1
         stay, picks = rules.judge(trace, SEARCHING), state.x[rules.picks]
@@ -120,8 +119,9 @@ class Tree:
             return
         if len(inside := samples[stay.is_unsafe[samples]]):
             first_visit = inside[: np.append(np.diff(inside) > 1, True).argmax() + 1]
-            plan = node.plan(Step(picks, float(trace.times[first_visit[min(1, len(first_visit) - 1)]]), None))
-            self._simulator.propose_choices(plan.start, plan.steps)
+            just_inside = first_visit[min(1, len(first_visit) - 1)]
+            itinerary = node.itinerary(Step(picks, float(trace.times[just_inside]), None))
+            self._simulator.propose_choices(itinerary.start, itinerary.steps)
         blocked = []
         for mode in dict.fromkeys(trace.modes[samples].tolist()):
             blocked += self._branch(node, trace, stay, samples[trace.modes[samples] == mode])
@@ -135,7 +135,9 @@ class Tree:
         distances = rules.conditions.group([situation.unsafe]).distances(stay.lacks[samples])
 
         def step_to(position: int, move: Move | None) -> tuple[Step, State]:
-            x = self._picker.within(trace.states[samples[position]], [move.transition.choice] if move else [])
+            x = self._sampler.within(
+                trace.states[samples[position]], [move.transition.choice] if move else []
+            )
             return Step(x[rules.picks], float(trace.times[samples[position]]), move), State(mode, x)
 
         def branch(position: int, move: Move | None) -> None:
@@ -147,11 +149,11 @@ class Tree:
 
         enabled = np.array([stay.enabled[sample] for sample in samples]).T
         for move, is_enabled in zip(situation.moves, enabled, strict=True):
-            is_new, times = rules.target(mode, move) not in self._cells, np.flatnonzero(is_enabled)
+            is_new, times = rules.target(mode, move) not in self._groups, np.flatnonzero(is_enabled)
             if len(times) and (is_new or rng.random() * len(enabled) < _MOVES_PER_STAY):
-                luck = rng.random()
+                draw = rng.random()
                 branch(
-                    times[0] if luck < _EARLIEST else times[-1] if luck > 1 - _LATEST else rng.choice(times),
+                    times[0] if draw < _EARLIEST else times[-1] if draw > 1 - _LATEST else rng.choice(times),
                     move,
                 )
             elif is_new:
@@ -167,13 +169,13 @@ class Tree:
     def _mend(self, node: Node, wanted: list[Step]) -> None:
         if not wanted:
             return
-        plan = node.plan(wanted[self._rng.integers(len(wanted))])
-        key = hash((plan.piece, plan.start.mode, *(id(step.move) for step in plan.steps)))
-        if len(plan.steps) > _LONGEST_REPAIR or (self.is_linear and key in self._repaired):
+        itinerary = node.itinerary(wanted[self._rng.integers(len(wanted))])
+        key = hash((itinerary.piece, itinerary.start.mode, *(id(step.move) for step in itinerary.steps)))
+        if len(itinerary.steps) > _LONGEST_REPAIR or (self.is_linear and key in self._repaired):
             return
         self._repaired.add(key)
-        is_steered = self._picker.steers_flows and not self.is_linear
-        if (mended := self._repair(_divided(plan) if is_steered else plan)) is None:
+        is_steered = self._sampler.steers_flows and not self.is_linear
+        if (mended := self._repair(_divided(itinerary) if is_steered else itinerary)) is None:
             return
         rules = self._rules
         node = Node(rules.opened(mended.start), mended.piece, mended.start)
@@ -190,10 +192,10 @@ class Tree:
 
     def _file(self, node: Node, mark: object) -> None:
         mode = node.state.mode
-        if mode not in self._cells:
-            self._cells[mode] = Cell(self._hops_from(mode))
+        if mode not in self._groups:
+            self._groups[mode] = ModeNodes(self._hops_from(mode))
             heapq.heappush(self._queue, self._ticket(mode))
-        nodes = self._cells[mode].nodes
+        nodes = self._groups[mode].nodes
         if mark in nodes and self._rng.random() > _REPLACING:
             return
         if mark not in nodes and len(nodes) >= _NODES_PER_MODE:
@@ -207,14 +209,14 @@ class Tree:
 
     def _ticket(self, mode: int) -> tuple[float, int, int]:
         """The least comes first, and of equal ones the latest."""
-        cell = self._cells[mode]
-        return (1 + cell.tries) * (1 + cell.hops) ** _HOPS_POWER, -next(self._order), mode
+        group = self._groups[mode]
+        return (1 + group.tries) * (1 + group.hops) ** _HOPS_POWER, -next(self._order), mode
 
 
-def _divided(plan: Plan) -> Plan:
+def _divided(itinerary: Itinerary) -> Itinerary:
     """With long stays cut into several, each of which may get picks of its own."""
-    longest, steps = sum(step.duration for step in plan.steps) / _PIECES, list[Step]()
-    for picks, duration, move in plan.steps:
+    longest, steps = sum(step.duration for step in itinerary.steps) / _PIECES, list[Step]()
+    for picks, duration, move in itinerary.steps:
         count = max(math.floor(duration / longest), 1) if longest else 1
         steps += [*[Step(picks, duration / count, None)] * (count - 1), Step(picks, duration / count, move)]
-    return plan._replace(steps=steps)
+    return itinerary._replace(steps=steps)

@@ -4,25 +4,27 @@ import numpy as np
 
 from falsbench.formulas.numeric import Array
 from falsbench.problem.space import SWITCHING
-from falsbench.search.guided.temporal.stage import WAIT, Stage
+from falsbench.search.guided.margins.grid import WAIT, Grid
+from falsbench.search.guided.starts import OVERHANG
 
 _FIRST_SWITCHING = 0.3  # often enough to learn what each input does, and seldom enough to let it act
-_RIM = 0.15  # so much around a range is drawn too, and moved onto its ends
 _SPREADS = (-2.0, -0.4)  # the powers of ten between which the size of a change lies
 _EVERYWHERE = 0.4  # the share of changes that are to all numbers; the others are to a stretch of one input
+_SHIFTED = 0.5  # the share of those that shift the stretch; the others set it to one level
 
 
 class Explorer:
-    def __init__(self, stage: Stage, rng: np.random.Generator) -> None:
-        self._rng, (owners, self._times) = rng, stage.timing
+    def __init__(self, grid: Grid, rng: np.random.Generator) -> None:
+        owners, self._times = grid.timing
+        self._rng = rng
         self._size, self._is_wait = len(owners), owners == WAIT
         self._inputs = [np.flatnonzero(owners == owner) for owner in np.unique(owners[owners >= 0])]
 
     def uniform(self) -> Array:
         return self._rng.random(self._size)
 
-    def rimmed(self) -> Array:
-        return np.clip(self.uniform() * (1 + 2 * _RIM) - _RIM, 0.0, 1.0)
+    def toward_ends(self) -> Array:
+        return np.clip(self.uniform() * (1 + 2 * OVERHANG) - OVERHANG, 0.0, 1.0)
 
     def first(self) -> Array:
         return self._switching(_FIRST_SWITCHING)
@@ -46,16 +48,17 @@ class Explorer:
         own = self._inputs[rng.integers(len(self._inputs))]
         first, last = np.sort(rng.integers(len(own), size=2))
         stretch = own[first : last + 1]
-        is_shifted = rng.random() < 0.5
-        point[stretch] = (
-            point[stretch] + 2 * spread * rng.standard_normal() if is_shifted else self.rimmed()[0]
-        )
+        if rng.random() < _SHIFTED:
+            point[stretch] += 2 * spread * rng.standard_normal()
+        else:
+            point[stretch] = self.toward_ends()[0]
         return point
 
     def _switching(self, chance: float) -> Array:
-        """Where the search picks the times, each step is a switch: the time of any other has no effect."""
+        """Where the search chooses the times, each step is a switch: the time of any other has no effect."""
         point = np.where(self._is_wait, self.uniform(), np.rint(self.uniform()))
         for own in self._inputs:
             is_timed = len(own) > 1 and self._is_wait.any() and not self._times[own].any()
-            point[own] = (point[own[0]] + (self._rng.random(len(own)) < (chance + is_timed)).cumsum()) % 2
+            switches = self._rng.random(len(own)) < (1.0 if is_timed else chance)
+            point[own] = (point[own[0]] + switches.cumsum()) % 2
         return point

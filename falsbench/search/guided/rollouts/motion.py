@@ -9,7 +9,7 @@ from falsbench.formulas.condition import atoms
 from falsbench.formulas.numeric import Array, Function
 from falsbench.model.system import System
 from falsbench.problem.geometry.curve import Moment
-from falsbench.search.guided.rollout import Rollout, Rollouts
+from falsbench.search.guided.rollouts.rollout import Rollout, Rollouts
 
 _TIME_FREEDOM = 0.25  # of its time, by which a moment may slide along the trajectory in one step
 _LEAST_FREEDOM = 4  # steps of the integrator

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from falsbench.problem.problem import Problem
-from falsbench.search.guided.rollout import Rollout, Rollouts
-from falsbench.search.guided.starts import Starts
+from falsbench.search.guided.rollouts.rollout import Rollout, Rollouts
+from falsbench.search.guided.starts import fresh_start
 
 _FIRST = 6.0  # units of time
 _SHARE = 0.06  # of the effort so far, which a rollout to a new horizon may take
@@ -17,16 +17,18 @@ _GROWTH_OFFSET, _GROWTH_POWER = 10, 3  # the horizon grows at most as this power
 
 
 class Horizon:
-    def __init__(self, rollouts: Rollouts, starts: Starts, unit: float) -> None:
-        self._rollouts, self._starts, self._unit, self._length = rollouts, starts, unit, 0.0
-        self._least = _least_length(starts.problem)
+    def __init__(self, rollouts: Rollouts, problem: Problem, rng: np.random.Generator, unit: float) -> None:
+        self._rollouts, self._space, self._rng = rollouts, problem.space, rng
+        self._unit, self._length = unit, 0.0
+        self._least = _least_length(problem)
         # Where Init is a few points, there is nothing to search but time.
-        is_finite = all(np.array_equal(*starts.problem.init_box(piece)) for piece in starts.problem.init)
+        is_finite = all(np.array_equal(*problem.init_box(piece)) for piece in problem.init)
         self._share = 1.0 if is_finite else _SHARE
 
     def extend(self) -> Rollout | None:
         """A rollout from a new start up to a new horizon. None unless that can be twice the last."""
-        spent, work, first = self._rollouts.simulator.sim_time, self._rollouts.work, _FIRST * self._unit
+        spent, work = self._rollouts.simulator.sim_time, self._rollouts.effort.work
+        first = _FIRST * self._unit
         length = max(first * math.sqrt(max(spent / self._unit, 1)), self._share * spent)
         # Steps can be of any length where a flow is polynomial, so `M` alone would not keep times finite.
         length = min(length, self._unit * (_GROWTH_OFFSET + work) ** _GROWTH_POWER)
@@ -35,7 +37,7 @@ class Horizon:
             return None
         self._length, most_work = length, _LEAST_WORK + self._share * work
         # In stretches, since jumps can come ever faster.
-        rollout = self._rollouts.simulate(*self._starts.fresh(), first)
+        rollout = self._rollouts.simulate(*fresh_start(self._space, self._rng), first)
         while rollout.is_open and rollout.time < _NEARLY * length and rollout.work < most_work:
             rollout = self._rollouts.prolong(rollout, min(length, _STRETCH * rollout.time))
         return rollout

@@ -19,22 +19,17 @@ from falsbench.model.system import State
 from falsbench.problem.geometry.curve import Moment
 from falsbench.problem.geometry.sets import Piece
 from falsbench.problem.trajectory import Derivatives, Status, Trace
-from falsbench.search.guided.kernels import samples
-from falsbench.search.guided.target import Edge, Goal
+from falsbench.search.guided.effort import Effort, work_of
+from falsbench.search.guided.rollouts import kernels
+from falsbench.search.guided.rollouts.target import Destination, Edge
 
 # With more coordinates, or with finite differences, a sensitivity is simulated only where it is needed.
 _MAX_TRACED = 12
-_SAMPLES_PER_UNIT = 500
 _JUST_BEFORE = 1e-9  # as a share of the time
 
 
 _edge = lru_cache(maxsize=1 << 14)(Edge)  # looking one up is faster than making it
 plain = partial(np.ascontiguousarray, dtype=float)  # as the kernels need it
-
-
-def work_of(count: int) -> float:
-    """A simulation of so many samples counts as one unit, and a long one as several."""
-    return 1 + count / _SAMPLES_PER_UNIT
 
 
 @dataclass(eq=False)
@@ -57,7 +52,7 @@ class Rollout:
         """Whether it could go on."""
         return self.status is Status.DONE
 
-    def distances(self, target: Goal) -> Array:
+    def distances(self, target: Destination) -> Array:
         """Roughly the least in the span before each sample; infinite where the target does not apply."""
         return self._measured(target, 0, len(self.trace.times))[-1] - target.radius
 
@@ -69,14 +64,14 @@ class Rollout:
         times, _, _, rates, sensitivities = self.trace
         if sensitivities is None:
             return np.ones(len(times))
-        samples.leverage(sensitivities, rates, plain(widths), plain(scale), found := np.empty(len(times)))
+        kernels.leverage(sensitivities, rates, plain(widths), plain(scale), found := np.empty(len(times)))
         return found
 
-    def closest(self, target: Goal, since: float = 0.0, until: float = math.inf) -> Moment | None:
+    def closest(self, target: Destination, since: float = 0.0, until: float = math.inf) -> Moment | None:
         times = self.trace.times
         first, end = int(times.searchsorted(since)), int(times.searchsorted(until, "right")) + 1
-        shortfall, span, share = samples.nearest(*self._measured(target, first, end))
-        if span == samples.NO_SPAN:
+        shortfall, span, share = kernels.nearest(*self._measured(target, first, end))
+        if span == kernels.NO_SPAN:
             return None
         return self._moment(max(first - 1, 0) + span, share, shortfall - target.radius)
 
@@ -85,10 +80,10 @@ class Rollout:
         end, x = times.item(span), states[span].copy()
         if not (length := end - times.item(span - 1) if span else 0.0):
             return Moment(distance, end, x, span, span, 1.0)
-        samples.interpolate(states, rates, span, length, share, x)
+        kernels.interpolate(states, rates, span, length, share, x)
         return Moment(distance, end - (1 - share) * length, x, span - 1, span, share)
 
-    def _measured(self, target: Goal, first: int, end: int) -> tuple[Array, Array, Array]:
+    def _measured(self, target: Destination, first: int, end: int) -> tuple[Array, Array, Array]:
         """The times, the knots and the shortfalls of these spans, after the sample before.
 
         A guard applies in its own mode only.
@@ -98,7 +93,7 @@ class Rollout:
         knots, rough = np.empty((len(times), len(margins.offsets), 2)), np.zeros(len(times))
         if target.edge:
             rough[trace.modes[window] != target.edge.source] = math.inf
-        samples.shortfalls(times, margins, knots, rough, min(first, 1))
+        kernels.shortfalls(times, margins, knots, rough, min(first, 1))
         return times, knots, rough
 
 
@@ -124,16 +119,11 @@ def _joined(old: Trace, new: Trace, time: float) -> Trace:
     )
 
 
-class Spent(Exception):
-    """The search has done all the work that it may."""
-
-
 class Rollouts:
     """Simulates rollouts, and proposes each one that reaches Unsafe. `taken` counts them by their edges."""
 
-    def __init__(self, simulator: Meter, limit: float = math.inf) -> None:
-        self._limit = limit
-        self.simulator, self.work, self.taken = simulator, 0.0, Counter[Edge]()
+    def __init__(self, simulator: Meter, effort: Effort) -> None:
+        self.simulator, self.effort, self.taken = simulator, effort, Counter[Edge]()
         self._traces_sensitivity = (
             simulator.exact_sensitivities and len(simulator.system.coordinates) <= _MAX_TRACED
         )
@@ -161,12 +151,6 @@ class Rollouts:
             )
         )
 
-    def charge(self, work: float) -> None:
-        """For simulations that are made elsewhere."""
-        self.work += work
-        if self.work >= self._limit:
-            raise Spent
-
     def sensitivity(self, rollout: Rollout, sample: int) -> Array:
         if rollout.trace.sensitivities is not None:
             return rollout.trace.sensitivities[sample]
@@ -181,14 +165,14 @@ class Rollouts:
     def _by_differences(self, rollout: Rollout, time: float, before_jump: bool) -> Array:
         run = self.simulator.run(rollout.start, time * (1 - _JUST_BEFORE * before_jump), sensitivity=True)
         assert run.sensitivity is not None
-        self.work += 1
+        self.effort.work += 1
         return run.sensitivity
 
     def _by_backward_pass(self, rollout: Rollout, time: float, before_jump: bool) -> Array:
         """Only the variables that some condition reads get their rows."""
         if rollout not in self._derivatives:
             self._derivatives = {rollout: self.simulator.derivatives(rollout.start, rollout.time)}
-            self.work += 1
+            self.effort.work += 1
         system, rows = self.simulator.system, self._watched
         times = np.full(len(rows), time * (1 - _JUST_BEFORE if before_jump else 1 + _JUST_BEFORE))
         normals = np.eye(len(system.core(system.degrees).names))[rows]
@@ -208,8 +192,7 @@ class Rollouts:
         return [row for row, name in enumerate(system.variables) if name in read] or [0]
 
     def _run(self, piece: Piece, start: State, length: float) -> Rollout:
-        if self.work >= self._limit:
-            raise Spent
+        self.effort.check()
         run = self.simulator.run(
             start, length, sensitivity=self._traces_sensitivity, trace=True, stop_at_unsafe=True
         )
@@ -219,7 +202,7 @@ class Rollouts:
             _edge(source, to, fired) for (_, source, to), fired in zip_longest(run.jumps, run.transitions)
         ]
         rollout = Rollout(piece, start, run.status, run.time, run.end, times, edges, _for_kernels(run.trace))
-        self.work += rollout.work
+        self.effort.work += rollout.work
         return rollout
 
     def _noted(self, rollout: Rollout) -> Rollout:

@@ -13,7 +13,7 @@ from falsbench.formulas.intervals import is_absolute_value
 from falsbench.formulas.numeric import Array, Function
 from falsbench.problem.geometry.distance import steepness
 from falsbench.problem.geometry.sets import Piece
-from falsbench.search.guided.kernels.samples import Margins
+from falsbench.search.guided.rollouts.kernels import Margins
 
 _PARALLEL = 1e-9  # by which the cosine between opposite normals may miss -1
 
@@ -26,7 +26,7 @@ class Edge(NamedTuple):
     position: int | None = None  # in its mode's list; a black box has none
 
 
-class Goal(Protocol):
+class Destination(Protocol):
     """The distance is the length of the negative margins, less `radius`. An `edge` limits it to its mode."""
 
     @property

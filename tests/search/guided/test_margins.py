@@ -8,9 +8,8 @@ import pytest
 
 from falsbench import falsify, load_model
 from falsbench.evaluation.verification import verify_witness
-from falsbench.search.guided.temporal.goal import Goal, lacks
-from falsbench.search.guided.temporal.planning import plan
-from falsbench.search.guided.temporal.search import PARTS
+from falsbench.search.guided.margins.planning import plan
+from falsbench.search.guided.margins.violations import Violations, squared_shortfalls
 
 SWING = """
 variables: [x, v]
@@ -59,10 +58,35 @@ def test_it_steers_through_each_kind_of_operator(swing, formula):
     witness_within(swing(formula), 60)
 
 
-@pytest.mark.parametrize("part", PARTS)
-def test_it_runs_without_any_one_part(swing, part):
-    run = falsify(swing("always[0, 20](x < 1)"), without=[part], simulations=30)
-    assert run.stopped_by == "budget.simulations" and (part != "gradients" or not run.gradients)
+def test_planning_finds_what_exploring_alone_does_not(swing):
+    assert falsify(swing(IN_STEP), simulations=20).witness
+    assert not falsify(swing(IN_STEP), simulations=40, without=["planning"]).witness
+
+
+def test_learning_gives_slopes_where_there_are_no_equations(swing):
+    assert falsify(swing(IN_STEP, opaque=True), simulations=20).witness
+    assert not falsify(swing(IN_STEP, opaque=True), simulations=40, without=["learning"]).witness
+
+
+def test_gradients_give_slopes_where_nothing_is_learnt(swing):
+    assert falsify(swing(IN_STEP), simulations=20, without=["learning"]).gradients > 0
+    assert falsify(swing(IN_STEP), simulations=20, without=["learning"]).witness
+    blind = falsify(swing(IN_STEP), simulations=40, without=["learning", "gradients"])
+    assert not blind.witness and not blind.gradients
+
+
+def test_mutation_climbs_where_there_are_no_slopes(swing):
+    def found(*without):
+        model = swing("always[0, 20](x < 0.2)")
+        runs = [falsify(model, seed=seed, M=150, without=["planning", *without]) for seed in range(3)]
+        return sum(bool(run.witness) for run in runs)
+
+    assert found() > found("mutation")
+
+
+@pytest.mark.parametrize(("formula", "part"), [(IN_STEP, "correction"), ("always(x < 0.21)", "leverage")])
+def test_the_name_of_a_part_that_is_gone_changes_nothing(swing, formula, part):
+    assert falsify(swing(formula), without=[part]).witness == falsify(swing(formula)).witness
 
 
 def test_endless_inputs_are_pushed_in_step_for_hundreds_of_time_units(swing):
@@ -79,14 +103,17 @@ def test_the_times_of_steps_are_searched_and_keep_their_gap(swing):
     assert "at least 2 apart" in verify_witness(model, witness).reason
 
 
-def test_a_violation_lacks_the_sum_of_what_it_needs_and_the_least_of_what_would_do(swing):
+def test_a_violation_falls_short_by_the_sum_of_what_it_needs_and_the_least_of_what_would_do(swing):
     margins = np.array([[-1.0, -2.0, -3.0, -4.0]])
     for formula, shortfall in ("always[0, 4](x < 1)", 1), ("eventually[0, 4](x < 1)", 30):
-        assert Goal(swing(formula).requirement.formula, 4, 4.0).shortfall(lacks(margins)) == shortfall
+        assert (
+            Violations(swing(formula).requirement.formula, 4, 4.0).shortfall(squared_shortfalls(margins))
+            == shortfall
+        )
 
 
 def test_a_plan_meets_comparisons_that_pull_different_ways(swing):
-    goal = Goal(swing("eventually[0, 2](x < 1)").requirement.formula, 2, 2.0)
+    violations = Violations(swing("eventually[0, 2](x < 1)").requirement.formula, 2, 2.0)
     margins, slopes = np.array([[-1.0, -1.0]]), np.array([[[4.0, -2.0], [-2.0, 4.0]]])
-    step = plan(goal, margins, slopes, -np.ones(2), np.ones(2), tries=2).step
+    step = plan(violations, margins, slopes, -np.ones(2), np.ones(2), tries=2).step
     assert (margins + slopes @ step > 0).all()

@@ -21,7 +21,7 @@ _SOON = 1e-6  # units of time: a border that near is the one that the state is o
 _TO_A_BORDER = 0.7  # the share of stays that aim at one, where flows are not constant
 
 
-class Picker:
+class ChoiceSampler:
     def __init__(self, rules: Rules, rng: np.random.Generator, unit: float) -> None:
         self._rules, self._rng, self._unit = rules, rng, unit
         self._constant_box = lru_cache(None)(lambda choice: enclose(choice.limits) or {})
@@ -96,7 +96,7 @@ class Picker:
             min(high, 0.0) - far if low == -np.inf else low,
             max(low, 0.0) + far if high == np.inf else high,
         )
-        if (luck := rng.random()) < 2 * _AT_AN_END:
+        if (draw := rng.random()) < 2 * _AT_AN_END:
             spare = beyond * _FAR_BEYOND * max(abs(low), abs(high), 1.0)
-            return low - spare if luck < _AT_AN_END else high + spare
+            return low - spare if draw < _AT_AN_END else high + spare
         return rng.uniform(low, high)

@@ -2,7 +2,6 @@
 
 import math
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
 from weakref import WeakSet
@@ -14,9 +13,10 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.mode_set import ModeSet
 from falsbench.problem.geometry.modes import Hops, hops_to
 from falsbench.problem.problem import Problem
-from falsbench.search.guided.rollout import Rollout, work_of
+from falsbench.search.guided.effort import work_of
+from falsbench.search.guided.rollouts.rollout import Rollout
+from falsbench.search.guided.rollouts.target import Edge, Target
 from falsbench.search.guided.scales import Scales
-from falsbench.search.guided.target import Edge, Target
 
 _SPAN = 1.4  # the ratio of the times at the two ends of a cell
 _SPAN_ENDS = _SPAN ** np.arange(1, math.log(sys.float_info.max, _SPAN) - 1)  # in units of the first span
@@ -26,7 +26,6 @@ _BREAKTHROUGH = 0.25  # makes a cell as good as untried
 
 
 Indices = NDArray[np.int64]
-Leverage = Callable[[Rollout, Target], Array | float]
 
 
 def spans_of(times: Array, first_span: float) -> Indices:
@@ -41,16 +40,11 @@ def best_samples(distances: Array, spans: Indices, modes: Indices) -> Indices:
     return order[is_first]
 
 
-def leverage_of_init(problem: Problem, rollout: Rollout, target: Target) -> Array:
-    low, high = problem.init_box(rollout.piece)
-    return rollout.leverage(high - low, target.scale)
-
-
 @dataclass(slots=True)
 class Cell:
     hops: int  # from its mode to the one that the target names
     work: float  # of a rollout that gets this far
-    distance: float  # over the leverage there
+    distance: float
     rollout: Rollout
     time: float
     is_new: bool = True  # no descent has started from this rollout here
@@ -59,10 +53,9 @@ class Cell:
 
 
 class Archive:
-    def __init__(self, target: Target, hops: Hops, first_span: float, leverage: Leverage) -> None:
+    def __init__(self, target: Target, hops: Hops, first_span: float) -> None:
         """`hops` lead from each mode to the one that the target names."""
         self.target, self.hops, self._first_span = target, hops, first_span
-        self._leverage = leverage
         self._cells: dict[tuple[int, int], Cell] = {}
         self._ranked: list[Cell] = []  # as at the last choice, since little changes until the next
         self._filed: WeakSet[Rollout] = WeakSet()
@@ -72,7 +65,6 @@ class Archive:
             return
         self._filed.add(rollout)
         times, modes, distances = rollout.trace.times, rollout.trace.modes, rollout.distances(self.target)
-        distances = distances / self._leverage(rollout, self.target)
         spans = spans_of(times, self._first_span)
         best = best_samples(distances, spans, modes)
         columns = (column[best].tolist() for column in (spans, modes, distances, times))
@@ -95,15 +87,14 @@ class Archive:
         order = np.lexsort((rollout.distances(self.target), self.hops[rollout.trace.modes]))
         return float(rollout.trace.times[order[0]])
 
-    def choose(self, overhead: float, rarity: int) -> Cell:
+    def choose(self, overhead: float, favours_rare: bool) -> Cell:
         """A cell that is near the target, seldom tried, rarely visited and cheap; but each in its turn.
 
         `overhead` is the time that any try is taken to cost, beyond that of the cell.
-        `rarity` is the power with which visits count against a cell.
         """
         self._ranked.sort(key=attrgetter("hops", "distance"))
         burdens = [
-            rank * ((1 + cell.tries) * cell.work) ** 2 * (cell.time + overhead) * cell.visits**rarity
+            rank * ((1 + cell.tries) * cell.work) ** 2 * (cell.time + overhead) * cell.visits**favours_rare
             for rank, cell in enumerate(self._ranked, 1)
         ]
         chosen = self._ranked[burdens.index(min(burdens))]
@@ -114,16 +105,11 @@ class Archive:
 class Archives:
     """One for each piece of Unsafe, and one for each piece of a guard that has been aimed at."""
 
-    def __init__(self, problem: Problem, scales: Scales, leverage: Leverage) -> None:
-        system, self._unit, self._leverage = problem.system, scales.unit, leverage
+    def __init__(self, problem: Problem, scales: Scales) -> None:
+        system, self._unit = problem.system, scales.unit
         self._no_hops = hops_to(system, ModeSet.of_all(system.numbering))
         self.unsafe = [
-            Archive(
-                Target(piece, scales.sizes),
-                hops_to(system, piece.named),
-                scales.unit,
-                leverage,
-            )
+            Archive(Target(piece, scales.sizes), hops_to(system, piece.named), scales.unit)
             for piece in problem.unsafe
         ]
         self._guards: dict[Edge, dict[Target, Archive]] = {}
@@ -144,7 +130,7 @@ class Archives:
         assert guard.edge is not None
         archives = self._guards.setdefault(guard.edge, {})
         if guard not in archives:
-            archives[guard] = Archive(guard, self._no_hops, self._unit, self._leverage)
+            archives[guard] = Archive(guard, self._no_hops, self._unit)
         for rollout in (*self._longest, missed_by):
             archives[guard].file(rollout)
         return archives[guard]

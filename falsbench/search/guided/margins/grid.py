@@ -1,4 +1,4 @@
-"""Simulations of one length, seen on one grid of times: what the search picks, and what it observes."""
+"""Simulations of one length, seen on one grid of times: what the search chooses, and what it observes."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,13 +12,13 @@ from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
 from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.problem import Problem
 from falsbench.problem.property import Judged
 from falsbench.problem.readings import merged
-from falsbench.search.guided.starts import Starts
-from falsbench.search.guided.temporal.goal import Goal, When
+from falsbench.search.guided.margins.violations import Violations, When
 
 START, WAIT = -1, -2  # the owners of numbers that are not the value of an input
-_CELLS = np.arange(100, 201)  # the numbers of cells from which one is chosen that fits the formula's bounds
+_BINS = np.arange(100, 201)  # the numbers of bins from which one is chosen that fits the formula's bounds
 _MOST_OUTPUTS = 50  # that are learnt from
 _ROUNDING = 1e-9
 
@@ -28,25 +28,25 @@ class Trial:
     piece: Piece
     start: State
     point: Array  # the free numbers of the start, each as a share of its range
-    margins: Array  # of each literal in each cell, by which it holds; NaN after the trace's end
+    margins: Array  # of each literal in each bin, by which it holds; NaN after the trace's end
     times: Array  # at which it has these
     sides: Array
     outputs: Array  # at each edge of the grid
-    inputs: Array  # in the middle of each cell
+    inputs: Array  # in the middle of each bin
     judged: Judged | None  # None once it is only remembered
 
 
-class Stage:
-    def __init__(self, starts: Starts, length: float) -> None:
-        self.starts, self.length = starts, length
-        self.problem = problem = starts.problem
+class Grid:
+    def __init__(self, problem: Problem, length: float) -> None:
+        self.problem, self.length = problem, length
         formula, system = problem.property.formula, problem.system
         spans = [end for part in formula.subformulas for end in (part.low, part.high)]
         compared = (atom for part in formula.subformulas for atom in atoms(part.condition))
         equated = symbols(atom.expr for atom in compared if atom.relation == "==")
         self.reads_only_equated = set(symbols(formula.compared)) <= set(equated)
-        cells = _fitting_cells([*spans, *(signal.every for signal in system.inputs.values())], length)
-        self.goal, self.edges = Goal(formula, cells, length), np.linspace(0, length, cells + 1)
+        bins = _fitting_bins([*spans, *(signal.every for signal in system.inputs.values())], length)
+        self.violations = Violations(formula, bins, length)
+        self.edges = np.linspace(0, length, bins + 1)
         self.space = problem.space.until(length)
         self.free, self.size = self.space.free, len(self.space.box(problem.init[0])[0])
 
@@ -60,20 +60,20 @@ class Stage:
             if course.time_places is not None:
                 owners[course.time_places] = WAIT
             else:
-                times[course.places] = course.times[
-                    np.maximum(np.arange(len(course.times)) - course.shape.reach, 0)
-                ]
+                earliest = np.maximum(np.arange(len(course.times)) - course.shape.reach, 0)
+                times[course.places] = course.times[earliest]
         return owners[self.free], times[self.free]
 
     def trial(self, piece: Piece, judged: Judged) -> Trial:
-        shape = len(self.goal.literals), self.goal.cells
+        shape = len(self.violations.literals), self.violations.bins
         margins, times, sides = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
         if judged.verdict is not None:
             readings = judged.verdict.readings
-            columns, cells = list(readings.values.values()), _Cells(readings.times, self.edges)
-            for row, (which, sign, when) in enumerate(self.goal.literals):
-                way, filled = -1.0 if when is When.THROUGHOUT else 1.0, (row, slice(cells.count))
-                read = cells.ends if when is When.AT_THE_END else cells.peaks
+            columns, bins = list(readings.values.values()), _Bins(readings.times, self.edges)
+            for row, (which, sign, when) in enumerate(self.violations.literals):
+                way = -1.0 if when is When.THROUGHOUT else 1.0
+                filled = row, slice(bins.count)
+                read = bins.ends if when is When.AT_THE_END else bins.peaks
                 values, times[filled], sides[filled] = read(way * sign * columns[which])
                 margins[filled] = way * values
         point = self.space.shares_of(piece, judged.start)
@@ -103,9 +103,9 @@ class Stage:
         )
 
     def input_slopes(self, trial: Trial) -> Array:
-        """Of the inputs' means in each cell, by the point. Any shape counts as steps between its values."""
+        """Of the inputs' means in each bin, by the point. Any shape counts as steps between its values."""
         edges, courses = self.edges, self.problem.system.vectors.courses(trial.start.x)
-        slopes, width = np.zeros((self.goal.cells, len(courses), self.size)), edges[1] or 1.0
+        slopes, width = np.zeros((self.violations.bins, len(courses), self.size)), edges[1] or 1.0
         for position, (shape, times, values, places, time_places) in enumerate(courses):
             changes = (times[1:] + times[:-1]) / 2 if shape.degree else times[1:]
             begun = np.clip((edges[1:, None] - np.concatenate([[-np.inf], changes, [np.inf]])) / width, 0, 1)
@@ -117,16 +117,16 @@ class Stage:
         return slopes[..., self.free] * self.space.widths(trial.piece)
 
     def exact_slopes(self, trial: Trial, slopes: Slopes) -> Array:
-        """Of the margins by the point: literal, cell, free number."""
+        """Of the margins by the point: literal, bin, free number."""
         which, signs, _ = (
-            np.repeat(column, self.goal.cells) for column in zip(*self.goal.literals, strict=True)
+            np.repeat(column, self.violations.bins) for column in zip(*self.violations.literals, strict=True)
         )
         rows = slopes(which, trial.times.ravel(), trial.sides.ravel())[:, self.free]
         return (signs[:, None] * rows * self.space.widths(trial.piece)).reshape(*trial.margins.shape, -1)
 
 
-class _Cells:
-    """The samples of a trace in each cell that it fills, with one more at either edge."""
+class _Bins:
+    """The samples of a trace in each bin that it fills, with one more at either edge."""
 
     def __init__(self, times: Array, edges: Array) -> None:
         self.count = int(edges[1:].searchsorted(times[-1] * (1 + _ROUNDING), "right"))
@@ -136,11 +136,11 @@ class _Cells:
         self._is_edge[self._firsts] = True
 
     def ends(self, values: Array) -> tuple[Array, Array, Array]:
-        """As `peaks`, for the value at the end of each cell."""
+        """As `peaks`, for the value at the end of each bin."""
         return np.interp(self._edges[1:], self._times, values), self._edges[1:], np.zeros(self.count)
 
     def peaks(self, values: Array) -> tuple[Array, Array, Array]:
-        """The greatest value in each cell, its time, and its side of any event then."""
+        """The greatest value in each bin, its time, and its side of any event then."""
         if not self.count:
             return np.zeros(0), np.zeros(0), np.zeros(0)
         inner = len(self._is_edge) - len(self._edges)
@@ -155,7 +155,7 @@ class _Cells:
         return peaks, times[samples], np.where(self._is_edge[samples], 0.0, np.where(is_after, 1.0, -1.0))
 
 
-def _fitting_cells(spans: list[float], length: float) -> int:
-    """The number for which these spans come closest to whole cells."""
-    counts = np.outer(_CELLS, [span / length for span in spans if span < length])
-    return int(_CELLS[np.round(np.abs(counts - np.rint(counts)).sum(axis=1) / _CELLS, 9).argmin()])
+def _fitting_bins(spans: list[float], length: float) -> int:
+    """The number for which these spans come closest to whole bins."""
+    counts = np.outer(_BINS, [span / length for span in spans if span < length])
+    return int(_BINS[np.round(np.abs(counts - np.rint(counts)).sum(axis=1) / _BINS, 9).argmin()])

@@ -1,8 +1,8 @@
 """How far a trace is from violating a formula, and which comparisons at which times would have to change.
 
-Time is divided into cells. A literal is a comparison that a violation may need in a cell, and its shortfall
-is the square of what it lacks. Shortfalls add up where all are needed, and the least counts where one is
-enough. Unlike the robustness, this sum falls whenever any of the needed comparisons comes closer.
+Time is divided into bins. A literal is a comparison that a violation may need in a bin, and its shortfall is
+the square of its margin, if that is negative. Shortfalls add up where all are needed, and the least counts
+where one is enough. Unlike the robustness, this sum falls whenever any needed comparison comes closer.
 """
 
 import math
@@ -18,14 +18,14 @@ from falsbench.formulas.condition import And, Atom, Condition
 from falsbench.formulas.numeric import Array
 from falsbench.temporal.formula import PAST, UNIVERSAL, Formula, Op
 
-_SPLITS = 12  # the times in its window at which the goal of an `until` is considered
-_ROUNDED = 2  # cells by which windows may pass the end, only because their bounds were rounded
+_SPLITS = 12  # the times in its window at which the end of an `until` is considered
+_ROUNDED = 2  # bins by which windows may pass the end, only because their bounds were rounded
 
 Mask = NDArray[np.bool_]
 
 
 class When(Enum):
-    """In a cell."""
+    """In a bin."""
 
     SOMETIME = auto()
     THROUGHOUT = auto()
@@ -46,7 +46,7 @@ class Join(NamedTuple):
 
 
 class Window(NamedTuple):
-    """Of the cells from `first` to `last` after each. `is_open` where it ends with the trace."""
+    """Of the bins from `first` to `last` after each. `is_open` where it ends with the trace."""
 
     needs_all: bool
     part: int
@@ -55,57 +55,57 @@ class Window(NamedTuple):
     is_open: bool = False
 
 
-def lacks(margins: Array) -> Array:
+def squared_shortfalls(margins: Array) -> Array:
     return np.where(np.isnan(margins), np.inf, np.minimum(margins, 0.0) ** 2)
 
 
-class Goal:
+class Violations:
     """`nodes` hold their parts by position, and the last is the violation of the whole formula."""
 
-    def __init__(self, formula: Formula, cells: int, length: float) -> None:
-        self.cells, self._width, self._compared = cells, length / cells or 1.0, formula.compared
+    def __init__(self, formula: Formula, bins: int, length: float) -> None:
+        self.bins, self._width, self._compared = bins, length / bins or 1.0, formula.compared
         self._positions: dict[Literal | Join | Window, int] = {}
         self._known: dict[tuple[Formula, bool, When], int] = {}
         self._root = self._of_formula(formula, False, When.SOMETIME)
         self.nodes = list(self._positions)
         self.literals = [node for node in self.nodes if isinstance(node, Literal)]
 
-    def shortfall(self, lacks: Array) -> float:
-        """`lacks` has a row for each literal, and a column for each cell."""
-        return float(self._shortfalls(lacks)[self._root][0])
+    def shortfall(self, squares: Array) -> float:
+        """`squares` has a row for each literal, and a column for each bin."""
+        return float(self._shortfalls(squares)[self._root][0])
 
-    def needed(self, lacks: Array) -> Mask:
-        """The literals of the violation that lacks least."""
-        costs = self._shortfalls(lacks)
-        wanted = np.zeros((len(self.nodes), self.cells), bool)
+    def needed(self, squares: Array) -> Mask:
+        """The literals of the violation with the least shortfall."""
+        costs = self._shortfalls(squares)
+        wanted = np.zeros((len(self.nodes), self.bins), bool)
         wanted[self._root, 0] = True
         for position in reversed(range(len(self.nodes))):
-            node, cells = self.nodes[position], np.flatnonzero(wanted[position])
-            if isinstance(node, Literal) or not len(cells):
+            node, bins = self.nodes[position], np.flatnonzero(wanted[position])
+            if isinstance(node, Literal) or not len(bins):
                 continue
             if isinstance(node, Window):
-                wanted[node.part, self._chosen(node, cells, costs[node.part])] = True
+                wanted[node.part, self._chosen(node, bins, costs[node.part])] = True
             elif node.needs_all:
                 wanted[list(node.parts)] |= wanted[position]
             elif node.parts:
-                best = np.argmin([costs[part][cells] for part in node.parts], axis=0)
-                wanted[np.array(node.parts)[best], cells] = True
+                best = np.argmin([costs[part][bins] for part in node.parts], axis=0)
+                wanted[np.array(node.parts)[best], bins] = True
         return wanted[[self._positions[literal] for literal in self.literals]]
 
-    def _chosen(self, node: Window, cells: NDArray[np.intp], costs: Array) -> NDArray[np.intp]:
-        others = np.clip(cells[:, None] + np.arange(node.first, node.last + 1), 0, self.cells - 1)
-        return others if node.needs_all else others[np.arange(len(cells)), costs[others].argmin(axis=1)]
+    def _chosen(self, node: Window, bins: NDArray[np.intp], costs: Array) -> NDArray[np.intp]:
+        others = np.clip(bins[:, None] + np.arange(node.first, node.last + 1), 0, self.bins - 1)
+        return others if node.needs_all else others[np.arange(len(bins)), costs[others].argmin(axis=1)]
 
-    def _shortfalls(self, lacks: Array) -> list[Array]:
+    def _shortfalls(self, squares: Array) -> list[Array]:
         costs: list[Array] = []
-        rows = iter(lacks)
+        rows = iter(squares)
         for node in self.nodes:
             if isinstance(node, Literal):
                 costs.append(next(rows))
             elif isinstance(node, Window):
                 costs.append(_over_window(node, costs[node.part]))
             else:
-                parts = np.reshape([costs[part] for part in node.parts], (-1, self.cells))
+                parts = np.reshape([costs[part] for part in node.parts], (-1, self.bins))
                 costs.append(parts.sum(axis=0) if node.needs_all else parts.min(axis=0, initial=np.inf))
         return costs
 
@@ -133,28 +133,28 @@ class Goal:
             truths = [truth != (formula.op is Op.IMPLIES and not k) for k in range(len(parts))]
             pairs = zip(parts, truths, strict=True)
             return self._join(needs_all, *(self._of_formula(part, own, when) for part, own in pairs))
-        first = min(round(formula.low / self._width), self.cells)
-        last, when = round(min(formula.high / self._width, self.cells)), _when(needs_all)
-        # A cell stands for its whole span, but a part that looks ahead for the span's beginning.
+        first = min(round(formula.low / self._width), self.bins)
+        last, when = round(min(formula.high / self._width, self.bins)), _when(needs_all)
+        # A bin stands for its whole span, but a part that looks ahead for the span's beginning.
         if not parts[-1].lookahead and parts[-1].is_bounded:
             if first == last > 0:
                 first = last = first + (1 if formula.op in PAST else -1)
                 when = When.AT_THE_END
             else:
                 last = max(first, last - 1)
-        goal = self._of_formula(parts[-1], truth, when)
+        awaited = self._of_formula(parts[-1], truth, when)
 
         def window(needs_all: bool, part: int, first: int, last: int, is_open: bool = False) -> int:
             ends = (-last, -first) if formula.op in PAST else (first, last)
             return self._node(Window(needs_all, part, *ends, is_open))
 
         if len(parts) == 1:
-            return window(needs_all, goal, first, last, formula.high == math.inf)
+            return window(needs_all, awaited, first, last, formula.high == math.inf)
         hold = self._of_formula(parts[0], truth, _when(not needs_all))
         splits = np.unique(np.linspace(first, last + 1, _SPLITS + 1).astype(int)).tolist()
         ways = []
         for start, end in pairwise(splits):
-            met = window(needs_all, goal, start, end - 1, True)
+            met = window(needs_all, awaited, start, end - 1, True)
             held = [window(not needs_all, hold, 0, start - 1, True)] if start else []
             ways.append(self._join(not needs_all, met, *held))
         return self._join(needs_all, *ways)

@@ -14,10 +14,10 @@ from falsbench.problem.geometry.curve import Moment
 from falsbench.problem.geometry.modes import Hops, hops_to
 from falsbench.problem.geometry.sets import Piece, pieces
 from falsbench.problem.problem import Problem
-from falsbench.search.guided.motion import motion_at
-from falsbench.search.guided.rollout import Rollout, Rollouts
-from falsbench.search.guided.step import Constraint
-from falsbench.search.guided.target import Edge, Target
+from falsbench.search.guided.rollouts.motion import motion_at
+from falsbench.search.guided.rollouts.rollout import Rollout, Rollouts
+from falsbench.search.guided.rollouts.step import Constraint
+from falsbench.search.guided.rollouts.target import Edge, Target
 
 _KEEP = 0.1  # of its margin, which a step may not use up
 _SAFE_DEPTH = 0.5  # of the way to a guard's middle: a step may use up all margin beyond that

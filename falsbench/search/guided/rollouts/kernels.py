@@ -1,19 +1,22 @@
-"""The loops over a rollout's samples.
+"""The compiled loops over a rollout's samples. Their arrays must be contiguous.
 
 In the span before a sample, a margin follows the cubic that fits both ends. The shortfall is the length of
 the margins' negative part. A span that takes no time is a jump, and counts for the state after it.
 """
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from falsbench.compilation.compiler import Compiler
 from falsbench.formulas.numeric import Array
-from falsbench.problem.geometry.curve import FINEST, SPANS_TO_REFINE, ZOOM
+from falsbench.problem.geometry.curve import COARSE, FINEST, SPANS_TO_REFINE, ZOOM
 from falsbench.problem.geometry.distance import FAR
-from falsbench.search.guided.kernels.jit import compiled, inlined, loop
 
+_COMPILER = Compiler("the search", Path(__file__), f"{COARSE} {ZOOM} {SPANS_TO_REFINE} {FAR}")
+loop, compiled, inlined = _COMPILER.loop, _COMPILER.compiled, _COMPILER.inlined
 _LEAST_MOVE, _MOST_MOVE = 0.02, 30.0  # beyond these, a linear model says nothing more about leverage
 _TINY, _FARTHEST = 1e-300, FAR**2
 _COARSEST = ZOOM**2  # a stride
@@ -138,6 +141,7 @@ def _first_least(values: Array) -> int:
 
 
 def load() -> None:
+    """Ahead of any run, so that none is charged for it."""
     row, table, knots = np.zeros(1), np.zeros((2, 1)), np.zeros((1, 2, 2))
     shortfalls(row, Margins(table, table, table, np.zeros(2)), knots, np.zeros(1), 0)
     nearest(row, knots, np.zeros(1))

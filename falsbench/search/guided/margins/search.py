@@ -1,0 +1,274 @@
+"""The rounds of the search by margins: planned steps, from fresh points and from near the best."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from itertools import count, cycle
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from falsbench.evaluation.meter import Meter
+from falsbench.formulas.condition import Condition
+from falsbench.formulas.numeric import Array
+from falsbench.model.system import State
+from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.problem import Problem
+from falsbench.problem.property import Judged
+from falsbench.search.guided.effort import Effort, work_of
+from falsbench.search.guided.margins.exploring import Explorer
+from falsbench.search.guided.margins.grid import Grid, Trial
+from falsbench.search.guided.margins.learning import learnt_slopes
+from falsbench.search.guided.margins.planning import plan
+from falsbench.search.guided.margins.violations import squared_shortfalls
+from falsbench.search.guided.scales import scales_of
+from falsbench.search.guided.starts import fresh_start
+from falsbench.search.local.descent import Proposal, TrustRegion, descend
+
+PARTS = ("learning", "gradients", "planning", "mutation")
+_TRUST = TrustRegion(
+    good_agreement=0.5, fair_agreement=0.15, shrink_after_loss=0.5, least_gain=0.1, max_stalls=1
+)
+_NEAR_RADIUS = 0.3  # of a descent that does not begin at a fresh point
+_PROMISE = 0.97  # of the shortfall, which a plan must get below
+_OVERSHOT = 0.7  # a step of which less than this share would do
+_WORTH_A_GRADIENT = 1.5  # times the least shortfall of this attempt
+_FRESH, _MOST_NEARBY, _ROUNDS_PER_NEARBY = 2, 4, 3
+_PATIENCE = 4  # rounds without gain, after which a new attempt begins
+_CHAMPION_TURN = 3  # every so many rounds, changes are to the best of all attempts
+_REMEMBERED, _SCALING = 200, 3  # trials; the first few set the scales of the margins
+_SAME_POINT, _CONSTANT = 1e-3, 1e-6  # as shares of a step, and of a margin's size
+_FIRST_LENGTH = 60.0  # units of time, where a formula has no time bound and the model no horizon
+_LATE = 0.75  # of the length: a violation that is nearest after this may only need more time
+
+
+class Prospect(Enum):
+    """What a round says of those to come."""
+
+    GAINING = auto()
+    STALLED = auto()
+    BLIND = auto()  # it stalled, and the way may lead where margins show nothing: through a guard, say
+
+
+class Trials:
+    """Simulates and counts the work. With no time bound, a long simulation counts as several."""
+
+    def __init__(self, problem: Problem, simulator: Meter, effort: Effort) -> None:
+        self.problem, self.simulator, self.effort = problem, simulator, effort
+        self._modes, self._fired = set[int](), set[Condition]()
+
+    def judge(self, start: State, length: float) -> Judged:
+        self.effort.check()
+        judged = self.simulator.judge(start, length)
+        self.effort.work += work_of(len(judged.trace.times)) if self.problem.property.is_endless else 1
+        if self.problem.property.is_set:
+            run, modes = judged.trajectory, self.problem.system.modes
+            exits = {(jump[1], position) for jump, position in zip(run.jumps, run.transitions, strict=False)}
+            self._fired.update(modes[mode].transitions[position].guard for mode, position in exits)
+            self._modes.update([run.end.mode, *(mode for mode, _ in exits)])
+        return judged
+
+    @property
+    def miss_something(self) -> bool:
+        """Whether none has passed some guard, or the model has choices, which they leave as usual."""
+        modes = self.problem.system.modes
+        guards = (each.guard for mode in self._modes for each in modes[mode].transitions)
+        return self.problem.searches_choices or not self._fired.issuperset(guards)
+
+
+def rounds(
+    trials: Trials, rng: np.random.Generator, plans: int, without: Collection[str], seeks_time: bool
+) -> Iterator[Prospect]:
+    """An open length doubles if a violation is nearest late; and if it `seeks_time`, anyway."""
+    problem = trials.problem
+    is_endless, first = problem.property.is_endless, _first_length(trials, rng)
+    if not problem.space.names:  # there is nothing to search but time
+        for turn in count(1) if is_endless else [1]:
+            trials.judge(fresh_start(problem.space, rng)[1], first * turn**2)
+            yield Prospect.BLIND
+        return
+    champion = None
+    for doublings in count():
+        search = MarginSearch(Grid(problem, first * 2**doublings), trials, rng, plans, without, champion)
+        for turn in count(1):
+            yield search.take_turn()
+            champion = search.champion
+            is_due = seeks_time and turn > 4**doublings
+            is_affordable = 2**doublings <= trials.effort.work**2
+            if is_endless and (is_due or (is_affordable and search.is_late(champion))):
+                break
+
+
+def _first_length(trials: Trials, rng: np.random.Generator) -> float:
+    problem = trials.problem
+    if not problem.property.is_endless:
+        return problem.property.length()
+    usual = problem.horizon or _FIRST_LENGTH * scales_of(problem, trials.simulator, rng).unit
+    return max(usual, 2 * problem.property.formula.lookahead)
+
+
+class MarginSearch:
+    """Among the simulations of one length. `earlier` is the best trial of a shorter one."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        trials: Trials,
+        rng: np.random.Generator,
+        plans: int,
+        without: Collection[str],
+        earlier: Trial | None = None,
+    ) -> None:
+        self.grid, self.plans, self._trials, self._rng, self._without = grid, plans, trials, rng, without
+        self._explorer = explorer = Explorer(grid, rng)
+        self._kinds = cycle([explorer.corner, explorer.held, explorer.toward_ends])
+        self._archive: deque[Trial] = deque(maxlen=_REMEMBERED)
+        self.scale = np.ones((len(grid.violations.literals), 1))
+        self._shortfalls: WeakKeyDictionary[Trial, float] = WeakKeyDictionary()
+        self._gradient: tuple[Trial, Array] | None = None  # the latest, which serves all steps from its trial
+        # Equalities tell of signals such as a gear, which have no gradient, and which extremes keep constant.
+        is_discrete = grid.reads_only_equated
+        self._has_gradients = (
+            trials.simulator.exact_sensitivities and "gradients" not in without and not is_discrete
+        )
+        is_too_fine = len(grid.free) > grid.violations.bins  # for the grid to show what each piece does
+        self._learns = "learning" not in without and not (self._has_gradients and is_too_fine)
+        if earlier:
+            first = self.trial(earlier, grid.space.shares_of(earlier.piece, earlier.start))
+        else:
+            first = self._fresh(explorer.uniform if is_discrete else explorer.first)
+        self.champion = self._best = first  # of all attempts, and of this one
+        self._rounds = self._stalls = 0
+
+    def take_turn(self) -> Prospect:
+        shortfall = self.shortfall
+        found, radius = self._explore() if self._rounds else (self._best, _TRUST.max_radius)
+        if self._learns:
+            found = self._descend(found, radius, self._learnt_slopes)
+        if self._has_gradients and shortfall(found) < _WORTH_A_GRADIENT * shortfall(self._best):
+            found = self._descend(found, _TRUST.max_radius, self._exact_slopes)
+        has_gained = shortfall(found) < (1 - _TRUST.least_gain) * shortfall(self._best)
+        is_record = shortfall(found) < (1 - _TRUST.least_gain) * shortfall(self.champion)
+        self._rounds += 1
+        self._stalls = 0 if has_gained else self._stalls + 1
+        self._best = min(self._best, found, key=shortfall)
+        self.champion = min(self.champion, found, key=shortfall)
+        if is_record and shortfall(found) > 0:
+            return Prospect.GAINING
+        return Prospect.BLIND if shortfall(found) == 0 or self._trials.miss_something else Prospect.STALLED
+
+    def _explore(self) -> tuple[Trial, float]:
+        """The best of some fresh points and some changes of a good one, and a radius that suits it."""
+        explorer = self._explorer
+        # A discrete signal may be on its border in every trial, and then none is known to be nearer.
+        is_flat = self.shortfall(self._best) == 0
+        fresh = [self._fresh(explorer.uniform if is_flat else next(self._kinds)) for _ in range(_FRESH)]
+        if self._stalls > _PATIENCE:
+            self._best, self._stalls = min(fresh, key=self.shortfall), 0
+        parent = self._best if self._rounds % _CHAMPION_TURN else self.champion
+        changes = min(self._rounds // _ROUNDS_PER_NEARBY, _MOST_NEARBY)
+        if is_flat or "mutation" in self._without:
+            changes = 0
+        nearby = [self.trial(parent, explorer.near(parent.point)) for _ in range(changes)]
+        origin = min([*fresh, *nearby], key=self.shortfall)
+        return origin, _TRUST.max_radius if origin in fresh else _NEAR_RADIUS
+
+    def _descend(self, origin: Trial, radius: float, slopes_at: Callable[[Trial], Array]) -> Trial:
+        if "planning" in self._without or not len(origin.point):
+            return origin
+        landscape = TowardViolation(self, slopes_at, is_exact=slopes_at == self._exact_slopes)
+        return descend(landscape, origin, radius, _TRUST).best
+
+    def _learnt_slopes(self, trial: Trial) -> Array:
+        return learnt_slopes(self.grid, trial, self._archive)
+
+    def _exact_slopes(self, trial: Trial) -> Array:
+        if self._gradient is None or self._gradient[0] is not trial:
+            assert trial.judged is not None
+            self._gradient = trial, self.grid.exact_slopes(trial, self._trials.simulator.slopes(trial.judged))
+            self._trials.effort.work += 1
+        return self._gradient[1]
+
+    def shortfall(self, trial: Trial) -> float:
+        if trial not in self._shortfalls:
+            squares = squared_shortfalls(trial.margins / self.scale)
+            self._shortfalls[trial] = self.grid.violations.shortfall(squares)
+        return self._shortfalls[trial]
+
+    def is_late(self, trial: Trial) -> bool:
+        violations = self.grid.violations
+        needed = violations.needed(squared_shortfalls(trial.margins / self.scale))
+        return self.shortfall(trial) > 0 and bool(needed[:, int(_LATE * violations.bins) :].any())
+
+    def was_tried(self, point: Array, radius: float = 1.0) -> bool:
+        gaps = np.reshape([each.point for each in self._archive], (len(self._archive), len(point))) - point
+        return bool((np.abs(gaps).max(axis=1, initial=0.0) < _SAME_POINT * radius).any())
+
+    def trial(self, like: Trial, point: Array) -> Trial:
+        """In the same part of Init."""
+        return self._simulated(like.piece, like.start, point)
+
+    def _fresh(self, kind: Callable[[], Array]) -> Trial:
+        """In a random part of Init. A point that was tried before gives way to any other."""
+        piece, start = fresh_start(self._trials.problem.space, self._rng)
+        point = kind()
+        return self._simulated(piece, start, self._explorer.uniform() if self.was_tried(point) else point)
+
+    def _simulated(self, piece: Piece, fallback: State, point: Array) -> Trial:
+        space = self.grid.space
+        start = space.near(piece, fallback.mode, point) or space.lengthened(piece, fallback)
+        trial = self.grid.trial(piece, self._trials.judge(start, self.grid.length))
+        self._archive.append(replace(trial, judged=None))
+        if len(self._archive) <= _SCALING:
+            self._rescale()
+        return trial
+
+    def _rescale(self) -> None:
+        """Each margin is measured by its spread, or by its size if it is constant."""
+        margins = np.ma.masked_invalid(np.hstack([each.margins for each in self._archive]))
+        spreads = margins.std(1).filled(0.0)[:, None]
+        sizes = abs(margins).max(1).filled(0.0)[:, None]
+        self.scale = np.where(spreads > _CONSTANT * sizes, spreads, np.where(sizes > 0, sizes, 1.0))
+        self._shortfalls.clear()
+
+
+@dataclass
+class TowardViolation:
+    """A `Landscape` of trials, with slopes from a fitted model or a backward pass."""
+
+    search: MarginSearch
+    slopes_at: Callable[[Trial], Array]
+    is_exact: bool
+    enough: float = 1.0  # the share of the latest proposal that would just do
+
+    def distance(self, trial: Trial) -> float:
+        return math.sqrt(self.search.shortfall(trial))
+
+    def propose(self, best: Trial, radius: float) -> Proposal | None:
+        search = self.search
+        lower, upper = np.maximum(-best.point, -radius), np.minimum(1 - best.point, radius)
+        slopes = np.nan_to_num(self.slopes_at(best) / search.scale[..., None], False, posinf=0.0, neginf=0.0)
+        margins = best.margins / search.scale
+        step, predicted, self.enough = plan(
+            search.grid.violations, margins, slopes, lower, upper, search.plans
+        )
+        if not predicted < _PROMISE * search.shortfall(best):
+            return None
+        if search.was_tried(best.point + step, radius):
+            if not self._may_overshoot:
+                return None
+            step, self.enough = self.enough * step, 1.0
+        return Proposal(best.point + step, math.sqrt(predicted), np.abs(step).max())
+
+    def evaluate(self, best: Trial, proposal: Proposal) -> Trial:
+        trial = self.search.trial(best, proposal.x)
+        if self._may_overshoot and self.distance(trial) > self.distance(best):
+            return self.search.trial(best, best.point + self.enough * (proposal.x - best.point))
+        return trial
+
+    @property
+    def _may_overshoot(self) -> bool:
+        """Whether the step may pass through a narrow violation."""
+        return self.is_exact and self.enough < _OVERSHOT

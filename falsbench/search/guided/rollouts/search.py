@@ -1,0 +1,94 @@
+"""A round of the search by rollouts: extend the horizon or revisit a cell, descend, and pass guards."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from falsbench.evaluation.meter import Meter
+from falsbench.problem.problem import Problem
+from falsbench.search.guided.effort import Effort
+from falsbench.search.guided.rollouts.archive import Archive, Archives
+from falsbench.search.guided.rollouts.guards import Guards
+from falsbench.search.guided.rollouts.horizon import Horizon
+from falsbench.search.guided.rollouts.rollout import Rollout, Rollouts
+from falsbench.search.guided.rollouts.steering import WINDOW, Steering
+from falsbench.search.guided.scales import Scales
+from falsbench.search.guided.starts import fresh_start, neighbour
+
+PARTS = ("descent", "memory", "rarity", "reach", "gates", "avoidance")
+_FRESH_SHARE = 0.3  # of the visits to a cell, which begin at a new start
+_OVERHEAD = 0.25  # of the usual length of a rollout, which any visit is taken to cost
+
+
+class RolloutSearch:
+    def __init__(
+        self,
+        problem: Problem,
+        simulator: Meter,
+        rng: np.random.Generator,
+        effort: Effort,
+        scales: Scales,
+        without: Collection[str] = (),
+    ) -> None:
+        self._space, self._simulator, self._rng = problem.space, simulator, rng
+        self._unit, self._without = scales.unit, without
+        self.rollouts = Rollouts(simulator, effort)
+        self.archives = Archives(problem, scales)
+        self.horizon = Horizon(self.rollouts, problem, rng, scales.unit)
+        self.guards = Guards(self.rollouts, problem, scales.sizes, rng)
+        self.steering = Steering(
+            self.rollouts, problem.space, self.guards, self.archives.file, scales, without
+        )
+
+    def take_turn(self) -> None:
+        unsafe = self.archives.unsafe[self._rng.integers(len(self.archives.unsafe))]
+        if longest := self.horizon.extend():
+            self.archives.file_longest(longest)
+            rollout, steps = self.descend(longest, unsafe)
+        else:
+            rollout, steps = self.revisit(unsafe)
+        if not steps and "gates" not in self._without:
+            before = self._simulator.sim_time
+            self.pass_guards(rollout, unsafe)
+            self.guards.spent += self._simulator.sim_time - before
+
+    def revisit(self, archive: Archive, new: Rollout | None = None) -> tuple[Rollout, int]:
+        """Choose a cell, and descend in it: from a new rollout, from its best one, or from near that."""
+        usual_length = self._simulator.sim_time / self.rollouts.effort.work
+        cell = archive.choose(self._unit + _OVERHEAD * usual_length, "rarity" not in self._without)
+        length, best = self.steering.length_for(cell.time), cell.rollout
+        if self._rng.random() < _FRESH_SHARE or "memory" in self._without:
+            new = new or self.rollouts.simulate(*fresh_start(self._space, self._rng), length)
+            return self.descend(self.rollouts.prolong(new, length), archive)
+        if cell.is_new:
+            cell.is_new = False
+            return self.descend(best, archive, cell.time)
+        start, radius = neighbour(self._space, self._rng, best.piece, best.start)
+        return self.descend(self.rollouts.simulate(best.piece, start, length), archive, cell.time, radius)
+
+    def descend(
+        self, rollout: Rollout, archive: Archive, time: float | None = None, radius: float | None = None
+    ) -> tuple[Rollout, int]:
+        """On the approach near `time`, or else on the closest one. Returns what `Steering` does."""
+        target = archive.target
+        self.archives.file(rollout, target.edge)
+        if "descent" in self._without:
+            return rollout, 0
+        time = archive.time_of_closest(rollout) if time is None else time
+        rollout, steps = self.steering(rollout, target, time, radius)
+        self.archives.file(rollout, target.edge)
+        if steps and not target.edge:
+            self.guards.are_the_only_way = False
+        return rollout, steps
+
+    def pass_guards(self, rollout: Rollout, unsafe: Archive) -> None:
+        """Steer through one missed guard after another, until a descent toward Unsafe can begin."""
+        for _ in range(sum(self._simulator.system.numbering.sizes)):
+            if (guard := self.guards.choose(rollout, unsafe.hops)) is None:
+                return
+            rollout, _ = self.revisit(self.archives.of_guard(guard, rollout), rollout)
+            if guard.edge not in rollout.edges:
+                return
+            rollout, steps = self.descend(self.rollouts.prolong(rollout, WINDOW * rollout.time), unsafe)
+            if steps:
+                return

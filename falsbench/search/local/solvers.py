@@ -1,0 +1,78 @@
+"""The linear model of a descent, `margins + slopes @ step >= 0` for a step within bounds, and its solvers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, linprog, minimize, nnls
+
+from falsbench.formulas.numeric import Array
+
+_INFEASIBLE = 1e-14  # a residual of least squares that is only a rounding error
+_DEPTH_WORTH = 0.03  # of a margin to spare, beside the squares of the shortfalls
+_SHORTNESS = 0.03  # the weight on a step's length, beside that
+_ROUGHLY = {"maxiter": 50, "ftol": 1e-5}  # the model is less exact than this
+
+
+class LinearModel(NamedTuple):
+    margins: Array
+    slopes: Array  # a row for each margin
+    lower: Array
+    upper: Array
+
+
+def shortest_step(model: LinearModel, softness: Array) -> Array | None:
+    """It minimizes `|step|^2 + |shortfalls / softness|^2`. None if the rows of softness 0 cannot be met.
+
+    With the shortfalls as further unknowns, that is the point of a polyhedron that is nearest the origin.
+    Lawson and Hanson reduce it to non-negative least squares, with a column for each side.
+    """
+    margins, slopes, lower, upper = model
+    size, identity = len(lower), np.eye(len(lower))
+    table = np.zeros((size + len(margins) + 1, len(margins) + 2 * size))
+    table[:size] = np.concatenate([slopes, identity, -identity]).T
+    table[size:-1, : len(margins)] = np.diag(softness)
+    table[-1] = np.concatenate([-margins, lower, -upper])
+    wanted = np.zeros(len(table))
+    wanted[-1] = 1.0
+    try:
+        nearest = table.dot(nnls(table, wanted)[0])
+    except (RuntimeError, ValueError):  # it did not converge, or a number is not finite
+        return None
+    residual = 1 - nearest[-1]
+    return nearest[:size] / residual if residual > _INFEASIBLE else None
+
+
+def deepest_step(model: LinearModel, rewards: Array, guess: Array) -> Array:
+    """It meets all margins with the most to spare, and gains `rewards @ step`. Its memory is linear.
+
+    The unknowns are the step, and the depth that every margin is to reach.
+    """
+    margins, slopes, lower, upper = model
+    scale = (np.abs(slopes) @ (upper - lower)).max()
+    if not 0 < scale < np.inf:
+        return guess
+    table = np.column_stack([slopes / scale, -np.ones(len(slopes))])
+    margins, rewards = margins / scale, np.append(rewards / scale, 1.0)
+    ridge = np.append(np.full(len(guess), _SHORTNESS / (upper - lower).max() ** 2 / len(guess)), 0.0)
+
+    def cost(unknowns: Array) -> tuple[float, Array]:
+        short, pull = np.minimum(margins + table @ unknowns, 0.0), ridge * unknowns
+        value = short @ short / _DEPTH_WORTH + (pull - rewards) @ unknowns
+        return value, 2 * (short @ table / _DEPTH_WORTH + pull) - rewards
+
+    bounds = Bounds(np.append(lower, 0.0), np.append(upper, np.inf))
+    found = minimize(
+        cost, np.append(guess, 0.0), jac=True, method="L-BFGS-B", bounds=bounds, options=_ROUGHLY
+    )
+    return found.x[:-1]
+
+
+def feasible_step(model: LinearModel, is_soft: Array) -> tuple[Array, float] | None:
+    """It makes the greatest shortfall of the soft rows least, and gives that too. Bounds may be infinite."""
+    margins, slopes, lower, upper = model
+    if not (np.isfinite(slopes).all() and np.isfinite(margins).all()):
+        return None
+    costs = np.append(np.zeros(len(lower)), 1.0)
+    bounds = np.column_stack([np.append(lower, 0.0), np.append(upper, np.inf)])
+    found = linprog(costs, -np.column_stack([slopes, is_soft]), margins, bounds=bounds, method="highs-ds")
+    return (found.x[:-1], found.x[-1]) if found.success else None
