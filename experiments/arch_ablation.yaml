@@ -4,9 +4,9 @@ budget:
   simulations: 150
 
 cases:
-  - method=guided method.without=[],[learning],[correction],[gradients],[planning],[mutation]
+  - method=guided method.without=[],[learning],[gradients],[planning],[mutation]
     model=at model.requirement=AT1,AT2,AT51,AT52,AT53,AT54,AT6a,AT6b,AT6c,AT6abc
-  - method=guided method.without=[],[learning],[correction],[gradients],[planning],[mutation]
+  - method=guided method.without=[],[learning],[gradients],[planning],[mutation]
     model=cc model.requirement=CC1,CC2,CC3,CC4,CC5,CCx
 
 report:

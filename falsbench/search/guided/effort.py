@@ -19,6 +19,7 @@ class Spent(Exception):
 class Effort:
     limit: float = math.inf
     work: float = 0.0
+    time_by_margins: float = 0.0  # the simulated time that has gone into that strategy
 
     def check(self) -> None:
         """Before a simulation."""

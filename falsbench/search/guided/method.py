@@ -29,7 +29,7 @@ _HEAD_START = 10.0  # the work of rollouts before the tree's; if they succeed, t
 _WORK_OF_A_STAY = 0.5  # which is a part of a trajectory
 _PLANS, _PLANS_IF_SLOW = 2, 8  # simulations of a box, or of ever more time, are taken to be slow
 # The share of the work that margins get, where that of rollouts is 1.
-_SHARES = {by_margins.Prospect.GAINING: 8.0, by_margins.Prospect.STALLED: 3.0, by_margins.Prospect.BLIND: 0.2}
+_SHARES = {by_margins.Prospect.GAINING: 8.0, by_margins.Prospect.STALLED: 3.0, by_margins.Prospect.BLIND: 0.1}
 
 # Each `next` explores once and descends, and gives the share of the work that this strategy should get.
 Strategy = Iterator[float]

@@ -1,5 +1,6 @@
 """The linear model of a descent, `margins + slopes @ step >= 0` for a step within bounds, and its solvers."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,19 +28,26 @@ def shortest_step(model: LinearModel, softness: Array) -> Array | None:
     Lawson and Hanson reduce it to non-negative least squares, with a column for each side.
     """
     margins, slopes, lower, upper = model
-    size, identity = len(lower), np.eye(len(lower))
-    table = np.zeros((size + len(margins) + 1, len(margins) + 2 * size))
-    table[:size] = np.concatenate([slopes, identity, -identity]).T
-    table[size:-1, : len(margins)] = np.diag(softness)
+    size, rows = len(lower), len(margins)
+    blank, wanted = _blank_table(size, rows)
+    table = blank.copy()
+    table[:size, :rows] = slopes.T
+    np.fill_diagonal(table[size:-1], softness)
     table[-1] = np.concatenate([-margins, lower, -upper])
-    wanted = np.zeros(len(table))
-    wanted[-1] = 1.0
     try:
         nearest = table.dot(nnls(table, wanted)[0])
     except (RuntimeError, ValueError):  # it did not converge, or a number is not finite
         return None
     residual = 1 - nearest[-1]
     return nearest[:size] / residual if residual > _INFEASIBLE else None
+
+
+@lru_cache(maxsize=8)
+def _blank_table(size: int, rows: int) -> tuple[Array, Array]:
+    """With the sides for the bounds; and the right-hand side."""
+    table = np.zeros((size + rows + 1, rows + 2 * size))
+    table[:size, rows:] = np.hstack([np.eye(size), -np.eye(size)])
+    return table, np.append(np.zeros(size + rows), 1.0)
 
 
 def deepest_step(model: LinearModel, rewards: Array, guess: Array) -> Array:

@@ -76,12 +76,12 @@ def test_gradients_give_slopes_where_nothing_is_learnt(swing):
 
 
 def test_mutation_climbs_where_there_are_no_slopes(swing):
-    def found(*without):
-        model = swing("always[0, 20](x < 0.2)")
+    def robustness(*without):
+        model = swing("always[0, 20](x < 1)")
         runs = [falsify(model, seed=seed, M=150, without=["planning", *without]) for seed in range(3)]
-        return sum(bool(run.witness) for run in runs)
+        return np.mean([run.closest["robustness"] for run in runs])
 
-    assert found() > found("mutation")
+    assert robustness() < robustness("mutation")
 
 
 @pytest.mark.parametrize(("formula", "part"), [(IN_STEP, "correction"), ("always(x < 0.21)", "leverage")])

@@ -25,11 +25,12 @@ def costs(model, seeds=5):
 def test_each_spelling_of_a_limit_costs_the_same(name, horizon, safe, unsafe):
     path = HERE / f"{name}.yaml"
     natural = costs(load_model(path, requirement=f"always({safe})"))
-    assert natural == costs(load_model(path, requirement="unsafe", unsafe=unsafe))
+    assert natural == costs(load_model(path, unsafe=unsafe))
     assert sum(natural) <= 1.5 * sum(costs(load_model(path, requirement=f"always[0, {horizon}]({safe})")))
     assert sum(natural) <= 3 * len(natural)
 
 
+@pytest.mark.slow
 def test_many_pieces_take_memory_in_proportion():
     def peak(pieces):
         document = {

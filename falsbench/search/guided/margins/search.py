@@ -62,6 +62,7 @@ class Trials:
     def judge(self, start: State, length: float) -> Judged:
         self.effort.check()
         judged = self.simulator.judge(start, length)
+        self.effort.time_by_margins += judged.time
         self.effort.work += work_of(len(judged.trace.times)) if self.problem.property.is_endless else 1
         if self.problem.property.is_set:
             run, modes = judged.trajectory, self.problem.system.modes
@@ -189,6 +190,7 @@ class MarginSearch:
             assert trial.judged is not None
             self._gradient = trial, self.grid.exact_slopes(trial, self._trials.simulator.slopes(trial.judged))
             self._trials.effort.work += 1
+            self._trials.effort.time_by_margins += trial.judged.time
         return self._gradient[1]
 
     def shortfall(self, trial: Trial) -> float:

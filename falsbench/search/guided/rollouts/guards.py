@@ -51,7 +51,7 @@ class Guards:
         needed = bool(hops[rollout.trace.modes].min())
         share = _SHARE_IF_SHORT if needed else _SHARE
         is_urgent = self.are_the_only_way or (needed and not rollout.is_open)
-        if not is_urgent and self.spent + _COST * rollout.time > share * self._rollouts.simulator.sim_time:
+        if not is_urgent and self.spent + _COST * rollout.time > share * self._rollouts.sim_time:
             return None
         visited, system = dict.fromkeys(rollout.trace.modes.tolist()), self._system
         fewest = min(self._hops[mode] for mode in visited)

@@ -27,7 +27,7 @@ class Horizon:
 
     def extend(self) -> Rollout | None:
         """A rollout from a new start up to a new horizon. None unless that can be twice the last."""
-        spent, work = self._rollouts.simulator.sim_time, self._rollouts.effort.work
+        spent, work = self._rollouts.sim_time, self._rollouts.effort.work
         first = _FIRST * self._unit
         length = max(first * math.sqrt(max(spent / self._unit, 1)), self._share * spent)
         # Steps can be of any length where a flow is polynomial, so `M` alone would not keep times finite.

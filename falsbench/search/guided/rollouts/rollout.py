@@ -130,6 +130,11 @@ class Rollouts:
         self._derivatives: dict[Rollout, Derivatives] = {}  # of the latest that needed them
         self._latest: tuple[Rollout, int, Array] | None = None
 
+    @property
+    def sim_time(self) -> float:
+        """It sets horizons and shares. Margins simulate on a scale of their own, and do not count."""
+        return max(self.simulator.sim_time - self.effort.time_by_margins, 0.0)
+
     def simulate(self, piece: Piece, start: State, length: float) -> Rollout:
         return self._noted(self._run(piece, start, length))
 

@@ -54,7 +54,7 @@ class RolloutSearch:
 
     def revisit(self, archive: Archive, new: Rollout | None = None) -> tuple[Rollout, int]:
         """Choose a cell, and descend in it: from a new rollout, from its best one, or from near that."""
-        usual_length = self._simulator.sim_time / self.rollouts.effort.work
+        usual_length = self.rollouts.sim_time / self.rollouts.effort.work
         cell = archive.choose(self._unit + _OVERHEAD * usual_length, "rarity" not in self._without)
         length, best = self.steering.length_for(cell.time), cell.rollout
         if self._rng.random() < _FRESH_SHARE or "memory" in self._without:

@@ -47,29 +47,35 @@ def gauss_newton_step(
 ) -> Proposal | None:
     """No coordinate moves by more than `radius` times its width in `box`. None if there is no model."""
     (low, high), x, piece = box, rollout.start.x, rollout.piece
-    if not len(free := (high > low).nonzero()[0]):
+    free = (high > low).nonzero()[0]
+    if not len(free):
         return None
-    units = np.zeros((len(x), len(free) + 1))  # the change of the start by each unknown
-    units[free, np.arange(len(free))] = reach = radius * (high - low)[free]
-    lower, upper = limits = np.ones((2, len(free) + 1))
-    limits[:, :-1] = np.minimum(np.array([x - low, high - x])[:, free] / reach, 1.0)
-    motions = motion.by_start[:, free].dot(units[free])
-    motions[:, -1] = motion.by_time
+    start, least, most = x[free], low[free], high[free]
+    reach = radius * (most - least)
+    lower, upper = -np.ones(len(free) + 1), np.ones(len(free) + 1)
+    np.maximum((least - start) / reach, -1.0, out=lower[:-1])
+    np.minimum((most - start) / reach, 1.0, out=upper[:-1])
+    motions = np.empty((len(x), len(free) + 1))
+    motions[:, :-1], motions[:, -1] = motion.by_start.take(free, axis=1) * reach, motion.by_time
     margins, normals = target.margins(moment.x), target.normals(moment.x)
     slopes, shortfall = normals.dot(motions), moment.distance + target.radius
     depths = np.minimum(_MOST_DEPTH * target.depths(margins, normals), _DEPTH * shortfall)
-    model = LinearModel((margins - depths) / shortfall, slopes / shortfall, -lower, upper)
+    model = LinearModel((margins - depths) / shortfall, slopes / shortfall, lower, upper)
     softness = [math.sqrt(_ridge(model))] * len(margins)
     found = None
     for _ in range(_CUTS):
-        for normal, least in constraints:
-            model = _constrained(model, normal.dot(units), least)
-        step = shortest_step(model, np.array(softness + [0.0] * (len(model.margins) - len(margins))))
-        if step is None or (inside := piece.project(aim := x + units.dot(step))) is None:
+        for normal, limit in constraints:
+            model = _constrained(model, np.append(normal[free] * reach, 0.0), limit)
+        softness += [0.0] * (len(model.margins) - len(softness))
+        if (step := shortest_step(model, np.array(softness))) is None:
             break
-        step[:-1] = (inside - x)[free] / reach
+        aim = x.copy()
+        aim[free] = start + reach * step[:-1]
+        if (inside := piece.project(aim)) is None:
+            break
+        step[:-1] = (inside[free] - start) / reach
         predicted = max(float(target.distance(margins + slopes.dot(step))), 0.0)
-        found = Proposal(inside, predicted, radius * np.abs(step[:-1]).max())
+        found = Proposal(inside, predicted, radius * max(map(abs, step[:-1].tolist())))
         if piece.is_box or (np.abs(inside - aim)[free] <= _CLOSE_TO_INIT * reach).all():
             break
         tangents = piece.cuts.jacobian(inside)
@@ -83,9 +89,10 @@ def _ridge(model: LinearModel) -> float:
 
     Out of reach it turns the step toward the gradient, which would otherwise run to a corner of the limits.
     """
-    pulls = np.maximum(-model.margins, 0.0).dot(model.slopes)
-    has_room = np.where(pulls > 0, model.upper, -model.lower) > _NO_ROOM
-    reach = math.hypot(*pulls[:-1][has_room[:-1]])  # the share of the distance that a step can close
+    pulls = np.maximum(-model.margins, 0.0).dot(model.slopes).tolist()[:-1]  # on the start alone
+    moves = zip(pulls, model.lower.tolist(), model.upper.tolist(), strict=False)
+    unblocked = [pull for pull, lower, upper in moves if (upper if pull > 0 else -lower) > _NO_ROOM]
+    reach = math.hypot(*unblocked)  # the share of the distance that a step can close
     return _RIDGE * min(1.0, _FAINT_REACH * reach + _LEAST_RIDGE) + _DAMPING * reach * max(0.0, 1 - reach)
 
 
