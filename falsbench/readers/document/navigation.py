@@ -21,7 +21,7 @@ _DIRECTIONS = ((0.0, 1.0), (_D, _D), (1.0, 0.0), (_D, -_D), (0.0, -1.0), (-_D, -
 Cell = tuple[int, int]
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     modes: dict[str, Mode]
     bounds: Box
     drift: dict[Cell, tuple[float, float]]
@@ -34,7 +34,7 @@ class _Strip(NamedTuple):
     exits: tuple[tuple[Condition, int], ...]
 
 
-def read_grid(entry: Entry, names: Names, constant_flows: Mapping[str, Expr]) -> Grid:
+def read_grid(entry: Entry, names: Names, constant_flows: Mapping[str, Expr]) -> CellGrid:
     fields = entry.fields(["map", "A"], ["border"])
     rows = _read_map(fields["map"])
     matrix = [row.numbers(names, 2) for row in fields["A"].items()]
@@ -91,7 +91,7 @@ def _strips(name: str, count: int, closed: bool) -> list[_Strip]:
     return strips
 
 
-def _grid(rows: list[list[int]], flows: list[dict[str, Expr]], closed: bool) -> Grid:
+def _grid(rows: list[list[int]], flows: list[dict[str, Expr]], closed: bool) -> CellGrid:
     """A guard tests one coordinate, so a trajectory through a corner takes two jumps at the same time."""
     width, height = len(rows[0]), len(rows)
     along_x, along_y = _strips("x", width, closed), _strips("y", height, closed)
@@ -106,4 +106,4 @@ def _grid(rows: list[list[int]], flows: list[dict[str, Expr]], closed: bool) -> 
             modes[name] = Mode(name, flows[rows[j][i]], And(column.walls + row.walls), transitions, square)
             drift[i, j] = _DIRECTIONS[rows[j][i]]
     bounds = {"x": (0.0, float(width)), "y": (0.0, float(height)), "vx": (-1.0, 1.0), "vy": (-1.0, 1.0)}
-    return Grid(modes, bounds, drift)
+    return CellGrid(modes, bounds, drift)
