@@ -11,6 +11,7 @@ from falsbench.formulas.numeric import Array
 _INFEASIBLE = 1e-14  # a residual of least squares that is only a rounding error
 _DEPTH_WORTH = 0.03  # of a margin to spare, beside the squares of the shortfalls
 _SHORTNESS = 0.03  # the weight on a step's length, beside that
+_FEW_UNKNOWNS = 200
 _ROUGHLY = {"maxiter": 50, "ftol": 1e-5}  # the model is less exact than this
 
 
@@ -59,8 +60,11 @@ def deepest_step(model: LinearModel, rewards: Array, guess: Array) -> Array:
     scale = (np.abs(slopes) @ (upper - lower)).max()
     if not 0 < scale < np.inf:
         return guess
-    table = np.column_stack([slopes / scale, -np.ones(len(slopes))])
-    margins, rewards = margins / scale, np.append(rewards / scale, 1.0)
+    # The more unknowns share an effect, the less each has. In this unit they stay on a par with the depth.
+    unit = max(len(guess) / _FEW_UNKNOWNS, 1.0) ** 0.5
+    lower, upper, guess = lower / unit, upper / unit, guess / unit
+    table = np.column_stack([unit * slopes / scale, -np.ones(len(slopes))])
+    margins, rewards = margins / scale, np.append(unit * rewards / scale, 1.0)
     ridge = np.append(np.full(len(guess), _SHORTNESS / (upper - lower).max() ** 2 / len(guess)), 0.0)
 
     def cost(unknowns: Array) -> tuple[float, Array]:
@@ -72,7 +76,7 @@ def deepest_step(model: LinearModel, rewards: Array, guess: Array) -> Array:
     found = minimize(
         cost, np.append(guess, 0.0), jac=True, method="L-BFGS-B", bounds=bounds, options=_ROUGHLY
     )
-    return found.x[:-1]
+    return unit * found.x[:-1]
 
 
 def feasible_step(model: LinearModel, is_soft: Array) -> tuple[Array, float] | None:

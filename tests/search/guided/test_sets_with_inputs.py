@@ -44,7 +44,7 @@ def test_many_pieces_take_memory_in_proportion():
         model = model_from_document(document)
         tracemalloc.start()
         try:
-            assert falsify(model, simulations=20).witness
+            assert falsify(model, simulations=8).witness
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

@@ -52,6 +52,12 @@ def test_the_deepest_step_goes_past_the_border():
     assert deepest_step(x_plus_y_at_least(0.1), np.zeros(2), np.zeros(2)) == approx([0.25, 1.0])
 
 
+def test_the_deepest_step_is_as_deep_with_many_unknowns():
+    ones = np.ones(20_000)
+    model = LinearModel(np.array([-0.5]), ones[None] / len(ones), -ones, ones)
+    assert deepest_step(model, 0 * ones, 0 * ones).min() > 0.99
+
+
 def test_a_feasible_step_tells_what_is_left():
     step, shortfall = feasible_step(x_plus_y_at_least(2.0), np.ones(1))
     assert (step, shortfall) == (approx([0.25, 1.0]), approx(0.75))
