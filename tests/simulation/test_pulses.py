@@ -32,6 +32,7 @@ SHAPES = {
     "2 / (exp(Z) + exp(-Z))": lambda z: 1 / np.cosh(z),
     "1 / (1 + Z^2)": lambda z: 1 / (1 + z**2),
     "1 / (1 + Z^8)": lambda z: 1 / (1 + z**8),
+    "1e-24 / (1e-24 + (Z / 1000)^8)": lambda z: 1 / (1 + z**8),
     "1 - Z^8 / (1 + Z^8)": lambda z: 1 / (1 + z**8),
     "1 / (1 + Z^200)": lambda z: 1 / (1 + z**200),
     "(1 + Z^2)^-40": lambda z: (1 + z**2) ** -40,
@@ -147,7 +148,16 @@ def test_a_particle_does_not_step_through_a_steep_wall():
     assert simulate(wall, [30, -1], 50).state[1] == approx(1)
 
 
-@pytest.mark.parametrize("quotient", ["x / (1 - exp(-x))", "sin(x) / x", "(sin(x) / x)^4"])
+@pytest.mark.parametrize(
+    "quotient",
+    [
+        "x / (1 - exp(-x))",
+        "2 * (1 - cos(x)) / x^2",
+        "(sin(x) / x)^4",
+        "(x - sin(x)) / x^3",
+        "(1 - cos(x)) / (x * sin(x))",
+    ],
+)
 def test_the_engine_passes_a_pole_that_cancels(quotient):
     passing = model("taylor", {"x": 1, "p": quotient})
     end = simulate(passing, [-1.3, 0], 3, sensitivity=True)

@@ -51,7 +51,7 @@ def shorten_for_pulses(operations: Table, work: Work, run: Record, tape: Record,
             base = work.series[operation.first]
             way_to_one = abs(abs(base[0]) - 1)
             step = _limit_move(base, max(_PULSE_MOVE / abs(operation.number), way_to_one / 2), step)
-        elif operation.steep and result[0] != 0:
+        elif operation.steep and 0 < abs(result[0]) < operation.size:
             step = _limit_to_convergence(result, _LEAST_STEP * run.time, step)
     return step
 

@@ -1,5 +1,6 @@
 """Expressions as a list of operations on Taylor series."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -132,11 +133,23 @@ class Tape:
         return max(degrees) if node.op in ("add", "dense") else 1
 
     def _is_steep(self, power: Expr) -> bool:
-        """Not so 1 / x and 1 / x^2. They show from afar, and a step must pass a pole that cancels."""
+        """Not so 1 / x and 1 / x^2, which show from afar."""
         (base,) = power.args
         if power.data < 0 and base.op != "pow" and self._degrees[base] > 1:
             return True
         return self._degrees[power] > 2
+
+    def _ceiling(self, power: Expr) -> float:
+        """The size up to which a steep power limits steps.
+
+        A real pole may cancel, as in `(1 - cos(x)) / x^2`. Steps must pass it from afar, since near it the
+        quotient is all rounding. A square plus a positive constant has no real zero.
+        """
+        weights, offset = linear(power.args[0])
+        moving = [term for term in weights if not self.is_flat(term)]
+        has_constant = offset > 0 or (offset == 0 and len(moving) < len(weights))
+        are_squares = all(term.op == "pow" and term.data % 2 == 0 for term in moving)
+        return math.inf if has_constant and are_squares and min(weights.values(), default=0) > 0 else 1.0
 
     def _append(self, node: Expr, kind: int, a: int = 0, b: int = 0, **fields: Any) -> None:
         operations = self.tables.operations
@@ -175,6 +188,7 @@ class Tape:
     def _append_power(self, node: Expr) -> None:
         (base,), exponent = node.args, node.data
         fields = {"number": exponent, "first": self._row(base), "steep": self._is_steep(node)}
+        fields["size"] = self._ceiling(node)
         if exponent == -1:
             self._append_function(node, RECIPROCAL, -(node**2), **fields)
         elif not exponent.is_integer():
