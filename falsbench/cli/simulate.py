@@ -53,9 +53,8 @@ def from_record(file: Path, args: Namespace) -> None:
 
 
 def from_scenario(model: Model, file: Path, fixed: Collection[str], args: Namespace) -> None:
-    """The `fixed` constants keep the model's values, and --unsafe goes before the scenario's requirement."""
-    asked, scenario = read_scenario(model, _found_in(file) if file.match(RECORD_FILES) else file)
-    model = asked if args.unsafe is None else model
+    """The `fixed` constants keep the model's values."""
+    model, scenario = read_scenario(model, _found_in(file) if file.match(RECORD_FILES) else file)
     scenario = replace(scenario, state={name: x for name, x in scenario.state.items() if name not in fixed})
     time = scenario.duration if args.time is None else args.time
     _show(model, partial(simulate, model, scenario=scenario.as_dict()), time, args)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from falsbench.errors import InputError, unknown
+from falsbench.errors import InputError, at, unknown
 from falsbench.evaluation.evaluator import Evaluator
 from falsbench.formulas.numeric import Array
 from falsbench.model.inputs import Signal
@@ -183,7 +183,8 @@ def recording_of(model: Model, scenario: Scenario, deadline: float = math.inf) -
     for name, times in scenario.input_times.items():
         if name not in model.inputs or name not in scenario.inputs:
             raise InputError(f"input_times: {unknown('input', name, model.inputs.keys() & scenario.inputs)}")
-        signals[name] = Signal(times, scenario.inputs[name], model.inputs[name].shape)
+        with at(f"input {name}"):
+            signals[name] = Signal(times, scenario.inputs[name], model.inputs[name].shape)
     given = {name: each for name, each in signals.items() if not model.inputs[name].can_follow(each)}
     inputs = {name: values for name, values in scenario.inputs.items() if name not in given}
     timed = {

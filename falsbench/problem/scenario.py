@@ -1,10 +1,13 @@
 """All that fixes one simulation, as plain data, by name. A witness is a scenario that violates."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any, Self
+from typing import Self, TypeVar
+
+import numpy as np
 
 from falsbench.errors import InputError, unknown
 from falsbench.model.system import State, System
@@ -21,8 +24,8 @@ _FINDINGS = (
     "distance",
     "transitions_short",
 )
-_KINDS = {"mode": str, "state": Mapping, "duration": Real, "inputs": Mapping, "input_times": Mapping}
 
+Value = TypeVar("Value")
 Choices = Sequence[Mapping[str, object]]  # one entry for each stay; docs/choices.md lists their keys
 
 
@@ -46,17 +49,24 @@ class Scenario:
             raise InputError(f"expected a mapping, as a witness is, not {data!r:.60}")
         if data.get("format", FORMAT) != FORMAT:
             raise InputError(f"format: this falsbench reads format {FORMAT}, not {data['format']!r:.20}")
+        for key in ("mode", "requirement"):
+            if not isinstance(data.get(key), str | None):
+                raise InputError(f"{key}: expected text, not {data[key]!r:.60}")
         own = [each.name for each in fields(cls)]
         if extra := [key for key in data if key not in (*own, *_FINDINGS)]:
             raise InputError(unknown("key", str(extra[0]), own))
-        given: dict[str, Any] = {"mode": None, "state": {}}
-        given |= {key: data[key] for key in own if data.get(key) is not None}
-        for key, kind in _KINDS.items():
-            if (given.get(key) is not None or key == "duration") and not isinstance(given.get(key), kind):
-                raise InputError(f"{key}: missing, or of the wrong type")
-        if not 0 <= data["duration"] < math.inf:
-            raise InputError(f"duration: expected a finite time, not negative, but got {data['duration']}")
-        return cls(**given)
+        if data.get("duration") is None:
+            raise InputError("duration: missing")
+        if (duration := _number("duration", data["duration"])) < 0:
+            raise InputError(f"duration: expected a time that is not negative, but got {duration:g}")
+        return cls(
+            mode=data.get("mode"),
+            state=_by_name(data, "state", _number),
+            duration=duration,
+            inputs=_by_name(data, "inputs", _numbers),
+            input_times=_by_name(data, "input_times", _numbers),
+            choices=data.get("choices"),
+        )
 
     def as_dict(self) -> dict[str, object]:
         """As a record has it, without what is empty."""
@@ -69,3 +79,23 @@ class Scenario:
         values, usual_mode = system.completed(self.state)
         x = system.vectors.read(values, self.inputs, self.input_times)
         return State(system.mode_of(self.mode or usual_mode, x), x)
+
+
+def _by_name(data: Mapping[str, object], key: str, read: Callable[[str, object], Value]) -> dict[str, Value]:
+    given = {} if data.get(key) is None else data[key]
+    if not isinstance(given, Mapping):
+        raise InputError(f"{key}: expected a mapping of names to values, not {given!r:.60}")
+    return {name: read(f"{key}.{name}", value) for name, value in given.items()}
+
+
+def _numbers(place: str, given: object) -> list[float]:
+    """One number stands for a list of one."""
+    items = given if isinstance(given, list | tuple | np.ndarray) else [given]
+    return [_number(place, item) for item in items]
+
+
+def _number(place: str, given: object) -> float:
+    with suppress(OverflowError):
+        if isinstance(given, Real) and not isinstance(given, bool) and math.isfinite(given):
+            return float(given)
+    raise InputError(f"{place}: expected a finite number, not {given!r:.60}")

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from falsbench.errors import InputError
+from falsbench.errors import InputError, at
 from falsbench.model.model import Model
 from falsbench.model.sets import STAYING_SAFE
 from falsbench.problem.scenario import Scenario
@@ -22,14 +22,19 @@ def read_scenario(model: Model, given: object) -> tuple[Model, Scenario]:
             given = json.loads(text, object_pairs_hook=_without_repeats)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{source}: it is not a scenario in JSON: {error}") from None
-    try:
+    with at(source):
         scenario = Scenario.read(given)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
     name = given.get("requirement") if isinstance(given, Mapping) else None
-    if isinstance(name, str) and name != STAYING_SAFE and model.requirement is None:
-        return requiring(model, name), scenario
+    if isinstance(name, str) and name != STAYING_SAFE and not _has_chosen(model):
+        with at(source):
+            return requiring(model, name), scenario
     return model, scenario
+
+
+def _has_chosen(model: Model) -> bool:
+    """The only requirement of a file is none that the user chose."""
+    source = model.cache.get("source")
+    return bool(source.requirement or source.unsafe) if source else model.requirement is not None
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

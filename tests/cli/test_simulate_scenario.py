@@ -79,3 +79,16 @@ def test_a_record_replays_on_a_model_whose_constant_is_changed(command):
 def test_no_option_overrules_it_in_silence(replay, option):
     done = replay("room.yaml", stored("room")[1], option)
     assert done.status == 2 and f"{option.partition('=')[0]}: the scenario fixes it" in done.err
+
+
+def test_the_only_requirement_of_a_file_does_not_stand_in_for_the_witnesses(replay):
+    _, witness = stored("swing")
+    assert json.loads(replay("swing.yaml", witness | {"requirement": "always[0, 9](x < 9)"}, "--json").out)[
+        "holds"
+    ]
+    assert "unknown requirement 'gone'" in replay("swing.yaml", witness | {"requirement": "gone"}).err
+
+
+def test_unsafe_goes_before_the_requirement_that_a_witness_names(replay):
+    done = replay("lag.yaml", stored("lag", "settles")[1], "--json", "--unsafe", "x > 0.5")
+    assert json.loads(done.out)["unsafe"]["time"] == pytest.approx(0.693, abs=0.02)
