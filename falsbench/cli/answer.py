@@ -119,6 +119,8 @@ def _counterexample(record: Record) -> Iterator[str]:
         yield f"It violates {record['requirement']}, with {robustness}{because}."
         return
     yield f"Counterexample of seed {seed}: {_start(witness, record)}, in Unsafe at time {duration:.6g}."
+    if "explanation" in witness:
+        yield f"note: {witness['explanation']}."
     if duration == 0:
         yield "warning: it takes no time, so the flows play no part in it. Check Init and Unsafe."
 
@@ -145,12 +147,14 @@ def _trajectories(records: Sequence[Record], prefix: str) -> Iterator[str]:
 def _closest(record: Record) -> str:
     closest = best_of(record)
     start = _start(closest, record)
+    undefined = f" It is undecided, as {closest['undefined']}." if "undefined" in closest else ""
     if "distance" not in closest:
         undecided = " That trajectory ended too early to decide." * ("undecided" in closest)
+        undecided = undefined or undecided
         caveat = " It violated the requirement, but no replay confirmed that." * ("explanation" in closest)
         return f"{start}, with a robustness of {closest['robustness']:.6g}.{undecided}{caveat}"
     distance, time = closest["distance"], closest["duration"]
-    text = f"{start}, at distance {distance:.4g} from Unsafe at time {time:.6g}."
+    text = f"{start}, at distance {distance:.4g} from Unsafe at time {time:.6g}.{undefined}"
     if short := closest.get("transitions_short"):
         return f"{text} It stayed at least {counted(short, 'transition')} short of Unsafe's mode."
     if distance == 0:

@@ -10,6 +10,7 @@ import numpy as np
 from falsbench.evaluation.strictness import delayed, strict_simulators
 from falsbench.model.system import State
 from falsbench.problem.property import TIME_TOLERANCE, Judged, Property
+from falsbench.problem.trajectory import Status
 from falsbench.simulation.boxes.signal_box import SignalBoxSimulator
 from falsbench.simulation.integrator import Wishes
 from falsbench.simulation.protocol import Simulator
@@ -88,6 +89,14 @@ class Evaluator:
             self.on(each)(start, length, trace=False).holds for each in strict_simulators(self.simulator)
         ]
         return bool(verdicts) and False not in verdicts
+
+    def only_touches(self, start: State, duration: float) -> bool:
+        """Whether a trajectory that is in Unsafe at this time is outside it just before and just after."""
+        system = self.simulator.system
+        runs = (self.simulator.run(start, duration * (1 + way * TIME_TOLERANCE)) for way in (1, -1))
+        return not any(
+            run.status is not Status.DONE or system.contains(system.unsafe, run.end) for run in runs
+        )
 
     def _is_reproducible(self, violation: Judged) -> bool:
         run, system = violation.trajectory, self.simulator.system

@@ -79,12 +79,12 @@ class Input:
         """The signal in terms of the time and its coordinates."""
         values, waits = (list(map(symbol, names)) for names in (self.coordinates(name), self.waits(name)))
         if waits:
-            return call(_Steps(self), [symbol(TIME), *values, *waits])
+            return call(_TimedSteps(self), [symbol(TIME), *values, *waits])
         return SHAPES[self.shape].expression(symbol(TIME), self.times, values)
 
 
 @dataclass(frozen=True, eq=False)
-class _Steps:
+class _TimedSteps:
     signal: Input
     takes_stacks = True
 

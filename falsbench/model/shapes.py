@@ -57,7 +57,7 @@ class _Course:
         return self.shape.at(time, self.times, np.stack(values, axis=-1))
 
 
-class Step(Shape):
+class StepShape(Shape):
     degree = reach = 0
 
     def starts(self, times: Array) -> Array:
@@ -75,7 +75,7 @@ class Step(Shape):
         return add((begun[k] - begun[k + 1]) * value for k, value in enumerate(values))
 
 
-class Linear(Shape):
+class LinearShape(Shape):
     degree = reach = 1
 
     def _higher_terms(self, chords: Array, widths: Array) -> list[Array]:
@@ -109,4 +109,4 @@ class Pchip(Shape):
         return np.where(slope.real * own.real > 0, limited, 0.0)
 
 
-SHAPES: dict[str, Shape] = {"step": Step(), "linear": Linear(), "pchip": Pchip()}
+SHAPES: dict[str, Shape] = {"step": StepShape(), "linear": LinearShape(), "pchip": Pchip()}

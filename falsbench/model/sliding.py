@@ -13,7 +13,7 @@ from falsbench.formulas.expression import ONE, ZERO, Expr, Replacer, gate, slidi
 from falsbench.formulas.functions import blend
 
 
-class _Border(NamedTuple):
+class _SlidingBorder(NamedTuple):
     """Where `height` is zero. Each of `switches` is 1 above it, or else below."""
 
     height: Expr
@@ -60,7 +60,7 @@ def with_sliding(flow: Mapping[str, Expr]) -> tuple[dict[str, Expr], dict[Expr, 
     return result, readings
 
 
-def _borders(rates: Iterable[Expr]) -> list[_Border]:
+def _borders(rates: Iterable[Expr]) -> list[_SlidingBorder]:
     """`v > 0` and `2 * v < 0` have one border."""
     groups: dict[frozenset[tuple[Expr, float]], list[tuple[Expr, float]]] = defaultdict(list)
     order: dict[Expr, int] = {}
@@ -71,7 +71,7 @@ def _borders(rates: Iterable[Expr]) -> list[_Border]:
             terms = {**form.weights, ONE: form.offset}
             groups[frozenset((term, weight / lead) for term, weight in terms.items())].append((node, lead))
     return [
-        _Border(group[0][0].args[0], {node: (lead > 0) == (group[0][1] > 0) for node, lead in group})
+        _SlidingBorder(group[0][0].args[0], {node: (lead > 0) == (group[0][1] > 0) for node, lead in group})
         for group in groups.values()
     ]
 
@@ -89,7 +89,7 @@ def _in_order(felt: Mapping[int, set[int]]) -> list[tuple[int, list[int]]]:
     ]
 
 
-def _slide(border: _Border, rate: Expr) -> _Slide:
+def _slide(border: _SlidingBorder, rate: Expr) -> _Slide:
     """A side lets go once its own flow no longer leads to the border."""
     above, below = border.sides(rate)
     gap = shared(below - above)

@@ -79,7 +79,7 @@ class Corners(_Peer):
                 repeats = 0
 
 
-class _Spent(Exception):
+class _NoStartsLeft(Exception):
     """The method has tried its M starts."""
 
 
@@ -93,7 +93,7 @@ class _Objective:
 
     def __call__(self, point: Array) -> float:
         if not self._left:
-            raise _Spent
+            raise _NoStartsLeft
         self._left -= 1
         self._simulator.check_time()
         if (start := self._space.at(point[: self.size] * (1 + 2 * self._rims) - self._rims)) is None:
@@ -114,7 +114,7 @@ class _Minimizer(_Peer, ABC):
         if set(problem.space.names) <= {PART}:  # Init is a few points
             Uniform(self.T, self.M)(problem, simulator, rng)
             return
-        with suppress(_Spent), np.errstate(all="ignore"):
+        with suppress(_NoStartsLeft), np.errstate(all="ignore"):
             while True:
                 self._minimize(objective, rng)
 

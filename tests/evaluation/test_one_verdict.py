@@ -258,3 +258,21 @@ def test_memory_grows_with_the_pieces_and_not_with_their_square(method):
 
     peak(4)  # what is loaded once
     assert peak(4000) < 6 * peak(1000)
+
+
+@pytest.mark.parametrize(("unsafe", "is_instant"), [("age >= 3", True), ("age >= 2.99", False)])
+def test_a_visit_to_unsafe_that_lasts_no_time_says_so(unsafe, is_instant):
+    reset = [{"every": 3, "do": {"age": 0}}]
+    model = build_model(variables=["age"], flow={"age": 1}, periodic=reset, init="age == 0", unsafe=unsafe)
+    assert ("lasts no time" in falsify(model).witness.get("explanation", "")) is is_instant
+
+
+@pytest.mark.parametrize("bounds", ["", "[0, 5]"])
+def test_a_run_names_the_comparison_that_left_it_undecided(command, tmp_path, bounds):
+    (tmp_path / "m.yaml").write_text(
+        "variables: [x]\nhorizon: 5\nflow: {x: -1}\ninit: 1 <= x <= 2\n"
+        f"requirements: {{r: 'always{bounds}(sqrt(x) > -1)'}}\n"
+    )
+    answer = command("run", "m.yaml", "method=uniform", "budget.simulations=3", "out=runs")
+    assert "sqrt(x) > -1 has no finite value at t = 1." in answer.out + answer.err
+    assert "It violated" not in answer.out

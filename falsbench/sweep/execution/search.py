@@ -5,6 +5,7 @@ import time
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from inspect import signature
 from itertools import product
 
@@ -14,6 +15,7 @@ from falsbench.errors import InputError
 from falsbench.evaluation.api import recording_of
 from falsbench.evaluation.evaluator import Evaluator
 from falsbench.evaluation.tally import Budget, Sketch, Tally
+from falsbench.formulas.domain import defined_everywhere
 from falsbench.model.model import Model
 from falsbench.model.system import State
 from falsbench.problem.formulation import formulated
@@ -146,6 +148,10 @@ class Search:
         if tally.scenario is None:
             return None
         violation = tally.violation
+        if violation and self.requirement is None and self._simulator.has_equations:
+            evaluator = Evaluator(self._simulator, self._problem.property)
+            if evaluator.only_touches(violation.start, violation.time):
+                return tally.scenario.as_dict() | {"explanation": "this visit to Unsafe lasts no time"}
         if violation is None or violation.trajectory.trace is None:
             return tally.scenario.as_dict() | self._findings(tally.scenario)
         return tally.scenario.as_dict() | described(violation)
@@ -161,11 +167,17 @@ class Search:
                 return None
         if "robustness" in closest.findings or self._model.black_box:  # a box is never called uncounted
             return scenario.as_dict() | closest.findings
-        return (
-            scenario.as_dict()
-            | closest.findings
-            | self._findings(scenario, time.monotonic() + _GRACE_SECONDS)
+        deadline = time.monotonic() + _GRACE_SECONDS
+        findings = closest.findings | self._findings(scenario, deadline)
+        compared = (
+            self._problem.property.formula.compared if self.requirement and not scenario.choices else ()
         )
+        if any(defined_everywhere(expr, {}) is not expr for expr in compared):
+            # A comparison may lose its value only after the closest approach.
+            whole = replace(scenario, duration=max(self._model.horizon or 0.0, scenario.duration))
+            if undefined := self._findings(whole, deadline).get("undefined"):
+                findings["undefined"] = undefined
+        return scenario.as_dict() | findings
 
     def _findings(self, scenario: Scenario, deadline: float = math.inf) -> dict[str, object]:
         """What the monitor says of a trajectory that was searched as one toward Unsafe."""
