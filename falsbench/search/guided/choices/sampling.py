@@ -62,9 +62,8 @@ class ChoiceSampler:
         if self.has_constant_rates or rng.random() < _TO_A_BORDER:
             margins = rules.conditions.margins(state.mode, state.x[None])[0][0]
             times = -margins / (rules.conditions.normals(state.mode, state.x) @ self._rates(state))
-            times = times[
-                (times > _SOON * self._unit) & (times < (np.inf if self.has_constant_rates else longest))
-            ]
+            latest = np.inf if self.has_constant_rates else longest
+            times = times[(times > _SOON * self._unit) & (times < latest)]
             if len(times):
                 return float(rng.choice(times) * rng.uniform(*_OVERSHOOT))
         return float(self._unit * (longest / self._unit) ** rng.random())
@@ -92,10 +91,10 @@ class ChoiceSampler:
         """With `beyond` an end is overshot, so that the value stays on a limit that moves."""
         (low, high), rng = interval, self._rng
         far = 10 ** rng.uniform(*_POWERS)
-        low, high = (
-            min(high, 0.0) - far if low == -np.inf else low,
-            max(low, 0.0) + far if high == np.inf else high,
-        )
+        if low == -np.inf:
+            low = min(high, 0.0) - far
+        if high == np.inf:
+            high = max(interval[0], 0.0) + far
         if (draw := rng.random()) < 2 * _AT_AN_END:
             spare = beyond * _FAR_BEYOND * max(abs(low), abs(high), 1.0)
             return low - spare if draw < _AT_AN_END else high + spare

@@ -79,7 +79,8 @@ class Tree:
         ]
         self._groups: dict[int, ModeNodes] = {}
         self._queue: list[tuple[float, int, int]] = []
-        self._order, self._repaired, self._stays = count(), set[int](), 0
+        self._order, self._stays = count(), 0
+        self._repaired: set[int] = set()  # the hash of each series of moves
         self._has_many_starts = bool(problem.space.names)
 
     @property
@@ -99,11 +100,10 @@ class Tree:
             heapq.heapreplace(self._queue, self._ticket(mode))
             nodes = list(group.nodes.values())
             is_greedy = not group.hops and self._rng.random() < _GREEDY
-            node = (
-                min(nodes, key=lambda each: each.distance)
-                if is_greedy
-                else nodes[self._rng.integers(len(nodes))]
-            )
+            if is_greedy:
+                node = min(nodes, key=lambda each: each.distance)
+            else:
+                node = nodes[self._rng.integers(len(nodes))]
         self._stay(node, group)
 
     def _stay(self, node: Node, group: ModeNodes) -> None:
@@ -152,10 +152,9 @@ class Tree:
             is_new, times = rules.target(mode, move) not in self._groups, np.flatnonzero(is_enabled)
             if len(times) and (is_new or rng.random() * len(enabled) < _MOVES_PER_STAY):
                 draw = rng.random()
-                branch(
-                    times[0] if draw < _EARLIEST else times[-1] if draw > 1 - _LATEST else rng.choice(times),
-                    move,
-                )
+                is_extreme = draw < _EARLIEST or draw > 1 - _LATEST
+                extreme = times[0] if draw < _EARLIEST else times[-1]
+                branch(extreme if is_extreme else rng.choice(times), move)
             elif is_new:
                 wanted.append(step_to(int(rng.integers(len(samples))), move)[0])
         nearest = int(distances.argmin())

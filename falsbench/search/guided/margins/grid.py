@@ -98,9 +98,8 @@ class Grid:
     def start_slopes(self, trial: Trial) -> Array:
         """Of the outputs at time 0, by the point."""
         rows = np.arange(trial.outputs.shape[1])[:, None]
-        return (
-            (rows == self.free) * (rows < len(self.problem.system.variables)) * self.space.widths(trial.piece)
-        )
+        is_own = (rows == self.free) & (rows < len(self.problem.system.variables))
+        return is_own * self.space.widths(trial.piece)
 
     def input_slopes(self, trial: Trial) -> Array:
         """Of the inputs' means in each bin, by the point. Any shape counts as steps between its values."""
@@ -111,9 +110,8 @@ class Grid:
             begun = np.clip((edges[1:, None] - np.concatenate([[-np.inf], changes, [np.inf]])) / width, 0, 1)
             slopes[:, position, places] = -np.diff(begun)
             if time_places is not None:
-                slopes[:, position, time_places] = (
-                    np.diff(edges[:, None] > changes, axis=0) * -np.diff(values) / width
-                )
+                is_within = np.diff(edges[:, None] > changes, axis=0)
+                slopes[:, position, time_places] = is_within * -np.diff(values) / width
         return slopes[..., self.free] * self.space.widths(trial.piece)
 
     def exact_slopes(self, trial: Trial, slopes: Slopes) -> Array:
