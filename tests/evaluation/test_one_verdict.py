@@ -271,8 +271,8 @@ def test_a_visit_to_unsafe_that_lasts_no_time_says_so(unsafe, is_instant):
 def test_a_run_names_the_comparison_that_left_it_undecided(command, tmp_path, bounds):
     (tmp_path / "m.yaml").write_text(
         "variables: [x]\nhorizon: 5\nflow: {x: -1}\ninit: 1 <= x <= 2\n"
-        f"requirements: {{r: 'always{bounds}(sqrt(x) > -1)'}}\n"
+        f"requirements: {{r: 'always{bounds}(sqrt(x) < 5)'}}\n"
     )
     answer = command("run", "m.yaml", "method=uniform", "budget.simulations=3", "out=runs")
-    assert "sqrt(x) > -1 has no finite value at t = 1." in answer.out + answer.err
+    assert "sqrt(x) < 5 has no finite value at t = 1." in answer.out + answer.err
     assert "It violated" not in answer.out
