@@ -84,6 +84,5 @@ class DirectIndexing(Lower):
             offset = code.mul(offset, size, flags=["nsw"])
             if axis < len(others):
                 offset = code.add(offset, others[axis], flags=["nsw"])
-        return code.gep(code.extract_value(value, field("data")), [offset], inbounds=True), sizes[
-            len(others) :
-        ]
+        address = code.gep(code.extract_value(value, field("data")), [offset], inbounds=True)
+        return address, sizes[len(others) :]

@@ -53,7 +53,7 @@ def type_of(value: Any) -> Any:
 
 
 @register_model(_ReferenceType)
-class _Model(models.PrimitiveModel):
+class _PointerModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _ReferenceType) -> None:
         super().__init__(manager, kind, WORD.as_pointer())
 

@@ -201,7 +201,7 @@ def cell(argument: Expr, dividers: bytes) -> Expr:
 
 
 def pick(index: Expr, numbers: bytes) -> Expr:
-    """One of the numbers. They are bytes, so that a node is hashed in the same time however many it has."""
+    """`numbers[index]`. They are bytes, so that a node is hashed in the same time however many it has."""
     if index.op == "const":
         return const(np.frombuffer(numbers)[int(index.data)])
     return Expr("pick", (index,), numbers)

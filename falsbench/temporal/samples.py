@@ -21,7 +21,7 @@ _THIRDS = np.array([1 / 3, 2 / 3])
 _LAST_BITS = 4 * np.finfo(float).eps  # so that 0.1 + 0.2 is not above 0.3
 
 
-class _Path(NamedTuple):
+class _Polyline(NamedTuple):
     """Straight lines from row to row. The first column is the time."""
 
     rows: Array
@@ -30,8 +30,10 @@ class _Path(NamedTuple):
     def between(self, gaps: NDArray[np.intp], shares: Array) -> Array:
         return self.rows[gaps] + shares[:, None] * (self.rows[gaps + 1] - self.rows[gaps])
 
-    def with_rows(self, gaps: NDArray[np.intp], rows: Array) -> "_Path":
-        return _Path(np.insert(self.rows, gaps + 1, rows, axis=0), np.insert(self.is_limit, gaps + 1, False))
+    def with_rows(self, gaps: NDArray[np.intp], rows: Array) -> "_Polyline":
+        return _Polyline(
+            np.insert(self.rows, gaps + 1, rows, axis=0), np.insert(self.is_limit, gaps + 1, False)
+        )
 
     @property
     def lasts(self) -> NDArray[np.bool_]:
@@ -61,14 +63,14 @@ class Samples:
         values[np.abs(values) <= _LAST_BITS * sizes] = 0.0
         return Readings(path.rows[:, 0], dict(zip(exprs, values.T, strict=True)), path.is_limit)
 
-    def _path(self) -> _Path:
+    def _path(self) -> _Polyline:
         if self.shape == "linear":
-            return _Path(self.rows, self._limits())
+            return _Polyline(self.rows, self._limits())
         rows = np.repeat(self.rows, 2, axis=0)[:-1]
         rows[1::2, 0] = self.rows[1:, 0]
         is_limit = np.zeros(len(rows), bool)
         is_limit[1::2] = True
-        return _Path(rows, is_limit)
+        return _Polyline(rows, is_limit)
 
     def _limits(self) -> NDArray[np.bool_]:
         """A row that comes just before an instant, by rounding only, has what the trace tends to there.
@@ -83,7 +85,7 @@ class Samples:
         is_limit[early + 1] = (self.rows[early, 1:] == self.rows[early + 1, 1:]).all(axis=1)
         return is_limit
 
-    def _split_at_corners(self, path: _Path, exprs: Sequence[Expr]) -> _Path:
+    def _split_at_corners(self, path: _Polyline, exprs: Sequence[Expr]) -> _Polyline:
         """With a row where `abs`, `min` or `max` turns, or a power or a logarithm is taken of zero."""
         for argument in dict.fromkeys(
             node.args[0] for node in walk(exprs) if node.op in ("step", "switch", "pow", "log")
@@ -96,7 +98,7 @@ class Samples:
         return path
 
     @np.errstate(invalid="ignore")
-    def _follow_curves(self, path: _Path, function: Function) -> _Path:
+    def _follow_curves(self, path: _Polyline, function: Function) -> _Polyline:
         """Divides each gap in three for as long as an expression bends, or loses its value, in it."""
         values = function(path.rows)
         finite = np.nan_to_num(values, posinf=0.0, neginf=0.0)
@@ -104,20 +106,20 @@ class Samples:
             np.ptp(finite, axis=0), _LAST_BITS**0.5 * np.abs(finite).max(axis=0)
         )
         most = len(path.rows) + min(_MOST_ADDED + _MOST_ADDED_PER_SAMPLE * len(path.rows), _MOST_ADDED_IN_ALL)
-        doubtful = np.flatnonzero(path.lasts)
+        unchecked = np.flatnonzero(path.lasts)
         for _ in range(_MOST_DIVISIONS):
-            gaps, shares = np.repeat(doubtful, 2), np.tile(_THIRDS, len(doubtful))
+            gaps, shares = np.repeat(unchecked, 2), np.tile(_THIRDS, len(unchecked))
             rows = path.between(gaps, shares)
-            found, straight = function(rows), _Path(values, path.is_limit).between(gaps, shares)
+            found, straight = function(rows), _Polyline(values, path.is_limit).between(gaps, shares)
             errors = np.nan_to_num(np.abs(found - straight), posinf=0.0)
             allowed = np.maximum(allowed, CURVE_TOLERANCE * errors.max(axis=0, initial=0.0))
             is_defined = np.isfinite([values[gaps], found, values[gaps + 1]])
             is_off = (errors > allowed) | (is_defined.any(axis=0) != is_defined.all(axis=0))
-            bends = np.repeat(is_off.reshape(len(doubtful), 2 * len(allowed)).any(axis=1), 2)
+            bends = np.repeat(is_off.reshape(len(unchecked), 2 * len(allowed)).any(axis=1), 2)
             if not bends.any() or len(path.rows) + bends.sum() > most:
                 break
             path = path.with_rows(gaps[bends], rows[bends])
             values = np.insert(values, gaps[bends] + 1, found[bends], axis=0)
             divided = gaps[bends][::2]
-            doubtful = ((divided + 2 * np.arange(len(divided)))[:, None] + np.arange(3)).ravel()
+            unchecked = ((divided + 2 * np.arange(len(divided)))[:, None] + np.arange(3)).ravel()
         return path

@@ -20,7 +20,7 @@ from falsbench.problem.trajectory import Jump, Status, Trace, Trajectory
 from falsbench.readers.python.callables import describe
 from falsbench.simulation.boxes.calls import Calls, Lost
 from falsbench.simulation.boxes.rounding import noise
-from falsbench.simulation.boxes.samples import Answer, Samples, read_answer
+from falsbench.simulation.boxes.samples import Answer, BoxTrace, read_answer
 
 DIFFERENCE_STEP = 1e-6  # relative to max(|x|, unit), for a box that does not round
 _LOOKS_PER_SAMPLE = 8
@@ -31,7 +31,7 @@ _FIRST_GUESS, _GROWTH, _MAX_ATTEMPTS = 0.02, 10.0, 4
 
 
 @dataclass
-class _Bill:
+class _Cost:
     """The calls that one simulation has taken so far."""
 
     deadline: float
@@ -39,18 +39,18 @@ class _Bill:
     effort: float = 0.0
 
 
-class _Steps(NamedTuple):
+class _Increments(NamedTuple):
     """For differences: a share of each variable's size, and the time in which the state moves as far."""
 
     share: float
     time: float  # 0 for a box that does not round
 
 
-_EXACT = _Steps(DIFFERENCE_STEP, 0.0)
+_EXACT = _Increments(DIFFERENCE_STEP, 0.0)
 
 
-def _standing(start: State) -> Samples:
-    return Samples(np.zeros(1), np.array([start.mode]), np.array([start.x], dtype=float))
+def _standing(start: State) -> BoxTrace:
+    return BoxTrace(np.zeros(1), np.array([start.mode]), np.array([start.x], dtype=float))
 
 
 class BlackBoxSimulator:
@@ -85,18 +85,18 @@ class BlackBoxSimulator:
             raise InputError(f"{self._name}: a black box cannot run backward in time")
         if stop_at_unsafe and self.system.contains(self.system.unsafe, start):
             duration = 0.0
-        bill, samples, sensitivities, rate = _Bill(deadline), _standing(start), None, None
+        cost, samples, sensitivities, rate = _Cost(deadline), _standing(start), None, None
         steps, message = _EXACT, ""
         try:
-            whole = self._call(start, duration, bill)
+            whole = self._call(start, duration, cost)
             samples = whole.until(duration)
             status = Status.DONE if samples.times[-1] == duration else Status.DIVERGED
-            if stop_at_unsafe and (arrival := self._arrival(start, whole, duration, bill)):
+            if stop_at_unsafe and (arrival := self._arrival(start, whole, duration, cost)):
                 samples, status = arrival, Status.UNSAFE
-            steps = self._steps(whole)
+            steps = self._increments(whole)
             if sensitivity:
-                sensitivities = self._differences(start, samples, steps.share, bill)
-                rate = None if status is Status.DIVERGED else self._rate(samples, steps.time, bill)
+                sensitivities = self._differences(start, samples, steps.share, cost)
+                rate = None if status is Status.DIVERGED else self._rate(samples, steps.time, cost)
         except Lost as loss:
             status, message = loss.status, str(loss)
             if status is not Status.INTERRUPTED:  # the search goes on, with a trajectory that got nowhere
@@ -114,12 +114,12 @@ class BlackBoxSimulator:
             sensitivity=None if sensitivities is None else sensitivities[-1].copy(),
             jumps=[Jump(float(times[k + 1]), modes[k], modes[k + 1]) for k in changes],
             trace=Trace(times, samples.modes, samples.states, rates, sensitivities) if trace else None,
-            effort=bill.effort,
-            calls=bill.calls,
+            effort=cost.effort,
+            calls=cost.calls,
             message=message,
         )
 
-    def _call(self, start: State, duration: float, bill: _Bill) -> Samples:
+    def _call(self, start: State, duration: float, cost: _Cost) -> BoxTrace:
         """The box's own samples up to `duration` at least, unless the trajectory ends before.
 
         A box with a fixed step may stop short. It is then asked for more, now and from now on.
@@ -128,7 +128,7 @@ class BlackBoxSimulator:
             return _standing(start)
         extra = self._extra
         for attempt in range(_MAX_ATTEMPTS):
-            answer = self._ask(start, duration, extra, bill)
+            answer = self._ask(start, duration, extra, cost)
             times = answer.samples.times
             step = float(np.diff(times).max(initial=0.0))
             if times[-1] >= duration or answer.has_ended:
@@ -143,39 +143,39 @@ class BlackBoxSimulator:
             " to end a trajectory early, add a row of NaN"
         )
 
-    def _ask(self, start: State, duration: float, extra: float, bill: _Bill) -> Answer:
-        if time.monotonic() > bill.deadline or self._calls_left < 1:
+    def _ask(self, start: State, duration: float, extra: float, cost: _Cost) -> Answer:
+        if time.monotonic() > cost.deadline or self._calls_left < 1:
             raise Lost(Status.INTERRUPTED, "the run's budget was spent")
         self._calls_left -= 1
         state = np.array(start.x[: len(self.system.variables)], dtype=float)
-        bill.calls += 1
+        cost.calls += 1
         try:
             returned = self._calls(
-                bill.deadline, self.system.modes[start.mode].name, state, float(duration + extra)
+                cost.deadline, self.system.modes[start.mode].name, state, float(duration + extra)
             )
         except Lost:
-            bill.effort += duration + extra  # in full, or a budget of simulated time might never be spent
+            cost.effort += duration + extra  # in full, or a budget of simulated time might never be spent
             raise
         try:
             answer = read_answer(returned, self.system, start, duration)
         except InputError as error:
             raise self._error(str(error)) from None
-        bill.effort += answer.effort
+        cost.effort += answer.effort
         return answer
 
     def _error(self, cause: str) -> InputError:
         return InputError(f"{self._name}: the result of {describe(self._box)}: {cause}")
 
-    def _steps(self, samples: Samples) -> _Steps:
+    def _increments(self, samples: BoxTrace) -> _Increments:
         """The root of the noise balances the error of rounding with that of the secant."""
         count = len(self.system.variables)
         states, units = samples.states[:, :count], self.system.units[:count]
         if (share := math.sqrt(noise(states, units))) <= DIFFERENCE_STEP:
             return _EXACT
         travel = np.abs(np.diff(states, axis=0)).sum(axis=0) / np.maximum(np.abs(states).max(axis=0), units)
-        return _Steps(share, samples.times[-1] * min(share / float(travel.max()), 1.0))
+        return _Increments(share, samples.times[-1] * min(share / float(travel.max()), 1.0))
 
-    def _differences(self, start: State, samples: Samples, share: float, bill: _Bill) -> Array:
+    def _differences(self, start: State, samples: BoxTrace, share: float, cost: _Cost) -> Array:
         """The sensitivity at each sample. The box never sees the hidden time, whose column is known."""
         result = np.tile(np.eye(len(start.x)), (len(samples.times), 1, 1))
         length, own = samples.times[-1], samples.at(samples.times)
@@ -185,34 +185,34 @@ class BlackBoxSimulator:
             for step in (size, -size):
                 x = np.array(start.x, dtype=float)
                 x[column] += step
-                neighbour = self._call(State(start.mode, x), length, bill)
+                neighbour = self._call(State(start.mode, x), length, cost)
                 if neighbour.times[-1] >= length:
                     result[:, :, column] = (neighbour.at(samples.times).states - own.states) / step
                     break
         return result
 
-    def _rate(self, samples: Samples, window: float, bill: _Bill) -> Array | None:
+    def _rate(self, samples: BoxTrace, window: float, cost: _Cost) -> Array | None:
         """At the end, from a brief run. None if that would show no more than the samples do."""
         brief = window or DIFFERENCE_STEP * (samples.times[-1] or 1.0)
         if len(samples.times) > 1 and samples.times[-1] - samples.times[-2] <= max(brief, self._extra):
             return None
-        onward = self._call(samples.end, brief, bill).until(brief)
+        onward = self._call(samples.end, brief, cost).until(brief)
         return (onward.end.x - samples.end.x) / (onward.times[-1] or 1.0)
 
-    def _arrival(self, start: State, whole: Samples, duration: float, bill: _Bill) -> Samples | None:
+    def _arrival(self, start: State, whole: BoxTrace, duration: float, cost: _Cost) -> BoxTrace | None:
         """A run of the box that ends with a sample in Unsafe. Lines between samples only suggest when."""
         own = whole[: np.searchsorted(whole.times, duration, side="right")]
         for first, last in islice(self._visits(whole.until(duration)), _MAX_CONFIRMATIONS):
             # A box with a fixed step cannot stop anywhere but at a sample.
             inside, middle = own.times[(first <= own.times) & (own.times <= last)], (first + last) / 2
             length = float(inside[np.abs(inside - middle).argmin()]) if len(inside) else middle
-            attempt = own if length == duration else self._call(start, length, bill)
+            attempt = own if length == duration else self._call(start, length, cost)
             attempt = attempt[: np.searchsorted(attempt.times, length, side="right")]
             if self.system.contains(self.system.unsafe, attempt.end):
                 return attempt
         return own if self.system.contains(self.system.unsafe, own.end) else None
 
-    def _visits(self, samples: Samples) -> Iterator[tuple[float, float]]:
+    def _visits(self, samples: BoxTrace) -> Iterator[tuple[float, float]]:
         """Each span of time that seems to be spent in Unsafe."""
         known = np.unique(samples.times)
         looks = np.append(np.linspace(known[:-1], known[1:], _LOOKS_PER_SAMPLE, endpoint=False).T, known[-1])

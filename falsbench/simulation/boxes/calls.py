@@ -45,18 +45,18 @@ class _Overdue(BaseException):
 
 
 class Calls:
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         self._function = function
         self._timeout = function.timeout if isinstance(function, TimeLimited) else None
         self._longest: float | None = None
 
     @classmethod
-    def of(cls, model: Model, function: Callable[..., Any]) -> "Calls":
+    def of(cls, model: Model, function: Callable[..., object]) -> "Calls":
         """One for all simulators of a model, which so share what it has seen."""
         calls: Calls = model.cache.setdefault("calls", cls(function))
         return calls
 
-    def __call__(self, deadline: float, *arguments: Any) -> Any:
+    def __call__(self, deadline: float, *arguments: object) -> Any:
         started = time.monotonic()
         usual = _FIRST_TIMEOUT if self._longest is None else max(TIMEOUT, _PATIENCE * self._longest)
         timeout, left = self._timeout or usual, max(deadline - started, 0.0) + _OVERTIME
@@ -70,7 +70,7 @@ class Calls:
         self._longest = max(self._longest or 0.0, time.monotonic() - started)
         return answer
 
-    def _call(self, arguments: tuple[Any, ...], seconds: float) -> Any:
+    def _call(self, arguments: tuple[object, ...], seconds: float) -> Any:
         if _forks is not None:
             if self not in _forks or not _forks[self].is_alive:
                 _forks[self] = _Fork(self._function)
@@ -84,7 +84,7 @@ class Calls:
             due[0] = math.inf
 
 
-def _under_alarm(function: Callable[..., Any], arguments: tuple[Any, ...], seconds: float) -> Any:
+def _under_alarm(function: Callable[..., object], arguments: tuple[object, ...], seconds: float) -> Any:
     """The program or the box may use the alarm too. Its handler is served, and its timer goes on after."""
     started, has_rung, is_running = time.monotonic(), False, True
 
@@ -126,7 +126,7 @@ def apart() -> Iterator[None]:
 
 
 class _Fork:
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         self._connection, theirs = Pipe()
         self._pid, self.is_alive = os.fork(), True
         if not self._pid:
@@ -134,7 +134,7 @@ class _Fork:
             _serve(function, theirs)
         theirs.close()
 
-    def call(self, arguments: tuple[Any, ...], seconds: float) -> Any:
+    def call(self, arguments: tuple[object, ...], seconds: float) -> Any:
         try:
             self._connection.send((arguments, seconds + _RINGING))
             if not self._connection.poll(seconds):
@@ -156,7 +156,7 @@ class _Fork:
             self._connection.close()
 
 
-def _serve(function: Callable[..., Any], connection: Connection) -> NoReturn:
+def _serve(function: Callable[..., object], connection: Connection) -> NoReturn:
     import cloudpickle
 
     signal.signal(signal.SIGALRM, signal.SIG_DFL)  # the alarm ends a hang even if the worker is gone by then

@@ -13,7 +13,7 @@ from falsbench.problem.trajectory import Status
 from falsbench.readers.python.callables import describe
 from falsbench.simulation.boxes.calls import Calls, Lost
 from falsbench.simulation.boxes.missing import are_whole, as_floats
-from falsbench.simulation.boxes.signal_box import Inputs, Outputs, SignalBoxSimulator
+from falsbench.simulation.boxes.signal_box import InputSignals, Outputs, SignalBoxSimulator
 from falsbench.simulation.boxes.size import check_size
 
 
@@ -27,7 +27,7 @@ class PythonBoxSimulator(SignalBoxSimulator):
         return PythonBoxSimulator(self.model, step)
 
     def ask(
-        self, duration: float, inputs: Inputs, parameters: Mapping[str, float], deadline: float
+        self, duration: float, inputs: InputSignals, parameters: Mapping[str, float], deadline: float
     ) -> Outputs:
         """It is always asked for the whole horizon."""
         times = self.multiples(max(self.model.horizon or 0.0, duration + self.step * (1 - 1e-6)))

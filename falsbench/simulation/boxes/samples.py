@@ -19,21 +19,21 @@ _COARSEST_START = 0.1  # of a variable's size: a first row that is further off i
 
 
 @dataclass(frozen=True)
-class Samples:
+class BoxTrace:
     """Straight lines join them. Two with one time are a jump, and so are neighbours in different modes."""
 
     times: Array
     modes: NDArray[np.int64]
     states: Array
 
-    def __getitem__(self, rows: slice) -> "Samples":
-        return Samples(self.times[rows], self.modes[rows], self.states[rows])
+    def __getitem__(self, rows: slice) -> "BoxTrace":
+        return BoxTrace(self.times[rows], self.modes[rows], self.states[rows])
 
     @property
     def end(self) -> State:
         return State(int(self.modes[-1]), self.states[-1].copy())
 
-    def at(self, times: Array) -> "Samples":
+    def at(self, times: Array) -> "BoxTrace":
         """At the time of a jump, the state after it."""
         left = np.searchsorted(self.times, times, side="right") - 1
         right = np.minimum(left + 1, len(self.times) - 1)
@@ -41,14 +41,14 @@ class Samples:
         is_smooth = (gap > 0) & (self.modes[left] == self.modes[right])
         share = np.divide(times - self.times[left], gap, out=np.zeros(len(times)), where=is_smooth)
         states = self.states[left] + share[:, None] * (self.states[right] - self.states[left])
-        return Samples(times, self.modes[left], states)
+        return BoxTrace(times, self.modes[left], states)
 
-    def until(self, time: float) -> "Samples":
+    def until(self, time: float) -> "BoxTrace":
         """The last sample is on the line between two, unless one is at that time."""
         if self.times[-1] <= time or time in self.times:
             return self[: np.searchsorted(self.times, time, side="right")]
         kept, last = self[: np.searchsorted(self.times, time)], self.at(np.array([time]))
-        return Samples(
+        return BoxTrace(
             np.append(kept.times, time),
             np.append(kept.modes, last.modes),
             np.vstack([kept.states, last.states]),
@@ -75,7 +75,7 @@ class Samples:
 
 
 class Answer(NamedTuple):
-    samples: Samples  # up to the first that is not finite
+    samples: BoxTrace  # up to the first that is not finite
     effort: float  # the time that the box simulated
     has_ended: bool  # the box says that the trajectory goes no further
 
@@ -95,7 +95,7 @@ def read_answer(answer: Any, system: System, start: State, duration: float) -> A
         times[times == nearest] = duration
     if system.clock is not None:
         states = np.column_stack([states, start.x[system.clock] + times])
-    samples = Samples(times, _modes(names, system, start.mode, len(times)), states)
+    samples = BoxTrace(times, _modes(names, system, start.mode, len(times)), states)
     if len(broken := np.flatnonzero(~np.isfinite(states).all(axis=1))):
         return Answer(samples[: broken[0]], float(times[-1]), has_ended=True)
     return Answer(samples, float(times[-1]), has_ended=getattr(answer, "status", 0) != 0)

@@ -35,7 +35,7 @@ class Outputs(NamedTuple):
         return cls(np.zeros(0), [], status, message)
 
 
-class Inputs:
+class InputSignals:
     """The signals of a schedule, in the order of the model's inputs."""
 
     def __init__(self, schedule: Schedule) -> None:
@@ -62,10 +62,8 @@ class Inputs:
     def with_jumps(self, times: Array) -> Array:
         """The times, with each jump between the first and the last in them twice."""
         jumps = self.jumps[(self.jumps > times[0]) & (self.jumps <= times[-1] * (1 + SAME_INSTANT))]
-        first, end = (
-            times.searchsorted(jumps * (1 - SAME_INSTANT)),
-            times.searchsorted(jumps * (1 + SAME_INSTANT), "right"),
-        )
+        first = times.searchsorted(jumps * (1 - SAME_INSTANT))
+        end = times.searchsorted(jumps * (1 + SAME_INSTANT), "right")
         exact = np.where(end > first, times[np.minimum(first, len(times) - 1)], jumps)
         return np.sort(np.append(times, np.repeat(exact, np.maximum(2 - (end - first), 0))))
 
@@ -82,7 +80,7 @@ class SignalBoxSimulator(Integrator):
 
     @abstractmethod
     def ask(
-        self, duration: float, inputs: Inputs, parameters: Mapping[str, float], deadline: float
+        self, duration: float, inputs: InputSignals, parameters: Mapping[str, float], deadline: float
     ) -> Outputs:
         """For the system's outputs, up to `duration` at least. It raises Lost if the box gives no answer."""
 
@@ -109,7 +107,7 @@ class SignalBoxSimulator(Integrator):
         if wishes.sensitivity:
             raise InputError(f"{self.model.name}: a box of signals has no state, and so no sensitivity")
         self._check_length(duration)
-        core, inputs = self.core(schedule.degrees, duration < 0), Inputs(schedule)
+        core, inputs = self.core(schedule.degrees, duration < 0), InputSignals(schedule)
         searched = dict(zip(self.model.variables, start.x.tolist(), strict=False))
         try:
             answer = self.ask(duration, inputs, {**self.model.parameters, **searched}, wishes.deadline)
@@ -117,21 +115,15 @@ class SignalBoxSimulator(Integrator):
             answer = Outputs.of_failure(loss.status, str(loss))
         times, outputs, status = _usable(answer, duration, inputs)
         states = np.zeros((len(times), len(core.names)))
+        time, end = 0.0, np.append(start.x, np.full(len(core.names) - len(start.x), np.nan))
         if len(times):
-            states[:, : len(start.x)], states[:, len(core.names) - len(core.outputs) :] = start.x, outputs
+            states[:, : len(start.x)] = start.x
+            states[:, len(core.names) - len(core.outputs) :] = outputs
             for rows, column in zip(core.inputs, inputs.at(times), strict=True):
                 states[:, rows.first] = column
             if core.clock is not None:
                 states[:, core.clock] = times
-        time = float(times[-1]) if len(times) else 0.0
-        end = (
-            states[-1].copy()
-            if len(times)
-            else np.append(start.x, np.full(len(core.names) - len(start.x), np.nan))
-        )
-        if wishes.times is not None:
-            wanted = wishes.times[wishes.times < time * (1 - SAME_INSTANT)]
-            times, states = wanted, _between(times, states, wanted)
+            time, end = float(times[-1]), states[-1].copy()
         trace = Trace(times, np.zeros(len(times), np.int64), states, np.broadcast_to(0.0, states.shape), None)
         return Trajectory(
             status,
@@ -154,7 +146,7 @@ _MESSAGES = {
 }
 
 
-def _usable(answer: Outputs, duration: float, inputs: Inputs) -> tuple[Array, Array, Status]:
+def _usable(answer: Outputs, duration: float, inputs: InputSignals) -> tuple[Array, Array, Status]:
     """The samples up to `duration` or the first NaN, with two wherever an input or a held output may jump."""
     times, status = answer.times, answer.status
     table = np.array(answer.columns, float).reshape(len(answer.columns), len(times)).T
@@ -183,8 +175,6 @@ def _usable(answer: Outputs, duration: float, inputs: Inputs) -> tuple[Array, Ar
 
 def _between(times: Array, rows: Array, wanted: Array) -> Array:
     """On straight lines between rows. Of equal wanted times, the last gets the last row of that instant."""
-    if not len(wanted):
-        return rows[:0]
     last = times.searchsorted(wanted * (1 + SAME_INSTANT), "right") - 1
     later_twins = wanted.searchsorted(wanted, "right") - 1 - np.arange(len(wanted))
     before = np.maximum(last - later_twins, times.searchsorted(times[last]))

@@ -24,7 +24,7 @@ class Exit(NamedTuple):
     is_sampled: bool
 
 
-class Dynamics:
+class ModeDynamics:
     """Each part has rows of its own among the `watched` values. Kinks and Unsafe count as the first's."""
 
     def __init__(self, core: Core, digits: Sequence[int], watch_unsafe: bool, branches_kept: int) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from falsbench.formulas.expression import Expr
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.ivp.branch import Branch
-from falsbench.simulation.ivp.dynamics import Dynamics
+from falsbench.simulation.ivp.dynamics import ModeDynamics
 
 _CONTINUOUS = ("step", "cell")
 
@@ -21,7 +21,7 @@ class Turn(NamedTuple):
 class Kinks:
     """Their turns at one point."""
 
-    def __init__(self, dynamics: Dynamics, x: Array) -> None:
+    def __init__(self, dynamics: ModeDynamics, x: Array) -> None:
         self._dynamics, self._x = dynamics, x
         self._tried: dict[Expr, float] = {}  # the side to which the flow led when sliding was last tried
 

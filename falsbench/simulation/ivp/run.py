@@ -16,11 +16,11 @@ from falsbench.simulation.integrator import Wishes
 from falsbench.simulation.ivp.agenda import Agenda
 from falsbench.simulation.ivp.crossings import Event
 from falsbench.simulation.ivp.delays import Delays
-from falsbench.simulation.ivp.dynamics import Dynamics
+from falsbench.simulation.ivp.dynamics import ModeDynamics
 from falsbench.simulation.ivp.pace import Loop, Pace, Stalled
 from falsbench.simulation.ivp.recorder import Recorder
 from falsbench.simulation.ivp.stepping import SolverStep, Stepper
-from falsbench.simulation.ivp.watch import Watch
+from falsbench.simulation.ivp.watch import BorderWatch
 from falsbench.simulation.schedule import Schedule
 
 _TIME_ROUNDING = 8 * float(np.finfo(float).eps)
@@ -30,14 +30,14 @@ _MOMENT = 0.01  # of the time so far
 _GROWTH = 2  # after a tick, the first step may be so many times as long as the longest before it
 
 
-class Run:
+class ScipyRun:
     """One trajectory in the making. A method that may end it returns the status, and otherwise None."""
 
     def __init__(
         self,
         method: str,
         numbering: Numbering,
-        dynamics_of: Callable[[tuple[int, ...]], Dynamics],
+        dynamics_of: Callable[[tuple[int, ...]], ModeDynamics],
         start: State,
         duration: float,
         schedule: Schedule,
@@ -54,7 +54,7 @@ class Run:
             0.0, x, np.eye(len(x), self.width) if wishes.sensitivity else None
         )
         self.rounding = np.zeros(len(x))  # what the rounding of an event's time does to the state
-        self.watch = Watch(self.dynamics, self.x, self.rounding, entered=range(len(core.parts)))
+        self.watch = BorderWatch(self.dynamics, self.x, self.rounding, entered=range(len(core.parts)))
         self.is_inside_unsafe, self.first_step = False, 0.0
         self.jumps: list[Jump] = []
         self.transitions: list[int] = []
@@ -63,7 +63,7 @@ class Run:
         self._renew_pace()
 
     @property
-    def dynamics(self) -> Dynamics:
+    def dynamics(self) -> ModeDynamics:
         return self.dynamics_of(tuple(self.numbering.digits(self.mode)))
 
     def finish(self) -> Trajectory:
@@ -328,7 +328,7 @@ class Run:
         self.x = after
 
     def _watch_anew(self, entered: Container[int] = ()) -> None:
-        self.watch = Watch(self.dynamics, self.x, self.rounding, entered, self.watch.lingering)
+        self.watch = BorderWatch(self.dynamics, self.x, self.rounding, entered, self.watch.lingering)
         self._end_event()
 
     def _end_event(self) -> None:

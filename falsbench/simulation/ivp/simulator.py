@@ -8,8 +8,8 @@ from falsbench.errors import InputError, unknown
 from falsbench.model.system import State, System
 from falsbench.problem.trajectory import Trajectory
 from falsbench.simulation.integrator import Integrator, Wishes
-from falsbench.simulation.ivp.dynamics import Dynamics
-from falsbench.simulation.ivp.run import Run
+from falsbench.simulation.ivp.dynamics import ModeDynamics
+from falsbench.simulation.ivp.run import ScipyRun
 from falsbench.simulation.ivp.stepping import TOLERANCES
 from falsbench.simulation.schedule import Schedule
 
@@ -27,7 +27,9 @@ class ScipySimulator(Integrator):
             raise InputError(unknown("integrator", method, TOLERANCES))
         super().__init__(system)
         self.method, kept = method, _modes_kept(system)
-        self._dynamics = lru_cache(maxsize=kept)(partial(Dynamics, branches_kept=min(kept, _MOST_BRANCHES)))
+        self._dynamics = lru_cache(maxsize=kept)(
+            partial(ModeDynamics, branches_kept=min(kept, _MOST_BRANCHES))
+        )
 
     def __reduce__(self) -> tuple[type, tuple[System, str]]:
         return ScipySimulator, (self.system, self.method)
@@ -39,7 +41,7 @@ class ScipySimulator(Integrator):
         core = self.core(schedule.degrees, duration < 0)
         dynamics_of = partial(self._dynamics, core, watch_unsafe=wishes.stop_at_unsafe)
         with np.errstate(all="ignore"):
-            return Run(
+            return ScipyRun(
                 self.method, self.system.numbering, dynamics_of, start, duration, schedule, wishes
             ).finish()
 

@@ -9,7 +9,7 @@ from falsbench.formulas.expression import Expr
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.ivp.branch import Branch
 from falsbench.simulation.ivp.crossings import Event, first_event
-from falsbench.simulation.ivp.dynamics import Dynamics, Exit
+from falsbench.simulation.ivp.dynamics import Exit, ModeDynamics
 from falsbench.simulation.ivp.kinks import Kinks
 from falsbench.simulation.ivp.stepping import SolverStep
 
@@ -19,7 +19,7 @@ _MAX_DRIFT = 1e-6  # of a coordinate's size; more comes from a normal that is ze
 Due = Mapping[tuple[int, Hashable], int]  # by part and identity: transitions that others have gone before
 
 
-class Watch:
+class BorderWatch:
     """Signs of the watched values: `before`, `now` (zero on a border) and `after` the latest event."""
 
     now: Array
@@ -28,7 +28,7 @@ class Watch:
 
     def __init__(
         self,
-        dynamics: Dynamics,
+        dynamics: ModeDynamics,
         x: Array,
         rounding: Array,
         entered: Container[int],

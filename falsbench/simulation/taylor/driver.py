@@ -13,10 +13,10 @@ from falsbench.simulation.taylor.layout import (
     STALLED,
     UNSAFE,
     ZENO,
+    Pieces,
     Program,
-    Record,
-    Samples,
-    Table,
+    RunState,
+    TraceBuffer,
     Variation,
     Work,
 )
@@ -32,8 +32,8 @@ def drive(
     program: Program,
     work: Work,
     variation: Variation,
-    samples: Samples,
-    pieces: Table,
+    samples: TraceBuffer,
+    pieces: Pieces,
     location: int,
     duration: float,
     tracing: int,
@@ -55,7 +55,7 @@ def begin(
     program: Program,
     work: Work,
     variation: Variation,
-    pieces: Table,
+    pieces: Pieces,
     location: int,
     duration: float,
     tracing: int,
@@ -87,7 +87,7 @@ def begin(
 
 @compiled
 def resume(
-    program: Program, work: Work, variation: Variation, samples: Samples, pieces: Table, points: int
+    program: Program, work: Work, variation: Variation, samples: TraceBuffer, pieces: Pieces, points: int
 ) -> int:
     run = work.run[0]
     for _ in range(points):
@@ -100,14 +100,14 @@ def resume(
 
 
 @inlined
-def _is_full(work: Work, run: Record, samples: Samples) -> bool:
+def _is_full(work: Work, run: RunState, samples: TraceBuffer) -> bool:
     needs_samples = run.tracing == EACH_STEP and run.samples + SAMPLES_PER_STEP >= len(samples.times)
     return needs_samples or run.jumps == len(work.jumps)
 
 
 @inlined
 def _visit(
-    program: Program, work: Work, run: Record, variation: Variation, samples: Samples, pieces: Table
+    program: Program, work: Work, run: RunState, variation: Variation, samples: TraceBuffer, pieces: Pieces
 ) -> int:
     """Judge the current point, and leave it by its ticks, one jump or one step."""
     tape, is_tick, transition = program.tapes[run.tape], ticks.are_due(run), NONE

@@ -12,13 +12,16 @@ from falsbench.simulation.taylor.layout import (
     RECIPROCAL,
     TOLERANCE,
     Program,
-    Record,
-    Table,
+    RunState,
+    TapeRow,
+    TermRow,
+    WatchRow,
     Work,
 )
 from falsbench.simulation.taylor.polynomial import slope, value
 from falsbench.simulation.taylor.pulses import shorten_for_pulses
 from falsbench.simulation.taylor.series import has_huge_divisor, interpret, operate, total
+from falsbench.simulation.taylor.tables import Table
 
 # Coefficients that vanish up to ORDER promise too long a step, which shows as a sudden rise.
 MAX_RISE = 1.5
@@ -34,7 +37,7 @@ _CANCELLED = 1e-12  # the share of a slack that is left by rounding, where its t
 
 
 @inlined
-def expand(program: Program, work: Work, run: Record, tape: Record) -> float:
+def expand(program: Program, work: Work, run: RunState, tape: TapeRow) -> float:
     """Fill the series, the watches' polynomials and their tolerances at `work.x`. Returns the step."""
     for row in range(len(work.x)):
         work.series[row, 0] = work.x[row]
@@ -52,7 +55,7 @@ def expand(program: Program, work: Work, run: Record, tape: Record) -> float:
 
 
 @inlined
-def _prepare_kernel(program: Program, work: Work, tape: Record) -> bool:
+def _prepare_kernel(program: Program, work: Work, tape: TapeRow) -> bool:
     """Put in the values of functions. False if only the interpreter can expand them."""
     operate(program.operations, tape.first_operation, tape.end_operation, program.terms, work.series, 0)
     for position in range(tape.first_operation, tape.end_operation):
@@ -62,7 +65,7 @@ def _prepare_kernel(program: Program, work: Work, tape: Record) -> bool:
 
 
 @compiled
-def _expand_with_care(program: Program, work: Work, run: Record, tape: Record) -> float:
+def _expand_with_care(program: Program, work: Work, run: RunState, tape: TapeRow) -> float:
     flow = program.forms[tape.first_form : tape.first_form + len(work.x)]
     interpret(tape, program.operations, program.terms, flow, work.series)
     step = _measure(program, work, run, tape)
@@ -83,7 +86,7 @@ def _expand_with_care(program: Program, work: Work, run: Record, tape: Record) -
 
 
 @inlined
-def _measure(program: Program, work: Work, run: Record, tape: Record) -> float:
+def _measure(program: Program, work: Work, run: RunState, tape: TapeRow) -> float:
     """The step at which the last two terms reach the tolerance; not positive if there is no series."""
     _gather_watches(program, work, run, tape)
     lower = upper = checksum = 0.0
@@ -121,7 +124,7 @@ def _root(number: float) -> float:
 
 
 @inlined
-def _gather_watches(program: Program, work: Work, run: Record, tape: Record) -> None:
+def _gather_watches(program: Program, work: Work, run: RunState, tape: TapeRow) -> None:
     if tape.end_gradient > tape.end_operation:
         operate(program.operations, tape.end_operation, tape.end_gradient, program.terms, work.series, 0)
     for index in work.active[: run.watches]:
@@ -148,7 +151,7 @@ def _gather_watches(program: Program, work: Work, run: Record, tape: Record) -> 
 
 
 @compiled
-def _gross_slack(program: Program, work: Work, tape: Record, watch: Record) -> float:
+def _gross_slack(program: Program, work: Work, tape: TapeRow, watch: WatchRow) -> float:
     """The slack of a watch if its terms did not cancel, as they do in `r - if(c, r, 0)` while `c` holds.
 
     What is left of such a watch is the error of its terms, and so its tolerance must be theirs.
@@ -170,7 +173,7 @@ def _gross_slack(program: Program, work: Work, tape: Record, watch: Record) -> f
 
 
 @inlined
-def _gross_total(terms: Table, first: int, end: int, gross: Array) -> float:
+def _gross_total(terms: Table[TermRow], first: int, end: int, gross: Array) -> float:
     result = 0.0
     for position in range(first, end):
         result += abs(terms[position].weight) * gross[terms[position].row]
@@ -178,7 +181,7 @@ def _gross_total(terms: Table, first: int, end: int, gross: Array) -> float:
 
 
 @compiled
-def _shorten_until_true(program: Program, work: Work, run: Record, tape: Record, step: float) -> float:
+def _shorten_until_true(program: Program, work: Work, run: RunState, tape: TapeRow, step: float) -> float:
     for _ in range(_MAX_HALVINGS):
         holds_at_end = _meets_equations(program, work, run, tape, step)
         if holds_at_end and _meets_equations(program, work, run, tape, _INNER_POINT * step):
@@ -188,7 +191,7 @@ def _shorten_until_true(program: Program, work: Work, run: Record, tape: Record,
 
 
 @compiled
-def _meets_equations(program: Program, work: Work, run: Record, tape: Record, step: float) -> bool:
+def _meets_equations(program: Program, work: Work, run: RunState, tape: TapeRow, step: float) -> bool:
     """Whether the polynomials agree at the step's end with the flow and the watches evaluated there."""
     series, probe, terms = work.series, work.probe, program.terms
     for row in range(len(series)):

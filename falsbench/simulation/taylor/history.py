@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from falsbench.model.automaton import Partner
 from falsbench.model.system import System
 from falsbench.problem.trajectory import Jump
-from falsbench.simulation.taylor.layout import JUMP, Table
+from falsbench.simulation.taylor.layout import JumpRow
+from falsbench.simulation.taylor.tables import dtype_of
 
 Item = TypeVar("Item")
+JUMP = dtype_of(JumpRow)
 _FIELDS_OF_JUMP = JUMP[list(Jump._fields)]
 _as_jump = partial(tuple.__new__, Jump)  # as `Jump._make`, without a call in Python for each
 
@@ -60,7 +62,7 @@ class _Packed(Sequence[Item]):
         return [modes[source].transitions[own].partners for _, source, _, own in self._log.tolist()]
 
     @property
-    def _log(self) -> Table:
+    def _log(self) -> NDArray[np.void]:
         return np.frombuffer(self._packed, JUMP)
 
 

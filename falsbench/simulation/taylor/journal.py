@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from falsbench.compilation.compiler import Compiler
 from falsbench.formulas.numeric import Array
-from falsbench.simulation.taylor.layout import ENTRY, NONE, ORDER, STAGE, Table
+from falsbench.simulation.taylor.layout import NONE, ORDER, EntryRow, StageRow
+from falsbench.simulation.taylor.tables import Table, blank
 
 _COMPILER = Compiler("the gradients", Path(__file__), f"{NONE} {ORDER}", {"fastmath": {"contract"}})
 _SAME_EVENT = 1e-9  # as a share of its time: two simulations with other steps meet an event that near
@@ -22,8 +23,8 @@ Indices = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class Journal:
-    entries: Table
-    stages: Table
+    entries: Table[EntryRow]
+    stages: Table[StageRow]
     slots: int
     columns: int
 
@@ -55,15 +56,15 @@ class Journal:
 
 def load() -> None:
     """Both passes, ahead of any run, so that none is charged for compiling."""
-    empty = Journal(np.zeros(0, ENTRY), np.zeros(1, STAGE), slots=1, columns=1)
+    empty = Journal(blank(EntryRow, 0), blank(StageRow, 1), slots=1, columns=1)
     for readings in (1, 2):
         empty(np.zeros(readings), np.zeros(readings), np.zeros((readings, 1)))
 
 
 @_COMPILER.loop
 def forward(
-    entries: Table,
-    stages: Table,
+    entries: Table[EntryRow],
+    stages: Table[StageRow],
     at: Indices,
     offsets: Array,
     normals: Array,
@@ -111,8 +112,8 @@ def forward(
 
 @_COMPILER.loop
 def backward(
-    entries: Table,
-    stages: Table,
+    entries: Table[EntryRow],
+    stages: Table[StageRow],
     at: Indices,
     offsets: Array,
     normals: Array,

@@ -18,14 +18,17 @@ from falsbench.simulation.taylor.layout import (
     ORDER,
     PAUSED,
     POINTS_PER_CALL,
+    Pieces,
     Program,
-    Record,
-    Samples,
-    Table,
+    TapeRow,
+    TermRow,
+    TraceBuffer,
     Variation,
+    WatchRow,
     Work,
 )
 from falsbench.simulation.taylor.phases import watches
+from falsbench.simulation.taylor.tables import Table
 
 LANES = 8
 # A lane stops this far from a border, relative to the watch's size, and leaves the rest to the driver.
@@ -56,8 +59,8 @@ def drive_many(
     program: Program,
     work: Work,
     variation: Variation,
-    samples: Samples,
-    pieces: Table,
+    samples: TraceBuffer,
+    pieces: Pieces,
     lanes: Lanes,
     batch: Batch,
     duration: float,
@@ -86,7 +89,7 @@ def _load(
     program: Program,
     work: Work,
     variation: Variation,
-    pieces: Table,
+    pieces: Pieces,
     batch: Batch,
     index: int,
     duration: float,
@@ -104,8 +107,8 @@ def _embark(
     program: Program,
     work: Work,
     variation: Variation,
-    samples: Samples,
-    pieces: Table,
+    samples: TraceBuffer,
+    pieces: Pieces,
     lanes: Lanes,
     batch: Batch,
     index: int,
@@ -125,7 +128,7 @@ def _embark(
 
 
 @compiled
-def _cruise(program: Program, tape: Record, lanes: Lanes, batch: Batch, first: int, duration: float) -> None:
+def _cruise(program: Program, tape: TapeRow, lanes: Lanes, batch: Batch, first: int, duration: float) -> None:
     """Step all lanes, and write each one's last point that is clear of every border to the batch."""
     kernel, count = lanes.kernels[batch.modes[first]], len(program.units)
     series, steps, times = lanes.series, lanes.steps, lanes.times
@@ -166,7 +169,7 @@ def _choose_steps(units: Array, lanes: Lanes) -> None:
 
 
 @inlined
-def _stop_near(watch: Record, terms: Table, lanes: Lanes) -> None:
+def _stop_near(watch: WatchRow, terms: Table[TermRow], lanes: Lanes) -> None:
     height, reach = lanes.height, lanes.reach
     for lane in range(LANES):
         height[lane], reach[lane] = terms[watch.first].weight, 0.0

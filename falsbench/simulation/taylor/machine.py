@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import TypeVar, cast, get_args, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,6 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.core import Core
 from falsbench.problem.trajectory import Trace
 from falsbench.simulation.schedule import NO_INPUTS
-from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.kernel import flow_kernels, variation_kernels
 from falsbench.simulation.taylor.driver import drive
 from falsbench.simulation.taylor.jit import entry_point
@@ -22,13 +21,23 @@ from falsbench.simulation.taylor.layout import (
     NONE,
     ORDER,
     POINTS_PER_CALL,
+    BorderState,
+    EntryRow,
+    InputState,
+    JournalSize,
+    JumpRow,
+    PartState,
     Program,
-    Samples,
+    RunState,
+    StageRow,
+    TraceBuffer,
     Variation,
     Work,
 )
 from falsbench.simulation.taylor.phases.kinks import TURNS_PER_KINK
+from falsbench.simulation.taylor.tables import blank, table
 
+_Rows = TypeVar("_Rows", bound=np.ndarray)
 _FIRST_CAPACITY = 64
 _PRODUCTS_PER_CALL = 100_000_000  # about a tenth of a second
 _STARTS_PER_CALL = 32 * LANES  # few enough for Ctrl-C to be noticed soon
@@ -48,7 +57,7 @@ class Machine:
         if width and not records:
             program = program._replace(tapes=program.tapes.copy())
             program.tapes["variation_kernel"] = variation_kernels(program, width)
-        run = np.zeros(1, layout.RUN)
+        run = blank(RunState, 1)
         run["sensitive"], run["direction"] = width > 0, -1.0 if backward else 1.0
         run["clock"] = NONE if core.clock is None else core.clock
         self.program = program
@@ -63,14 +72,14 @@ class Machine:
             live=np.zeros(len(series), bool),
             active=np.zeros(watches, np.uint32),
             polynomials=np.zeros((watches, ORDER + 1)),
-            borders=np.zeros(watches, layout.BORDER_STATE),
+            borders=blank(BorderState, watches),
             signs=np.zeros((4, watches), np.int8),
-            parts=np.zeros(len(core.parts), layout.PART_STATE),
-            inputs=np.array([(*rows, 0) for rows in core.inputs], layout.INPUT_STATE),
+            parts=blank(PartState, len(core.parts)),
+            inputs=table(InputState, [(*rows, 0) for rows in core.inputs]),
             ticks=np.zeros(len(core.timers)),
             landmark=np.zeros(count + len(core.parts)),
             due=np.zeros(len(program.transitions), np.int64),
-            jumps=np.zeros(_FIRST_CAPACITY, layout.JUMP),
+            jumps=blank(JumpRow, _FIRST_CAPACITY),
         )
         varied, assignable = (count, given) if width else (0, 0)
         slots = np.zeros(((ORDER + 1) * varied + 1 + assignable, width))
@@ -79,20 +88,19 @@ class Machine:
             series=slots[: (ORDER + 1) * varied].reshape(ORDER + 1, varied, width),
             slots=slots,
             assigned=np.zeros(assignable, bool),
-            journal=np.zeros(2 * entries, layout.ENTRY),
-            stages=np.zeros(2 * stages, layout.STAGE),
-            written=np.zeros(1, layout.WRITTEN),
+            journal=blank(EntryRow, 2 * entries),
+            stages=blank(StageRow, 2 * stages),
+            written=blank(JournalSize, 1),
         )
-        self.samples = Samples(
+        self.samples = TraceBuffer(
             times=np.zeros(1),
             modes=np.zeros(1, np.int64),
             states=np.zeros((1, count)),
             rates=np.zeros((1, count)),
             sensitivities=np.zeros((1, varied, width)),
         )
-        products = (
-            (len(program.terms) + len(program.slopes) * width) / len(program.tapes) + varied * width + 1
-        )
+        per_tape = (len(program.terms) + len(program.slopes) * width) / len(program.tapes)
+        products = per_tape + varied * width + 1
         self.points_per_call = int(np.clip(_PRODUCTS_PER_CALL / (ORDER * products), 1, POINTS_PER_CALL))
         self.x, self.rate, self.sensitivity = self.work.x, series[:count, 1], self.variation.series[0]
         self.start = self.x[: core.inputs[0].first if core.inputs else count]
@@ -123,7 +131,7 @@ class Machine:
 
     def grow(self, jumps: int) -> None:
         variation = self.variation
-        entries, stages = variation.written[0].tolist()
+        entries, stages = variation.written.item()
         if jumps == len(self.work.jumps):
             self.work = self.work._replace(jumps=_doubled(self.work.jumps))
         elif 2 * entries > len(variation.journal):
@@ -131,11 +139,11 @@ class Machine:
         elif 2 * stages > len(variation.stages):
             self.variation = variation._replace(stages=_doubled(variation.stages))
         else:
-            self.samples = Samples(*map(_doubled, self.samples))
+            self.samples = TraceBuffer._make(map(_doubled, self.samples))
         self._arrange()
 
     def run_many(self, modes: NDArray[np.int64], states: Array, duration: float) -> Batch:
-        self.work = self.work._replace(jumps=np.zeros(POINTS_PER_CALL, layout.JUMP))
+        self.work = self.work._replace(jumps=blank(JumpRow, POINTS_PER_CALL))
         batch = Batch(states.copy(), modes.copy(), np.zeros(len(modes)), np.zeros(len(modes), np.int64))
         self._arrange()
         memory = *self.memory, NO_INPUTS.pieces, self._lanes()
@@ -158,7 +166,7 @@ class Machine:
 
     def journal(self, columns: int) -> Journal:
         v = self.variation
-        entries, stages = v.written[0].tolist()
+        entries, stages = v.written.item()
         assert entries <= len(v.journal) and stages <= len(v.stages)
         return Journal(v.journal[:entries].copy(), v.stages[:stages].copy(), len(v.slots), columns)
 
@@ -183,18 +191,16 @@ def _most_written(program: Program, rows: int) -> tuple[int, int]:
     return flow + resets + events * (2 * rows + most_slopes + 1), 2 * events + 4
 
 
-def _doubled(array: Any) -> Any:
-    larger = np.zeros((2 * len(array), *array.shape[1:]), array.dtype)
+def _doubled(array: _Rows) -> _Rows:
+    larger = np.zeros_like(array, shape=(2 * len(array), *array.shape[1:]))
     larger[: len(array)] = array
-    return larger
+    return cast(_Rows, larger)
 
 
 @cache
 def load_driver() -> None:
     """Ahead of any run, so that none is charged for compiling. One driver serves every system."""
-    rows = layout.OPERATION, layout.TERM, layout.FORM, layout.SLOPE, layout.WATCH, layout.TEST, layout.BLOCK
-    tables = (
-        np.zeros(1, row) for row in (layout.TAPE, *rows, layout.TRANSITION, layout.LOCATION, layout.TIMER)
-    )
+    *tables, _ = get_type_hints(Program).values()
+    rows = [blank(get_args(each)[0], 1) for each in tables]
     empty = Core(("x",), np.ones(1), parts=(), unsafe=(), definitions={}, inputs=(), clock=None)
-    Machine(empty, Program._make([*tables, np.ones(1)]), backward=False, width=0)
+    Machine(empty, Program._make([*rows, np.ones(1)]), backward=False, width=0)

@@ -15,11 +15,13 @@ from falsbench.simulation.taylor.layout import (
     SIN,
     SINH,
     TANH,
-    Record,
-    Table,
+    OperationRow,
+    RunState,
+    TapeRow,
     Work,
 )
 from falsbench.simulation.taylor.polynomial import variation
+from falsbench.simulation.taylor.tables import Table
 
 _PULSE_MOVE = 8.0  # how far one step may move the argument of an exponential near zero
 _WAVE_MOVE = 2.0  # and that of sin or cos
@@ -30,7 +32,9 @@ _SHRINK = 0.7  # no power of two, whose steps would land exactly on a pole at a 
 
 
 @compiled
-def shorten_for_pulses(operations: Table, work: Work, run: Record, tape: Record, step: float) -> float:
+def shorten_for_pulses(
+    operations: Table[OperationRow], work: Work, run: RunState, tape: TapeRow, step: float
+) -> float:
     for position in range(tape.first_operation, tape.end_operation):
         operation = operations[position]
         kind = operation.kind

@@ -17,15 +17,21 @@ from falsbench.simulation.taylor.layout import (
     NONE,
     NOW,
     ORDER,
+    BlockRow,
+    FormRow,
+    OperationRow,
     Program,
-    Record,
-    Table,
+    RunState,
+    SlopeRow,
+    TapeRow,
+    TermRow,
     Variation,
     Work,
 )
 from falsbench.simulation.taylor.phases.conditions import following_test
 from falsbench.simulation.taylor.polynomial import value
 from falsbench.simulation.taylor.series import operate
+from falsbench.simulation.taylor.tables import Table
 
 _GOLDEN = 0.6180339887498949  # its multiples make a direction that no model is likely to leave unmoved
 _NEGLIGIBLE = 1e-9  # a term of the probe's series, relative to the probe
@@ -43,7 +49,7 @@ def begin(v: Variation, carried: int) -> None:
 
 
 @compiled
-def expand_sensitivity(program: Program, work: Work, tape: Record, s: Array, step: float) -> float:
+def expand_sensitivity(program: Program, work: Work, tape: TapeRow, s: Array, step: float) -> float:
     """Fill the series of S. Returns the step, shortened if S needs it: at rest, the state allows any."""
     if tape.variation_kernel:
         operate(program.operations, tape.end_gradient, tape.end_jacobian, program.terms, work.series, 0)
@@ -62,7 +68,14 @@ def expand_sensitivity(program: Program, work: Work, tape: Record, s: Array, ste
 
 
 @compiled
-def interpret(tape: Record, operations: Table, terms: Table, slopes: Table, series: Array, s: Array) -> None:
+def interpret(
+    tape: TapeRow,
+    operations: Table[OperationRow],
+    terms: Table[TermRow],
+    slopes: Table[SlopeRow],
+    series: Array,
+    s: Array,
+) -> None:
     for order in range(ORDER):
         operate(operations, tape.end_operation, tape.end_jacobian, terms, series, order)
         _clear(s[order + 1])
@@ -112,7 +125,9 @@ def set_probe(sizes: Array, s: Array) -> None:
 
 
 @compiled
-def record_step(slopes: Table, work: Work, tape: Record, time: float, step: float, v: Variation) -> None:
+def record_step(
+    slopes: Table[SlopeRow], work: Work, tape: TapeRow, time: float, step: float, v: Variation
+) -> None:
     """Write the Jacobian's series, to the order that the probe needs for this step."""
     needed, power, first = 0, 1.0, v.written[0].entries
     for order in range(1, ORDER + 1):
@@ -130,7 +145,7 @@ def record_step(slopes: Table, work: Work, tape: Record, time: float, step: floa
 
 
 @compiled
-def time_by_watch(program: Program, work: Work, tape: Record, index: int, v: Variation) -> bool:
+def time_by_watch(program: Program, work: Work, tape: TapeRow, index: int, v: Variation) -> bool:
     """Let a watch set the delay, if it is crossing its border. At a graze there is no derivative."""
     rate, border = work.polynomials[index, 1], work.borders[index]
     if work.signs[NOW, index] != 0 or not abs(rate) * border.departure > border.tolerance:
@@ -147,7 +162,9 @@ def time_by_watch(program: Program, work: Work, tape: Record, index: int, v: Var
 
 
 @compiled
-def time_by_guard(program: Program, work: Work, run: Record, tape: Record, test: int, v: Variation) -> None:
+def time_by_guard(
+    program: Program, work: Work, run: RunState, tape: TapeRow, test: int, v: Variation
+) -> None:
     """Set the delay by a comparison that crosses its border, or else by the jump that set what one reads.
 
     With neither, the latest event has set this one off. The time of the start depends on nothing.
@@ -180,7 +197,7 @@ def note_assigned(v: Variation, row: int) -> None:
 
 
 @compiled
-def time_by_clock(run: Record, v: Variation) -> None:
+def time_by_clock(run: RunState, v: Variation) -> None:
     """For an event at a set time, which comes sooner from a start at a later time."""
     slots.clear(v, slots.delay_slot(v))
     if run.clock != NONE and run.time > 0:
@@ -195,7 +212,7 @@ def forget_delays(v: Variation) -> None:
 
 
 @compiled
-def shift(series: Array, run: Record, v: Variation, direction: float) -> None:
+def shift(series: Array, run: RunState, v: Variation, direction: float) -> None:
     """Move S along the flow: to the time of the event if `direction` is 1, and back if it is -1."""
     if slots.is_recording(v) and direction < 0:
         slots.end_stage(v, run.time, 0.0, 0, v.written[0].entries)
@@ -206,7 +223,9 @@ def shift(series: Array, run: Record, v: Variation, direction: float) -> None:
 
 
 @compiled
-def reset_sensitivity(block: Record, forms: Table, slopes: Table, values: Array, v: Variation) -> None:
+def reset_sensitivity(
+    block: BlockRow, forms: Table[FormRow], slopes: Table[SlopeRow], values: Array, v: Variation
+) -> None:
     scratch = v.series.shape[1]  # the slots of order 1
     for position in range(block.first_form, block.end_form):
         slots.clear(v, scratch + forms[position].output)

@@ -29,15 +29,18 @@ from falsbench.simulation.taylor.layout import (
     STEP,
     TAN,
     TANH,
-    Record,
-    Table,
+    FormRow,
+    OperationRow,
+    TapeRow,
+    TermRow,
 )
+from falsbench.simulation.taylor.tables import Table
 
 _HUGE_DIVISOR = 1e100  # beyond it, the derivative of a reciprocal comes near to underflow
 
 
 @inlined
-def total(terms: Table, first: int, end: int, series: Array, order: int) -> float:
+def total(terms: Table[TermRow], first: int, end: int, series: Array, order: int) -> float:
     result = 0.0
     for position in range(first, end):
         result += terms[position].weight * series[terms[position].row, order]
@@ -45,7 +48,7 @@ def total(terms: Table, first: int, end: int, series: Array, order: int) -> floa
 
 
 @inlined
-def tolerance_of(terms: Table, first: int, end: int, series: Array, size: float) -> float:
+def tolerance_of(terms: Table[TermRow], first: int, end: int, series: Array, size: float) -> float:
     """How near to zero a sum counts as on its border, at a single point."""
     for position in range(first, end):
         size += abs(terms[position].weight * series[terms[position].row, 0])
@@ -53,7 +56,7 @@ def tolerance_of(terms: Table, first: int, end: int, series: Array, size: float)
 
 
 @inlined
-def kink_at(operation: Record, terms: Table, series: Array) -> float:
+def kink_at(operation: OperationRow, terms: Table[TermRow], series: Array) -> float:
     """By its argument alone, whichever way the flow leads."""
     kind, argument = operation.kind, series[operation.a, 0]
     if kind == STEP:
@@ -100,7 +103,9 @@ def _function(kind: int, argument: float, exponent: float) -> float:
 
 
 @compiled
-def evaluate(operations: Table, first: int, end: int, terms: Table, series: Array, guess: bool) -> None:
+def evaluate(
+    operations: Table[OperationRow], first: int, end: int, terms: Table[TermRow], series: Array, guess: bool
+) -> None:
     """Order 0 of each operation's row. Held kinks stay as they are, unless a first `guess` is wanted."""
     for position in range(first, end):
         operation = operations[position]
@@ -121,12 +126,14 @@ def evaluate(operations: Table, first: int, end: int, terms: Table, series: Arra
 
 
 @inlined
-def has_huge_divisor(operation: Record, series: Array) -> bool:
+def has_huge_divisor(operation: OperationRow, series: Array) -> bool:
     return operation.kind == RECIPROCAL and abs(series[operation.a, 0]) > _HUGE_DIVISOR
 
 
 @compiled
-def operate(operations: Table, first: int, end: int, terms: Table, series: Array, order: int) -> None:
+def operate(
+    operations: Table[OperationRow], first: int, end: int, terms: Table[TermRow], series: Array, order: int
+) -> None:
     """One coefficient of each operation's row, given the lower ones."""
     if order == 0:
         evaluate(operations, first, end, terms, series, False)
@@ -161,7 +168,9 @@ def operate(operations: Table, first: int, end: int, terms: Table, series: Array
 
 
 @compiled
-def interpret(tape: Record, operations: Table, terms: Table, flow: Table, series: Array) -> None:
+def interpret(
+    tape: TapeRow, operations: Table[OperationRow], terms: Table[TermRow], flow: Table[FormRow], series: Array
+) -> None:
     """Expand the solution around the state in order 0. The rows of operations stop one order short."""
     for order in range(ORDER):
         operate(operations, tape.first_operation, tape.end_operation, terms, series, order)

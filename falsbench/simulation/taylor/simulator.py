@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from time import monotonic
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from falsbench.simulation.integrator import Integrator, Wishes
 from falsbench.simulation.schedule import Schedule
 from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.program import build_program
-from falsbench.simulation.taylor.history import Jumps, Transitions
+from falsbench.simulation.taylor.history import JUMP, Jumps, Transitions
 from falsbench.simulation.taylor.layout import (
     AT_TIMES,
     DIVERGED,
@@ -42,7 +42,6 @@ _STATUSES = {
     layout.PAUSED: Status.INTERRUPTED,
     layout.STALLED: Status.GAVE_UP,
 }
-_JUMP_SIZE = layout.JUMP.itemsize
 # An implicit method in Python pays once stability alone would force this many further steps.
 _STIFF_STEPS = 300_000
 _STABILITY_LIMIT = 3  # a step of so many time constants of the fastest decay is held back by stability
@@ -63,14 +62,15 @@ class TaylorSimulator(Integrator):
 
     def __init__(self, system: System, may_hand_over: bool = True) -> None:
         super().__init__(system)
-        self._may_hand_over, self._has_parts = may_hand_over, len(system.parts) > 1
+        self._may_hand_over = may_hand_over
+        self._has_parts = len(system.parts) > 1
         self._programs: dict[_Purpose, Program] = {}
         # A machine is taken out while it runs, so threads never share one.
         self._idle: dict[tuple[object, ...], Machine] = {}
         self._others: dict[str, Integrator] = {}
         load_driver()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[System, bool]]:
         return TaylorSimulator, (self.system, self._may_hand_over)
 
     def with_system(self, system: System) -> "TaylorSimulator":
@@ -81,8 +81,10 @@ class TaylorSimulator(Integrator):
         if records:
             sensitivity = trace = False
         columns = len(start.x) + schedule.columns
+        width = columns if sensitivity else 0
+        backward = duration < 0
         # A plain tuple finds the same machine as a _Purpose, and is much faster to make.
-        purpose = schedule.degrees, duration < 0, stop_at_unsafe, columns if sensitivity else 0, records
+        purpose = schedule.degrees, backward, stop_at_unsafe, width, records
         machine = self._idle.pop(purpose, None) or self._machine(_Purpose(*purpose))
         location, length = start.mode, abs(duration)
         tracing = EACH_STEP if trace else NO_SAMPLES
@@ -108,7 +110,8 @@ class TaylorSimulator(Integrator):
             points += machine.points_per_call
             if points < POINTS_PER_CALL:
                 continue
-            core, gained = self.core(schedule.degrees, duration < 0), time - checked_time
+            core = self.core(schedule.degrees, backward)
+            gained = time - checked_time
             if self._may_hand_over and _is_stiff(core, machine, gained / points, length - time):
                 return _charged(self._scipy("LSODA").integrate(start, duration, schedule, wishes), time)
             if jumps == checked_jumps and gained <= LEAST_PROGRESS * time:
@@ -121,7 +124,7 @@ class TaylorSimulator(Integrator):
             return _charged(self._scipy("auto").integrate(start, duration, schedule, wishes), time)
         if self._has_parts:
             mode = self.system.numbering.number(machine.digits)
-        log = machine.jump_bytes[: jumps * _JUMP_SIZE].tobytes()
+        log = machine.jump_bytes[: jumps * JUMP.itemsize].tobytes()
         history = Jumps(self.system, start.mode, log)
         result = Trajectory(
             _STATUSES[outcome],

@@ -14,24 +14,24 @@ from typing import IO
 
 import numpy as np
 
-from falsbench.simulation.boxes.fmu.instance import Instance
+from falsbench.simulation.boxes.fmu.instance import FmuInstance
 from falsbench.simulation.boxes.fmu.messages import Phase, Reply, Request
 
-Simulate = Callable[[Instance, Request], Reply]
+Simulate = Callable[[FmuInstance, Request], Reply]
 
 
 def _simulation_of(kind: str) -> Simulate:
     """Each kind has slow imports of its own."""
     if kind == "cs":
-        from falsbench.simulation.boxes.fmu.stepping import Stepper
+        from falsbench.simulation.boxes.fmu.stepping import CoSimulation
 
-        return Stepper().run
+        return CoSimulation().run
     from falsbench.simulation.boxes.fmu.integration import Integration
 
     return lambda instance, request: Integration(instance, request).run()
 
 
-def _replies(instance: Instance, simulate: Simulate, requests: SimpleQueue[Request]) -> Iterator[Reply]:
+def _replies(instance: FmuInstance, simulate: Simulate, requests: SimpleQueue[Request]) -> Iterator[Reply]:
     reply = None
     while True:
         request = requests.get()
@@ -72,7 +72,7 @@ def main(folder: Path, kind: str) -> None:
             outgoing.flush()
 
     try:
-        instance, simulate = Instance(folder, kind), _simulation_of(kind)
+        instance, simulate = FmuInstance(folder, kind), _simulation_of(kind)
     except Exception as error:
         send(f"{error!s:.300}" or repr(error))
         return

@@ -32,7 +32,7 @@ class _Library(ctypes.CDLL):
             return partial(lacking, name)
 
 
-class Instance:
+class FmuInstance:
     def __init__(self, folder: Path, kind: str) -> None:
         fmi1.cdll = ctypes.LibraryLoader(_Library)  # this process has no other use for FMPy
         self.pulse = np.asarray(np.memmap(folder / PULSE, np.int64, "r+"))

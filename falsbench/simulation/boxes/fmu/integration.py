@@ -9,13 +9,13 @@ from array import array
 from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from fmpy.simulation import ForwardEuler
 
 from falsbench.model.shapes import SAME_INSTANT
-from falsbench.simulation.boxes.fmu.instance import DISCARD, Instance
+from falsbench.simulation.boxes.fmu.instance import DISCARD, FmuInstance
 from falsbench.simulation.boxes.fmu.messages import Reply, Request
 
 try:
@@ -36,13 +36,13 @@ class _CVode(CVodeSolver):  # type: ignore[misc]
 
     failure: Exception | None = None
 
-    def f(self, *arguments: Any) -> int:
+    def f(self, *arguments: object) -> int:
         return self._answer(super().f, arguments)
 
-    def g(self, *arguments: Any) -> int:
+    def g(self, *arguments: object) -> int:
         return self._answer(super().g, arguments)
 
-    def _answer(self, function: Callable[..., int], arguments: tuple[Any, ...]) -> int:
+    def _answer(self, function: Callable[..., int], arguments: tuple[object, ...]) -> int:
         try:
             return function(*arguments)
         except Exception as error:
@@ -55,10 +55,10 @@ class _CVode(CVodeSolver):  # type: ignore[misc]
         sundials_cvode.CVodeSetStopTime(ctypes.c_void_p(self.cvode_mem), ctypes.c_double(time))
 
 
-class _Inputs:
+class _InputFeed:
     """A continuous input goes straight from row to row. A jump, or any change of another, is an event."""
 
-    def __init__(self, instance: Instance, request: Request) -> None:
+    def __init__(self, instance: FmuInstance, request: Request) -> None:
         self._instance, self._times, self._tables = instance, request.times, request.inputs
         is_event = np.diff(request.times) == 0
         self._moving = []
@@ -74,7 +74,7 @@ class _Inputs:
     def move(self, time: float) -> None:
         """At the time of a jump, the old values hold until its event."""
         for name in self._moving:
-            side: Any = "left" if time >= self.next_event else "right"
+            side: Literal["left", "right"] = "left" if time >= self.next_event else "right"
             after = min(int(self._times.searchsorted(time, side)), len(self._times) - 1)
             (early, late), (old, new) = (
                 self._times[after - 1 : after + 1],
@@ -93,9 +93,9 @@ class _Inputs:
 class Integration:
     """Times count from the FMU's start time, except those called `clock`, which are the FMU's own."""
 
-    def __init__(self, instance: Instance, request: Request) -> None:
+    def __init__(self, instance: FmuInstance, request: Request) -> None:
         self._instance, self._fmu, self._request = instance, instance.fmu, request
-        self._grid, self._inputs = np.unique(request.times), _Inputs(instance, request)
+        self._grid, self._inputs = np.unique(request.times), _InputFeed(instance, request)
         self._stop_clock = instance.start_time + max(request.horizon, self._grid[-1])
         self._rounding = SAME_INSTANT * request.horizon + 2 * math.ulp(self._stop_clock)
         self._last_event_clock, self._next_event_clock = instance.start_time, math.inf
@@ -143,7 +143,7 @@ class Integration:
             self._instance.pulse[0] = int(self._time / (_LEAST_PROGRESS * self._request.step))
         return False
 
-    def _advance(self, solver: Any, target: float) -> bool:
+    def _advance(self, solver: "_CVode | ForwardEuler", target: float) -> bool:
         """To the target, or to where an event indicator changes its sign before. Whether one did."""
         has_crossed = False
         if target - self._time > self._rounding:
@@ -190,7 +190,7 @@ class Integration:
         self._values.extend([value for get in self._getters for value in get()])
         self._times.append(self._time)
 
-    def _solver(self) -> Any:
+    def _solver(self) -> "_CVode | ForwardEuler":
         fmu, description = self._fmu, self._instance.description
         equations = {
             "nx": description.numberOfContinuousStates,

@@ -15,7 +15,7 @@ from falsbench.readers.fmu.archive import RENAMED_T
 from falsbench.readers.fmu.reader import NO_BINARY
 from falsbench.simulation.boxes.fmu.messages import Request
 from falsbench.simulation.boxes.fmu.process import FmuProcess
-from falsbench.simulation.boxes.signal_box import Inputs, Outputs, SignalBoxSimulator
+from falsbench.simulation.boxes.signal_box import InputSignals, Outputs, SignalBoxSimulator
 
 
 class FmuSimulator(SignalBoxSimulator):
@@ -39,7 +39,7 @@ class FmuSimulator(SignalBoxSimulator):
         self._process.close()
 
     def ask(
-        self, duration: float, inputs: Inputs, parameters: Mapping[str, float], deadline: float
+        self, duration: float, inputs: InputSignals, parameters: Mapping[str, float], deadline: float
     ) -> Outputs:
         times = self._communication_points(duration, inputs)
         request = Request(
@@ -58,7 +58,7 @@ class FmuSimulator(SignalBoxSimulator):
         held = [k for k, port in enumerate(self._outputs) if port.is_held]
         return Outputs(reply.times, columns, status, reply.error, held=held)
 
-    def _communication_points(self, duration: float, inputs: Inputs) -> np.ndarray:
+    def _communication_points(self, duration: float, inputs: InputSignals) -> np.ndarray:
         """The multiples of the step; and if steps may vary, the end and each jump of an input."""
         times = self.multiples(duration)
         if times[-1] < duration * (1 - SAME_INSTANT):

@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 
 from falsbench.compilation.compiler import Compiler
 from falsbench.model.shapes import SAME_INSTANT
-from falsbench.simulation.boxes.fmu.instance import DISCARD, Instance
+from falsbench.simulation.boxes.fmu.instance import DISCARD, FmuInstance
 from falsbench.simulation.boxes.fmu.messages import Reply, Request
 
 # After a jump of an input comes a step of this share of the usual one, so that feed-through shows at once.
@@ -93,7 +93,7 @@ def _loop(
     return len(clocks), 0
 
 
-class Stepper:
+class CoSimulation:
     """Times count from the FMU's start time, and `clocks` are the FMU's own."""
 
     def __init__(self) -> None:
@@ -102,7 +102,7 @@ class Stepper:
             _loop, 0, 0, floats, floats, transfers, transfers, np.zeros(1, _ANSWER), np.zeros(2, np.int64)
         )
 
-    def run(self, instance: Instance, request: Request) -> Reply:
+    def run(self, instance: FmuInstance, request: Request) -> Reply:
         times, rows = _communication_points(request)
         clocks, lengths = instance.start_time + times, np.diff(times)
         if not instance.description.coSimulation.canHandleVariableCommunicationStepSize:
@@ -136,7 +136,7 @@ class Stepper:
 class _Transfers:
     """The calls that get or set some variables, and the arrays that they point to."""
 
-    def __init__(self, instance: Instance, verb: str, names: Iterable[str], count: int) -> None:
+    def __init__(self, instance: FmuInstance, verb: str, names: Iterable[str], count: int) -> None:
         self._instance, self._references, calls = instance, [], []
         self.tables: list[tuple[list[str], np.ndarray]] = []
         types = _FMI2_TYPES if instance.is_fmi2 else _FMI3_TYPES
@@ -161,7 +161,7 @@ class _Transfers:
         return {name: columns for each in split for name, columns in each.items()}
 
 
-def _termination(instance: Instance, status: int, answer: np.void) -> tuple[bool, float]:
+def _termination(instance: FmuInstance, status: int, answer: np.void) -> tuple[bool, float]:
     """Whether the last step asked to stop, and the FMU's time then, or NaN if it does not tell."""
     is_stop, clock = bool(answer["terminates"]) and status <= DISCARD, float(answer["clock"])
     if instance.is_fmi2 and status == DISCARD:
@@ -171,7 +171,7 @@ def _termination(instance: Instance, status: int, answer: np.void) -> tuple[bool
     return is_stop, clock
 
 
-def _address(instance: Instance, function: str) -> int:
+def _address(instance: FmuInstance, function: str) -> int:
     name = ("fmi2" if instance.is_fmi2 else "fmi3") + function
     try:
         return _pointer(instance.fmu.dll[name])

@@ -4,11 +4,21 @@ It is made from row numbers alone, and reads constants from the tables, so modes
 constants share it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from llvmlite import ir
 
-from falsbench.simulation.taylor.layout import FLAT_GATE, GATE, LINEAR, ORDER, PRODUCT, SCALED, SLOPE, TERM
+from falsbench.simulation.taylor.layout import (
+    FLAT_GATE,
+    GATE,
+    LINEAR,
+    ORDER,
+    PRODUCT,
+    SCALED,
+    SlopeRow,
+    TermRow,
+)
+from falsbench.simulation.taylor.tables import dtype_of
 
 DOUBLE, _INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 NAME = "expand"
@@ -16,7 +26,7 @@ GIVEN = -1  # the kind of a kink, or a flat function, whose value the caller has
 
 Sum = tuple[tuple[int, int], ...]  # for each term, its position among the mode's terms and its row
 Operations = tuple[tuple[int, int, int, int, Sum], ...]  # kind, row, a, b, and the sum of a LINEAR one
-Value = Any  # of LLVM, or None where it is known to be zero
+Value: TypeAlias = ir.Value  # or None where it is known to be zero
 
 
 class FlowShape(NamedTuple):
@@ -32,7 +42,7 @@ class FlowShape(NamedTuple):
         return _instructions(self.operations) + ORDER * sum(map(len, self.flow))
 
     def module(self) -> ir.Module:
-        writer = _Writer(len(self.flow), self.flags, self.lanes, arguments=2)
+        writer = _KernelWriter(len(self.flow), self.flags, self.lanes, arguments=2)
         for order in range(ORDER):
             writer.operate(self.operations, order)
             for row, terms in enumerate(self.flow):
@@ -54,7 +64,7 @@ class VariationShape(NamedTuple):
         return _instructions(self.operations) + products * -(-self.width // 4)
 
     def module(self) -> ir.Module:
-        writer, count = _Writer(self.size, 0, 0, arguments=4), self.size
+        writer, count = _KernelWriter(self.size, 0, 0, arguments=4), self.size
         *_, weights, target = writer.arguments
         vector = ir.VectorType(DOUBLE, self.width)
         s = {(0, row): writer.read(target, row * self.width, vector) for row in range(count)}
@@ -66,7 +76,7 @@ class VariationShape(NamedTuple):
                     (writer.get(row, j), s[order - j, coordinate])
                     for j in range(0 if flat else order, -1, -1)
                 ]
-                weight = writer.read(weights, position * SLOPE.itemsize // 8)
+                weight = writer.read(weights, position * dtype_of(SlopeRow).itemsize // 8)
                 shares[output].append((weight, writer.dot(pairs)))
             for row, pairs in enumerate(shares):
                 s[order + 1, row] = writer.scaled(1 / (order + 1), writer.dot(pairs))
@@ -82,7 +92,7 @@ def _instructions(operations: Operations) -> int:
     )
 
 
-class _Writer:
+class _KernelWriter:
     def __init__(self, count: int, flags: int, lanes: int, arguments: int) -> None:
         self.module, self.width = ir.Module(), lanes or 1
         self.type = ir.VectorType(DOUBLE, lanes) if lanes else DOUBLE
@@ -145,7 +155,9 @@ class _Writer:
 
     def sum(self, terms: Sum, order: int) -> Value:
         values = [(position, value) for position, row in terms if (value := self.get(row, order)) is not None]
-        return self.dot([(self.read(self.terms, position * TERM.itemsize // 8), v) for position, v in values])
+        return self.dot(
+            [(self.read(self.terms, position * dtype_of(TermRow).itemsize // 8), v) for position, v in values]
+        )
 
     def operate(self, operations: Operations, order: int) -> None:
         for kind, row, a, b, terms in operations:

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from falsbench.formulas.calculus import HIGH_POWER, borders_of, linear
 from falsbench.formulas.condition import FALSE, And, Atom, Condition, atoms, mode_flag
@@ -12,7 +10,6 @@ from falsbench.formulas.expression import ONE, ZERO, Expr, symbol
 from falsbench.formulas.numeric import BORDER
 from falsbench.model.automaton import Mode, Partner, Transition
 from falsbench.model.core import Core
-from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.kernel import flow_kernels
 from falsbench.simulation.taylor.compiler.tape import Span, Tables, Tape
 from falsbench.simulation.taylor.layout import (
@@ -26,16 +23,27 @@ from falsbench.simulation.taylor.layout import (
     PRODUCT,
     RECIPROCAL,
     STEP,
+    BlockRow,
+    FormRow,
+    LocationRow,
+    OperationRow,
     Program,
-    Table,
+    SlopeRow,
+    TapeRow,
+    TermRow,
+    TestRow,
+    TimerRow,
+    TransitionRow,
+    WatchRow,
 )
+from falsbench.simulation.taylor.tables import table
 
 WatchOf = Callable[[Expr], tuple[int, int]]  # an expression's watch, and the sign it is seen with
 
 
 def build_program(core: Core, watch_unsafe: bool, sensitive: bool) -> Program:
     """Only a `sensitive` one has the slopes of flows and resets."""
-    writer = _Writer(core, sensitive)
+    writer = _ProgramWriter(core, sensitive)
     modes = [(position, mode) for position, part in enumerate(core.parts) for mode in part.modes]
     if core.flow is None:
         for part, mode in modes:
@@ -53,29 +61,21 @@ def build_program(core: Core, watch_unsafe: bool, sensitive: bool) -> Program:
     ]
     tables = writer.tables
     program = Program(
-        tapes=_table(writer.tapes, layout.TAPE),
-        operations=_table(tables.operations, layout.OPERATION),
-        terms=_table(tables.terms, layout.TERM),
-        forms=_table(tables.forms, layout.FORM),
-        slopes=_table(tables.slopes, layout.SLOPE),
-        watches=_table(tables.watches, layout.WATCH),
-        tests=_table(tables.tests, layout.TEST),
-        blocks=_table(tables.blocks, layout.BLOCK),
-        transitions=_table(tables.transitions, layout.TRANSITION),
-        locations=_table(tables.locations, layout.LOCATION),
-        timers=_table(timers, layout.TIMER),
+        tapes=table(TapeRow, writer.tapes),
+        operations=table(OperationRow, tables.operations),
+        terms=table(TermRow, tables.terms),
+        forms=table(FormRow, tables.forms),
+        slopes=table(SlopeRow, tables.slopes),
+        watches=table(WatchRow, tables.watches),
+        tests=table(TestRow, tables.tests),
+        blocks=table(BlockRow, tables.blocks),
+        transitions=table(TransitionRow, tables.transitions),
+        locations=table(LocationRow, tables.locations),
+        timers=table(TimerRow, timers),
         units=core.units.copy(),
     )
     program.tapes["flow_kernel"] = flow_kernels(program)
     return program
-
-
-def _table(rows: list[Any], dtype: np.dtype[Any]) -> Table:
-    return np.array(list(map(tuple, rows)), dtype)
-
-
-def _row(dtype: np.dtype[Any], **fields: Any) -> tuple[Any, ...]:
-    return tuple(fields[name] for name in dtype.names or ())
 
 
 @lru_cache(maxsize=1 << 16)
@@ -92,17 +92,17 @@ class _Watched(NamedTuple):
     upper: bool = False
 
 
-class _Group(NamedTuple):
+class _WatchGroup(NamedTuple):
     """The watches of one location, or of Unsafe."""
 
     span: Span
     watch_of: WatchOf
 
 
-class _Writer:
+class _ProgramWriter:
     def __init__(self, core: Core, sensitive: bool) -> None:
         self.core, self.sensitive = core, sensitive
-        self.tapes: list[tuple[Any, ...]] = []
+        self.tapes: list[TapeRow] = []
         state = list(map(symbol, core.names))
         keys = [(position, mode.name) for position, part in enumerate(core.parts) for mode in part.modes]
         self.location_of = {key: location for location, key in enumerate(keys)}
@@ -132,8 +132,7 @@ class _Writer:
         has_high_power = any(each.steep and each.number > HIGH_POWER for each in operations)
         moving_kinds = {operation.kind for operation in operations if operation.held or not operation.flat}
         self.tapes.append(
-            _row(
-                layout.TAPE,
+            TapeRow(
                 first_operation=tape.first_operation,
                 end_operation=end_operation,
                 end_gradient=end_gradient,
@@ -178,15 +177,14 @@ class _Writer:
         guards = [] if self.core.parts[part].every else [transition.guard for transition in mode.transitions]
         return [*guards, mode.invariant]
 
-    def _write_location(self, part: int, mode: Mode, group: _Group) -> None:
+    def _write_location(self, part: int, mode: Mode, group: _WatchGroup) -> None:
         tables, is_sampled = self.tables, bool(self.core.parts[part].every)
         comparisons, watch_of = self._write_sampled_guards(mode) if is_sampled else (NONE, group.watch_of)
         rows = [self._transition(each, part, comparisons, watch_of) for each in mode.transitions]
         first_transition = len(tables.transitions)
         tables.transitions += rows
         tables.locations.append(
-            _row(
-                layout.LOCATION,
+            LocationRow(
                 tape=len(self.tapes) - 1,
                 flag=tables.rows[self.flags[len(tables.locations)]] if self.flags else NONE,
                 first_watch=group.span[0],
@@ -203,15 +201,16 @@ class _Writer:
         tables, tape, watch_of = self.tables, Tape(self.tables), {}
         for expr in _compared(transition.guard for transition in mode.transitions):
             watch_of[expr] = len(tables.watches), 1
-            tables.watches.append((*tape.form(expr), 0, 0, tables.least_size(expr), NONE, False, False))
+            tables.watches.append(
+                WatchRow(*tape.form(expr), 0, 0, tables.least_size(expr), NONE, False, False)
+            )
         return self._write_block(tape, len(tables.forms)), watch_of.__getitem__
 
     def _transition(
         self, transition: Transition, part: int, comparisons: int, watch_of: WatchOf
-    ) -> tuple[Any, ...]:
+    ) -> TransitionRow:
         identities = self.tables.identities
-        return _row(
-            layout.TRANSITION,
+        return TransitionRow(
             part=part,
             guard=self._tests(transition.guard, watch_of),
             comparisons=comparisons,
@@ -225,7 +224,9 @@ class _Writer:
     def _write_partners(self, partners: Sequence[Partner]) -> int:
         rows, latest = self.tables.transitions, NONE
         for part, _, target in partners:
-            rows.append((part, FAILS, NONE, self.location_of[part, target], NONE, False, 0, latest))
+            rows.append(
+                TransitionRow(part, FAILS, NONE, self.location_of[part, target], NONE, False, 0, latest)
+            )
             latest = len(rows) - 1
         return latest
 
@@ -251,20 +252,20 @@ def _compared(conditions: Iterable[Condition]) -> dict[Expr, None]:
     return dict.fromkeys(atom.expr for condition in conditions for atom in atoms(condition))
 
 
-def _watch(tape: Tape, watched: list[_Watched], conditions: Iterable[Condition]) -> _Group:
+def _watch(tape: Tape, watched: list[_Watched], conditions: Iterable[Condition]) -> _WatchGroup:
     """One watch for each border, whichever way round it is written."""
     first, watches = len(watched), dict[object, tuple[int, int]]()
     for expr in _compared(conditions):
         if _border(expr, 1) not in watches:
             watches |= {_border(expr, sign): (len(watched), sign) for sign in (-1, 1)}
             watched.append(_Watched(expr, tape.form(expr)))
-    return _Group((first, len(watched)), lambda expr: watches[_border(expr, 1)])
+    return _WatchGroup((first, len(watched)), lambda expr: watches[_border(expr, 1)])
 
 
-def _watch_row(tape: Tape, watched: _Watched) -> tuple[Any, ...]:
+def _watch_row(tape: Tape, watched: _Watched) -> WatchRow:
     expr, form, kink, upper = watched
     # The slopes of each unit of a network would take as long as the whole, and a STEP needs no delay.
     is_unit = expr.op == "dense" and kink != NONE and tape.tables.operations[kink].kind == STEP
     slopes, size = ((0, 0), sum(map(abs, expr.data))) if is_unit else (tape.slopes({0: expr}), BORDER)
     is_curved = any(term.op != "symbol" and not tape.is_flat(term) for term in linear(expr).weights)
-    return *form, *slopes, size, kink, upper, is_curved
+    return WatchRow(*form, *slopes, size, kink, upper, is_curved)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,25 +19,13 @@ from falsbench.simulation.taylor.layout import (
     PRODUCT,
     RECIPROCAL,
     SCALED,
+    LocationRow,
+    OperationRow,
+    TransitionRow,
+    WatchRow,
 )
 
 Span = tuple[int, int]
-
-
-class Operation(NamedTuple):
-    """As layout.OPERATION."""
-
-    kind: int
-    row: int
-    a: int = 0
-    b: int = 0
-    first: int = 0
-    end: int = 0
-    number: float = 0.0
-    size: float = 0.0
-    flat: bool = False
-    held: bool = False
-    steep: bool = False
 
 
 @dataclass
@@ -46,15 +34,15 @@ class Tables:
 
     rows: dict[Expr, int]  # of the state, the constant 1 and the flags
     units: dict[Expr, float]  # of the state
-    operations: list[Operation] = field(default_factory=list)
+    operations: list[OperationRow] = field(default_factory=list)
     terms: list[tuple[float, int]] = field(default_factory=list)
     forms: list[tuple[int, int, int]] = field(default_factory=list)
     slopes: list[tuple[float, int, int, int, bool]] = field(default_factory=list)
-    watches: list[tuple[Any, ...]] = field(default_factory=list)
+    watches: list[WatchRow] = field(default_factory=list)
     tests: list[tuple[int, int, int, int]] = field(default_factory=list)
     blocks: list[tuple[int, ...]] = field(default_factory=list)
-    transitions: list[tuple[Any, ...]] = field(default_factory=list)
-    locations: list[tuple[Any, ...]] = field(default_factory=list)
+    transitions: list[TransitionRow] = field(default_factory=list)
+    locations: list[LocationRow] = field(default_factory=list)
     identities: dict[Hashable, int] = field(default_factory=dict)
     _numbers: dict[bytes, Span] = field(default_factory=dict)
 
@@ -154,7 +142,7 @@ class Tape:
     def _append(self, node: Expr, kind: int, a: int = 0, b: int = 0, **fields: Any) -> None:
         operations = self.tables.operations
         row = self._rows[node] = len(self.tables.rows) + len(operations) - self.first_operation
-        operations.append(Operation(kind, row, a, b, flat=self.is_flat(node), **fields))
+        operations.append(OperationRow(kind, row, a, b, flat=self.is_flat(node), **fields))
 
     def _append_term(self, node: Expr) -> None:
         argument = node.args[0]

@@ -14,20 +14,22 @@ from falsbench.simulation.taylor.layout import (
     NONE,
     NOW,
     TOUCH,
+    LocationRow,
     Program,
-    Record,
+    RunState,
+    TestRow,
     Work,
 )
 from falsbench.simulation.taylor.series import evaluate, tolerance_of, total
 
 
 @inlined
-def _following(test: Record, sign: int) -> int:
+def _following(test: TestRow, sign: int) -> int:
     return test.yes if test.accepts >> (sign + 1) & 1 else test.no
 
 
 @inlined
-def following_test(test: Record, work: Work, view: int) -> int:
+def following_test(test: TestRow, work: Work, view: int) -> int:
     return _following(test, work.signs[view, test.watch])
 
 
@@ -112,7 +114,7 @@ def load_probe(work: Work) -> None:
 
 
 @compiled
-def sampled_transition(program: Program, probe: Array, location: Record) -> int:
+def sampled_transition(program: Program, probe: Array, location: LocationRow) -> int:
     """The first whose guard holds at the state in the probe. One that is undefined there counts too."""
     if location.first_transition == location.end_transition:
         return NONE
@@ -140,7 +142,7 @@ def sampled_guard(program: Program, probe: Array, position: int) -> int:
 
 
 @compiled
-def note_due(program: Program, work: Work, run: Record, location: Record, taken: int) -> None:
+def note_due(program: Program, work: Work, run: RunState, location: LocationRow, taken: int) -> None:
     """A guard that holds at this instant alone, such as an equality, stays due while another goes first."""
     identity = program.transitions[taken].identity
     work.due[identity] = max(work.due[identity] - 1, 0)
@@ -152,7 +154,7 @@ def note_due(program: Program, work: Work, run: Record, location: Record, taken:
 
 
 @inlined
-def leave_instant(work: Work, run: Record) -> None:
+def leave_instant(work: Work, run: RunState) -> None:
     """What was due and has not fired is over."""
     for identity in range(len(work.due) if run.has_due else 0):
         work.due[identity] = 0

@@ -12,8 +12,11 @@ from falsbench.simulation.taylor.layout import (
     NONE,
     ONWARD,
     ZENO,
+    BlockRow,
+    LocationRow,
     Program,
-    Record,
+    RunState,
+    TapeRow,
     Variation,
     Work,
 )
@@ -22,7 +25,7 @@ from falsbench.simulation.taylor.series import evaluate, total
 
 
 @inlined
-def jump(program: Program, work: Work, run: Record, tape: Record, taken: int, variation: Variation) -> int:
+def jump(program: Program, work: Work, run: RunState, tape: TapeRow, taken: int, variation: Variation) -> int:
     transition = program.transitions[taken]
     part = work.parts[transition.part]
     source = program.locations[part.location]
@@ -57,7 +60,7 @@ def jump(program: Program, work: Work, run: Record, tape: Record, taken: int, va
 
 
 @compiled
-def enter(program: Program, work: Work, run: Record, part: int, variation: Variation) -> None:
+def enter(program: Program, work: Work, run: RunState, part: int, variation: Variation) -> None:
     location = program.locations[work.parts[part].location]
     run.tape = location.tape
     _set_flag(work, run, location, 1.0, variation)
@@ -66,7 +69,7 @@ def enter(program: Program, work: Work, run: Record, part: int, variation: Varia
 
 
 @inlined
-def _set_flag(work: Work, run: Record, location: Record, flag: float, variation: Variation) -> None:
+def _set_flag(work: Work, run: RunState, location: LocationRow, flag: float, variation: Variation) -> None:
     if location.flag != NONE:
         work.series[location.flag, 0] = work.probe[location.flag, 0] = flag
         if run.sensitive:
@@ -75,7 +78,7 @@ def _set_flag(work: Work, run: Record, location: Record, flag: float, variation:
 
 @compiled
 def reset(
-    program: Program, work: Work, run: Record, block: int, variation: Variation, has_begun: bool
+    program: Program, work: Work, run: RunState, block: int, variation: Variation, has_begun: bool
 ) -> bool:
     """Run the block, if any, of an event whose delay is set. False outside the block's domain."""
     if block != NONE:
@@ -91,7 +94,7 @@ def reset(
 
 
 @compiled
-def change_by(program: Program, probe: Array, block: Record) -> float:
+def change_by(program: Program, probe: Array, block: BlockRow) -> float:
     """Work out a reset of the state in the probe. Returns how far it would move that, or NaN."""
     evaluate(program.operations, block.first_operation, block.end_operation, program.terms, probe, False)
     change = 0.0
@@ -102,7 +105,7 @@ def change_by(program: Program, probe: Array, block: Record) -> float:
 
 
 @compiled
-def _assign(program: Program, work: Work, run: Record, block: Record, variation: Variation) -> None:
+def _assign(program: Program, work: Work, run: RunState, block: BlockRow, variation: Variation) -> None:
     if run.sensitive:
         sensitivity.reset_sensitivity(block, program.forms, program.slopes, work.probe, variation)
     for position in range(block.first_form, block.end_form):

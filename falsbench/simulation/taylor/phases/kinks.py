@@ -21,10 +21,13 @@ from falsbench.simulation.taylor.layout import (
     STALLED,
     STEP,
     SWITCH,
+    OperationRow,
     Program,
-    Record,
-    Samples,
+    RunState,
+    TapeRow,
+    TraceBuffer,
     Variation,
+    WatchRow,
     Work,
 )
 from falsbench.simulation.taylor.phases import watches
@@ -37,7 +40,7 @@ TURNS_PER_KINK = 6  # after so many, the kinks have no values that agree with th
 
 @inlined
 def settle(
-    program: Program, work: Work, run: Record, tape: Record, variation: Variation, samples: Samples
+    program: Program, work: Work, run: RunState, tape: TapeRow, variation: Variation, samples: TraceBuffer
 ) -> int:
     """Expand and classify, with every kink on the side to which the flow leads. Sets `run.step`."""
     changed = run.entering  # while so, the sensitivity is that at the time of the event
@@ -61,7 +64,7 @@ def settle(
 
 
 @compiled
-def _has_just_switched(program: Program, work: Work, run: Record, tape: Record) -> bool:
+def _has_just_switched(program: Program, work: Work, run: RunState, tape: TapeRow) -> bool:
     """Whether an `if` is on its border. Its new side may have no value there alone, as `x * log(x)` at 0."""
     for index in work.active[run.first_kink : run.watches]:
         kink = program.operations[program.watches[tape.first_watch + index].kink]
@@ -71,7 +74,7 @@ def _has_just_switched(program: Program, work: Work, run: Record, tape: Record) 
 
 
 @inlined
-def _prepare(program: Program, work: Work, run: Record, tape: Record, guess: bool) -> None:
+def _prepare(program: Program, work: Work, run: RunState, tape: TapeRow, guess: bool) -> None:
     run.trusted_step = 0.0
     if tape.has_gates or (guess and tape.kinks_from < tape.watches):
         for row in range(len(work.x)):
@@ -84,7 +87,7 @@ def _prepare(program: Program, work: Work, run: Record, tape: Record, guess: boo
 
 @compiled
 def _turn(
-    program: Program, work: Work, run: Record, tape: Record, variation: Variation, changed: bool
+    program: Program, work: Work, run: RunState, tape: TapeRow, variation: Variation, changed: bool
 ) -> bool:
     """Correct kinks that disagree with the flow. False if none does.
 
@@ -118,7 +121,7 @@ def _turn(
 
 
 @compiled
-def _wanted(program: Program, work: Work, watch: Record, index: int) -> float:
+def _wanted(program: Program, work: Work, watch: WatchRow, index: int) -> float:
     kink, border = program.operations[watch.kink], work.borders[index]
     held, now, side = work.series[kink.row, 0], work.signs[NOW, index], work.signs[NEXT, index]
     if kink.kind == SLIDING:
@@ -139,20 +142,20 @@ def _wanted(program: Program, work: Work, watch: Record, index: int) -> float:
 
 
 @compiled
-def _set(work: Work, run: Record, watch: Record, kink: Record, index: int, wanted: float) -> None:
+def _set(work: Work, run: RunState, watch: WatchRow, kink: OperationRow, index: int, wanted: float) -> None:
     work.series[kink.row, 0], work.borders[index].tried = wanted, work.signs[NEXT, index]
     if kink.kind in (FLOOR, CELL):
         other_end = np.int64(index) + (-1 if watch.upper else 1)
         work.signs[NOW, other_end] = work.signs[NEXT, other_end] = 1  # unknown until the next expansion
         if index == run.cause:
-            run.cause = other_end
+            run.cause = int(other_end)
             return
     if kink.kind != STEP and index != run.cause:  # what ended the step may have leapt off its border
         run.cause = NONE
 
 
 @inlined
-def shorten_to_release(program: Program, work: Work, run: Record, tape: Record, step: float) -> float:
+def shorten_to_release(program: Program, work: Work, run: RunState, tape: TapeRow, step: float) -> float:
     """Sliding ends once the state is off its border."""
     for index in work.active[run.first_kink : run.watches]:
         kink = program.operations[program.watches[tape.first_watch + index].kink]
@@ -162,6 +165,6 @@ def shorten_to_release(program: Program, work: Work, run: Record, tape: Record, 
 
 
 @compiled
-def stop_sliding(program: Program, work: Work, tape: Record) -> None:
+def stop_sliding(program: Program, work: Work, tape: TapeRow) -> None:
     for index in range(tape.kinks_from, tape.watches):
         work.series[program.operations[program.watches[tape.first_watch + index].kink].row, 0] = 0.0

@@ -4,21 +4,21 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.simulation.taylor import sensitivity
 from falsbench.simulation.taylor.jit import compiled, inlined
-from falsbench.simulation.taylor.layout import AT_TIMES, EACH_STEP, Record, Samples, Variation, Work
+from falsbench.simulation.taylor.layout import AT_TIMES, EACH_STEP, RunState, TraceBuffer, Variation, Work
 from falsbench.simulation.taylor.polynomial import slope, value
 
 SAMPLES_PER_STEP = 4
 
 
 @inlined
-def time_after(run: Record, step: float) -> float:
+def time_after(run: RunState, step: float) -> float:
     """A step to the end or to a set time ends there exactly."""
     stop = min(run.duration, run.next_input, run.next_tick)
     return stop if step == stop - run.time else min(run.time + step, run.duration)
 
 
 @inlined
-def sample_step(work: Work, run: Record, step: float, variation: Variation, samples: Samples) -> None:
+def sample_step(work: Work, run: RunState, step: float, variation: Variation, samples: TraceBuffer) -> None:
     if run.tracing == EACH_STEP:
         for part in range(1, SAMPLES_PER_STEP + 1):
             sample(work, run, step * part / SAMPLES_PER_STEP, variation, samples)
@@ -31,13 +31,13 @@ def sample_step(work: Work, run: Record, step: float, variation: Variation, samp
 
 
 @compiled
-def sample(work: Work, run: Record, offset: float, variation: Variation, samples: Samples) -> None:
+def sample(work: Work, run: RunState, offset: float, variation: Variation, samples: TraceBuffer) -> None:
     samples.modes[run.samples] = work.parts[0].location if len(work.parts) == 1 else run.jumps
     _sample(work.series, run, offset, variation.series, samples)
 
 
 @compiled
-def _sample(series: Array, run: Record, offset: float, s: Array, samples: Samples) -> None:
+def _sample(series: Array, run: RunState, offset: float, s: Array, samples: TraceBuffer) -> None:
     """At offset 0 only the lowest orders are read, as the others may not be there yet."""
     index = run.samples
     run.samples += 1

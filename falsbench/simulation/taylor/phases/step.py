@@ -13,8 +13,9 @@ from falsbench.simulation.taylor.layout import (
     ONWARD,
     UNSAFE,
     Program,
-    Record,
-    Samples,
+    RunState,
+    TapeRow,
+    TraceBuffer,
     Variation,
     Work,
 )
@@ -27,7 +28,7 @@ _STALL = 1e-14  # a step that is at most this share of the time so far is a stal
 
 @inlined
 def step(
-    program: Program, work: Work, run: Record, tape: Record, variation: Variation, samples: Samples
+    program: Program, work: Work, run: RunState, tape: TapeRow, variation: Variation, samples: TraceBuffer
 ) -> int:
     length, left = run.step, run.duration - run.time
     if run.sensitive and left > 0:
@@ -60,7 +61,7 @@ def step(
 
 
 @inlined
-def _advance(work: Work, run: Record, step: float, variation: Variation, samples: Samples) -> bool:
+def _advance(work: Work, run: RunState, step: float, variation: Variation, samples: TraceBuffer) -> bool:
     """False, with the state as it was, if it would cease to be finite."""
     checksum = 0.0
     for row in range(len(work.x)):

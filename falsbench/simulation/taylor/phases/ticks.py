@@ -12,9 +12,12 @@ from falsbench.simulation.taylor.layout import (
     DIVERGED,
     NONE,
     ONWARD,
+    InputState,
+    Pieces,
     Program,
-    Record,
-    Table,
+    RunState,
+    TapeRow,
+    TimerRow,
     Variation,
     Work,
 )
@@ -26,22 +29,22 @@ _MAX_IDLE = 1000  # ticks in one step, so that a deadline is noticed
 
 
 @inlined
-def _has_come(run: Record, time: float, now: float) -> bool:
+def _has_come(run: RunState, time: float, now: float) -> bool:
     return time - now <= SAME_INSTANT * (abs(run.origin) + now)
 
 
 @inlined
-def inputs_are_due(run: Record) -> bool:
+def inputs_are_due(run: RunState) -> bool:
     return _has_come(run, run.next_input, run.time)
 
 
 @inlined
-def are_due(run: Record) -> bool:
+def are_due(run: RunState) -> bool:
     return _has_come(run, min(run.next_input, run.next_tick), run.time)
 
 
 @compiled
-def begin(program: Program, work: Work, run: Record, pieces: Table, variation: Variation) -> None:
+def begin(program: Program, work: Work, run: RunState, pieces: Pieces, variation: Variation) -> None:
     """A start at a tick after time 0 is the state after that tick, since a simulation ends in that one."""
     reached = run.origin + SAME_INSTANT * abs(run.origin)
     for position in range(len(pieces)):
@@ -61,7 +64,7 @@ def begin(program: Program, work: Work, run: Record, pieces: Table, variation: V
 
 
 @compiled
-def tick(program: Program, work: Work, run: Record, pieces: Table, variation: Variation) -> int:
+def tick(program: Program, work: Work, run: RunState, pieces: Pieces, variation: Variation) -> int:
     """Do all that is due, the inputs first. It is one event, so no state within it is ever judged."""
     has_begun = inputs_are_due(run)
     if run.sensitive:
@@ -87,14 +90,14 @@ def tick(program: Program, work: Work, run: Record, pieces: Table, variation: Va
 
 
 @compiled
-def _begin_pieces(program: Program, work: Work, run: Record, pieces: Table, variation: Variation) -> None:
+def _begin_pieces(program: Program, work: Work, run: RunState, pieces: Pieces, variation: Variation) -> None:
     is_chosen = run.sensitive and _time_by_choice(work, run, pieces, variation)
     jump.reset(program, work, run, NONE, variation, False)
     for position in range(len(work.inputs)):
         signal = work.inputs[position]
         ended = signal.piece
         while _has_come(run, _end_of_piece(run, pieces, signal.piece), run.time):
-            signal.piece += np.int64(run.direction)
+            signal.piece += int(run.direction)
         if signal.piece != ended:
             _set_input(work, run, pieces, signal, variation)
     _find_next_input(work, run, pieces)
@@ -106,7 +109,7 @@ def _begin_pieces(program: Program, work: Work, run: Record, pieces: Table, vari
 
 
 @compiled
-def _time_by_choice(work: Work, run: Record, pieces: Table, variation: Variation) -> bool:
+def _time_by_choice(work: Work, run: RunState, pieces: Pieces, variation: Variation) -> bool:
     """A step whose time the search picks has a column for that. Of several at once, the first counts."""
     for position in range(len(work.inputs)):
         present = work.inputs[position].piece
@@ -119,7 +122,7 @@ def _time_by_choice(work: Work, run: Record, pieces: Table, variation: Variation
 
 
 @compiled
-def _guess_rates(program: Program, work: Work, tape: Record) -> None:
+def _guess_rates(program: Program, work: Work, tape: TapeRow) -> None:
     """Without an expansion, which would judge the state. A rate that has no value stays as it was."""
     for row in range(len(work.x)):
         work.series[row, 0] = work.x[row]
@@ -132,13 +135,13 @@ def _guess_rates(program: Program, work: Work, tape: Record) -> None:
 
 
 @inlined
-def next_stop(run: Record) -> float:
+def next_stop(run: RunState) -> float:
     """The time left to the first set time at which a step is sure, or likely, to end."""
     return min(run.next_input, run.next_tick if run.busy else math.inf) - run.time
 
 
 @compiled
-def pass_idle(program: Program, work: Work, run: Record, step: float) -> float:
+def pass_idle(program: Program, work: Work, run: RunState, step: float) -> float:
     """Count off the ticks within a step that change nothing. Returns the step up to the first that would."""
     for _ in range(_MAX_IDLE):
         if run.next_tick >= run.time + step or _has_come(run, run.time + step, run.next_tick):
@@ -159,7 +162,7 @@ def pass_idle(program: Program, work: Work, run: Record, step: float) -> float:
 
 
 @compiled
-def _would_act(program: Program, work: Work, run: Record, timer: Record) -> bool:
+def _would_act(program: Program, work: Work, run: RunState, timer: TimerRow) -> bool:
     if timer.part != NONE:
         location = program.locations[work.parts[timer.part].location]
         return conditions.sampled_transition(program, work.probe, location) != NONE
@@ -168,20 +171,20 @@ def _would_act(program: Program, work: Work, run: Record, timer: Record) -> bool
 
 
 @inlined
-def _time_of_tick(program: Program, work: Work, run: Record, position: int) -> float:
+def _time_of_tick(program: Program, work: Work, run: RunState, position: int) -> float:
     timer = program.timers[position]
     return timer.offset + work.ticks[position] * timer.every - run.origin
 
 
 @compiled
-def _find_next_tick(program: Program, work: Work, run: Record) -> None:
+def _find_next_tick(program: Program, work: Work, run: RunState) -> None:
     run.next_tick = math.inf
     for position in range(len(program.timers)):
         run.next_tick = min(run.next_tick, _time_of_tick(program, work, run, position))
 
 
 @inlined
-def _end_of_piece(run: Record, pieces: Table, position: int) -> float:
+def _end_of_piece(run: RunState, pieces: Pieces, position: int) -> float:
     following = position + (1 if run.direction > 0 else -1)
     if not 0 <= following < len(pieces) or pieces[following].input != pieces[position].input:
         return math.inf
@@ -189,14 +192,14 @@ def _end_of_piece(run: Record, pieces: Table, position: int) -> float:
 
 
 @compiled
-def _find_next_input(work: Work, run: Record, pieces: Table) -> None:
+def _find_next_input(work: Work, run: RunState, pieces: Pieces) -> None:
     run.next_input = math.inf
     for position in range(len(work.inputs)):
         run.next_input = min(run.next_input, _end_of_piece(run, pieces, work.inputs[position].piece))
 
 
 @compiled
-def _set_input(work: Work, run: Record, pieces: Table, signal: Record, variation: Variation) -> None:
+def _set_input(work: Work, run: RunState, pieces: Pieces, signal: InputState, variation: Variation) -> None:
     """Its rows are the Taylor coefficients of its piece at the present time."""
     piece = pieces[signal.piece]
     since = run.origin + run.direction * run.time - piece.start

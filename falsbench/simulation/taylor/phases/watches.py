@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
@@ -15,11 +16,13 @@ from falsbench.simulation.taylor.layout import (
     NOW,
     TOUCH,
     Program,
-    Record,
-    Table,
+    RunState,
+    TapeRow,
+    TermRow,
     Work,
 )
 from falsbench.simulation.taylor.polynomial import arrival, departure, slope, value
+from falsbench.simulation.taylor.tables import Table
 
 # A rate that leaves a border within this time decides the side, even if the steps are shorter still.
 _INSTANT = 1e-7
@@ -29,7 +32,7 @@ _PLAIN = 1e7  # tolerances
 
 
 @inlined
-def activate(program: Program, work: Work, run: Record, tape: Record) -> None:
+def activate(program: Program, work: Work, run: RunState, tape: TapeRow) -> None:
     """List those of the current locations, of Unsafe, and of the kinks that anything needs."""
     count = 0
     for part in range(len(work.parts)):
@@ -52,7 +55,7 @@ def activate(program: Program, work: Work, run: Record, tape: Record) -> None:
 
 
 @compiled
-def _mark_live(program: Program, work: Work, run: Record, tape: Record) -> None:
+def _mark_live(program: Program, work: Work, run: RunState, tape: TapeRow) -> None:
     """What lies only behind closed gates may be undefined, and must not shorten a step."""
     live, terms = work.live, program.terms
     for row in range(len(live)):
@@ -75,7 +78,7 @@ def _mark_live(program: Program, work: Work, run: Record, tape: Record) -> None:
 
 
 @inlined
-def _mark(live: Table, terms: Table, first: int, end: int) -> None:
+def _mark(live: NDArray[np.bool_], terms: Table[TermRow], first: int, end: int) -> None:
     for position in range(first, end):
         live[terms[position].row] = True
 
@@ -86,7 +89,7 @@ def leaves_at_once(work: Work, index: int) -> bool:
 
 
 @inlined
-def classify(work: Work, run: Record, step: float) -> None:
+def classify(work: Work, run: RunState, step: float) -> None:
     """Set the views NOW, NEXT and TOUCH."""
     for index in work.active[: run.watches]:
         p, border = work.polynomials[index], work.borders[index]
@@ -105,7 +108,7 @@ def classify(work: Work, run: Record, step: float) -> None:
 
 
 @inlined
-def classify_crossing(program: Program, work: Work, run: Record, tape: Record, step: float) -> bool:
+def classify_crossing(program: Program, work: Work, run: RunState, tape: TapeRow, step: float) -> bool:
     """Set the views and the rates at the end of a step from its own polynomials, if the case is plain.
 
     It is where at most one affine comparison crosses its border, briskly, and all other watches are far from
@@ -132,7 +135,7 @@ def classify_crossing(program: Program, work: Work, run: Record, tape: Record, s
 
 
 @inlined
-def shorten_to_event(work: Work, run: Record, step: float) -> float:
+def shorten_to_event(work: Work, run: RunState, step: float) -> float:
     """The part of the step in which no watch changes its sign. Sets `run.cause` and the view AHEAD."""
     # Bounds are tight on short spans, so begin with the watch whose tangent meets its border first.
     run.cause, nearest, active = NONE, 0, work.active[: run.watches]
@@ -147,7 +150,7 @@ def shorten_to_event(work: Work, run: Record, step: float) -> float:
         if border.departure < step:
             time, is_root = arrival(p, work.signs[NEXT, index], border.departure, step, border.tolerance)
             if time <= step:
-                step, run.cause = time, np.int32(index) if is_root else NONE
+                step, run.cause = time, np.int32(index) if is_root else NONE  # type: ignore[assignment]
     for index in active:
         leaves = work.borders[index].departure <= step
         work.signs[AHEAD, index] = work.signs[NEXT, index] if leaves else 0
@@ -156,7 +159,7 @@ def shorten_to_event(work: Work, run: Record, step: float) -> float:
 
 
 @inlined
-def is_defined(work: Work, run: Record) -> bool:
+def is_defined(work: Work, run: RunState) -> bool:
     """Whether the flow and all watches have values here."""
     checksum = 0.0
     for row in range(len(work.x)):

@@ -4,12 +4,7 @@ import numpy as np
 
 from falsbench.formulas.numeric import BORDER
 from falsbench.simulation.taylor.jit import compiled, inlined
-from falsbench.simulation.taylor.layout import (
-    NEXT,
-    NOW,
-    Record,
-    Work,
-)
+from falsbench.simulation.taylor.layout import NEXT, NOW, RunState, Work
 
 # So many jumps within such a share of the time so far.
 _BURST, _BURST_SHARE = 10_000, 1e-6
@@ -20,18 +15,18 @@ _LAST_HOP = 1e3
 
 
 @compiled
-def is_endless(work: Work, run: Record) -> bool:
+def is_endless(work: Work, run: RunState) -> bool:
     """Asked after each jump."""
     return _is_cycle(work, run) or _is_burst(work, run) or _is_chatter(work, run)
 
 
 @compiled
-def _is_burst(work: Work, run: Record) -> bool:
+def _is_burst(work: Work, run: RunState) -> bool:
     return run.jumps > _BURST and run.time - work.jumps[run.jumps - _BURST].time <= _BURST_SHARE * run.time
 
 
 @compiled
-def _is_chatter(work: Work, run: Record) -> bool:
+def _is_chatter(work: Work, run: RunState) -> bool:
     """Whether the rate has nearly doubled with each of the last two doublings of the number of jumps."""
     if run.jumps % _MANY:
         return False
@@ -43,7 +38,7 @@ def _is_chatter(work: Work, run: Record) -> bool:
 
 
 @compiled
-def _is_cycle(work: Work, run: Record) -> bool:
+def _is_cycle(work: Work, run: RunState) -> bool:
     """Whether this instant has come back to a state. Landmarks are set as in Brent's algorithm."""
     same, count = run.chain > 1, len(work.x)
     for part in range(len(work.parts)):
@@ -59,7 +54,7 @@ def _is_cycle(work: Work, run: Record) -> bool:
 
 
 @inlined
-def is_last_hop(work: Work, run: Record) -> bool:
+def is_last_hop(work: Work, run: RunState) -> bool:
     """Whether the latest jump, which also happened just before, leads to a hop within the tolerance."""
     for index in work.active[: run.watches if run.chain else np.uint32(0)]:
         if work.signs[NOW, index] == 0 and work.signs[NEXT, index] * work.polynomials[index, 1] < 0:
