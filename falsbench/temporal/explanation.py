@@ -16,7 +16,7 @@ _NUDGE = 2.5  # roundings from a knot, where a signal has all but reached its li
 _MOST_CLAUSES = 4
 
 
-class TracePoint(NamedTuple):
+class TraceMoment(NamedTuple):
     time: float
     state: int = 0  # among those that the jumps of its instant pass through
 
@@ -30,7 +30,7 @@ class Cause(NamedTuple):
 
 class Decisive(NamedTuple):
     comparison: Formula
-    moment: TracePoint
+    moment: TraceMoment
 
 
 class Moments(NamedTuple):
@@ -39,14 +39,14 @@ class Moments(NamedTuple):
     times: Array
     states: NDArray[np.intp]
 
-    def at(self, position: int | np.intp) -> TracePoint:
-        return TracePoint(float(self.times[position]), int(self.states[position]))
+    def at(self, position: int | np.intp) -> TraceMoment:
+        return TraceMoment(float(self.times[position]), int(self.states[position]))
 
 
 class Explainer:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, self._operators, self._readings = monitor, monitor.operators, monitor.readings
-        self._start, self._is_violated = TracePoint(monitor.readings.start), False
+        self._start, self._is_violated = TraceMoment(monitor.readings.start), False
 
     def cause(self, formula: Formula) -> Cause | None:
         """None if no comparison sets the robustness, as when a window is empty."""
@@ -71,7 +71,7 @@ class Explainer:
         self._is_violated = self._monitor.truth.at(formula, *self._start) == FALSE
         return self._tell(formula, self._start)
 
-    def undefined(self, formula: Formula, now: TracePoint | None = None) -> str | None:
+    def undefined(self, formula: Formula, now: TraceMoment | None = None) -> str | None:
         """If it is undecided because a comparison that it needs has no value, which one and when."""
         now, truth = now or self._start, self._monitor.truth
         if truth.at(formula, *now) != UNKNOWN:
@@ -109,7 +109,7 @@ class Explainer:
                 found.append((since, later if lasts else time))
         return found
 
-    def _decisive(self, formula: Formula, now: TracePoint) -> tuple[Formula, TracePoint]:
+    def _decisive(self, formula: Formula, now: TraceMoment) -> tuple[Formula, TraceMoment]:
         """The part and the moment that give a temporal operator its robustness."""
         *hold, goal = formula.parts
         moments = self._moments(formula, now, from_now=bool(hold))
@@ -126,7 +126,7 @@ class Explainer:
             return goal, moments.at(best)
         return hold[0], moments.at(np.argmin(margins[0][:best]))
 
-    def _tell(self, formula: Formula, now: TracePoint) -> str:
+    def _tell(self, formula: Formula, now: TraceMoment) -> str:
         truth = self._monitor.truth.at(formula, *now)
         if formula.op is Op.NOT:
             return self._tell(formula.parts[0], now)
@@ -145,17 +145,17 @@ class Explainer:
             return self._state(formula, now)
         return ", and ".join(self._tell(part, now) for part in parts)
 
-    def _state(self, formula: Formula, now: TracePoint) -> str:
+    def _state(self, formula: Formula, now: TraceMoment) -> str:
         return f"{formula.text} {_verb(self._monitor.truth.at(formula, *now))} at t = {self._time(now.time)}"
 
-    def _agrees(self, formula: Formula, part: Formula, now: TracePoint, truth: float) -> bool:
+    def _agrees(self, formula: Formula, part: Formula, now: TraceMoment, truth: float) -> bool:
         is_premise = formula.op is Op.IMPLIES and part is formula.parts[0]
         return (
             self._monitor.truth.at(part, *now) == (-truth if is_premise else truth)
             or len(set(formula.parts)) == 1
         )
 
-    def _tell_window(self, formula: Formula, now: TracePoint, truth: float) -> str:
+    def _tell_window(self, formula: Formula, now: TraceMoment, truth: float) -> str:
         (part,), moments = formula.parts, self._moments(formula, now)
         if not len(moments.times):
             return f"{self._state(formula, now)}, as its window is before the start"
@@ -190,7 +190,7 @@ class Explainer:
         since, until = next(around, (chosen.time, chosen.time))
         return f"{part.text} {_verb(truth)} {self._span(max(since, first), min(until, last))}"
 
-    def _tell_until(self, formula: Formula, now: TracePoint, truth: float) -> str:
+    def _tell_until(self, formula: Formula, now: TraceMoment, truth: float) -> str:
         (hold, goal), moments = formula.parts, self._moments(formula, now, from_now=True)
         holds, goals = (self._operators.read(self._monitor.truth(part), *moments) for part in formula.parts)
         met = (goals == TRUE) & self._in_window(formula, now, moments)
@@ -229,7 +229,7 @@ class Explainer:
         for part in parts:
             yield from self._idle(part, first, last, seen)
 
-    def _moments(self, formula: Formula, now: TracePoint, from_now: bool = False) -> Moments:
+    def _moments(self, formula: Formula, now: TraceMoment, from_now: bool = False) -> Moments:
         """Those of an operator's window at which its parts have knots, and those just beside them."""
         first, last = self._monitor.window(formula, now.time)
         if from_now:
@@ -264,13 +264,13 @@ class Explainer:
         order = order[(first - near <= times[order]) & (times[order] <= last + near) & (first <= last + near)]
         return Moments(times[order], states[order])
 
-    def _in_window(self, formula: Formula, now: TracePoint, moments: Moments) -> NDArray[np.bool_]:
+    def _in_window(self, formula: Formula, now: TraceMoment, moments: Moments) -> NDArray[np.bool_]:
         (first, last), near = self._monitor.window(formula, now.time), self._readings.rounding
         is_between = (first - near <= moments.times) & (moments.times <= last + near)
         return is_between & ~self._is_passed_over(formula, now, *moments)
 
     def _is_passed_over(
-        self, formula: Formula, now: TracePoint, times: Array, states: NDArray[np.intp]
+        self, formula: Formula, now: TraceMoment, times: Array, states: NDArray[np.intp]
     ) -> NDArray[np.bool_]:
         """Which moments are the arrival state of the instant at which the window opens."""
         opens, near = self._monitor.window(formula, now.time)[0], self._readings.rounding

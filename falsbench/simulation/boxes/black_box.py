@@ -31,7 +31,7 @@ _FIRST_GUESS, _GROWTH, _MAX_ATTEMPTS = 0.02, 10.0, 4
 
 
 @dataclass
-class _Cost:
+class _CallCount:
     """The calls that one simulation has taken so far."""
 
     deadline: float
@@ -85,7 +85,7 @@ class BlackBoxSimulator:
             raise InputError(f"{self._name}: a black box cannot run backward in time")
         if stop_at_unsafe and self.system.contains(self.system.unsafe, start):
             duration = 0.0
-        cost, samples, sensitivities, rate = _Cost(deadline), _standing(start), None, None
+        cost, samples, sensitivities, rate = _CallCount(deadline), _standing(start), None, None
         steps, message = _EXACT, ""
         try:
             whole = self._call(start, duration, cost)
@@ -119,7 +119,7 @@ class BlackBoxSimulator:
             message=message,
         )
 
-    def _call(self, start: State, duration: float, cost: _Cost) -> BoxTrace:
+    def _call(self, start: State, duration: float, cost: _CallCount) -> BoxTrace:
         """The box's own samples up to `duration` at least, unless the trajectory ends before.
 
         A box with a fixed step may stop short. It is then asked for more, now and from now on.
@@ -143,7 +143,7 @@ class BlackBoxSimulator:
             " to end a trajectory early, add a row of NaN"
         )
 
-    def _ask(self, start: State, duration: float, extra: float, cost: _Cost) -> Answer:
+    def _ask(self, start: State, duration: float, extra: float, cost: _CallCount) -> Answer:
         if time.monotonic() > cost.deadline or self._calls_left < 1:
             raise Lost(Status.INTERRUPTED, "the run's budget was spent")
         self._calls_left -= 1
@@ -175,7 +175,7 @@ class BlackBoxSimulator:
         travel = np.abs(np.diff(states, axis=0)).sum(axis=0) / np.maximum(np.abs(states).max(axis=0), units)
         return _Increments(share, samples.times[-1] * min(share / float(travel.max()), 1.0))
 
-    def _differences(self, start: State, samples: BoxTrace, share: float, cost: _Cost) -> Array:
+    def _differences(self, start: State, samples: BoxTrace, share: float, cost: _CallCount) -> Array:
         """The sensitivity at each sample. The box never sees the hidden time, whose column is known."""
         result = np.tile(np.eye(len(start.x)), (len(samples.times), 1, 1))
         length, own = samples.times[-1], samples.at(samples.times)
@@ -191,7 +191,7 @@ class BlackBoxSimulator:
                     break
         return result
 
-    def _rate(self, samples: BoxTrace, window: float, cost: _Cost) -> Array | None:
+    def _rate(self, samples: BoxTrace, window: float, cost: _CallCount) -> Array | None:
         """At the end, from a brief run. None if that would show no more than the samples do."""
         brief = window or DIFFERENCE_STEP * (samples.times[-1] or 1.0)
         if len(samples.times) > 1 and samples.times[-1] - samples.times[-2] <= max(brief, self._extra):
@@ -199,7 +199,7 @@ class BlackBoxSimulator:
         onward = self._call(samples.end, brief, cost).until(brief)
         return (onward.end.x - samples.end.x) / (onward.times[-1] or 1.0)
 
-    def _arrival(self, start: State, whole: BoxTrace, duration: float, cost: _Cost) -> BoxTrace | None:
+    def _arrival(self, start: State, whole: BoxTrace, duration: float, cost: _CallCount) -> BoxTrace | None:
         """A run of the box that ends with a sample in Unsafe. Lines between samples only suggest when."""
         own = whole[: np.searchsorted(whole.times, duration, side="right")]
         for first, last in islice(self._visits(whole.until(duration)), _MAX_CONFIRMATIONS):

@@ -21,7 +21,7 @@ from falsbench.simulation.taylor.layout import (
 from falsbench.simulation.taylor.polynomial import slope, value
 from falsbench.simulation.taylor.pulses import shorten_for_pulses
 from falsbench.simulation.taylor.series import has_huge_divisor, interpret, operate, total
-from falsbench.simulation.taylor.tables import Table
+from falsbench.simulation.taylor.tables import RowArray
 
 # Coefficients that vanish up to ORDER promise too long a step, which shows as a sudden rise.
 MAX_RISE = 1.5
@@ -173,7 +173,7 @@ def _gross_slack(program: Program, work: Work, tape: TapeRow, watch: WatchRow) -
 
 
 @inlined
-def _gross_total(terms: Table[TermRow], first: int, end: int, gross: Array) -> float:
+def _gross_total(terms: RowArray[TermRow], first: int, end: int, gross: Array) -> float:
     result = 0.0
     for position in range(first, end):
         result += abs(terms[position].weight) * gross[terms[position].row]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from falsbench.compilation.compiler import Compiler
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor.layout import NONE, ORDER, EntryRow, StageRow
-from falsbench.simulation.taylor.tables import Table, blank
+from falsbench.simulation.taylor.tables import RowArray, blank
 
 _COMPILER = Compiler("the gradients", Path(__file__), f"{NONE} {ORDER}", {"fastmath": {"contract"}})
 _SAME_EVENT = 1e-9  # as a share of its time: two simulations with other steps meet an event that near
@@ -23,8 +23,8 @@ Indices = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class Journal:
-    entries: Table[EntryRow]
-    stages: Table[StageRow]
+    entries: RowArray[EntryRow]
+    stages: RowArray[StageRow]
     slots: int
     columns: int
 
@@ -63,8 +63,8 @@ def load() -> None:
 
 @_COMPILER.loop
 def forward(
-    entries: Table[EntryRow],
-    stages: Table[StageRow],
+    entries: RowArray[EntryRow],
+    stages: RowArray[StageRow],
     at: Indices,
     offsets: Array,
     normals: Array,
@@ -112,8 +112,8 @@ def forward(
 
 @_COMPILER.loop
 def backward(
-    entries: Table[EntryRow],
-    stages: Table[StageRow],
+    entries: RowArray[EntryRow],
+    stages: RowArray[StageRow],
     at: Indices,
     offsets: Array,
     normals: Array,

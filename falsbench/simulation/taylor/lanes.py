@@ -28,7 +28,7 @@ from falsbench.simulation.taylor.layout import (
     Work,
 )
 from falsbench.simulation.taylor.phases import watches
-from falsbench.simulation.taylor.tables import Table
+from falsbench.simulation.taylor.tables import RowArray
 
 LANES = 8
 # A lane stops this far from a border, relative to the watch's size, and leaves the rest to the driver.
@@ -169,7 +169,7 @@ def _choose_steps(units: Array, lanes: Lanes) -> None:
 
 
 @inlined
-def _stop_near(watch: WatchRow, terms: Table[TermRow], lanes: Lanes) -> None:
+def _stop_near(watch: WatchRow, terms: RowArray[TermRow], lanes: Lanes) -> None:
     height, reach = lanes.height, lanes.reach
     for lane in range(LANES):
         height[lane], reach[lane] = terms[watch.first].weight, 0.0

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from falsbench.formulas.numeric import Array
-from falsbench.simulation.taylor.tables import I8, I32, U8, U32, U64, Table
+from falsbench.simulation.taylor.tables import I8, I32, U8, U32, U64, RowArray
 
 Pieces = NDArray[np.void]  # of a Schedule
 
@@ -263,22 +263,22 @@ class RunState:
 
 
 class Program(NamedTuple):
-    tapes: Table[TapeRow]
-    operations: Table[OperationRow]
-    terms: Table[TermRow]
-    forms: Table[FormRow]
-    slopes: Table[SlopeRow]
-    watches: Table[WatchRow]
-    tests: Table[TestRow]
-    blocks: Table[BlockRow]
-    transitions: Table[TransitionRow]
-    locations: Table[LocationRow]
-    timers: Table[TimerRow]
+    tapes: RowArray[TapeRow]
+    operations: RowArray[OperationRow]
+    terms: RowArray[TermRow]
+    forms: RowArray[FormRow]
+    slopes: RowArray[SlopeRow]
+    watches: RowArray[WatchRow]
+    tests: RowArray[TestRow]
+    blocks: RowArray[BlockRow]
+    transitions: RowArray[TransitionRow]
+    locations: RowArray[LocationRow]
+    timers: RowArray[TimerRow]
     units: Array
 
 
 class Work(NamedTuple):
-    run: Table[RunState]
+    run: RowArray[RunState]
     x: Array
     carry: Array  # what rounding has kept out of x, so that steps too small for its last digit add up
     sizes: Array  # max(|x|, unit)
@@ -288,14 +288,14 @@ class Work(NamedTuple):
     live: NDArray[np.bool_]  # by row: whether anything needs it
     active: NDArray[np.uint32]  # the watches that matter at present
     polynomials: Array  # watch, order
-    borders: Table[BorderState]
+    borders: RowArray[BorderState]
     signs: NDArray[np.int8]  # view, watch
-    parts: Table[PartState]
-    inputs: Table[InputState]
+    parts: RowArray[PartState]
+    inputs: RowArray[InputState]
     ticks: Array  # by timer: the number of its next tick
     landmark: Array  # an earlier state of the current instant, and then its locations
     due: NDArray[np.int64]  # by identity: the transitions that others have gone before at this instant
-    jumps: Table[JumpRow]
+    jumps: RowArray[JumpRow]
 
 
 class Variation(NamedTuple):
@@ -306,9 +306,11 @@ class Variation(NamedTuple):
     # of `assigned`, the delay of the event that set it.
     slots: Array
     assigned: NDArray[np.bool_]  # the rows of the state and the flags that an event of this instant has set
-    journal: Table[EntryRow]  # if it has room, operations on the slots are written here and not carried out
-    stages: Table[StageRow]
-    written: Table[JournalSize]
+    journal: RowArray[
+        EntryRow
+    ]  # if it has room, operations on the slots are written here and not carried out
+    stages: RowArray[StageRow]
+    written: RowArray[JournalSize]
 
 
 class TraceBuffer(NamedTuple):

@@ -21,7 +21,7 @@ from falsbench.simulation.taylor.layout import (
     Work,
 )
 from falsbench.simulation.taylor.polynomial import variation
-from falsbench.simulation.taylor.tables import Table
+from falsbench.simulation.taylor.tables import RowArray
 
 _PULSE_MOVE = 8.0  # how far one step may move the argument of an exponential near zero
 _WAVE_MOVE = 2.0  # and that of sin or cos
@@ -33,7 +33,7 @@ _SHRINK = 0.7  # no power of two, whose steps would land exactly on a pole at a 
 
 @compiled
 def shorten_for_pulses(
-    operations: Table[OperationRow], work: Work, run: RunState, tape: TapeRow, step: float
+    operations: RowArray[OperationRow], work: Work, run: RunState, tape: TapeRow, step: float
 ) -> float:
     for position in range(tape.first_operation, tape.end_operation):
         operation = operations[position]

@@ -31,7 +31,7 @@ from falsbench.simulation.taylor.layout import (
 from falsbench.simulation.taylor.phases.conditions import following_test
 from falsbench.simulation.taylor.polynomial import value
 from falsbench.simulation.taylor.series import operate
-from falsbench.simulation.taylor.tables import Table
+from falsbench.simulation.taylor.tables import RowArray
 
 _GOLDEN = 0.6180339887498949  # its multiples make a direction that no model is likely to leave unmoved
 _NEGLIGIBLE = 1e-9  # a term of the probe's series, relative to the probe
@@ -70,9 +70,9 @@ def expand_sensitivity(program: Program, work: Work, tape: TapeRow, s: Array, st
 @compiled
 def interpret(
     tape: TapeRow,
-    operations: Table[OperationRow],
-    terms: Table[TermRow],
-    slopes: Table[SlopeRow],
+    operations: RowArray[OperationRow],
+    terms: RowArray[TermRow],
+    slopes: RowArray[SlopeRow],
     series: Array,
     s: Array,
 ) -> None:
@@ -126,7 +126,7 @@ def set_probe(sizes: Array, s: Array) -> None:
 
 @compiled
 def record_step(
-    slopes: Table[SlopeRow], work: Work, tape: TapeRow, time: float, step: float, v: Variation
+    slopes: RowArray[SlopeRow], work: Work, tape: TapeRow, time: float, step: float, v: Variation
 ) -> None:
     """Write the Jacobian's series, to the order that the probe needs for this step."""
     needed, power, first = 0, 1.0, v.written[0].entries
@@ -224,7 +224,7 @@ def shift(series: Array, run: RunState, v: Variation, direction: float) -> None:
 
 @compiled
 def reset_sensitivity(
-    block: BlockRow, forms: Table[FormRow], slopes: Table[SlopeRow], values: Array, v: Variation
+    block: BlockRow, forms: RowArray[FormRow], slopes: RowArray[SlopeRow], values: Array, v: Variation
 ) -> None:
     scratch = v.series.shape[1]  # the slots of order 1
     for position in range(block.first_form, block.end_form):

@@ -34,13 +34,13 @@ from falsbench.simulation.taylor.layout import (
     TapeRow,
     TermRow,
 )
-from falsbench.simulation.taylor.tables import Table
+from falsbench.simulation.taylor.tables import RowArray
 
 _HUGE_DIVISOR = 1e100  # beyond it, the derivative of a reciprocal comes near to underflow
 
 
 @inlined
-def total(terms: Table[TermRow], first: int, end: int, series: Array, order: int) -> float:
+def total(terms: RowArray[TermRow], first: int, end: int, series: Array, order: int) -> float:
     result = 0.0
     for position in range(first, end):
         result += terms[position].weight * series[terms[position].row, order]
@@ -48,7 +48,7 @@ def total(terms: Table[TermRow], first: int, end: int, series: Array, order: int
 
 
 @inlined
-def tolerance_of(terms: Table[TermRow], first: int, end: int, series: Array, size: float) -> float:
+def tolerance_of(terms: RowArray[TermRow], first: int, end: int, series: Array, size: float) -> float:
     """How near to zero a sum counts as on its border, at a single point."""
     for position in range(first, end):
         size += abs(terms[position].weight * series[terms[position].row, 0])
@@ -56,7 +56,7 @@ def tolerance_of(terms: Table[TermRow], first: int, end: int, series: Array, siz
 
 
 @inlined
-def kink_at(operation: OperationRow, terms: Table[TermRow], series: Array) -> float:
+def kink_at(operation: OperationRow, terms: RowArray[TermRow], series: Array) -> float:
     """By its argument alone, whichever way the flow leads."""
     kind, argument = operation.kind, series[operation.a, 0]
     if kind == STEP:
@@ -104,7 +104,12 @@ def _function(kind: int, argument: float, exponent: float) -> float:
 
 @compiled
 def evaluate(
-    operations: Table[OperationRow], first: int, end: int, terms: Table[TermRow], series: Array, guess: bool
+    operations: RowArray[OperationRow],
+    first: int,
+    end: int,
+    terms: RowArray[TermRow],
+    series: Array,
+    guess: bool,
 ) -> None:
     """Order 0 of each operation's row. Held kinks stay as they are, unless a first `guess` is wanted."""
     for position in range(first, end):
@@ -132,7 +137,12 @@ def has_huge_divisor(operation: OperationRow, series: Array) -> bool:
 
 @compiled
 def operate(
-    operations: Table[OperationRow], first: int, end: int, terms: Table[TermRow], series: Array, order: int
+    operations: RowArray[OperationRow],
+    first: int,
+    end: int,
+    terms: RowArray[TermRow],
+    series: Array,
+    order: int,
 ) -> None:
     """One coefficient of each operation's row, given the lower ones."""
     if order == 0:
@@ -169,7 +179,11 @@ def operate(
 
 @compiled
 def interpret(
-    tape: TapeRow, operations: Table[OperationRow], terms: Table[TermRow], flow: Table[FormRow], series: Array
+    tape: TapeRow,
+    operations: RowArray[OperationRow],
+    terms: RowArray[TermRow],
+    flow: RowArray[FormRow],
+    series: Array,
 ) -> None:
     """Expand the solution around the state in order 0. The rows of operations stop one order short."""
     for order in range(ORDER):

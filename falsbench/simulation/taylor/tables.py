@@ -26,7 +26,7 @@ U64 = Annotated[int, "u8"]
 Row = TypeVar("Row")
 
 
-class Table(np.ndarray[Any, Any], Generic[Row]):
+class RowArray(np.ndarray[Any, Any], Generic[Row]):
     """The type of a plain structured array, as compiled code sees it: a row has its fields as attributes."""
 
     if TYPE_CHECKING:
@@ -48,9 +48,9 @@ def dtype_of(row: type) -> np.dtype[np.void]:
     return np.dtype(list(zip(fields, formats, strict=True)), align=True)
 
 
-def blank(row: type[Row], length: int) -> Table[Row]:
-    return cast(Table[Row], np.zeros(length, dtype_of(cast(type, row))))
+def blank(row: type[Row], length: int) -> RowArray[Row]:
+    return cast(RowArray[Row], np.zeros(length, dtype_of(cast(type, row))))
 
 
-def table(row: type[Row], rows: Iterable[tuple[float, ...]]) -> Table[Row]:
-    return cast(Table[Row], np.array(list(map(tuple, rows)), dtype_of(cast(type, row))))
+def table(row: type[Row], rows: Iterable[tuple[float, ...]]) -> RowArray[Row]:
+    return cast(RowArray[Row], np.array(list(map(tuple, rows)), dtype_of(cast(type, row))))

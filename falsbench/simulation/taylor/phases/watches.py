@@ -22,7 +22,7 @@ from falsbench.simulation.taylor.layout import (
     Work,
 )
 from falsbench.simulation.taylor.polynomial import arrival, departure, slope, value
-from falsbench.simulation.taylor.tables import Table
+from falsbench.simulation.taylor.tables import RowArray
 
 # A rate that leaves a border within this time decides the side, even if the steps are shorter still.
 _INSTANT = 1e-7
@@ -78,7 +78,7 @@ def _mark_live(program: Program, work: Work, run: RunState, tape: TapeRow) -> No
 
 
 @inlined
-def _mark(live: NDArray[np.bool_], terms: Table[TermRow], first: int, end: int) -> None:
+def _mark(live: NDArray[np.bool_], terms: RowArray[TermRow], first: int, end: int) -> None:
     for position in range(first, end):
         live[terms[position].row] = True
 
