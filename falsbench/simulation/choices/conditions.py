@@ -17,7 +17,7 @@ Mask = NDArray[np.bool_]
 class Tolerance(NamedTuple):
     """As shares of the sizes of the terms: what a comparison may lack, and what a strict one must have."""
 
-    lack: float
+    shortfall: float
     margin: float
 
 
@@ -70,7 +70,7 @@ class Conditions:
 
     def sides_hold(self, margins: Array, sizes: Array, tolerance: Tolerance) -> Mask:
         return np.where(
-            self.is_strict, margins > tolerance.margin * sizes, margins >= -tolerance.lack * sizes
+            self.is_strict, margins > tolerance.margin * sizes, margins >= -tolerance.shortfall * sizes
         )
 
     def group(self, conditions: Sequence[Condition]) -> "Group":
@@ -98,9 +98,9 @@ class Group:
         fails = _sums(~sides_hold[:, self._sides], self._side_ends)
         return _sums(fails == 0, self._alternative_ends) > 0
 
-    def distances(self, lacks: Array) -> Array:
+    def distances(self, shortfalls: Array) -> Array:
         """For each state, to the nearest of all alternatives."""
-        return _sums(lacks[:, self._sides], self._side_ends).min(axis=1, initial=np.inf)
+        return _sums(shortfalls[:, self._sides], self._side_ends).min(axis=1, initial=np.inf)
 
 
 def _sums(table: Array | Mask, ends: NDArray[np.intp]) -> Array:

@@ -19,7 +19,7 @@ from falsbench.model.system import State, System
 from falsbench.problem.trajectory import Trace
 from falsbench.simulation.choices.conditions import Conditions, Group, Mask, Tolerance
 
-SEARCHING = Tolerance(lack=1e-10, margin=1e-9)
+SEARCHING = Tolerance(shortfall=1e-10, margin=1e-9)
 _KEPT_MODES = 50_000
 
 
@@ -40,7 +40,7 @@ class Stay(NamedTuple):
     enabled: list[Mask]  # whether each move of its mode may fire
     is_unsafe: Mask
     sides_hold: Mask
-    lacks: Array  # of each side
+    shortfalls: Array  # of each side
 
 
 class Rules:
@@ -117,7 +117,7 @@ class Rules:
             self._judge(int(trace.modes[first]), trace.states[first:end], tolerance)
             for first, end in pairwise(changes)
         ]
-        is_allowed, is_held, is_unsafe, sides_hold, lacks = (
+        is_allowed, is_held, is_unsafe, sides_hold, shortfalls = (
             np.concatenate(each) for each in list(zip(*parts, strict=True))[1:]
         )
         times = trace.times
@@ -126,9 +126,11 @@ class Rules:
         count = int(np.append(is_allowed | is_passing, False).argmin())
         if is_held.any():
             latest = times[is_held.argmax()]
-            count = min(count, int(times.searchsorted(latest + tolerance.lack * max(latest, 1.0), "right")))
+            count = min(
+                count, int(times.searchsorted(latest + tolerance.shortfall * max(latest, 1.0), "right"))
+            )
         return Stay(
-            count, [row for part in parts for row in part[0]], is_unsafe & is_allowed, sides_hold, lacks
+            count, [row for part in parts for row in part[0]], is_unsafe & is_allowed, sides_hold, shortfalls
         )
 
     def _judge(
@@ -140,18 +142,18 @@ class Rules:
         is_held = np.full(len(states), any(each.timeless for each in situation.own))
         if urgent := [k for k, move in enumerate(situation.moves) if move.transition.eager]:
             # A strict guard holds from its border on.
-            touches = situation.group.hold(margins >= -SEARCHING.lack * sizes)[:, urgent]
+            touches = situation.group.hold(margins >= -SEARCHING.shortfall * sizes)[:, urgent]
             is_held |= (
                 touches & np.vstack([holding[1:, urgent], holding[-1:, urgent]]) | holding[:, urgent]
             ).any(axis=1)
-        lacks = np.nan_to_num(np.maximum(-margins, 0.0), nan=0.0, posinf=0.0)
+        shortfalls = np.nan_to_num(np.maximum(-margins, 0.0), nan=0.0, posinf=0.0)
         return (
             holding[:, :count],
             np.asarray(holding[:, count + 1 :].all(axis=1)),
             is_held,
             holding[:, count],
             sides_hold,
-            lacks,
+            shortfalls,
         )
 
     def _situation(self, mode: int) -> Situation:

@@ -18,7 +18,7 @@ from falsbench.simulation.choices.conditions import Tolerance
 from falsbench.simulation.choices.rules import Rules
 from falsbench.simulation.integrator import Integrator
 
-REPLAYING = Tolerance(lack=1e-6, margin=BORDER)  # on another integrator
+REPLAYING = Tolerance(shortfall=1e-6, margin=BORDER)  # on another integrator
 _PICKS: dict[str, Callable[[str], str]] = {"rates": rate_pick, "assigned": value_pick, "inputs": str}
 _KEYS = ("duration", *_PICKS, "fires", "label", "to")
 

@@ -83,7 +83,7 @@ class Repair:
             return None
         if self._is_linear:
             change, shortfall = first.solve() or (first.lower, math.inf)
-            return self._moved(first, change) if shortfall <= SEARCHING.lack else None
+            return self._moved(first, change) if shortfall <= SEARCHING.shortfall else None
         best = descend(self, first, _TRUST.max_radius, _TRUST).best
         return None if best is first else best.itinerary
 

@@ -132,7 +132,7 @@ class Tree:
         """File the nodes to which these samples in one mode lead. Returns the steps worth a repair."""
         rules, rng, mode = self._rules, self._rng, int(trace.modes[samples[0]])
         situation, wanted = rules.situation(mode), []
-        distances = rules.conditions.group([situation.unsafe]).distances(stay.lacks[samples])
+        distances = rules.conditions.group([situation.unsafe]).distances(stay.shortfalls[samples])
 
         def step_to(position: int, move: Move | None) -> tuple[Step, State]:
             x = self._sampler.within(
