@@ -26,7 +26,7 @@ from falsbench.problem.trajectory import Ends, Status, Trace, Trajectory, in_coo
 from falsbench.readers.loading import requiring
 from falsbench.readers.scenarios import read_scenario
 from falsbench.simulation.choices.playback import Playback
-from falsbench.simulation.integrator import Wishes
+from falsbench.simulation.integrator import Wants
 from falsbench.simulation.protocol import Simulator
 from falsbench.simulation.recording import Recording
 from falsbench.simulation.simulator import simulator_for
@@ -131,7 +131,7 @@ class Simulation:
 
     def until_unsafe(self) -> "Simulation":
         """The same simulation, stopped where it first enters Unsafe."""
-        _, trajectory = self._recording.follow(Wishes(stop_at_unsafe=True))
+        _, trajectory = self._recording.follow(Wants(stop_at_unsafe=True))
         return Simulation(self._recording, trajectory, self._times)
 
 
@@ -171,7 +171,7 @@ def simulate(
         raise InputError("requirement: it cannot be judged backward in time")
     is_judged = bool(model.requirement) and is_forward
     rows = None if times is None else _times(times, recording.duration)
-    result = Simulation(recording, _trajectory(recording, Wishes(sensitivity, trace), is_judged), rows)
+    result = Simulation(recording, _trajectory(recording, Wants(sensitivity, trace), is_judged), rows)
     if is_judged:
         result.verdict = Evaluator(recording.simulator, property_of(model)).of(recording).verdict
     return result
@@ -219,17 +219,17 @@ def _simulator(model: Model, choices: Choices | None, signals: Mapping[str, Sign
     return simulator_for(model) if choices is None else Playback(simulator_for(model), choices)
 
 
-def _trajectory(recording: Recording, wishes: Wishes, is_judged: bool) -> Trajectory:
+def _trajectory(recording: Recording, wants: Wants, is_judged: bool) -> Trajectory:
     """From the recorded run, wherever that is needed anyway or a box might not repeat it."""
     simulator, start = recording.simulator, recording.start
-    if simulator.exact_sensitivities and (wishes.sensitivity or not is_judged):
+    if simulator.exact_sensitivities and (wants.sensitivity or not is_judged):
         if recording.given:
-            return recording.follow(wishes)[1]
-        return simulator.run(start, recording.duration, sensitivity=wishes.sensitivity, trace=wishes.trace)
-    if wishes.sensitivity:
-        recording.whole = recording.follow(wishes._replace(trace=True))
+            return recording.follow(wants)[1]
+        return simulator.run(start, recording.duration, sensitivity=wants.sensitivity, trace=wants.trace)
+    if wants.sensitivity:
+        recording.whole = recording.follow(wants._replace(trace=True))
     whole = recording.whole[1]
-    trajectory = replace(whole, trace=whole.trace if wishes.trace else None)
+    trajectory = replace(whole, trace=whole.trace if wants.trace else None)
     return trajectory if recording.given else in_coordinates(simulator.system, trajectory, start.x)
 
 

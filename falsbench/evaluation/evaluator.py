@@ -12,7 +12,7 @@ from falsbench.model.system import State
 from falsbench.problem.property import TIME_TOLERANCE, Judged, Property
 from falsbench.problem.trajectory import Status
 from falsbench.simulation.boxes.signal_box import SignalBoxSimulator
-from falsbench.simulation.integrator import Wishes
+from falsbench.simulation.integrator import Wants
 from falsbench.simulation.protocol import Simulator
 from falsbench.simulation.recording import Recording
 
@@ -33,8 +33,8 @@ class Evaluator:
     ) -> Judged:
         """Only a set can be judged without a trace."""
         is_set = self.property.is_set
-        wishes = Wishes(sensitivity, trace or not is_set, stop_at_unsafe=is_set, deadline=self.deadline)
-        core, run = Recording(self.simulator, start, duration).follow(wishes)
+        wants = Wants(sensitivity, trace or not is_set, stop_at_unsafe=is_set, deadline=self.deadline)
+        core, run = Recording(self.simulator, start, duration).follow(wants)
         return Judged(self.property, start, core, run, self.simulator.has_equations)
 
     def of(self, recording: Recording) -> Judged:
@@ -101,8 +101,8 @@ class Evaluator:
     def _is_reproducible(self, violation: Judged) -> bool:
         run, system = violation.trajectory, self.simulator.system
         if run.sensitivity is None:
-            wishes = Wishes(sensitivity=True, deadline=self.deadline)
-            _, run = Recording(self.simulator, violation.start, violation.time).follow(wishes)
+            wants = Wants(sensitivity=True, deadline=self.deadline)
+            _, run = Recording(self.simulator, violation.start, violation.time).follow(wants)
         if run.sensitivity is None:
             return True
         count = len(system.variables)  # inputs are the same numbers for any integrator

@@ -23,7 +23,7 @@ from falsbench.simulation.schedule import NO_INPUTS, Schedule, schedule_of
 _BESIDE = 1e-9  # as a share of its time: so near an event, a reading is on one side of it
 
 
-class Wishes(NamedTuple):
+class Wants(NamedTuple):
     """As the arguments of `Simulator.run`. With `times`, which rise, the trace has samples at just those."""
 
     sensitivity: bool = False
@@ -31,10 +31,10 @@ class Wishes(NamedTuple):
     stop_at_unsafe: bool = False
     deadline: float = math.inf
     times: Array | None = None
-    wants_derivatives: bool = False  # an integrator that has a cheaper way may give those alone
+    derivatives_only: bool = False  # an integrator that has a cheaper way may give those alone
 
 
-_wishes = lru_cache(maxsize=16)(Wishes)  # looking them up is faster than making them
+_wants = lru_cache(maxsize=16)(Wants)  # looking them up is faster than making them
 
 
 class Integrator(ABC):
@@ -49,7 +49,7 @@ class Integrator(ABC):
         self._reversed: dict[tuple[int, ...], Core] = {}
 
     @abstractmethod
-    def integrate(self, start: State, duration: float, schedule: Schedule, wishes: Wishes) -> Trajectory:
+    def integrate(self, start: State, duration: float, schedule: Schedule, wants: Wants) -> Trajectory:
         """`start` has the variables and a hidden time. The result has all the rows of the core.
 
         The columns of its sensitivity are those of `start`, and then those of the schedule.
@@ -78,15 +78,15 @@ class Integrator(ABC):
         stop_at_unsafe: bool = False,
         deadline: float = math.inf,
     ) -> Trajectory:
-        wishes = _wishes(sensitivity, trace, stop_at_unsafe, deadline)
+        wants = _wants(sensitivity, trace, stop_at_unsafe, deadline)
         self._check(start)
         if trace:
             check_ticks(self.system.automaton, duration)
         if not self.system.inputs:
-            return self.integrate(start, duration, NO_INPUTS, wishes)
+            return self.integrate(start, duration, NO_INPUTS, wants)
         x = np.asarray(start.x, float)
         schedule = schedule_of(self.system.vectors.courses(x), self._columns(x) if sensitivity else None)
-        result = self.integrate(State(start.mode, x[self._carried]), duration, schedule, wishes)
+        result = self.integrate(State(start.mode, x[self._carried]), duration, schedule, wants)
         widened = in_coordinates(self.system, result, x)
         widened.sensitivity = self._square(result.sensitivity, x)
         if widened.trace and result.trace:
@@ -94,16 +94,16 @@ class Integrator(ABC):
         return widened
 
     def follow(
-        self, start: State, duration: float, given: Mapping[str, Signal], wishes: Wishes
+        self, start: State, duration: float, given: Mapping[str, Signal], wants: Wants
     ) -> tuple[Core, Trajectory]:
         """With some inputs as `given` in place of the start's values. The result has the rows of the core."""
         self._check(start)
-        if wishes.trace and wishes.times is None:
+        if wants.trace and wants.times is None:
             check_ticks(self.system.automaton, duration)
         courses = dict(zip(self.system.inputs, self.system.vectors.courses(start.x), strict=True))
         courses |= {name: Course(SHAPES[each.shape], each.times, each.values) for name, each in given.items()}
         schedule = schedule_of(courses.values())
-        result = self.integrate(State(start.mode, start.x[self._carried]), duration, schedule, wishes)
+        result = self.integrate(State(start.mode, start.x[self._carried]), duration, schedule, wants)
         return self.core(schedule.degrees, duration < 0), result
 
     def differentiate(self, start: State, duration: float, deadline: float = math.inf) -> Trajectory:
@@ -111,8 +111,8 @@ class Integrator(ABC):
         self._check(start)
         columns = self._columns(start.x)
         schedule = schedule_of(self.system.vectors.courses(start.x), columns)
-        wishes = Wishes(sensitivity=True, trace=True, deadline=deadline, wants_derivatives=True)
-        result = self.integrate(State(start.mode, start.x[self._carried]), duration, schedule, wishes)
+        wants = Wants(sensitivity=True, trace=True, deadline=deadline, derivatives_only=True)
+        result = self.integrate(State(start.mode, start.x[self._carried]), duration, schedule, wants)
         by_column = result.derivatives or partial(_from_samples, result.trace)
         result.derivatives = lambda times, sides, normals: by_column(times, sides, normals)[:, columns]
         return result

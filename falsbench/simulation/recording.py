@@ -15,7 +15,7 @@ from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import State
 from falsbench.problem.readings import limits_of, table_of
 from falsbench.problem.trajectory import Status, Trace, Trajectory
-from falsbench.simulation.integrator import Integrator, Wishes
+from falsbench.simulation.integrator import Integrator, Wants
 from falsbench.simulation.protocol import Simulator
 
 if TYPE_CHECKING:
@@ -35,12 +35,12 @@ class Recording:
     given: Mapping[str, Signal] = field(default_factory=dict)
     deadline: float = math.inf
 
-    def follow(self, wishes: Wishes) -> tuple[Core, Trajectory]:
+    def follow(self, wants: Wants) -> tuple[Core, Trajectory]:
         """A new run, in the rows of the core."""
         simulator, system = self.simulator, self.simulator.system
         if isinstance(simulator, Integrator):
-            return simulator.follow(self.start, self.duration, self.given, wishes)
-        sensitivity, trace, stop_at_unsafe, deadline, *_ = wishes
+            return simulator.follow(self.start, self.duration, self.given, wants)
+        sensitivity, trace, stop_at_unsafe, deadline, *_ = wants
         return system.core(system.degrees), simulator.run(
             self.start,
             self.duration,
@@ -52,7 +52,7 @@ class Recording:
 
     @cached_property
     def whole(self) -> tuple[Core, Trajectory]:
-        return self.follow(Wishes(trace=True, deadline=self.deadline))
+        return self.follow(Wants(trace=True, deadline=self.deadline))
 
     def table(self, times: Array | None = None) -> "pandas.DataFrame":
         """At `times`, in any order, or else at every step. A time that is never reached has only NaN."""
@@ -99,7 +99,7 @@ class Recording:
         """Samples at those of these rising lengths that the trajectory reaches. They have no rates."""
         automaton = self.simulator.system.automaton
         if self.simulator.exact_sensitivities:
-            return _up_to_the_end(self.follow(Wishes(trace=True, times=lengths))[1], lengths)
+            return _up_to_the_end(self.follow(Wants(trace=True, times=lengths))[1], lengths)
         if automaton.outputs or (automaton.requirement and not self.simulator.has_equations):
             return _on_lines(self._trace, lengths)  # a box may not give the same answer twice
         ends = []
@@ -120,7 +120,7 @@ def _times_between(steps: Array) -> Array:
 
 
 def _up_to_the_end(run: Trajectory, lengths: Array) -> Trace:
-    """A trace at wished times leaves those at its end to the final state."""
+    """A trace at given times leaves those at its end to the final state."""
     assert run.trace is not None
     reached = int(lengths.searchsorted(run.time * (1 + SAME_INSTANT), "right"))
     at_end = reached - len(run.trace.times)

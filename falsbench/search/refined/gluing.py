@@ -16,7 +16,7 @@ from falsbench.search.guided.rollouts.motion import Motion, motion_at
 from falsbench.search.guided.rollouts.steering import ClosestApproach, Steering
 from falsbench.search.guided.rollouts.target import Destination, Edge, Target
 from falsbench.search.optimizers import damped_step
-from falsbench.search.refined.graph import Leg
+from falsbench.search.refined.graph import GraphLeg
 
 _MAX_STEPS, _MAX_STALLS = 40, 2
 _MOST_UNKNOWNS = 1000  # beyond, a step takes too long to be interrupted in time
@@ -90,7 +90,7 @@ class Gluing:
     steering: Steering
     scale: Array
 
-    def __call__(self, legs: Sequence[Leg], unsafe: Target) -> Chain | None:
+    def __call__(self, legs: Sequence[GraphLeg], unsafe: Target) -> Chain | None:
         """Levenberg-Marquardt steps, until the gaps close or progress is poor. None if it cannot begin."""
         links, unsafe = self.links(legs), unsafe.rescaled(self.scale)
         if len(links) * (len(self.scale) + 1) > _MOST_UNKNOWNS:
@@ -112,7 +112,7 @@ class Gluing:
             chain, motions, stalls = trial, [], stalls + 1 if gained < _LEAST_GAIN * chain.cost else 0
         return chain
 
-    def links(self, legs: Sequence[Leg]) -> list[Link]:
+    def links(self, legs: Sequence[GraphLeg]) -> list[Link]:
         """The legs, cut at each jump through a guard that had to be aimed at."""
         links, guards = list[Link](), self.steering.guards
         for rollout, first, last in legs:

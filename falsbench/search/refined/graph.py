@@ -59,7 +59,7 @@ class _Segment:
     price: float = 0.0  # of the cheapest path that ends on it, in the latest search
 
 
-class Leg(NamedTuple):
+class GraphLeg(NamedTuple):
     """The part of a path that follows one rollout, between two of its samples."""
 
     rollout: Rollout
@@ -71,8 +71,8 @@ class Leg(NamedTuple):
         return float(self.rollout.trace.times[self.last] - self.rollout.trace.times[self.first])
 
 
-class Path(NamedTuple):
-    legs: list[Leg]
+class Route(NamedTuple):
+    legs: list[GraphLeg]
     goal: int  # the piece of Unsafe that it leads to
 
 
@@ -97,7 +97,7 @@ class PricedGraph:
             self._visits[nodes.cells] += 1
             self._segments.append(_Segment(rollout, nodes, is_from_init))
 
-    def take_cheapest_path(self, overhead: float) -> Path | None:
+    def take_cheapest_path(self, overhead: float) -> Route | None:
         """Its gaps become dearer, so that the next call gives the next best.
 
         `overhead` is the time that any local search is taken to cost, beyond the length of its path.
@@ -127,10 +127,10 @@ class PricedGraph:
         lengths = np.append(lengths, nodes.exits[way[-1]])
         self._charge([segments[k] for k in owners[entries[1:]]], nodes.cells[exits], lengths)
         legs = [
-            Leg(segments[owners[first]].rollout, int(nodes.samples[first]), int(nodes.samples[last]))
+            GraphLeg(segments[owners[first]].rollout, int(nodes.samples[first]), int(nodes.samples[last]))
             for first, last in zip(entries, exits, strict=True)
         ]
-        return Path(legs, int(nodes.goals[way[-1]]))
+        return Route(legs, int(nodes.goals[way[-1]]))
 
     def _rates(self, nodes: Nodes, overhead: float) -> Array:
         """The price of a unit of gap that begins at each node."""

@@ -29,7 +29,7 @@ from falsbench.search.guided.rollouts.target import Target
 from falsbench.search.guided.scales import scales_of
 from falsbench.search.guided.starts import fresh_start, neighbour
 from falsbench.search.refined.gluing import Gluing, room_in_guard
-from falsbench.search.refined.graph import Path, PricedGraph
+from falsbench.search.refined.graph import PricedGraph, Route
 from falsbench.search.segments import sampling
 from falsbench.search.segments.extent import boxes_around
 from falsbench.search.settings import require_count, require_small
@@ -91,7 +91,7 @@ class RefinedRun:
         self._horizon = Horizon(self._rollouts, problem, rng, scales.unit)
         self._coverage = CoverageShare(settings.coverage, problem, simulator, rng, scales)
         self._length, self._credit = _FIRST_LENGTH * scales.unit, 0.0
-        self._failed: Path | None = None
+        self._failed: Route | None = None
         self._descended: WeakKeyDictionary[Rollout, set[int]] = WeakKeyDictionary()
 
     def add_points_for_a_path_of_finite_cost(self) -> None:
@@ -121,7 +121,7 @@ class RefinedRun:
         self._failed = path
         self._credit += max(_EXPLORATION * (self._simulator.sim_time - before), self._steering.shortest)
 
-    def _optimize(self, path: Path) -> None:
+    def _optimize(self, path: Route) -> None:
         """Multiple shooting while there are gaps, and then a descent on the one trajectory that is left."""
         steering, unsafe, rollout = self._steering, self._unsafe[path.goal], path.legs[0].rollout
         time, radius = sum(leg.duration for leg in path.legs), None
@@ -159,7 +159,7 @@ class RefinedRun:
             else:
                 yield NewState(*fresh_start(self._space, self._rng), self._length)
 
-    def _on_a_missed_guard(self, path: Path) -> NewState | None:
+    def _on_a_missed_guard(self, path: Route) -> NewState | None:
         rollout = path.legs[-1].rollout
         guard = self._guards.choose(rollout, self._graph.hops[path.goal])
         if guard is None or guard.edge is None or (moment := rollout.closest(guard)) is None:

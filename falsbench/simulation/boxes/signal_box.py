@@ -16,7 +16,7 @@ from falsbench.model.system import State, System
 from falsbench.problem.trajectory import Status, Trace, Trajectory
 from falsbench.simulation.boxes.calls import Lost
 from falsbench.simulation.boxes.size import check_size
-from falsbench.simulation.integrator import Integrator, Wishes
+from falsbench.simulation.integrator import Integrator, Wants
 from falsbench.simulation.schedule import Schedule
 
 
@@ -103,14 +103,14 @@ class SignalBoxSimulator(Integrator):
         count = math.floor(duration / self.step * (1 + SAME_INSTANT)) + 1
         return np.arange(count, dtype=np.float64) * self.step
 
-    def integrate(self, start: State, duration: float, schedule: Schedule, wishes: Wishes) -> Trajectory:
-        if wishes.sensitivity:
+    def integrate(self, start: State, duration: float, schedule: Schedule, wants: Wants) -> Trajectory:
+        if wants.sensitivity:
             raise InputError(f"{self.model.name}: a box of signals has no state, and so no sensitivity")
         self._check_length(duration)
         core, inputs = self.core(schedule.degrees, duration < 0), InputSignals(schedule)
         searched = dict(zip(self.model.variables, start.x.tolist(), strict=False))
         try:
-            answer = self.ask(duration, inputs, {**self.model.parameters, **searched}, wishes.deadline)
+            answer = self.ask(duration, inputs, {**self.model.parameters, **searched}, wants.deadline)
         except Lost as loss:
             answer = Outputs.of_failure(loss.status, str(loss))
         times, outputs, status = _usable(answer, duration, inputs)
@@ -132,7 +132,7 @@ class SignalBoxSimulator(Integrator):
             np.zeros(len(end)),
             None,
             [],
-            trace if wishes.trace else None,
+            trace if wants.trace else None,
             # A simulation that fails is charged in full, or a budget of simulated time might never be spent.
             effort=max(duration, answer.effort or 0.0),
             outputs=outputs[-1].tolist() if len(outputs) else (),

@@ -10,7 +10,7 @@ import numpy as np
 from falsbench.formulas.numeric import Array
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.problem.trajectory import Trace
-from falsbench.simulation.integrator import Wishes
+from falsbench.simulation.integrator import Wants
 
 _PER_LONG_STEP = 4
 
@@ -18,9 +18,9 @@ _PER_LONG_STEP = 4
 class Recorder:
     """At every step and event, or at the wished times alone, or none."""
 
-    def __init__(self, wishes: Wishes) -> None:
-        self.at_each_step = wishes.trace and wishes.times is None
-        self._wishes, self._wanted = wishes, deque([] if wishes.times is None else wishes.times.tolist())
+    def __init__(self, wants: Wants) -> None:
+        self.at_each_step = wants.trace and wants.times is None
+        self._wants, self._wanted = wants, deque([] if wants.times is None else wants.times.tolist())
         self._modes: list[int] = []
         # Flat, since an array for each sample would take many times the memory of its numbers.
         self._times, self._states, self._rates, self._sensitivities = (array("d") for _ in range(4))
@@ -42,12 +42,12 @@ class Recorder:
             self._sensitivities.frombytes(sensitivity.tobytes())
 
     def trace(self, size: int, width: int, mode_type: np.dtype[Any]) -> Trace | None:
-        if not self._wishes.trace and self._wishes.times is None:
+        if not self._wants.trace and self._wants.times is None:
             return None
         return Trace(
             np.asarray(self._times),
             np.array(self._modes, mode_type),
             np.reshape(self._states, (-1, size)),
             np.reshape(self._rates, (-1, size)),
-            np.reshape(self._sensitivities, (-1, size, width)) if self._wishes.sensitivity else None,
+            np.reshape(self._sensitivities, (-1, size, width)) if self._wants.sensitivity else None,
         )

@@ -12,7 +12,7 @@ from falsbench.formulas.numeric import BORDER
 from falsbench.model.product import Numbering
 from falsbench.model.system import State
 from falsbench.problem.trajectory import Jump, Status, Trajectory
-from falsbench.simulation.integrator import Wishes
+from falsbench.simulation.integrator import Wants
 from falsbench.simulation.ivp.agenda import Agenda
 from falsbench.simulation.ivp.crossings import Event
 from falsbench.simulation.ivp.delays import Delays
@@ -41,24 +41,24 @@ class ScipyRun:
         start: State,
         duration: float,
         schedule: Schedule,
-        wishes: Wishes,
+        wants: Wants,
     ) -> None:
         self.method, self.numbering, self.dynamics_of = method, numbering, dynamics_of
         self.time, self.length, self.direction = 0.0, abs(float(duration)), -1 if duration < 0 else 1
-        self.mode, self.deadline = int(start.mode), wishes.deadline
+        self.mode, self.deadline = int(start.mode), wants.deadline
         self.core = core = self.dynamics.core
         x = np.pad(np.asarray(start.x, float), (0, len(core.names) - len(start.x)))
         self.width = len(start.x) + schedule.columns
         self.agenda = Agenda(core, schedule, 0.0 if core.clock is None else x[core.clock], self.direction)
         self.x, self.sensitivity = self.agenda.with_inputs(
-            0.0, x, np.eye(len(x), self.width) if wishes.sensitivity else None
+            0.0, x, np.eye(len(x), self.width) if wants.sensitivity else None
         )
         self.rounding = np.zeros(len(x))  # what the rounding of an event's time does to the state
         self.watch = BorderWatch(self.dynamics, self.x, self.rounding, entered=range(len(core.parts)))
         self.is_inside_unsafe, self.first_step = False, 0.0
         self.jumps: list[Jump] = []
         self.transitions: list[int] = []
-        self.recorder, self.loop = Recorder(wishes), Loop(core.units)
+        self.recorder, self.loop = Recorder(wants), Loop(core.units)
         self._begin_instant()
         self._renew_pace()
 

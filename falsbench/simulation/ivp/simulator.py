@@ -7,7 +7,7 @@ import numpy as np
 from falsbench.errors import InputError, unknown
 from falsbench.model.system import State, System
 from falsbench.problem.trajectory import Trajectory
-from falsbench.simulation.integrator import Integrator, Wishes
+from falsbench.simulation.integrator import Integrator, Wants
 from falsbench.simulation.ivp.dynamics import ModeDynamics
 from falsbench.simulation.ivp.run import ScipyRun
 from falsbench.simulation.ivp.stepping import TOLERANCES
@@ -37,12 +37,12 @@ class ScipySimulator(Integrator):
     def with_system(self, system: System) -> "ScipySimulator":
         return ScipySimulator(system, self.method)
 
-    def integrate(self, start: State, duration: float, schedule: Schedule, wishes: Wishes) -> Trajectory:
+    def integrate(self, start: State, duration: float, schedule: Schedule, wants: Wants) -> Trajectory:
         core = self.core(schedule.degrees, duration < 0)
-        dynamics_of = partial(self._dynamics, core, watch_unsafe=wishes.stop_at_unsafe)
+        dynamics_of = partial(self._dynamics, core, watch_unsafe=wants.stop_at_unsafe)
         with np.errstate(all="ignore"):
             return ScipyRun(
-                self.method, self.system.numbering, dynamics_of, start, duration, schedule, wishes
+                self.method, self.system.numbering, dynamics_of, start, duration, schedule, wants
             ).finish()
 
 

@@ -13,7 +13,7 @@ from falsbench.model.core import Core
 from falsbench.model.product import flag_values
 from falsbench.model.system import State, System
 from falsbench.problem.trajectory import LEAST_PROGRESS, Ends, Status, Trajectory
-from falsbench.simulation.integrator import Integrator, Wishes
+from falsbench.simulation.integrator import Integrator, Wants
 from falsbench.simulation.schedule import Schedule
 from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.program import build_program
@@ -76,8 +76,8 @@ class TaylorSimulator(Integrator):
     def with_system(self, system: System) -> "TaylorSimulator":
         return TaylorSimulator(system, self._may_hand_over)
 
-    def integrate(self, start: State, duration: float, schedule: Schedule, wishes: Wishes) -> Trajectory:
-        sensitivity, trace, stop_at_unsafe, deadline, times, records = wishes
+    def integrate(self, start: State, duration: float, schedule: Schedule, wants: Wants) -> Trajectory:
+        sensitivity, trace, stop_at_unsafe, deadline, times, records = wants
         if records:
             sensitivity = trace = False
         columns = len(start.x) + schedule.columns
@@ -113,7 +113,7 @@ class TaylorSimulator(Integrator):
             core = self.core(schedule.degrees, backward)
             gained = time - checked_time
             if self._may_hand_over and _is_stiff(core, machine, gained / points, length - time):
-                return _charged(self._scipy("LSODA").integrate(start, duration, schedule, wishes), time)
+                return _charged(self._scipy("LSODA").integrate(start, duration, schedule, wants), time)
             if jumps == checked_jumps and gained <= LEAST_PROGRESS * time:
                 outcome = STALLED
                 break
@@ -121,7 +121,7 @@ class TaylorSimulator(Integrator):
         if outcome == STALLED and _blows_up(machine, time):
             outcome = DIVERGED
         if outcome == STALLED and self._may_hand_over:
-            return _charged(self._scipy("auto").integrate(start, duration, schedule, wishes), time)
+            return _charged(self._scipy("auto").integrate(start, duration, schedule, wants), time)
         if self._has_parts:
             mode = self.system.numbering.number(machine.digits)
         log = machine.jump_bytes[: jumps * JUMP.itemsize].tobytes()

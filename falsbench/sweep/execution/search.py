@@ -26,7 +26,7 @@ from falsbench.search.method import Method, run_method
 from falsbench.simulation.boxes.black_box import BlackBoxSimulator
 from falsbench.simulation.choices.script import Forbidden
 from falsbench.simulation.choices.transcript import scenario_of
-from falsbench.simulation.integrator import Wishes
+from falsbench.simulation.integrator import Wants
 from falsbench.simulation.simulator import simulator_for
 from falsbench.sweep.case import Outcome
 from falsbench.sweep.execution.gauge import Gauge
@@ -162,7 +162,7 @@ class Search:
             run = self._simulator.run(closest.start, closest.duration)
             scenario = scenario_of(self._model, closest.start, run)
             try:
-                recording_of(self._own_model, scenario).follow(Wishes())
+                recording_of(self._own_model, scenario).follow(Wants())
             except Forbidden:  # its last jump has led out of an invariant
                 return None
         if "robustness" in closest.findings or self._model.black_box:  # a box is never called uncounted

@@ -14,7 +14,7 @@ from falsbench.search.guided.rollouts.target import Target
 from falsbench.search.guided.scales import Scales
 from falsbench.search.refined import graph
 from falsbench.search.refined.gluing import Gluing
-from falsbench.search.refined.graph import Leg, PricedGraph
+from falsbench.search.refined.graph import GraphLeg, PricedGraph
 from falsbench.search.segments.sampling import invariant_parts
 from falsbench.simulation.simulator import simulator_for
 
@@ -46,7 +46,7 @@ def river(rate="0", unsafe="x >= 4 and y >= 3"):
 
 
 def whole(rollout):
-    return Leg(rollout, 0, len(rollout.trace.times) - 1)
+    return GraphLeg(rollout, 0, len(rollout.trace.times) - 1)
 
 
 def test_a_gap_that_the_start_can_close_is_cheaper_than_a_shorter_one_that_it_cannot():
