@@ -163,10 +163,11 @@ def simulate(
         model, replayed = read_scenario(model, scenario)
     model = model if requirement is None else requiring(model, requirement, keep_inputs=True)
     if scenario is not None:
+        _direction(replayed.duration if time is None else time, reversible=False)
         recording = recording_of(model, replayed if time is None else replace(replayed, duration=time))
     else:
         recording = _from_arguments(model, state, time, mode, inputs, choices)
-    is_forward = _direction(recording.duration, recording.simulator.reversible) > 0
+    is_forward = recording.duration >= 0
     if requirement is not None and not is_forward:
         raise InputError("requirement: it cannot be judged backward in time")
     is_judged = bool(model.requirement) and is_forward
@@ -322,7 +323,7 @@ def _starts(
 
 
 def _direction(time: float | None, reversible: bool) -> float:
-    if not (isinstance(time, float | Real) and math.isfinite(time)):
+    if not (isinstance(time, (float, Real)) and math.isfinite(time)):
         raise InputError(f"time: expected a finite number, not {time!r}")
     if time < 0 and not reversible:
         raise InputError("time: this model cannot be simulated backward")

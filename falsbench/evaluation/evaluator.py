@@ -58,7 +58,7 @@ class Evaluator:
         if (enough := self.property.time_of_violation(violation)) < violation.time:
             shorter = self(start, enough)
             violation = shorter if shorter.holds is False else violation
-        if self.rests_on_strict_border(start, violation.time):
+        if self._rests_on_a_pole(violation) or self.rests_on_strict_border(start, violation.time):
             return None
         if self._is_reproducible(violation):
             if not self.property.is_narrow(violation):
@@ -97,6 +97,13 @@ class Evaluator:
         return not any(
             run.status is not Status.DONE or system.contains(system.unsafe, run.end) for run in runs
         )
+
+    def _rests_on_a_pole(self, violation: Judged) -> bool:
+        """An integrator takes 0 / 0 for what rounding makes of it. The monitor does not."""
+        if not (self.property.is_set and self.property.has_divisors):
+            return False
+        verdict = self.of(Recording(self.simulator, violation.start, violation.time)).verdict
+        return verdict is not None and verdict.explainer.undefined(verdict.formula) is not None
 
     def _is_reproducible(self, violation: Judged) -> bool:
         run, system = violation.trajectory, self.simulator.system

@@ -44,6 +44,15 @@ def false_where_undefined(condition: Condition, units: Mapping[str, float]) -> C
     return all_of([*domains, Atom(defined_everywhere(condition.expr, units), condition.relation)])
 
 
+def divisors(expr: Expr, units: Mapping[str, float]) -> list[Expr]:
+    """Those that may be zero, each over its size."""
+    poles = (node for node in _partial_nodes(expr) if node.op == "pow" and node.data < 0)
+    bases = (node.args[0] for node in poles)
+    # A power's own size says nothing of how near its base is to zero.
+    bases = (base.args[0] if base.op == "pow" and base.data > 0 else base for base in bases)
+    return [base / _size(base, units) for base in bases]
+
+
 def _domain(node: Expr, argument: Expr, edge: float) -> Condition:
     if node.op == "asin":
         return all_of([compare(argument, ">=", -1.0), compare(argument, "<=", 1.0)])

@@ -189,7 +189,7 @@ class Automaton:
     def has_endless_inputs(self) -> bool:
         return any(signal.is_endless for signal in self.inputs.values())
 
-    @property
+    @cached_property
     def has_schedule(self) -> bool:
         """Whether anything happens at set times."""
         is_sampled = bool(self.periodic) or any(part.every for part in self.components)

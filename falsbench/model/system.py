@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -66,6 +66,7 @@ class System:
         self.bounds = MappingProxyType({**automaton.bounds, **ranges})
         self.degrees = tuple(SHAPES[signal.shape].degree for signal in self.inputs.values())
         self.vectors = Vectors(self.variables, self.inputs, has_clock)
+        self._init_in = lru_cache(maxsize=256)(lambda mode: self._allowed_in(self._stated_init, mode))
         self._cores: dict[tuple[int, ...], Core] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -156,9 +157,13 @@ class System:
             slack = tolerance * np.maximum(np.abs(hidden), units)
             if not ((low - slack <= hidden) & (hidden <= high + slack)).all():
                 return False
-            regions = self._stated_init
-        condition = all_of([self.in_mode(regions, state.mode), self.modes[state.mode].invariant])
+        condition = (
+            self._init_in(state.mode) if regions is self.init else self._allowed_in(regions, state.mode)
+        )
         return self.satisfies(condition, state.x[:size], tolerance)
+
+    def _allowed_in(self, regions: Sequence[Region], mode: int) -> Condition:
+        return all_of([self.in_mode(regions, mode), self.modes[mode].invariant])
 
     def is_in_init(self, state: State) -> bool:
         return self.contains(self.init, state)

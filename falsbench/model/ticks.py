@@ -14,6 +14,8 @@ def longest_duration(model: Automaton) -> float:
 
 def check_ticks(model: Automaton, duration: float) -> None:
     """Half a tick more passes, since a replay may run a moment longer."""
+    if not model.has_schedule:
+        return
     ticks, most = abs(duration) * _tick_rate(model), _most_ticks(model)
     if ticks > most + 0.5:
         cause = "" if most == MAX_TICKS else f" with {_width(model):,} variables and inputs"

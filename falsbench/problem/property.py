@@ -12,6 +12,7 @@ import numpy as np
 
 from falsbench.errors import InputError
 from falsbench.formulas.condition import And, Atom, Condition
+from falsbench.formulas.domain import divisors
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.formulas.writing import write_expression
 from falsbench.model.borders import Borders
@@ -144,6 +145,10 @@ class Property:
         if not 0 <= length < math.inf:
             raise InputError(f"{formula.text:.80}: it needs a finite length to simulate; give model.horizon=")
         return length
+
+    @cached_property
+    def has_divisors(self) -> bool:
+        return any(divisors(expr, {}) for expr in self.formula.compared)
 
     @cached_property
     def least_length(self) -> float:

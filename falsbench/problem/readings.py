@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from falsbench.formulas.domain import defined_everywhere
+from falsbench.formulas.domain import defined_everywhere, divisors
 from falsbench.formulas.expression import Expr, Replacer, symbols, walk
 from falsbench.formulas.numeric import BORDER, Array, Function
 from falsbench.model.core import Core
@@ -29,6 +29,8 @@ _BESIDE = 1e-7  # of a span: so near its ends, a value that jumps there has jump
 # Of a span: an expression loses or gains its value near one of its ends, since the integrator stops there.
 _NEAR_THE_ENDS = np.array([_BESIDE, 1e-5, 1e-3, 1 - 1e-3, 1 - 1e-5, 1 - _BESIDE])
 _Value = TypeVar("_Value", np.float64, np.bool_)
+# Of a divisor's size. So near zero: no quotient has a value; the pole counts as met; 0 / 0 has no value.
+_ON_A_POLE, _AT_A_POLE, _NEAR_A_POLE = 5e-9, 1e-7, 1e-3
 _TINY = 1e-300
 _JUMPING = ("switch", "floor", "sliding")
 _PROBES = np.array([1 / 3, 2 / 3])  # the middle alone would miss a bend that is odd
@@ -49,6 +51,9 @@ class Reader:
         units = dict(zip(names, self._units.tolist(), strict=True))
         stand_ins = [defined_everywhere(expr, units) for expr in observed]
         self._slopes = Function(stand_ins, names, self._units).jacobian  # these have no poles
+        own = [(column, each) for column, expr in enumerate(observed) for each in divisors(expr, units)]
+        self._divided = [column for column, _ in own]
+        self._divisors = Function([each for _, each in own], names, self._units)
         self._may_jump = np.array(
             [any(node.op in _JUMPING for node in walk([each])) for each in observed], bool
         )
@@ -60,7 +65,8 @@ class Reader:
         Between samples the state goes straight, or if it `is_smooth`, along the cubic that fits its rates.
         """
         states, rates = self._columns(trace)
-        values = self._snapped(states)
+        values, poles = self._snapped(states), self._poles_met(states)
+        self._drop_cancelled(values, states, poles)
         if not (count := int(np.append(np.isfinite(states).all(axis=1), False).argmin())):
             return None
         times, states, rates, values = (each[:count] for each in (trace.times, states, rates, values))
@@ -69,12 +75,14 @@ class Reader:
             return Readings(times, dict(zip(self._exprs, values.T, strict=True)), is_limit, _EVENT_PRECISION)
         curve = _Cubics(times, states, rates if is_smooth else None)
         spans, shares = self._points_between(curve, values)
-        between = self._values(curve.at(spans, shares))
+        points = curve.at(spans, shares)
+        between = self._values(points)
         before, after = _at(values, spans), _at(values, spans + 1)
         # No sign changes within a span, whatever the errors of the cubic suggest.
         turns = (np.sign(between) != np.sign(before + after)) & ~self._may_jump & is_smooth
         straight = before + shares[:, None] * (after - before)
         between = np.where((np.isnan(between) | turns) & ~np.isnan(straight), straight, between)
+        self._drop_cancelled(between, points, poles)
         is_new = np.zeros(count + len(spans), bool)
         is_new[spans + 1 + np.arange(len(spans))] = True
         return Readings(
@@ -121,6 +129,20 @@ class Reader:
         values = np.asfortranarray(self._function(states))
         values[np.isinf(values)] = np.nan
         return values
+
+    def _poles_met(self, states: Array) -> list[int]:
+        """The divisors that become zero."""
+        if not self._divided:
+            return []
+        own = self._divisors(states)
+        return np.flatnonzero((own < _AT_A_POLE).any(axis=0) & (own > -_AT_A_POLE).any(axis=0)).tolist()
+
+    def _drop_cancelled(self, values: Array, states: Array, poles: list[int]) -> None:
+        """Beside a pole, a quotient that has not grown is 0 / 0. Its digits are lost, so it has no value."""
+        for pole in poles:
+            column, distances = self._divided[pole], np.abs(self._divisors(states)[:, pole])
+            is_cancelled = (distances < _NEAR_A_POLE) & (np.abs(values[:, column]) < _NEAR_A_POLE**-0.5)
+            values[is_cancelled | (distances < _ON_A_POLE), column] = np.nan
 
     def _snapped(self, states: Array) -> Array:
         """The values, with those that are within the models' tolerance of their border put on it."""

@@ -100,6 +100,8 @@ class Integrator(ABC):
         self._check(start)
         if wants.trace and wants.times is None:
             check_ticks(self.system.automaton, duration)
+        if not self.system.inputs:
+            return self.core((), duration < 0), self.integrate(start, duration, NO_INPUTS, wants)
         courses = dict(zip(self.system.inputs, self.system.vectors.courses(start.x), strict=True))
         courses |= {name: Course(SHAPES[each.shape], each.times, each.values) for name, each in given.items()}
         schedule = schedule_of(courses.values())

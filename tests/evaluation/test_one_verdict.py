@@ -276,3 +276,18 @@ def test_a_run_names_the_comparison_that_left_it_undecided(command, tmp_path, bo
     answer = command("run", "m.yaml", "method=uniform", "budget.simulations=3", "out=runs")
     assert "sqrt(x) < 5 has no finite value at t = 1." in answer.out + answer.err
     assert "It violated" not in answer.out
+
+
+@pytest.mark.parametrize("bounds", ["", "[0, 2]"])
+@pytest.mark.parametrize("quotient", ["2 * (1 - cos(x)) / x^2", "sin(x) / x", "(exp(x) - 1 - x) / x^2"])
+def test_zero_over_zero_is_no_violation(quotient, bounds):
+    model = build_model(variables=["x"], flow={"x": 1}, init="-1 <= x <= -0.5", horizon=2)
+    text = f"always{bounds}({quotient} > 0)"
+    assert simulate(model, [-0.7], 2, requirement=text).holds is not False
+    assert falsify(model, "uniform", requirement=text, simulations=3).witness is None
+
+
+def test_a_quotient_that_grows_at_its_pole_still_violates():
+    model = build_model(variables=["x"], flow={"x": 1}, init="x == -0.7", horizon=2)
+    for text in ("always[0, 2](1 / x < 5000)", "always(1 / x < 5000)"):
+        assert falsify(model, "uniform", requirement=text, simulations=3).witness

@@ -163,7 +163,7 @@ class Piece(ReadOnly):
                 direction = rng.standard_normal(len(columns))
                 radius = rng.random() ** (1 / len(columns))
                 x[columns] = center + axes @ direction * (radius / np.linalg.norm(direction))
-            if self.is_box or self.contains(x, 0.0):
+            if self.is_box or ((self.cuts(x) >= 0).all() and ((self.low <= x) & (x <= self.high)).all()):
                 return x
         return self.project(x)
 
