@@ -9,9 +9,10 @@ import numpy as np
 from falsbench.errors import InputError
 from falsbench.formulas.condition import negate
 from falsbench.limits import MAX_PIECES, check_count
+from falsbench.model.automaton import Requirement
 from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
-from falsbench.model.sets import Region
+from falsbench.model.sets import STAYING_SAFE, Region, staying_out_of
 from falsbench.model.shapes import SHAPES
 from falsbench.model.steering import steered
 from falsbench.problem.scenario import Scenario
@@ -22,13 +23,17 @@ def formulated(model: Model, method: object) -> Model:
     """For a method, by what its flags say that it takes. The same one each time."""
     takes_formulas = getattr(method, "takes_requirements", False)
     takes_endless = getattr(method, "takes_endless_inputs", False)
+    is_set = bool(model.unsafe) and not model.has_endless_inputs
     has_choices = model.leaves_choices and model.searches_choices
-    needs_steering = has_choices and not (getattr(method, "makes_choices", False) and model.unsafe)
+    needs_steering = has_choices and not (getattr(method, "makes_choices", False) and is_set)
     span = _span(model, getattr(method, "T", None))
     key = takes_formulas, takes_endless, needs_steering, span
     known = model.cache.setdefault("formulated", {})
     if key not in known:
         restated = model
+        if model.unsafe and not is_set:  # the geometry of a set knows only starts of one size
+            safe = Requirement(STAYING_SAFE, staying_out_of(model.unsafe), is_endless=True)
+            restated = replace(model, requirement=safe, unsafe=())
         if model.has_endless_inputs and (not takes_endless or (needs_steering and span)):
             restated = _until(restated, span)
         if not (takes_formulas or restated.unsafe):

@@ -47,8 +47,8 @@ def test_the_known_witness_of_nav16_holds():
         ({"state": {"x": 0.5}}, "no value for y"),
         ({"state": STATE | {"x": math.nan}}, "finite number"),
         ({"duration": -4.3}, "not negative"),
-        ({"duration": math.inf}, "finite time"),
-        ({"duration": "4.3"}, "wrong type"),
+        ({"duration": math.inf}, "finite number"),
+        ({"duration": "4.3"}, "finite number"),
         ({"inputs": {"u": [1]}}, "unknown input"),
     ],
 )

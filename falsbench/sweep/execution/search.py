@@ -148,13 +148,14 @@ class Search:
         if tally.scenario is None:
             return None
         violation = tally.violation
-        if violation and self.requirement is None and self._simulator.has_equations:
+        is_plain_set = self.requirement is None and self._problem.property.is_set
+        if violation and is_plain_set and self._simulator.has_equations:
             evaluator = Evaluator(self._simulator, self._problem.property)
             if evaluator.only_touches(violation.start, violation.time):
                 return tally.scenario.as_dict() | {"explanation": "this visit to Unsafe lasts no time"}
         if violation is None or violation.trajectory.trace is None:
             return tally.scenario.as_dict() | self._findings(tally.scenario)
-        return tally.scenario.as_dict() | described(violation)
+        return tally.scenario.as_dict() | (described(violation) if self.requirement else {})
 
     def _closest(self, closest: Closest) -> dict[str, object] | None:
         scenario = Scenario.of(self._problem.system, closest.start, closest.duration)
