@@ -100,10 +100,14 @@ def holds(condition: Condition, sign_of: Callable[[Expr], float]) -> bool:
 
 def rewrite(condition: Condition, change: Callable[[Expr], Expr]) -> Condition:
     """The same condition with each compared expression changed."""
+    return replace_atoms(condition, lambda atom: _folded(Atom(change(atom.expr), atom.relation)))
+
+
+def replace_atoms(condition: Condition, change: Callable[[Atom], Condition]) -> Condition:
     if isinstance(condition, Atom):
-        return _folded(Atom(change(condition.expr), condition.relation))
+        return change(condition)
     join = all_of if isinstance(condition, And) else any_of
-    return join(rewrite(part, change) for part in condition.parts)
+    return join(replace_atoms(part, change) for part in condition.parts)
 
 
 def negate(condition: Condition) -> Condition:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from falsbench.formulas.calculus import linear
-from falsbench.formulas.condition import And, Atom, Condition, all_of, any_of, compare
+from falsbench.formulas.condition import Atom, Condition, all_of, any_of, compare, replace_atoms
 from falsbench.formulas.expression import Expr, Replacer, apply, const, symbols, walk
 from falsbench.formulas.intervals import is_empty
 from falsbench.formulas.numeric import Function
@@ -34,14 +34,15 @@ def defined_everywhere(expr: Expr, units: Mapping[str, float]) -> Expr:
 
 def false_where_undefined(condition: Condition, units: Mapping[str, float]) -> Condition:
     """The same condition, in which a comparison that has no value does not hold."""
-    if not isinstance(condition, Atom):
-        parts = (false_where_undefined(part, units) for part in condition.parts)
-        return all_of(parts) if isinstance(condition, And) else any_of(parts)
-    domains = []
-    for node in _partial_nodes(condition.expr):
-        argument, edge = defined_everywhere(node.args[0], units), _EDGE * _size(node.args[0], units)
-        domains.append(_domain(node, argument, edge))
-    return all_of([*domains, Atom(defined_everywhere(condition.expr, units), condition.relation)])
+
+    def where_defined(atom: Atom) -> Condition:
+        domains = []
+        for node in _partial_nodes(atom.expr):
+            argument, edge = defined_everywhere(node.args[0], units), _EDGE * _size(node.args[0], units)
+            domains.append(_domain(node, argument, edge))
+        return all_of([*domains, Atom(defined_everywhere(atom.expr, units), atom.relation)])
+
+    return replace_atoms(condition, where_defined)
 
 
 def divisors(expr: Expr, units: Mapping[str, float]) -> list[Expr]:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from falsbench.formulas.condition import And, Atom, Condition, all_of, any_of, compare, negate
+from falsbench.formulas.condition import Atom, Condition, all_of, any_of, compare, negate, replace_atoms
 from falsbench.formulas.expression import symbol
 from falsbench.formulas.intervals import EVERYTHING, Interval, enclose, hull, is_empty
 from falsbench.model.automaton import Component, Mode, Transition
@@ -73,7 +73,7 @@ def _finite(ends: Interval) -> Interval:
 def _has_freedom(mode: Mode) -> bool:
     """Whether a run could go on in another way than by its first transition that is enabled."""
     optional = [each for each in mode.transitions if _may_wait(each)]
-    inside = _with_relations(mode.invariant, ">")
+    inside = replace_atoms(mode.invariant, _interior)
     guards = [each.option.guard for each in optional if each.option]
     return len(set(guards)) < len(guards) or not all(is_empty(all_of([each, inside])) for each in guards)
 
@@ -85,7 +85,7 @@ def _may_wait(transition: Transition) -> bool:
 def _steered_mode(mode: Mode, part: Component) -> Mode:
     trigger, transitions = symbol(_trigger(part)), []
     optional = [each for each in mode.transitions if _may_wait(each)] if _has_freedom(mode) else []
-    must_leave = _with_relations(negate(mode.invariant), ">=")
+    must_leave = replace_atoms(negate(mode.invariant), _closure)
     for transition in mode.transitions:
         guard = transition.guard
         if transition in optional and not mode.timeless:
@@ -96,7 +96,7 @@ def _steered_mode(mode: Mode, part: Component) -> Mode:
             early = any_of(compare(each, "<=", _EARLY) for each in (trigger, symbol(_ALL_TRIGGERS)))
             guard = all_of([guard, any_of([early, alone, late])])
         if transition.option:  # a simulation would fire a strict guard on its border, where a choice may not
-            guard = all_of([guard, _tightened(transition.option.guard)])
+            guard = all_of([guard, replace_atoms(transition.option.guard, _tightened)])
         reset = {**transition.reset, **transition.choice.values}
         origin = transition.identity
         transitions.append(replace(transition, guard=guard, reset=reset, choice=NO_CHOICE, origin=origin))
@@ -104,17 +104,14 @@ def _steered_mode(mode: Mode, part: Component) -> Mode:
     return replace(mode, flow=flow, transitions=tuple(transitions), choice=NO_CHOICE)
 
 
-def _tightened(condition: Condition) -> Condition:
-    """Each strict comparison holds with a margin."""
-    if isinstance(condition, Atom):
-        return compare(closed_sides(condition)[0], ">=", 0.0) if condition.relation == ">" else condition
-    parts = map(_tightened, condition.parts)
-    return all_of(parts) if isinstance(condition, And) else any_of(parts)
+def _tightened(atom: Atom) -> Condition:
+    """A strict comparison holds with a margin."""
+    return compare(closed_sides(atom)[0], ">=", 0.0) if atom.relation == ">" else atom
 
 
-def _with_relations(condition: Condition, relation: str) -> Condition:
-    """Its interior for `>`, and its closure for `>=`."""
-    if isinstance(condition, Atom):
-        return condition if condition.relation == "==" else compare(condition.expr, relation, 0.0)
-    parts = (_with_relations(part, relation) for part in condition.parts)
-    return all_of(parts) if isinstance(condition, And) else any_of(parts)
+def _interior(atom: Atom) -> Condition:
+    return Atom(atom.expr, ">") if atom.relation == ">=" else atom
+
+
+def _closure(atom: Atom) -> Condition:
+    return Atom(atom.expr, ">=") if atom.relation == ">" else atom

@@ -13,8 +13,8 @@ from falsbench.limits import MAX_TRACE_BYTES
 from falsbench.model.inputs import TIME, Signal
 from falsbench.readers.columns import Columns, FrameColumns, SavedColumns, without_unit
 from falsbench.readers.text import formula_text, read_bytes
-from falsbench.temporal.parser import parse_formula
 from falsbench.temporal.samples import Samples
+from falsbench.temporal.statements import parse_formula
 from falsbench.temporal.verdict import Verdict
 
 

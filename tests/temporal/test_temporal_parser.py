@@ -6,8 +6,8 @@ import pytest
 from falsbench.errors import InputError
 from falsbench.formulas.expression import symbol
 from falsbench.formulas.functions import Table
-from falsbench.temporal.parser import parse_formula, parse_formulas
 from falsbench.temporal.spellings import INFIXES, PREFIXES
+from falsbench.temporal.statements import parse_formula, parse_formulas
 
 
 def parse(text, *more_names, **options):

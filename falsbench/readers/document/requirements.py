@@ -12,7 +12,7 @@ from falsbench.model.sets import STAYING_SAFE, Region, staying_out_of
 from falsbench.readers.document.scope import Scope
 from falsbench.readers.entry import Entry
 from falsbench.temporal.formula import Formula
-from falsbench.temporal.parser import parse_formulas
+from falsbench.temporal.statements import parse_formulas
 
 UNSAFE = "unsafe"  # chooses the model's Unsafe in place of a requirement
 

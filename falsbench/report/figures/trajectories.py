@@ -36,9 +36,9 @@ from falsbench.report.figures.verdicts import TimeSeries, verdict_figure
 from falsbench.report.text import number
 from falsbench.sweep.storage.record import Witness
 from falsbench.temporal.formula import Formula, Op
-from falsbench.temporal.parser import parse_formula
 from falsbench.temporal.readings import Readings
 from falsbench.temporal.samples import Samples
+from falsbench.temporal.statements import parse_formula
 
 if TYPE_CHECKING:
     import pandas
