@@ -27,7 +27,8 @@ WITNESSES = {
 
 
 def test_every_model_has_a_witness_or_is_a_control():
-    assert set(builtin_models()) == {*WITNESSES, "nav16_tight", "laub_loomis", "at", "cc", "nn", "sc"}
+    arch = ("at", "cc", "nn", "sc", "afc", "pm", "f16")
+    assert set(builtin_models()) == {*WITNESSES, "nav16_tight", "laub_loomis", *arch}
 
 
 @pytest.mark.parametrize("name", WITNESSES)

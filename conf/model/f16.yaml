@@ -1,0 +1,11 @@
+# A diving F-16 that its autopilot must pull up (ARCH-COMP's F16).
+name: f16
+path: null  # only for model=file and model=python
+parameters: {}
+inputs: {}
+horizon: null
+init: null
+unsafe: null
+requirement: null  # the name of one of its requirements, or a formula
+integrator: null
+opaque: false  # methods see only what a black box would show
