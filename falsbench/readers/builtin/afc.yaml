@@ -1,11 +1,12 @@
 # Rewritten from the Simulink model of ARCH-COMP's benchmark AFC, by Jin, Deshmukh, Kapinski, Ueda and Butts
 # (HSCC 2014), parts of which derive from a MathWorks example. Units: seconds, degrees, bar and grams.
-# The oxygen sensor of the original fails at 60 s, after the horizon. That is left out.
+# Left out is what the benchmark never reaches: limits on the inputs, and a sensor that fails at 60 s.
 name: afc
 description: The control of an engine's air-to-fuel ratio (ARCH-COMP's AFC).
 variables: [ratio, exhaust, pedal, pressure, film, age, fuel, wanted, is_power, estimate, integral]
 parameters:
   manifold: 0.41328  # the rise in pressure for each gram of air
+  at_rest: 0.01  # how near the pedal is to the throttle, when `ease` begins
 inputs:
   # The competition's ranges end just below 61.2, where the power mode begins, and 1100. Its validator takes 61.1.
   throttle: {range: [0, 61.1], pieces: 10}
@@ -14,17 +15,20 @@ horizon: 50
 
 define:
   mu: if(t < 1, 0, ratio / wanted - 1)
-  angle: clip(pedal + 8.8, 0, 90)
-  rpm: clip(engine, 900, 1100)
-  omega: rpm * pi / 30
+  angle: pedal + 8.8
+  omega: engine * pi / 30
   # Air passes the throttle into the manifold, whose pressure stays between 0.5 and 1, and then the cylinders.
   opening: 2.821 - 0.05231 * angle + 0.10299 * angle^2 - 0.00063 * angle^3
   inflow: 2 * opening * sqrt(pressure - pressure^2)
   air: 0.9 * (-0.366 + omega * pressure * (0.08979 - 0.0337 * pressure + 0.0001 * omega))
+  # At a wide throttle the two flows balance within 0.1 ms, which forces tiny steps. While the pedal rests they stay
+  # balanced anyway, so this gives them 1 ms. It is not in the original, and moves mu by less than 1e-8.
+  ease: if(abs(throttle - pedal) < at_rest, min(1, (85 / opening)^2), 1)
+  surplus: ease * (inflow - air)
   charge: pi * air / omega  # of one cylinder
   # Some of the fuel wets the wall, and evaporates from there.
-  vapour: vapour_share(rpm, charge) * fuel + film / film_time(rpm, charge)
-  transit: transit_time(rpm, charge)
+  vapour: vapour_share(engine, charge) * fuel + film / film_time(engine, charge)
+  transit: transit_time(engine, charge)
   # The controller's own idea of the air.
   expected_air: -0.366 + omega * estimate * (0.08979 - 0.0337 * estimate + 0.0001 * omega)
   is_warm: t > 9.995  # from the tick at 10 s
@@ -39,7 +43,7 @@ blocks:
 
 flow:
   pedal: 10 * (throttle - pedal)
-  pressure: manifold * (inflow - air)
+  pressure: manifold * surplus
   film: fuel - vapour
   age: 1 - transit_then / transit
   exhaust: 10 * (arriving - exhaust)
@@ -53,7 +57,7 @@ periodic:
       wanted: if(is_warm and is_power == 1, 12.5, 14.7)
       integral: if(is_closed_loop, integral + 0.01 * 0.14 * error, integral)
       fuel: clip(expected_air / wanted * if(is_closed_loop, 1 + 0.04 * error + integral, 1), 0.13, 1.66)
-      estimate: estimate + 0.01 * manifold * (inflow - expected_air)
+      estimate: estimate + 0.01 * manifold * (air + surplus - expected_air)
 
 init:
   box: {ratio: 14.7, exhaust: 14.7, pedal: 0, pressure: 0.982, film: 0.0112, age: 0.3,
@@ -68,7 +72,7 @@ requirements:
     formula: always[11, 50](abs(mu) < 0.007)
     inputs: {throttle: {range: [61.2, 81.2]}}
 
-tables:  # by rpm (the rows) and charge (the columns)
+tables:  # by engine speed (the rows) and charge (the columns)
   vapour_share:
     at: &grid [[1000, 1500, 2000, 2500, 3000], [0.1, 0.2, 0.3, 0.4]]
     values:
