@@ -6,6 +6,7 @@ inputs: {}
 horizon: null
 unsafe: null  # a condition on its signals, in place of a requirement
 requirement: null  # the name of one of the model file's requirements, or a formula
+instance: null  # one of the variants of its inputs, if it names any
 kind: null  # cs (Co-Simulation) or me (Model Exchange); null prefers cs
 step: null  # between communication points, or samples
 timeout: null  # seconds without progress after which a simulation counts as hung; null is 10

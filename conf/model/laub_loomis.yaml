@@ -7,5 +7,6 @@ horizon: null
 init: null
 unsafe: null
 requirement: null  # the name of one of its requirements, or a formula
+instance: null  # one of the variants of its inputs, if it names any
 integrator: null
 opaque: false  # methods see only what a black box would show

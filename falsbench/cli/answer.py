@@ -21,6 +21,7 @@ from falsbench.sweep.storage.record import (
     flatten,
     goal_of,
     idle_in_all,
+    is_even,
     least_robustness,
     simulation_count,
     split,
@@ -46,6 +47,7 @@ def of_one_run(record: Record, folder: Path, runs_code: bool = False) -> Iterato
         yield f"In {model} no counterexample was found. {_NO_PROOF}"
         yield from _trajectories([record], "")
         yield from _stops([record])
+    yield from _pieces(record)
     yield from faults([record])
     gradients = f" and {counted(count, 'gradient')}" if (count := record.get("gradients")) else ""
     yield (
@@ -80,6 +82,14 @@ def of_many_runs(records: Sequence[Record]) -> Iterator[str]:
                 yield from _trajectories(runs, f"{_model_of(runs[0])}: " if len(models) > 1 else "")
         yield from _stops(exhausted)
     yield from faults(records)
+
+
+def _pieces(record: Record) -> Iterator[str]:
+    """What the method chose, where the model left that to it."""
+    for name, count in (record.get("pieces") or {}).items():
+        times = best_of(record)["input_times"][name]
+        spacing = f", one every {times[1]:.6g}" if count > 1 and is_even(times) else ""
+        yield f"{record['label']} chose {counted(count, 'piece')} for {name}{spacing}."
 
 
 def faults(records: Sequence[Record]) -> Iterator[str]:

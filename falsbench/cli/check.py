@@ -64,7 +64,7 @@ def _as_written(model: Model) -> Model:
     )
     if not has_names or not model.as_written:
         return model
-    kept = ("name", "integrator", "horizon", "requirement", "requirements")
+    kept = ("name", "integrator", "horizon", "requirement", "requirements", "instance")
     return replace(model.as_written(), **{key: getattr(model, key) for key in kept})
 
 
@@ -166,15 +166,21 @@ class _Describer:
         inputs = (_input(name, signal) for name, signal in model.inputs.items())
         components = self._some(part.name for part in model.components)
         parameters = self._some(f"{name}={value:g}" for name, value in model.parameters.items())
+        instances = self._some(name + " (chosen)" * (name == model.instance) for name in model.instances)
         if box := model.signal_box:
             searched, steps = self._box(model.uncertain), f"{model.horizon:g}, in steps of {box.step:g}"
-            signals = {"inputs": self._some(inputs), "outputs": self._some(model.recorded)}
+            signals = {
+                "inputs": self._some(inputs),
+                "instances": instances,
+                "outputs": self._some(model.recorded),
+            }
             return signals | {"parameters": parameters, "uncertain": searched, "horizon": steps}
         return {
             "variables": f"{len(model.variables)}: {self._some(model.variables)}" * bool(model.variables),
             "parameters": parameters,
             "uncertain": self._box(model.uncertain),
             "inputs": self._some(inputs),
+            "instances": instances,
             "modes": f"{len(model.modes)}: {self._some(model.modes)}" if model.modes else "",
             "components": components and f"{len(model.components)}: {components}",
             "transitions": "inside a black box" if model.black_box else str(transitions),
@@ -261,14 +267,16 @@ class _Describer:
 
 
 def _input(name: str, signal: Input) -> str:
-    timing = f"min_gap: {signal.min_gap:g}" if signal.min_gap else f"every: {signal.every:g}"
-    course = f", {timing}, shape: {signal.shape}" * (signal.count > 1 or signal.is_endless)
+    pieces = "any" if signal.any_pieces else ".inf" if signal.is_endless else signal.pieces
+    timing = f", min_gap: {signal.min_gap:g}" if signal.min_gap else f", every: {signal.every:g}"
+    timing = "" if signal.has_open_count else timing
+    course = f"{timing}, shape: {signal.shape}" * (signal.count > 1 or signal.is_endless)
     course += f", max_rate: {signal.max_rate:g}" * (signal.max_rate < math.inf)
     course += f", around a recording of {counted(len(signal.base.times), 'row')}" if signal.base else ""
     course += ", normal: [{:g}, {:g}]".format(*signal.distribution) if signal.distribution else ""
     values = f"{name} in {{{some(f'{each:.10g}' for each in signal.values)}}}"
     taken = values if signal.values else _range(name, *signal.range)
-    return f"{taken} (pieces: {'.inf' if signal.is_endless else signal.pieces}{course})"
+    return f"{taken} (pieces: {pieces}{course})"
 
 
 def _function(function: Declared) -> str:

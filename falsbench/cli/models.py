@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _FMU_NAMES_SHOWN = 40
 _SET_BY_A_SCENARIO = ("state", "mode", "inputs", "signals", "shape")
 _SET_BY_A_RECORD = (
-    *("cfg", "workspace", "parameters", "init", "unsafe", "requirement", "horizon", "integrator"),
+    *("cfg", "workspace", "parameters", "init", "unsafe", "requirement", "instance", "horizon", "integrator"),
     *("scenario", "time", *_SET_BY_A_SCENARIO),
 )
 
@@ -41,6 +41,7 @@ def add_command_on_a_model(
     parser.add_argument("--init", metavar="CONDITION", help="replace Init")
     parser.add_argument("--unsafe", metavar="CONDITION", help="replace Unsafe")
     parser.add_argument("--requirement", metavar="R", help="one of the model's by name, or a formula")
+    parser.add_argument("--instance", metavar="I", help="one of the model's variants of its inputs")
     parser.add_argument("--horizon", type=float, metavar="T", help="replace the horizon")
     parser.add_argument("--integrator", metavar="NAME", help="auto, taylor, dop853, radau or lsoda")
     return parser
@@ -121,7 +122,7 @@ def load(args: Namespace) -> Model:
 def _source(args: Namespace) -> ModelSource:
     from falsbench.readers.loading import locate, unread
 
-    keys = ("cfg", "workspace", "init", "unsafe", "integrator", "horizon", "requirement")
+    keys = ("cfg", "workspace", "init", "unsafe", "integrator", "horizon", "requirement", "instance")
     parameters = numbers("--parameters", args.parameters) or None
     return unread(
         {**locate(args.model), "parameters": parameters} | {key: getattr(args, key) for key in keys}

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from falsbench.readers.source import ModelSource
 
 _REPEATABLE = ("status", "sim_time", "simulations", "witness", "witnesses")
+_PICKING = ("model", "requirement", "instance", "method", "label", "identity")  # a run, with its seed
 _AS_FILES = ("scenarios", "signals")
 
 
@@ -42,7 +43,7 @@ def add_commands(commands: Commands) -> None:
     verify.add_argument("--run-code", action="store_true", help="allow a stored Python model or FMU to run")
 
     rerun.add_argument("--seed", type=int, help="pick the run by this and the next options")
-    for field in ("model", "requirement", "method", "label", "identity"):
+    for field in _PICKING:
         rerun.add_argument(f"--{field}")
     rerun.add_argument(
         "--run-code", action="store_true", help="allow a Python model or a user's method to run"
@@ -163,13 +164,13 @@ def _repeats(repeated: object, stored: object) -> bool:
 
 
 def _select(records: list[Record], args: Namespace) -> Record:
-    fields = ("model", "requirement", "method", "label", "identity", "seed")
+    fields = (*_PICKING, "seed")
     for field in fields:
         if (wanted := getattr(args, field)) is not None:
             known = dict.fromkeys(str(record.get(field)) for record in records)
             if str(wanted) not in known:
                 raise InputError(f"--{field}: {unknown(field, str(wanted), known)}")
-            records = [record for record in records if record.get(field) == wanted]
+            records = [record for record in records if str(record.get(field)) == str(wanted)]
     for field in fields:
         if len(values := list(dict.fromkeys(str(record.get(field)) for record in records))) > 1:
             shown = ", ".join(values[:8]) + ", ..." * (len(values) > 8)

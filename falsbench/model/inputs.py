@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.shapes import SAME_INSTANT, SHAPES, Shape
 
 TIME = "t"
+USUAL_PIECES = 10  # of an input with `pieces: any`, unless a method or a scenario says how many
 
 
 class Normal(NamedTuple):
@@ -42,6 +44,8 @@ class Input:
     If it `is_endless`, a start may hold any number of values after those. With a `min_gap` the start holds a
     wait for each step, up to `slack`, and step k comes k gaps and the k-th shortest wait after time 0.
 
+    With `any_pieces` the model allows others too: `problem/any_pieces.py` puts them in place of these.
+
     With a `base`, the input is the sum of that and this signal, of which alone all other fields speak.
     """
 
@@ -57,6 +61,22 @@ class Input:
     base: "Signal | None" = None
     distribution: Normal | None = None  # of each value, if that is not uniform
     assumed_until: float = 0.0  # up to which an assumption may speak of it, however early a violation comes
+    any_pieces: bool = False
+
+    @property
+    def has_open_count(self) -> bool:
+        """Whether a method picks the number of its pieces. With a `min_gap` it has as many as fit."""
+        return self.any_pieces and not self.min_gap
+
+    @property
+    def span(self) -> float:
+        """Of all its pieces, where they are equal."""
+        return self.pieces * self.every
+
+    @property
+    def least_change(self) -> float:
+        """From one of its `values` to another."""
+        return min((high - low for low, high in pairwise(self.values)), default=0.0)
 
     @property
     def count(self) -> int:

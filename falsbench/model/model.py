@@ -36,6 +36,8 @@ class Model(Automaton):
     descriptions: Mapping[str, str] = field(default_factory=dict)  # of some of those
     assumed: tuple[Formula, ...] = ()  # what every counterexample must meet
     assumed_by: Mapping[str, tuple[Formula, ...]] = field(default_factory=dict)  # and one to a requirement
+    instances: tuple[str, ...] = ()  # the variants of its inputs that it names
+    instance: str | None = None  # the chosen one
     formula_inputs: tuple[str, ...] = ()  # the definitions that were given as inputs
     distributions: Mapping[str, Normal] = field(default_factory=dict)  # of some uncertain constants
     black_box: Callable[..., object] | None = None  # simulates in place of flows and transitions

@@ -16,6 +16,7 @@ from falsbench.model.opening import require_no_delay
 from falsbench.model.sets import STAYING_SAFE, Region, staying_out_of
 from falsbench.model.shapes import SHAPES
 from falsbench.model.steering import steered
+from falsbench.problem.any_pieces import in_equal_pieces, on_pieces_of, pieces_wanted
 from falsbench.problem.scenario import Scenario
 from falsbench.temporal.formula import Op
 
@@ -30,13 +31,14 @@ def formulated(model: Model, method: object) -> Model:
         require_no_delay(model)
     needs_steering = has_choices and not (getattr(method, "makes_choices", False) and is_set)
     span = _span(model, getattr(method, "T", None))
-    key = takes_formulas, takes_endless, needs_steering, span
+    pieces = pieces_wanted(model, method)
+    key = takes_formulas, takes_endless, needs_steering, span, pieces
     known = model.cache.setdefault("formulated", {})
     if key not in known:
-        restated = model
+        restated = in_equal_pieces(model, pieces) if pieces else model
         if model.unsafe and not is_set:  # the geometry of a set knows only starts of one size
             safe = Requirement(STAYING_SAFE, staying_out_of(model.unsafe), is_endless=True)
-            restated = replace(model, requirement=safe, unsafe=())
+            restated = replace(restated, requirement=safe, unsafe=())
         if model.has_endless_inputs and (not takes_endless or (needs_steering and span)):
             restated = _until(restated, span)
         if not (takes_formulas or restated.unsafe):
@@ -48,7 +50,11 @@ def formulated(model: Model, method: object) -> Model:
 
 
 def for_replay(model: Model, scenario: Scenario) -> Model:
-    """Choices are followed on vectors of one size, so endless inputs get just the scenario's values."""
+    """With the scenario's pieces, where the model allows any.
+
+    Choices are followed on vectors of one size, so with those, endless inputs get just the scenario's values.
+    """
+    model = on_pieces_of(model, scenario)
     if not (scenario.choices and model.has_endless_inputs):
         return model
     return _with_values(model, {name: np.size(scenario.inputs.get(name, 0.0)) for name in model.inputs})

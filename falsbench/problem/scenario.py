@@ -147,7 +147,10 @@ def why_not(own: Input, signal: Signal) -> str:
 
 
 def _beginnings(own: Input, count: int) -> list[float]:
-    return [0.0, *(position * own.every for position in range(1, count))]
+    every = own.every
+    if own.has_open_count and count != own.count:
+        every = own.span / max(count - (own.count - own.pieces), 1)
+    return [0.0, *(position * every for position in range(1, count))]
 
 
 def _resampled(own: Input, signal: Signal, duration: float) -> Signal | None:

@@ -35,7 +35,10 @@ _KINDS = {
     "simulink": "a Simulink model",
 }
 _TOP_KEY = r"""(?m)^(\s*\{\s*)?["']?%s["']?\s*:"""
-OVERRIDES = ("requirement", "parameters", "inputs", "horizon", "init", "unsafe", "integrator", *OPTIONS)
+OVERRIDES = (
+    *("requirement", "instance", "parameters", "inputs", "horizon", "init", "unsafe", "integrator"),
+    *OPTIONS,
+)
 _KEYS = ("name", "path", "cfg", "object", *OVERRIDES)
 
 
@@ -55,6 +58,7 @@ def load_model(
     timeout: float | None = None,
     choices: bool = True,
     workspace: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
+    instance: int | str | None = None,
 ) -> Model:
     """A built-in model, a YAML, Simulink or SpaceEx file with its `cfg`, an FMU, or `FILE.py[:OBJECT]`.
 
@@ -63,6 +67,7 @@ def load_model(
     `requirement` is the name of one of the model's own, a formula, or a file of named formulas.
     With `choices=False`, a search leaves the model's open choices as a simulation makes them.
     `workspace` names files with the variables of a Simulink model.
+    `instance` is one of the variants of its inputs that the model names, such as 1 or 2 of ARCH-COMP.
     """
     overrides = {
         "parameters": parameters,
@@ -71,6 +76,7 @@ def load_model(
         "init": init,
         "unsafe": unsafe,
         "requirement": requirement,
+        "instance": instance,
         **dict(zip(OPTIONS, (opaque, kind, step, timeout, choices, workspace), strict=True)),
     }
     return snapshot({**locate(name_or_path), "cfg": cfg, "integrator": integrator, **overrides}).load()
@@ -146,7 +152,9 @@ def unread(config: Mapping[str, object]) -> ModelSource:
             raise given[key].error(f"only {_KINDS[kind]} takes it, and {source.file} is not one")
     overrides: dict[str, Any] = {key: _plain(given[key]) for key in ("parameters", "inputs") if key in given}
     overrides |= {
-        key: _text(given[key]) for key in ("object", "init", "unsafe", "integrator") if key in given
+        key: _text(given[key])
+        for key in ("object", "instance", "init", "unsafe", "integrator")
+        if key in given
     }
     if "requirement" in given:
         if "unsafe" in given:

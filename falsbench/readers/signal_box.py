@@ -10,6 +10,7 @@ from falsbench.model.model import Model
 from falsbench.model.sets import Region
 from falsbench.readers.document.distributions import declare_constants
 from falsbench.readers.document.inputs import declare_inputs
+from falsbench.readers.document.instances import instance_names
 from falsbench.readers.document.requirements import (
     with_only_requirement,
     with_requirements,
@@ -48,6 +49,7 @@ def signal_box_model(top: Mapping[str, Entry], interface: Interface, horizon: fl
         modes={"main": Mode("main", dict.fromkeys(scope.state, ZERO))},
         init=(Region("main", scope.uncertain),),
         inputs=scope.inputs,
+        instances=instance_names(top),
         formula_inputs=formula_inputs,
         definitions=scope.definitions,
         distributions=distributions,

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Literal
 from falsbench.errors import InputError
 from falsbench.model.boxes import PythonBox
 from falsbench.model.model import Model
+from falsbench.readers.document.instances import require_instance
 from falsbench.readers.document.reader import model_from_document, read_integrator, with_sets
 from falsbench.readers.document.requirements import (
     made_opaque,
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from falsbench.readers.simulink.reader import SimulinkModel
 
 _MAPPINGS = ("parameters", "inputs", "helpers", "data", "files", "options")
-_ADDED_LATER = ("helpers", "data", "files", "horizon", "requirement", "options")
+_ADDED_LATER = ("helpers", "data", "files", "horizon", "requirement", "options", "instance")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +59,7 @@ class ModelSource:
     horizon: str | None = None
     requirement: str | None = None
     options: Mapping[str, builtins.object] = field(default_factory=dict)  # see `loading.OPTIONS`
+    instance: str | None = None
 
     @classmethod
     def of_pickle(cls, name: str, pickled: bytes, fingerprint: str) -> ModelSource:
@@ -164,6 +166,9 @@ def _unpickled(source: ModelSource) -> Model:
 def _adjusted(model: Model, source: ModelSource) -> Model:
     if source.name not in ("", model.name):
         model = replace(model, name=source.name)
+    if source.instance is not None:
+        require_instance(model.name, source.instance, model.instances)
+        model = replace(model, instance=source.instance)
     if source.integrator not in (None, model.integrator):
         integrator = read_integrator(Entry(source.integrator, source.file, "model.integrator"))
         model = replace(model, integrator=integrator)
@@ -227,6 +232,7 @@ def _of_document(document: object, source: ModelSource, files: NamedFiles) -> Mo
         unsafe=source.unsafe,
         horizon=source.horizon,
         requirement=source.requirement,
+        instance=source.instance,
         files=files,
     )
 
@@ -236,7 +242,8 @@ def _read_fmu(source: ModelSource, files: NamedFiles) -> Model:
 
     overrides = {key: value for key, value in source.options.items() if key not in ("opaque", "choices")}
     overrides |= {"parameters": source.parameters, "inputs": source.inputs, "horizon": source.horizon}
-    return read_fmu(parse_yaml(source.text, source.file), source.file, overrides, files, source.requirement)
+    document = parse_yaml(source.text, source.file)
+    return read_fmu(document, source.file, overrides, files, source.requirement, source.instance)
 
 
 def _read_spaceex(source: ModelSource, files: NamedFiles) -> Model:
@@ -277,7 +284,9 @@ def _run_python(source: ModelSource, files: NamedFiles) -> tuple[Model, ModelSou
     from falsbench.readers.python.models import Overrides, import_model, naming
 
     helpers = Helpers(source.file, source.text, source.helpers)
-    overrides = Overrides(source.parameters, source.inputs, _horizon(source), source.requirement)
+    overrides = Overrides(
+        source.parameters, source.inputs, _horizon(source), source.requirement, source.instance
+    )
     with files_read() as opened, naming(files):
         model = import_model(source.text, source.object, source.file, overrides, helpers)
     used = replace(source, helpers=helpers.sources, data=helpers.data_hashes(opened - files.paths))

@@ -31,7 +31,7 @@ from falsbench.sweep.execution.progress import Listener, Progress, Ticker
 from falsbench.sweep.execution.search import Search
 from falsbench.sweep.notes import notes_on_search
 from falsbench.sweep.pickling import pickle_by_value
-from falsbench.sweep.storage.record import GOALS, STOPS, Endings, Witness
+from falsbench.sweep.storage.record import GOALS, STOPS, Endings, Witness, as_instance
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ class Run:
     goal: str = "first"
     witnesses: list[Witness] = field(default_factory=list)  # with any goal
     milestones: list[list[float]] | None = None
+    instance: int | str | None = None
+    pieces: Mapping[str, int] | None = None
 
     @property
     def message(self) -> str:
@@ -119,6 +121,7 @@ def falsify(
         seed=int(seed),
         notes=tuple(_notes(model, label, outcome)),
         requirement=search.requirement,
+        instance=as_instance(model.instance),
         goal=goal,
         witnesses=outcome.witnesses or ([outcome.witness] if outcome.witness else []),
         **{key: value for key, value in vars(outcome).items() if key not in ("error", "witnesses", "answer")},

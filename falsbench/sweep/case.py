@@ -8,7 +8,7 @@ from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
-from falsbench.sweep.storage.record import FORMAT, Endings, Record, Settings, Witness
+from falsbench.sweep.storage.record import FORMAT, Endings, Record, Settings, Witness, as_instance
 
 
 class Kind(Enum):
@@ -45,6 +45,7 @@ class Outcome:
     witnesses: list[Witness] | None = None
     milestones: list[list[float]] | None = None
     answer: Mapping[str, object] | None = None
+    pieces: Mapping[str, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Case:
         return {
             "model": self.model,
             "requirement": self.requirement,
+            "instance": as_instance(self.settings.get("model", {}).get("instance")),
             "method": str(self.settings["method"]["name"]),
             "label": self.label,
             "optimizer": str(optimizer["name"]) if optimizer else None,
@@ -95,6 +97,7 @@ class Case:
             "idle_premises": outcome.idle_premises,
             "repeatable": outcome.repeatable,
             "searched": self.searched,
+            "pieces": outcome.pieces,
             "witnesses": outcome.witnesses,
             "milestones": outcome.milestones,
             "answer": outcome.answer,

@@ -76,6 +76,9 @@ def _on_inputs(model: Model) -> Iterator[str]:
         if base.times[0] > 0 or base.times[-1] < (model.horizon or 0.0):
             span = f"from time {base.times[0]:g} to {base.times[-1]:g}"
             yield f"The recording of {name} lasts only {span}. Outside that it keeps its nearest value."
+    if chosen := [name for name, signal in free.items() if signal.has_open_count]:
+        yield f"These inputs may have any pieces, but a method tries only its own: {listed(chosen)}."
+        free = {name: signal for name, signal in free.items() if name not in chosen}
     if constant := [name for name, signal in free.items() if signal.pieces == 1 and not signal.is_endless]:
         yield (
             f"Inputs of one piece are held constant, so signals that vary are not searched:"

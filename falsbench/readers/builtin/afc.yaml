@@ -11,6 +11,7 @@ inputs:
   # The competition's ranges end just below 61.2, where the power mode begins, and 1100. Its validator takes 61.1.
   throttle: {range: [0, 61.1], pieces: 10}
   engine: {range: [900, 1099.99]}  # rpm
+instances: {2: {}}
 horizon: 50
 
 define:

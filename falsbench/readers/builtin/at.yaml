@@ -10,6 +10,9 @@ parameters:
 inputs:
   throttle: {range: [0, 100], pieces: 7, every: 5}
   brake: {range: [0, 325], pieces: 7, every: 5}
+instances:
+  1: {inputs: {throttle: {pieces: any}, brake: {pieces: any}}}
+  2: {}
 horizon: 33
 
 define:

@@ -6,6 +6,9 @@ variables: [y1, y2, y3, y4, y5, v1, v2, v3, v4, v5]
 inputs:
   throttle: {range: [0, 1], pieces: 20}
   brake: {range: [0, 1], pieces: 20}
+instances:
+  1: {inputs: {throttle: {pieces: any}, brake: {pieces: any}}}
+  2: {}
 horizon: 100
 
 define:

@@ -25,6 +25,7 @@ parameters:
   c7: 1.792e-5
   c8: -0.7336
   c9: 1.587e-5
+instances: {1: {}}
 horizon: 15
 
 define:

@@ -13,6 +13,9 @@ parameters:
   g_gain: -0.00021264212352418776
 inputs:
   ref: {range: [1, 3], pieces: 3}
+instances:
+  1: {inputs: {ref: {pieces: any, min_gap: 3}}}
+  2: {}
 horizon: 40
 
 # The networks predict the next scaled position as drift + effect * (the next scaled current).
@@ -47,6 +50,7 @@ requirements:
     formula: eventually[0, 1](pos > 3.2) and eventually[1, 1.5](always[0, 0.5](1.75 < pos < 2.25))
       and always[2, 3](1.825 < pos < 2.175)
     inputs: {ref: {range: [1.95, 2.05]}}
+    instances: {1: {inputs: {ref: {min_gap: 1}}}}
 
 networks:
   f:

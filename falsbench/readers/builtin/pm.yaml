@@ -8,6 +8,9 @@ parameters:
   pulse: 0.002  # its width, in seconds
 inputs:
   rate: {range: [50, 90], pieces: 5}  # the lower rate limit, in beats a minute
+instances:
+  1: {inputs: {rate: {pieces: any}}}
+  2: {}
 horizon: 10
 
 define:

@@ -12,6 +12,9 @@ parameters:
   correction_high: 66.87926496596293
 inputs:
   steam: {range: [3.99, 4.01], pieces: 20}
+instances:
+  1: {inputs: {steam: {pieces: any}}}
+  2: {}
 horizon: 35
 
 define:

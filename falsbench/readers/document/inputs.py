@@ -3,11 +3,10 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from falsbench.formulas.expression import symbols
 from falsbench.limits import MAX_PIECES, MAX_VARIABLES, check_count
-from falsbench.model.inputs import TIME, Input, Signal
+from falsbench.model.inputs import TIME, USUAL_PIECES, Input, Signal
 from falsbench.model.shapes import SAME_INSTANT, SHAPES
 from falsbench.readers.columns import SavedColumns
 from falsbench.readers.document.distributions import read_distribution
@@ -16,6 +15,7 @@ from falsbench.readers.entry import Entry, Names
 from falsbench.readers.named_files import NamedFiles
 
 INPUT_KEYS = ("range", "values", "pieces", "every", "shape", "min_gap", "max_rate", "distribution")
+_ANY = "any"  # as `pieces`, unless a parameter has that name
 _KEYS = (*INPUT_KEYS, "around", "formula")
 # An override of one key of a group replaces the others.
 _RIVALS = (("every", "min_gap"), ("range", "values", "formula"))
@@ -34,7 +34,8 @@ def declare_inputs(
     for name, entry in entries.items():
         fields = entry.fields([], _KEYS)
         for changed in changes:
-            fields = changed_fields(fields, changed[name].fields([], _KEYS) if name in changed else {})
+            own = changed[name].fields([], _KEYS) if name in changed else {}
+            fields = changed_fields(fields, own, scope.names)
         if "formula" in fields:
             formulas[name] = _only_formula(name, fields)
             continue
@@ -59,11 +60,19 @@ def declare_inputs(
     return tuple(formulas)
 
 
-def changed_fields(fields: Mapping[str, Entry], changes: Mapping[str, Entry]) -> dict[str, Entry]:
-    """A formula replaces all that an input had."""
+def changed_fields(
+    fields: Mapping[str, Entry], changes: Mapping[str, Entry], names: Collection[str] = ()
+) -> dict[str, Entry]:
+    """A formula replaces all that an input had, and `pieces: any` the length of its pieces."""
     replaced = [key for group in _RIVALS if not changes.keys().isdisjoint(group) for key in group]
+    replaced += ["every"] * _has_any_pieces(changes, names)
     kept = {key: each for key, each in fields.items() if key not in replaced and "formula" not in changes}
     return kept | dict(changes)
+
+
+def _has_any_pieces(fields: Mapping[str, Entry], names: Collection[str]) -> bool:
+    given = fields["pieces"].value if "pieces" in fields else None
+    return isinstance(given, str) and given.strip() == _ANY and _ANY not in names
 
 
 def _only_formula(name: str, fields: Mapping[str, Entry]) -> Entry:
@@ -91,6 +100,8 @@ def _read_base(name: str, entry: Entry, inputs: Collection[str], files: NamedFil
 
 
 def read_input(entry: Entry, fields: Mapping[str, Entry], names: Names, horizon: float | None) -> Input:
+    if any_pieces := _has_any_pieces(fields, names):
+        fields = _with_usual_pieces(fields, horizon)
     is_endless = "pieces" in fields and fields["pieces"].number(names, infinite=True) == math.inf
     pieces = fields["pieces"].count(names) if "pieces" in fields and not is_endless else 1
     fields.get("pieces", entry).limit(pieces, MAX_PIECES, "pieces of inputs")
@@ -102,8 +113,19 @@ def read_input(entry: Entry, fields: Mapping[str, Entry], names: Names, horizon:
         signal = replace(signal, distribution=read_distribution(fields["distribution"], names))
         if signal.values and signal.distribution:
             raise fields["distribution"].error("'values' are equally likely; a normal one needs a 'range'")
-    signal = _with_times(signal, entry, fields, names, horizon)
+    signal = replace(_with_times(signal, entry, fields, names, horizon), any_pieces=any_pieces)
     return _with_rate(signal, fields["max_rate"], names) if "max_rate" in fields else signal
+
+
+def _with_usual_pieces(fields: Mapping[str, Entry], horizon: float | None) -> dict[str, Entry]:
+    """In place of `pieces: any`, until a method or a scenario has others."""
+    if "every" in fields:
+        raise fields["every"].error("with 'pieces: any' the method picks their length; give a number of them")
+    if horizon is None:
+        raise fields["pieces"].error("the method divides the 'horizon' into pieces; give one")
+    if "min_gap" in fields:
+        return {key: each for key, each in fields.items() if key != "pieces"}
+    return {**fields, "pieces": replace(fields["pieces"], value=USUAL_PIECES)}
 
 
 def _levels(entry: Entry, fields: Mapping[str, Entry], names: Names) -> Input:
@@ -121,7 +143,8 @@ def _levels(entry: Entry, fields: Mapping[str, Entry], names: Names) -> Input:
 def _with_rate(signal: Input, entry: Entry, names: Names) -> Input:
     rate = entry.positive(names)
     longest = signal.slack + signal.min_gap if signal.min_gap else signal.every
-    least = min((high - low for low, high in pairwise(signal.values)), default=0.0)
+    longest = signal.span / 2 if signal.has_open_count else longest
+    least = signal.least_change
     if signal.varies and least > rate * longest * (1 + SAME_INSTANT):
         raise entry.error(
             f"the input could never change: its 'values' are {least:g} apart, and in a piece of length"

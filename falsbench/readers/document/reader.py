@@ -15,13 +15,10 @@ from falsbench.readers.document.distributions import declare_constants
 from falsbench.readers.document.dynamics import DynamicsReader, keeps_time
 from falsbench.readers.document.init import replace_init, with_init
 from falsbench.readers.document.inputs import declare_inputs
+from falsbench.readers.document.instances import input_changes, instance_names
 from falsbench.readers.document.networks import read_network
 from falsbench.readers.document.regions import read_bounds, read_set
-from falsbench.readers.document.requirements import (
-    inputs_of_requirement,
-    with_only_requirement,
-    with_requirements,
-)
+from falsbench.readers.document.requirements import with_only_requirement, with_requirements
 from falsbench.readers.document.scope import Convert, Scope
 from falsbench.readers.document.tables import read_table
 from falsbench.readers.entry import Entry
@@ -31,7 +28,7 @@ FORMAT = 1
 _KEYS = (
     *("format", "name", "description", "variables", "parameters", "inputs", "define", "tables", "networks"),
     *("flow", "such_that", "modes", "navigation", "components", "periodic", "blocks"),
-    *("init", "unsafe", "requirements", "assume", "bounds", "horizon", "integrator"),
+    *("init", "unsafe", "requirements", "instances", "assume", "bounds", "horizon", "integrator"),
 )
 
 
@@ -46,6 +43,7 @@ def model_from_document(
     unsafe: str | None = None,
     horizon: float | str | None = None,
     requirement: str | None = None,
+    instance: str | None = None,
     convert: Convert | None = None,
     files: NamedFiles | None = None,
     as_written: bool = False,
@@ -53,11 +51,13 @@ def model_from_document(
     """Where text may stand, so may an Expr, a Condition, or a callable that `convert` turns into one.
 
     `name` is for a document that has none, and `file` for messages. `parameters`, `inputs`, `init`,
-    `unsafe` and `horizon` override the document's. `requirement` will be chosen later, and may change inputs.
+    `unsafe` and `horizon` override the document's. `requirement` and `instance` may change inputs, and
+    will be chosen later.
     """
     root, files = Entry(document, file or name), files or NamedFiles()
     again = partial(model_from_document, document, name, file=file, convert=convert, files=files)
     again = partial(again, parameters=parameters, inputs=inputs, init=init, unsafe=unsafe, horizon=horizon)
+    again = partial(again, requirement=requirement, instance=instance)
     top = _top_level(root)
     for key, value in (("unsafe", unsafe), ("horizon", horizon)):
         if value is not None:
@@ -67,7 +67,7 @@ def model_from_document(
     _declare_functions(top, scope, files)
     duration = top["horizon"].positive(scope.names) if "horizon" in top else None
     signals = top["inputs"].mapping() if "inputs" in top else {}
-    changes = inputs_of_requirement(top, requirement)
+    changes = input_changes(top, requirement, instance)
     changes.append(Entry(inputs or {}, root.file, "model.inputs"))
     formula_inputs = declare_inputs(signals, changes, scope, duration, files)
     grid = None
@@ -81,6 +81,7 @@ def model_from_document(
         variables=scope.state,
         init=(),
         inputs=scope.inputs,
+        instances=instance_names(top, signals),
         formula_inputs=formula_inputs,
         distributions=distributions,
         parameters=scope.parameters,
@@ -90,7 +91,7 @@ def model_from_document(
         bounds={**(grid.bounds if grid else {}), **scope.uncertain, **read_bounds(top, scope)},
         drift=grid.drift if grid else None,
         horizon=duration,
-        as_written=None if as_written else partial(again, as_written=True, requirement=requirement),
+        as_written=None if as_written else partial(again, as_written=True),
         integrator=read_integrator(top["integrator"]) if "integrator" in top else "auto",
         **dynamics.read()._asdict(),
     )

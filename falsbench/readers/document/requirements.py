@@ -25,7 +25,7 @@ def with_requirements(model: Model, top: Mapping[str, Entry], scope: Scope) -> M
     known: dict[str, Formula] = {}
     assumed_by, descriptions = {}, {}
     for name, each in top["requirements"].mapping().items() if "requirements" in top else ():
-        fields = _fields(each)
+        fields = fields_of_requirement(each)
         if "assume" in fields:
             assumed_by[name] = _assumptions(fields["assume"], model, scope, known)
         if "description" in fields:
@@ -38,10 +38,10 @@ def with_requirements(model: Model, top: Mapping[str, Entry], scope: Scope) -> M
     return _assuming(model)
 
 
-def _fields(requirement: Entry) -> dict[str, Entry]:
+def fields_of_requirement(requirement: Entry) -> dict[str, Entry]:
     if not requirement.is_mapping:
         return {"formula": requirement}
-    return requirement.fields(["formula"], ["inputs", "assume", "description"])
+    return requirement.fields(["formula"], ["inputs", "instances", "assume", "description"])
 
 
 def _assumptions(
@@ -73,20 +73,6 @@ def _assuming(model: Model) -> Model:
     return replace(
         model, inputs={name: replace(each, assumed_until=until) for name, each in model.inputs.items()}
     )
-
-
-def has_own_inputs(top: Mapping[str, Entry]) -> bool:
-    """Whether any requirement comes with changes to inputs."""
-    own = top["requirements"].mapping() if "requirements" in top else {}
-    return any("inputs" in _fields(each) for each in own.values())
-
-
-def inputs_of_requirement(top: Mapping[str, Entry], chosen: str | None) -> list[Entry]:
-    """The changes to inputs that come with the chosen requirement."""
-    own = top["requirements"].mapping() if "requirements" in top else {}
-    each = own.get(next(iter(own), "") if chosen is None and len(own) == 1 else chosen or "")
-    fields = _fields(each) if each else {}
-    return [fields["inputs"]] if "inputs" in fields else []
 
 
 def with_only_requirement(model: Model) -> Model:

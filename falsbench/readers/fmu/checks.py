@@ -70,7 +70,7 @@ def check_fixed_step(model: Model, box: FmuBox, file: str) -> None:
         if (
             signal.shape == "step"
             and has_steps
-            and not signal.min_gap
+            and not (signal.min_gap or signal.any_pieces)
             and not math.isclose(steps, round(steps))
         ):
             raise InputError(

@@ -18,7 +18,7 @@ from falsbench.model.inputs import TIME
 from falsbench.model.model import Model
 from falsbench.readers.document.distributions import changed_constant
 from falsbench.readers.document.inputs import changed_fields
-from falsbench.readers.document.requirements import has_own_inputs, inputs_of_requirement
+from falsbench.readers.document.instances import has_own_inputs, input_changes
 from falsbench.readers.entry import Entry
 from falsbench.readers.fmu.archive import (
     MAX_ARCHIVE_BYTES,
@@ -45,7 +45,7 @@ PIECES = 5  # of an input that the model file does not list
 STEPS = 1000  # to the horizon, where the FMU suggests no step
 _KEYS = (
     *("format", "name", "description", "inputs", "parameters", "horizon"),
-    *("step", "kind", "timeout", "requirements", "assume", "unsafe"),
+    *("step", "kind", "timeout", "requirements", "instances", "assume", "unsafe"),
 )
 NO_BINARY = "The FMU has no binaries for this machine, so it cannot be simulated here."
 _START = ".start"  # after the name of a signal, it names the parameter that is its start value
@@ -58,6 +58,7 @@ def read_fmu(
     overrides: Mapping[str, object],
     files: NamedFiles,
     requirement: str | None = None,
+    instance: str | None = None,
 ) -> Model:
     """`overrides` are the settings of `model`, by the keys of the document."""
     top = Entry(document, file).fields(["fmu"], _KEYS)
@@ -82,7 +83,7 @@ def read_fmu(
         resize(description, sizes)
     declared = {each.name: each for each in numbers(description)}
     signals, settable = list(declared), _settable(declared)
-    layers = [*inputs_of_requirement(top, requirement), *filter(None, [changes.get("inputs")])]
+    layers = [*input_changes(top, requirement, instance), *filter(None, [changes.get("inputs")])]
     inputs = _inputs(_of_causality(declared, "input"), top.get("inputs"), layers, name)
     own = _own_parameters(given, {**declared, **settable}, inputs, top)
     parameters = _parameters(settable, declared, given, own, name)
@@ -98,13 +99,14 @@ def read_fmu(
         changed=changed,
         has_fixed_step=kind == "cs" and not description.coSimulation.canHandleVariableCommunicationStepSize,
     )
+    again = partial(read_fmu, document, file, overrides, files, instance=instance)
     model = signal_box_model(
         top,
         Interface(({**parameters, **own}, Entry({}, file)), (inputs, []), outputs, files, signals),
         horizon,
         name=top["name"].name() if "name" in top else PurePath(file).stem,
         signal_box=box,
-        for_requirement=partial(read_fmu, document, file, overrides, files) if has_own_inputs(top) else None,
+        for_requirement=again if has_own_inputs(top) else None,
         discrete={n: values for n in (*inputs, *changed) if (values := declared[n].values) is not None},
         notes=(*on_platform(archive), *_notes(description, declared)),
     )
@@ -174,7 +176,7 @@ def _own_parameters(
     texts = [
         *inputs.values(),
         *entries.values(),
-        *(top[key] for key in ("requirements", "assume") if key in top),
+        *(top[key] for key in ("requirements", "instances", "assume") if key in top),
     ]
     words = set(re.findall(r"\w+", " ".join(str(each.value) for each in texts)))
     return {name: entry for name, entry in entries.items() if name not in known and name in words}

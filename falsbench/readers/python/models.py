@@ -17,8 +17,8 @@ from falsbench.errors import InputError, unknown
 from falsbench.model.boxes import PythonBox
 from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
+from falsbench.readers.document.instances import has_own_inputs, input_changes
 from falsbench.readers.document.reader import model_from_document
-from falsbench.readers.document.requirements import has_own_inputs, inputs_of_requirement
 from falsbench.readers.entry import Entry
 from falsbench.readers.named_files import NamedFiles
 from falsbench.readers.python.callables import convert, describe
@@ -35,6 +35,7 @@ class Overrides(NamedTuple):
     inputs: Mapping[str, object] = {}
     horizon: float | None = None
     requirement: str | None = None  # for the inputs that come with it
+    instance: str | None = None
 
 
 @contextmanager
@@ -109,6 +110,7 @@ def signal_model(
     timeout: float | None = None,
     unsafe: str | None = None,
     assume: str | Sequence[str] | None = None,
+    instances: Mapping[int | str, Mapping[str, object]] | None = None,
 ) -> Model:
     """A model that only `run(times, inputs, parameters)` can simulate, always from time 0.
 
@@ -119,7 +121,7 @@ def signal_model(
     _check_signature(run, name, ("times", "inputs", "parameters"))
     document = {"outputs": outputs, "horizon": horizon, "step": step, "inputs": inputs, "name": name}
     document |= {"parameters": parameters, "requirements": requirements, "description": description}
-    document |= {"unsafe": unsafe, "assume": assume}
+    document |= {"unsafe": unsafe, "assume": assume, "instances": instances}
     return _build_box(time_limited(run, Entry(timeout, name, "timeout")), document, name, Overrides())
 
 
@@ -136,7 +138,7 @@ def _build_box(
         (
             inputs,
             [
-                *inputs_of_requirement(top, overrides.requirement),
+                *input_changes(top, overrides.requirement, overrides.instance),
                 Entry(overrides.inputs, file, "model.inputs"),
             ],
         ),

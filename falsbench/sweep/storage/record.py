@@ -90,6 +90,7 @@ class Record(TypedDict):
 
     model: str
     requirement: NotRequired[str | None]  # its name, or else its formula; None for a search of Unsafe
+    instance: NotRequired[int | str | None]  # of the model's inputs, if one was chosen
     method: str
     label: str
     optimizer: str | None  # None for a method without local search
@@ -108,6 +109,7 @@ class Record(TypedDict):
     idle_premises: NotRequired[list[str] | None]  # of an exhausted run: those that held in no simulation
     repeatable: NotRequired[bool | None]  # of a box of signals: whether one input gave one answer, if tried
     searched: NotRequired[list[str] | None]  # the constants, variables and inputs that the search varies
+    pieces: NotRequired[Mapping[str, int] | None]  # how many the method gave each input with `pieces: any`
     witnesses: NotRequired[list[Witness] | None]  # with the goal `distinct`: one for each way of failing
     # The number of simulations at each gain, with the least robustness or the number of ways from then on.
     milestones: NotRequired[list[list[float]] | None]
@@ -176,6 +178,8 @@ def _has_sound_findings(record: Record) -> bool:
         return False
     if not all(isinstance(name, str) for name in record.get("searched") or ()):
         return False
+    if not all(type(count) is int for count in (record.get("pieces") or {}).values()):
+        return False
     if (closest := record.get("closest")) is not None:
         measure = "distance" if "distance" in closest else "robustness"
         if not (set(closest) >= Start.__required_keys__ and _has_numbers(closest, "duration", measure)):
@@ -230,11 +234,11 @@ def without_fixed(start: Start, searched: Sequence[str] | None) -> Start:
         **start,
         "state": {name: state[name] for name in searched if name in state},
         "inputs": {name: inputs[name] for name in searched if name in inputs},
-        "input_times": {name: own for name, own in start.get("input_times", {}).items() if not _is_even(own)},
+        "input_times": {name: own for name, own in start.get("input_times", {}).items() if not is_even(own)},
     }
 
 
-def _is_even(times: Sequence[float]) -> bool:
+def is_even(times: Sequence[float]) -> bool:
     """Two times show no pattern."""
     return len(times) != 2 and all(math.isclose(time, k * times[1]) for k, time in enumerate(times) if k)
 
@@ -247,8 +251,17 @@ def closeness(record: Record) -> tuple[bool, int, float]:
 
 
 def task_of(record: Record) -> str:
-    """A model with a requirement is a task of its own."""
-    return " ".join(filter(None, [record["model"], record.get("requirement")]))
+    """A model with a requirement is a task of its own, and so is each instance of that."""
+    instance = record.get("instance")
+    name = " ".join(filter(None, [record["model"], record.get("requirement")]))
+    return name if instance is None else f"{name} (instance {instance})"
+
+
+def as_instance(name: object) -> int | str | None:
+    """As a record has it: a number, if it is written as one."""
+    if name is None:
+        return None
+    return int(str(name)) if re.fullmatch(r"0|[1-9][0-9]{0,8}", str(name)) else str(name)
 
 
 def idle_in_all(records: Sequence[Record]) -> list[str]:

@@ -15,6 +15,7 @@ import numpy as np
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
+from falsbench.problem.any_pieces import on_pieces_of
 from falsbench.problem.scenario import Scenario
 
 _MOMENT = 1e-9  # of the duration
@@ -56,6 +57,7 @@ def write_inports(model: Model, scenario: Scenario, table_file: Path, mat_file: 
 
 def _inports(model: Model, scenario: Scenario) -> dict[str, _Inport]:
     """As the model sees them: with their recordings added, and with those that formulas give."""
+    model = on_pieces_of(model, scenario)
     start = scenario.start(model.system)
     signals, courses = model.signals(start), model.system.vectors.courses(start.x)
     inports = {

@@ -49,7 +49,8 @@ def _named_witnesses(records: Sequence[Record]) -> Iterator[tuple[str, Record, W
     """Names differ even where a file system ignores case."""
     taken = Counter[str]()
     for record in records:
-        words = [record["model"], record.get("requirement"), record["label"], str(record["seed"])]
+        instance = "" if record.get("instance") is None else f"instance {record['instance']}"
+        words = [record["model"], record.get("requirement"), instance, record["label"], str(record["seed"])]
         name = "-".join(re.sub(r"\W+", "_", word).strip("_")[:_LONGEST_WORD] for word in words if word)
         for witness in witnesses_of(record):
             taken[name.lower()] += 1
