@@ -21,7 +21,7 @@ from falsbench.readers.simulink.solver import SolverSettings
 from falsbench.readers.simulink.terms import Scalar, Term
 
 _QUESTIONS = ("requirements", "unsafe", "assume", "define")  # they read signals
-_PASSED_ON = ("format", "name", "description", *_QUESTIONS, "integrator")
+_PASSED_ON = ("format", "name", "description", *_QUESTIONS, "instances", "integrator")
 _KEYS = ("workspace", "parameters", "inputs", "outputs", "horizon", "step", *_PASSED_ON)
 _CALLBACKS = ("LoadFcn", "InitFcn", "StartFcn")  # of a block, which may set variables
 _STOPPING = ("Stop", "Assertion", "simulink/Assertion", "simulink/Check")  # how their kinds begin
