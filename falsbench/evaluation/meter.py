@@ -70,6 +70,11 @@ class Meter:
         return self._tally.sim_time
 
     @property
+    def count(self) -> int:
+        """The simulations and gradients so far."""
+        return self._tally.count
+
+    @property
     def left(self) -> float:
         """The simulations that the budget still allows."""
         return self._budget.simulations - self._tally.count
