@@ -21,6 +21,7 @@ from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import ModeName, State, System
 from falsbench.model.vectors import Inputs, Values, is_by_name
+from falsbench.problem.any_pieces import on_values_of
 from falsbench.problem.formulation import for_replay
 from falsbench.problem.property import property_of
 from falsbench.problem.scenario import Choices, Scenario, why_not
@@ -210,6 +211,7 @@ def _from_arguments(
     inputs: Mapping[str, float | Sequence[float] | Signal] | None,
     choices: Choices | None,
 ) -> Recording:
+    model = on_values_of(model, inputs)
     system = model.system
     values, signals = _apart(system, inputs) if inputs else (None, {})
     simulator = _simulator(model, choices, signals)
@@ -289,6 +291,7 @@ def simulate_many(
     inputs: Inputs | None = None,
 ) -> Simulations:
     """The end of `simulate` for each row of `states`, at less cost. `mode` is one for all, or one each."""
+    model = on_values_of(model, inputs)
     system, simulator = model.system, simulator_for(model)
     direction = _direction(time, simulator.reversible)
     modes, starts = _starts(system, states, mode, inputs)

@@ -49,6 +49,11 @@ def _check(model: Model) -> None:
             f"{model.name}: it leaves choices open, and those have no distribution. Make them inputs or"
             " uncertain constants, or take the usual ones with load_model(..., choices=False)"
         )
+    if open_ones := [name for name, signal in model.inputs.items() if signal.has_open_count]:
+        raise InputError(
+            f"{model.name}: the chance depends on the pieces of {', '.join(open_ones):.200}, and"
+            " 'pieces: any' leaves them open. Give a number of pieces, or choose another instance"
+        )
     if model.requirements and not model.requirement:
         names = ", ".join([*model.requirements, *["unsafe"] * bool(model.unsafe)])
         raise InputError(f"{model.name}: name the requirement to estimate, one of {names:.300}")

@@ -13,6 +13,7 @@ from falsbench.evaluation.meter import Meter
 from falsbench.evaluation.tally import SearchOver
 from falsbench.evaluation.verification import verify_witness
 from falsbench.model.model import Model
+from falsbench.problem.any_pieces import on_pieces_of
 from falsbench.problem.formulation import for_replay
 from falsbench.problem.problem import Problem
 from falsbench.problem.property import property_of
@@ -38,8 +39,9 @@ class Shrink:
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         restated = problem.system.automaton
         assert isinstance(restated, Model) and isinstance(simulator, StudyMeter)
-        model = restated.origin or restated
-        given = _whole(model, Scenario.read(self.scenario))
+        scenario = Scenario.read(self.scenario)
+        model = on_pieces_of(restated.origin or restated, scenario)
+        given = _whole(model, scenario)
         attempts = Attempts(model, simulator, partial(_tell, simulator))
         first = attempts.run(given if given.choices else replace(given, duration=_length(model, given)))
         is_finished = False

@@ -20,6 +20,7 @@ from falsbench.evaluation.goals.whole import whole_property
 from falsbench.evaluation.meter import Meter
 from falsbench.evaluation.verification import broken_assumption, misfit
 from falsbench.model.model import Model
+from falsbench.problem.any_pieces import on_pieces_of
 from falsbench.problem.problem import Problem
 from falsbench.problem.property import Judged
 from falsbench.problem.scenario import Scenario
@@ -122,14 +123,15 @@ def exercise(brief: Brief, tell: Tell, *, premise: str, simulations: int, seed: 
 
 def confirm(brief: Brief, tell: Tell, *, witness: Witness) -> StepResult:
     """That a scenario violates the requirement in the model as its author wrote it."""
-    model, scenario = brief.chosen, Scenario.read(witness)
+    scenario = Scenario.read(witness)
+    model = on_pieces_of(brief.chosen, scenario)
     fitted, apart = scenario.on_pieces(model.inputs)
     if apart:  # a kept one, whose times the model's inputs no longer have: no search can take it
         judged = _judged(model, scenario)
         found = scenario.as_dict() | described(judged) if judged.holds is False else None
         result = StepResult(1, witness=cast(Witness | None, found))
     elif model.leaves_choices and model.searches_choices:
-        result = _shrunk(model, witness, simulations=1)
+        result = _shrunk(brief.chosen, witness, simulations=1)
     else:
         outcome = _outcome(model, _Proposal(fitted), simulations=1, seed=1)
         result = StepResult(outcome.simulations, sim_time=outcome.sim_time, witness=outcome.witness)

@@ -21,6 +21,7 @@ from falsbench.evaluation.tally import Budget, Found, Goal, Sketch, Stop, Tally
 from falsbench.formulas.domain import defined_everywhere
 from falsbench.model.model import Model
 from falsbench.model.system import State
+from falsbench.problem.any_pieces import pieces_chosen
 from falsbench.problem.formulation import formulated
 from falsbench.problem.problem import problem_of
 from falsbench.problem.property import Judged, property_of
@@ -84,7 +85,7 @@ class Search:
         """A tree of choices stops at Unsafe, and has no line between two runs. So inputs make the choices."""
         if self._goal not in (Goal.WORST, Goal.DISTINCT):
             return method
-        names = "takes_requirements", "takes_endless_inputs", "T"
+        names = "takes_requirements", "takes_endless_inputs", "T", "pieces"
         return SimpleNamespace(**{name: getattr(method, name, None) for name in names})
 
     def _check(self, method: Method) -> None:
@@ -175,6 +176,7 @@ class Search:
         found = [] if error and tally.stop is not Stop.WITNESS else witnesses()
         witness, closest = next(iter(found), None), summary.closest and self._closest(summary.closest)
         stopped_by = "error" if error and not witness else str(tally.stop or "method")
+        best = witness or closest
         return Outcome(
             status=STOPS[Stop.WITNESS if witness else stopped_by].status,
             sim_time=float(tally.sim_time),
@@ -192,6 +194,7 @@ class Search:
             witnesses=found if self._goal is Goal.DISTINCT else None,
             milestones=[list(each) for each in tally.milestones] or None,
             answer=tally.answer,
+            pieces=pieces_chosen(self._own_model, best.get("inputs", {}) if best else {}) or None,
         )
 
     def _witness(self, found: Found) -> Witness:
