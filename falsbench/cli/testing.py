@@ -25,6 +25,7 @@ def add_commands(commands: Commands) -> None:
         help="simulations for each failure; default: 300",
     )
     add("--parameters", action="append", metavar="k=1,m=2", help="change constants")
+    add("--instance", metavar="I", help="one of the models' variants of their inputs")
     add("--horizon", type=float, metavar="T", help="replace the horizon")
     add("--cfg", metavar="F", help="the settings of a SpaceEx file")
     add("--workspace", action="append", metavar="F", help="the variables of a Simulink model")

@@ -108,12 +108,14 @@ def _design(model: str, args: Namespace) -> Design:
         "cfg": args.cfg,
         "workspace": args.workspace,
         "horizon": args.horizon,
+        "instance": args.instance,
         "parameters": numbers("--parameters", args.parameters),
     }
     words = [model]
     for key in ("parameters", "workspace"):
         words += [word for each in getattr(args, key) or () for word in (f"--{key}", each)]
-    words += [word for key in ("cfg", "horizon") if changes[key] for word in (f"--{key}", str(changes[key]))]
+    for key in ("cfg", "horizon", "instance"):
+        words += [f"--{key}", str(changes[key])] if changes[key] else []
     return Design({**locate(model), **changes}, words)
 
 
