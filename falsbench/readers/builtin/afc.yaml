@@ -3,10 +3,10 @@
 # Left out is what the benchmark never reaches: limits on the inputs, and a sensor that fails at 60 s.
 name: afc
 description: The control of an engine's air-to-fuel ratio (ARCH-COMP's AFC).
-variables: [ratio, exhaust, pedal, pressure, film, age, fuel, wanted, is_power, estimate, integral]
+variables: [ratio, exhaust, plate, pressure, film, age, fuel, wanted, is_power, estimate, integral]
 parameters:
   manifold: 0.41328  # the rise in pressure for each gram of air
-  at_rest: 0.01  # how near the pedal is to the throttle, when `ease` begins
+  at_rest: 0.01  # within so many degrees of `throttle`, the plate counts as resting
 inputs:
   # The competition's ranges end just below 61.2, where the power mode begins, and 1100. Its validator takes 61.1.
   throttle: {range: [0, 61.1], pieces: 10}
@@ -16,15 +16,15 @@ horizon: 50
 
 define:
   mu: if(t < 1, 0, ratio / wanted - 1)
-  angle: pedal + 8.8
+  angle: plate + 8.8
   omega: engine * pi / 30
   # Air passes the throttle into the manifold, whose pressure stays between 0.5 and 1, and then the cylinders.
   opening: 2.821 - 0.05231 * angle + 0.10299 * angle^2 - 0.00063 * angle^3
   inflow: 2 * opening * sqrt(pressure - pressure^2)
   air: 0.9 * (-0.366 + omega * pressure * (0.08979 - 0.0337 * pressure + 0.0001 * omega))
-  # At a wide throttle the two flows balance within 0.1 ms, which forces tiny steps. While the pedal rests they stay
+  # At a wide throttle the two flows balance within 0.1 ms, which forces tiny steps. While the plate rests they stay
   # balanced anyway, so this gives them 1 ms. It is not in the original, and moves mu by less than 1e-8.
-  ease: if(abs(throttle - pedal) < at_rest, min(1, (85 / opening)^2), 1)
+  ease: if(abs(throttle - plate) < at_rest, min(1, (85 / opening)^2), 1)
   surplus: ease * (inflow - air)
   charge: pi * air / omega  # of one cylinder
   # Some of the fuel wets the wall, and evaporates from there.
@@ -43,7 +43,7 @@ blocks:
   transit_then: {delay: transit, by: age, longest: 1, initial: 0.3}
 
 flow:
-  pedal: 10 * (throttle - pedal)
+  plate: 10 * (throttle - plate)  # the throttle plate lags behind
   pressure: manifold * surplus
   film: fuel - vapour
   age: 1 - transit_then / transit
@@ -61,7 +61,7 @@ periodic:
       estimate: estimate + 0.01 * manifold * (air + surplus - expected_air)
 
 init:
-  box: {ratio: 14.7, exhaust: 14.7, pedal: 0, pressure: 0.982, film: 0.0112, age: 0.3,
+  box: {ratio: 14.7, exhaust: 14.7, plate: 0, pressure: 0.982, film: 0.0112, age: 0.3,
         fuel: 0.1726, wanted: 14.7, is_power: 0, estimate: 0.982, integral: 0}
 
 requirements:

@@ -32,7 +32,7 @@ class Project:
         self._files, self._pins = files, pins
         paths = [PurePosixPath(name.replace("\\", "/")) for name in (file, *given)]
         self.name, self._folders = paths[0].stem, list(dict.fromkeys(str(path.parent) for path in paths))
-        self.diagram = read_diagram(files.read(file), file)
+        self.diagram = read_diagram(self._own_file(file), file)
         self._beside = {self.name: self.diagram}
         self._dictionaries: set[str] = set()
         self.base = self._pinned(Workspace(load=self.find))
@@ -44,6 +44,18 @@ class Project:
             else:
                 self.base.update(read_variables(name, files.read(name)))
         self._call_back(self.diagram.settings, "InitFcn")
+
+    def _own_file(self, name: str) -> bytes:
+        """A model that is not where its model file says may lie beside its variables."""
+        try:
+            return self._files.read(name)
+        except InputError as error:
+            if data := self.find(name):
+                return data
+            raise InputError(
+                f"{error}\nIf your copy lies elsewhere, name a file of its variables that lies beside it,"
+                " with model.workspace=FILE or --workspace FILE"
+            ) from None
 
     def find(self, name: str) -> bytes | None:
         """Only in the folders that the user has named."""
