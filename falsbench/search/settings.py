@@ -20,6 +20,11 @@ def require_number(key: str, value: object, *, zero: bool = False) -> None:
         raise InputError(f"{key}: expected a number {'of at least' if zero else 'above'} 0, not {value!r}")
 
 
+def require_share(key: str, value: object) -> None:
+    if not isinstance(value, Real) or isinstance(value, bool) or not 0 <= float(value) <= 1:
+        raise InputError(f"{key}: expected a share from 0 to 1, not {value!r}")
+
+
 def require_count(key: str, value: object, *, least: int = 1) -> None:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{key}: expected a whole number of at least {least}, not {value!r}")
@@ -51,6 +56,14 @@ def preload(*libraries: str) -> None:
         warnings.simplefilter("ignore")  # cma remarks on plotting
         for library in libraries:
             import_module(library)
+
+
+def require_extra(extra: str, *libraries: str) -> None:
+    """As `preload`, for those that only an extra installs."""
+    try:
+        preload(*libraries)
+    except ImportError as error:
+        raise InputError(f"it needs an extra: pip install 'falsbench[{extra}]' ({error})") from None
 
 
 def require_time_bound(value: object) -> None:

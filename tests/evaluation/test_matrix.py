@@ -3,6 +3,7 @@
 import math
 import runpy
 import shutil
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -124,16 +125,23 @@ ROWS = [
     if dynamics is not state_box or signal == "none"
 ]
 SLOW = pytest.param(
-    ("refined", "unbounded", "uniform", "corners", "annealing", evolve), marks=pytest.mark.slow
+    ("refined", "unbounded", "uniform", "corners", "annealing", "gradient", evolve), marks=pytest.mark.slow
 )
 
 
-@pytest.mark.parametrize("methods", [("guided", "cmaes", "bounded"), SLOW], ids=["some", "the others"])
+# These see a model only through the objective that cmaes has, so they take turns at the cells.
+WITH_EXTRAS, BY_TURNS = ("bayes", "optuna", "nevergrad"), pytest.param((), marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(
+    "methods", [("guided", "cmaes", "bounded"), SLOW, BY_TURNS], ids=["some", "the others", "with extras"]
+)
 @pytest.mark.parametrize(("dynamics", "signal"), ROWS, ids=lambda each: getattr(each, "__name__", each))
 def test_each_cell_finds_its_counterexample_or_is_refused(dynamics, signal, methods, tmp_path):
+    by_turns = islice(cycle(WITH_EXTRAS), list(INPUTS).index(signal), None)
     for kind in PROPERTIES:
         model = dynamics(INPUTS[signal], kind, tmp_path)
-        for method in methods:
+        for method in methods or [next(by_turns)]:
             if reason := refusal(dynamics, kind, method):
                 with pytest.raises(InputError, match=reason):
                     falsify(model, method)

@@ -13,7 +13,8 @@ from falsbench.evaluation.verification import verify_witness
 from falsbench.readers.python.models import black_box_model, build_model
 
 METHODS = sorted(path.stem for path in (Path(__file__).parents[2] / "conf" / "method").glob("*.yaml"))
-NEED_A_HORIZON = {"bounded", "uniform", "corners", "annealing", "cmaes"}
+WITH_EXTRAS = ("bayes", "optuna", "nevergrad")
+NEED_A_HORIZON = {"bounded", "uniform", "corners", "annealing", "cmaes", "gradient", *WITH_EXTRAS}
 
 
 def spring(**changes):
@@ -147,7 +148,10 @@ def summary(tally):
     return tally.sim_time, tally.sensitivity_time, tally.simulations, witness
 
 
-@pytest.fixture(scope="module", params=METHODS)
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(name, marks=[pytest.mark.slow] * (name in WITH_EXTRAS)) for name in METHODS],
+)
 def name(request):
     return request.param
 

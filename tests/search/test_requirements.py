@@ -26,7 +26,7 @@ requirements:
   both: returns and safe
   gentle: {formula: 'always[0, 8](x < 5)', inputs: {u: {range: [0, 0.1]}}}
 """
-TAKERS = ["guided", "uniform", "corners", "annealing", "cmaes"]
+TAKERS = ["guided", "uniform", "corners", "annealing", "cmaes", "gradient"]
 
 
 @pytest.fixture

@@ -1,0 +1,51 @@
+"""Optuna's samplers."""
+
+import inspect
+from dataclasses import dataclass
+
+import numpy as np
+
+from falsbench.errors import InputError
+from falsbench.problem.problem import Problem
+from falsbench.search.peers.libraries.library import Dialogue, Library
+from falsbench.search.settings import require_choice, require_extra
+
+
+@dataclass(frozen=True)
+class Optuna(Library):
+    trials: int = 300
+    sampler: str = "TPESampler"
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        require_extra("optuna", "optuna")
+        from optuna import samplers
+
+        names = [
+            name for name in samplers.__all__ if name.endswith("Sampler") and not name.startswith("Base")
+        ]
+        require_choice("method.sampler", self.sampler, names)
+        if "seed" in self.options:
+            raise InputError("method.options: the sampler's seed comes from the run's; give seed=")
+        settings = inspect.signature(getattr(samplers, self.sampler)).parameters
+        for option in self.options:
+            require_choice("method.options", option, settings)
+        self._rehearse(problem, f"Optuna's {self.sampler}")
+
+    def _dialogue(self, size: int, seed: int) -> Dialogue:
+        import optuna
+
+        # Without scrambling, each seed and each attempt would try the same points.
+        usual = {"scramble": True} if self.sampler == "QMCSampler" else {}
+        axes = {f"x{axis}": optuna.distributions.FloatDistribution(0.0, 1.0) for axis in range(size)}
+        verbosity = optuna.logging.get_verbosity()
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        try:
+            sampler = getattr(optuna.samplers, self.sampler)(seed=seed, **{**usual, **self.options})
+            study = optuna.create_study(sampler=sampler, study_name="attempt")
+            while True:
+                trial = study.ask(axes)
+                values = trial.params
+                study.tell(trial, (yield np.array([values[name] for name in axes])))
+        finally:
+            optuna.logging.set_verbosity(verbosity)
