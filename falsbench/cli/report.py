@@ -1,6 +1,6 @@
 """The commands `report` and `compare`."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
 from falsbench.cli.commands import Commands
 
@@ -16,17 +16,27 @@ def add_commands(commands: Commands) -> None:
         action="store_true",
         help="also draw the figures that run a stored Python model or a user's method",
     )
+    _add_cost(report)
 
     compare = commands.add("compare", "Say which method is better, by how much and how surely", _compare)
     compare.add_argument("folders", nargs="+", metavar="DIR", help="a results folder")
     compare.add_argument("--baseline", metavar="METHOD", help="compare each method with this one alone")
+    _add_cost(compare)
+
+
+def _add_cost(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--cost",
+        choices=("simulations", "sim_time", "wall_time"),
+        help="what a run's cost is counted in (default: the experiment's choice, or else the budget's unit)",
+    )
 
 
 def _report(args: Namespace) -> int:
     from falsbench.report import write_report
     from falsbench.report.tables import for_terminal
 
-    page = write_report(args.folders, args.out, args.run_code)
+    page = write_report(args.folders, args.out, args.run_code, args.cost)
     print(for_terminal(f"Report: {page}"))
     return 0
 
@@ -35,5 +45,5 @@ def _compare(args: Namespace) -> int:
     from falsbench.report import compare
     from falsbench.report.tables import for_terminal
 
-    print("\n".join(map(for_terminal, compare(args.folders, args.baseline).splitlines())))
+    print("\n".join(map(for_terminal, compare(args.folders, args.baseline, args.cost).splitlines())))
     return 0

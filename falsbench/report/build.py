@@ -11,9 +11,9 @@ from falsbench.errors import InputError
 from falsbench.report.analysis.caveats import model_warnings
 from falsbench.report.analysis.claims import verdicts
 from falsbench.report.analysis.collection import Collection, Folder, collect
-from falsbench.report.analysis.comparison import compare_groups
 from falsbench.report.analysis.groups import RunGroup
 from falsbench.report.analysis.horizons import horizon_warnings
+from falsbench.report.assessment import Assessment
 from falsbench.report.claims import claims_table
 from falsbench.report.documents import Document, Picture
 from falsbench.report.figures.canvas import Sheet, house_style, save
@@ -22,7 +22,6 @@ from falsbench.report.figures.goals import goal_sheets
 from falsbench.report.figures.replays import Replays
 from falsbench.report.findings import findings, witness_rows
 from falsbench.report.goals import goal_figures
-from falsbench.report.leaderboard import details_table, leaderboard_table, overview_table, standings
 from falsbench.report.summary import figures_of, result_tables
 from falsbench.report.tables import TextTable, as_latex, for_terminal, show
 from falsbench.report.text import counted, spreadsheet
@@ -33,15 +32,19 @@ _OWN_FIGURE = re.compile(
 
 
 def write_report(
-    folders: Folder | Sequence[Folder], out: Folder | None = None, run_code: bool = False
+    folders: Folder | Sequence[Folder],
+    out: Folder | None = None,
+    run_code: bool = False,
+    cost: str | None = None,
 ) -> Path:
     """Print the tables and write the report to `out`, or to `report/` in the first folder. Returns its page.
 
     Figures that would run a stored Python model or a user's method are left out unless `run_code` is set.
     """
-    collection = collect(folders)
+    collection = collect(folders, cost)
     target = collection.sources[0].folder / "report" if out is None else Path(out)
-    tables, texts = _tables(collection)
+    assessment = Assessment(collection.groups, collection.outline)
+    tables, texts = _tables(collection, assessment)
     groups, replays = collection.groups, Replays(collection, run_code)
     found, warnings = findings(groups), collection.warnings + model_warnings(groups)
     has_rivals = len({group.model for group in groups}) < len(groups)
@@ -70,7 +73,7 @@ def write_report(
             warnings=warnings,
             findings=found,
             tables=tables,
-            comparison=compare_groups(groups) if has_rivals else None,
+            comparison=assessment.comparison,
             pictures=pictures,
             missing=replays.notes,
             files=["summary.md", *texts],
@@ -89,20 +92,14 @@ def _say(lines: Iterable[str]) -> None:
         print(for_terminal(line))
 
 
-def _tables(collection: Collection) -> tuple[list[TextTable], dict[str, str]]:
+def _tables(collection: Collection, assessment: Assessment) -> tuple[list[TextTable], dict[str, str]]:
     """The tables, the headline first, and the CSV and LaTeX files of them by name."""
     groups, outline = collection.groups, collection.outline
     results, by_cost = result_tables(groups, outline), [group for group in groups if not group.goes_on]
     rows = [goal_figures(group) if group.goes_on else figures_of(group, outline) for group in groups]
     texts = {"summary.csv": _csv(rows), "summary.tex": "\n".join(map(as_latex, results))}
-    boards = []
-    if (contest := outline.leaderboard) and (variants := standings(by_cost, contest)):
-        boards = [overview_table(variants)]
-        boards += [leaderboard_table(champion, tasks, contest) for champion, tasks in variants.items()]
-        boards += [
-            details_table(name, tasks) for name, tasks in variants.items() if any(t.others for t in tasks)
-        ]
-        texts["leaderboard.csv"] = _csv([task.figures for tasks in variants.values() for task in tasks])
+    texts |= {name: _csv(rows) for name, rows in assessment.csv_rows.items()}
+    if boards := [*assessment.lead_tables, *assessment.further_tables]:
         texts["leaderboard.tex"] = "\n".join(map(as_latex, boards))
     if witnesses := witness_rows(groups):
         texts["witnesses.csv"] = _csv(witnesses)

@@ -1,11 +1,10 @@
 """The table of a paper's claims."""
 
-import math
 from collections.abc import Sequence
 
 from falsbench.report.analysis.claims import ClaimVerdict
 from falsbench.report.tables import TextTable
-from falsbench.report.text import MISSING, number, percent
+from falsbench.report.text import number, p_value, percent
 
 _LEGEND = (
     "Claimed higher and lower: our success rate, or our mean simulated time of the successes, for the two "
@@ -22,5 +21,4 @@ def claims_table(verdicts: Sequence[ClaimVerdict]) -> TextTable:
 def _row(verdict: ClaimVerdict) -> list[str]:
     claim, reading, higher, lower, p = verdict
     written = percent if claim.figure == "success" else number
-    p_text = MISSING if math.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.2g}"
-    return [claim.text, reading, written(higher), written(lower), p_text, verdict.word]
+    return [claim.text, reading, written(higher), written(lower), p_value(p), verdict.word]

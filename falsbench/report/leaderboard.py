@@ -1,282 +1,227 @@
-"""A champion against its peers and against all other methods, task by task."""
+"""Leads as tables, and as the rows of leads.csv and leaderboard.csv."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
-from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, RunGroup, by_model, cost_name
-from falsbench.report.analysis.horizons import witnesses_beyond
+from falsbench.report.analysis.boards import Board, Field, TaskLead, is_named
+from falsbench.report.analysis.groups import RunGroup, natural
+from falsbench.report.analysis.leads import Lead
 from falsbench.report.analysis.outline import Contest
-from falsbench.report.analysis.statistics import geometric_mean, ratio
+from falsbench.report.analysis.statistics import FEWEST_RUNS, ratio
+from falsbench.report.analysis.units import SIM_TIME, SIMULATIONS, UNITS, WALL_TIME, Unit
 from falsbench.report.tables import Figures, TextTable
-from falsbench.report.text import MISSING, counted, number, percent
+from falsbench.report.text import MISSING, listed, number, printable
 from falsbench.sweep.storage.record import split
 
-_LEADS = {
-    "lead": "Lead",
-    "lead_over_all": "Lead\nover all",
-    "lead_over_non_champions": "Lead over\nnon-champions",
-    "lead_in_simulations": "Lead in\nsimulations",
-    "lead_with_sensitivities": "Lead with\nsensitivities",
-    "lead_in_wall_time": "Lead in\nwall time",
+_ALL_TASKS = "all tasks"
+_VERDICTS = ("leads", "undecided", "behind")
+_VERDICT_LEGEND = (
+    "The verdict is that of compare: leads if it is shown to beat every rival, and behind if a rival is "
+    "shown to beat it. The tests allow for their number, so they ask for more than an interval does."
+)
+_BOUND_LEGENDS = {
+    ">": "> marks a lower bound: no rival succeeded, and each is credited with one success for all it spent.",
+    "<": "< marks an upper bound: the champion never succeeded, and is credited with one success.",
 }
-_RELIABLE = 0.9  # the share of its runs with which a method counts as solving a task
-_OVERVIEW_LEGEND = (
-    "Leads are geometric means over the tasks; the tables of each champion explain them. A task is a model "
-    "with a known counterexample. ERT over best other: the champion's ERT over the lowest of any other "
-    "method that ran, on the task where that is highest. Solved: the tasks on which at least {} of the runs "
-    "succeeded. ERT is in {}."
-)
-_LEGEND = (
-    "A lead says how many times cheaper a counterexample is. Lead: the lower of the best peer's and the "
-    "reference ERT, over the ERT of {0}, in {1}. Over all: every other method counts as a peer. Over "
-    "non-champions: all but the champions do. In simulations: against the peer that needs fewest, with a "
-    "gradient counted as one. With sensitivities: simulations that carried them are charged at their "
-    "measured cost. In wall time: against the fastest peer."
-)
-_DETAILS_LEGEND = (
-    "With sensitivities: the share of the simulated time of {0} that carried them. Their cost: that of a "
-    "simulation with them, in plain ones. Wall: the seconds of all runs per success."
-)
+_STATED = {
+    "reference": ("Reference\n(sim. time)", "Reference: an ERT from elsewhere."),
+    "reference_simulations": ("Reference\n(simulations)", "Reference: an ERT from elsewhere."),
+    "second_hand": ("Published\n(simulations)", "Published: second-hand, for a black box."),
+    "sensitivity_cost": (
+        "Cost of\nsensitivities",
+        "Cost of sensitivities: such a simulation, in plain ones.",
+    ),
+}
 
 Measure = Callable[[RunGroup], float]
 
 
-def _ert(group: RunGroup) -> float:
-    return group.ert.value
-
-
-def _wall_per_success(group: RunGroup) -> float:
-    return _per_success(group, float(group.column("wall_time").sum()))
-
-
-def _simulations_per_success(group: RunGroup) -> float:
-    return _per_success(group, float(sum(map(SIMULATIONS.cost, group.records))))
-
-
-def _per_success(group: RunGroup, total: float) -> float:
-    return total / group.sample.successes if group.solved else math.inf
-
-
-@dataclass(frozen=True)
-class Standing:
-    """A champion on one task. A figure that is not known is NaN."""
-
-    champion: RunGroup
-    peers: Sequence[RunGroup]
-    others: Sequence[RunGroup]  # all but the champion and its variants, and so the peers too
-    reference: float
-    sensitivity_cost: float
-    second_hand: float
-    champions: Sequence[str]  # the methods, with its own among them
-
-    def charged_ert(self, group: RunGroup) -> float:
-        if group.unit is SIMULATIONS:
-            plain, with_them = group.column("simulations"), group.column("gradients")
-        else:
-            plain, with_them = group.column("sim_time"), group.column("sensitivity_time")
-        return _per_success(group, float(plain.sum() + (self.sensitivity_cost - 1) * with_them.sum()))
-
-    @property
-    def is_task(self) -> bool:
-        """Whether a counterexample is known, which it is not of a control."""
-        return not math.isnan(self.reference) or any(g.solved for g in (self.champion, *self.others))
-
-    def lead(self, rivals: Sequence[RunGroup], measure: Measure, reference: float = math.nan) -> float:
-        known = [cost for cost in (*map(measure, rivals), reference) if not math.isnan(cost)]
-        return ratio(min(known, default=math.nan), measure(self.champion))
-
-    @cached_property
-    def figures(self) -> Figures:
-        champion, peers = self.champion, self.peers
-        peer, other = (min(rivals, key=_ert, default=None) for rivals in (peers, self.others))
-        fastest = min(peers, key=_wall_per_success, default=None)
-        plain = [group for group in self.others if group.first["method"] not in self.champions]
-        is_charged = not math.isnan(self.sensitivity_cost)
-        return {
-            "model": champion.model,
-            "champion": champion.name,
-            "best_peer": peer and peer.name,
-            "peer_ert": _ert(peer) if peer else math.nan,
-            "peer_mean_wall_time": float(peer.column("wall_time").mean()) if peer else math.nan,
-            "reference_ert": self.reference,
-            "ert": champion.ert.value,
-            "ert_low": champion.ert.low,
-            "ert_high": champion.ert.high,
-            "runs": champion.sample.runs,
-            "successes": champion.sample.successes,
-            "sensitivity_share": ratio(
-                champion.column("sensitivity_time").sum(), champion.column("sim_time").sum()
-            ),
-            "mean_wall_time": float(champion.column("wall_time").mean()),
-            "lead": self.lead(peers, _ert, self.reference),
-            "best_other": other and other.name,
-            "other_ert": _ert(other) if other else math.nan,
-            "lead_over_all": self.lead(self.others, _ert, self.reference) if other else math.nan,
-            "sensitivity_cost": self.sensitivity_cost,
-            "lead_with_sensitivities": (
-                self.lead(peers, self.charged_ert, self.reference) if is_charged else math.nan
-            ),
-            "wall_time_per_success": _wall_per_success(champion),
-            "fastest_peer": fastest and fastest.name,
-            "peer_wall_time_per_success": _wall_per_success(fastest) if fastest else math.nan,
-            "lead_in_wall_time": self.lead(peers, _wall_per_success),
-            "witnesses_beyond_horizon": max((witnesses_beyond(champion, p) for p in peers), default=0),
-            "ert_over_best_other": ratio(_ert(champion), _ert(other)) if other else math.nan,
-            "cost": champion.unit.key,
-            "second_hand_ert": self.second_hand,
-            "lead_over_non_champions": (
-                self.lead(plain, _ert, self.reference) if len(plain) < len(self.others) else math.nan
-            ),
-            "lead_in_simulations": (
-                self.lead(peers, _simulations_per_success) if champion.unit is SIM_TIME else math.nan
-            ),
-        }
-
-
-def standings(groups: Sequence[RunGroup], contest: Contest) -> dict[str, list[Standing]]:
-    """By champion, and by variant of it: of several, none is picked after the fact."""
-    found = []
-    for name in contest.champions:
-        for model, rivals in by_model(groups).items():
-            others = [group for group in rivals if group.first["method"] != name]
-            peers = [group for group in others if group.first["method"] in contest.peers]
-            references = contest.reference if rivals[0].unit is SIM_TIME else contest.reference_simulations
-            reference, cost, second_hand = (
-                math.nan if rivals[0].model_changes else figures.get(model, math.nan)
-                for figures in (references, contest.sensitivity_cost, contest.second_hand)
-            )
-            for group in (group for group in rivals if group not in others):
-                is_alike = group.settings.get("model.opaque") and group.unit is SIMULATIONS
-                published = second_hand if is_alike else math.nan
-                found.append(Standing(group, peers, others, reference, cost, published, contest.champions))
-    return split(found, lambda standing: standing.champion.series)
-
-
-def overview_table(champions: Mapping[str, Sequence[Standing]]) -> TextTable:
-    """A row for each champion: its leads over all tasks, and where it does worst."""
-    cells = []
-    for champion, standing in champions.items():
-        rows = [task.figures for task in standing if task.is_task]
-        leads, excess = _known(rows, "lead"), _known(rows, "ert_over_best_other")
-        solved = sum(row["successes"] / row["runs"] >= _RELIABLE for row in rows)
-        cells.append(
-            {
-                "Champion": champion,
-                "Lowest\nlead on": min(leads, key=leads.__getitem__, default=MISSING),
-                "Lowest\nlead": number(min(leads.values(), default=math.nan)),
-                **_mean_leads(rows),
-                "ERT over\nbest other": number(max(excess.values(), default=math.nan)),
-                "Solved": f"{solved}/{len(rows)}",
-            }
-        )
-    tasks = list(chain(*champions.values()))
-    notes = [_OVERVIEW_LEGEND.format(percent(_RELIABLE), cost_name(task.champion for task in tasks))]
-    if late := dict.fromkeys(t.champion.model for t in tasks if t.figures["witnesses_beyond_horizon"]):
-        notes.append(f"Warning: the leads on {', '.join(late)} are not on equal terms, as those tables say.")
-    return _table("Overview", cells, notes)
-
-
-def leaderboard_table(champion: str, tasks: Sequence[Standing], contest: Contest) -> TextTable:
-    rows = [task.figures for task in tasks]
-    cells = [
-        {
-            "Task": row["model"],
-            "Best own\npeer": row["best_peer"] or MISSING,
-            "Peer's\nERT": number(row["peer_ert"]),
-            "Reference\nERT": number(row["reference_ert"]),
-            "ERT": number(row["ert"]),
-            "Published\n(second-hand)": number(row["second_hand_ert"]),
-            "Successes": f"{row['successes']}/{row['runs']}",
-            **{heading: number(row[key]) for key, heading in _LEADS.items()},
-        }
-        for row in rows
-    ]
-    sets = {
-        f"Mean of {name}": [row for row in rows if row["model"] in own] for name, own in contest.means.items()
-    }
-    for name, members in {"Geometric mean": rows, **sets}.items():
-        cells.append({**dict.fromkeys(cells[0], ""), "Task": name, **_mean_leads(members)})
-    return _table(f"Leaderboard: {champion}", cells, _notes(champion, tasks, contest))
-
-
-def details_table(champion: str, tasks: Sequence[Standing]) -> TextTable:
-    """What the further leads are made of."""
-    cells = [
-        {
-            "Task": row["model"],
-            "Best other\nmethod": row["best_other"] or MISSING,
-            "Its\nERT": number(row["other_ert"]),
-            "ERT over\nits ERT": number(row["ert_over_best_other"]),
-            "With\nsensitivities": percent(row["sensitivity_share"]),
-            "Their\ncost": number(row["sensitivity_cost"]),
-            "Wall\n(s)": number(row["wall_time_per_success"]),
-            "Fastest peer's\nwall (s)": number(row["peer_wall_time_per_success"]),
-        }
-        for row in (task.figures for task in tasks)
-    ]
-    return _table(f"Behind the leads of {champion}", cells, [_DETAILS_LEGEND.format(champion)])
-
-
-def _table(title: str, cells: Sequence[Mapping[str, str]], notes: Sequence[str]) -> TextTable:
-    """Without the columns of figures that hold none."""
-    headings = [h for k, h in enumerate(cells[0]) if k < 2 or {row[h] for row in cells} - {MISSING, ""}]
-    return TextTable(title, headings, [[row[heading] for heading in headings] for row in cells], notes)
-
-
-def _known(rows: Sequence[Figures], key: str) -> dict[str, float]:
-    return {row["model"]: row[key] for row in rows if not math.isnan(row[key])}
-
-
-def _finite(rows: Sequence[Figures], key: str) -> dict[str, float]:
-    """A lead over rivals that never succeed has no size, and would swamp any mean."""
-    return {model: lead for model, lead in _known(rows, key).items() if lead < math.inf}
-
-
-def _mean_leads(rows: Sequence[Figures]) -> dict[str, str]:
-    return {
-        heading: number(geometric_mean(list(_finite(rows, key).values()))) for key, heading in _LEADS.items()
-    }
-
-
-def _losses(rows: Sequence[Figures]) -> Iterator[str]:
-    """A mean hides them."""
-    for key, heading in _LEADS.items():
-        lost = [
-            f"{model} ({number(ratio(1, lead))})" for model, lead in _known(rows, key).items() if lead < 1
+def lead_table(board: Board) -> TextTable:
+    headings = ["Task", "Best\nrival", "Rival's\nERT", "ERT", "Successes", "Lead", "Verdict"]
+    rows = [
+        [
+            task.task,
+            task.best_rival.name if task.best_rival.solved else MISSING,
+            number(task.best_rival.ert.value),
+            number(task.champion.ert.value),
+            f"{task.champion.sample.successes}/{task.champion.sample.runs}",
+            str(task.lead),
+            task.verdict,
         ]
-        if lost:
-            yield f"{' '.join(heading.split())}: behind, by the factor in brackets, on {', '.join(lost)}."
-
-
-def _notes(champion: str, tasks: Sequence[Standing], contest: Contest) -> list[str]:
-    rows = [task.figures for task in tasks]
-    leads, models = _finite(rows, "lead"), [row["model"] for row in rows]
-    behind = [model for model, lead in leads.items() if lead <= 1]
-    notes = [
-        f"{champion} leads on {len(leads) - len(behind)} of {counted(len(leads), 'task')}"
-        + (f", and not on {', '.join(behind)}." if behind else "."),
-        *_losses(rows),
-        _LEGEND.format(champion, cost_name(task.champion for task in tasks)),
+        for task in board.tasks
     ]
-    if counting := [row["model"] for row in rows if row["cost"] == SIMULATIONS.key]:
-        where = "" if len(counting) == len(rows) else f" on {', '.join(counting)}"
-        notes.append(f"ERT is in simulations{where}, where a reference in simulated time does not apply.")
-    if unmeasured := [model for model in models if model not in leads]:
-        notes.append(f"Not in the mean, with no reference and no success of a peer: {', '.join(unmeasured)}.")
-    for key, heading in _LEADS.items():
-        if (known := _finite(rows, key)) and (lacking := [model for model in leads if model not in known]):
-            notes.append(
-                f"Warning: the mean of the {' '.join(heading.lower().split())} lacks {', '.join(lacking)}."
-            )
-    if late := [f"{row['model']} ({count})" for row in rows if (count := row["witnesses_beyond_horizon"])]:
-        notes.append(
-            f"Warning: some witnesses of {champion} lie beyond the horizon to which the peers were held, "
-            f"so these leads are not on equal terms: {', '.join(late)}."
-        )
-    named = [*contest.reference, *contest.reference_simulations, *chain(*contest.means.values())]
-    if missing := [model for model in dict.fromkeys(named) if model not in models]:
-        notes.append(f"Warning: the mean lacks tasks on which {champion} did not run: {', '.join(missing)}.")
-    return notes
+    means = {f"Mean of {name}": lead for name, lead in board.means.items()}
+    if len(board.tasks) > 1:
+        means = {"Geometric mean": board.mean, **means}
+    rows += [[name, "", "", "", "", str(lead), ""] for name, lead in means.items()]
+    notes = [board.caption, _legend([task.lead for task in board.tasks]), *_caveats(board)]
+    return TextTable(f"Lead of {board.champion}", headings, rows, notes)
+
+
+def means_table(title: str, boards: Sequence[Board]) -> TextTable:
+    """A row for each board, with its means and the count of each verdict."""
+    names = list(dict.fromkeys(name for board in boards for name in board.means))
+    headings = ["Method", "Against", "Mean\nlead", *(f"Mean of\n{name}" for name in names)]
+    rows = [
+        [board.champion, board.against, str(board.mean)]
+        + [str(board.means.get(name, Lead())) for name in names]
+        + [str(sum(task.verdict == verdict for task in board.tasks)) for verdict in _VERDICTS]
+        for board in boards
+    ]
+    notes = [
+        f"A lead is the ERT of the best rival, divided by that of the method, in {boards[0].cost}. The means "
+        "are geometric, and the last three columns count tasks. leads.csv has the lead on each.",
+        *(
+            f"{b.champion} against {b.against}: {listed(b.rivals)}."
+            for b in boards
+            if b.rivals != [b.against]
+        ),
+        _legend([task.lead for board in boards for task in board.tasks]),
+    ]
+    return TextTable(title, headings + [verdict.capitalize() for verdict in _VERDICTS], rows, notes)
+
+
+def _legend(leads: Sequence[Lead]) -> str:
+    has_interval = [not math.isnan(lead.low) for lead in leads if lead.is_known]
+    bounds = [legend for sign, legend in _BOUND_LEGENDS.items() if any(x.relation == sign for x in leads)]
+    parts = ["Brackets: 95 % intervals, which allow for picking the best rival."] * any(has_interval)
+    parts += [f"An interval takes {FEWEST_RUNS} runs of each method."] * (not all(has_interval))
+    parts += bounds + ["With bounds on both sides there is no mean."] * (len(bounds) > 1)
+    return " ".join([*parts, _VERDICT_LEGEND])
+
+
+def _caveats(board: Board) -> Iterator[str]:
+    tasks, names = board.tasks, {task.task for task in board.tasks}
+    others = [entry for entry in board.entries if entry.task not in names]
+    absent = {
+        t.task: tuple(sorted(set(board.rivals) - {r.series for r in t.rivals}, key=natural)) for t in tasks
+    }
+    where = {
+        "Left out, as no rival searched there": [entry.task for entry in others if not entry.rivals],
+        "Left out, as neither side succeeded": [entry.task for entry in others if entry.rivals],
+        "Not in the mean, as an ERT is 0": [task.task for task in tasks if not task.lead.is_known],
+        **{
+            f"Warning: {listed(rivals)} did not run, or only crashed, on": own
+            for rivals, own in split(absent, absent.__getitem__).items()
+            if rivals
+        },
+        f"Warning: some witnesses of {board.champion} lie beyond the horizon to which rivals were held, so "
+        "these leads are not on equal terms": [f"{t.task} ({n})" for t in tasks if (n := t.late_witnesses)],
+        **{
+            f"Warning: the mean of {name} lacks": [task for task in own if task not in names]
+            for name, own in board.subsets.items()
+        },
+    }
+    return (f"{opening}: {', '.join(own)}." for opening, own in where.items() if own)
+
+
+def stated_table(contest: Contest) -> TextTable | None:
+    """The figures that the experiment's file gives."""
+    columns = {key: figures for key in _STATED if (figures := getattr(contest, key))}
+    if not columns:
+        return None
+    rows = [
+        [printable(task), *(number(figures.get(task, math.nan)) for figures in columns.values())]
+        for task in sorted(set(chain(*columns.values())), key=natural)
+    ]
+    legend = " ".join(dict.fromkeys(_STATED[key][1] for key in columns))
+    notes = [f"These runs do not reproduce them, so they enter no lead. {legend}"]
+    return TextTable("Figures from elsewhere", ["Task", *(_STATED[key][0] for key in columns)], rows, notes)
+
+
+def lead_rows(board: Board) -> Iterator[Figures]:
+    """Of leads.csv: each task and each mean, in every unit. Only the report's unit has verdicts."""
+    for unit in UNITS.values():
+        own = board.counted_in(unit)
+        means = {_ALL_TASKS: (own.tasks, own.mean)} | {k: (own.members[k], x) for k, x in own.means.items()}
+        for task in own.tasks:
+            verdict = task.verdict if task.champion.unit is unit else None
+            best = task.best_rival.name if task.best_rival.solved else None
+            yield _lead_row(own, unit, [task], task.lead) | {
+                "task": task.task,
+                "best_rival": best,
+                "verdict": verdict,
+            }
+        for name, (tasks, lead) in means.items():
+            yield _lead_row(own, unit, tasks, lead) | {"mean_of": name}
+
+
+def _lead_row(board: Board, unit: Unit, tasks: Sequence[TaskLead], lead: Lead) -> Figures:
+    return {
+        "champion": board.champion,
+        "against": board.against,
+        "cost": unit.key,
+        "task": None,
+        "mean_of": None,
+        "tasks": sum(task.lead.is_known for task in tasks),
+        "lead": lead.value,
+        "bound": lead.bound,
+        "lead_low": lead.low,
+        "lead_high": lead.high,
+        "best_rival": None,
+        "verdict": None,
+        "rivals": "; ".join(sorted({rival.series for task in tasks for rival in task.rivals}, key=natural)),
+    }
+
+
+def standing_row(entry: TaskLead, field: Field, contest: Contest) -> Figures:
+    """Of leaderboard.csv, which keeps every column that a release wrote. A figure not known is NaN."""
+    champion, peers, others = entry.champion, entry.rivals, field.rivals_of(entry.champion)
+    plain = [group for group in others if not is_named(group, contest.champions)]
+    is_counting = champion.unit is SIMULATIONS
+
+    def stated(figures: str) -> float:
+        return math.nan if champion.model_changes else getattr(contest, figures).get(entry.task, math.nan)
+
+    def ert(group: RunGroup | None, unit: Unit | None = None) -> float:
+        return group.effort(unit).ert.value if group else math.nan
+
+    def wall(group: RunGroup | None) -> float:
+        return ert(group, WALL_TIME)
+
+    def charged(group: RunGroup) -> float:
+        plain, extra = ("simulations", "gradients") if is_counting else ("sim_time", "sensitivity_time")
+        surcharge = (stated("sensitivity_cost") - 1) * group.column(extra).sum()
+        return ratio(group.column(plain).sum() + surcharge, group.sample.successes)
+
+    def lead(rivals: Sequence[RunGroup], measure: Measure = ert) -> float:
+        return ratio(min(map(measure, rivals), default=math.nan), measure(champion))
+
+    peer, other = (min(rivals, key=ert, default=None) for rivals in (peers, others))
+    fastest = min(peers, key=wall, default=None)
+    references = {SIM_TIME: stated("reference"), SIMULATIONS: stated("reference_simulations")}
+    return {
+        "model": entry.task,
+        "champion": champion.name,
+        "best_peer": peer and peer.name,
+        "peer_ert": ert(peer),
+        "peer_mean_wall_time": float(peer.column("wall_time").mean()) if peer else math.nan,
+        "reference_ert": references.get(champion.unit, math.nan),
+        "ert": champion.ert.value,
+        "ert_low": champion.ert.low,
+        "ert_high": champion.ert.high,
+        "runs": champion.sample.runs,
+        "successes": champion.sample.successes,
+        "sensitivity_share": ratio(*(champion.column(key).sum() for key in ("sensitivity_time", "sim_time"))),
+        "mean_wall_time": float(champion.column("wall_time").mean()),
+        "lead": lead(peers),
+        "best_other": other and other.name,
+        "other_ert": ert(other),
+        "lead_over_all": lead(others),
+        "sensitivity_cost": stated("sensitivity_cost"),
+        "lead_with_sensitivities": math.nan if champion.unit is WALL_TIME else lead(peers, charged),
+        "wall_time_per_success": wall(champion),
+        "fastest_peer": fastest and fastest.name,
+        "peer_wall_time_per_success": wall(fastest),
+        "lead_in_wall_time": lead(peers, wall),
+        "witnesses_beyond_horizon": entry.late_witnesses,
+        "ert_over_best_other": ratio(ert(champion), ert(other)),
+        "cost": champion.unit.key,
+        "second_hand_ert": stated("second_hand") if champion.is_opaque and is_counting else math.nan,
+        "lead_over_non_champions": lead(plain) if len(plain) < len(others) else math.nan,
+        "lead_in_simulations": lead(peers, lambda group: ert(group, SIMULATIONS)),
+        "lead_low": entry.lead.low,
+        "lead_high": entry.lead.high,
+        "verdict": entry.verdict if peers else None,
+    }

@@ -1,4 +1,4 @@
-"""The main table: one row per model and method."""
+"""The main table: one row per task and method."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -6,35 +6,28 @@ from typing import SupportsFloat
 
 import numpy as np
 
-from falsbench.report.analysis.caveats import crash_warnings, identity_warnings
-from falsbench.report.analysis.groups import SIM_TIME, SIMULATIONS, RunGroup, cost_name, group_runs
+from falsbench.report.analysis.caveats import cost_warnings, crash_warnings, identity_warnings
+from falsbench.report.analysis.groups import RunGroup, cost_name, group_runs
 from falsbench.report.analysis.outline import Outline, Published, check_outline
 from falsbench.report.analysis.paper import default_outline
-from falsbench.report.analysis.statistics import FEW_SUCCESSES, UNSEEN_FAILURE, mean_cost, success_rate
+from falsbench.report.analysis.statistics import FEW_SUCCESSES, FEWEST_RUNS, mean_cost, success_rate
+from falsbench.report.analysis.units import SIM_TIME, SIMULATIONS, unit_named
 from falsbench.report.goals import goal_tables
 from falsbench.report.tables import Figures, TextTable, show
-from falsbench.report.text import number, percent
+from falsbench.report.text import MISSING, number, percent, with_interval
 from falsbench.sweep.storage.record import Record, best_of
 
-_FEW_NOTE = f"* Fewer than {FEW_SUCCESSES} successes: the figure is rough."
-_UNSEEN_NOTE = (
-    "+ No run failed at full cost, but rare ones may. The upper end allows for that: it charges a failure "
-    f"the budget, or {UNSEEN_FAILURE} times the mean cost if there is no such budget. "
-    "If none ever fails, ERT is the mean."
-)
-_PAPERS_RATE, _PAPERS_MEAN = "Paper's\nrate", "Paper's\nmean"
-_GRADIENTS_NOTE = "A gradient counts as one more simulation."
-_LEGEND = (
-    "Mean and median: {0} of the successes alone. ERT: {0} of all runs per success. "
-    "Brackets: 95 % intervals. Wall: mean per run."
-)
+_PAPERS_RATE, _PAPERS_MEAN, _CUT_SHORT = "Paper's\nrate", "Paper's\nmean", "Cut\nshort"
 
 
-def print_table(records: Iterable[Record], experiment: Mapping[str, object] | None = None) -> None:
+def print_table(
+    records: Iterable[Record], experiment: Mapping[str, object] | None = None, cost: str | None = None
+) -> None:
     """Print the table of these records, and write nothing."""
-    groups = group_runs(records)
-    outline = default_outline(groups) if experiment is None else check_outline(experiment)
-    for table in result_tables(groups, outline):
+    stated = check_outline(experiment)
+    cost = stated.cost if cost is None else cost
+    groups = group_runs(records, unit=None if cost is None else unit_named(cost))
+    for table in result_tables(groups, default_outline(groups) if experiment is None else stated):
         show(table)
 
 
@@ -78,6 +71,9 @@ def figures_of(group: RunGroup, outline: Outline) -> Figures:
         "cost": group.unit.key,  # what ERT and the interval of the mean are counted in
         "mean_simulations": _average(np.mean, counts),
         "median_simulations": _average(np.median, counts),
+        "mean_cost": mean.value,
+        "median_cost": _average(np.median, sample.costs[sample.solved].tolist()),
+        "cut_short": group.cut_short,
     }
 
 
@@ -89,45 +85,54 @@ def _published(group: RunGroup, outline: Outline) -> Published:
     return next((entry for entry in outline.published if group.is_meant_by(entry.where)), Published({}))
 
 
-def _with_interval(value: float, low: float, high: float) -> str:
-    return number(value) + ("" if math.isnan(low) else f" [{number(low)}, {number(high)}]")
-
-
-def _marks(group: RunGroup) -> dict[str, str]:
-    """The marks behind a row's ERT, with their notes."""
-    marks = {"*": _FEW_NOTE} if group.sample.successes < FEW_SUCCESSES else {}
-    return marks if group.sample.shows_failure_cost else marks | {"+": _UNSEEN_NOTE}
-
-
 def _cells(group: RunGroup, outline: Outline, is_mixed: bool) -> dict[str, str]:
-    """`is_mixed` if the table has rows in either unit."""
+    """`is_mixed` if the table has rows in different units."""
     row, unit = figures_of(group, outline), group.unit
-    mean = _with_interval(row[f"mean_{unit.key}"], row["mean_low"], row["mean_high"])
+    mean = with_interval(row["mean_cost"], row["mean_low"], row["mean_high"])
     low, high = (percent(row[end]).removesuffix(" %") for end in ("success_low", "success_high"))
     return {
-        "Model": group.model,
+        "Task": group.model,
         "Method": group.name,
         "Runs": str(row["runs"]),
         "Successes": str(row["successes"]),
-        "Success\nrate": f"{percent(row['success_rate'])} [{low}, {high}]",
+        "Success\nrate": percent(row["success_rate"]) + f" [{low}, {high}]" * (low != MISSING),
         _PAPERS_RATE: percent(row["paper_success_rate"]),
         **({"Cost\nin": unit.heading, "Mean": mean} if is_mixed else {f"Mean\n{unit.heading}": mean}),
         _PAPERS_MEAN: number(row["paper_mean_sim_time"] if unit is SIM_TIME else math.nan),
-        "Median": number(row[f"median_{unit.key}"]),
-        "ERT": _with_interval(*group.ert) + "".join(_marks(group)),
+        "Median": number(row["median_cost"]),
+        "ERT": with_interval(*group.ert),
+        _CUT_SHORT: str(row["cut_short"]),
         "Wall\n(s)": number(row["mean_wall_time"]),
         "Crashes": str(row["crashes"]),
     }
 
 
 def summary_table(groups: Sequence[RunGroup], outline: Outline) -> TextTable:
-    units = {group.unit for group in groups}
-    rows = [_cells(group, outline, len(units) > 1) for group in groups]
-    has_paper = any(_published(group, outline).where for group in groups)
-    headings = [h for h in (rows[0] if rows else ()) if has_paper or h not in (_PAPERS_RATE, _PAPERS_MEAN)]
-    legend = _LEGEND.format(cost_name(groups)) + f" {_GRADIENTS_NOTE}" * (SIMULATIONS in units)
-    notes = [legend, *sorted({note for group in groups for note in _marks(group).values()})]
+    is_mixed = len({group.unit for group in groups}) > 1
+    rows = [_cells(group, outline, is_mixed) for group in groups]
+    is_shown = {
+        _PAPERS_RATE: any(_published(group, outline).where for group in groups),
+        _PAPERS_MEAN: any(row[_PAPERS_MEAN] != MISSING for row in rows),
+        _CUT_SHORT: any(group.cut_short for group in groups),
+    }
+    headings = [heading for heading in (rows[0] if rows else ()) if is_shown.get(heading, True)]
+    warnings = identity_warnings(groups) + crash_warnings(groups) + cost_warnings(groups)
     cells = [[row[heading] for heading in headings] for row in rows]
-    return TextTable(
-        "Results", headings, cells, notes=notes + identity_warnings(groups) + crash_warnings(groups)
-    )
+    return TextTable("Results", headings, cells, notes=[_legend(groups), *warnings])
+
+
+def _legend(groups: Sequence[RunGroup]) -> str:
+    cost, runs = cost_name(groups), [group.sample.runs for group in groups]
+    parts = {
+        f"Mean and median: {cost} of the successes alone. ERT: {cost} of all runs per success.": True,
+        "A gradient counts as one more simulation.": any(
+            group.unit is SIMULATIONS and any(record.get("gradients") for record in group.records)
+            for group in groups
+        ),
+        "Brackets: 95 % intervals.": any(count > 1 for count in runs),
+        f"ERT has one from {FEWEST_RUNS} runs on.": any(1 < count < FEWEST_RUNS for count in runs),
+        "Cut short: runs that the budget of another unit stopped. They are censored, and their cost counts "
+        "in ERT.": any(group.cut_short for group in groups),
+        "Wall: mean per run.": True,
+    }
+    return " ".join(part for part, applies in parts.items() if applies)

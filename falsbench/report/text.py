@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 
 MISSING = "–"
 
@@ -30,6 +31,14 @@ def number(value: float) -> str:
     return f"{value:.0f}" if abs(value) < 9999.5 else f"{value:,.0f}"
 
 
+def with_interval(value: float, low: float, high: float) -> str:
+    return number(value) + ("" if math.isnan(low) else f" [{number(low)}, {number(high)}]")
+
+
+def p_value(p: float) -> str:
+    return MISSING if math.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.2g}"
+
+
 def precise(value: float) -> str:
     """Six significant digits, for values that differ little."""
     return f"{value + 0.0:.6g}" if math.isfinite(value) else number(value)
@@ -47,6 +56,10 @@ def percent(share: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" + ("" if count == 1 else "es" if noun.endswith(("s", "sh")) else "s")
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def printable(text: object) -> str:

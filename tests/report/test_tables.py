@@ -26,7 +26,7 @@ def test_a_row_holds_the_figures_of_its_runs(runs):
     figures = figures_of(group, Outline())
     assert {key: figures[key] for key in expected} == pytest.approx(expected)
     table = summary_table([group], Outline())
-    ert = f"120 [{number(group.ert.low)}, {number(group.ert.high)}]*"
+    ert = f"120 [{number(group.ert.low)}, {number(group.ert.high)}]"
     assert table.rows == [["m", "a", "5", "3", "60 % [23, 88]", "40.0", "20.0", ert, "0.0720", "1"]]
     assert table.notes[-1].endswith("ValueError: boom (1).")
 
@@ -120,13 +120,10 @@ def test_published_figures_stand_only_beside_matching_runs(runs):
     assert shown == {"match": ["85 %", "1260"], "other": ["–", "–"], "altered": ["–", "–"]}
 
 
-def test_a_row_without_failures_allows_for_one_at_its_budget(runs):
-    groups = group_runs(runs([10] * 40, settings={"budget": {"sim_time": 1000.0}}))
-    table = summary_table(groups, Outline())
-    row = dict(zip(table.headings, table.rows[0], strict=True))
-    assert row["Mean\nsim. time"] == "10.0 [10.0, 10.0]"
-    assert row["ERT"].endswith("]+") and table.notes[1].startswith("+ No run failed")
-    assert groups[0].ert.high == pytest.approx(10 + 1000 * 0.0966, rel=0.1)
+def test_one_run_has_no_brackets_and_no_legend_of_them(runs):
+    table = summary_table(group_runs(runs([1], settings={"budget": {"sim_time": 1000.0}})), Outline())
+    assert table.headings[0] == "Task" and "[" not in str(table.rows[0][2:])[1:]
+    assert not re.search("Brackets|Cut short|gradient", " ".join(table.notes))
 
 
 @pytest.mark.parametrize(
@@ -141,6 +138,9 @@ def test_a_row_without_failures_allows_for_one_at_its_budget(runs):
         ({"leaderboard": {"champion": ["a", 1]}}, "champion: expected text"),
         ({"leaderboard": {"champion": 1}}, "champion: expected a name or a list"),
         ({"leaderboard": {"champion": "a", "sensitivity_cost": {"m": -1}}}, "cost: m: expected a number"),
+        ({"leaderboard": {"champion": "a", "rivals": {"old": "p"}}}, "rivals: old: expected a list"),
+        ({"leaderboard": {"champion": "a", "rivals": {"old": []}}}, "rivals: old: the list is empty"),
+        ({"cost": "walltime"}, "cost: unknown unit 'walltime'; did you mean 'wall_time'"),
         ([], "expected a mapping"),
     ],
 )

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from falsbench.report.analysis.groups import RunGroup, by_model
-from falsbench.report.text import counted, printable, shortened
+from falsbench.report.analysis.units import SIMULATIONS
+from falsbench.report.text import counted, listed, printable, shortened
 from falsbench.sweep.endings import early_warning
 from falsbench.sweep.storage.record import Record, task_of
 
@@ -37,6 +38,20 @@ def crash_warnings(groups: Sequence[RunGroup]) -> list[str]:
             + ("; ..." if len(causes) > _CAUSES_SHOWN else ".")
         )
     return warnings
+
+
+def cost_warnings(groups: Sequence[RunGroup]) -> list[str]:
+    """The first release counted no gradients."""
+    uncounted = dict.fromkeys(
+        group.series
+        for group in groups
+        if group.unit is SIMULATIONS and group.used_derivatives and group.first.get("gradients") is None
+    )
+    if not uncounted:
+        return []
+    return [
+        f"Warning: the records of {listed(list(uncounted))} count no gradients, so their cost is too low."
+    ]
 
 
 def model_warnings(groups: Sequence[RunGroup]) -> list[str]:

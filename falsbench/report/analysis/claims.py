@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from falsbench.report.analysis.groups import RunGroup
 from falsbench.report.analysis.outline import Claim, Outline
-from falsbench.report.analysis.statistics import ALPHA, holm, success_test
+from falsbench.report.analysis.significance import holm, success_test
+from falsbench.report.analysis.statistics import ALPHA
 
 
 class ClaimVerdict(NamedTuple):
@@ -49,7 +50,9 @@ def _compare(figure: str, higher: RunGroup, lower: RunGroup) -> tuple[float, flo
         return a.successes / a.runs, b.successes / b.runs, success_test(a, b)
     from scipy.stats import ttest_ind_from_stats  # slow to import
 
-    costs = [sample.costs[sample.solved] for sample in (a, b)]
+    costs = [
+        group.column("sim_time")[group.sample.solved] for group in (higher, lower)
+    ]  # in any report's unit
     first, second = (float(own.mean()) if len(own) else math.nan for own in costs)
     if min(map(len, costs)) < 2 or not any(own.std() for own in costs):
         return first, second, math.nan

@@ -10,6 +10,7 @@ from falsbench.errors import InputError
 from falsbench.report.analysis.groups import RunGroup, by_model, group_runs
 from falsbench.report.analysis.outline import Outline, check_outline, merge
 from falsbench.report.analysis.paper import default_outline
+from falsbench.report.analysis.units import Unit, unit_named
 from falsbench.report.text import counted
 from falsbench.sweep.storage.record import Record
 from falsbench.sweep.storage.store import Results, open_results
@@ -20,10 +21,18 @@ Folder = str | PathLike[str]
 @dataclass(frozen=True)
 class Collection:
     sources: Sequence[Results]
+    cost: Unit | None = None  # as asked for; it goes before that of an experiment
+
+    @cached_property
+    def studies(self) -> list[Record]:
+        """The runs of `mine`, `shrink` and `estimate`, which are steps to one answer and not rivals."""
+        return [record for results in self.sources for record in results.records if _is_study(record)]
 
     @cached_property
     def groups(self) -> list[RunGroup]:
-        groups = group_runs((record for results in self.sources for record in results.records), self._problem)
+        records = (record for results in self.sources for record in results.records if not _is_study(record))
+        stated = self._stated_outline and self._stated_outline.cost
+        groups = group_runs(records, self._problem, self.cost or (unit_named(stated) if stated else None))
         for rivals in by_model(groups).values():
             horizon = self._horizon(rivals[0].first) if len(rivals) > 1 else None
             for group in rivals:
@@ -47,8 +56,12 @@ class Collection:
 
     @cached_property
     def outline(self) -> Outline:
+        return self._stated_outline or default_outline(self.groups)
+
+    @cached_property
+    def _stated_outline(self) -> Outline | None:
         outlines = [check_outline(r.experiment, f"{r.folder}: report") for r in self.sources if r.experiment]
-        return merge(outlines) if outlines else default_outline(self.groups)
+        return merge(outlines) if outlines else None
 
     @cached_property
     def _homes(self) -> dict[int, int]:
@@ -69,14 +82,19 @@ class Collection:
             for k, results in enumerate(self.sources, 1)
             if results.damaged
         ]
-        if twice := len(self._homes) - sum(len(group.records) for group in self.groups):
+        if twice := len(self._homes) - len(self.studies) - sum(len(group.records) for group in self.groups):
             warnings.append(f"Warning: left out {counted(twice, 'run')} that another folder holds too.")
         return warnings
 
 
-def collect(folders: Folder | Sequence[Folder]) -> Collection:
+def _is_study(record: Record) -> bool:
+    return str(record["settings"].get("method", {}).get("_target_")).startswith("falsbench.studies.")
+
+
+def collect(folders: Folder | Sequence[Folder], cost: str | None = None) -> Collection:
+    unit = None if cost is None else unit_named(cost)
     if isinstance(folders, str | PathLike):
         folders = [folders]
     if not folders:
         raise InputError("no results folder was given")
-    return Collection([open_results(folder) for folder in folders])
+    return Collection([open_results(folder) for folder in folders], unit)

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
-from falsbench.errors import InputError, unknown
-from falsbench.report.analysis.caveats import crash_warnings, identity_warnings, model_warnings
+from falsbench.errors import InputError
+from falsbench.report.analysis.caveats import cost_warnings, crash_warnings, identity_warnings, model_warnings
 from falsbench.report.analysis.collection import Collection, Folder, collect
+from falsbench.report.analysis.duels import Duel, are_runs_too_few, run_duels
 from falsbench.report.analysis.groups import (
-    SIMULATIONS,
     RunGroup,
     by_model,
     cost_name,
@@ -18,50 +17,27 @@ from falsbench.report.analysis.groups import (
     value_text,
     varying,
 )
-from falsbench.report.analysis.horizons import horizon_warnings, unequal_terms, witnesses_beyond
-from falsbench.report.analysis.statistics import (
-    ALPHA,
-    geometric_mean,
-    holm,
-    rank_test,
-    ratio,
-    sign_test,
-    success_test,
-)
-from falsbench.report.text import counted, number, percent, precise, printable
+from falsbench.report.analysis.horizons import horizon_warnings, unequal_terms
+from falsbench.report.analysis.significance import holm, sign_test, tasks_needed
+from falsbench.report.analysis.statistics import ALPHA, geometric_mean, ratio
+from falsbench.report.analysis.units import SIMULATIONS, WALL_TIME
+from falsbench.report.text import counted, number, p_value, percent, precise, printable
 from falsbench.sweep.storage.record import split
 
+TOO_FEW_RUNS = "The runs are too few for any test to tell two methods apart; use more seeds."
 _ALL_PAIRS_UP_TO = 4  # methods; beyond that, only the pairs with the leader are spelled out
-_METHOD_NOTE = (
-    "Runs are ranked by {} with failures tied last (Mann-Whitney), and success rates are tested "
-    "by Fisher's test. p is after Holm's correction over all pairs and models; below 0.05 counts."
+_COST_NOTE = (
+    "Runs are ranked by {} (Mann-Whitney, in Gehan's form for runs that a budget stopped), and success "
+    "rates are tested by Fisher's test."
 )
-
-_GOAL_NOTE = (
-    "With goal=worst or goal=distinct, runs are ranked by what they found (Mann-Whitney), and p is after "
-    "Holm's correction over all pairs and models; below 0.05 counts."
+_CENSORING_NOTE = (
+    "The budget of another unit cut {} short. Such a run is censored: its cost counts in ERT, and it loses "
+    "only to successes that cost no more."
 )
+_GOAL_NOTE = "With goal=worst or goal=distinct, runs are ranked by what they found (Mann-Whitney)."
+_CORRECTION_NOTE = "p is after Holm's correction over all pairs and tasks; below 0.05 counts."
 _MEASURES = {"worst": "least robustness", "distinct": "number of ways"}
-
-
-@dataclass
-class Duel:
-    """Two methods on one model. `first` is the one whose runs tend to win; `chance` is how often."""
-
-    first: RunGroup
-    second: RunGroup
-    chance: float
-    p_rank: float
-    p_success: float | None  # None where all runs of both ended alike, which leaves nothing to test
-
-    @property
-    def winner(self) -> RunGroup | None:
-        return self.first if self.p_rank < ALPHA else None
-
-    @property
-    def is_unequal(self) -> bool:
-        """Whether `first` has witnesses that `second` was not allowed to find."""
-        return witnesses_beyond(self.first, self.second) > 0
+_IN_UNIT = {SIMULATIONS: ", in simulations", WALL_TIME: ", in wall time"}
 
 
 @dataclass(frozen=True)
@@ -69,29 +45,32 @@ class Comparison:
     sections: dict[str, list[str]]  # sentences under a heading
     warnings: list[str]
     method_note: str
+    duels: list[Duel]
 
 
-def compare(folders: Folder | Sequence[Folder], baseline: str | None = None) -> str:
-    """The text of `falsbench compare`."""
-    collection = collect(folders)
+def compare(folders: Folder | Sequence[Folder], baseline: str | None = None, cost: str | None = None) -> str:
+    """The text of `falsbench compare`. `cost` is simulations, sim_time or wall_time."""
+    collection = collect(folders, cost)
     groups = collection.groups
+    if not groups:
+        raise InputError("the runs of mine, shrink and estimate hold no methods to compare; use report")
     if len({group.model for group in groups}) == len(groups):
         groups = _by_folder(collection)
     comparison = compare_groups(groups, baseline)
     blocks = [[heading, *(f"  {line}" for line in lines)] for heading, lines in comparison.sections.items()]
     caveats = model_warnings(groups) + identity_warnings(groups) + crash_warnings(groups)
-    blocks.append(collection.warnings + caveats + comparison.warnings)
+    blocks.append(collection.warnings + caveats + cost_warnings(groups) + comparison.warnings)
     blocks.append([comparison.method_note])
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
 
 
 def _by_folder(collection: Collection) -> list[RunGroup]:
-    """With one method to a model, folders that hold other seeds of it are what there is to compare."""
+    """With one method to a task, folders that hold other seeds of it are what there is to compare."""
     groups = []
     for whole in collection.groups:
         parts = split(whole.records, collection.folder_number)
         for folder, records in sorted(parts.items()):
-            (part,) = group_runs(records)
+            (part,) = group_runs(records, unit=whole.unit)
             suffix = f" in folder {folder}" if len(parts) > 1 else ""
             part.model, part.name, part.series = whole.model, whole.name + suffix, whole.series + suffix
             part.has_twin = whole.has_twin
@@ -103,7 +82,7 @@ def compare_groups(groups: Sequence[RunGroup], baseline: str | None = None) -> C
     rivals_on = by_model(groups)
     duels = run_duels(groups, baseline)
     on_model = split(duels, lambda duel: duel.first.model)
-    sections, warnings = {}, _missing_models(groups)
+    sections, warnings = {}, _missing_tasks(groups)
     for model, rivals in rivals_on.items():
         shown = on_model.get(model, [])
         lines = [] if shown else [f"Nothing to compare with {', '.join(group.name for group in rivals)}."]
@@ -114,58 +93,30 @@ def compare_groups(groups: Sequence[RunGroup], baseline: str | None = None) -> C
             lines.append(
                 f"Of {len(rivals)} methods, only pairs with {leader.name} are shown: none has {better}."
             )
-        heading = f"On {model}" + ", in simulations" * (
-            rivals[0].unit is SIMULATIONS and not rivals[0].goes_on
-        )
+        heading = f"On {model}" + ("" if rivals[0].goes_on else _IN_UNIT.get(rivals[0].unit, ""))
         sections[heading] = lines + [_verdict(duel) for duel in shown]
         warnings += _fairness_warnings(model, rivals) + horizon_warnings(rivals)
     for goal, own in split(duels, lambda duel: f", goal={duel.first.goal}" * duel.first.goes_on).items():
-        if across := _across_models(own, baseline is None):
-            sections[f"Across models{goal}"] = across
+        if across := _across_tasks(own, baseline is None):
+            sections[f"Across tasks{goal}"] = across
+    return Comparison(sections, warnings, _method_note(groups, duels), duels)
+
+
+def _method_note(groups: Sequence[RunGroup], duels: Sequence[Duel]) -> str:
     by_cost = [group for group in groups if not group.goes_on]
-    notes = [_METHOD_NOTE.format(cost_name(by_cost))] * bool(by_cost) + [_GOAL_NOTE] * (
-        by_cost != list(groups)
-    )
-    return Comparison(sections, warnings, " ".join(notes))
-
-
-def run_duels(groups: Sequence[RunGroup], baseline: str | None = None) -> list[Duel]:
-    """With p values corrected as one family, so that a whole report errs in at most 5 % of cases."""
-    bases = set(groups) if baseline is None else _baselines(groups, baseline)
-    duels = [
-        _duel(first, second)
-        for rivals in by_model(groups).values()
-        for first, second in combinations(sorted(rivals, key=lambda group: group.standing), 2)
-        if first in bases or second in bases
-    ]
-    tests = [
-        (duel, key) for duel in duels for key in ("p_rank", "p_success") if getattr(duel, key) is not None
-    ]
-    for (duel, key), p in zip(tests, holm([getattr(*test) for test in tests]), strict=True):
-        setattr(duel, key, p)
-    return duels
-
-
-def _baselines(groups: Sequence[RunGroup], name: str) -> set[RunGroup]:
-    found = [group for group in groups if name in (group.name, group.series)] or [
-        group for group in groups if name in (group.first["method"], group.first["label"])
-    ]
-    if not found:
-        raise InputError(f"--baseline: {unknown('method', name, dict.fromkeys(g.name for g in groups))}")
-    return set(found)
-
-
-def _duel(first: RunGroup, second: RunGroup) -> Duel:
-    chance, p_rank = rank_test(first.ranking, second.ranking)
-    if chance < 0.5:
-        first, second, chance = second, first, 1 - chance
-    mixed = 0 < first.sample.successes + second.sample.successes < first.sample.runs + second.sample.runs
-    p_success = success_test(first.sample, second.sample) if mixed and not first.goes_on else None
-    return Duel(first, second, chance, p_rank, p_success)
+    cut_short = sum(group.cut_short for group in by_cost)
+    notes = {
+        _COST_NOTE.format(cost_name(by_cost)): bool(by_cost),
+        _CENSORING_NOTE.format(counted(cut_short, "run")): cut_short > 0,
+        _GOAL_NOTE: len(by_cost) < len(groups),
+        _CORRECTION_NOTE: True,
+        TOO_FEW_RUNS: are_runs_too_few(duels),
+    }
+    return " ".join(note for note, applies in notes.items() if applies)
 
 
 def _p(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+    return f"p = {p_value(value)}".replace("= <", "<")
 
 
 def _factor(gain: float) -> str:
@@ -191,10 +142,15 @@ def _verdict(duel: Duel) -> str:
     if not duel.winner:
         only_rates = duel.p_success is not None and duel.p_success < ALPHA
         return f"The data cannot tell {a.name} from {b.name}{' by cost' * only_rates}: the first {facts}"
-    if duel.is_unequal:
-        return f"{a.name} is ahead of {b.name}, but not on equal terms: {unequal_terms(a, [b])}. It {facts}"
-    if gain < 1:
+    if not duel.is_decided:
         return f"{a.name} beats {b.name} in a typical run, but not in ERT: it {facts}"
+    return _victory(duel, facts)
+
+
+def _victory(duel: Duel, facts: str) -> str:
+    a, b = duel.first, duel.second
+    if duel.is_unequal:
+        return f"{a.name} is ahead of {b.name}, but not on equal terms: {unequal_terms([a], [b])}. It {facts}"
     return f"{a.name} is better than {b.name}: it {facts}"
 
 
@@ -206,13 +162,11 @@ def _verdict_on_a_goal(duel: Duel) -> str:
     )
     if not duel.winner:
         return f"The data cannot tell {a.name} from {b.name}: the first {facts}"
-    if duel.is_unequal:
-        return f"{a.name} is ahead of {b.name}, but not on equal terms: {unequal_terms(a, [b])}. It {facts}"
-    return f"{a.name} is better than {b.name}: it {facts}"
+    return _victory(duel, facts)
 
 
-def _across_models(duels: Sequence[Duel], may_shorten: bool) -> list[str]:
-    """Models are the units here: a sign test asks whether one method is ahead on too many for chance."""
+def _across_tasks(duels: Sequence[Duel], may_shorten: bool) -> list[str]:
+    """Tasks are the units here: a sign test asks whether one method is ahead on too many for chance."""
     pairs = split(duels, lambda duel: frozenset((duel.first.series, duel.second.series)))
     pairs = {pair: met for pair, met in pairs.items() if len(pair) == 2 and len(met) > 1}
     ahead = {
@@ -223,13 +177,13 @@ def _across_models(duels: Sequence[Duel], may_shorten: bool) -> list[str]:
     names = sorted({name for pair in pairs for name in pair}, key=natural)
     leader = max(names, key=lambda name: sum(counts.get(name, 0) for counts in ahead.values()), default=None)
     return [
-        _overall_verdict(met, ahead[pair], p_values[pair])
+        _overall_verdict(met, ahead[pair], p_values[pair], len(pairs))
         for pair, met in pairs.items()
         if leader in pair or len(names) <= _ALL_PAIRS_UP_TO or not may_shorten
     ]
 
 
-def _overall_verdict(duels: Sequence[Duel], ahead: dict[str, int], p: float) -> str:
+def _overall_verdict(duels: Sequence[Duel], ahead: dict[str, int], p: float, pairs: int) -> str:
     a, b = sorted(ahead, key=lambda name: -ahead[name])
     wins, losses = (sum(d.winner is not None and d.winner.series == name for d in duels) for name in (a, b))
     erts = [{group.series: group.ert.value for group in (duel.first, duel.second)} for duel in duels]
@@ -242,23 +196,25 @@ def _overall_verdict(duels: Sequence[Duel], ahead: dict[str, int], p: float) -> 
     else:
         opening = f"{a} is better than {b} in general: it"
     text = (
-        f"{opening} is ahead on {ahead[a]} of {len(duels)} models (sign test, {_p(p)}), "
+        f"{opening} is ahead on {ahead[a]} of {len(duels)} tasks (sign test, {_p(p)}), "
         f"clearly so on {wins}, and clearly behind on {losses}."
     )
     if gains and not duels[0].first.goes_on:
         text += (
             f" Its ERT is {_factor(geometric_mean(gains))}, in the geometric mean of the "
-            f"{counted(len(gains), 'model')} that both solved."
+            f"{counted(len(gains), 'task')} that both solved."
         )
+    if p >= ALPHA and len(duels) < (needed := tasks_needed(pairs)):
+        text += f" With {counted(pairs, 'pair')} of methods, such a verdict takes at least {needed} tasks."
     return text
 
 
-def _missing_models(groups: Sequence[RunGroup]) -> list[str]:
+def _missing_tasks(groups: Sequence[RunGroup]) -> list[str]:
     models = dict.fromkeys(group.model for group in groups)
     ran_on = {name: {g.model for g in members} for name, members in split(groups, lambda g: g.series).items()}
     lacking = split(ran_on, lambda name: ", ".join(model for model in models if model not in ran_on[name]))
     return [
-        f"Warning: the models differ: there are no runs of {', '.join(names)} on {missing}."
+        f"Warning: the tasks differ: there are no runs of {', '.join(names)} on {missing}."
         for missing, names in lacking.items()
         if missing
     ]

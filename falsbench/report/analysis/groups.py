@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
 from statistics import median
-from typing import NamedTuple
 
 import numpy as np
 
 from falsbench.formulas.numeric import Array
+from falsbench.report.analysis.leads import Effort
 from falsbench.report.analysis.statistics import Estimate, Sample, expected_running_time
+from falsbench.report.analysis.units import SIM_TIME, SIMULATIONS, Unit, spent_unit
 from falsbench.report.text import printable, shortened
 from falsbench.sweep.storage.record import (
     Record,
@@ -23,7 +24,6 @@ from falsbench.sweep.storage.record import (
     flatten,
     goal_of,
     least_robustness,
-    simulation_count,
     split,
     task_of,
     witnesses_of,
@@ -34,24 +34,11 @@ _OPAQUE = "model.opaque"
 _DIGITS = 7  # in which two robustnesses must differ; further ones tell of the integrator
 
 
-class Unit(NamedTuple):
-    """What the cost of a run is counted in."""
-
-    key: str  # of the limit in a budget
-    name: str
-    heading: str
-    cost: Callable[[Record], float]
-
-
-SIM_TIME = Unit("sim_time", "simulated time", "sim. time", itemgetter("sim_time"))
-SIMULATIONS = Unit("simulations", "number of simulations", "simulations", simulation_count)
-
-
 @dataclass(eq=False)
 class RunGroup:
-    """Runs that differ only in their seed. `model` and `name` together are unique in a report.
+    """Runs that differ only in their seed. `model` names their task, and with `name` is unique in a report.
 
-    `series` is what stays the same across models: "bounded" where each model has its own "bounded T=...".
+    `series` is what stays the same across tasks: "bounded" where each task has its own "bounded T=...".
     """
 
     records: list[Record]
@@ -62,7 +49,8 @@ class RunGroup:
     namesake: bool = False  # another group has the same model, label and settings, but other code
     has_twin: bool = False  # another model has the same name and overrides, but other content
     horizon: float | None = None  # the model's, where it is known and there are rivals to compare
-    unit: Unit = SIM_TIME  # the same for all groups on a model
+    unit: Unit = SIM_TIME  # the same for all groups on a task
+    _efforts: dict[Unit, Effort] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         self.model = printable(task_of(self.first)) + f", goal={self.goal}" * self.goes_on
@@ -116,21 +104,49 @@ class RunGroup:
         kinds = ("model.parameters.", "model.init", "model.unsafe")
         return {key for key, value in self.settings.items() if key.startswith(kinds) and value is not None}
 
-    @cached_property
-    def sample(self) -> Sample:
-        solved = np.array([record["status"] == "falsified" for record in self.records])
-        costs = np.array([self.unit.cost(record) for record in self.records], dtype=float)
-        return Sample(costs, solved, self.amount(f"budget.{self.unit.key}") or math.inf)
-
-    @cached_property
-    def ert(self) -> Estimate:
-        return expected_running_time(self.sample)
+    @property
+    def is_opaque(self) -> bool:
+        return bool(self.settings.get(_OPAQUE))
 
     @property
+    def used_derivatives(self) -> bool:
+        return any(record.get("gradients") or record["sensitivity_time"] for record in self.records)
+
+    @property
+    def has_searched(self) -> bool:
+        """A method whose runs all crashed, or could not begin, tells nothing of what the task costs."""
+        return any(r["status"] == "exhausted" and r["simulations"] for r in self.records) or bool(self.solved)
+
+    @cached_property
+    def sample(self) -> Sample:
+        return self._sample_in(self.unit)
+
+    def _sample_in(self, unit: Unit) -> Sample:
+        solved = np.array([record["status"] == "falsified" for record in self.records])
+        costs = np.array([unit.cost(record) for record in self.records], dtype=float)
+        return Sample(costs, solved, np.array([unit.reach(record) for record in self.records], dtype=float))
+
+    @property
+    def cut_short(self) -> int:
+        """How many runs the budget of another unit stopped."""
+        return sum(spent_unit(record) not in (None, self.unit) for record in self.records)
+
+    def effort(self, unit: Unit | None = None) -> Effort:
+        unit = unit or self.unit
+        if unit not in self._efforts:
+            sample = self._sample_in(unit)
+            self._efforts[unit] = Effort(expected_running_time(sample), float(sample.costs.sum()))
+        return self._efforts[unit]
+
+    @property
+    def ert(self) -> Estimate:
+        return self.effort().ert
+
+    @cached_property
     def solved(self) -> list[Record]:
         return [record for record in self.records if record["status"] == "falsified"]
 
-    @property
+    @cached_property
     def durations(self) -> list[float]:
         """Of the witnesses."""
         return [best_of(record)["duration"] for record in self.solved]
@@ -162,7 +178,7 @@ class RunGroup:
 
 
 def by_model(groups: Iterable[RunGroup]) -> dict[str, list[RunGroup]]:
-    """The rivals on each model."""
+    """The rivals on each task."""
     return split(groups, lambda group: group.model)
 
 
@@ -192,9 +208,14 @@ def value_text(value: object) -> str:
 
 
 def group_runs(
-    records: Iterable[Record], problem_of: Callable[[Record], str] = itemgetter("model_digest")
+    records: Iterable[Record],
+    problem_of: Callable[[Record], str] = itemgetter("model_digest"),
+    unit: Unit | None = None,
 ) -> list[RunGroup]:
-    """A run that is stored twice counts once, and as finished if either copy is."""
+    """A run that is stored twice counts once, and as finished if either copy is.
+
+    With no `unit`, each task has that of its budgets.
+    """
     ordered = sorted(records, key=lambda record: (record["seed"], record["status"] != "crashed"))
     unique = {(record["identity"], record["seed"]): record for record in ordered}
     groups = [RunGroup(same) for same in split(unique.values(), lambda record: record["identity"]).values()]
@@ -204,9 +225,9 @@ def group_runs(
     for namesakes in by_model(groups).values():
         _name_models(namesakes)
     for rivals in by_model(groups).values():
-        unit = SIMULATIONS if all(counts_simulations(group.first) for group in rivals) else SIM_TIME
+        budgeted = SIMULATIONS if all(counts_simulations(group.first) for group in rivals) else SIM_TIME
         for group in rivals:
-            group.unit = unit
+            group.unit = unit or budgeted
     for relatives in split(groups, lambda group: group.first["method"]).values():
         _name_methods(relatives)
     uses = Counter((group.model, group.name) for group in groups)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from falsbench.report.analysis.groups import RunGroup, by_model
-from falsbench.report.text import counted, number
+from falsbench.report.text import counted, listed, number
 from falsbench.sweep.endings import merged_endings
 from falsbench.sweep.storage.record import split
 
@@ -31,29 +31,35 @@ def witnesses_beyond(group: RunGroup, rival: RunGroup) -> int:
     return sum(duration > reach for duration in group.durations)
 
 
-def unequal_terms(group: RunGroup, rivals: Sequence[RunGroup]) -> str:
+def unequal_terms(groups: Sequence[RunGroup], rivals: Sequence[RunGroup]) -> str:
     """In words, for rivals that were all held to one limit."""
-    limit, names = time_limit(rivals[0]), ", ".join(rival.name for rival in rivals)
-    share = (
-        f"{witnesses_beyond(group, rivals[0])} of the {counted(len(group.solved), 'witness')} of {group.name}"
-    )
+    limit, names = time_limit(rivals[0]), listed([rival.name for rival in rivals])
+    shares = [
+        f"{max(witnesses_beyond(group, rival) for rival in rivals)} of the "
+        f"{counted(len(group.solved), 'witness')} of {group.name}"
+        for group in groups
+    ]
     held = f"to which {names} {'was' if len(rivals) == 1 else 'were'} held"
     if math.isnan(limit):
-        return f"{share} may lie beyond the horizon {held}, which the records do not state"
-    return f"{share} lie beyond the horizon of {limit:g} {held}"
+        return f"{listed(shares)} may lie beyond the horizon {held}, which the records do not state"
+    return f"{listed(shares)} lie beyond the horizon of {limit:g} {held}"
 
 
 def horizon_warnings(groups: Sequence[RunGroup]) -> list[str]:
-    rivals_on = by_model(groups)
-    return [warning for group in groups if (warning := _warning(group, rivals_on[group.model]))]
+    """At most one for a task."""
+    return [warning for rivals in by_model(groups).values() if (warning := _warning(rivals))]
 
 
-def _warning(group: RunGroup, rivals: Sequence[RunGroup]) -> str | None:
-    if not (held := [rival for rival in rivals if witnesses_beyond(group, rival)]):
+def _warning(groups: Sequence[RunGroup]) -> str | None:
+    pairs = [(free, held) for free in groups for held in groups if witnesses_beyond(free, held)]
+    if not pairs:
         return None
-    alike = split(held, lambda rival: (str(time_limit(rival)), witnesses_beyond(group, rival)))
-    causes = "; ".join(unequal_terms(group, same) for same in alike.values())
+    causes = [
+        unequal_terms(*(list(dict.fromkeys(side)) for side in zip(*same, strict=True)))
+        for same in split(pairs, lambda pair: str(time_limit(pair[1]))).values()
+    ]
+    longest = max(max(free.durations) for free, _ in pairs)
     return (
-        f"Warning: the terms differ on {group.model}: {causes}. "
-        f"The longest lasts {number(max(group.durations))}; method.T sets a method's horizon."
+        f"Warning: the terms differ on {groups[0].model}: {'; '.join(causes)}. "
+        f"The longest lasts {number(longest)}; method.T sets a method's horizon."
     )

@@ -7,6 +7,7 @@ from types import UnionType
 from typing import Any
 
 from falsbench.errors import InputError, unknown
+from falsbench.report.analysis.units import unit_named
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,14 @@ class Claim:
 @dataclass(frozen=True)
 class Contest:
     champions: Sequence[str]
-    peers: Sequence[str] = ()
-    reference: Mapping[str, float] = field(default_factory=dict)  # the best ERT known elsewhere, by model
-    # A simulation with sensitivities, in plain ones. It is measured beforehand, so that reports repeat.
-    sensitivity_cost: Mapping[str, float] = field(default_factory=dict)
-    reference_simulations: Mapping[str, float] = field(default_factory=dict)  # where these are the cost
-    second_hand: Mapping[str, float] = field(default_factory=dict)  # simulations, published for black boxes
+    peers: Sequence[str] = ()  # with none, all other methods
+    rivals: Mapping[str, Sequence[str]] = field(default_factory=dict)  # further sets of methods, by name
     means: Mapping[str, Sequence[str]] = field(default_factory=dict)  # sets of tasks, by name
+    # Figures by task that the runs do not reproduce. They are shown, and enter no lead.
+    reference: Mapping[str, float] = field(default_factory=dict)  # an ERT in simulated time
+    reference_simulations: Mapping[str, float] = field(default_factory=dict)
+    second_hand: Mapping[str, float] = field(default_factory=dict)  # simulations, published for black boxes
+    sensitivity_cost: Mapping[str, float] = field(default_factory=dict)  # of such a simulation, in plain ones
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Outline:
     leaderboard: Contest | None = None
     claims: Sequence[Claim] = ()
     readings: Mapping[str, Mapping[str, object]] = field(default_factory=dict)  # settings, by name
+    cost: str | None = None  # a key of UNITS; None leaves it to the budgets
 
 
 _FIGURES = ("success", "mean_sim_time")
@@ -66,8 +69,10 @@ _KINDS: dict[type | UnionType, str] = {
 def check_outline(block: Mapping[str, object] | None, where: str = "report") -> Outline:
     """Read a block, or raise InputError. Errors begin with `where`."""
     kinds = {"title": str, "command": str, "notes": list, "published": list, "search": dict}
-    kinds |= {"leaderboard": dict, "claims": list, "readings": dict}
+    kinds |= {"leaderboard": dict, "claims": list, "readings": dict, "cost": str}
     fields = _fields({} if block is None else block, kinds, where)
+    if "cost" in fields:
+        unit_named(fields["cost"], f"{where}: cost")
     fields["claims"] = [_claim(entry, f"{where}: claims") for entry in fields.get("claims", ())]
     for name, settings in fields.get("readings", {}).items():
         _expect(name, str, f"{where}: readings")
@@ -91,6 +96,7 @@ def merge(outlines: Sequence[Outline]) -> Outline:
         leaderboard=next((outline.leaderboard for outline in outlines if outline.leaderboard), None),
         claims=next((outline.claims for outline in outlines if outline.claims), ()),
         readings=next((outline.readings for outline in outlines if outline.claims), {}),
+        cost=next((outline.cost for outline in outlines if outline.cost), None),
     )
 
 
@@ -113,6 +119,7 @@ def _contest(entry: object, where: str) -> Contest:
     kinds: dict[str, type | UnionType] = {
         "champion": str | list,
         "peers": list,
+        "rivals": dict,
         "means": dict,
         **dict.fromkeys(_BY_TASK, dict),
     }
@@ -124,13 +131,18 @@ def _contest(entry: object, where: str) -> Contest:
     for key, names in (("champion", champions), ("peers", fields.get("peers", ()))):
         for name in names:
             _expect(name, str, f"{where}: {key}")
-    for name, tasks in fields.get("means", {}).items():
-        _expect(tasks, list, f"{where}: means: {name}")
-        for task in tasks:
-            _expect(task, str, f"{where}: means: {name}")
+    for key in ("rivals", "means"):
+        for name, members in fields.get(key, {}).items():
+            _expect(members, list, f"{where}: {key}: {name}")
+            if key == "rivals" and not members:
+                raise InputError(f"{where}: rivals: {name}: the list is empty")
+            for member in members:
+                _expect(member, str, f"{where}: {key}: {name}")
     for key in _BY_TASK:
-        for model, figure in fields.get(key, {}).items():
-            _expect(figure, float, f"{where}: {key}: {model}")
+        for task, figure in fields.get(key, {}).items():
+            _expect(figure, float, f"{where}: {key}: {task}")
+    for key in fields.keys() - {"peers"}:  # YAML reads a name such as 2025 as a number
+        fields[key] = {str(name): value for name, value in fields[key].items()}
     return Contest(list(dict.fromkeys(champions)), **fields)
 
 

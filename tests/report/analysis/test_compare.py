@@ -3,7 +3,8 @@ import pytest
 
 from falsbench.errors import InputError
 from falsbench.report import compare
-from falsbench.report.analysis.comparison import compare_groups, run_duels
+from falsbench.report.analysis.comparison import compare_groups
+from falsbench.report.analysis.duels import run_duels
 from falsbench.report.analysis.groups import group_runs
 
 
@@ -57,13 +58,29 @@ def test_a_threefold_difference_is_found(random_runs):
 @pytest.mark.parametrize(
     ("models", "opening"), [(3, "The data cannot tell whether b or a"), (6, "b is better than a in")]
 )
-def test_a_verdict_across_models_needs_enough_of_them(runs, models, opening):
+def test_a_verdict_across_tasks_needs_enough_of_them(runs, models, opening):
     costs = np.arange(20, 40)
     records = [r for k in range(models) for r in runs(4 * costs, "a", f"m{k}") + runs(costs, "b", f"m{k}")]
-    (verdict,) = sections(records)["Across models"]
+    (verdict,) = sections(records)["Across tasks"]
     assert verdict.startswith(opening)
-    assert f"ahead on {models} of {models} models (sign test, p = {2 / 2**models:.2g})" in verdict
+    assert f"ahead on {models} of {models} tasks (sign test, p = {2 / 2**models:.2g})" in verdict
     assert "4.00 times lower" in verdict
+
+
+@pytest.mark.parametrize(("baseline", "needed"), [("ours", 7), (None, 8)])
+def test_three_rivals_take_more_than_six_tasks(runs, baseline, needed):
+    def verdict(tasks):
+        scales = {"ours": 1, "p": 3, "q": 9, "r": 27}
+        records = [
+            record
+            for task in range(tasks)
+            for name, scale in scales.items()
+            for record in runs(scale * np.arange(20, 32), name, f"m{task}")
+        ]
+        return sections(records, baseline)["Across tasks"][0]
+
+    assert verdict(needed - 1).endswith(f"such a verdict takes at least {needed} tasks.")
+    assert verdict(needed).startswith("ours is better than p in general")
 
 
 def test_a_baseline_picks_the_pairs(runs):
