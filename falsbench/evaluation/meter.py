@@ -128,7 +128,7 @@ class Meter:
         length = max(self._evaluator.property.length(duration), self._shortest)
         judged = self._judge(start, length, self._judging, trace=trace)
         self._conclude(judged)
-        if isinstance(self._simulator, SignalBoxSimulator):
+        if self._model.signal_box is not None:
             self._ask_again(judged)
             return judged
         return judged.sampled() if self._model.is_sealed else judged

@@ -45,14 +45,24 @@ class Function:
     def __call__(self, x: Array) -> Array:
         result = x @ self.matrix.T + self.offset
         if self._curved:
-            columns, by_row = x.T, result.T
-            values: list[Any] = []
-            with np.errstate(all="ignore"):
-                for operation, slots in self._steps:
-                    values.append(operation(*[values[s] for s in slots]) if slots else operation(columns))
-                for row, weight, slot in self._curved:
-                    by_row[row] += weight * values[slot]
+            self._add_curved(x.T, result.T)
         return result
+
+    def by_row(self, coordinates: Array) -> Array:
+        """From a row for each name to a row for each expression. On many states that is far faster."""
+        result = self.matrix.dot(coordinates)
+        result += self.offset[:, None]
+        if self._curved:
+            self._add_curved(coordinates, result)
+        return result
+
+    def _add_curved(self, coordinates: Array, rows: Array) -> None:
+        values: list[Any] = []
+        with np.errstate(all="ignore"):
+            for operation, slots in self._steps:
+                values.append(operation(*[values[s] for s in slots]) if slots else operation(coordinates))
+            for row, weight, slot in self._curved:
+                rows[row] += weight * values[slot]
 
     def jacobian(self, x: Array) -> Array:
         """Of shape (..., expressions, names)."""

@@ -172,15 +172,14 @@ class Property:
         )
 
     def verdict(self, judged: Judged) -> Verdict | None:
-        from falsbench.temporal.verdict import (
-            Verdict,  # it loads numba, which a search for a set can do without
-        )
+        from falsbench.temporal.verdict import Verdict  # it loads numba, which `verify` can do without
 
         readings = reader_for(self.system, judged.core, self.formula.compared)(judged.trace, judged.is_smooth)
         if readings is None:
             return None
         verdict = Verdict(self.formula, readings, self._horizon_for(judged.time))
-        if not (self.is_endless and judged.status is Status.DONE and np.isclose(readings.end, judged.time)):
+        is_read_to_its_end = math.isclose(readings.end, judged.time, rel_tol=1e-5, abs_tol=1e-8)
+        if not (self.is_endless and judged.status is Status.DONE and is_read_to_its_end):
             return verdict
         if verdict.holds is None:
             # Nothing fails so far. Windows that the end cuts short must not pass for near misses.

@@ -15,7 +15,8 @@ from falsbench.model.core import Core
 from falsbench.model.inputs import TIME
 from falsbench.model.product import flag_values
 from falsbench.model.system import System
-from falsbench.problem.cubics import Cubics, bends_of, divisions, doubt_of, rows_of, spread
+from falsbench.problem import kernels
+from falsbench.problem.cubics import Cubics, bends_of, divisions, doubt_of, packed, spread
 from falsbench.problem.trajectory import Trace
 from falsbench.temporal.formula import measures_in, observed_for, rates_in
 from falsbench.temporal.readings import Readings
@@ -36,6 +37,7 @@ _Value = TypeVar("_Value", np.float64, np.bool_)
 # Of a divisor's size. So near zero: no quotient has a value; the pole counts as met; 0 / 0 has no value.
 _ON_A_POLE, _AT_A_POLE, _NEAR_A_POLE = 5e-9, 1e-7, 1e-3
 _TINY = 1e-300
+_LEAST_RANGE = BORDER**0.5  # of an expression, as a share of its size
 _JUMPING = ("switch", "floor", "sliding")
 _STEEPEST = 0.21  # of a span: where the error of a cubic changes fastest
 
@@ -49,7 +51,7 @@ class Reader:
         self.exprs = exprs = observed_for(compared) if self._has_measures else compared
         observed = list(map(Replacer(core.readings or {}), exprs))
         read = set(symbols(observed))
-        self._rows = [row for row, name in enumerate(core.names) if name in read]
+        self._rows = np.array([row for row, name in enumerate(core.names) if name in read], np.intp)
         self._flags = sorted(read - set(core.names))
         names = [*(core.names[row] for row in self._rows), *self._flags]
         self._rates = {rate: names.index(rate.args[0].data) for rate in rates_in(compared)}
@@ -73,16 +75,17 @@ class Reader:
 
         Between samples the state goes straight, or if it `is_smooth`, along the cubic that fits its rates.
         """
-        states, rates = self._columns(trace)
-        noise, values, poles = self._noise(states), self._values(states), self._poles_met(states)
-        values = np.where(np.abs(values) <= noise, 0.0, values)
-        self._drop_cancelled(values, states, poles)
-        if not (count := int(np.append(np.isfinite(states).all(axis=1), False).argmin())):
+        states = self._states(trace)
+        values, poles = self._function.by_row(states.T).T, self._poles_met(states)
+        noise, count = self._snap(values, states)
+        if not count:
             return None
-        times, states, rates, values = (each[:count] for each in (trace.times, states, rates, values))
+        times, states, values = trace.times[:count], states[:count], values[:count]
+        self._drop_cancelled(values, states, poles)
         samples = Readings(times, self._named(values), limits_of(self._core, trace)[:count], _EVENT_PRECISION)
         if self._function.is_affine and not (is_smooth or self._has_measures):
             return samples
+        rates = self._rates_of(trace)[:count]
         rough = Cubics.through(times, states, rates if is_smooth else None)
         if not self._has_measures:
             return self._with_points_between(samples, values, rough, poles, is_smooth)
@@ -105,7 +108,7 @@ class Reader:
     @np.errstate(all="ignore")
     def at_samples(self, trace: Trace) -> Readings:
         """A first look, without the points between them, and with no value put on its border."""
-        values = self._named(self._values(self._columns(trace)[0]))
+        values = self._named(self._values(self._states(trace)))
         return Readings(trace.times, values, limits_of(self._core, trace), _EVENT_PRECISION)
 
     def _with_points_between(
@@ -114,13 +117,10 @@ class Reader:
         spans, shares = self._points_between(curve, values)
         points = curve.at(spans, shares)
         between = self._values(points)
-        before, after = rows_of(values, spans), rows_of(values, spans + 1)
         # No sign changes within a span, whatever the errors of the cubic suggest.
-        turns = (np.sign(between) != np.sign(before + after)) & ~self._may_jump & is_smooth
-        straight = before + shares[:, None] * (after - before)
-        between = np.where((np.isnan(between) | turns) & ~np.isnan(straight), straight, between)
+        kernels.straighten(packed(values.T), ~self._may_jump & is_smooth, spans, shares, between.T)
         self._drop_cancelled(between, points, poles)
-        return _with_points(samples, spans, shares, between)
+        return _with_points(samples, values, spans, shares, between)
 
     def _of_names(self, samples: Readings, states: Array) -> Readings:
         """Those whose slopes are asked for, where these are the slopes of lines."""
@@ -145,14 +145,14 @@ class Reader:
         doubt = doubt_of(bends, parts, *(np.where(is_noise, 0.0, each[:, columns]) for each in compared))
         spans, shares = divisions(parts)
         samples = replace(samples, values=dict(zip(self._rates, own.T, strict=True)))
-        readings = _with_points(samples, spans, shares, curve.at(spans, shares)[:, columns])
+        readings = _with_points(samples, own, spans, shares, curve.at(spans, shares)[:, columns])
         noise = BORDER * (np.abs(own) + sizes / (samples.end - samples.start or 1.0))
         errors = (spread(samples.times, each, readings.times).T for each in (noise, doubt))
         noises, doubts = (dict(zip(self._rates, each, strict=True)) for each in errors)
         return replace(readings, noise=noises, doubt=doubts)
 
     def _named(self, table: Array) -> dict[Expr, Array]:
-        return dict(zip(self.exprs, table.T, strict=True))
+        return {expr: table[:, column] for column, expr in enumerate(self.exprs)}
 
     def normals(self, trace: Trace, times: Array, sides: Array, which: NDArray[np.intp]) -> Array:
         """The derivatives of some of the expressions by the rows of the core, at a side of each time."""
@@ -160,32 +160,34 @@ class Reader:
         if self._function.is_affine:
             normals[:, self._rows] = self._function.matrix[which, :count]
             return normals
-        if len(trace.times) == 1:  # a span needs two ends
-            trace = Trace._make([*(np.repeat(each, 2, axis=0) for each in trace[:4]), None])
-        curve, last = Cubics.through(trace.times, *self._columns(trace)), len(trace.times) - 2
+        curve = Cubics.through(trace.times, self._states(trace), self._rates_of(trace))
         after = np.where(sides < 0, trace.times.searchsorted(times), trace.times.searchsorted(times, "right"))
-        spans = np.clip(after - 1, 0, last)
-        shares = np.clip((times - trace.times[spans]) / np.maximum(curve.lengths[spans], _TINY), 0, 1)
-        slopes = self._slopes(curve.at(spans, np.clip(shares + _BESIDE * sides, 0, 1)))
+        ends = np.minimum(after, len(trace.times) - 1)
+        began = trace.times[np.maximum(ends - 1, 0)]
+        shares = np.clip((times - began) / np.maximum(trace.times[ends] - began, _TINY), 0, 1)
+        slopes = self._slopes(curve.at(ends - 1, np.clip(shares + _BESIDE * sides, 0, 1)))
         normals[:, self._rows] = slopes[np.arange(len(times)), which, :count]
         return np.nan_to_num(normals, posinf=0.0, neginf=0.0)
 
-    def _columns(self, trace: Trace) -> tuple[Array, Array]:
-        """The states and their rates, in the names that are read."""
-        states, rates = trace.states.T[self._rows].T, trace.rates.T[self._rows].T
+    def _states(self, trace: Trace) -> Array:
+        """In the names that are read."""
+        states = trace.states.take(self._rows, axis=1)
         if not self._flags:
-            return states, rates
+            return states
         modes, positions = np.unique(trace.modes, return_inverse=True)
         table = []
         for mode in modes.tolist():
             own = flag_values(self._core.parts, self._system.numbering.digits(mode))
             by_name = {flag.data: value.data for flag, value in own.items()}
             table.append([by_name[name] for name in self._flags])
-        flags = np.array(table)[positions]
-        return np.hstack([states, flags]), np.hstack([rates, np.zeros_like(flags)])
+        return np.hstack([states, np.array(table)[positions]])
+
+    def _rates_of(self, trace: Trace) -> Array:
+        rates = trace.rates.take(self._rows, axis=1)
+        return np.pad(rates, ((0, 0), (0, len(self._flags)))) if self._flags else rates
 
     def _values(self, states: Array) -> Array:
-        values = np.asfortranarray(self._function(states))
+        values = self._function.by_row(states.T).T
         values[np.isinf(values)] = np.nan
         return values
 
@@ -203,28 +205,28 @@ class Reader:
             is_cancelled = (distances < _NEAR_A_POLE) & (np.abs(values[:, column]) < _NEAR_A_POLE**-0.5)
             values[is_cancelled | (distances < _ON_A_POLE), column] = np.nan
 
-    def _noise(self, states: Array) -> Array:
-        """So near its border, each value is on it, by the models' tolerance."""
-        function, sizes = self._function, np.maximum(np.abs(states), self._units)
-        if function.is_affine:
-            return self._border * (np.abs(function.matrix) @ sizes.T).T
-        slopes = np.nan_to_num(np.abs(self._slopes(states)), posinf=0.0)
-        return self._border * np.einsum("kij,kj->ki", slopes, sizes)
+    def _snap(self, values: Array, states: Array) -> tuple[Array, int]:
+        """Puts on its border each value that is so near it by the models' tolerance.
+
+        It returns that noise, and how many states are finite before the first that is not.
+        """
+        slopes = self._function.matrix[None] if self._function.is_affine else self._slopes(states)
+        noise = np.empty(values.T.shape)
+        count = kernels.snap(values.T, packed(states), packed(slopes), self._units, self._border, noise)
+        return noise.T, count
 
     def _parts(self, bends: Array, values: Array) -> NDArray[np.intp]:
         """Into which each span must be divided, so that straight lines keep the tolerance."""
-        least, greatest = np.fmin.reduce(values), np.fmax.reduce(values)
-        ranges = np.maximum(greatest - least, bends.max(axis=0, initial=0.0))
-        allowed = self._tolerance * np.maximum(ranges, BORDER**0.5 * np.maximum(-least, greatest))
-        # The error of a chord falls with the square of its length.
-        parts = np.ceil(np.sqrt(np.fmax.reduce(bends / allowed, axis=1, initial=1.0)))
-        return np.minimum(parts, min(_MOST_PARTS, 1 + _MOST_POINTS // len(values))).astype(np.intp)
+        parts, most = np.ones(len(bends), np.intp), min(_MOST_PARTS, 1 + _MOST_POINTS // len(values))
+        kernels.parts(packed(bends.T), packed(values.T), self._tolerance, _LEAST_RANGE, most, parts)
+        return parts
 
     def _points_between(self, curve: Cubics, values: Array) -> tuple[NDArray[np.intp], Array]:
         """The span of each, and its share of that."""
         parts = self._parts(bends_of(curve, values, self._values), values)
         owners, shares = divisions(parts)
-        is_undefined = np.isnan(values)
+        if not ((is_undefined := np.isnan(values)).any() or self._may_jump.any()):
+            return owners, shares
         is_sudden = (is_undefined[1:] != is_undefined[:-1]).any(axis=1) & (curve.lengths > 0)
         if not len(sudden := np.flatnonzero(is_sudden | ((parts > 1) & self._may_jump.any()))):
             return owners, shares
@@ -235,28 +237,27 @@ class Reader:
         return owners[order], shares[order]
 
 
-def _with_points(samples: Readings, spans: NDArray[np.intp], shares: Array, values: Array) -> Readings:
-    times, is_new = samples.times, np.zeros(len(samples.times) + len(spans), bool)
-    is_new[spans + 1 + np.arange(len(spans))] = True
-    pairs = zip(samples.values.items(), values.T, strict=True)
+def _with_points(
+    samples: Readings, values: Array, spans: NDArray[np.intp], shares: Array, between: Array
+) -> Readings:
+    """`values` are those of the samples, as a table."""
+    count = len(values) + len(spans)
+    table, is_limit = np.empty((1 + values.shape[1], count)), np.empty(count, bool)
+    known = packed(samples.times), packed(values.T), samples.is_limit
+    kernels.interleave(*known, spans, shares, packed(between.T), table, is_limit)
     return Readings(
-        merged(times, times[spans] + shares * (times[spans + 1] - times[spans]), is_new),
-        {expr: merged(old, new, is_new) for (expr, old), new in pairs},
-        merged(samples.is_limit, False, is_new),
-        _EVENT_PRECISION,
+        table[0], {expr: table[row] for row, expr in enumerate(samples.values, 1)}, is_limit, _EVENT_PRECISION
     )
 
 
 def limits_of(core: Core, trace: Trace) -> NDArray[np.bool_]:
     """The samples at the time of an input's step that still have its old value; of a box, of any jump."""
-    if core.outputs:
-        return np.append(trace.times[:-1] == trace.times[1:], False)
-    inputs = trace.states[:, [rows.first for rows in core.inputs]]
-    early = np.flatnonzero(trace.times[:-1] == trace.times[1:])
-    finals = inputs.take(trace.times.searchsorted(trace.times[early], "right") - 1, axis=0)
-    differs = np.abs(inputs.take(early, axis=0) - finals) > _EVENT_PRECISION * np.abs(finals)
     is_limit = np.zeros(len(trace.times), bool)
-    is_limit[early[np.nonzero(differs)[0]]] = True
+    if core.outputs:
+        is_limit[:-1] = trace.times[:-1] == trace.times[1:]
+    elif core.inputs:
+        columns = np.array([rows.first for rows in core.inputs], np.intp)
+        kernels.limits(packed(trace.times), packed(trace.states), columns, _EVENT_PRECISION, is_limit)
     return is_limit
 
 

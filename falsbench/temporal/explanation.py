@@ -242,8 +242,8 @@ class Explainer:
         seen.add(formula)
         parts = formula.parts
         if formula.op is Op.IMPLIES:
-            premise, parts, near = parts[0], parts[1:], self._readings.rounding
-            if not any(a <= last + near and first - near <= b for a, b in self.stretches(premise, TRUE)):
+            premise, parts = parts[0], parts[1:]
+            if not self._ever_holds(premise, first, last):
                 yield premise.text
                 return
         elif formula.op in FUTURE + PAST:
@@ -252,6 +252,12 @@ class Explainer:
             first, last = min(windows), max(windows)
         for part in parts:
             yield from self._idle(part, first, last, seen)
+
+    def _ever_holds(self, formula: Formula, first: float, last: float) -> bool:
+        near = self._readings.rounding
+        if first == last == self._start.time and not self._readings.starts_with_a_jump:
+            return self._monitor.truth.at(formula, first) == TRUE
+        return any(a <= last + near and first - near <= b for a, b in self.stretches(formula, TRUE))
 
     def _moments(self, formula: Formula, now: TraceMoment, from_now: bool = False) -> Moments:
         """Those of an operator's window at which its parts have knots, and those just beside them."""

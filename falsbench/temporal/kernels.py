@@ -66,6 +66,17 @@ def _sign(value: float, otherwise: float) -> float:
 
 
 @_COMPILER.loop
+def largest(values: Array) -> float:
+    """The greatest size, or NaN if a value is missing."""
+    most = 0.0
+    for sample in range(len(values)):
+        if math.isnan(values[sample]):
+            return math.nan
+        most = max(most, abs(values[sample]))
+    return most
+
+
+@_COMPILER.loop
 def join_samples(
     times: Array, values: Array, is_limit: NDArray[np.bool_], rounding: float, out: Array
 ) -> int:
@@ -79,6 +90,64 @@ def join_samples(
                 count = _put(out, count, times[first], values[first], values[sample], values[last])
         first = last + 1
     return count
+
+
+@_COMPILER.loop
+def within(
+    signal: Array, start: float, end: float, before: float, after: float, rounding: float, out: Array
+) -> int:
+    """The signal from `start` to `end`, with knots there, and with given values `before` and `after` that."""
+    count = row = 0
+    while row < len(signal) and signal[row, TIME] < start - rounding:
+        row += 1
+    if row == len(signal) or signal[row, TIME] > min(start, end) + rounding:
+        value = _limits(signal, row, 0, start)[0]
+        count = _put(out, count, start, value, value, value)
+    while row < len(signal) and signal[row, TIME] <= end + rounding:
+        count = _put(out, count, signal[row, TIME], signal[row, BEFORE], signal[row, AT], signal[row, AFTER])
+        row += 1
+    if out[count - 1, TIME] < end - rounding:
+        value = _limits(signal, row, 0, end)[0]
+        count = _put(out, count, end, value, value, value)
+    for row in range(count):
+        if out[row, TIME] == out[0, TIME]:
+            out[row, BEFORE] = before
+        if out[row, TIME] == out[count - 1, TIME]:
+            out[row, AFTER] = after
+    return count
+
+
+@_COMPILER.loop
+def shift(signal: Array, ahead: float, out: Array) -> int:
+    """The first state of each instant, so much earlier."""
+    count = 0
+    for row in range(len(signal)):
+        if row == 0 or signal[row, TIME] != signal[row - 1, TIME]:
+            time = signal[row, TIME] - ahead
+            count = _put(out, count, time, signal[row, BEFORE], signal[row, AT], signal[row, AFTER])
+    return count
+
+
+@_COMPILER.loop
+def greatest_in(signal: Array, first: float, last: float, skips_arrival: bool, rounding: float) -> float:
+    """The greatest value in one closed window, or limit that faces into it."""
+    row, is_instant = 0, last - first <= 2 * rounding
+    while row < len(signal) and signal[row, TIME] < first - rounding:
+        row += 1
+    states = _states(signal, row) if row < len(signal) and signal[row, TIME] <= first + rounding else 0
+    best = -math.inf if states and is_instant else _limits(signal, row, states, first)[1]
+    for state in range(row + 1 if skips_arrival and states > 1 else row, row + states):
+        best = max(best, signal[state, AT])
+    if is_instant:
+        return best
+    row += states
+    while row < len(signal) and signal[row, TIME] < last - rounding:
+        best = max(best, signal[row, BEFORE], signal[row, AT], signal[row, AFTER])
+        row += 1
+    states = _states(signal, row) if row < len(signal) and signal[row, TIME] <= last + rounding else 0
+    for state in range(row, row + states):
+        best = max(best, signal[state, AT])
+    return max(best, _limits(signal, row, states, last)[0])
 
 
 @_COMPILER.loop
@@ -105,8 +174,13 @@ def signs(signal: Array, rounding: float, out: Array) -> int:
 
 @_COMPILER.loop
 def thin(signal: Array) -> int:
+    return _thin(signal, len(signal))
+
+
+@_COMPILER.compiled
+def _thin(whole: Array, rows: int) -> int:
     """In place, without the knots inside constant stretches, and with one row for states that are alike."""
-    count = row = 0
+    signal, count, row = whole[:rows], 0, 0
     while row < len(signal):
         states, time = _states(signal, row), signal[row, TIME]
         before, at, after = signal[row, BEFORE], signal[row, AT], signal[row, AFTER]
@@ -125,7 +199,23 @@ def thin(signal: Array) -> int:
 
 
 @_COMPILER.loop
+def greater(
+    first: Array, second: Array, rounding: float, out: Array, other: Array, owners: NDArray[np.int8]
+) -> int:
+    """`other` and `owners` are room to work in."""
+    rows = _align(first, second, rounding, out, other, owners)
+    return _thin(out, _keep_greater(out, other, owners, rows))
+
+
+@_COMPILER.loop
 def align(
+    first: Array, second: Array, rounding: float, out: Array, other: Array, owners: NDArray[np.int8]
+) -> int:
+    return _align(first, second, rounding, out, other, owners)
+
+
+@_COMPILER.compiled
+def _align(
     first: Array, second: Array, rounding: float, out: Array, other: Array, owners: NDArray[np.int8]
 ) -> int:
     """Both signals on the knots of either, and on those where they cross: in `out` and in `other`."""
@@ -164,11 +254,11 @@ def align(
     return count
 
 
-@_COMPILER.loop
-def keep_greater(first: Array, second: Array, owners: NDArray[np.int8]) -> int:
+@_COMPILER.compiled
+def _keep_greater(first: Array, second: Array, owners: NDArray[np.int8], rows: int) -> int:
     """The greater of two aligned signals, in place of the first. The knots of the lesser are dropped."""
     count = 0
-    for row in range(len(first)):
+    for row in range(rows):
         before = max(first[row, BEFORE], second[row, BEFORE])
         at = max(first[row, AT], second[row, AT])
         after = max(first[row, AFTER], second[row, AFTER])
@@ -176,7 +266,7 @@ def keep_greater(first: Array, second: Array, owners: NDArray[np.int8]) -> int:
             is_hidden = max(first[row, BEFORE], first[row, AT], first[row, AFTER]) < second[row, AT]
         else:
             is_hidden = max(second[row, BEFORE], second[row, AT], second[row, AFTER]) < first[row, AT]
-        if owners[row] == BOTH or not is_hidden or row == 0 or row == len(first) - 1:
+        if owners[row] == BOTH or not is_hidden or row == 0 or row == rows - 1:
             count = _put(first, count, first[row, TIME], before, at, after)
     return count
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from falsbench.temporal.measures.measurer import Measurer
 from falsbench.temporal.measures.prospects import openness
 from falsbench.temporal.measures.tracks import Timeline
 from falsbench.temporal.readings import Readings
-from falsbench.temporal.signals import Operators, Signal, constant, mirrored, negated, thinned
+from falsbench.temporal.signals import Operators, Signal, constant, largest, mirrored, negated, thinned
 
 # Truth values are numbers too, so that `and` is the least and `or` the greatest, in Kleene's three values.
 TRUE, UNKNOWN, FALSE = math.inf, 0.0, -math.inf
@@ -30,8 +30,23 @@ class Monitor:
         self._landmarks = landmarks
         self.readings, self.horizon = readings, readings.end if horizon is None else horizon
         self.operators = Operators(readings)
-        self.truth = _Semantics(self, self._truth_of, unseen=UNKNOWN)
-        self.robustness = _Semantics(self, self._margin_of, unseen=FALSE)
+        self._truths, self._margins = _Known({}, {}), _Known({}, {})
+        self._sampled: dict[Expr, Signal] = {}
+
+    # These two are made anew each time. In a cycle, a monitor's arrays would wait for the garbage collector.
+    @property
+    def truth(self) -> "_Semantics":
+        return _Semantics(self, self._truth_of, UNKNOWN, self._truths)
+
+    @property
+    def robustness(self) -> "_Semantics":
+        return _Semantics(self, self._margin_of, FALSE, self._margins)
+
+    def take_from(self, other: "Monitor") -> None:
+        """What one on the same readings has worked out, of the formulas that do not depend on the horizon."""
+        self._sampled = other._sampled
+        for own, theirs in ((self._truths, other._truths), (self._margins, other._margins)):
+            own.signals.update(pair for pair in theirs.signals.items() if pair[0].is_bounded)
 
     def window(self, formula: Formula, time: float) -> tuple[float, float]:
         """The times that a temporal operator looks at from `time`, whether or not the trace has them."""
@@ -49,17 +64,17 @@ class Monitor:
 
     def signal(self, expr: Expr) -> Signal:
         """Of an expression that is compared."""
-        return self._signals[expr] if expr in self.readings.values else self.measurer(expr).signal
-
-    @cached_property
-    def _signals(self) -> dict[Expr, Signal]:
-        return {expr: self.operators.sampled(own) for expr, own in self.readings.values.items()}
+        if expr not in self.readings.values:
+            return self.measurer(expr).signal
+        if expr not in self._sampled:
+            self._sampled[expr] = thinned(self.operators.sampled(self.readings.values[expr]))
+        return self._sampled[expr]
 
     def _margin_of(self, atom: Atom) -> Signal:
         """Where it has no value it scores zero, which favours neither verdict."""
         signal = self.signal(atom.expr)
-        if (is_undefined := np.isnan(signal)).any():
-            signal = np.where(is_undefined, 0.0, signal)
+        if math.isnan(largest(signal.ravel())):
+            signal = np.where(np.isnan(signal), 0.0, signal)
         return self.operators.least(signal, negated(signal)) if atom.relation == "==" else signal
 
     def _truth_of(self, atom: Atom) -> Signal:
@@ -84,25 +99,55 @@ class Monitor:
         return truth
 
 
-@dataclass
+class _Known(NamedTuple):
+    signals: dict[Formula, Signal]
+    at_start: dict[Formula, float]
+
+
 class _Semantics:
     """Gives each formula its signal, which means something from the start of the trace to its end."""
 
-    monitor: Monitor
-    of_atom: Callable[[Atom], Signal]
-    unseen: float  # what `eventually` finds after the end of the trace
-
-    def __post_init__(self) -> None:
-        self._known: dict[Formula, Signal] = {}
-        self._operators, self._readings = self.monitor.operators, self.monitor.readings
+    def __init__(
+        self, monitor: Monitor, of_atom: Callable[[Atom], Signal], unseen: float, known: _Known
+    ) -> None:
+        """`unseen` is what `eventually` finds after the end of the trace."""
+        self.monitor, self.of_atom, self.unseen = monitor, of_atom, unseen
+        self._operators, self._readings = monitor.operators, monitor.readings
+        self._signals, self._at_start = known
 
     def __call__(self, formula: Formula) -> Signal:
-        if formula not in self._known:
-            self._known[formula] = self._signal(formula, [self(part) for part in formula.parts])
-        return self._known[formula]
+        if formula not in self._signals:
+            self._signals[formula] = self._signal(formula, [self(part) for part in formula.parts])
+        return self._signals[formula]
 
     def at(self, formula: Formula, time: float, state: int = 0) -> float:
-        return self._operators.read_one(self(formula), time, state)
+        if state or time != self._readings.start:
+            return self._operators.read_one(self(formula), time, state)
+        if formula not in self._at_start:
+            self._at_start[formula] = self._first_value(formula, time)
+        return self._at_start[formula]
+
+    def _first_value(self, formula: Formula, start: float) -> float:
+        """A verdict needs no more. So the outermost operators look at one window, and make no signal."""
+        match formula.op:
+            case Op.NOT:
+                return -self.at(formula.parts[0], start)
+            case Op.AND:
+                return min((self.at(part, start) for part in formula.parts), default=TRUE)
+            case Op.OR:
+                return max((self.at(part, start) for part in formula.parts), default=FALSE)
+            case Op.IMPLIES:
+                return max(-self.at(formula.parts[0], start), self.at(formula.parts[1], start))
+            case Op.EVENTUALLY:
+                return self._greatest_seen(formula, self(formula.parts[0]))
+            case Op.ALWAYS:
+                return -self._greatest_seen(formula, negated(self(formula.parts[0])))
+        return self._operators.read_one(self(formula), start, 0)
+
+    def _greatest_seen(self, formula: Formula, goal: Signal) -> float:
+        start, end = self._readings.start, self._readings.end
+        goal = self._operators.within(goal, start, end, FALSE, self.unseen)
+        return self._operators.greatest_in(goal, *self.monitor.window(formula, start))
 
     def _signal(self, formula: Formula, parts: list[Signal]) -> Signal:
         match formula.op:

@@ -41,15 +41,19 @@ class Readings:
 
     @property
     def start(self) -> float:
-        return float(self.times[0])
+        return float(self.times.item(0))
 
     @property
     def end(self) -> float:
-        return float(self.times[-1])
+        return float(self.times.item(-1))
 
     @cached_property
     def rounding(self) -> float:
         return rounding_of(self.times, self.precision)
+
+    @property
+    def starts_with_a_jump(self) -> bool:
+        return len(self.times) > 1 and self.times[1] - self.start <= self.rounding
 
 
 def rounding_of(times: Array, precision: float = ROUNDING) -> float:

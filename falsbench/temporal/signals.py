@@ -34,15 +34,18 @@ def mirrored(signal: Signal) -> Signal:
 
 def shifted(signal: Signal, ahead: float) -> Signal:
     """At each time, the value that it has `ahead` later, in the first state of that instant."""
-    is_first = signal[1:, TIME] != signal[:-1, TIME]
-    result = signal.copy() if is_first.all() else signal[np.append(True, is_first)]
-    result[:, TIME] -= ahead
-    return result
+    out = _room(len(signal))
+    return out[: kernels.shift(np.ascontiguousarray(signal), float(ahead), out)]
 
 
 def thinned(signal: Signal) -> Signal:
     """It uses up its argument. The copy frees the room that this was written in."""
     return signal[: kernels.thin(signal)].copy()
+
+
+def largest(values: Array) -> float:
+    """The greatest size, or NaN if a value is missing."""
+    return float(kernels.largest(np.ascontiguousarray(values, float)))
 
 
 def _raised(signal: Signal) -> Signal:
@@ -65,14 +68,14 @@ class Operators:
     def __init__(self, readings: Readings) -> None:
         self.rounding = readings.rounding
         # The loops take no other kind of array.
-        self._times = np.require(readings.times, float, ["C", "W", "A"])
-        self._is_limit = np.require(readings.is_limit, bool, ["C", "W", "A"])
+        self._times = np.ascontiguousarray(readings.times, float)
+        self._is_limit = np.ascontiguousarray(readings.is_limit, bool)
 
     def sampled(self, values: Array) -> Signal:
         """With NaN only where the samples at both ends of a gap, or the one of a state, have it."""
-        out, values = _room(len(values)), np.require(values, float, ["C", "W", "A"])
+        out, values = _room(len(values)), np.ascontiguousarray(values, float)
         signal = out[: kernels.join_samples(self._times, values, self._is_limit, self.rounding, out)]
-        if np.isnan(values).any():
+        if math.isnan(largest(values)):
             knots, before, after = signal[:, TIME], signal[:, BEFORE].copy(), signal[:, AFTER].copy()
             earlier = np.maximum(knots.searchsorted(knots) - 1, 0)
             later = np.minimum(knots.searchsorted(knots, "right"), len(knots) - 1)
@@ -131,29 +134,8 @@ class Operators:
 
     def within(self, signal: Signal, start: float, end: float, before: float, after: float) -> Signal:
         """The signal from `start` to `end`, with given values `before` and `after` that."""
-        knots = signal[:, TIME]
-        first, stop = (
-            knots.searchsorted(start - self.rounding),
-            knots.searchsorted(end + self.rounding, "right"),
-        )
-        parts = [signal[first:stop]]
-        if first == stop or knots[first] > start + self.rounding:
-            parts.insert(0, self._knot(signal, first, start))
-        if (parts[0][0, TIME] if first == stop else knots[stop - 1]) < end - self.rounding:
-            parts.append(self._knot(signal, stop, end))
-        result = np.concatenate(parts)
-        knots = result[:, TIME]
-        result[: knots.searchsorted(knots[0], "right"), BEFORE] = before
-        result[knots.searchsorted(knots[-1]) :, AFTER] = after
-        return result
-
-    def _knot(self, signal: Signal, row: int | np.intp, time: float) -> Signal:
-        """A new one, in the gap before `row`."""
-        if row in (0, len(signal)):
-            value = signal[0, BEFORE] if row == 0 else signal[-1, AFTER]
-        elif (value := signal[row, BEFORE]) != signal[row - 1, AFTER]:
-            value = np.interp(time, signal[row - 1 : row + 1, TIME], [signal[row - 1, AFTER], value])
-        return np.array([[time, value, value, value]])
+        out, limits = _room(len(signal) + 2), (float(start), float(end), float(before), float(after))
+        return out[: kernels.within(np.ascontiguousarray(signal), *limits, self.rounding, out)]
 
     def greatest(self, *signals: Signal) -> Signal:
         return reduce(self._greater, signals) if signals else constant(-math.inf)
@@ -169,15 +151,13 @@ class Operators:
         A window that opens at once begins with the present state, and not with earlier ones of its instant.
         If it `is_past`, the signal and the result are mirrored, and so it opens at its far end.
         """
-        raised = instants = signal
-        if has_jumps := _has_jumps(signal):
-            raised = _raised(signal)
-            instants = shifted(raised, 0.0)
+        raised = _raised(signal)
+        instants = shifted(raised, 0.0)
         if low <= self.rounding:
             near = raised
         else:
             near = shifted(instants, low) if is_past else self._opened(raised, low)
-        if is_past and has_jumps and high > 2 * self.rounding:
+        if is_past and len(instants) < len(signal) and high > 2 * self.rounding:
             far = mirrored(self._opened(_raised(mirrored(signal)), -high))
         else:
             far = shifted(instants, high)
@@ -190,13 +170,18 @@ class Operators:
         peaks = out[: kernels.peaks(instants, float(low), float(high), self.rounding, queue, heights, out)]
         return self.greatest(peaks, near, far)
 
+    def greatest_in(self, signal: Signal, first: float, last: float) -> float:
+        """As `eventually`, for the one window that the start of the trace has."""
+        opens_later = bool(first - self._times[0] > self.rounding)
+        return float(kernels.greatest_in(signal, float(first), float(last), opens_later, self.rounding))
+
     def once(self, signal: Signal, length: float) -> Signal:
         """The greatest value from `length` ago until now."""
         return mirrored(self.eventually(mirrored(signal), 0.0, length, is_past=True))
 
     def until(self, hold: Signal, goal: Signal, low: float, high: float, *, is_past: bool = False) -> Signal:
         """`hold` must last up to the window, and from there up to a goal, of which the window has one."""
-        hold_aligned, goal_aligned, _ = self._aligned(hold, goal)
+        hold_aligned, goal_aligned = self._aligned(hold, goal)
         if is_past:
             # The old value of a step has no last moment, but `since` meets it as `until` does the new one.
             steps = self._count_near(self._times[self._is_limit], -hold_aligned[:, TIME]) > 0
@@ -232,13 +217,13 @@ class Operators:
         return result
 
     def _greater(self, first: Signal, second: Signal) -> Signal:
-        first, second, owners = self._aligned(first, second)
-        count = kernels.keep_greater(first, second, owners)
-        del second  # before the copy is made
-        return thinned(first[:count])
-
-    def _aligned(self, first: Signal, second: Signal) -> tuple[Signal, Signal, NDArray[np.int8]]:
         most = 2 * (len(first) + len(second))
-        out, other, owners = _room(most), _room(most), np.empty(most, np.int8)
-        count = kernels.align(first, second, self.rounding, out, other, owners)
-        return out[:count], other[:count], owners[:count]
+        out = _room(most)
+        count = kernels.greater(first, second, self.rounding, out, _room(most), np.empty(most, np.int8))
+        return out[:count].copy()  # this frees the room
+
+    def _aligned(self, first: Signal, second: Signal) -> tuple[Signal, Signal]:
+        most = 2 * (len(first) + len(second))
+        out, other = _room(most), _room(most)
+        count = kernels.align(first, second, self.rounding, out, other, np.empty(most, np.int8))
+        return out[:count], other[:count]

@@ -2,13 +2,12 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from falsbench.temporal.explanation import Cause, Explainer
 from falsbench.temporal.formula import Formula, Op
 from falsbench.temporal.measures.prospects import table_of_signals
 from falsbench.temporal.monitor import TRUE, UNKNOWN, Monitor
 from falsbench.temporal.readings import Readings
+from falsbench.temporal.signals import largest
 
 _CLEAR = 1e-6  # of the compared values: a margin that no rounding explains
 
@@ -27,10 +26,12 @@ class Verdict:
         horizon: float | None = None,
         like: "Verdict | None" = None,
     ) -> None:
-        """It may take its measures from one `like` it, if they do not depend on the horizon."""
+        """It may build on one `like` it but for the horizon, if its measures do not depend on that."""
         self.formula, self.monitor = formula, Monitor(readings, horizon, formula.landmarks)
-        if like is not None and formula.measures:
-            self.monitor.measurer = like.monitor.measurer
+        if like is not None:
+            self.monitor.take_from(like.monitor)
+            if formula.measures:
+                self.monitor.measurer = like.monitor.measurer
         self.explainer = Explainer(self.monitor)
         self._margin = self.monitor.robustness.at(formula, readings.start) + 0.0
         truth = TRUE if self._holds_by_far() else self.monitor.truth.at(formula, readings.start)
@@ -79,7 +80,7 @@ class Verdict:
         )
         if needed > readings.end + readings.rounding or not self._margin > 0 or self.formula.measures:
             return False
-        return all(self._margin > _CLEAR * np.abs(values).max() for values in readings.values.values())
+        return all(self._margin > _CLEAR * largest(values) for values in readings.values.values())
 
     @cached_property
     def robustness(self) -> float:

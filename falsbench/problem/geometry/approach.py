@@ -3,24 +3,14 @@
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-import numpy as np
-from numpy.typing import NDArray
-
 from falsbench.formulas.numeric import Array
-from falsbench.problem.geometry.curve import Curve, Measure
+from falsbench.problem.geometry.curve import closest_approach as closest_approach
 from falsbench.problem.geometry.distance import FAR, Distance
 from falsbench.problem.geometry.modes import hops_to
 from falsbench.problem.geometry.sets import Piece, pieces_in_mode
 from falsbench.problem.trajectory import Status, Trace, Trajectory
 
 _PIECE_SHARE = 0.01  # short of Unsafe's mode, the next guard matters far more than Unsafe itself
-
-
-@np.errstate(all="ignore")
-def closest_approach(trace: Trace, wanted: NDArray[np.bool_], measure: Measure) -> tuple[float, float]:
-    """The least distance along the steps between `wanted` samples, and the time at which it is reached."""
-    moment = Curve(trace).closest(measure, np.flatnonzero(wanted))
-    return moment.distance, moment.time
 
 
 class Nearness:

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from falsbench.formulas.numeric import Array
+from falsbench.problem import kernels
+from falsbench.problem.cubics import packed
 from falsbench.problem.geometry.sets import Piece
 
 NORMS = ("euclidean", "max")
 FAR = 1e12  # stands for a distance that cannot be computed, such as outside a function's domain
-_NEWTON_STEPS = 6
 
 
 class Distance:
@@ -25,44 +26,37 @@ class Distance:
         if piece.ball:
             columns, _, axes = piece.ball
             limited[columns] = False
-            directions, self._radii, _ = np.linalg.svd(axes / scale[columns, None])
-            self._to_axes = directions / scale[columns, None]
+            directions, radii, _ = np.linalg.svd(axes / scale[columns, None])
+            self._to_axes, self._squares = (directions / scale[columns, None]).T, radii**2
         self._limited = np.flatnonzero(limited)
         self._low, self._high = piece.low[limited], piece.high[limited]
-        self._weights = 1 / scale[limited]
+        self._weights = packed(1 / scale[limited])
 
     def __call__(self, x: Array) -> Array:
-        limited = x.take(self._limited, axis=-1)
-        parts = np.maximum(np.maximum(self._low - limited, limited - self._high), 0.0) * self._weights
+        points = packed(x.reshape(-1, x.shape[-1]).T)
+        parts = np.empty((len(self._limited), points.shape[1]))
+        kernels.beyond_box(points, self._limited, self._low, self._high, self._weights, parts)
         if not self._piece.is_box:
-            parts = np.concatenate([parts, self._beyond_ellipsoid(x), self._beyond_cuts(x)], axis=-1)
+            parts = np.concatenate([parts, self._beyond_ellipsoid(points), self._beyond_cuts(points)])
         if self._norm == "max":
-            return parts.max(axis=-1, initial=0.0)
-        return np.sqrt(np.einsum("...i,...i->...", parts, parts))
+            return parts.max(axis=0, initial=0.0).reshape(x.shape[:-1])
+        return np.sqrt(np.add.reduce(parts * parts).reshape(x.shape[:-1]))
 
-    def _beyond_ellipsoid(self, x: Array) -> Array:
-        """The way from the nearest point, along each axis. Newton's method finds its Lagrange multiplier."""
+    def _beyond_ellipsoid(self, points: Array) -> Array:
+        """The way from its nearest point, along each axis. Both tables have a column for each point."""
         if not self._piece.ball:
-            return x[..., :0]
+            return points[:0]
         columns, center, _ = self._piece.ball
-        offset, squares = (x[..., columns] - center) @ self._to_axes, self._radii**2
-        pull, multiplier = np.maximum(squares * offset**2, 1e-100), np.zeros((*x.shape[:-1], 1))
-        for _ in range(_NEWTON_STEPS):
-            shifted = squares + multiplier
-            shares = pull / shifted**2
-            total = shares.sum(axis=-1, keepdims=True)
-            step = (np.sqrt(total) - 1) * total / (shares / shifted).sum(axis=-1, keepdims=True)
-            multiplier = np.maximum(multiplier + step, 0.0)
-        return np.abs(offset) * multiplier / (squares + multiplier)
+        offsets = self._to_axes.dot(points.take(columns, axis=0) - center[:, None])
+        kernels.beyond_ellipsoid(self._squares, offsets)
+        return offsets
 
-    def _beyond_cuts(self, x: Array) -> Array:
+    def _beyond_cuts(self, points: Array) -> Array:
         cuts = self._piece.other_cuts
         if not cuts.exprs:
-            return x[..., :0]
-        flat = x.reshape(-1, x.shape[-1])
-        slopes = steepness(cuts.matrix if cuts.is_affine else cuts.jacobian(flat), self._scale)
-        beyond = np.fmin(np.maximum(-cuts(flat), 0.0) / slopes, FAR)
-        return beyond.reshape(*x.shape[:-1], -1)
+            return points[:0]
+        slopes = steepness(cuts.matrix if cuts.is_affine else cuts.jacobian(points.T), self._scale)
+        return np.fmin(np.maximum(-cuts(points.T), 0.0) / slopes, FAR).T
 
 
 def steepness(jacobian: Array, scale: Array) -> Array:

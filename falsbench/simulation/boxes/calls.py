@@ -4,6 +4,7 @@ A call runs in the process of the search, where a box may keep a log or a connec
 it. Native code may never look at the alarm. A sweep then kills its worker, and makes the run again `apart`.
 """
 
+import _signal  # type: ignore[import-not-found]
 import math
 import os
 import signal
@@ -97,7 +98,8 @@ def _under_alarm(function: Callable[..., object], arguments: tuple[object, ...],
             has_rung = True
             raise _Overdue
 
-    other_handler = signal.signal(signal.SIGALRM, ring)
+    # `signal.signal` tries to make an enum of each handler, which takes longer than a quick box does.
+    other_handler = _signal.signal(signal.SIGALRM, ring)
     delay, interval = signal.setitimer(signal.ITIMER_REAL, seconds + _MOMENT, _RINGING)
     try:
         return function(*arguments)
@@ -105,8 +107,9 @@ def _under_alarm(function: Callable[..., object], arguments: tuple[object, ...],
         is_running = False
         rest = max(delay - (time.monotonic() - started), _MOMENT) if delay else 0.0
         signal.setitimer(signal.ITIMER_REAL, 0.0)
-        signal.signal(signal.SIGALRM, signal.SIG_DFL if other_handler is None else other_handler)
-        signal.setitimer(signal.ITIMER_REAL, rest, interval)
+        _signal.signal(signal.SIGALRM, _signal.SIG_DFL if other_handler is None else other_handler)
+        if rest:
+            signal.setitimer(signal.ITIMER_REAL, rest, interval)
         if has_rung:  # whatever the box has made of the interruption
             raise _Overdue
 

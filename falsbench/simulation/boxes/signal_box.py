@@ -7,7 +7,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
@@ -15,14 +14,16 @@ from falsbench.model.model import Model
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.model.system import State, System
 from falsbench.model.timed import beside
-from falsbench.problem.cubics import located
+from falsbench.problem.cubics import packed
 from falsbench.problem.trajectory import Status, Trace, Trajectory
+from falsbench.simulation.boxes import kernels
 from falsbench.simulation.boxes.calls import Lost
 from falsbench.simulation.boxes.size import check_size
 from falsbench.simulation.integrator import Integrator, Wants
 from falsbench.simulation.schedule import TERMS, Schedule
 
 _JUMP = 1e-9  # of an input's size: a smaller one is a rounding error
+_START = np.zeros(1)
 
 
 class Outputs(NamedTuple):
@@ -44,17 +45,21 @@ class InputSignals:
     """The signals of a schedule, and those that formulas give for these constants on a `grid` of times."""
 
     def __init__(self, model: Model, schedule: Schedule, constants: Array, grid: Array) -> None:
-        self._model, self._constants, self._beside = model, constants, beside(grid[-1])
-        ends = schedule.pieces["input"].searchsorted(np.arange(len(schedule.degrees) + 1)).tolist()
-        self._pieces, self._degrees = [schedule.pieces[a:b] for a, b in pairwise(ends)], schedule.degrees
+        self._model, self._constants, self._beside = model, constants, beside(float(grid[-1]))
+        pieces, degrees = schedule.pieces, schedule.degrees
+        self._ends = pieces["input"].searchsorted(np.arange(len(degrees) + 1))
+        self._starts, self._terms = packed(pieces["start"]), packed(pieces["coefficients"])
         self._formula_jumps = model.timed.jumps(grid, constants) if model.formula_inputs else np.zeros(0)
-        steps = map(_jumps, self._pieces, schedule.degrees)
-        self.jumps = np.unique(np.concatenate([self._formula_jumps, *steps]))  # when one may jump
+        owned = zip(pairwise(self._ends.tolist()), degrees, strict=True)
+        steps = [_jumps(self._starts[a:b], self._terms[a:b], degree) for (a, b), degree in owned]
+        self._jumps = np.concatenate([self._formula_jumps, *steps])  # when one may jump
+        self._jumps.sort()
 
     def by_name(self, times: Array) -> dict[str, Array]:
         """All inputs. Of two equal times, the first is just before a jump."""
         model = self._model
-        columns = dict(zip(model.inputs, self.at(times), strict=True))
+        rows = self.at(times)
+        columns = {name: rows[position] for position, name in enumerate(model.inputs)}
         if model.formula_inputs:
             table = model.timed.at(self.clock(times), self._constants)
             columns |= dict(zip(model.formula_inputs, table.T.copy(), strict=True))
@@ -69,31 +74,20 @@ class InputSignals:
         is_jump = jumps.searchsorted(times - self._beside) < jumps.searchsorted(times + self._beside)
         return times - self._beside * sides * is_jump
 
-    def at(self, times: Array) -> list[Array]:
-        """As `by_name`, for those of the schedule."""
-        is_before = np.append(times[:-1] == times[1:], False)
-        looks = times * np.where(is_before, 1 - SAME_INSTANT, 1 + SAME_INSTANT)
-        columns = []
-        for own, degree in zip(self._pieces, self._degrees, strict=True):
-            positions = np.maximum(own["start"].searchsorted(looks, "right") - 1, 0)
-            column = own["coefficients"][positions, degree]
-            for order in reversed(range(degree)):
-                column = column * (times - own["start"][positions]) + own["coefficients"][positions, order]
-            columns.append(column)
-        return columns
+    def at(self, times: Array) -> Array:
+        """As `by_name`, with a row for each input of the schedule."""
+        rows = np.empty((len(self._ends) - 1, len(times)))
+        kernels.inputs_at(self._ends, self._starts, self._terms, packed(times), SAME_INSTANT, rows)
+        return rows
 
     def with_jumps(self, times: Array) -> Array:
         """The times, with each jump between the first and the last in them twice."""
-        jumps = self.jumps[(self.jumps > times[0]) & (self.jumps <= times[-1] * (1 + SAME_INSTANT))]
-        first = times.searchsorted(jumps * (1 - SAME_INSTANT))
-        end = times.searchsorted(jumps * (1 + SAME_INSTANT), "right")
-        exact = np.where(end > first, times[np.minimum(first, len(times) - 1)], jumps)
-        return np.sort(np.append(times, np.repeat(exact, np.maximum(2 - (end - first), 0))))
+        out = np.empty(len(times) + 2 * len(self._jumps))
+        return out[: kernels.with_jumps(packed(times), self._jumps, SAME_INSTANT, out)]
 
 
-def _jumps(pieces: NDArray[np.void], degree: int) -> Array:
+def _jumps(starts: Array, terms: Array, degree: int) -> Array:
     """Where a piece may not begin as the one before ends. Only steps do that, alone or on a recording."""
-    starts, terms = pieces["start"], pieces["coefficients"]
     if not degree:
         return starts[1:]
     ends = (terms[:-1] * np.diff(starts)[:, None] ** np.arange(TERMS)).sum(axis=1)
@@ -141,7 +135,7 @@ class SignalBoxSimulator(Integrator):
         self._check_length(duration)
         core, model = self.core(schedule.degrees, duration < 0), self.model
         longest = max(duration, model.horizon or 0.0) + self.step
-        grid = self.multiples(longest if model.formula_inputs else 0.0)
+        grid = self.multiples(longest) if model.formula_inputs else _START
         inputs = InputSignals(model, schedule, start.x[: len(model.variables)], grid)
         searched = dict(zip(self.model.variables, start.x.tolist(), strict=False))
         try:
@@ -150,16 +144,18 @@ class SignalBoxSimulator(Integrator):
             answer = Outputs.of_failure(loss.status, str(loss))
         times, outputs, status = _usable(answer, duration, inputs)
         states = np.zeros((len(times), len(core.names)))
-        time, end = 0.0, np.append(start.x, np.full(len(core.names) - len(start.x), np.nan))
         if len(times):
             states[:, : len(start.x)] = start.x
             states[:, len(core.names) - len(core.outputs) :] = outputs
-            for rows, column in zip(core.inputs, inputs.at(times), strict=True):
-                states[:, rows.first] = column
+            columns = inputs.at(times)
+            for position, rows in enumerate(core.inputs):
+                states[:, rows.first] = columns[position]
             if core.clock is not None:
                 states[:, core.clock] = inputs.clock(times)
             time, end = float(times[-1]), states[-1].copy()
-        trace = Trace(times, np.zeros(len(times), np.int64), states, np.broadcast_to(0.0, states.shape), None)
+        else:
+            time, end = 0.0, np.append(start.x, np.full(len(core.names) - len(start.x), np.nan))
+        trace = Trace(times, np.zeros(len(times), np.int64), states, np.zeros(states.shape), None)
         return Trajectory(
             status,
             time,
@@ -183,15 +179,14 @@ _MESSAGES = {
 
 def _usable(answer: Outputs, duration: float, inputs: InputSignals) -> tuple[Array, Array, Status]:
     """The samples up to `duration` or the first NaN, with two wherever an input or a held output may jump."""
-    times, status = answer.times, answer.status
-    table = np.array(answer.columns, float).reshape(len(answer.columns), len(times)).T
-    is_short = not len(times) or times[-1] < duration * (1 - SAME_INSTANT)
-    if len(undefined := np.flatnonzero(~np.isfinite(table).all(axis=1))):
-        times, table = times[: undefined[0]], table[: undefined[0]]
-    if len(times) and times[-1] >= duration * (1 - SAME_INSTANT):
+    columns = np.array(answer.columns, float).reshape(len(answer.columns), len(answer.times))
+    count, status = kernels.count_finite(columns), answer.status
+    times, table = answer.times[:count], columns.T[:count]
+    is_short = not count or float(times[-1]) < duration * (1 - SAME_INSTANT)
+    if not is_short:
         status = Status.DONE
     elif status is Status.DONE:
-        status = Status.STOPPED if is_short and not len(undefined) else Status.DIVERGED
+        status = Status.STOPPED if count == len(answer.times) else Status.DIVERGED
     if not len(times):
         return times, table, status
     if held := list(answer.held):
@@ -201,18 +196,10 @@ def _usable(answer: Outputs, duration: float, inputs: InputSignals) -> tuple[Arr
         limits = table[changes]
         limits[:, held] = table[changes - 1][:, held]
         times, table = np.insert(times, changes, times[changes]), np.insert(table, changes, limits, axis=0)
-    wanted = times[times <= duration * (1 + SAME_INSTANT)]
+    wanted = times[: times.searchsorted(duration * (1 + SAME_INSTANT), "right")]
     if status is Status.DONE and wanted[-1] < duration * (1 - SAME_INSTANT):
         wanted = np.append(wanted, duration)
     wanted = inputs.with_jumps(wanted)
-    return wanted, _between(times, table, wanted), status
-
-
-def _between(times: Array, rows: Array, wanted: Array) -> Array:
-    """On straight lines between rows. Of equal wanted times, the last gets the last row of that instant."""
-    last, after, shares = located(times, wanted)
-    later_twins = wanted.searchsorted(wanted, "right") - 1 - np.arange(len(wanted))
-    before = np.maximum(last - later_twins, times.searchsorted(times[last]))
-    result, inner = rows[before], np.flatnonzero(shares > 0)
-    result[inner] = rows[last[inner]] + shares[inner, None] * (rows[after[inner]] - rows[last[inner]])
-    return result
+    outputs = np.empty((len(wanted), table.shape[1]))
+    kernels.on_lines(packed(times), packed(table.T), wanted, SAME_INSTANT, outputs)
+    return wanted, outputs, status

@@ -11,6 +11,7 @@ from falsbench.errors import InputError
 from falsbench.formulas.condition import Condition
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.sets import Region
+from falsbench.problem.cubics import Cubics
 from falsbench.problem.geometry.curve import Measure
 from falsbench.problem.geometry.distance import FAR, Distance
 from falsbench.problem.geometry.modes import Hops, hops_to
@@ -113,31 +114,22 @@ def _closest(trace: Trace, samples: Indices, measure: Measure) -> tuple[float, i
     A trace may hold thousands of trajectories. A distance changes no faster than the state moves, which
     rules out most spans at once; those that are left are narrowed down side by side.
     """
-    distances = np.fmin(measure(trace.states[samples]), FAR)
+    distances = np.fmin(measure(trace.states.take(samples, axis=0)), FAR)
     best = float(distances.min()), int(samples[distances.argmin()]), 1.0
     before = np.maximum(samples - 1, 0)
     lengths = trace.times[samples] - trace.times[before]
     speeds = np.sqrt(np.einsum("ij,ij->i", trace.rates, trace.rates))
     reach = lengths * np.maximum(speeds[samples], speeds[before])
-    low, width = np.zeros(len(samples)), 1.0
+    curve, low, width = Cubics.through(trace.times, trace.states, trace.rates), np.zeros(len(samples)), 1.0
     for _ in range(_ROUNDS):
         if not (may_be_closer := distances - reach * width < best[0]).any():
             break
         samples, reach, low = samples[may_be_closer], reach[may_be_closer], low[may_be_closer]
         shares = low[:, None] + width * _LOOKS
-        table = np.fmin(measure(_between(trace, samples, shares)), FAR)
+        table = np.fmin(measure(curve.across(samples - 1, shares)), FAR).reshape(shares.shape)
         distances, shares = table.min(axis=1), shares[np.arange(len(samples)), table.argmin(axis=1)]
         if distances[row := distances.argmin()] < best[0]:
             best = float(distances[row]), int(samples[row]), float(shares[row])
         width *= 2 * _LOOKS[1]
         low = np.clip(shares - width / 2, 0, 1 - width)
     return best
-
-
-def _between(trace: Trace, samples: Indices, shares: Array) -> Array:
-    """Points of the cubic through the states and rates of each sample and the one before, a row for each."""
-    start, end = trace.states[samples - 1, None], trace.states[samples, None]
-    length = (trace.times[samples] - trace.times[samples - 1])[:, None, None]
-    leaving, arriving = length * trace.rates[samples - 1, None], length * trace.rates[samples, None]
-    s, chord = shares[..., None], end - start
-    return start + s * (chord + (1 - s) * ((1 - s) * (leaving - chord) - s * (arriving - chord)))

@@ -130,8 +130,9 @@ class Logbook:
         """Of a start in Init."""
         self._count(judged.status, judged.time)
         self._note_failure(start, judged.trajectory)
-        if is_less := judged.verdict is not None and (self._least is None or judged.score() < self._least[0]):
-            self._least = judged.score(), start, judged
+        score = math.inf if judged.verdict is None else judged.score()
+        if is_less := score < (self._least[0] if self._least else math.inf):
+            self._least = score, start, judged
         if self._least is not None:
             self.got_on(is_less and judged.holds is not False)  # of a violation, the meter tells
         if judged.verdict is not None and self._idle != []:

@@ -21,6 +21,7 @@ from falsbench.evaluation.tally import Budget, Found, Goal, Sketch, Stop, Tally
 from falsbench.formulas.domain import defined_everywhere
 from falsbench.model.model import Model
 from falsbench.model.system import State
+from falsbench.problem import kernels
 from falsbench.problem.any_pieces import pieces_chosen
 from falsbench.problem.formulation import formulated
 from falsbench.problem.problem import problem_of
@@ -42,6 +43,9 @@ from falsbench.sweep.storage.record import GOALS, STOPS, Witness
 _GRACE_SHARE, _GRACE_SECONDS = 0.1, 1.0
 # Of a larger model, only what a method asks for is prepared.
 _WARM_COORDINATES, _WARM_MODES = 30, 1000
+# Once it has freed a block of so many bytes, glibc keeps smaller ones for reuse. Until then it returns the
+# arrays of each simulation to the system, and waits for new pages in the next. See mallopt(3).
+_LARGE_BLOCK = 16 << 20
 
 
 class Search:
@@ -121,11 +125,13 @@ class Search:
             from falsbench.simulation.taylor import journal
 
             journal.load()
-        # The monitor is compiled too.
+        # The monitor and the distances are compiled too.
         is_box = self._model.black_box or self._model.signal_box
         if not self._problem.space.unmet and self._model.requirement and not is_box:
             start = self._problem.sample_init(np.random.default_rng(0))
             described(Evaluator(self._simulator, self._problem.property)(start, 0.0))
+        if self._problem.property.is_set:
+            kernels.load()
 
     def run(
         self,
@@ -158,6 +164,7 @@ class Search:
                 listener(Progress(tally.count, closest, witnesses(), tally.answer, _words(tally, closest)))
 
         tally.observer = logbook = Logbook(self._gauge, simulator, listener and tell, self._budget.horizon)
+        np.empty(_LARGE_BLOCK, np.uint8)
         started = time.perf_counter()
         limit = self._budget.wall_time
         last_moment = time.monotonic() + limit + min(_GRACE_SHARE * limit, _GRACE_SECONDS)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from falsbench.problem.geometry.approach import Nearness, closest_approach
+from falsbench.problem.geometry.approach import Nearness
+from falsbench.problem.geometry.curve import closest_approach
 from falsbench.problem.geometry.distance import Distance
 from falsbench.readers.python.models import build_model
 
