@@ -38,11 +38,9 @@ SETS = (
 )
 REQUIREMENTS = "AT1 AT2 AT51 AT52 AT53 AT54 AT6a AT6b AT6c AT6abc CC1 CC2 CC3 CC4 CC5 CCx"
 TASKS = [*map(Task, SETS.split()), *(Task(name[:2].lower(), name) for name in REQUIREMENTS.split())]
-ROUNDS = (
-    Round(None, range(1000, 1001), 100),
-    Round(4, range(1001, 1003), 150),
-    Round(2, range(1003, 1005), 300),
-)
+INSTANCE_1 = [task._replace(instance=1) for task in TASKS if task.requirement]
+ROUNDS = (Round(None, range(1000, 1001), 100), Round(3, range(1001, 1003), 150))
+PIECES = (3, 6, 12, 25)
 PENALTY = 2
 
 
@@ -52,15 +50,12 @@ def varied(first: Settings, *changes: Settings) -> list[Settings]:
 
 CANDIDATES: dict[str, list[Settings]] = {
     "gradient": varied(
-        {"samples": 3, "corners": 0.5, "hopping": 0.3, "radius": 0.5, "patience": 3, "planes": 4},
+        {"samples": 2, "corners": 0.5, "hopping": 0.3, "radius": 1.0, "patience": 3, "planes": 2},
         {"planes": 1},
-        {"planes": 2, "radius": 1.0},
-        {"samples": 1},
-        {"samples": 6},
-        {"corners": 0.2},
+        {"planes": 4},
+        {"radius": 0.4},
+        {"samples": 5},
         {"hopping": 0.0},
-        {"hopping": 0.6},
-        {"patience": 2},
         {"patience": 5},
     ),
     "bayes": varied(
@@ -68,12 +63,10 @@ CANDIDATES: dict[str, list[Settings]] = {
         {"scores": "ranks"},
         {"initial": 12},
         {"patience": 0.3},
-        {"exploration": 0.3},
-        {"exploration": 2.5},
+        {"exploration": 0.2},
     ),
     "optuna": [
         {"sampler": "TPESampler", "trials": 300, "patience": 20, "options": {}},
-        {"sampler": "TPESampler", "trials": 300, "patience": 20, "options": {"multivariate": False}},
         {"sampler": "TPESampler", "trials": 100, "patience": 8, "options": {"n_startup_trials": 5}},
         {"sampler": "CmaEsSampler", "trials": 1000, "patience": 20, "options": {"sigma0": 0.3}},
         {"sampler": "NSGAIISampler", "trials": 1000, "patience": 20, "options": {"population_size": 10}},
@@ -86,7 +79,6 @@ CANDIDATES: dict[str, list[Settings]] = {
         {"algorithm": "TwoPointsDE"},
         {"algorithm": "OnePlusOne"},
         {"algorithm": "Cobyla"},
-        {"algorithm": "DiscreteLenglerOnePlusOne"},
     ),
 }
 
@@ -125,8 +117,12 @@ def tune(method: str, candidates: Sequence[Settings], tasks: Sequence[Task], rou
 
 
 def main() -> None:
-    for method in sys.argv[1:]:
-        tune(method, CANDIDATES[method], TASKS, ROUNDS)
+    for name in sys.argv[1:]:
+        if name == "pieces":  # one method with derivatives, and one for all those without
+            for method in ("gradient", "cmaes"):
+                tune(method, [{"pieces": count} for count in PIECES], INSTANCE_1, ROUNDS)
+        else:
+            tune(name, CANDIDATES[name], TASKS, ROUNDS)
 
 
 if __name__ == "__main__":

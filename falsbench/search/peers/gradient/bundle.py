@@ -17,7 +17,7 @@ from falsbench.search.peers.base import AttemptOver, judge_start
 from falsbench.search.peers.gradient.terrain import Height, Place, Starts, Terrain, Visit
 
 _DIFFERENCE = 0.01  # of a range: wide enough for the noise and the samples of a black box
-_OVERSHOOT = 0.5  # of the robustness: so far below zero a step aims
+_OVERSHOOT = 1.0  # of the robustness: so far below zero a step aims
 _NO_SLOPE = 1e-9  # of the steepest
 
 

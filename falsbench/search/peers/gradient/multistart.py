@@ -8,6 +8,7 @@ import numpy as np
 
 from falsbench.evaluation.meter import Meter
 from falsbench.evaluation.tally import Goal
+from falsbench.model.system import State
 from falsbench.problem.problem import Problem
 from falsbench.problem.space import PART
 from falsbench.search.peers.base import AttemptOver, NoStartsLeft, Peer
@@ -70,6 +71,7 @@ class _Multistart(Generic[Visited]):
         self._settings, self._terrain, self._starts, self._rng = settings, terrain, starts, rng
         self._seeks_depth = starts.simulator.goal is Goal.WORST
         self._seen: set[Height] = set()
+        self._corners: set[tuple[int, bytes]] = set()
 
     def search(self, first: Place | None = None) -> Place:
         """It returns only for the goal `worst`, with a violation that this terrain cannot make worse."""
@@ -118,9 +120,17 @@ class _Multistart(Generic[Visited]):
         return best
 
     def _fresh(self) -> Place:
-        space, rng = self._starts.space, self._rng
-        start = (space.corner(rng) if rng.random() < self._settings.corners else None) or space.sample(rng)
+        space = self._starts.space
+        start = self._new_corner() if self._rng.random() < self._settings.corners else None
+        start = start or space.sample(self._rng)
         return self._starts.place(space.piece_of(start), start)
+
+    def _new_corner(self) -> State | None:
+        corner = self._starts.space.corner(self._rng)
+        if corner is None or (key := (corner.mode, corner.x.tobytes())) in self._corners:
+            return None
+        self._corners.add(key)
+        return corner
 
     def _near(self, place: Place) -> Place:
         spread = np.exp(self._rng.uniform(*np.log(_SPREADS)))
