@@ -6,21 +6,24 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from falsbench.formulas.numeric import Array
+from falsbench.problem.cubics import Cubics
 from falsbench.problem.geometry.bounds import stated_scale
-from falsbench.problem.geometry.curve import Curve, Moment
+from falsbench.problem.geometry.curve import Moment, closest_approach
 from falsbench.problem.geometry.distance import Distance, steepness
 from falsbench.problem.geometry.modes import hops_to
 from falsbench.problem.geometry.sets import Piece, pieces_in_mode
 from falsbench.problem.problem import Problem
-from falsbench.problem.trajectory import Status, Trace, Trajectory
+from falsbench.problem.trajectory import Status, Trace
 from falsbench.search.peers.base import AttemptOver, sketch
 from falsbench.search.peers.gradient.terrain import Height, Place, Starts, Terrain, Visit
 
 _DEPTH = 0.3  # of the distance: so far inside a step aims
 _SOFTNESS = 0.05  # of the distance: a shortfall of this size costs as much as a step across Init
 _FIRMNESS = 0.01  # likewise, of the radius, for a step out of Init
+_SAME_TIME = 1e-12  # of the trace's length
 _LONGEST_SHIFT = 0.25  # of the time of arrival, in one step
 _OVERRUN, _LEAST_OVERRUN = 1.15, 0.03  # a step is simulated for so much of that time, and of the time bound
 
@@ -61,7 +64,7 @@ class GaussNewton(Terrain[_Shot]):
         if simulator.violations > violations:
             raise AttemptOver(place)
         assert run.trace is not None
-        aim = min(self._aims(run, run.trace), key=lambda aim: aim.height)
+        aim = min(self._aims(run.trace), key=lambda aim: aim.height)
         return _Shot(place, aim.height, aim, run.trace)
 
     def step(self, best: _Shot, visits: list[_Shot], lower: Array, upper: Array) -> Array | None:
@@ -94,10 +97,8 @@ class GaussNewton(Terrain[_Shot]):
         """The guards that the best trajectory passes, and that others of this descent have missed."""
         missed = {each.aim.piece: each.height.hops for each in visits if each.height.hops > best.height.hops}
         for guard, hops in missed.items():
-            if len(samples := np.flatnonzero(best.trace.modes == guard.mode)):
-                yield _Aim(
-                    Height(hops, 0.0), guard, Curve(best.trace).closest(self._distance(guard), samples)
-                )
+            if (is_in_mode := best.trace.modes == guard.mode).any():
+                yield self._aim(best.trace, is_in_mode, guard, hops)
 
     def _rows(self, shot: _Shot, aim: _Aim) -> tuple[Array, Array, Array, float, float]:
         """The aim's margins, their slopes by the shares and by its own time, and the bounds on that."""
@@ -122,8 +123,7 @@ class GaussNewton(Terrain[_Shot]):
         moment = aim.moment
         assert trace.sensitivities is not None
         earliest, latest = -moment.time, self._length - moment.time
-        sample = moment.after if moment.share == 1 else moment.before if moment.share == 0 else None
-        if sample is None:
+        if (sample := moment.after) != moment.before:
             ends, weights = [moment.before, moment.after], np.array([1 - moment.share, moment.share])
             between = np.tensordot(weights, trace.sensitivities[ends], 1), weights @ trace.rates[ends]
             return [between], earliest, latest
@@ -139,22 +139,30 @@ class GaussNewton(Terrain[_Shot]):
             latest,
         )
 
-    def _aims(self, run: Trajectory, trace: Trace) -> Iterator[_Aim]:
-        curve = Curve(trace)
+    def _aim(self, trace: Trace, wanted: NDArray[np.bool_], piece: Piece, hops: int) -> _Aim:
+        """In the spans that end at the `wanted` samples."""
+        measure, times = self._distance(piece), trace.times
+        distance, time = closest_approach(trace, wanted, measure)
+        if len(samples := np.flatnonzero(wanted & (np.abs(times - time) <= _SAME_TIME * times[-1]))):
+            sample = int(samples[measure(trace.states[samples]).argmin()])
+            moment = Moment(distance, time, trace.states[sample], sample, sample, 1.0)
+        else:
+            before = int(times.searchsorted(time)) - 1
+            share = (time - times[before]) / (times[before + 1] - times[before])
+            (x,) = Cubics.through(times, trace.states, trace.rates).at(np.array([before]), np.array([share]))
+            moment = Moment(distance, time, x, before, before + 1, share)
+        return _Aim(Height(hops, distance), piece, moment)
 
-        def aim(piece: Piece, hops: int, samples: Array) -> _Aim:
-            moment = curve.closest(self._distance(piece), np.flatnonzero(samples))
-            return _Aim(Height(hops, moment.distance), piece, moment)
-
+    def _aims(self, trace: Trace) -> Iterator[_Aim]:
         for piece, table in self._hops.items():
             hops = table[trace.modes] if piece.names_modes else np.zeros(len(trace.modes))
             nearest = hops == (fewest := int(hops.min()))
             guards = [
-                aim(guard, fewest, trace.modes == mode)
+                self._aim(trace, trace.modes == mode, guard, fewest)
                 for mode in (np.unique(trace.modes[nearest]).tolist() if fewest else ())
                 for guard in self._guards(piece, mode)
             ]
-            yield from guards or [aim(piece, fewest, nearest)]
+            yield from guards or [self._aim(trace, nearest, piece, fewest)]
 
     def _guards_onward(self, piece: Piece, mode: int) -> list[Piece]:
         system, hops = self._system, self._hops[piece]
