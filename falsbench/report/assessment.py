@@ -7,6 +7,7 @@ from itertools import chain
 
 from falsbench.report import headline
 from falsbench.report.analysis.boards import Board, Field, is_named
+from falsbench.report.analysis.claims import verdicts
 from falsbench.report.analysis.comparison import TOO_FEW_RUNS, Comparison, compare_groups
 from falsbench.report.analysis.duels import Duel, Place, are_runs_too_few, places, wins_of
 from falsbench.report.analysis.groups import RunGroup, by_model
@@ -28,13 +29,17 @@ _RATIO_LEGEND = (
 
 
 class Assessment:
-    places_legend = "Tied are the methods that the tests of compare do not show the best to beat."
+    places_legend = (
+        "Tied are the methods that the tests of compare do not show the best to beat. With few seeds and "
+        "many tests, even a far dearer method may be tied."
+    )
 
     def __init__(self, groups: Sequence[RunGroup], outline: Outline) -> None:
         self._groups, self._contest = groups, outline.leaderboard or Contest(champions=())
         has_rivals = len(by_model(groups)) < len(groups)
         self.comparison: Comparison | None = compare_groups(groups) if has_rivals else None
         self.duels = self.comparison.duels if self.comparison else []
+        self._claims = verdicts([group for group in groups if not group.goes_on], outline)
         self._wins = wins_of(self.duels)
         self.places: dict[RunGroup, Place] = places(groups, self._wins)
         self._field = Field(groups, self._wins)
@@ -62,24 +67,34 @@ class Assessment:
 
     @property
     def sentence(self) -> str:
+        return self._openings[0]
+
+    @cached_property
+    def _openings(self) -> list[str]:
+        """The answers to what was asked, beginning with the experiment's own question."""
+        claims = [headline.of_claims(self._claims)] if self._claims else []
         if self.boards:
-            return headline.of_board(self.boards[0])
+            return [*map(headline.of_board, self.boards), *claims]
         if self._is_ablation:
-            return headline.of_ablations(self.ablations)
-        if self.places:
-            return headline.of_places(self.places)
-        return headline.of_findings(self._groups) if self._groups else "There are no runs of a search."
+            return [*claims, headline.of_ablations(self.ablations)]
+        return [
+            *claims,
+            headline.of_places(self.places) if self.places else headline.of_findings(self._groups),
+        ]
 
     @cached_property
     def remarks(self) -> list[str]:
         """What a reader of the sentence must know as well."""
-        remarks = [headline.of_board(board) for board in self.boards[1:]]
-        if self.boards:
-            remarks += headline.other_units(self.boards[0])
-            remarks += self._stronger_outsiders(self.boards[0])
-        elif self.places and not self._is_ablation:
+        remarks = self._openings[1:]
+        for board in self.boards:
+            remarks += [*headline.other_units(board), *self._stronger_outsiders(board)]
+        if self.places and not self.boards and not self._is_ablation:
             remarks += self._qualifications_of_the_leader()
-        return [*remarks, *[TOO_FEW_RUNS] * are_runs_too_few(self.duels), *self._unmatched_names()]
+        tasks = by_model(self._field.groups)
+        unsolved = [task for task, own in tasks.items() if not any(group.solved for group in own)]
+        if 0 < len(unsolved) < len(tasks):
+            remarks.append(f"No run found a counterexample on {headline.some(unsolved)}.")
+        return [*remarks, *[TOO_FEW_RUNS] * are_runs_too_few(self.duels), *self._unmet_wishes()]
 
     def _stronger_outsiders(self, board: Board) -> Iterator[str]:
         """A choice of peers must not hide a method that beats the champion."""
@@ -90,32 +105,34 @@ class Assessment:
             if other not in entry.rivals and (other, entry.champion) in self._wins
         ]
         if beaten:
-            methods, tasks = (listed(list(dict.fromkeys(names))) for names in zip(*beaten, strict=True))
-            yield f"Outside these rivals, {methods} beat {board.champion} on {tasks}."
+            methods, tasks = zip(*beaten, strict=True)
+            names = listed(list(dict.fromkeys(methods)))
+            yield f"Outside these rivals, {names} beat {board.champion} on {headline.some(tasks)}."
 
     def _qualifications_of_the_leader(self) -> Iterator[str]:
         name = headline.leader(self.places)
-        late = [
-            duel.first.model for duel in self._wins.values() if duel.first.series == name and duel.is_unequal
+        victories = [duel for duel in self._wins.values() if duel.first.series == name]
+        if late := [duel.first.model for duel in victories if duel.is_unequal]:
+            yield f"The terms were not equal on {headline.some(late)}: rivals were held to a horizon."
+        entries = [
+            self._field.entry(group, [other for other in rivals if other is not group])
+            for rivals in by_model(self._field.groups).values()
+            for group in rivals
+            if group.series == name
         ]
-        if late:
-            tasks = listed(list(dict.fromkeys(late)))
-            yield f"The terms were not equal on {tasks}: rivals were held to a horizon."
-        on_task = by_model(self._field.groups)
-        own = [group for group in self._field.groups if group.series == name]
-        if own:
-            board = Board(
-                [self._field.entry(g, [r for r in on_task[g.model] if r is not g]) for g in own], _PEERS
-            )
-            worse = [unit.name for unit in UNITS.values() if board.counted_in(unit).mean.high < 1]
-            if worse and not board.mean.high < 1:
-                yield f"The unit matters: in {listed(worse)}, {name} costs more than the best other method."
+        board = Board(entries, _PEERS)
+        worse = [unit.short for unit in UNITS.values() if board.counted_in(unit).mean.high < 1]
+        if worse and not board.mean.high < 1:
+            yield f"The unit matters: in {listed(worse)}, {name} costs more than the best other method."
 
-    def _unmatched_names(self) -> Iterator[str]:
+    def _unmet_wishes(self) -> Iterator[str]:
+        """Of the experiment's leaderboard."""
         contest = self._contest
         named = dict.fromkeys(chain(contest.champions, contest.peers, *contest.rivals.values()))
         if absent := [name for name in named if not any(is_named(g, [name]) for g in self._field.groups)]:
             yield f"Warning: the leaderboard names {listed(absent)}, with no runs for goal=first."
+        if self._standings and not self.boards and not self.ablations:
+            yield "There is no lead: that takes a rival's runs on a task that one side solved."
 
     @cached_property
     def lead_tables(self) -> list[TextTable]:

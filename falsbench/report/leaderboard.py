@@ -100,7 +100,7 @@ def _caveats(board: Board) -> Iterator[str]:
     where = {
         "Left out, as no rival searched there": [entry.task for entry in others if not entry.rivals],
         "Left out, as neither side succeeded": [entry.task for entry in others if entry.rivals],
-        "Not in the mean, as an ERT is 0": [task.task for task in tasks if not task.lead.is_known],
+        "Not in the mean, as one side spent nothing": [task.task for task in tasks if not task.lead.is_known],
         **{
             f"Warning: {listed(rivals)} did not run, or only crashed, on": own
             for rivals, own in split(absent, absent.__getitem__).items()

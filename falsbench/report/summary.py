@@ -130,6 +130,9 @@ def _legend(groups: Sequence[RunGroup]) -> str:
             for group in groups
         ),
         "Brackets: 95 % intervals.": any(count > 1 for count in runs),
+        "That of ERT does not allow for rare runs far dearer than any seen.": any(
+            count >= FEWEST_RUNS for count in runs
+        ),
         f"ERT has one from {FEWEST_RUNS} runs on.": any(1 < count < FEWEST_RUNS for count in runs),
         "Cut short: runs that the budget of another unit stopped. They are censored, and their cost counts "
         "in ERT.": any(group.cut_short for group in groups),

@@ -46,7 +46,7 @@ def test_it_leads_only_where_compare_tells_it_from_every_rival(field):
     said = [" ".join(found.comparison.sections[f"On {task}"]) for task in "mno"]
     assert ["ours is better than p" in text for text in said] == [True, False, False]
     assert found.sentence.startswith(
-        "Against the best of p and q, ours leads on 1 of 3 tasks, is behind on o and is not told apart on 1; "
+        "Against the best of p and q, ours leads on 1 of 3 tasks and is behind on 1 (1 undecided); "
         "its mean lead in simulated time is 1.30 ["
     )
     assert all(lead.low < lead.value < lead.high for lead in (board.mean, *(t.lead for t in board.tasks)))
@@ -55,7 +55,7 @@ def test_it_leads_only_where_compare_tells_it_from_every_rival(field):
 
 def test_a_few_seeds_give_neither_a_leader_nor_an_interval(runs):
     found = assess(runs([1, 2, 3], "ours") + runs([100, 200, 300], "p"))
-    assert "is not shown to lead or to be behind on m; its lead in simulated time is 100." in found.sentence
+    assert "is not shown to lead on m; its lead in simulated time is 100." in found.sentence
     assert any("too few" in remark for remark in found.remarks)
 
 
@@ -76,7 +76,7 @@ def test_figures_from_elsewhere_are_shown_and_enter_no_lead(field):
         ["absent", "5.00", "–", "–", "–"],
         ["m", "2.00", "6.00", "3.00", "4.00"],
     ]
-    assert not assess(field(ours=[1]), **stated).boards
+    assert assess(field(ours=[1]), **stated).remarks[0].startswith("There is no lead")
 
 
 def test_a_black_box_meets_only_the_rivals_that_used_no_derivatives(runs):
@@ -123,7 +123,7 @@ def test_what_is_left_out_is_named(field, runs):
     assert found.lead_tables[0].notes[2:] == [
         "Left out, as no rival searched there: o.",
         "Left out, as neither side succeeded: n.",
-        "Not in the mean, as an ERT is 0: z.",
+        "Not in the mean, as one side spent nothing: z.",
         "Warning: q did not run, or only crashed, on: z.",
         "Warning: the mean of some lacks: gone.",
     ]
@@ -153,7 +153,7 @@ def test_another_unit_gets_a_sentence_only_if_it_tells_another_story(runs):
 
     assert remarks(10, assess) == remarks(10, plain) == []
     assert remarks(320, assess)[0].startswith("The unit matters: the lead of ours is 0.250 [")
-    assert remarks(320, plain)[0].startswith("The unit matters: in number of simulations, ours costs more")
+    assert remarks(320, plain)[0].startswith("The unit matters: in simulations, ours costs more")
 
 
 def test_each_variant_is_set_against_the_full_method(runs):
@@ -167,7 +167,7 @@ def test_each_variant_is_set_against_the_full_method(runs):
             ("ours (without=['memory'])", "leads"),
             ("ours (without=['reach'])", "undecided"),
         ]
-        assert "greatest over ours (without=['memory']), 8.00 [" in found.sentence
+        assert "beat 1 of its 2 variants" in found.sentence and "is 8.00 [" in found.sentence
 
 
 def test_a_lead_won_beyond_the_peers_horizon_is_flagged(runs):
@@ -187,6 +187,14 @@ def test_the_columns_that_releases_wrote_keep_their_meaning(runs):
     expected = {"lead": 10, "lead_over_all": 1.5, "lead_with_sensitivities": 4, "lead_in_wall_time": 0.5}
     assert {key: row[key] for key in expected} == pytest.approx(expected)
     assert (row["best_peer"], row["best_other"], row["fastest_peer"]) == ("frugal", "paper", "quick")
+
+
+def test_a_papers_claims_come_before_the_ranking(field):
+    sides = [({"method": a}, {"method": b}) for a, b in ("ab", "ba", "ac")]
+    claims = [{"text": "more", "figure": "success", "higher": a, "lower": b} for a, b in sides]
+    found = Assessment(group_runs(field(a=[1], b=[None], c=[None])), check_outline({"claims": claims}))
+    assert found.sentence == "Of the paper's 3 claims, 2 hold and 1 is contradicted."
+    assert found.remarks[0].startswith("On m, a has the lowest ERT")
 
 
 def test_the_best_and_those_tied_with_it(field):

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Literal
 
 from falsbench.report.analysis.duels import Wins
-from falsbench.report.analysis.groups import RunGroup, by_model, cost_name, natural, varying
+from falsbench.report.analysis.groups import RunGroup, by_model, natural, varying
 from falsbench.report.analysis.horizons import witnesses_beyond
 from falsbench.report.analysis.leads import Lead, best_of_rivals, lead_over, mean_lead
 from falsbench.report.analysis.outline import Contest
-from falsbench.report.analysis.units import Unit
+from falsbench.report.analysis.units import Unit, in_words
 from falsbench.report.text import listed
 from falsbench.sweep.storage.record import split
 
@@ -70,20 +70,18 @@ class Board:
         return sorted({rival.series for task in self.tasks for rival in task.rivals}, key=natural)
 
     @property
-    def opponent(self) -> str:
-        return "the best of " * (len(self.rivals) > 1) + listed(self.rivals)
-
-    @property
     def cost(self) -> str:
-        unit = self.entries[0].unit
-        return unit.name if unit else cost_name(task.champion for task in self.tasks)
+        return in_words(task.unit or task.champion.unit for task in self.tasks)
 
     @property
     def caption(self) -> str:
+        opponent = "the best of " * (len(self.rivals) > 1) + listed(self.rivals)
         return (
-            f"A lead is the ERT of {self.opponent}, divided by that of {self.champion}, in {self.cost}. "
+            f"A lead is the ERT of {opponent}, divided by that of {self.champion}, in {self.cost}. "
             f"Above 1, a counterexample is cheaper with {self.champion}."
-        )
+        ) + " It saw a black box, so no rival counts that used derivatives." * self.entries[
+            0
+        ].champion.is_opaque
 
     @cached_property
     def mean(self) -> Lead:

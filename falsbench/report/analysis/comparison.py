@@ -20,7 +20,7 @@ from falsbench.report.analysis.groups import (
 from falsbench.report.analysis.horizons import horizon_warnings, unequal_terms
 from falsbench.report.analysis.significance import holm, sign_test, tasks_needed
 from falsbench.report.analysis.statistics import ALPHA, geometric_mean, ratio
-from falsbench.report.analysis.units import SIMULATIONS, WALL_TIME
+from falsbench.report.analysis.units import SIM_TIME
 from falsbench.report.text import counted, number, p_value, percent, precise, printable
 from falsbench.sweep.storage.record import split
 
@@ -37,7 +37,6 @@ _CENSORING_NOTE = (
 _GOAL_NOTE = "With goal=worst or goal=distinct, runs are ranked by what they found (Mann-Whitney)."
 _CORRECTION_NOTE = "p is after Holm's correction over all pairs and tasks; below 0.05 counts."
 _MEASURES = {"worst": "least robustness", "distinct": "number of ways"}
-_IN_UNIT = {SIMULATIONS: ", in simulations", WALL_TIME: ", in wall time"}
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,8 @@ def compare_groups(groups: Sequence[RunGroup], baseline: str | None = None) -> C
             lines.append(
                 f"Of {len(rivals)} methods, only pairs with {leader.name} are shown: none has {better}."
             )
-        heading = f"On {model}" + ("" if rivals[0].goes_on else _IN_UNIT.get(rivals[0].unit, ""))
+        is_unit_named = rivals[0].unit is not SIM_TIME and not rivals[0].goes_on
+        heading = f"On {model}" + f", in {rivals[0].unit.short}" * is_unit_named
         sections[heading] = lines + [_verdict(duel) for duel in shown]
         warnings += _fairness_warnings(model, rivals) + horizon_warnings(rivals)
     for goal, own in split(duels, lambda duel: f", goal={duel.first.goal}" * duel.first.goes_on).items():

@@ -1,7 +1,7 @@
 """What the cost of a run is counted in, and how much a run that failed tells in each unit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ _ROUNDING = 1e-9
 class Unit(NamedTuple):
     key: str  # of the limit in a budget
     name: str
+    short: str  # as after "in"
     heading: str
     cost: Callable[[Record], float]
 
@@ -33,10 +34,14 @@ class Unit(NamedTuple):
         return max(self.cost(record), self.limit(record)) if is_own else self.cost(record)
 
 
-SIMULATIONS = Unit("simulations", "number of simulations", "simulations", simulation_count)
-SIM_TIME = Unit("sim_time", "simulated time", "sim. time", itemgetter("sim_time"))
-WALL_TIME = Unit("wall_time", "wall time", "seconds", itemgetter("wall_time"))
+SIMULATIONS = Unit("simulations", "number of simulations", "simulations", "simulations", simulation_count)
+SIM_TIME = Unit("sim_time", "simulated time", "simulated time", "sim. time", itemgetter("sim_time"))
+WALL_TIME = Unit("wall_time", "wall time", "wall time", "seconds", itemgetter("wall_time"))
 UNITS = {unit.key: unit for unit in (SIMULATIONS, SIM_TIME, WALL_TIME)}
+
+
+def in_words(units: Iterable[Unit]) -> str:
+    return " or ".join(sorted({unit.short for unit in units}))
 
 
 def unit_named(key: object, where: str = "cost") -> Unit:
