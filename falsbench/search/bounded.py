@@ -8,8 +8,8 @@ import numpy as np
 from falsbench.evaluation.meter import Meter
 from falsbench.evaluation.tally import Segment
 from falsbench.model.system import State
-from falsbench.problem.geometry.approach import closest_approach
 from falsbench.problem.geometry.bounds import Boxes, scale_of
+from falsbench.problem.geometry.curve import closest_approach
 from falsbench.problem.geometry.distance import Distance
 from falsbench.problem.geometry.sets import Piece
 from falsbench.problem.geometry.sites import Sites
