@@ -1,25 +1,53 @@
-"""Copy what a reader needs of a report to results/NAME: the text, the tables and some figures."""
+"""Copy what a reader needs of a report to results/NAME: the answer, the main tables and a few figures."""
 
 import argparse
 import re
 import shutil
 from pathlib import Path
 
+from PIL import Image
+
 _RESULTS = Path(__file__).resolve().parents[1] / "results"
-_TABLES = ("summary.csv", "leaderboard.csv")
-_FIGURE = re.compile(r"\]\((figures/.+\.png)\)")
-# A report draws the signals for each requirement apart. The first of these figures stands for all.
-_LEFT_OUT = re.compile(r"figures/(closest-why-\d+|witnesses-why-(?!1\.)\d+)\.png")
+_TABLES = ("summary.csv", "leaderboard.csv", "leads.csv", "tasks.tex")
+# summary.csv has the results in full, and the tables that stay mark what the comparison says.
+_FOLDS_KEPT = re.compile(r"\d+ warnings|Leads in detail|Success against cost")
+_FIGURE = re.compile(r"!\[.*\]\((figures/.+\.png)\)")
+_OF_EACH_TASK = re.compile(r"!\[ecdf[-\d]*\].*\n\n.*\n\n")  # with its caption
+_COLOURS = 128  # a palette takes a third of the room
+
+
+def without_details(text: str) -> str:
+    kept, depth, is_kept = [], 0, True
+    for line in text.splitlines(keepends=True):
+        if opening := re.match(r"<details><summary>(.*)</summary>", line):
+            is_kept = is_kept if depth else bool(_FOLDS_KEPT.fullmatch(opening[1]))
+            depth += 1
+        if is_kept:
+            kept.append(line)
+        if line.startswith("</details>"):
+            depth -= 1
+            is_kept = is_kept or not depth
+    short = re.sub(r"\n{3,}", "\n\n", "".join(kept))
+    if "figures/pooled.png" in short:
+        short = _OF_EACH_TASK.sub("", short)
+    return re.sub(r"<details>.*\n\n</details>\n+", "", short).rstrip() + "\n"
 
 
 def keep(report: Path, target: Path) -> None:
-    sections = re.split(r"(?m)^(?=## )", (report / "summary.md").read_text(encoding="utf-8"))
-    text = "".join(section for section in sections if not _LEFT_OUT.search(section)).rstrip() + "\n"
+    text = without_details((report / "summary.md").read_text(encoding="utf-8"))
     shutil.rmtree(target, ignore_errors=True)
     (target / "figures").mkdir(parents=True)
-    (target / "summary.md").write_text(text, encoding="utf-8")
-    for name in (*_FIGURE.findall(text), *(name for name in _TABLES if (report / name).exists())):
+    tables = [name for name in _TABLES if (report / name).exists()]
+    links = ", ".join(f"[{name}]({name})" for name in tables)
+    closing = f"\nThis is part of the report that the experiment writes. Its tables: {links}.\n"
+    (target / "summary.md").write_text(text + closing, encoding="utf-8")
+    for name in tables:
         shutil.copyfile(report / name, target / name)
+    for name in _FIGURE.findall(text):
+        with Image.open(report / name) as image:
+            image.convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE).save(
+                target / name, optimize=True
+            )
 
 
 def main() -> None:

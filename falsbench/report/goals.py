@@ -50,7 +50,7 @@ def goal_tables(groups: Sequence[RunGroup]) -> Iterator[TextTable]:
 def _cells(row: Figures) -> dict[str, str]:
     what = "robustness" if row["goal"] == "worst" else "ways"
     return {
-        "Model": row["model"],
+        "Task": row["model"],
         "Method": row["label"],
         "Runs": str(row["runs"]),
         "Falsified": str(row["successes"]),

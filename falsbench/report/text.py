@@ -62,6 +62,11 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def some_of(names: Sequence[str], most: int = 8) -> str:
+    rest = len(names) - most
+    return ", ".join(names[:most]) + (f" and {rest} more" if rest > 0 else "")
+
+
 def printable(text: object) -> str:
     """One line, with control characters and changes of direction spelled out."""
     hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")

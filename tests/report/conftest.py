@@ -1,5 +1,7 @@
 import hashlib
 import json
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -77,3 +79,25 @@ def stored(tmp_path_factory):
         return store.folder
 
     return write
+
+
+@pytest.fixture
+def typeset(tmp_path):
+    """Run LaTeX on a text that inputs the tables of a report. Returns the log."""
+    needed = ["kpsewhich", "booktabs.sty", "graphicx.sty"]
+    if not shutil.which("pdflatex") or subprocess.run(needed, capture_output=True).returncode:
+        pytest.skip("no pdflatex with booktabs and graphicx is installed")
+
+    def run(folder, text):
+        work = tmp_path / "latex"
+        work.mkdir()
+        for table in folder.glob("*.tex"):
+            shutil.copy(table, work)
+        preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
+        (work / "main.tex").write_text(rf"{preamble}\begin{{document}}{text}\end{{document}}")
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "main.tex"]
+        done = subprocess.run(command, cwd=work, capture_output=True, timeout=120, errors="replace")
+        assert done.returncode == 0, done.stdout[-1000:]
+        return done.stdout
+
+    return run

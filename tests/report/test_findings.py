@@ -10,7 +10,7 @@ from falsbench.report.analysis.caveats import model_warnings
 from falsbench.report.analysis.collection import collect
 from falsbench.report.analysis.groups import group_runs
 from falsbench.report.figures.replays import Replays
-from falsbench.report.findings import findings
+from falsbench.report.findings import closest_exhibits, witness_exhibits, witness_lines
 from falsbench.sweep.endings import EARLY
 
 
@@ -32,7 +32,7 @@ def test_the_report_gives_the_values_of_witnesses(runs, stored, capsys):
         page.read_text("utf-8"),
         page.with_name("summary.md").read_text("utf-8"),
     ):
-        assert text.index(sentence) < text.index("ERT")
+        assert text.index(sentence) < text.index("Median")
     with page.with_name("witnesses.csv").open(encoding="utf-8", newline="") as file:
         values = {row["name"]: row["value"] for row in csv.DictReader(file) if row["seed"] == "2"}
     assert values == {
@@ -56,14 +56,26 @@ def test_a_search_that_found_nothing_tells_and_draws_how_close_it_came(runs, sto
         in page
     )
     assert "figures/closest.png" in page and "Counterexamples" not in page
-    (sheet,) = Replays(collect(folder), run_code=False).closest_sheets()
+    collection = collect(folder)
+    (sheet,) = Replays(collection, run_code=False).closest_sheets(closest_exhibits(collection.groups))
     curve = sheet.figure.axes[0].lines[0].get_xydata()
     assert [*curve[0], *curve[-1]] == pytest.approx([0, 0.75, 10, 10.75])
 
 
 def test_a_miss_is_told_only_where_it_was_recorded_and_no_run_succeeded(runs):
     records = runs([], "old", failed=[1]) + runs([1], "lucky", failed=[1], closest=near(1))
-    assert list(findings(group_runs(records))) == ["Counterexamples"]
+    assert closest_exhibits(group_runs(records)) == []
+
+
+def test_a_requirement_is_shown_by_its_worst_witness_and_long_inputs_are_summed_up(runs):
+    inputs = {"u": list(range(40)), "w": [2.0] * 40}
+    witness = {"mode": "main", "state": {}, "inputs": inputs, "duration": 5.0, "robustness": -1.0}
+    records = runs([1], "a", requirement="R", witness=witness | {"duration": 1.0})
+    records += runs([1], "b", requirement="R", witness=witness | {"robustness": -3.0}, first_seed=7)
+    assert list(witness_lines(witness_exhibits(group_runs(records)))) == [
+        "m R: the worst of 2 witnesses (b, seed 7) starts with inputs u (40 values from 0 to 39), w = 2. "
+        "Its robustness is -3."
+    ]
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ from markdown_it import MarkdownIt
 from falsbench.report import compare, write_report
 from falsbench.report.analysis.groups import group_runs
 from falsbench.report.figures.canvas import house_style
-from falsbench.report.figures.costs import cost_sheets
+from falsbench.report.figures.costs import ecdf_sheets
+from falsbench.report.figures.styles import series_styles
 from falsbench.report.text import latex
 
 NAMES = [
@@ -72,7 +73,17 @@ def test_markdown_renders_names_as_text(report):
     inlines = [
         token.children for token in tokens if token.type == "inline" and "](figures/" not in token.content
     ]
-    assert {child.type for children in inlines for child in children} == {"text"}
+    markup = {
+        (child.type, child.content) for children in inlines for child in children if child.type != "text"
+    }
+    assert markup <= {
+        ("strong_open", ""),
+        ("strong_close", ""),
+        ("html_inline", "<ins>"),
+        ("html_inline", "</ins>"),
+    }
+    tags = re.findall(r"<(.*?)>", "".join(token.content for token in tokens if token.type == "html_block"))
+    assert set(tags) == {"details", "/details", "summary", "/summary"}
     texts = ["".join(child.content for child in children) for children in inlines]
     assert all(texts.count(name) >= 2 for name in NAMES)  # as a cell, and as a note
     assert {"# heading", "1. item", SPELLED, MODEL} <= set(texts)
@@ -90,22 +101,14 @@ def test_latex_escapes_every_special_character():
     assert latex("[a]*--$<\n模é") == r"{[}a{]}{*}{-}{-}\$\textless{}\textbackslash{}n(U+6A21)é"
 
 
-def test_the_latex_table_compiles(report, tmp_path):
-    if not (
-        shutil.which("pdflatex") and subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).stdout
-    ):
-        pytest.skip("no pdflatex with booktabs is installed")
-    shutil.copy(report[0] / "summary.tex", tmp_path)
-    source = r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{summary}\end{document}"
-    (tmp_path / "main.tex").write_text(source)
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "main.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
-    assert done.returncode == 0, done.stdout[-1000:]
+def test_the_latex_tables_compile(report, typeset):
+    typeset(report[0], r"\input{summary}\input{tests}\input{tasks}")
 
 
 def test_figures_take_names_as_text_and_file_names_do_not(records, report):
+    groups = group_runs(records)
     with house_style():
-        (legend,) = next(cost_sheets(group_runs(records))).figure.legends
+        (legend,) = next(ecdf_sheets(groups, series_styles(groups))).figure.legends
     assert {text.get_text().strip() for text in legend.get_texts()} >= {*NAMES, SPELLED}
     assert not any(text.get_parse_math() for text in legend.get_texts())
     assert {path.stem for path in (report[0] / "figures").iterdir()} == {
@@ -138,7 +141,7 @@ def test_the_page_works_offline_in_a_browser(report, tmp_path):
         document.body.textContent = JSON.stringify({
             title: page.title, scripts: all('script').length,
             images: all('img').map((image) => image.naturalWidth > 0),
-            methods: all('tbody tr').map((row) => row.cells[1].textContent),
+            methods: all('section tbody tr').map((row) => row.cells[1].textContent),
             fits: page.documentElement.scrollWidth <= page.documentElement.clientWidth,
         })"></iframe>""")
     dom = in_browser(tmp_path / "frame.html", tmp_path / "profile")

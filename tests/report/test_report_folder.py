@@ -1,4 +1,5 @@
 import csv
+import html
 import json
 import re
 
@@ -7,7 +8,8 @@ import pytest
 
 from falsbench.errors import InputError
 from falsbench.report import compare, write_report
-from falsbench.report.figures.canvas import line_styles
+from falsbench.report.analysis.groups import group_runs
+from falsbench.report.figures.styles import series_styles
 
 
 def rows(page, name="summary.csv"):
@@ -27,20 +29,23 @@ def test_a_report_is_whole_reproducible_and_free_of_paths(runs, stored, tmp_path
         records, {"notes": ["We differ."], "leaderboard": {"champion": "ours", "peers": ["peer"]}}
     )
     page = write_report([folder])
-    assert "Geometric mean" in capsys.readouterr().out
+    answer = re.search(r'id="answer">(.*)</p>', page.read_text("utf-8"))[1]
+    assert html.unescape(answer) in capsys.readouterr().out
     files = contents(folder / "report")
     figures = {
-        f"figures/{name}.{kind}" for name in ("ecdf", "costs", "effect-1-method_T") for kind in ("png", "pdf")
+        f"figures/{name}.{kind}"
+        for name in ("leads", "ecdf", "costs", "effect-1-method_T")
+        for kind in ("png", "pdf")
     }
     tables = {"summary.md", "summary.csv", "summary.tex", "leaderboard.csv", "leaderboard.tex"}
-    tables.add("witnesses.csv")
+    tables |= {"witnesses.csv", "tasks.tex", "tests.csv", "tests.tex", "leads.csv"}
     assert set(files) == {"index.html", *tables, *figures}
     assert set(re.findall(r'(?:src|href)="(?!data:)(.*?)"', page.read_text("utf-8"))) == tables | figures
     assert all(files[name].startswith(b"%PDF" if name.endswith("pdf") else b"\x89PNG") for name in figures)
     assert float(rows(page, "leaderboard.csv")[0]["lead"]) == pytest.approx(10 / 6.5)
     for name in ("index.html", "summary.md"):
         assert b"We differ." in files[name]
-        assert b"The witnesses of m are not drawn" in files[name]  # this folder holds no model
+        assert b"The counterexample of m is not drawn" in files[name]  # this folder holds no model
     assert not any(folder.name.encode() in text or b"private.py" in text for text in files.values())
 
     (tmp_path / "figures").mkdir()
@@ -75,7 +80,7 @@ def test_twenty_methods_each_get_a_row_and_a_style(random_runs, stored):
     rng, methods = np.random.default_rng(0), [f"method number {k}" for k in range(20)]
     records = [r for k, name in enumerate(methods) for r in random_runs(rng, 6, 1.5**k, 500, name)]
     assert [row["label"] for row in rows(write_report(stored(records)))] == methods
-    assert len({repr(style) for style in line_styles(methods).values()}) == 20
+    assert len({repr(style) for style in series_styles(group_runs(records)).values()}) == 20
 
 
 def test_damaged_and_repeated_records_are_named_and_left_out(runs, stored, capsys):

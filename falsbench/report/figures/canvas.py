@@ -15,18 +15,17 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from falsbench.errors import InputError
 from falsbench.formulas.numeric import Array
 from falsbench.report.text import printable, shortened
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000",
 )  # fmt: skip
 GREY = "#8C8C8C"
-_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 _PANELS_PER_FIGURE = 12
 _SETTINGS = {
     "text.parse_math": False,  # a name with dollar signs stays text
@@ -37,6 +36,8 @@ _SETTINGS = {
     "axes.axisbelow": True,
     "grid.color": "#E6E6E6",
     "legend.frameon": False,
+    "legend.handlelength": 2.8,  # room for dashes beside a marker
+    "lines.markersize": 4.5,
     "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "savefig.dpi": 150,
 }
@@ -62,14 +63,6 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def line_styles(names: Iterable[str]) -> dict[str, Style]:
-    """Dashes tell lines apart once the colours run out."""
-    return {
-        name: {"color": COLOURS[k % len(COLOURS)], "linestyle": _DASHES[k // len(COLOURS) % len(_DASHES)]}
-        for k, name in enumerate(dict.fromkeys(names))
-    }
-
-
 def label(name: str, length: int = 60) -> str:
     """A user's name, short enough to leave room for the plot. Legends drop what starts with "_"."""
     text = shortened(printable(name), length)
@@ -87,10 +80,12 @@ def draw_strip(axes: Axes, times: Array, values: Array, colour: str, in_view: It
 
 def plain_log_ticks(axis: Axis) -> None:
     low, high = sorted(axis.get_view_interval())
-    steps = (1,) if high > 200 * low else (1, 3) if high > 20 * low else (1, 2, 5)
+    steps: Sequence[float] = (1,) if high > 200 * low else (1, 3) if high > 20 * low else (1, 2, 5)
+    if high < 4 * low:
+        steps = (1, 1.5, 2, 3, 5, 7)
     axis.set_major_locator(LogLocator(subs=steps, numticks=7))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())  # minor ticks would take most of the time of drawing
 
 
 def _tick(value: float) -> str:
@@ -115,17 +110,17 @@ def lay_out(panels: Sequence[Panel], size: tuple[float, float], columns: int) ->
             colours = [str(handle.get_color()) if isinstance(handle, Line2D) else "" for handle in handles]
             entries |= zip(zip(labels, colours, strict=True), handles, strict=True)
     if labels := [text for text, _ in entries]:
-        fitting = max(1, int(width / (0.7 + 0.07 * max(map(len, labels)))))
+        fitting = max(1, int(width / (0.8 + 0.07 * max(map(len, labels)))))
         lines = math.ceil(len(entries) / fitting)
         figure.legend(
             entries.values(), labels, loc="outside lower center", ncols=math.ceil(len(entries) / lines)
         )
         figure.set_figheight(height + 0.2 * lines)
-    _fit(figure)
+    fit(figure)
     return figure
 
 
-def _fit(figure: Figure) -> None:
+def fit(figure: Figure) -> None:
     """Lay out once, for all formats. Fixed aspects wait until after, as they make the layout clip titles."""
     aspects = {axes: axes.get_aspect() for axes in figure.axes}
     for axes in aspects:

@@ -7,6 +7,7 @@ from pathlib import Path
 from textwrap import fill
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from falsbench.report.figures.canvas import (
     BLUE,
@@ -29,6 +30,13 @@ _TITLE_LENGTH = 110
 def plot_mining(
     name: str, points: Sequence[Point], holds_at: float | None, fails_at: float | None, title: str, path: Path
 ) -> None:
+    with house_style():
+        save_as_asked(mining_figure(name, points, holds_at, fails_at, title), path)
+
+
+def mining_figure(
+    name: str, points: Sequence[Point], holds_at: float | None, fails_at: float | None, title: str
+) -> Figure:
     points = [point for point in points if math.isfinite(point[1])]
     bracket = None if holds_at is None or fails_at is None else (holds_at, fails_at)
     panels = [partial(_draw, name, "The whole range", points, bracket)]
@@ -36,11 +44,10 @@ def plot_mining(
         middle, width = sum(bracket) / 2, abs(bracket[0] - bracket[1])
         near = [point for point in points if abs(point[0] - middle) <= _AROUND * width]
         panels += [partial(_draw, name, "Near the bracket", near, bracket)] * (len(near) < len(points))
-    with house_style():
-        figure = lay_out(panels, (8.0 / len(panels), 3.8), columns=2)
-        figure.suptitle(fill(label(title, 2 * _TITLE_LENGTH), _TITLE_LENGTH), fontsize=9)
-        figure.set_layout_engine("constrained")
-        save_as_asked(figure, path)
+    figure = lay_out(panels, (8.0 / len(panels), 3.8), columns=2)
+    figure.suptitle(fill(label(title, 2 * _TITLE_LENGTH), _TITLE_LENGTH), fontsize=9)
+    figure.set_layout_engine("constrained")
+    return figure
 
 
 def _draw(

@@ -1,11 +1,11 @@
 """The figures of a report that need simulation. One that cannot be drawn leaves a note in its place."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import chain, islice, zip_longest
+from functools import cached_property, partial
+from itertools import chain, zip_longest
 
 from matplotlib.figure import Figure
 
@@ -14,18 +14,19 @@ from falsbench.evaluation.tally import Sketch
 from falsbench.model.model import Model
 from falsbench.report.analysis.collection import Collection
 from falsbench.report.analysis.groups import RunGroup, by_model
-from falsbench.report.figures.canvas import Panel, Sheet, label, sheets
-from falsbench.report.figures.costs import series_styles
+from falsbench.report.figures.canvas import BLUE, Panel, Sheet, label, sheets
 from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.search import SEGMENTS_SHOWN, search_figure
 from falsbench.report.figures.signals import draw_signals, signals_height
-from falsbench.report.figures.trajectories import draw_traces, explanation_figure, replay, trace_of
+from falsbench.report.figures.styles import Styles, series_styles
+from falsbench.report.figures.trajectories import draw_trace, explanation_figure, replay, trace_of
+from falsbench.report.findings import Exhibit
 from falsbench.report.text import number, shortened
 from falsbench.sweep import rerun
-from falsbench.sweep.storage.record import Record, best_of
+from falsbench.sweep.storage.record import Record, best_of, split
 
-_TRACES_SHOWN = 12
-_FEW_MODELS = 3  # up to so many, each gets its signals against time too
+_FEW_TASKS = 3  # up to so many, each gets its signals against time too
+_EXPLAINED = 16  # tasks with a requirement, of which each takes a figure of its own, and a second to draw
 _RERUNS = 3
 _LONGEST_RERUN = 20.0  # seconds, as recorded
 _SHOWS_MOST = ("unbounded", "guided", "forward", "backward", "random")
@@ -37,73 +38,79 @@ class Replays:
     run_code: bool
     notes: list[str] = field(default_factory=list)
 
-    def witness_sheets(self) -> Iterator[Sheet]:
-        caption = (
-            f"Up to {_TRACES_SHOWN} witnesses a model, the first seeds of each method in turn, "
-            "projected on the plane shown. A ring marks a set too small to see."
-        )
-        chosen = {group: group.solved for group in self.collection.groups if group.solved}
-        return self._trajectory_sheets(chosen, "witnesses", "Witnesses", caption)
+    @cached_property
+    def _styles(self) -> Styles:
+        return series_styles(self.collection.groups)
 
-    def closest_sheets(self) -> Iterator[Sheet]:
+    def witness_sheets(self, exhibits: Sequence[Exhibit]) -> Iterator[Sheet]:
+        caption = "It is the one that the text describes, projected on the plane shown."
+        return self._trajectory_sheets(exhibits, "witnesses", "Counterexample", caption)
+
+    def closest_sheets(self, exhibits: Sequence[Exhibit]) -> Iterator[Sheet]:
+        """Among many tasks, only of those that no method solved."""
         caption = (
-            "These are no counterexamples. For each method that found none: the trajectory that came closest "
-            "to Unsafe, up to the time at which it did. Part of the distance may lie outside the plane shown."
+            "No counterexample, but the trajectory that came closest to Unsafe, up to the time at which it "
+            "did. Part of the distance may lie outside the plane shown."
         )
-        chosen = {group: [group.closest] for group in self.collection.groups if group.closest}
-        return self._trajectory_sheets(chosen, "closest", "Closest approaches", caption)
+        if len(by_model(groups := self.collection.groups)) > _FEW_TASKS:
+            solved = {group.model for group in groups if group.solved}
+            exhibits = [exhibit for exhibit in exhibits if exhibit.task not in solved]
+        return self._trajectory_sheets(exhibits, "closest", "Closest approach", caption)
 
     def _trajectory_sheets(
-        self, chosen: Mapping[RunGroup, Sequence[Record]], name: str, title: str, caption: str
+        self, exhibits: Sequence[Exhibit], name: str, title: str, caption: str
     ) -> Iterator[Sheet]:
-        """Of the witness, or else the closest trajectory, of each chosen record."""
-        judged = {group: records for group, records in chosen.items() if group.first.get("requirement")}
-        yield from self._verdict_sheets(judged, name, title)
-        chosen = {group: records for group, records in chosen.items() if group not in judged}
-        rivals_on, styles = by_model(chosen), series_styles(self.collection.groups)
-        is_detailed, heights = len(rivals_on) <= _FEW_MODELS, []
+        """Of the witness, or else the closest trajectory, of each exhibit."""
+        plain = [exhibit for exhibit in exhibits if not exhibit.record.get("requirement")]
+        is_detailed, heights = len(plain) <= _FEW_TASKS, []
         panels: list[Panel] = []
-        for model_name, rivals in rivals_on.items():
-            with self._attempt(f"The {title.lower()} of {model_name} are not drawn"):
-                model = self._model(chosen[rivals[0]][0])
-                turns = zip_longest(*([(group, record) for record in chosen[group]] for group in rivals))
-                results = [
-                    (replay(model, best_of(record)), {**styles[group.series], "label": label(group.series)})
-                    for group, record in islice(filter(None, chain.from_iterable(turns)), _TRACES_SHOWN)
+        for exhibit in plain:
+            with self._attempt(f"The {title.lower()} of {exhibit.task} is not drawn"):
+                model = self._model(exhibit.record)
+                result, colour = replay(model, best_of(exhibit.record)), self._colour(exhibit.series)
+                heading = f"{label(exhibit.task, 40)}\n{label(exhibit.run, 44)}"
+                drawn: list[Panel] = [
+                    partial(draw_trace, Plane.of(model), trace_of(model, result), colour, heading)
                 ]
-                traces = [(trace_of(model, result), style) for result, style in results]
-                drawn: list[Panel] = [partial(draw_traces, Plane.of(model), traces, label(model_name, 40))]
                 if is_detailed:
-                    drawn.append(partial(draw_signals, model, results[0][0]))
+                    drawn.append(partial(draw_signals, model, result))
                 for panel in drawn:  # a trial, so that one model cannot spoil the others' figure
                     panel(Figure().add_subplot())
                 panels += drawn
                 heights.append(signals_height(model))
         if is_detailed and panels:
-            caption += " The signals beside a model are those of its first trajectory."
             yield from sheets(name, title, caption, panels, (4.6, max(heights)), columns=2)
         else:
-            yield from sheets(name, title, caption, panels, (3.6, 3.3))
+            yield from sheets(name, f"{title} of each task", caption, panels, (3.6, 3.4))
+        yield from self._verdict_sheets(
+            [each for each in exhibits if each.record.get("requirement")], name, title
+        )
 
-    def _verdict_sheets(
-        self, chosen: Mapping[RunGroup, Sequence[Record]], name: str, title: str
-    ) -> Iterator[Sheet]:
-        """One for each task that has a requirement."""
-        for position, (task, rivals) in enumerate(by_model(chosen).items(), 1):
-            group, record = min(
-                ((group, record) for group in rivals for record in chosen[group]),
-                key=lambda pair: best_of(pair[1]).get("robustness", 0.0),
-            )
+    def _verdict_sheets(self, exhibits: Sequence[Exhibit], name: str, title: str) -> Iterator[Sheet]:
+        """If there are too many, the models take turns."""
+        turns = zip_longest(*split(range(len(exhibits)), lambda k: exhibits[k].record["model"]).values())
+        chosen = [k for k in chain.from_iterable(turns) if k is not None][:_EXPLAINED]
+        for position in sorted(chosen):
+            exhibit, sheet = exhibits[position], None
             caption = (
-                f"The least robust trajectory ({group.name}, seed {record['seed']}): its inputs, "
-                "what the formula compares, and where each part of it holds."
+                f"Of {exhibit.which} ({exhibit.run}): the inputs, what the formula compares, "
+                "and where each part of it holds."
             )
-            sheet = None
-            with self._attempt(f"The {title.lower()} of {task} are not drawn"):
-                model = self._model(record)
-                figure = explanation_figure(model, replay(model, best_of(record)))
-                sheet = Sheet(f"{name}-why-{position}", f"{title}: {shortened(task, 80)}", caption, figure)
+            with self._attempt(f"The {title.lower()} of {exhibit.task} is not drawn"):
+                model = self._model(exhibit.record)
+                figure = explanation_figure(model, replay(model, best_of(exhibit.record)), exhibit.run)
+                heading = f"{title} of {shortened(exhibit.task, 80)}"
+                sheet = Sheet(f"{name}-why-{position + 1}", heading, caption, figure)
             yield from filter(None, [sheet])
+        if len(chosen) < len(exhibits):
+            self.notes.append(
+                f"The {title.lower()} is drawn for {len(chosen)} of {len(exhibits)} requirements. "
+                "This draws that of any run: falsbench simulate records/IDENTITY-SEED.json --plot FILE"
+            )
+
+    def _colour(self, series: str) -> str:
+        """A study is no series."""
+        return str(self._styles[series]["color"]) if series in self._styles else BLUE
 
     def search_sheets(self) -> Iterator[Sheet]:
         """Of the first method that keeps a sketch of its search."""
@@ -139,7 +146,9 @@ class Replays:
         )
         if len(sketch.segments) > SEGMENTS_SHOWN:
             caption += " Only a sample of the segments is drawn."
-        return Sheet("search", "One run's search", caption, search_figure(model, sketch, best_of(again)))
+        run = f"{group.name}, seed {record['seed']}"
+        figure = search_figure(model, sketch, best_of(again), self._colour(group.series), run)
+        return Sheet("search", "One run's search", caption, figure)
 
     def _model(self, record: Record) -> Model:
         source = self.collection.home(record).source(record, self.run_code)

@@ -14,7 +14,7 @@ from falsbench.evaluation.tally import Segment, Sketch
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
 from falsbench.problem.geometry.sets import pieces
-from falsbench.report.figures.canvas import BLACK, BLUE, ORANGE, SKY, Style, lay_out
+from falsbench.report.figures.canvas import BLACK, ORANGE, SKY, Style, label, lay_out
 from falsbench.report.figures.plane import Plane
 from falsbench.report.figures.trajectories import draw_ends, replay, trace_of
 from falsbench.report.text import counted
@@ -24,7 +24,7 @@ from falsbench.sweep.storage.record import Witness
 SEGMENTS_SHOWN = 400
 
 
-def search_figure(model: Model, sketch: Sketch, witness: Witness) -> Figure:
+def search_figure(model: Model, sketch: Sketch, witness: Witness, colour: str, run: str) -> Figure:
     plane, trace = Plane.of(model, allow_time=False), trace_of(model, replay(model, witness))
     stride = 1 + (len(sketch.segments) - 1) // SEGMENTS_SHOWN if sketch.segments else 1
     segments = [_curve(plane, segment) for segment in sketch.segments[::stride]]
@@ -41,13 +41,13 @@ def search_figure(model: Model, sketch: Sketch, witness: Witness) -> Figure:
         if stage > 1 and path:
             _draw_path(axes, path, gaps, 1.0 if stage == 2 else 0.35)
         if stage == 3:
-            axes.plot(*glued.T, color=BLUE, linewidth=2.2, zorder=5, label="witness")
-            draw_ends(axes, glued, 6)
+            axes.plot(*glued.T, color=colour, linewidth=2.2, zorder=5, label="witness")
+            draw_ends(axes, glued)
         plane.finish(axes, trace.states[0], trace.states[-1])
         axes.set_title(title)
 
     titles = [
-        f"1. Simulate {counted(len(sketch.segments), 'segment')}",
+        f"{label(run, 44)}\n1. Simulate {counted(len(sketch.segments), 'segment')}",
         "2. Choose the cheapest path",
         "3. Close its gaps",
     ]

@@ -1,6 +1,5 @@
 """Figures of single trajectories and of witnesses."""
 
-from collections.abc import Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -24,7 +23,7 @@ from falsbench.report.figures.canvas import (
     GREY,
     ORANGE,
     Panel,
-    Style,
+    fit,
     house_style,
     label,
     lay_out,
@@ -78,7 +77,7 @@ def plot_trajectory(model: Model, result: Simulation, path: str | PathLike[str])
     _plot(model, result, label(model.name, 40), Path(path))
 
 
-def explanation_figure(model: Model, result: Simulation) -> Figure:
+def explanation_figure(model: Model, result: Simulation, run: str = "") -> Figure:
     """The inputs, what the requirement compares, and where each of its parts holds."""
     assert result.verdict is not None
     assert model.requirement is not None
@@ -89,9 +88,11 @@ def explanation_figure(model: Model, result: Simulation) -> Figure:
     }
     is_named = model.requirement.name != result.verdict.formula.text
     subject = label(f"{model.requirement.name if is_named else 'The requirement'} of {model.name}", 60)
+    subject = f"{label(run, 44)}\n{subject}" if run else subject
     readings = _as_written(model, result.verdict.formula, table)
     figure = verdict_figure(result.verdict, inputs, subject, readings, model.by_outputs)
     figure.axes[0].set_title(searched_start(model, result, _TITLE_LENGTH), fontsize=9, loc="left")
+    fit(figure)
     return figure
 
 
@@ -112,37 +113,32 @@ def _plot(model: Model, result: Simulation, title: str, path: Path) -> None:
             save_as_asked(explanation_figure(model, result), path)
         return
     panels: list[Panel] = [
-        partial(draw_traces, Plane.of(model), [(trace_of(model, result), {"color": BLUE})], title),
+        partial(draw_trace, Plane.of(model), trace_of(model, result), BLUE, title),
         partial(draw_signals, model, result),
     ]
     with house_style():
         save_as_asked(lay_out(panels, (4.6, signals_height(model)), len(panels)), path)
 
 
-def draw_traces(plane: Plane, traces: Sequence[tuple[Trace, Style]], title: str, axes: Axes) -> None:
-    """Each trace comes with the style of its line."""
-    curves = [plane.curve(trace) for trace, _ in traces]
-    for curve, (_, style) in zip(curves, traces, strict=True):
-        axes.plot(*curve.T, linewidth=1.5 if len(traces) == 1 else 0.9, **style)
-    for trace, _ in traces:
-        _draw_jumps(axes, plane, trace, 4.5 if len(traces) == 1 else 2.2)
-    for curve in curves:
-        draw_ends(axes, curve, 6 if len(traces) == 1 else 3.5)
-    first = traces[0][0]
-    plane.finish(axes, first.states[0], first.states[-1])
+def draw_trace(plane: Plane, trace: Trace, colour: str, title: str, axes: Axes) -> None:
+    curve = plane.curve(trace)
+    axes.plot(*curve.T, linewidth=1.5, color=colour)
+    _draw_jumps(axes, plane, trace)
+    draw_ends(axes, curve)
+    plane.finish(axes, trace.states[0], trace.states[-1])
     axes.set_title(title)
 
 
-def draw_ends(axes: Axes, curve: Array, size: float) -> None:
-    axes.plot(*curve[0], "o", color=BLACK, mfc="white", ms=size, mew=0.8, zorder=6, label="start")
-    axes.plot(*curve[-1], "o", color=BLACK, ms=size * 0.8, zorder=6, label="end")
+def draw_ends(axes: Axes, curve: Array) -> None:
+    axes.plot(*curve[0], "o", color=BLACK, mfc="white", ms=6, mew=0.8, zorder=6, label="start")
+    axes.plot(*curve[-1], "o", color=BLACK, ms=4.8, zorder=6, label="end")
 
 
-def _draw_jumps(axes: Axes, plane: Plane, trace: Trace, size: float) -> None:
+def _draw_jumps(axes: Axes, plane: Plane, trace: Trace) -> None:
     """A mark where each jump happens, and a dotted line to where its reset leads."""
     points, at = plane.points(trace.times, trace.states), marked_jumps(plane.model, trace)
     if len(at):
-        axes.plot(*points[at].T, "D", color=ORANGE, mec=BLACK, mew=0.4, ms=size, zorder=5, label="jump")
+        axes.plot(*points[at].T, "D", color=ORANGE, mec=BLACK, mew=0.4, ms=3.5, zorder=5, label="jump")
         resets = [points[k : k + 2] for k in at]
         axes.add_collection(
             LineCollection(resets, colors=GREY, linewidths=0.8, linestyles=":"), autolim=False

@@ -82,8 +82,8 @@ def verdict_figure(
         for threshold in thresholds:
             axes.axhline(threshold, **_THRESHOLD)
         axes.set_ylabel(fill(label(name, 30), 15))
-    _draw_parts(verdict, parts, last)
-    keys = [Patch(color=colour, label=word) for word, colour in _TRUTHS.values()]
+    drawn = _draw_parts(verdict, parts, last)
+    keys = [Patch(color=colour, label=word) for truth, (word, colour) in _TRUTHS.items() if truth in drawn]
     keys_of_lines = [Line2D([], [], label="threshold", **_THRESHOLD)]
     if not any(thresholds for _, _, thresholds, _ in shown):
         keys_of_lines = []
@@ -151,12 +151,16 @@ def _outline(formula: Formula, level: int, seen: set[str]) -> Iterator[tuple[For
             yield from _outline(part, level + 1, seen)
 
 
-def _draw_parts(verdict: Verdict, parts: list[tuple[Formula, int]], axes: Axes) -> None:
+def _draw_parts(verdict: Verdict, parts: list[tuple[Formula, int]], axes: Axes) -> set[float]:
+    """Returns the truth values that occur."""
+    drawn = set()
     for row, (part, level) in enumerate(parts):
         text = "    " * level + label(part.text, _LINE_LENGTH - 3 * level)
         axes.text(0.003, row + 0.55, text, transform=axes.get_yaxis_transform(), fontsize=8, va="bottom")
         for truth, (_, colour) in _TRUTHS.items():
             stretches = np.reshape(verdict.explainer.stretches(part, truth), (-1, 2))
+            if len(stretches):
+                drawn.add(truth)
             # An edge keeps an instant in sight.
             axes.broken_barh(
                 [(a, b - a) for a, b in stretches], (row + 0.6, 0.3), color=colour, linewidth=0.8
@@ -165,3 +169,4 @@ def _draw_parts(verdict: Verdict, parts: list[tuple[Formula, int]], axes: Axes) 
     if (start := verdict.monitor.readings.start) < (end := verdict.monitor.readings.end):
         axes.set_xlim(start - 0.004 * (end - start), end + 0.004 * (end - start))
     axes.spines["left"].set_visible(False)
+    return drawn

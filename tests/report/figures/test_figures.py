@@ -17,11 +17,13 @@ from falsbench.report import plot_trajectory, plot_witness, print_table, write_r
 from falsbench.report.analysis.collection import collect
 from falsbench.report.analysis.groups import group_runs
 from falsbench.report.figures.canvas import house_style
-from falsbench.report.figures.costs import cost_sheets, swept_lines
+from falsbench.report.figures.costs import cost_sheets, ecdf_sheets, effect_sheets, swept_lines
 from falsbench.report.figures.plane import Plane, smoothed
 from falsbench.report.figures.replays import Replays
 from falsbench.report.figures.signals import draw_signals
-from falsbench.report.figures.trajectories import draw_traces, explanation_figure
+from falsbench.report.figures.styles import series_styles
+from falsbench.report.figures.trajectories import draw_trace, explanation_figure
+from falsbench.report.findings import witness_exhibits, witness_lines
 from falsbench.sweep.storage.store import open_results
 
 SPRING = {
@@ -57,7 +59,7 @@ def spring(**changes):
 
 def portrait(model, start, time=4.0, **options):
     axes, trace = Figure().add_subplot(), falsbench.simulate(model, start, time, trace=True, **options).trace
-    draw_traces(Plane.of(model), [(trace, {})], "", axes)
+    draw_trace(Plane.of(model), trace, "k", "", axes)
     return axes
 
 
@@ -82,8 +84,12 @@ def command(*arguments):
 def test_cost_figures_show_the_statistics(runs):
     records = runs([30, 10], failed=[100, 100], label="T=1", settings={"method": {"T": 1}})
     records += runs([50], label="T=2", settings={"method": {"T": 2}})
+    groups = group_runs(records)
     with house_style():
-        ecdf, costs, effect = (sheet.figure.axes for sheet in cost_sheets(group_runs(records)))
+        drawn = (
+            next(kind(groups, series_styles(groups))) for kind in (ecdf_sheets, cost_sheets, effect_sheets)
+        )
+        ecdf, costs, effect = (sheet.figure.axes for sheet in drawn)
     assert ecdf[0].lines[0].get_xydata()[1:].tolist() == [[10, 0.25], [30, 0.5], [100, 0.5]]
     box = costs[0].patches[0]
     assert (box.get_x(), box.get_width()) == pytest.approx((15, 10))
@@ -235,7 +241,10 @@ def test_the_search_picture_repeats_a_stored_run(real_runs):
     record = max(open_results(real_runs).records, key=lambda record: record["sim_time"])
     assert f"seed {record['seed']}," in sheet.caption
     segments, path, glued = sheet.figure.axes
-    assert segments.get_title() == f"1. Simulate {len(segments.collections[0].get_segments())} segments"
+    assert segments.get_title().splitlines() == [
+        f"unbounded, seed {record['seed']}",
+        f"1. Simulate {len(segments.collections[0].get_segments())} segments",
+    ]
     labels = [line.get_label() for line in path.lines]
     assert labels.count("gap") == labels.count("path") + 1 > 1
     (witness,) = (line for line in glued.lines if line.get_label() == "witness")
@@ -269,9 +278,21 @@ def test_a_witness_that_cannot_be_drawn_leaves_the_others(real_runs):
         replace(collect(real_runs), sources=[replace(results, records=[record, broken])]), False
     )
     with house_style():
-        (sheet,) = replays.witness_sheets()
-    assert [axes.get_title() for axes in sheet.figure.axes if axes.get_xlabel() == "x"] == ["nav16"]
-    assert replays.notes[0].startswith("The witnesses of broken are not drawn: unknown mode 'gone'")
+        (sheet,) = replays.witness_sheets(witness_exhibits(replays.collection.groups))
+    titles = [axes.get_title() for axes in sheet.figure.axes if axes.get_xlabel() == "x"]
+    assert titles == ["nav16\nunbounded, seed 1"]
+    assert replays.notes[0].startswith("The counterexample of broken is not drawn: unknown mode 'gone'")
+
+
+def test_the_witness_that_is_drawn_is_the_one_that_is_described(real_runs):
+    collection = collect(real_runs)
+    exhibits = witness_exhibits(collection.groups)
+    with house_style():
+        (sheet,) = Replays(collection, run_code=False).witness_sheets(exhibits)
+    (line,), axes = witness_lines(exhibits), sheet.figure.axes[0]
+    x, y = axes.lines[0].get_xydata()[0]
+    assert f"({axes.get_title().splitlines()[1]}) starts" in line and f"x = {x:.6g}, y = {y:.6g}," in line
+    assert axes.lines[0].get_color() == series_styles(collection.groups)["unbounded"]["color"]
 
 
 @pytest.mark.parametrize("own", ["model", "method"])
