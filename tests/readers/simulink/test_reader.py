@@ -4,6 +4,7 @@ import io
 import random
 import zipfile
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 from pytest import approx
@@ -13,6 +14,7 @@ import falsbench
 from falsbench import InputError
 from falsbench.evaluation.verification import verify_witness
 from falsbench.limits import MAX_UNPACKED_BYTES
+from falsbench.readers.loading import snapshot
 
 LOOP = """
 Step Step | Time=0 | SampleTime=0
@@ -365,3 +367,13 @@ def test_a_diagram_with_no_state_is_simulated_and_falsified(draw, integrator, so
         model = falsbench.load_model(path, integrator=integrator, requirement=formula)
         run = falsbench.falsify(model, simulations=5)
         assert verify_witness(model, run.witness).holds
+
+
+def test_a_model_that_is_not_beside_its_model_file_is_found_beside_its_variables(loop, tmp_path):
+    (elsewhere := tmp_path / "shipped" / "loop.yaml").parent.mkdir()
+    elsewhere.write_text(MODEL.replace("workspace: [setup.m]\n", ""))
+    source = snapshot({"path": elsewhere, "workspace": tmp_path / "setup.m"})
+    arguments = {"state": {"Kp": 2}, "inputs": {"wanted": [1, 1]}}
+    expected = value(falsbench.load_model(loop), "position", **arguments)
+    (tmp_path / "loop.slx").unlink()  # a stored model needs no copy
+    assert value(replace(source).load(), "position", **arguments) == expected > 0
