@@ -82,7 +82,7 @@ class Borders:
         self._compared: dict[Condition, Function] = {}
 
     def satisfies(self, condition: Condition, x: Array, tolerance: float) -> bool:
-        if condition is TRUE:
+        if condition == TRUE:
             return True
         if (function := self._compared.get(condition)) is None:
             exprs = dict.fromkeys(atom.expr for atom in atoms(condition))

@@ -155,10 +155,12 @@ class System:
             return False
         if regions is self.init and self._hidden_starts:  # as conditions, their ranges could fill the memory
             low, high = self._hidden_box
-            hidden, units = (each[len(self.variables) : size] for each in (state.x, self.units))
-            slack = tolerance * np.maximum(np.abs(hidden), units)
-            if not ((low - slack <= hidden) & (hidden <= high + slack)).all():
-                return False
+            hidden = state.x[len(self.variables) : size]
+            nearest = np.minimum(np.maximum(hidden, low), high)
+            if nearest.tolist() != hidden.tolist():  # most are within their ranges to the letter
+                slack = tolerance * np.maximum(np.abs(hidden), self.units[len(self.variables) :])
+                if not (np.abs(nearest - hidden) <= slack).all():
+                    return False
         condition = (
             self._init_in(state.mode) if regions is self.init else self._allowed_in(regions, state.mode)
         )
@@ -171,8 +173,8 @@ class System:
         return self.contains(self.init, state)
 
     @cached_property
-    def _hidden_box(self) -> Array:
-        return np.array(list(self._hidden_starts.values())).T
+    def _hidden_box(self) -> tuple[Array, ...]:
+        return tuple(np.array(list(self._hidden_starts.values())).T.copy())
 
     @cached_property
     def _stated_init(self) -> tuple[Region, ...]:

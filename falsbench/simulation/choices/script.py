@@ -13,7 +13,6 @@ from falsbench.formulas.numeric import BORDER, Array
 from falsbench.model.choice import rate_pick, value_pick, variable_of
 from falsbench.model.opening import Move
 from falsbench.model.system import State, System
-from falsbench.problem.cubics import Cubics
 from falsbench.problem.trajectory import Status, Trace, Trajectory
 from falsbench.simulation.choices.conditions import Tolerance
 from falsbench.simulation.choices.rules import Rules
@@ -100,8 +99,12 @@ def _with_midpoints(trace: Trace) -> Trace:
     """Between two samples on a border, the state may be on either side."""
     times, modes, states, rates, _ = trace
     spans = np.flatnonzero(times[1:] > times[:-1])
-    curve = Cubics.through(times, states, rates)
-    columns = (times[spans] + curve.lengths[spans] / 2, modes[spans], curve.in_each(0.5)[spans], rates[spans])
+    lengths = times[spans + 1] - times[spans]
+    # On the cubic that fits the rates. `Cubics` is compiled, and a replay needs no compiled code.
+    middles = (states[spans] + states[spans + 1]) / 2 + lengths[:, None] * (
+        rates[spans] - rates[spans + 1]
+    ) / 8
+    columns = (times[spans] + lengths / 2, modes[spans], middles, rates[spans])
     merged = (np.insert(own, spans + 1, more, axis=0) for own, more in zip(trace[:4], columns, strict=True))
     return Trace._make([*merged, None])
 
