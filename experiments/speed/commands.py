@@ -33,7 +33,7 @@ def rows() -> Iterator[Row]:
         ours, theirs = race(lambda: python(RUN, *hundred, f"out={next(outs)}"), _empty_jobs, rounds=2)
         require(len(_costs(f"{folder}/0")) == 100, "the sweep did not make 100 runs")
         yield ratio_row(
-            "The 100-seed command", "stock Hydra and its joblib launcher, 100 empty jobs", ours, theirs, 5
+            "The 100-seed command", "stock Hydra and its joblib launcher, 100 empty jobs", ours, theirs, 6
         )
 
         one_run, imports = race(

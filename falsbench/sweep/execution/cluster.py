@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import pickle
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,11 +17,16 @@ from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Outcome
 from falsbench.sweep.code import changed_modules
 from falsbench.sweep.config.options import Options
-from falsbench.sweep.execution.pool import Finish, Pool
+from falsbench.sweep.execution.pool import Finish, Pool, RunListener
+from falsbench.sweep.execution.progress import Progress
 
 _LOOPBACK = "127.0.0.1:0"
 _IN_FLIGHT = 2000  # enough for a large cluster, and few enough to keep the scheduler's work linear
 _IDLE_SECONDS = 3  # for which a Dask worker keeps a sweep's processes when no run needs them
+_TOPIC = (
+    "falsbench-progress"  # one for all sweeps, since a scheduler keeps the latest events of each for ever
+)
+_QUIET_SECONDS = 1.0  # so long a run tells nothing, which spares the scheduler the news of short ones
 
 _pools: dict[str, Pool] = {}  # in a Dask worker: the processes of each sweep that uses it
 _pools_lock = threading.Lock()
@@ -37,31 +43,46 @@ def connect(options: Options) -> Iterator[Client]:
         yield stack.enter_context(client)
 
 
-def spread(client: Client, runs: Iterable[tuple[Case, int]], finish: Finish, folders: Sequence[str]) -> None:
-    """Results come back over the network, and only this process writes them."""
+def spread(
+    client: Client,
+    runs: Iterable[tuple[Case, int]],
+    finish: Finish,
+    listener: RunListener,
+    folders: Sequence[str],
+) -> None:
+    """Progress and results come back over the network, and only this process writes them."""
     sweep, waiting = os.urandom(8).hex(), iter(runs)
     shared: dict[str, Future] = {}
-    submitted: dict[Future, tuple[Case, int]] = {}
-    completed = as_completed(loop=client.loop)
+    submitted: dict[str, tuple[Future, Case, int]] = {}
+    # Each result is fetched as its run ends, so that none waits on a worker that may be lost.
+    completed = as_completed(loop=client.loop, with_results=True, raise_errors=False)
 
     def submit(count: int) -> None:
         for case, seed in islice(waiting, count):
             # As a task and not as scattered data, which would be lost with the worker that holds it.
             if case.identity not in shared:
                 shared[case.identity] = client.submit(_Sealed(case), key=f"case-{sweep}{case.identity}")
-            key = f"run-{sweep}{case.identity}{seed}"
+            key = _key(sweep, case, seed)
             future = client.submit(_run, sweep, folders, shared[case.identity], seed, key=key)
-            submitted[future] = (case, seed)
+            submitted[key] = future, case, seed
             completed.add(future)
 
+    def hear(event: tuple[float, tuple[str, bytes]]) -> None:
+        _, (key, progress) = event
+        if run := submitted.get(key):  # or it has ended meanwhile
+            listener(run[1], run[2], pickle.loads(progress))
+
     try:
+        client.subscribe_topic(_TOPIC, hear)
         submit(_IN_FLIGHT)
-        for future in completed:
-            finish(*submitted.pop(future), _outcome(future))
+        for future, result in completed:
+            _, case, seed = submitted.pop(future.key)
+            finish(case, seed, _outcome(result))
+            future.release()  # or the scheduler would make the run again, once its worker is lost
             submit(1)
     finally:
         with suppress(Exception):  # the scheduler may be gone
-            client.cancel(list(submitted))
+            client.cancel([future for future, _, _ in submitted.values()])
             client.run(_close, sweep, on_error="ignore")
 
 
@@ -96,16 +117,19 @@ class _Sealed:
         return self._case
 
 
-def _outcome(future: Future) -> Outcome:
-    try:
-        outcome: Outcome = future.result()
-    except KilledWorker:
+def _key(sweep: str, case: Case, seed: int) -> str:
+    return f"run-{sweep}{case.identity}{seed}"
+
+
+def _outcome(result: Outcome | BaseException | tuple[type, BaseException, object]) -> Outcome:
+    """A task that has failed gives its exception with the type and the traceback."""
+    if isinstance(result, Outcome):
+        return result
+    if isinstance(result, BaseException):
+        raise ConnectionError(f"the Dask scheduler was lost: {result}")
+    if isinstance(error := result[1], KilledWorker):
         return Outcome("crashed", error="several Dask workers died while they held this run")
-    except Exception as error:
-        if future.status != "error":
-            raise ConnectionError(f"the Dask scheduler was lost: {error}") from None
-        return Outcome("crashed", error=f"the Dask worker failed: {error!r}")
-    return outcome
+    return Outcome("crashed", error=f"the Dask worker failed: {error!r}")
 
 
 def _run(sweep: str, folders: Sequence[str], case: Case, seed: int) -> Outcome:
@@ -117,7 +141,13 @@ def _run(sweep: str, folders: Sequence[str], case: Case, seed: int) -> Outcome:
         if (pool := _pools.get(sweep)) is None:
             pool = _pools[sweep] = Pool(folders)
             threading.Thread(target=_close_when_unwanted, args=(sweep, get_worker()), daemon=True).start()
-    return pool.run(case, seed)
+    worker, started = get_worker(), time.monotonic()
+
+    def tell(progress: Progress) -> None:
+        if time.monotonic() - started >= _QUIET_SECONDS:
+            worker.log_event(_TOPIC, (_key(sweep, case, seed), pickle.dumps(progress)))
+
+    return pool.run(case, seed, tell)
 
 
 def _close_when_unwanted(sweep: str, worker: Worker) -> None:

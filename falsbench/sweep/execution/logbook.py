@@ -36,18 +36,21 @@ _KEPT_VALUES = 10_000_000  # in the states of either list, which is shorter for 
 _PROBE, _DENSE = 1e-3, 100  # so many samples in this share of a simulation mark it as very long
 
 
+_Key = tuple[int, bytes]  # a state as a value, which is quick to make and to look up
+
+
 class _Note(NamedTuple):
-    start: State
+    start: _Key
     status: Status
     time: float
-    end: State
+    end: _Key
     trace: Trace | None
 
 
 class _Leg(NamedTuple):
     """A simulation that begins `elapsed` along the trajectory from `origin`, which is in Init."""
 
-    origin: State
+    origin: _Key
     elapsed: float
     note: _Note
 
@@ -106,7 +109,7 @@ class Logbook:
         affordable = _KEPT_VALUES // max(len(simulator.system.coordinates), 1)
         self._ends_kept, self._replays = min(_ENDS_KEPT, affordable), min(_REPLAYS, affordable)
         self._values = 0
-        self._legs_by_end: dict[tuple[int, bytes], tuple[State, float]] = {}
+        self._legs_by_end: dict[_Key, tuple[_Key, float]] = {}
         self._endings: dict[str, Ending] = {}
         self._failures: dict[str, FailedStart] = {}
         self._untraced: list[_Leg] = []
@@ -121,8 +124,7 @@ class Logbook:
             trace = Trace(trace.times, trace.modes, trace.states.copy(), trace.rates, None)
             self._values += trace.states.size
         self._values += len(start.x)
-        start, end = State(start.mode, np.array(start.x, float)), State(result.end.mode, result.end.x.copy())
-        self._notes.append(_Note(start, result.status, result.time, end, trace))
+        self._notes.append(_Note(_key(start), result.status, result.time, _key(result.end), trace))
         if len(self._notes) >= _BATCH_SIMULATIONS or self._values >= _BATCH_VALUES:
             self._read(measure=True)
 
@@ -188,7 +190,9 @@ class Logbook:
             return None
         short, distance, when, leg = self._closest
         return Closest(
-            leg.origin, when, {"distance": distance, **({"transitions_short": short} if short else {})}
+            _state(leg.origin),
+            when,
+            {"distance": distance, **({"transitions_short": short} if short else {})},
         )
 
     @np.errstate(all="ignore")
@@ -209,10 +213,10 @@ class Logbook:
         legs, known = [], self._legs_by_end
         in_init = self._gauge.in_init(*_stacked([note.start for note in notes]))
         for note, is_first in zip(notes, in_init.tolist(), strict=True):
-            if before := known.get(_key(note.start)) or (is_first and (note.start, 0.0)):
+            if before := known.get(note.start) or (is_first and (note.start, 0.0)):
                 legs.append(leg := _Leg(*before, note))
                 if note.status is Status.DONE:
-                    known[_key(note.end)] = leg.origin, leg.elapsed + note.time
+                    known[note.end] = leg.origin, leg.elapsed + note.time
         for key in list(islice(known, max(len(known) - self._ends_kept, 0))):
             del known[key]
         return legs
@@ -245,8 +249,8 @@ class Logbook:
             return math.inf
         return float(probe.times[-1]) * _REPLAYED_VALUES / probe.states.size
 
-    def _trace(self, start: State, duration: float, deadline: float) -> Trace:
-        trace = self._simulator.run(start, duration, trace=True, deadline=deadline).trace
+    def _trace(self, start: _Key, duration: float, deadline: float) -> Trace:
+        trace = self._simulator.run(_state(start), duration, trace=True, deadline=deadline).trace
         assert trace is not None
         return trace
 
@@ -281,9 +285,14 @@ class Logbook:
         ]
 
 
-def _key(state: State) -> tuple[int, bytes]:
-    return state.mode, state.x.tobytes()
+def _key(state: State) -> _Key:
+    return state.mode, np.asarray(state.x, float).tobytes()
 
 
-def _stacked(states: Sequence[State]) -> tuple[NDArray[np.int64], Array]:
-    return np.array([state.mode for state in states]), np.array([state.x for state in states])
+def _state(key: _Key) -> State:
+    return State(key[0], np.frombuffer(key[1]).copy())
+
+
+def _stacked(keys: Sequence[_Key]) -> tuple[NDArray[np.int64], Array]:
+    modes, values = zip(*keys, strict=True)
+    return np.array(modes), np.frombuffer(bytearray().join(values)).reshape(len(keys), -1)

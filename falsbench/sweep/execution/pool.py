@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Outcome
-from falsbench.sweep.execution.progress import Job, Progress
+from falsbench.sweep.execution.progress import Job, Listener, Progress
 from falsbench.sweep.execution.worker import Worker, WorkerFailed
 
 if TYPE_CHECKING:  # it loads Hydra
@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # it loads Hydra
 
 Item = TypeVar("Item")
 Finish = Callable[[Case, int, Outcome], None]
+RunListener = Callable[[Case, int, Progress], None]
 
 _SLOW_IMPORTS = ("falsbench.simulation.taylor", "falsbench.search.guided")
 
@@ -30,7 +31,6 @@ class Pool:
 
     def __init__(self, code_folders: Sequence[str]) -> None:
         self.code_folders, self._closed = code_folders, False
-        self.listener: Callable[[Case, int, Progress], None] = lambda *_: None  # called in any thread
         self._workers: list[Worker] = []
         self._idle: LifoQueue[Worker] = LifoQueue()  # the one that worked last has the model ready
 
@@ -54,8 +54,8 @@ class Pool:
             raise InputError(f"the model and the method could not be set up: {failure}") from None
         return case
 
-    def run(self, case: Case, seed: int) -> Outcome:
-        with self._lent(partial(self.listener, case, seed)) as worker:
+    def run(self, case: Case, seed: int, listener: Listener = lambda _: None) -> Outcome:
+        with self._lent(listener) as worker:
             return worker.run(case, seed)
 
     def perform(self, job: Job, listener: Callable[[Any], None] = lambda _: None) -> Any:
@@ -69,11 +69,11 @@ class Pool:
                         raise
         raise PoolClosed
 
-    def spread(self, runs: Iterable[tuple[Case, int]], finish: Finish) -> None:
-        """`finish` is called as each run ends, in any thread. If it raises, all runs stop."""
+    def spread(self, runs: Iterable[tuple[Case, int]], finish: Finish, listener: RunListener) -> None:
+        """Both are called in any thread, `finish` as each run ends. If that raises, all runs stop."""
 
         def run_and_finish(run: tuple[Case, int]) -> None:
-            outcome = self.run(*run)
+            outcome = self.run(*run, partial(listener, *run))
             if not (self._closed and outcome.status == "crashed"):  # or it was we who killed it
                 finish(*run, outcome)
 

@@ -108,7 +108,7 @@ class Sweep:
 
         with ExitStack() as stack, suppress(_FailedFast):
             pool.grow(self.options.local_workers(len(missing)))
-            spread, pool.listener = pool.spread, listener
+            spread = pool.spread
             if self.options.backend == "dask" and missing:
                 from falsbench.sweep.execution import cluster
 
@@ -116,7 +116,7 @@ class Sweep:
                 client = stack.enter_context(cluster.connect(self.options))
                 spread = partial(cluster.spread, client, folders=self.code_folders)
             observer.begin(len(missing), self.size - len(missing))
-            spread(missing, finish)
+            spread(missing, finish, listener)
 
     def keep_unfinished(self) -> Iterator[tuple[Case, int, Progress, Path]]:
         """After an interrupt: store the best input of each run that was under way. It is no record."""

@@ -1,7 +1,11 @@
 """Dask, on a real cluster of processes on 127.0.0.1."""
 
+import json
 import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import psutil
 import pytest
@@ -9,6 +13,73 @@ import pytest
 from falsbench.sweep.case import Case
 
 cluster = pytest.importorskip("falsbench.sweep.execution.cluster", exc_type=ImportError)
+
+HELD = """\
+import time
+from pathlib import Path
+
+
+def held(problem, simulator, rng, gate):
+    "It notes each run in its worker's folder. The third run there goes on until the file `gate` exists."
+    Path(f"seed-{rng.bit_generator.seed_seq.entropy}").touch()
+    simulator.judge(problem.sample_init(rng))
+    while len(list(Path().glob("seed-*"))) == 3 and not Path(gate).exists():
+        simulator.judge(problem.sample_init(rng))
+        time.sleep(0.1)
+
+
+held.takes_requirements = True
+"""
+
+
+@pytest.fixture
+def workers(tmp_path, wait_until):
+    """The scheduler's address, and two workers by their folders. Each has a command of its own."""
+    local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def launch(name, command, *words):
+            (folder := tmp_path / name).mkdir()
+            program = [sys.executable, "-m", f"distributed.cli.dask_{command}", *words, *local]
+            process = stack.enter_context(subprocess.Popen(program, cwd=folder, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+            return folder, process
+
+        file = tmp_path / "scheduler.json"
+        launch("scheduler", "scheduler", "--port=0", f"--scheduler-file={file}")
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        words = address, "--nthreads=1", "--no-nanny", "--local-directory=."
+        yield address, dict(launch(name, "worker", *words) for name in ("lost", "kept"))
+
+
+@pytest.mark.slow
+def test_runs_show_progress_and_a_lost_worker_loses_no_finished_run(
+    workers, start, ramp_file, stored, wait_until, tmp_path
+):
+    (address, processes), gate = workers, tmp_path / "gate"
+    (tmp_path / "mine/method").mkdir(parents=True)
+    (tmp_path / "mine/holding.py").write_text(HELD)
+    (tmp_path / "mine/method/held.yaml").write_text(f"name: held\n_target_: holding.held\ngate: {gate}\n")
+    words = ["--config-dir", "mine", "method=held", "ramp.yaml", "model.requirement='eventually[0,1](x > 0)'"]
+    sweep = start("run", *words, "seed=range(20)", "out=out", "backend=dask", f"scheduler={address}")
+
+    def seeds_in(name):
+        return {int(path.name.removeprefix("seed-")) for path in (tmp_path / name).glob("seed-*")}
+
+    def records():
+        return {path: path.read_bytes() for path in tmp_path.glob("out/records/*.json")}
+
+    assert any("simulations, best robustness" in line for line in sweep.stdout)
+    wait_until(lambda: len(seeds_in("lost")) == len(seeds_in("kept")) == 3 and len(records()) == 4)
+    finished, under_way = records(), seeds_in("lost") - {record["seed"] for record in stored("out")}
+    processes[tmp_path / "lost"].kill()
+    processes[tmp_path / "lost"].wait()
+    gate.touch()
+    assert "20/20 runs" in sweep.stdout.read() and sweep.wait() == 0
+    assert [record["seed"] for record in stored("out")] == list(range(20))
+    assert finished.items() <= records().items()
+    assert seeds_in("lost") & seeds_in("kept") == under_way and len(under_way) == 1
 
 
 @pytest.mark.slow
