@@ -10,7 +10,7 @@ from falsbench.model.inputs import Course
 from falsbench.model.model import Model
 from falsbench.model.shapes import SHAPES
 from falsbench.model.system import State
-from falsbench.model.ticks import check_ticks
+from falsbench.model.ticks import check_ticks, ticks_in
 from falsbench.problem.formulation import for_replay
 from falsbench.problem.property import TIME_TOLERANCE, property_of
 from falsbench.problem.scenario import Scenario, why_not, within_range
@@ -21,6 +21,13 @@ from falsbench.simulation.choices.playback import Playback
 from falsbench.simulation.protocol import Simulator
 from falsbench.simulation.recording import Recording
 from falsbench.simulation.simulator import simulator_for
+
+# scipy's integrators take up to half a second for a tick whose jump comes back after a lag that varies.
+_MOST_ECHOED_TICKS = 1000
+_NO_SECOND_OPINION = (
+    "it was replayed only on the model's own integrator: scipy's are too slow"
+    f" for over {_MOST_ECHOED_TICKS:,} ticks with a delay that varies"
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,9 @@ def verify_witness(model: Model, witness: object) -> Verification:
         return Verification(False, objection)
     check_ticks(model, scenario.duration)
     with ExitStack() as stack:
-        evaluator = Evaluator(_independent(model, stack), property_of(model))
+        is_own = _is_beyond_scipy(model, scenario.duration)
+        simulator = simulator_for(model) if is_own else _independent(model, stack)
+        evaluator = Evaluator(simulator, property_of(model))
         if objection := _objection(evaluator, start, scenario):
             if model.assumed_of_outputs and scenario.choices is None:
                 replay = Recording(evaluator.simulator, start, scenario.duration)
@@ -59,7 +68,8 @@ def verify_witness(model: Model, witness: object) -> Verification:
         allowed = ", the model allows its choices, and it" if scenario.choices else " and"
         met = ", meets what is assumed" * bool(model.assumptions)
         reason = f"it starts in Init{met}{allowed} {outcome} time {scenario.duration:g}"
-        return Verification(True, reason, _caveat(evaluator, start, scenario.duration))
+        caveat = _NO_SECOND_OPINION if is_own else _caveat(evaluator, start, scenario.duration)
+        return Verification(True, reason, caveat)
 
 
 def misfit(model: Model, scenario: Scenario) -> str | None:
@@ -115,6 +125,11 @@ def _whole(model: Model, scenario: Scenario) -> Scenario:
         if missing := [name for name in names if name not in given]:
             raise InputError(f"{key} {', '.join(missing)}")
     return scenario
+
+
+def _is_beyond_scipy(model: Model, duration: float) -> bool:
+    has_varying_lag = any(delay.longest is not None for delay in model.delays)
+    return has_varying_lag and ticks_in(model, duration) > _MOST_ECHOED_TICKS
 
 
 def _independent(model: Model, stack: ExitStack) -> Simulator:

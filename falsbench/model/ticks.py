@@ -12,11 +12,15 @@ def longest_duration(model: Automaton) -> float:
     return _most_ticks(model) / rate if rate else math.inf
 
 
+def ticks_in(model: Automaton, duration: float) -> float:
+    return abs(duration) * _tick_rate(model)
+
+
 def check_ticks(model: Automaton, duration: float) -> None:
     """Half a tick more passes, since a replay may run a moment longer."""
     if not model.has_schedule:
         return
-    ticks, most = abs(duration) * _tick_rate(model), _most_ticks(model)
+    ticks, most = ticks_in(model, duration), _most_ticks(model)
     if ticks > most + 0.5:
         cause = "" if most == MAX_TICKS else f" with {_width(model):,} variables and inputs"
         raise InputError(
