@@ -10,6 +10,7 @@ from falsbench.simulation.taylor.layout import (
     FULL,
     NONE,
     ONWARD,
+    ORDER,
     PAUSED,
     STALLED,
     UNSAFE,
@@ -66,7 +67,7 @@ def begin(
     run.jumps = run.chain = run.samples = run.stalls = run.catch_ups = 0
     run.touched = run.inside_unsafe = run.crossed = run.busy = run.is_arriving = run.needs_past = False
     run.entering, run.next_input, run.next_tick = True, math.inf, math.inf
-    run.stepping = run.opens_with_step
+    run.stepping, run.order, run.short_steps = run.opens_with_step, ORDER, 0
     run.origin = 0.0 if run.clock == NONE else work.x[run.clock]
     for row in range(count):
         work.carry[row] = 0.0

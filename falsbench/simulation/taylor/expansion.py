@@ -20,17 +20,17 @@ from falsbench.simulation.taylor.layout import (
     WatchRow,
     Work,
 )
-from falsbench.simulation.taylor.polynomial import slope, step_for, value
+from falsbench.simulation.taylor.polynomial import step_for, value, value_and_slope
 from falsbench.simulation.taylor.pulses import shorten_for_pulses
-from falsbench.simulation.taylor.series import has_huge_divisor, interpret, operate, total
+from falsbench.simulation.taylor.rows import total_of_series
+from falsbench.simulation.taylor.series import evaluate_tape, interpret, total
 from falsbench.simulation.taylor.tables import RowArray
 
-# Coefficients that vanish up to ORDER promise too long a step, which shows as a sudden rise. It is checked.
+# Coefficients that all vanish promise too long a step, which shows as a sudden rise. It is checked.
 MAX_RISE = 1.5
 _MAX_HALVINGS = 200
 # What such a step may be off by: in tolerances for the flow, and in widths of its border for a watch.
 _FLOW_DEFECT, _WATCH_DEFECT = 100, 10
-_SHRINK = 0.8  # of a step that is too long for a curved watch
 _CUSP_STEP = 0.1 * TOLERANCE  # how far a coordinate moves across a cusp, relative to its size
 _NEARLY_ZERO = 1e-6  # a watch whose value and slack are both below this is checked for cancellation
 _CANCELLED = 1e-12  # the share of a slack that is left by rounding, where its terms cancel
@@ -42,12 +42,13 @@ def expand(program: Program, work: Work, run: RunState, tape: TapeRow) -> float:
     if len(work.lines):
         reading.recall(work, run)
     while True:
-        step = _expand(program, work, run, tape)
+        step = run.reach = _expand(program, work, run, tape)
         allowed = reading.revise(work, run, step) if len(work.lines) else step
         if allowed != reading.AGAIN:
             break
     if allowed > MAX_RISE * run.trusted_step and tape.curved:
-        step = allowed = _shorten_until_true(program, work, run, tape, allowed)
+        step = _shorten_until_true(program, work, run, tape, allowed)
+        run.reach, allowed = step if step < allowed else run.reach, step
     if allowed == step:  # a step that a delay cuts short tells nothing of the series
         run.trusted_step = step
     return allowed
@@ -59,26 +60,16 @@ def _expand(program: Program, work: Work, run: RunState, tape: TapeRow) -> float
         work.series[row, 0] = work.x[row]
         work.sizes[row] = max(abs(work.x[row]), program.units[row])
     step = 0.0
-    if tape.flow_kernel and (not tape.has_functions or _prepare_kernel(program, work, tape)):
-        call_kernel(tape.flow_kernel, (work.series, program.terms[tape.first_term :]))
+    arrays = work.series, program.terms[tape.first_term :], program.terms
+    if tape.flow_kernel and call_kernel(tape.flow_kernel, arrays, run.order):
         step = _measure(program, work, run, tape)
     return step if step > 0 else _expand_with_care(program, work, run, tape)
-
-
-@inlined
-def _prepare_kernel(program: Program, work: Work, tape: TapeRow) -> bool:
-    """Put in the values of functions. False if only the interpreter can expand them."""
-    operate(program.operations, tape.first_operation, tape.end_operation, program.terms, work.series, 0)
-    for position in range(tape.first_operation, tape.end_operation):
-        if has_huge_divisor(program.operations[position], work.series):
-            return False
-    return True
 
 
 @compiled
 def _expand_with_care(program: Program, work: Work, run: RunState, tape: TapeRow) -> float:
     flow = program.forms[tape.first_form : tape.first_form + len(work.x)]
-    interpret(tape, program.operations, program.terms, flow, work.series)
+    interpret(tape, program.operations, program.terms, flow, work.series, run.order)
     step = _measure(program, work, run, tape)
     if step > 0:
         return step
@@ -100,21 +91,22 @@ def _expand_with_care(program: Program, work: Work, run: RunState, tape: TapeRow
 def _measure(program: Program, work: Work, run: RunState, tape: TapeRow) -> float:
     """The step at which the last two terms reach the tolerance; not positive if there is no series."""
     _gather_watches(program, work, run, tape)
-    lower = upper = checksum = 0.0
-    for row in range(len(work.x)):
+    order, lower, upper, checksum = run.order, 0.0, 0.0, 0.0
+    for row in work.moving:
         p, weight = work.series[row], 1 / work.sizes[row]
-        lower, upper = max(lower, abs(p[ORDER - 1]) * weight), max(upper, abs(p[ORDER]) * weight)
-        checksum += p[ORDER - 1] + p[ORDER]
-    step = step_for(lower, upper, max(run.duration, 1.0))
+        lower, upper = max(lower, abs(p[order - 1]) * weight), max(upper, abs(p[order]) * weight)
+        checksum += p[order - 1] + p[order]
+    step = step_for(lower, upper, max(run.duration, 1.0), order)
+    # The rows of operations are one order short, so the last two terms of a curved watch lie one lower.
+    lower = upper = 0.0
     for index in work.active[: run.watches]:
         if program.watches[tape.first_watch + index].curved:
             p = work.polynomials[index]
             size = max(abs(p[0]), work.borders[index].tolerance / BORDER)
-            # The rows of operations are one order short, so their last two terms lie one lower.
-            step = step_for(abs(p[ORDER - 1]) / size, 0.0, step)
-            while abs(p[ORDER - 2]) * step ** (ORDER - 2) > TOLERANCE * size:
-                step *= _SHRINK
-            checksum += p[ORDER - 1]
+            lower, upper = max(lower, abs(p[order - 2]) / size), max(upper, abs(p[order - 1]) / size)
+            checksum += p[order - 1]
+    if lower + upper > 0:
+        step = step_for(lower, upper, step, order - 1)
     if not math.isfinite(checksum):
         return 0.0
     return shorten_for_pulses(program.operations, work, run, tape, step) if tape.has_functions else step
@@ -122,19 +114,9 @@ def _measure(program: Program, work: Work, run: RunState, tape: TapeRow) -> floa
 
 @inlined
 def _gather_watches(program: Program, work: Work, run: RunState, tape: TapeRow) -> None:
-    if tape.end_gradient > tape.end_operation:
-        operate(program.operations, tape.end_operation, tape.end_gradient, program.terms, work.series, 0)
     for index in work.active[: run.watches]:
         watch, p = program.watches[tape.first_watch + index], work.polynomials[index]
-        last = program.terms[watch.end - 1]
-        for order in range(ORDER + 1):
-            p[order] = last.weight * work.series[last.row, order]
-        if watch.end > watch.first + 1:
-            p[0] += program.terms[watch.first].weight  # a form starts with its constant
-        for position in range(watch.first + 1, watch.end - 1):
-            weight, row = program.terms[position].weight, work.series[program.terms[position].row]
-            for order in range(ORDER + 1):
-                p[order] += weight * row[order]
+        total_of_series(program.terms, watch.first, watch.end, work.series, p)
         slack = 0.0  # how far the watch moves if each coordinate moves by its size
         for position in range(watch.first_slope, watch.end_slope):
             entry = program.slopes[position]
@@ -191,14 +173,19 @@ def _shorten_until_true(program: Program, work: Work, run: RunState, tape: TapeR
 def _meets_equations(program: Program, work: Work, run: RunState, tape: TapeRow, step: float) -> bool:
     """Whether the polynomials agree at the step's end with the flow and the watches evaluated there."""
     series, probe, terms = work.series, work.probe, program.terms
-    for row in range(len(series)):
-        probe[row, 0] = value(series[row], step) if row < len(work.x) else series[row, 0]
-    operate(program.operations, tape.first_operation, tape.end_operation, terms, probe, 0)
     for row in range(len(work.x)):
+        probe[row, 0] = series[row, 0]
+    for row in work.moving:
+        probe[row, 0], probe[row, 1] = value_and_slope(series[row], step, run.order)
+    for index in range(tape.kinks_from, tape.watches):
+        held = program.operations[program.watches[tape.first_watch + index].kink].row
+        probe[held, 0] = series[held, 0]
+    evaluate_tape(program, tape, probe, False)
+    for row in work.moving:
         if tape.first_given <= row < tape.end_given:
             continue
         form = program.forms[tape.first_form + row]
-        defect = total(terms, form.first, form.end, probe, 0) - slope(series[row], step)
+        defect = total(terms, form.first, form.end, probe, 0) - probe[row, 1]
         if not abs(defect) * step <= _FLOW_DEFECT * TOLERANCE * max(work.sizes[row], abs(probe[row, 0])):
             return False
     for index in work.active[: run.watches]:
@@ -206,6 +193,6 @@ def _meets_equations(program: Program, work: Work, run: RunState, tape: TapeRow,
         if watch.curved:
             height = total(terms, watch.first, watch.end, probe, 0)
             allowed = _WATCH_DEFECT * (work.borders[index].tolerance + BORDER * abs(height))
-            if not abs(height - value(work.polynomials[index], step)) <= allowed:
+            if not abs(height - value(work.polynomials[index], step, run.order)) <= allowed:
                 return False
     return True

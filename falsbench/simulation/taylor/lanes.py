@@ -133,7 +133,7 @@ def _cruise(program: Program, tape: TapeRow, lanes: Lanes, batch: Batch, first: 
     kernel, count = lanes.kernels[batch.modes[first]], len(program.units)
     series, steps, times = lanes.series, lanes.steps, lanes.times
     for _ in range(POINTS_PER_CALL):
-        call_kernel(kernel, (series, program.terms[tape.first_term :]))
+        call_kernel(kernel, (series, program.terms[tape.first_term :], program.terms), ORDER)
         _choose_steps(program.units, lanes)
         for index in range(tape.first_watch, tape.first_watch + tape.watches):
             _stop_near(program.watches[index], program.terms, lanes)
@@ -150,7 +150,7 @@ def _cruise(program: Program, tape: TapeRow, lanes: Lanes, batch: Batch, first: 
             return
         for row in range(count):
             for lane in range(LANES):
-                series[row, 0, lane] = polynomial.value(series[row, :, lane], steps[lane])
+                series[row, 0, lane] = polynomial.value(series[row, :, lane], steps[lane], ORDER)
 
 
 @inlined
@@ -165,7 +165,7 @@ def _choose_steps(units: Array, lanes: Lanes) -> None:
             lower[lane] += abs(series[row, ORDER - 1, lane]) * weight
             upper[lane] += abs(series[row, ORDER, lane]) * weight
     for lane in range(LANES):
-        lanes.steps[lane] = polynomial.step_for(lower[lane], upper[lane], MAX_RISE * lanes.steps[lane])
+        lanes.steps[lane] = polynomial.step_for(lower[lane], upper[lane], MAX_RISE * lanes.steps[lane], ORDER)
 
 
 @inlined
@@ -176,7 +176,7 @@ def _stop_near(watch: WatchRow, terms: RowArray[TermRow], lanes: Lanes) -> None:
     for position in range(watch.first + 1, watch.end):
         weight, p = terms[position].weight, lanes.series[terms[position].row]
         for lane in range(LANES):
-            moved = polynomial.variation(p[:, lane], lanes.steps[lane])
+            moved = polynomial.variation(p[:, lane], lanes.steps[lane], ORDER)
             height[lane] += weight * p[0, lane]
             reach[lane] += abs(weight) * (moved + _CLEARANCE * max(abs(p[0, lane]), 1.0))
     for lane in range(LANES):

@@ -17,13 +17,16 @@ from falsbench.simulation.taylor.tables import I8, I32, U8, U32, U64, RowArray
 
 Pieces = NDArray[np.void]  # of a Schedule
 
-ORDER = 17
+ORDER, LEAST_ORDER = 17, 7  # of a step's polynomials. It is odd, and all higher coefficients are zero.
 TOLERANCE = 1e-11  # on the last two terms of a step, relative to max(|x|, unit)
 # After at most so many points the driver returns to Python, which can notice a deadline and stiffness.
 POINTS_PER_CALL = 5000
 INNER_POINT = 0.381966  # a share of a step that no period is likely to divide
 MAX_REVISIONS = 30  # expansions at one point, until the delays agree with the flow
 MAX_CATCH_UPS = 200  # rounds at one instant, in which delays with no lag pass a jump on
+HUGE_DIVISOR = 1e100  # beyond it, the derivative of a reciprocal comes near to underflow
+# In place of an order, for machine code: only the values of operations; and these with held kinks set anew.
+VALUES, GUESS = 0, -1
 
 
 LINEAR = 0  # the sum of the terms from `first` to `end`
@@ -106,6 +109,7 @@ class WatchRow(NamedTuple):
     kink: I32  # the held operation that it decides, if any
     upper: bool
     curved: bool
+    flat: bool
 
 
 class TestRow(NamedTuple):
@@ -122,10 +126,12 @@ class BlockRow(NamedTuple):
 
     first_operation: U32
     end_operation: U32
+    first_term: U32
     first_form: U32
     end_form: U32
     first_slope: U32
     end_slope: U32
+    kernel: U64 = 0  # the address of machine code for its operations, or 0
 
 
 class TransitionRow(NamedTuple):
@@ -179,7 +185,7 @@ class TapeRow(NamedTuple):
     first_given: U32  # up to `end_given`, the rows whose series the delays give: the slopes of their outputs
     end_given: U32
     initial: I32  # the block that sets those outputs at the start
-    has_functions: bool  # or kinks, or high powers: order 0 of these is not left to machine code
+    has_functions: bool  # or kinks, or high powers
     has_gates: bool  # behind which a function or a kink may be idle
     curved: bool  # so that its series may mislead
     flow_kernel: U64  # the address of machine code for the expansion, or 0
@@ -236,6 +242,7 @@ class LineState:
 
 class StretchRow:
     start: float
+    terms: int  # of its polynomial
     is_event: bool  # the signal, its slope or its sensitivity jumps at the start
 
 
@@ -297,6 +304,9 @@ class RunState:
     crossed: bool  # the views are already those of this point
     step: float  # the length for which the polynomials at this point hold
     trusted_step: float
+    order: int
+    reach: float  # the longest step that this order allows here
+    short_steps: int  # in a row, for which a lower order would have done
     stalls: int
     has_due: bool  # some entry of Work.due is not zero
     touched: bool  # a state of the current instant was in Unsafe
@@ -330,6 +340,7 @@ class Work(NamedTuple):
     x: Array
     carry: Array  # what rounding has kept out of x, so that steps too small for its last digit add up
     sizes: Array  # max(|x|, unit)
+    moving: NDArray[np.uint32]  # the rows of the state that can have a rate
     series: Array  # row, order
     probe: Array  # like `series`, for values at another point
     gross_slacks: Array  # by row: how far it would move with the state by `sizes`, if no terms cancelled

@@ -1,6 +1,7 @@
 """The memory in which compiled code runs a program."""
 
-from collections.abc import Sequence
+import weakref
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import TypeVar, cast, get_args, get_type_hints
@@ -72,7 +73,7 @@ class Machine:
         given = count + 1 + int(program.tapes["flags"].max())
         series = np.zeros((max(given, int(program.operations["row"].max(initial=0)) + 1), ORDER + 1))
         series[count, 0] = 1.0
-        if width and not records:
+        if width:
             program = program._replace(tapes=program.tapes.copy())
             program.tapes["variation_kernel"] = variation_kernels(program, width)
         run = blank(RunState, 1)
@@ -85,6 +86,7 @@ class Machine:
             x=np.zeros(count),
             carry=np.zeros(count),
             sizes=np.zeros(count),
+            moving=_moving(program, self._given),
             series=series,
             probe=series.copy(),
             gross_slacks=np.zeros(len(series)),
@@ -132,6 +134,7 @@ class Machine:
         self.x, self.rate, self.sensitivity = self.work.x, series[:count, 1], self.variation.series[0]
         self.start = self.x[: core.inputs[0].first if core.inputs else self._given.start]
         self._first_locations = np.cumsum([0, *(len(part.modes) for part in core.parts[:-1])])
+        self._lent: Callable[[], Journal | None] = lambda: None
         self._arrange()
         self.drive = entry_point(drive, *self.memory, NO_INPUTS.pieces, 0, 0.0, 0, 0, variant=type(self.work))
 
@@ -170,7 +173,7 @@ class Machine:
         if jumps == len(self.work.jumps):
             self.work = self.work._replace(jumps=_doubled(self.work.jumps))
         elif 2 * entries > len(variation.journal):
-            self.variation = variation._replace(journal=_doubled(variation.journal))
+            self.variation = variation._replace(journal=_doubled(variation.journal, entries))
         elif 2 * stages > len(variation.stages):
             self.variation = variation._replace(stages=_doubled(variation.stages))
         else:
@@ -195,17 +198,24 @@ class Machine:
         tapes, kernels = self.program.tapes, np.array(flow_kernels(self.program, LANES), np.uint64)
         curved = np.concatenate([[0], np.cumsum(self.program.watches["curved"])])
         first = tapes["first_watch"]
-        kernels[tapes["has_functions"] | (curved[first + tapes["watches"]] > curved[first])] = 0
+        kernels[curved[first + tapes["watches"]] > curved[first]] = 0
         series = np.zeros((*self.work.series.shape, LANES))
         return Lanes(kernels, series, *(np.zeros(LANES) for _ in Lanes._fields[2:]))
 
     def journal(self, columns: int) -> Journal:
+        """Its entries are too many to copy, so it borrows their memory. See `reclaim`."""
         v = self.variation
         entries, stages = v.written.item()
         assert entries <= len(v.journal) and stages <= len(v.stages)
-        return Journal(
-            v.journal[:entries].copy(), v.stages[:stages].copy(), len(v.slots), columns, self._given
-        )
+        journal = Journal(v.journal[:entries], v.stages[:stages].copy(), len(v.slots), columns, self._given)
+        self._lent = weakref.ref(journal)
+        return journal
+
+    def reclaim(self) -> None:
+        """Before it records again. A journal that is still in use keeps its memory."""
+        if self._lent() is not None:
+            self.variation = self.variation._replace(journal=blank(EntryRow, len(self.variation.journal)))
+            self._arrange()
 
     def trace(self, count: int, sensitive: bool) -> Trace:
         times, modes, states, rates, sensitivities = self.samples
@@ -216,6 +226,13 @@ class Machine:
             rates[:count].copy(),
             sensitivities[:count].copy() if sensitive else None,
         )
+
+
+def _moving(program: Program, given: range) -> NDArray[np.uint32]:
+    forms = program.forms[program.tapes["first_form"][:, None] + np.arange(len(program.units))]
+    has_rate = (forms["end"] > forms["first"]).any(axis=0)
+    has_rate[given.start : given.stop] = True
+    return np.flatnonzero(has_rate).astype(np.uint32)
 
 
 def _lines(core: Core, program: Program, stretches: int) -> RowArray[LineState]:
@@ -248,9 +265,10 @@ def _most_written(program: Program, rows: int, lines: int) -> tuple[int, int]:
     return flow + resets + events * (2 * rows + most_slopes + 1), 2 * events + 4 + MAX_REVISIONS * bool(lines)
 
 
-def _doubled(array: _Rows) -> _Rows:
-    larger = np.zeros_like(array, shape=(2 * len(array), *array.shape[1:]))
-    larger[: len(array)] = array
+def _doubled(array: _Rows, used: int | None = None) -> _Rows:
+    """Memory costs nothing until it is written to."""
+    larger = np.zeros((2 * len(array), *array.shape[1:]), array.dtype)
+    larger[: len(array)][:used] = array[:used]
     return cast(_Rows, larger)
 
 

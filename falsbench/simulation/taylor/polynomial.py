@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor.jit import inlined
 from falsbench.simulation.taylor.layout import ORDER, TOLERANCE
@@ -12,65 +14,92 @@ _MAX_ITERATIONS = 100_000
 _ROOT_ERROR = 1e-4  # in tolerances
 # A plain departure takes at most this share of the step, and its bend at most that share of its rate.
 _BRIEF, _SLIGHT_BEND = 1e-8, 0.1
+_BITS_OF_ONE = 1023 << 52
+_MOST_EXCESS = 1.062  # of 1 + x over 2^x, between 0 and 1
 
 
 @inlined
-def value(p: Array, time: float) -> float:
-    return p[0] + increment(p, time)
+def value(p: Array, time: float, order: int) -> float:
+    return p[0] + increment(p, time, order)
 
 
 @inlined
-def increment(p: Array, time: float) -> float:
-    # Even and odd terms apart, as two chains that the processor runs side by side. ORDER is odd.
-    even, odd, square = p[ORDER], 0.0, time * time
-    for k in range(ORDER - 2, 0, -2):
-        even, odd = even * square + p[k], odd * square + p[k + 1]
+def increment(p: Array, time: float, order: int) -> float:
+    # Even and odd terms apart, as two chains that the processor runs side by side. The order is odd.
+    even, odd, square = p[order], 0.0, time * time
+    while order > 1:
+        order -= 2
+        even, odd = even * square + p[order], odd * square + p[order + 1]
     return (even + odd * time) * time
 
 
 @inlined
-def slope(p: Array, time: float) -> float:
-    even, odd, square = ORDER * p[ORDER], 0.0, time * time
-    for k in range(ORDER - 2, 0, -2):
-        even, odd = even * square + k * p[k], odd * square + (k + 1) * p[k + 1]
-    return even + odd * time
+def value_and_slope(p: Array, time: float, order: int) -> tuple[float, float]:
+    even, odd, even_slope, odd_slope, square = p[order], 0.0, 0.0, 0.0, time * time
+    while order > 1:
+        order -= 2
+        even_slope, odd_slope = even_slope * square + even, odd_slope * square + odd
+        even, odd = even * square + p[order], odd * square + p[order + 1]
+    rate = even + 2 * (odd * time + (even_slope + odd_slope * time) * square)
+    return p[0] + (even + odd * time) * time, rate
 
 
 @inlined
-def variation(p: Array, time: float) -> float:
+def slope(p: Array, time: float, order: int) -> float:
+    return value_and_slope(p, time, order)[1]
+
+
+@inlined
+def variation(p: Array, time: float, order: int) -> float:
     """A bound on how far p gets from p(0) up to `time`."""
-    even, odd, square = abs(p[ORDER]), 0.0, time * time
-    for k in range(ORDER - 2, 0, -2):
-        even, odd = even * square + abs(p[k]), odd * square + abs(p[k + 1])
+    even, odd, square = abs(p[order]), 0.0, time * time
+    while order > 1:
+        order -= 2
+        even, odd = even * square + abs(p[order]), odd * square + abs(p[order + 1])
     return (even + odd * time) * time
 
 
 @inlined
-def step_for(lower: float, upper: float, longest: float) -> float:
-    """The longest step, or a little less, for these relative coefficients of the last two orders."""
-    step = min(longest, _root(TOLERANCE / lower))
-    excess = upper * step**ORDER / TOLERANCE
-    return step if excess <= 1 else step / _root(excess)
+def power(base: float, exponent: int) -> float:
+    result = 1.0
+    while exponent:
+        result *= base if exponent & 1 else 1.0
+        base, exponent = base * base, exponent >> 1
+    return result
 
 
 @inlined
-def _root(number: float) -> float:
-    """Of order 16, which is ORDER - 1, at a fraction of the cost of a power."""
-    return math.sqrt(math.sqrt(math.sqrt(math.sqrt(number))))
+def step_for(lower: float, upper: float, longest: float, order: int) -> float:
+    """The longest step, or a little less, for these relative coefficients of `order - 1` and `order`."""
+    step = longest
+    if not lower * power(step, order - 1) <= TOLERANCE:
+        step = min(longest, _root(TOLERANCE / lower, order - 1))
+    excess = upper * power(step, order) / TOLERANCE
+    return step if excess <= 1 else step * _root(1 / excess, order - 1)
 
 
 @inlined
-def _bend(p: Array, time: float) -> float:
+def _root(number: float, degree: int) -> float:
+    """Or up to 7 % less, at a fraction of the cost of a power: a number's bits are nearly its logarithm."""
+    if degree == ORDER - 1:
+        return math.sqrt(math.sqrt(math.sqrt(math.sqrt(number))))
+    logarithm = np.float64(number).view(np.int64) - _BITS_OF_ONE
+    return np.int64(np.int64(logarithm * (1 / degree)) + _BITS_OF_ONE).view(np.float64) / _MOST_EXCESS
+
+
+@inlined
+def _bend(p: Array, time: float, order: int) -> float:
     """A bound on |p''| up to `time`."""
-    even, odd, square = 0.0, 0.0, time * time
-    for k in range(ORDER - 1, 0, -2):
-        even = even * square + k * (k - 1) * abs(p[k])
-        odd = odd * square + (k + 1) * k * abs(p[k + 1])
+    even, odd, square, k = 0.0, 0.0, time * time, order - 1.0
+    while order > 1:
+        even = even * square + k * (k - 1) * abs(p[order - 1])
+        odd = odd * square + (k + 1) * k * abs(p[order])
+        order, k = order - 2, k - 2
     return even + odd * time
 
 
 @inlined
-def departure(p: Array, end: float, tolerance: float) -> tuple[float, int]:
+def departure(p: Array, end: float, tolerance: float, order: int) -> tuple[float, int]:
     """When p, which starts on its border, is first clearly off it, and on which side; else infinity and 0.
 
     The side is that of the first derivative that is not lost in the tolerance.
@@ -78,10 +107,10 @@ def departure(p: Array, end: float, tolerance: float) -> tuple[float, int]:
     time = min(end, 4 * tolerance / abs(p[1]))
     if time < _BRIEF * end and (abs(p[2]) + abs(p[3]) * time) * time < _SLIGHT_BEND * abs(p[1]):
         return time, 1 if p[1] > 0 else -1
-    while variation(p, time) > 8 * tolerance:
+    while variation(p, time, order) > 8 * tolerance:
         time /= 2
     while time > 0:
-        height = value(p, time)
+        height = value(p, time, order)
         if abs(height) > 2 * tolerance:
             return time, 1 if height > 0 else -1
         if time >= end:
@@ -91,14 +120,14 @@ def departure(p: Array, end: float, tolerance: float) -> tuple[float, int]:
 
 
 @inlined
-def arrival(p: Array, side: int, time: float, end: float, tolerance: float) -> tuple[float, bool]:
+def arrival(p: Array, side: int, time: float, end: float, tolerance: float, order: int) -> tuple[float, bool]:
     """When p, which is on `side` at `time`, first reaches zero (True) or turns just short of it (False).
 
     Each stride ends at the root of a parabola that lies below `side * p`, so no root is ever passed, however
     close the next one is. The strides converge quadratically. A time beyond `end` means that there is none.
     """
-    bend, approaching = _bend(p, end), False
-    height, rate = (p[0], p[1]) if time == 0 else (value(p, time), slope(p, time))
+    bend, approaching = _bend(p, end, order), False
+    height, rate = (p[0], p[1]) if time == 0 else value_and_slope(p, time, order)
     for _ in range(_MAX_ITERATIONS):
         height, rate = side * height, side * rate
         if height <= 0:
@@ -115,5 +144,5 @@ def arrival(p: Array, side: int, time: float, end: float, tolerance: float) -> t
         time += stride
         if approaching and bend * stride * stride <= _ROOT_ERROR * tolerance:
             return time, True
-        height, rate = value(p, time), slope(p, time)
+        height, rate = value_and_slope(p, time, order)
     return time, False

@@ -9,7 +9,6 @@ from falsbench.simulation.taylor.layout import (
     COS,
     COSH,
     EXP,
-    ORDER,
     POWER,
     RECIPROCAL,
     SIN,
@@ -20,7 +19,7 @@ from falsbench.simulation.taylor.layout import (
     TapeRow,
     Work,
 )
-from falsbench.simulation.taylor.polynomial import variation
+from falsbench.simulation.taylor.polynomial import power, variation
 from falsbench.simulation.taylor.tables import RowArray
 
 _PULSE_MOVE = 8.0  # how far one step may move the argument of an exponential near zero
@@ -35,6 +34,7 @@ _SHRINK = 0.7  # no power of two, whose steps would land exactly on a pole at a 
 def shorten_for_pulses(
     operations: RowArray[OperationRow], work: Work, run: RunState, tape: TapeRow, step: float
 ) -> float:
+    order = run.order
     for position in range(tape.first_operation, tape.end_operation):
         operation = operations[position]
         kind = operation.kind
@@ -44,35 +44,35 @@ def shorten_for_pulses(
             continue
         argument, result = work.series[operation.a], work.series[operation.row]
         if kind in (EXP, TANH, SINH, COSH):  # these or their reciprocals are flat far from zero
-            step = _limit_move(argument, max(_PULSE_MOVE, abs(argument[0]) / 2), step)
+            step = _limit_move(argument, max(_PULSE_MOVE, abs(argument[0]) / 2), step, order)
         elif kind in (SIN, COS):  # powers of these are flat between their peaks
-            step = _limit_move(argument, _WAVE_MOVE, step)
+            step = _limit_move(argument, _WAVE_MOVE, step, order)
         elif kind == POWER and result[0] != 0:  # the series of a root goes on through zero, unlike the root
-            step = _limit_move(result, _ROOT_MOVE * abs(result[0]), step)
+            step = _limit_move(result, _ROOT_MOVE * abs(result[0]), step, order)
         elif (kind == POWER and abs(argument[0]) <= BORDER) or (kind == RECIPROCAL and argument[0] == 0):
-            step = _limit_move(argument, BORDER, step)
+            step = _limit_move(argument, BORDER, step, order)
         if operation.steep and abs(operation.number) > HIGH_POWER:  # an exponential of the base's logarithm
             base = work.series[operation.first]
             way_to_one = abs(abs(base[0]) - 1)
-            step = _limit_move(base, max(_PULSE_MOVE / abs(operation.number), way_to_one / 2), step)
+            step = _limit_move(base, max(_PULSE_MOVE / abs(operation.number), way_to_one / 2), step, order)
         elif operation.steep and 0 < abs(result[0]) < operation.size:
-            step = _limit_to_convergence(result, _LEAST_STEP * run.time, step)
+            step = _limit_to_convergence(result, _LEAST_STEP * run.time, step, order)
     return step
 
 
 @compiled
-def _limit_move(p: Array, move: float, step: float) -> float:
+def _limit_move(p: Array, move: float, step: float, order: int) -> float:
     """A series that has overflowed sets no limit. The function that made it overflow sets its own."""
-    while variation(p, step) > move and math.isfinite(variation(p, 1.0)):
+    while variation(p, step, order) > move and math.isfinite(variation(p, 1.0, order)):
         step /= 2
     return step
 
 
 @inlined
-def _limit_to_convergence(p: Array, least: float, step: float) -> float:
+def _limit_to_convergence(p: Array, least: float, step: float, order: int) -> float:
     """Keep short of the nearest pole, real or complex. The rows of operations end one order early."""
     while step > least:
-        tail = (abs(p[ORDER - 2]) + abs(p[ORDER - 1]) * step) * step ** (ORDER - 2)
+        tail = (abs(p[order - 2]) + abs(p[order - 1]) * step) * power(step, order - 2)
         if not _TAIL * abs(p[0]) < tail < math.inf:
             break
         step *= _SHRINK

@@ -28,7 +28,7 @@ from falsbench.simulation.taylor.layout import (
     Work,
 )
 from falsbench.simulation.taylor.phases.conditions import following_test
-from falsbench.simulation.taylor.polynomial import step_for, value
+from falsbench.simulation.taylor.polynomial import power, step_for, value
 from falsbench.simulation.taylor.series import operate
 from falsbench.simulation.taylor.tables import RowArray
 
@@ -47,19 +47,21 @@ def begin(v: Variation, carried: int) -> None:
 
 
 @compiled
-def expand_sensitivity(program: Program, work: Work, tape: TapeRow, s: Array, step: float) -> float:
+def expand_sensitivity(
+    program: Program, work: Work, run: RunState, tape: TapeRow, s: Array, step: float
+) -> float:
     """Fill the series of S. Returns the step, shortened if S needs it: at rest, the state allows any."""
+    terms, reach = program.terms, 0.0
     if tape.variation_kernel:
-        operate(program.operations, tape.end_gradient, tape.end_jacobian, program.terms, work.series, 0)
-        terms, slopes = program.terms[tape.first_term :], program.slopes[tape.first_slope :]
-        call_kernel(tape.variation_kernel, (work.series, terms, slopes, s))
-        shortened = _measure(s, work.sizes, step)
-        if shortened > 0:
-            return shortened
-    interpret(tape, program.operations, program.terms, program.slopes, work.series, s)
-    shortened = _measure(s, work.sizes, step)
-    if shortened > 0:
-        return shortened
+        arrays = work.series, terms[tape.first_term :], terms, program.slopes[tape.first_slope :], s
+        call_kernel(tape.variation_kernel, arrays, run.order)
+        reach = _measure(work, run, s)
+    if not reach > 0:
+        interpret(tape, program.operations, terms, program.slopes, work.series, s, run.order)
+        reach = _measure(work, run, s)
+    if reach > 0:
+        run.reach = reach
+        return min(step, reach)
     for order in range(1, ORDER + 1):  # at a cusp, where the slope is infinite, S is held
         _clear(s[order], 0, s.shape[1])
     return step
@@ -73,8 +75,9 @@ def interpret(
     slopes: RowArray[SlopeRow],
     series: Array,
     s: Array,
+    highest: int,
 ) -> None:
-    for order in range(ORDER):
+    for order in range(highest):
         operate(operations, tape.end_operation, tape.end_jacobian, terms, series, order)
         _clear(s[order + 1], 0, tape.first_given)
         _clear(s[order + 1], tape.end_given, s.shape[1])
@@ -100,25 +103,26 @@ def size_of_column(s: Array, sizes: Array, column: int) -> float:
 
 
 @compiled
-def _measure(s: Array, sizes: Array, step: float) -> float:
-    """The step at which the last two terms reach the tolerance; 0 if there is no series."""
-    size, lower, upper, checksum = 1.0, 0.0, 0.0, 0.0
+def _measure(work: Work, run: RunState, s: Array) -> float:
+    """The reach, or less if the last two terms meet the tolerance sooner; 0 if there is no series."""
+    sizes, order, size, lower, upper, checksum = work.sizes, run.order, 1.0, 0.0, 0.0, 0.0
     for row in range(len(sizes)):
+        share = 1 / sizes[row]
         for column in range(s.shape[2]):
-            weight = size_of_column(s, sizes, column) / sizes[row]
+            weight = size_of_column(s, sizes, column) * share
             size = max(size, abs(s[0, row, column]) * weight)
-            lower = max(lower, abs(s[ORDER - 1, row, column]) * weight)
-            upper = max(upper, abs(s[ORDER, row, column]) * weight)
-            checksum += s[ORDER, row, column] + s[1, row, column]
-    return step_for(lower / size, upper / size, step) if math.isfinite(checksum) else 0.0
+            lower = max(lower, abs(s[order - 1, row, column]) * weight)
+            upper = max(upper, abs(s[order, row, column]) * weight)
+            checksum += s[order, row, column] + s[1, row, column]
+    return step_for(lower / size, upper / size, run.reach, order) if math.isfinite(checksum) else 0.0
 
 
 @compiled
-def sensitivity_at(s: Array, time: float, target: Array) -> None:
+def sensitivity_at(s: Array, time: float, order: int, target: Array) -> None:
     """`target` may be order 0 of `s`. At time 0 the other orders need not be there."""
     for row in range(s.shape[1]):
         for column in range(s.shape[2]):
-            target[row, column] = value(s[:, row, column], time) if time > 0 else s[0, row, column]
+            target[row, column] = value(s[:, row, column], time, order) if time > 0 else s[0, row, column]
 
 
 @compiled
@@ -130,26 +134,31 @@ def set_probe(sizes: Array, s: Array) -> None:
 
 @compiled
 def record_step(
-    slopes: RowArray[SlopeRow], work: Work, tape: TapeRow, time: float, step: float, v: Variation
+    slopes: RowArray[SlopeRow], work: Work, run: RunState, tape: TapeRow, step: float, v: Variation
 ) -> None:
     """Write the Jacobian's series, to the order that the probe needs for this step.
 
     The past of a delay needs all orders, since a stretch may grow beyond its first step.
     """
-    needed, power, first = 0, 1.0, v.written[0].entries
+    needed, first = run.order, v.written[0].entries
     negligible = 0.0 if len(work.lines) else _NEGLIGIBLE
-    for order in range(1, ORDER + 1):
-        power *= abs(step)
-        for row in range(len(work.x)):
-            if abs(v.series[order, row, 0]) * power * work.sizes[0] > negligible * work.sizes[row]:
-                needed = order
+    while needed and _is_below(v.series[needed], work.sizes, power(abs(step), needed), negligible):
+        needed -= 1
     for order in range(needed):
         for position in range(tape.first_slope, tape.end_slope):
             entry = slopes[position]
             if (order == 0 or not entry.flat) and work.series[entry.row, order] != 0:
                 factor = entry.weight * work.series[entry.row, order]
                 slots.write(v, entry.output, factor, entry.coordinate, order)
-    slots.end_stage(v, time, step, needed, first)
+    slots.end_stage(v, run.time, step, needed, first)
+
+
+@inlined
+def _is_below(probe: Array, sizes: Array, factor: float, share: float) -> bool:
+    for row in range(len(sizes)):  # noqa: SIM110, as numba compiles no generator
+        if abs(probe[row, 0]) * factor * sizes[0] > share * sizes[row]:
+            return False
+    return True
 
 
 @compiled

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from falsbench.formulas.numeric import BORDER, Array
+from falsbench.simulation.taylor.compiler.kernel import call_kernel
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     ASIN,
@@ -15,9 +16,10 @@ from falsbench.simulation.taylor.layout import (
     FLAT_GATE,
     FLOOR,
     GATE,
+    GUESS,
+    HUGE_DIVISOR,
     LINEAR,
     LOG,
-    ORDER,
     PICK,
     POWER,
     PRODUCT,
@@ -29,14 +31,15 @@ from falsbench.simulation.taylor.layout import (
     STEP,
     TAN,
     TANH,
+    VALUES,
+    BlockRow,
     FormRow,
     OperationRow,
+    Program,
     TapeRow,
     TermRow,
 )
 from falsbench.simulation.taylor.tables import RowArray
-
-_HUGE_DIVISOR = 1e100  # beyond it, the derivative of a reciprocal comes near to underflow
 
 
 @inlined
@@ -130,9 +133,26 @@ def evaluate(
         series[operation.row, 0] = result
 
 
+@compiled
+def evaluate_tape(program: Program, tape: TapeRow, series: Array, guess: bool) -> None:
+    if tape.flow_kernel:
+        terms = program.terms
+        call_kernel(tape.flow_kernel, (series, terms[tape.first_term :], terms), GUESS if guess else VALUES)
+    else:
+        evaluate(program.operations, tape.first_operation, tape.end_operation, program.terms, series, guess)
+
+
+@compiled
+def evaluate_block(program: Program, block: BlockRow, probe: Array) -> None:
+    if block.kernel:
+        call_kernel(block.kernel, (probe, program.terms[block.first_term :], program.terms), VALUES)
+    else:
+        evaluate(program.operations, block.first_operation, block.end_operation, program.terms, probe, False)
+
+
 @inlined
-def has_huge_divisor(operation: OperationRow, series: Array) -> bool:
-    return operation.kind == RECIPROCAL and abs(series[operation.a, 0]) > _HUGE_DIVISOR
+def _has_huge_divisor(operation: OperationRow, series: Array) -> bool:
+    return operation.kind == RECIPROCAL and abs(series[operation.a, 0]) > HUGE_DIVISOR
 
 
 @compiled
@@ -164,7 +184,7 @@ def operate(
                 result += 0.0 if series[a, j] == 0 else series[a, j] * series[b, order - j]
         elif kind in (SCALED, FLAT_GATE):
             result = 0.0 if series[a, 0] == 0 else series[a, 0] * series[b, order]
-        elif has_huge_divisor(operation, series):  # solve a * row = 1, which needs no derivative
+        elif _has_huge_divisor(operation, series):  # solve a * row = 1, which needs no derivative
             for j in range(1, order + 1):
                 share = series[a, j] / series[a, 0]
                 result -= share * series[operation.row, order - j] if math.isfinite(share) else 0.0
@@ -184,11 +204,13 @@ def interpret(
     terms: RowArray[TermRow],
     flow: RowArray[FormRow],
     series: Array,
+    highest: int,
 ) -> None:
     """Expand the solution around the state in order 0. The rows of operations stop one order short."""
-    for order in range(ORDER):
+    for order in range(highest):
         operate(operations, tape.first_operation, tape.end_operation, terms, series, order)
         for row in range(len(flow)):
             if not tape.first_given <= row < tape.end_given:
                 rate = total(terms, flow[row].first, flow[row].end, series, order)
                 series[row, order + 1] = rate / (order + 1)
+    evaluate(operations, tape.end_operation, tape.end_gradient, terms, series, False)

@@ -89,6 +89,8 @@ class TaylorSimulator(Integrator):
         # A plain tuple finds the same machine as a _Purpose, and is much faster to make.
         purpose = schedule.degrees, backward, stop_at_unsafe, width, records
         machine = self._idle.pop(purpose, None) or self._machine(_Purpose(*purpose))
+        if records:
+            machine.reclaim()
         location, length = start.mode, abs(duration)
         tracing = EACH_STEP if trace else NO_SAMPLES
         machine.start[...] = start.x

@@ -1,192 +1,183 @@
-"""Straight-line LLVM code for what `series.interpret` and `sensitivity.interpret` do in loops.
+"""LLVM code for what `series.interpret` and `sensitivity.interpret` do.
 
-It is made from row numbers alone, and reads constants from the tables, so modes that differ only in
-constants share it.
+It is made from row numbers, and reads weights from the tables, so modes that differ only in those share it.
+The smallest shapes have code for each order. Others have one loop over the orders, which is far shorter.
 """
 
-from typing import NamedTuple, TypeAlias
+from collections import defaultdict
+from typing import NamedTuple
 
 from llvmlite import ir
 
-from falsbench.simulation.taylor.layout import (
-    FLAT_GATE,
-    GATE,
-    LINEAR,
-    ORDER,
-    PRODUCT,
-    SCALED,
-    SlopeRow,
-    TermRow,
-)
+from falsbench.simulation.taylor.compiler.operations import Operation, OperationWriter, Sum
+from falsbench.simulation.taylor.compiler.writer import DOUBLE, INDEX, Grid, Order, Value
+from falsbench.simulation.taylor.layout import ORDER, VALUES, SlopeRow
 from falsbench.simulation.taylor.tables import dtype_of
 
-DOUBLE, _INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-NAME = "expand"
-GIVEN = -1  # the kind of a kink, or a flat function, whose value the caller has put in
+Operations = tuple[Operation, ...]
 
-Sum = tuple[tuple[int, int], ...]  # for each term, its position among the mode's terms and its row
-Operations = tuple[tuple[int, int, int, int, Sum], ...]  # kind, row, a, b, and the sum of a LINEAR one
-Value: TypeAlias = ir.Value  # or None where it is known to be zero
+_MAX_UNROLLED = 1000  # instructions
+_IN_LOOP = 8  # the instructions of a product in a loop
+_LOOP_COST = 2  # code that is not unrolled takes so many times as long to compile, as it reads more
+
+
+class _Size(NamedTuple):
+    """In instructions: those for order 0, for each further one, and the number of products of series."""
+
+    values: int
+    each_order: int
+    products: int
+
+    @property
+    def is_unrolled(self) -> bool:
+        return ORDER * self.each_order + ORDER**2 // 2 * self.products <= _MAX_UNROLLED
+
+    @property
+    def instructions(self) -> int:
+        if self.is_unrolled:
+            return self.values + ORDER * self.each_order + ORDER**2 // 2 * self.products
+        return _LOOP_COST * (self.values + self.each_order + _IN_LOOP * self.products)
+
+
+def _cost(operations: Operations) -> int:
+    return sum(len(operation.terms) or 2 for operation in operations)
+
+
+def _moving(operations: Operations) -> Operations:
+    return tuple(operation for operation in operations if not operation.flat)
+
+
+def _products(operations: Operations) -> int:
+    return sum(operation.is_convolution for operation in operations)
+
+
+class BlockShape(NamedTuple):
+    """Its code takes the series and the terms, and works out order 0."""
+
+    operations: Operations
+
+    @property
+    def instructions(self) -> int:
+        return _LOOP_COST * _cost(self.operations)
+
+    def module(self) -> ir.Module:
+        writer = OperationWriter(3)
+        writer.evaluate(self.operations)
+        return writer.finish()
 
 
 class FlowShape(NamedTuple):
     """Its code takes the series and the terms. With `lanes`, each coefficient is a vector of so many."""
 
     operations: Operations
+    gradients: Operations  # of the watches, of which only order 0 is needed
     flow: tuple[Sum, ...]
     flags: int
     given: range  # the rows whose series the caller has put in
+    is_alone: bool  # no other tape writes to its rows, so what is flat stays zero
     lanes: int = 0
 
     @property
+    def _size(self) -> _Size:
+        moving, rates = _moving(self.operations), sum(map(len, self.flow))
+        return _Size(_cost(self.operations + self.gradients), _cost(moving) + rates, _products(moving))
+
+    @property
     def instructions(self) -> int:
-        return _instructions(self.operations) + ORDER * sum(map(len, self.flow))
+        return self._size.instructions
 
     def module(self) -> ir.Module:
-        writer = _KernelWriter(len(self.flow), self.flags, self.lanes, arguments=2)
-        for order in range(ORDER):
-            writer.operate(self.operations, order)
-            for row, terms in enumerate(self.flow):
-                if row not in self.given:
-                    writer.store(row, order + 1, writer.scaled(1 / (order + 1), writer.sum(terms, order)))
+        count, flat = len(self.flow), [operation.row for operation in self.operations if operation.flat]
+        rates = {row: terms for row, terms in enumerate(self.flow) if row not in self.given}
+        flat += [row for row, terms in rates.items() if not terms]
+        writer = OperationWriter(3, {*flat, *range(count, count + 1 + self.flags)}, self.lanes)
+
+        def integrate(order: Order) -> None:
+            following = writer.after(order)
+            for row, terms in rates.items():
+                if terms:
+                    writer.series.put(row, following, writer.divided(writer.sum(terms, order), following))
+            for row in () if self.is_alone else flat:
+                writer.series.put(row, following, None)
+
+        writer.know_one(count)
+        writer.evaluate(self.operations, may_guess=True)
+        writer.leave_if(writer.code.icmp_signed("<=", writer.order, INDEX(VALUES)))
+        writer.refuse_huge_divisors(self.operations)
+        writer.evaluate(self.gradients)
+        integrate(0)
+        writer.expand(_moving(self.operations), integrate, self._size.is_unrolled)
         return writer.finish()
 
 
 class VariationShape(NamedTuple):
-    """Its code takes the series, the terms, the slopes and the series of S, whose rows are vectors."""
+    """Its code also takes the slopes and the series of S, whose rows are vectors."""
 
-    operations: Operations
+    operations: Operations  # those beyond the flow's
+    gradients: int  # so many of them come first, and have their order 0
+    moving: Operations  # those whose series are needed
     slopes: tuple[tuple[int, int, int, bool], ...]  # output, coordinate, row, and whether that is flat
     size: int
     width: int
     given: range
 
     @property
+    def _size(self) -> _Size:
+        vectors, moving = -(-self.width // 4), sum(not flat for *_, flat in self.slopes)
+        each_order = _cost(self.moving) + (len(self.slopes) + self.size) * vectors
+        return _Size(
+            _cost(self.operations[self.gradients :]), each_order, _products(self.moving) + moving * vectors
+        )
+
+    @property
     def instructions(self) -> int:
-        products = sum(ORDER if flat else ORDER**2 // 2 for *_, flat in self.slopes)
-        return _instructions(self.operations) + products * -(-self.width // 4)
+        return self._size.instructions
 
     def module(self) -> ir.Module:
-        writer, count = _KernelWriter(self.size, 0, 0, arguments=4), self.size
-        *_, weights, target = writer.arguments
-        vector = ir.VectorType(DOUBLE, self.width)
-        s = {(0, row): writer.read(target, row * self.width, vector) for row in range(count)}
-        for order in range(ORDER):
-            writer.operate(self.operations, order)
-            shares: list[list[tuple[Value, Value]]] = [[] for _ in range(count)]
-            for position, (output, coordinate, row, flat) in enumerate(self.slopes):
-                pairs = [
-                    (writer.get(row, j), s[order - j, coordinate])
-                    for j in range(0 if flat else order, -1, -1)
-                ]
-                weight = writer.read(weights, position * dtype_of(SlopeRow).itemsize // 8)
-                shares[output].append((weight, writer.dot(pairs)))
-            for row, pairs in enumerate(shares):
-                offset = ((order + 1) * count + row) * self.width
-                if row in self.given:
-                    s[order + 1, row] = writer.read(target, offset, vector)
-                else:
-                    s[order + 1, row] = writer.scaled(1 / (order + 1), writer.dot(pairs))
-                    writer.write(target, offset, s[order + 1, row], vector)
-        return writer.finish()
-
-
-def _instructions(operations: Operations) -> int:
-    costs = {GIVEN: 1, SCALED: ORDER, FLAT_GATE: 2 * ORDER}
-    return sum(
-        ORDER * len(terms) if kind == LINEAR else costs.get(kind, ORDER**2 // 2)
-        for kind, *_, terms in operations
-    )
-
-
-class _KernelWriter:
-    def __init__(self, count: int, flags: int, lanes: int, arguments: int) -> None:
-        self.module, self.width = ir.Module(), lanes or 1
-        self.type = ir.VectorType(DOUBLE, lanes) if lanes else DOUBLE
-        signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * arguments)
-        function = ir.Function(self.module, signature, NAME)
-        self.arguments = self.series, self.terms, *_ = function.args
-        for argument in self.arguments:
-            argument.add_attribute("noalias")
-        self.code = ir.IRBuilder(function.append_basic_block())
-        self.known: dict[tuple[int, int], Value] = {
-            (row, order): None for row in range(count, count + 1 + flags) for order in range(1, ORDER)
+        writer = OperationWriter(5, {operation.row for operation in self.operations if operation.flat})
+        *_, weights, target = writer.arrays
+        rates: dict[int, list[tuple[int, int, int]]] = {
+            row: [] for row in range(self.size) if row not in self.given
         }
-        self.known[count, 0] = self.type([1.0] * lanes if lanes else 1.0)
-        self.vectors: dict[Value, Value] = {}
+        moving = defaultdict(list)  # the weight of such a slope is 1
+        for position, (output, coordinate, row, flat) in enumerate(self.slopes):
+            rates[output].append((coordinate, row, position * dtype_of(SlopeRow).itemsize // 8))
+            if not flat:
+                moving[output].append((coordinate, row))
+        kind = ir.VectorType(DOUBLE, self.width) if self.width > 1 else DOUBLE
+        fixed = {row for row, slopes in rates.items() if not slopes}
+        s, series = Grid(writer, target, kind, self.width, self.size * self.width, fixed), writer.series
 
-    def finish(self) -> ir.Module:
-        self.code.ret_void()
-        return self.module
+        def shares(j: Order, other: Order) -> list[Value]:
+            return [
+                writer.dot([(series.get(row, j), s.get(coordinate, other)) for coordinate, row in slopes])
+                for slopes in moving.values()
+            ]
 
-    def pointer(self, array: Value, offset: int, kind: ir.Type) -> Value:
-        return self.code.bitcast(self.code.gep(array, [_INDEX(offset)]), kind.as_pointer())
+        def integrate(order: Order) -> None:
+            following, totals = writer.after(order), shares(order, 0) if order != 0 else [None] * len(moving)
+            if isinstance(order, int):
+                for j in range(order - 1, 0, -1):
+                    totals = list(map(writer.add, totals, shares(j, order - j)))
+            elif moving:
+                middles = writer.loop(
+                    order, lambda j: shares(j, writer.code.sub(order, j)), [kind] * len(moving)
+                )
+                totals = list(map(writer.add, totals, middles))
+            earlier = dict(zip(moving, totals, strict=True))
+            for output, slopes in rates.items():
+                pairs = [
+                    (factor(row, at), value)
+                    for coordinate, row, at in slopes
+                    if (value := s.get(coordinate, order)) is not None
+                ]
+                s.put(output, following, writer.divided(writer.dot(pairs, earlier.get(output)), following))
 
-    def read(self, array: Value, offset: int, kind: ir.Type = DOUBLE) -> Value:
-        return self.code.load(self.pointer(array, offset, kind), align=8)
+        def factor(row: int, at: int) -> Value:
+            """A constant slope is all weight, and any other has none."""
+            return writer.read(weights, at) if row == self.size else series.get(row, 0)
 
-    def write(self, array: Value, offset: int, value: Value, kind: ir.Type) -> None:
-        self.code.store(kind(None) if value is None else value, self.pointer(array, offset, kind), align=8)
-
-    def get(self, row: int, order: int) -> Value:
-        if (row, order) not in self.known:
-            self.known[row, order] = self.read(
-                self.series, (row * (ORDER + 1) + order) * self.width, self.type
-            )
-        return self.known[row, order]
-
-    def store(self, row: int, order: int, value: Value) -> None:
-        self.known[row, order] = value
-        self.write(self.series, (row * (ORDER + 1) + order) * self.width, value, self.type)
-
-    def broadcast(self, number: Value, kind: ir.Type) -> Value:
-        if number.type == kind:
-            return number
-        if number not in self.vectors:
-            first = self.code.insert_element(kind(ir.Undefined), number, _LANE(0))
-            self.vectors[number] = self.code.shuffle_vector(
-                first, first, ir.VectorType(_LANE, kind.count)(None)
-            )
-        return self.vectors[number]
-
-    def dot(self, pairs: list[tuple[Value, Value]]) -> Value:
-        total = None
-        for left, right in pairs:
-            if left is not None and right is not None:
-                product = self.code.fmul(self.broadcast(left, right.type), right, flags=["contract"])
-                total = product if total is None else self.code.fadd(total, product, flags=["contract"])
-        return total
-
-    def scaled(self, factor: float, value: Value) -> Value:
-        return self.dot([(DOUBLE(factor), value)])
-
-    def sum(self, terms: Sum, order: int) -> Value:
-        values = [(position, value) for position, row in terms if (value := self.get(row, order)) is not None]
-        return self.dot(
-            [(self.read(self.terms, position * dtype_of(TermRow).itemsize // 8), v) for position, v in values]
-        )
-
-    def operate(self, operations: Operations, order: int) -> None:
-        for kind, row, a, b, terms in operations:
-            value = self.sum(terms, order) if kind == LINEAR else self.coefficient(kind, row, a, b, order)
-            self.store(row, order, value)
-
-    def coefficient(self, kind: int, row: int, a: int, b: int, order: int) -> Value:
-        if kind == GIVEN:
-            return None if order else self.get(row, 0)
-        # Outside a FLAT_GATE, zero times infinity is NaN here, which hands the step to the interpreter.
-        if kind in (SCALED, FLAT_GATE):
-            product = self.dot([(self.get(a, 0), self.get(b, order))])
-            if kind == SCALED or product is None:
-                return product
-            is_closed = self.code.fcmp_ordered("==", self.get(a, 0), self.type(None))
-            return self.code.select(is_closed, self.type(None), product)
-        # The newest coefficients come last, so that the processor can start on a sum before it has them.
-        splits = sorted(range(order + 1), key=lambda j: max(j, order - j))
-        if kind in (PRODUCT, GATE):
-            return self.dot([(self.get(a, j), self.get(b, order - j)) for j in splits])
-        if order == 0:  # the caller has put in the values of functions
-            return self.get(row, 0)
-        return self.dot(
-            [(self.scaled(j / order, self.get(a, j)), self.get(b, order - j)) for j in splits if j]
-        )
+        writer.evaluate(self.operations[self.gradients :])
+        integrate(0)
+        writer.expand(self.moving, integrate, self._size.is_unrolled)
+        return writer.finish()

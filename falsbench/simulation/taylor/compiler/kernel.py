@@ -1,71 +1,81 @@
-"""Machine code for the expansions of small modes: which modes get it, and how compiled code calls it."""
+"""Machine code for a program's tapes and blocks: which of them get it, and how compiled code calls it."""
 
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import binding
 from numba import types
 from numba.extending import intrinsic
 
-from falsbench.simulation.taylor.compiler.codegen import (
-    DOUBLE,
-    GIVEN,
-    NAME,
-    FlowShape,
-    Operations,
-    Sum,
-    VariationShape,
-)
+from falsbench.simulation.taylor.compiler.codegen import BlockShape, FlowShape, Operations, VariationShape
+from falsbench.simulation.taylor.compiler.operations import Operation, Sum
+from falsbench.simulation.taylor.compiler.writer import DOUBLE, NAME, signature
 from falsbench.simulation.taylor.jit import stored
-from falsbench.simulation.taylor.layout import LINEAR, PICK, Program
+from falsbench.simulation.taylor.layout import CELL, FLOOR, LINEAR, PICK, POWER, SLIDING, SWITCH, Program
+
+Shape = FlowShape | VariationShape | BlockShape
 
 # The instructions to compile for one purpose, in about a third of a second. Other modes are interpreted.
 _MAX_INSTRUCTIONS = 6000
-_MAX_OPTIMIZED = 1000  # the time to schedule instructions grows faster than their number
+_OVERHEAD = 100  # of each shape, in instructions
 _LEAST_STORED = 100  # fewer compile so fast that they are not worth a file
-_FIELDS = ["kind", "row", "a", "b", "first", "end", "flat"]
+_LEAST_BLOCK = 8  # operations
+_FIELDS = ["kind", "row", "a", "b", "flat", "held", "first", "end", "number", "size"]
 
 
 def flow_kernels(program: Program, lanes: int = 0) -> list[int]:
-    """For each mode the address of its code, or 0."""
+    """For each mode the address of its code, or 0. Lanes serve only polynomial flows."""
     shapes, forms, count = _Shapes(program), program.forms.tolist(), len(program.units)
-    columns = program.tapes[
-        ["first_operation", "end_operation", "first_term", "first_form", "flags"]
-    ].tolist()
+    fields = ["first_operation", "end_operation", "end_gradient", "first_term", "first_form", "flags"]
+    given, is_alone = _given(program), len(program.tapes) == 1
+
+    def shape(first: int, end: int, end_gradient: int, origin: int, first_form: int, flags: int) -> Shape:
+        flow = tuple(
+            shapes.sum(start, stop, origin) for _, start, stop in forms[first_form : first_form + count]
+        )
+        gradients = () if lanes else shapes.operations(end, end_gradient, origin)
+        return FlowShape(
+            shapes.operations(first, end, origin), gradients, flow, flags, given, is_alone, lanes
+        )
+
+    tapes = zip(program.tapes[fields].tolist(), program.tapes["has_functions"].tolist(), strict=True)
+    return _addresses([None if lanes and has_functions else shape(*tape) for tape, has_functions in tapes])
+
+
+def block_kernels(program: Program) -> list[int]:
+    shapes, blocks = _Shapes(program), program.blocks[["first_operation", "end_operation", "first_term"]]
     return _addresses(
         [
-            FlowShape(
-                shapes.operations(first, end, origin),
-                tuple(
-                    shapes.sum(start, stop, origin)
-                    for _, start, stop in forms[first_form : first_form + count]
-                ),
-                flags,
-                _given(program),
-                lanes,
-            )
-            for first, end, origin, first_form, flags in columns
+            BlockShape(shapes.operations(first, end, origin)) if end - first >= _LEAST_BLOCK else None
+            for first, end, origin in blocks.tolist()
         ]
     )
 
 
 def variation_kernels(program: Program, width: int) -> list[int]:
     shapes, slopes = _Shapes(program), program.slopes[["output", "coordinate", "row", "flat"]].tolist()
-    columns = program.tapes[["end_operation", "end_jacobian", "first_term", "first_slope", "end_slope"]]
-    return _addresses(
-        [
-            VariationShape(
-                shapes.operations(first, end, origin),
-                tuple(slopes[first_slope:end_slope]),
-                len(program.units),
-                width,
-                _given(program),
-            )
-            for first, end, origin, first_slope, end_slope in columns.tolist()
-        ]
-    )
+    fields = ["end_operation", "end_gradient", "end_jacobian", "first_term", "first_slope", "end_slope"]
+    given, count = _given(program), len(program.units)
+
+    def shape(
+        first: int, end_gradient: int, end: int, origin: int, first_slope: int, end_slope: int
+    ) -> Shape:
+        operations, own = shapes.operations(first, end, origin), tuple(slopes[first_slope:end_slope])
+        moving = _moving_behind([row for _, _, row, _ in own], operations)
+        return VariationShape(operations, end_gradient - first, moving, own, count, width, given)
+
+    return _addresses([shape(*tape) for tape in program.tapes[fields].tolist()])
+
+
+def _moving_behind(rows: list[int], operations: Operations) -> Operations:
+    """Those operations whose series are needed for those of these rows."""
+    unneeded = {operation.row: operation for operation in operations if not operation.flat}
+    while rows:
+        if operation := unneeded.pop(rows.pop(), None):
+            rows += [operation.a, operation.b, *(row for _, row in operation.terms)]
+    return tuple(each for each in operations if not each.flat and each.row not in unneeded)
 
 
 def _given(program: Program) -> range:
@@ -73,7 +83,7 @@ def _given(program: Program) -> range:
 
 
 class _Shapes:
-    """Parts of the tables without their constants, with terms counted from a mode's first, `origin`."""
+    """Parts of the tables without their weights, with terms counted from a tape's first, `origin`."""
 
     def __init__(self, program: Program) -> None:
         self._operations, self._rows = program.operations[_FIELDS].tolist(), program.terms["row"].tolist()
@@ -82,32 +92,35 @@ class _Shapes:
         return tuple(enumerate(self._rows[first:end], first - origin))
 
     def operations(self, first: int, end: int, origin: int) -> Operations:
-        return tuple(
-            (GIVEN, row, 0, 0, ())
-            if flat and kind >= PICK
-            else (kind, row, a, b, self.sum(start, stop, origin) if kind == LINEAR else ())
-            for kind, row, a, b, start, stop, flat in self._operations[first:end]
-        )
+        return tuple(self._operation(row, origin) for row in self._operations[first:end])
+
+    def _operation(self, row: tuple[Any, ...], origin: int) -> Operation:
+        *plain, first, end, number, size = row
+        if plain[0] in (PICK, CELL):
+            return Operation(*plain)._replace(table=range(first, end))
+        if plain[0] in (LINEAR, SWITCH, SLIDING, FLOOR):
+            return Operation(*plain)._replace(terms=self.sum(first, end, origin), number=number, size=size)
+        return Operation(*plain)._replace(number=number if plain[0] == POWER else 0.0)
 
 
-def _addresses(shapes: Sequence[FlowShape | VariationShape]) -> list[int]:
+def _addresses(shapes: Sequence[Shape | None]) -> list[int]:
     """The choice depends on the system alone, since compiled and interpreted code round differently."""
-    addresses, left = {}, _MAX_INSTRUCTIONS
-    for shape, _ in Counter(shapes).most_common():
+    addresses: dict[Shape | None, int] = {}
+    left = _MAX_INSTRUCTIONS
+    for shape, _ in Counter(filter(None, shapes)).most_common():
         if shape.instructions <= left:
-            left -= shape.instructions
+            left -= shape.instructions + _OVERHEAD
             addresses[shape] = _compile(shape).get_function_address(NAME)
     return [addresses.get(shape, 0) for shape in shapes]
 
 
 @cache  # for ever: programs hold the bare addresses
-def _compile(shape: FlowShape | VariationShape) -> binding.ExecutionEngine:
+def _compile(shape: Shape) -> binding.ExecutionEngine:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    effort = 1 if shape.instructions <= _MAX_OPTIMIZED else 0
     features = _host_features()
     machine = binding.Target.from_default_triple().create_target_machine(
-        cpu=binding.get_host_cpu_name(), features=features, opt=effort, jit=True
+        cpu=binding.get_host_cpu_name(), features=features, opt=1, jit=True
     )
 
     def make() -> bytes:
@@ -130,18 +143,15 @@ def _host_features() -> str:
 
 
 @intrinsic
-def call_kernel(_: Any, address: Any, arrays: Any) -> Any:
-    """Call the code at an address with a tuple of contiguous arrays."""
+def call_kernel(_: Any, address: Any, arrays: Any, order: Any) -> Any:
+    """Call the code at an address with a tuple of contiguous arrays. False if it has refused."""
 
-    def generate(context: Any, code: Any, signature: Any, args: Any) -> None:
-        pointers = [
-            code.bitcast(
-                context.make_array(kind)(context, code, code.extract_value(args[1], k)).data, pointer
-            )
+    def generate(context: Any, code: Any, _: Any, args: Any) -> Any:
+        starts = [
+            context.make_array(kind)(context, code, code.extract_value(args[1], k)).data
             for k, kind in enumerate(arrays)
         ]
-        code.call(code.inttoptr(args[0], function.as_pointer()), pointers)
+        pointers = [code.bitcast(start, DOUBLE.as_pointer()) for start in starts]
+        return code.call(code.inttoptr(args[0], signature(len(arrays)).as_pointer()), [*pointers, args[2]])
 
-    pointer = DOUBLE.as_pointer()
-    function = ir.FunctionType(ir.VoidType(), [pointer] * len(arrays))
-    return types.void(address, arrays), generate
+    return types.int64(address, arrays, types.int64), generate

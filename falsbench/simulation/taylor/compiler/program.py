@@ -10,7 +10,7 @@ from falsbench.formulas.expression import ONE, ZERO, Expr, symbol
 from falsbench.formulas.numeric import BORDER
 from falsbench.model.automaton import Mode, Partner, Transition
 from falsbench.model.core import Core
-from falsbench.simulation.taylor.compiler.kernel import flow_kernels
+from falsbench.simulation.taylor.compiler.kernel import block_kernels, flow_kernels
 from falsbench.simulation.taylor.compiler.tape import Span, Tables, Tape
 from falsbench.simulation.taylor.layout import (
     FAILS,
@@ -76,6 +76,7 @@ def build_program(core: Core, watch_unsafe: bool, sensitive: bool) -> Program:
         units=core.units.copy(),
     )
     program.tapes["flow_kernel"] = flow_kernels(program)
+    program.blocks["kernel"] = block_kernels(program)
     return program
 
 
@@ -119,7 +120,7 @@ class _ProgramWriter:
         given = self.core.delayed_slopes
         moving = (name for row, name in enumerate(self.core.names) if flow[row] is not ZERO or row in given)
         initial, tape = self.write_reset(self.core.initial), Tape(tables, map(symbol, moving))
-        first_term, first_form, first_watch = len(tables.terms), len(tables.forms), len(tables.watches)
+        first_form, first_watch = len(tables.forms), len(tables.watches)
         tables.forms += [(row, *((0, 0) if rate is ZERO else tape.form(rate))) for row, rate in flow.items()]
         watched: list[_Watched] = []
         groups = [_watch(tape, watched, self._continuous_conditions(*each)) for each in modes]
@@ -140,7 +141,7 @@ class _ProgramWriter:
                 end_operation=end_operation,
                 end_gradient=end_gradient,
                 end_jacobian=len(tables.operations),
-                first_term=first_term,
+                first_term=tape.first_term,
                 first_form=first_form,
                 first_slope=first_slope,
                 end_slope=end_slope,
@@ -154,7 +155,7 @@ class _ProgramWriter:
                 end_given=given.stop,
                 initial=initial,
                 has_functions=has_high_power or max(kinds, default=LINEAR) >= PICK,
-                has_gates=bool(self.flags or kinds & {GATE, FLAT_GATE})
+                has_gates=(len(self.flags) > len(self.core.parts) or bool(kinds & {GATE, FLAT_GATE}))
                 and (has_high_power or max(moving_kinds, default=LINEAR) >= PICK),
                 curved=any(kind in (PRODUCT, GATE) or kind >= RECIPROCAL for kind in moving_kinds),
                 flow_kernel=0,
@@ -175,7 +176,14 @@ class _ProgramWriter:
     def _write_block(self, tape: Tape, first_form: int, slopes: Span = (0, 0)) -> int:
         tables = self.tables
         tables.blocks.append(
-            (tape.first_operation, len(tables.operations), first_form, len(tables.forms), *slopes)
+            BlockRow(
+                tape.first_operation,
+                len(tables.operations),
+                tape.first_term,
+                first_form,
+                len(tables.forms),
+                *slopes,
+            )
         )
         return len(tables.blocks) - 1
 
@@ -208,7 +216,7 @@ class _ProgramWriter:
         for expr in _compared(transition.guard for transition in mode.transitions):
             watch_of[expr] = len(tables.watches), 1
             tables.watches.append(
-                WatchRow(*tape.form(expr), 0, 0, tables.least_size(expr), NONE, False, False)
+                WatchRow(*tape.form(expr), 0, 0, tables.least_size(expr), NONE, False, False, False)
             )
         return self._write_block(tape, len(tables.forms)), watch_of.__getitem__
 
@@ -273,5 +281,7 @@ def _watch_row(tape: Tape, watched: _Watched) -> WatchRow:
     # The slopes of each unit of a network would take as long as the whole, and a STEP needs no timing.
     is_unit = expr.op == "dense" and kink != NONE and tape.tables.operations[kink].kind == STEP
     slopes, size = ((0, 0), sum(map(abs, expr.data))) if is_unit else (tape.slopes({0: expr}), BORDER)
-    is_curved = any(term.op != "symbol" and not tape.is_flat(term) for term in linear(expr).weights)
-    return WatchRow(*form, *slopes, size, kink, upper, is_curved)
+    moving = [term for term in linear(expr).weights if not tape.is_flat(term)]
+    return WatchRow(
+        *form, *slopes, size, kink, upper, any(term.op != "symbol" for term in moving), not moving
+    )

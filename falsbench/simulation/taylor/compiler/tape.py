@@ -68,7 +68,7 @@ class Tape:
 
     def __init__(self, tables: Tables, moving: Iterable[Expr] = ()) -> None:
         """`moving` are the variables that have rates. A block has none, and so no kink of it is held."""
-        self.tables, self.first_operation = tables, len(tables.operations)
+        self.tables, self.first_operation, self.first_term = tables, len(tables.operations), len(tables.terms)
         self.kinks: dict[Expr, int] = {}  # the position of each held one's operation
         self._rows: dict[Expr, int] = {}
         self._degrees: dict[Expr, float] = {}  # of each node met so far

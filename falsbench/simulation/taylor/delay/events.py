@@ -29,7 +29,7 @@ def begin(program: Program, work: Work, run: RunState, v: Variation) -> None:
         line = work.lines[position]
         line.oldest = line.present = line.newest = 0
         line.lag, line.speed, line.is_due = math.nan, 1.0, False
-        work.stretches[line.first_place].start = 0.0
+        work.stretches[line.first_place].start, work.stretches[line.first_place].terms = 0.0, 1
         first = variation.stretch_slot(work, v, line, 0)
         for order in range(ORDER + 1):
             work.past[line.first_place, order] = 0.0
@@ -119,17 +119,17 @@ def have_failed(run: RunState) -> bool:
 @compiled
 def _set_from_past(program: Program, work: Work, run: RunState, line: LineState, v: Variation) -> None:
     stretch, offset = work.past[past.place(line, line.present)], past.offset_in(work, run, line)
-    rate = slope(stretch, offset)
+    rate = slope(stretch, offset, ORDER)
     if run.sensitive:
         first, power = variation.stretch_slot(work, v, line, line.present), 1.0
         slots.clear(v, line.output)
-        for order in range(ORDER):
+        for order in range(past.terms_of(work, line, line.present)):
             slots.add(v, line.output, power, first + order)
             power *= offset
         slots.add(v, line.output, rate, slots.timing_slot(v))
         _add_lag(program, work, run, line, v, line.output, -rate)
         sensitivity.note_assigned(v, line.output)
-    work.x[line.output], work.x[line.slope_row] = value(stretch, offset), rate * line.speed
+    work.x[line.output], work.x[line.slope_row] = value(stretch, offset, ORDER), rate * line.speed
 
 
 @inlined

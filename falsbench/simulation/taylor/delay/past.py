@@ -10,10 +10,12 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import ORDER, TOLERANCE, LineState, RunState, Work
+from falsbench.simulation.taylor.polynomial import power, variation
 
 AGREEMENT = 2 * TOLERANCE  # relative to a signal's size: polynomials that differ by less are one
 LEAP = 1e-9  # and a signal or a lag that changes by more has jumped
 ROUNDING = 1e-15  # of a time
+_NO_EFFECT = 1e-14  # of a signal
 
 
 @inlined
@@ -30,6 +32,11 @@ def start_of(work: Work, line: LineState, stretch: int) -> float:
 @inlined
 def end_of(work: Work, run: RunState, line: LineState, stretch: int) -> float:
     return run.time if stretch == line.newest else start_of(work, line, stretch + 1)
+
+
+@inlined
+def terms_of(work: Work, line: LineState, stretch: int) -> int:
+    return work.stretches[place(line, stretch)].terms
 
 
 @inlined
@@ -64,31 +71,53 @@ def rate_series(series: Array, target: Array) -> None:
 
 
 @compiled
-def read(p: Array, offset: float, source: Array, varies: bool, target: Array) -> None:
+def read(p: Array, offset: float, source: Array, varies: bool, run: RunState, target: Array) -> None:
     """The series of `p` along a source that starts at `offset`. Unless that `varies`, it keeps pace."""
     for order in range(ORDER + 1):
         target[order] = p[order]
-    for low in range(ORDER - 2 if offset != 0 else -1, -1, -1):
-        for order in range(low, ORDER - 1):
+    degree = _degree(p, ORDER - 1)
+    for low in range(degree - 1 if offset != 0 else -1, -1, -1):
+        for order in range(low, degree):
             target[order] += offset * target[order + 1]
-    if not varies:
+    for order in range(run.order + 1, ORDER + 1):
+        target[order] = 0.0
+    if varies:
+        _compose(target, min(degree, run.order), source, run)
+
+
+@inlined
+def _compose(p: Array, degree: int, source: Array, run: RunState) -> None:
+    """Put how far the source has moved in place of the time. Its terms that have no effect are left out."""
+    moved, pace, factor = variation(source, run.reach, run.order), _degree(source, run.order), 1.0
+    gain = degree * variation(p, moved, run.order) / moved
+    while pace > 1 and gain * abs(source[pace]) * power(run.reach, pace) <= _NO_EFFECT * abs(p[0]):
+        pace -= 1
+    if pace <= 1:
+        for order in range(1, degree + 1):
+            factor *= source[1]
+            p[order] *= factor
         return
-    degree = ORDER
-    while degree > 1 and source[degree] == 0:
-        degree -= 1
-    for low in range(ORDER - 1, 0, -1):  # Horner's rule in how far the source has moved
-        for order in range(ORDER, low - 1, -1):
+    for low in range(degree, 0, -1):  # Horner's rule
+        for order in range(run.order, low - 1, -1):
             total = 0.0
-            for k in range(min(order - low + 1, degree)):
-                total += source[k + 1] * target[order - k]
-            target[order] = total
+            for k in range(min(order - low + 1, pace)):
+                total += source[k + 1] * p[order - k]
+            p[order] = total
 
 
 @compiled
-def multiply(p: Array, offset: float, source: Array, varies: bool) -> None:
+def _degree(p: Array, most: int) -> int:
+    while most > 0 and p[most] == 0:
+        most -= 1
+    return most
+
+
+@compiled
+def multiply(p: Array, offset: float, source: Array, varies: bool, highest: int) -> None:
     """By the series of such a source."""
-    for order in range(ORDER, -1, -1):
+    pace = _degree(source, highest) if varies else 1
+    for order in range(highest, -1, -1):
         total = offset * p[order]
-        for k in range(1, (order if varies else min(order, 1)) + 1):
+        for k in range(1, min(order, pace) + 1):
             total += source[k] * p[order - k]
         p[order] = total

@@ -54,7 +54,8 @@ def revise(work: Work, run: RunState, step: float) -> float:
         if not step > 0 or is_behind(work, run, work.lines[position]):
             return step
     for position in range(len(work.lines)):
-        step = _follow(work, run, work.lines[position], work.line_series[position], step)
+        _follow(work, run, work.lines[position], work.line_series[position])
+    step = run.reach
     for position in range(len(work.lines)):
         _find_exit(work, run, work.lines[position], work.line_series[position], step)
     # Nothing is gained by agreement beyond the time at which the step will end anyway.
@@ -108,7 +109,7 @@ def _play(line: LineState) -> float:
 @inlined
 def _recall(work: Work, run: RunState, line: LineState, series: Array) -> None:
     stretch = work.past[past.place(line, line.present)]
-    past.read(stretch, past.offset_in(work, run, line), series[SOURCE], line.varies, series[RECALLED])
+    past.read(stretch, past.offset_in(work, run, line), series[SOURCE], line.varies, run, series[RECALLED])
 
 
 @compiled
@@ -120,11 +121,12 @@ def _use(work: Work, line: LineState, p: Array) -> None:
 
 
 @inlined
-def _follow(work: Work, run: RunState, line: LineState, series: Array, step: float) -> float:
-    """Take in the series of the lag. Returns the step for which it holds, and that of the signal too."""
-    step = step_for(ORDER * abs(work.series[line.signal_row, ORDER]) / size_of(work, line), 0.0, step)
+def _follow(work: Work, run: RunState, line: LineState, series: Array) -> None:
+    """Take in the series of the lag, and keep the reach to where it holds, and that of the signal too."""
+    last = run.order * abs(work.series[line.signal_row, run.order])
+    run.reach = step_for(last / size_of(work, line), 0.0, run.reach, run.order)
     if not line.varies:
-        return step
+        return
     source = series[SOURCE]
     past.rate_series(work.series[line.lag_row], source)
     line.lag = source[0]
@@ -132,7 +134,7 @@ def _follow(work: Work, run: RunState, line: LineState, series: Array, step: flo
         source[order] = (1.0 if order == 1 else 0.0) - source[order]
     line.speed = source[1]
     _recall(work, run, line, series)
-    return step_for(abs(source[ORDER - 1]) / line.longest, 0.0, step)
+    run.reach = step_for(abs(source[run.order - 1]) / line.longest, 0.0, run.reach, run.order)
 
 
 @inlined
@@ -160,7 +162,7 @@ def _time_to(series: Array, room: float, of_source: float, of_time: float, step:
     for order in range(ORDER + 1):
         p[order] = of_source * series[SOURCE, order] + (of_time if order == 1 else 0.0)
     p[0] = room
-    return arrival(p, 1, 0.0, step, ROUNDING * step)[0]
+    return arrival(p, 1, 0.0, step, ROUNDING * step, ORDER)[0]
 
 
 @inlined
@@ -172,7 +174,7 @@ def _try_own(work: Work, run: RunState, line: LineState, series: Array, reach: f
     )
     if line.reads_own:
         past.rate_series(work.series[line.signal_row], series[SPARE])
-        past.read(series[SPARE], -line.lag, series[SOURCE], line.varies, series[OWN])
+        past.read(series[SPARE], -line.lag, series[SOURCE], line.varies, run, series[OWN])
         fits = is_instant or _agree(series[OWN], series[RECALLED], line.exit, size_of(work, line))
         line.reads_own = line.may_read_own = fits
 

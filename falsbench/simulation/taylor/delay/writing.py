@@ -35,29 +35,33 @@ def remember(program: Program, work: Work, run: RunState, step: float, v: Variat
         signal, newest = series[SPARE], work.past[past.place(line, line.newest)]
         past.rate_series(work.series[line.signal_row], signal)
         since, size = run.time - work.stretches[past.place(line, line.newest)].start, size_of(work, line)
-        leap, fits = abs(value(newest, since) - signal[0]), True
+        leap, fits = abs(value(newest, since, ORDER) - signal[0]), True
         for offset in (step, INNER_POINT * step, 0.0):
-            fits = fits and abs(value(newest, since + offset) - value(signal, offset)) <= AGREEMENT * size
-            fits = fits and (not run.sensitive or _variation_fits(work, v, line, since, offset))
+            gap = value(newest, since + offset, ORDER) - value(signal, offset, ORDER)
+            fits = fits and abs(gap) <= AGREEMENT * size
+            fits = fits and (not run.sensitive or _variation_fits(work, run, v, line, since, offset))
         if not fits:
-            kink = abs(slope(newest, since) - signal[1]) * max(since, step)
+            kink = abs(slope(newest, since, ORDER) - signal[1]) * max(since, step)
             is_event = leap > LEAP * size or kink > _KINK * size
-            is_event = is_event or (run.sensitive and not _variation_fits(work, v, line, since, 0.0))
+            is_event = is_event or (run.sensitive and not _variation_fits(work, run, v, line, since, 0.0))
             _add_stretch(program, work, run, v, position, is_event)
         if line.varies:
-            line.lag += step - increment(series[SOURCE], step)
-            line.speed = slope(series[SOURCE], step)
+            line.lag += step - increment(series[SOURCE], step, ORDER)
+            line.speed = slope(series[SOURCE], step, ORDER)
         _move_on(work, run, line, time_after(run, step))
 
 
 @compiled
-def _variation_fits(work: Work, v: Variation, line: LineState, since: float, offset: float) -> bool:
+def _variation_fits(
+    work: Work, run: RunState, v: Variation, line: LineState, since: float, offset: float
+) -> bool:
     """At this offset into the step."""
     first, allowed = variation.stretch_slot(work, v, line, line.newest), variation.allowance(work, v, line)
     for column in range(v.slots.shape[1]):
         old = new = 0.0
-        for order in range(ORDER - 1, -1, -1):
+        for order in range(past.terms_of(work, line, line.newest) - 1, -1, -1):
             old = old * (since + offset) + v.slots[first + order, column]
+        for order in range(run.order - 1, -1, -1):
             new = new * offset + (order + 1) * v.series[order + 1, line.signal_row, column]
         if abs(old - new) * sensitivity.size_of_column(v.series, work.sizes, column) > allowed:
             return False
@@ -71,12 +75,13 @@ def _add_stretch(
     line = work.lines[position]
     line.newest += 1
     place = past.place(line, line.newest)
-    work.stretches[place].start, work.stretches[place].is_event = run.time, is_event
+    stretch = work.stretches[place]
+    stretch.start, stretch.terms, stretch.is_event = run.time, run.order, is_event
     past.rate_series(work.series[line.signal_row], work.past[place])
     if not run.sensitive:
         return
     first = variation.stretch_slot(work, v, line, line.newest)
-    for order in range(ORDER):
+    for order in range(run.order):
         slots.clear(v, first + order)
         slots.add(v, first + order, order + 1.0, variation.series_slot(v, line.signal_row, order + 1))
     for entry in program.slopes[line.first_signal : line.end_signal]:

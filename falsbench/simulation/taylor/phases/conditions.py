@@ -20,7 +20,7 @@ from falsbench.simulation.taylor.layout import (
     TestRow,
     Work,
 )
-from falsbench.simulation.taylor.series import evaluate, tolerance_of, total
+from falsbench.simulation.taylor.series import evaluate_block, tolerance_of, total
 
 
 @inlined
@@ -118,8 +118,7 @@ def sampled_transition(program: Program, probe: Array, location: LocationRow) ->
     """The first whose guard holds at the state in the probe. One that is undefined there counts too."""
     if location.first_transition == location.end_transition:
         return NONE
-    block, terms = program.blocks[program.transitions[location.first_transition].comparisons], program.terms
-    evaluate(program.operations, block.first_operation, block.end_operation, terms, probe, False)
+    evaluate_block(program, program.blocks[program.transitions[location.first_transition].comparisons], probe)
     for position in range(np.int64(location.first_transition), location.end_transition):
         if sampled_guard(program, probe, position) != FAILS:
             return position

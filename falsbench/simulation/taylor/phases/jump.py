@@ -21,7 +21,7 @@ from falsbench.simulation.taylor.layout import (
     Work,
 )
 from falsbench.simulation.taylor.phases import conditions, zeno
-from falsbench.simulation.taylor.series import evaluate, total
+from falsbench.simulation.taylor.series import evaluate_block, evaluate_tape, total
 
 
 @inlined
@@ -96,7 +96,7 @@ def reset(
 @compiled
 def change_by(program: Program, probe: Array, block: BlockRow) -> float:
     """Work out a reset of the state in the probe. Returns how far it would move that, or NaN."""
-    evaluate(program.operations, block.first_operation, block.end_operation, program.terms, probe, False)
+    evaluate_block(program, block, probe)
     change = 0.0
     for position in range(block.first_form, block.end_form):
         form = program.forms[position]
@@ -119,7 +119,7 @@ def guess_rates(program: Program, work: Work, tape: TapeRow) -> None:
     """Without an expansion, which would judge the state. A rate that has no value stays as it was."""
     for row in range(len(work.x)):
         work.series[row, 0] = work.x[row]
-    evaluate(program.operations, tape.first_operation, tape.end_operation, program.terms, work.series, True)
+    evaluate_tape(program, tape, work.series, True)
     for row in range(len(work.x)):
         form = program.forms[tape.first_form + row]
         rate = total(program.terms, form.first, form.end, work.series, 0)

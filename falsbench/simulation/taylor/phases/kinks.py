@@ -18,6 +18,7 @@ from falsbench.simulation.taylor.layout import (
     NONE,
     NOW,
     ONWARD,
+    ORDER,
     SLIDING,
     STALLED,
     STEP,
@@ -31,10 +32,10 @@ from falsbench.simulation.taylor.layout import (
     WatchRow,
     Work,
 )
-from falsbench.simulation.taylor.phases import watches
+from falsbench.simulation.taylor.phases import order, watches
 from falsbench.simulation.taylor.phases.sampling import sample
 from falsbench.simulation.taylor.polynomial import variation as movement
-from falsbench.simulation.taylor.series import evaluate, kink_at
+from falsbench.simulation.taylor.series import evaluate_tape, kink_at
 
 TURNS_PER_KINK = 6  # after so many, the kinks have no values that agree with the flow
 
@@ -52,7 +53,9 @@ def settle(
         if changed:
             _prepare(program, work, run, tape, guess)
         run.step = expand(program, work, run, tape)
-        watches.classify(work, run, run.step)
+        # Only the highest order, with its long steps, may tell that a watch stays on its border.
+        if watches.classify(program, work, run, tape) and order.insist_on_highest(run):
+            continue
         if run.first_kink < run.watches and _turn(program, work, run, tape, variation, changed):
             turn += 1
         elif len(work.lines) and events.catch_up(program, work, run, variation, changed):
@@ -86,9 +89,7 @@ def _prepare(program: Program, work: Work, run: RunState, tape: TapeRow, guess: 
     if tape.has_gates or (guess and tape.kinks_from < tape.watches):
         for row in range(len(work.x)):
             work.series[row, 0] = work.x[row]
-        evaluate(
-            program.operations, tape.first_operation, tape.end_operation, program.terms, work.series, guess
-        )
+        evaluate_tape(program, tape, work.series, guess)
     watches.activate(program, work, run, tape)
 
 
@@ -136,7 +137,7 @@ def _wanted(program: Program, work: Work, watch: WatchRow, index: int) -> float:
             return 0.0
         return 1.0 if side != 0 and side != border.tried else held
     # A value that creeps along its border, such as a decay to zero, stays on the side that it came from.
-    rests = side == 0 and movement(work.polynomials[index], 1.0) == 0
+    rests = side == 0 and movement(work.polynomials[index], 1.0, ORDER) == 0
     if kink.kind in (STEP, SWITCH):
         if side == 0:
             return kink.number if rests and kink.kind == SWITCH else held

@@ -2,12 +2,11 @@
 
 import math
 
-from falsbench.formulas.numeric import Array
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.simulation.taylor import sensitivity
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import AT_TIMES, EACH_STEP, RunState, TraceBuffer, Variation, Work
-from falsbench.simulation.taylor.polynomial import slope, value
+from falsbench.simulation.taylor.polynomial import value_and_slope
 
 SAMPLES_PER_STEP = 4
 
@@ -45,19 +44,16 @@ def sample_step(work: Work, run: RunState, step: float, variation: Variation, sa
 
 @compiled
 def sample(work: Work, run: RunState, offset: float, variation: Variation, samples: TraceBuffer) -> None:
-    samples.modes[run.samples] = work.parts[0].location if len(work.parts) == 1 else run.jumps
-    _sample(work.series, run, offset, variation.series, samples)
-
-
-@compiled
-def _sample(series: Array, run: RunState, offset: float, s: Array, samples: TraceBuffer) -> None:
     """At offset 0 only the lowest orders are read, as the others may not be there yet."""
-    index = run.samples
+    index, order = run.samples, run.order
     run.samples += 1
+    samples.modes[index] = work.parts[0].location if len(work.parts) == 1 else run.jumps
     samples.times[index] = time_after(run, offset) if offset > 0 else run.time
-    for row in range(samples.states.shape[1]):
-        p = series[row]
-        state, rate = (p[0], p[1]) if offset == 0 else (value(p, offset), slope(p, offset))
-        samples.states[index, row], samples.rates[index, row] = state, rate
+    states, rates = samples.states[index], samples.rates[index]
+    for row in range(len(states)):
+        states[row], rates[row] = work.series[row, 0], work.series[row, 1]
+    if offset != 0:
+        for row in work.moving:
+            states[row], rates[row] = value_and_slope(work.series[row], offset, order)
     if run.sensitive:
-        sensitivity.sensitivity_at(s, offset, samples.sensitivities[index])
+        sensitivity.sensitivity_at(variation.series, offset, order, samples.sensitivities[index])

@@ -21,7 +21,7 @@ from falsbench.simulation.taylor.layout import (
     Variation,
     Work,
 )
-from falsbench.simulation.taylor.phases import conditions, kinks, ticks, unsafe, watches
+from falsbench.simulation.taylor.phases import conditions, kinks, order, ticks, unsafe, watches
 from falsbench.simulation.taylor.phases.sampling import next_stop, sample_step, time_after
 from falsbench.simulation.taylor.polynomial import increment
 
@@ -38,7 +38,7 @@ def step(
     elif run.sensitive and left > 0:
         if slots.is_recording(variation):
             sensitivity.set_probe(work.sizes, variation.series)
-        length = sensitivity.expand_sensitivity(program, work, tape, variation.series, length)
+        length = sensitivity.expand_sensitivity(program, work, run, tape, variation.series, length)
     length = kinks.shorten_to_release(program, work, run, tape, min(length, left, next_stop(run)))
     length = watches.shorten_to_event(work, run, length)
     if not conditions.invariant_holds(program, work, AHEAD) or (
@@ -53,7 +53,7 @@ def step(
     if run.next_tick < run.time + length:
         length = ticks.pass_idle(program, work, run, length)
     if slots.is_recording(variation):
-        sensitivity.record_step(program.slopes, work, tape, run.time, length, variation)
+        sensitivity.record_step(program.slopes, work, run, tape, length, variation)
     if not _advance(program, work, run, length, variation, samples):
         return DIVERGED
     is_due = ticks.are_due(run)
@@ -61,6 +61,7 @@ def step(
     run.crossed = (is_due or run.cause != NONE) and watches.classify_crossing(
         program, work, run, tape, length
     )
+    order.adapt(work, run, length)
     return ONWARD
 
 
@@ -70,8 +71,8 @@ def _advance(
 ) -> bool:
     """False, with the state as it was, if it would cease to be finite."""
     checksum = 0.0
-    for row in range(len(work.x)):
-        before, change = work.x[row], increment(work.series[row], step) + work.carry[row]
+    for row in work.moving:
+        before, change = work.x[row], increment(work.series[row], step, run.order) + work.carry[row]
         work.x[row] = before + change
         work.carry[row] = change - (work.x[row] - before)
         checksum += work.x[row]
@@ -82,8 +83,9 @@ def _advance(
     sample_step(work, run, step, variation, samples)
     if len(work.lines):
         remember(program, work, run, step, variation)
+    if run.sensitive and slots.is_carried(variation):
+        sensitivity.sensitivity_at(variation.series, step, run.order, variation.series[0])
     if run.sensitive:
-        sensitivity.sensitivity_at(variation.series, step, variation.series[0])
         sensitivity.forget_timing(variation)
     run.stalls = run.stalls + 1 if step <= _STALL * run.time else max(run.stalls - 1, 0)
     run.time = time_after(run, step)

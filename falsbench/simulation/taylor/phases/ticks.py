@@ -152,8 +152,9 @@ def pass_idle(program: Program, work: Work, run: RunState, step: float) -> float
     for _ in range(_MAX_IDLE):
         if run.next_tick >= run.time + step or has_come(run, run.time + step, run.next_tick):
             return step
-        for row in range(len(work.x)):
-            work.probe[row, 0] = value(work.series[row], run.next_tick - run.time)
+        conditions.load_probe(work)
+        for row in work.moving:
+            work.probe[row, 0] = value(work.series[row], run.next_tick - run.time, run.order)
         for position in range(len(program.timers)):
             is_due = has_come(run, _time_of_tick(program, work, run, position), run.next_tick)
             if is_due and _would_act(program, work, run, program.timers[position]):

@@ -89,15 +89,17 @@ def leaves_at_once(work: Work, index: int) -> bool:
 
 
 @inlined
-def classify(work: Work, run: RunState, step: float) -> None:
-    """Set the views NOW, NEXT and TOUCH."""
+def classify(program: Program, work: Work, run: RunState, tape: TapeRow) -> bool:
+    """Set the views NOW, NEXT and TOUCH. True if a watch that can move stays on its border in this step."""
+    lingers = False
     for index in work.active[: run.watches]:
         p, border = work.polynomials[index], work.borders[index]
         if index == run.cause:  # rounding must not carry the state past the root that ended the step
             p[0] = 0.0
         if abs(p[0]) <= border.tolerance:
             now = 0
-            border.departure, following = departure(p, step, border.tolerance)
+            border.departure, following = departure(p, run.step, border.tolerance, run.order)
+            lingers |= following == 0 and not program.watches[tape.first_watch + index].flat
             if following == 0 and leaves_at_once(work, index):
                 following = 1 if p[1] > 0 else -1
         else:
@@ -105,6 +107,7 @@ def classify(work: Work, run: RunState, step: float) -> None:
             border.departure = 0.0
         work.signs[NOW, index], work.signs[NEXT, index] = now, following
         work.signs[TOUCH, index] = following if border.since_entry else now
+    return lingers
 
 
 @inlined
@@ -121,16 +124,16 @@ def classify_crossing(program: Program, work: Work, run: RunState, tape: TapeRow
     for index in work.active[: run.watches]:
         p, border, side = work.polynomials[index], work.borders[index], work.signs[NEXT, index]
         if index == run.cause:
-            p[1] = slope(p, step)
+            p[1] = slope(p, step, run.order)
             clearance, now, side = -side * p[1] * step, 0, -side
         else:
-            clearance, now = side * value(p, step), side
+            clearance, now = side * value(p, step, run.order), side
         if not clearance > _PLAIN * border.tolerance:
             return False
         work.signs[NOW, index], work.signs[TOUCH, index], work.signs[NEXT, index] = now, now, side
         border.departure = step
-    for row in range(len(work.x)):
-        work.series[row, 1] = slope(work.series[row], step)
+    for row in work.moving:
+        work.series[row, 1] = slope(work.series[row], step, run.order)
     return True
 
 
@@ -148,7 +151,8 @@ def shorten_to_event(work: Work, run: RunState, step: float) -> float:
         index = active[nearest if turn == 0 else turn - (turn <= nearest)]
         p, border = work.polynomials[index], work.borders[index]
         if border.departure < step:
-            time, is_root = arrival(p, work.signs[NEXT, index], border.departure, step, border.tolerance)
+            side = work.signs[NEXT, index]
+            time, is_root = arrival(p, side, border.departure, step, border.tolerance, run.order)
             if time <= step:
                 step, run.cause = time, np.int32(index) if is_root else NONE  # type: ignore[assignment]
     for index in active:
@@ -162,7 +166,7 @@ def shorten_to_event(work: Work, run: RunState, step: float) -> float:
 def is_defined(work: Work, run: RunState) -> bool:
     """Whether the flow and all watches have values here."""
     checksum = 0.0
-    for row in range(len(work.x)):
+    for row in work.moving:
         checksum += work.series[row, 1]
     for index in work.active[: run.watches]:
         checksum += work.polynomials[index, 0]

@@ -41,9 +41,9 @@ def _is_chatter(work: Work, run: RunState) -> bool:
 def _is_cycle(work: Work, run: RunState) -> bool:
     """Whether this instant has come back to a state. Landmarks are set as in Brent's algorithm."""
     same, count = run.chain > 1, len(work.x)
-    for part in range(len(work.parts)):
+    for part in range(len(work.parts) if same else 0):
         same = same and work.parts[part].location == work.landmark[count + part]
-    for row in range(count):
+    for row in range(count if same else 0):
         same = same and abs(work.x[row] - work.landmark[row]) <= BORDER * work.sizes[row]
     if run.chain & (run.chain - 1) == 0:
         for part in range(len(work.parts)):
