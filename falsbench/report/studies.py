@@ -47,6 +47,8 @@ class StoredStudy(NamedTuple):
 
 
 def stored_studies(records: Sequence[Record]) -> list[StoredStudy]:
+    """A run that two folders hold counts once."""
+    records = list({(record["identity"], record["seed"]): record for record in records}.values())
     probes = [record for record in records if record["method"] == "probe"]
     return [
         *map(_mining, split(probes, _call_of).values()),
@@ -103,7 +105,7 @@ def _call_of(probe: Record) -> tuple[object, ...]:
 
 def _constants(probe: Record) -> dict[str | int, float]:
     """The overridden parameters by name, and the numbers in the formula by position."""
-    given = probe["settings"].get("model", {}).get("parameters")
+    given = (probe["settings"].get("model") or {}).get("parameters")
     named = flatten(given) if isinstance(given, Mapping) else {}
     constants: dict[str | int, float] = {k: v for k, v in named.items() if isinstance(v, int | float)}
     for position, text in enumerate(_IN_FORMULA.findall(probe.get("requirement") or "")):

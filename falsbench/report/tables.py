@@ -140,7 +140,7 @@ def as_compact_latex(table: TextTable) -> str:
         figure, aside = map(latex, table.parts(row, column))
         marked = _LATEX_MARKS.get(table.marks.get((row, column), ""), "{}").format(figure)
         if aside.startswith("("):
-            return rf"{marked}\textsuperscript{{{aside[1:-1]}}}"
+            return rf"{marked}\textsuperscript{{{aside}}}"
         return f"{marked} {aside}".rstrip()
 
     columns = range(len(table.headings))

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from falsbench.report.assessment import Assessment
 
 from falsbench.report import check_outline
 from falsbench.report.analysis.groups import group_runs
+from falsbench.report.assessment import Assessment
 from falsbench.report.figures.canvas import GREY, house_style
 from falsbench.report.figures.intervals import lead_sheets
 from falsbench.report.figures.pooled import pooled_sheets
@@ -37,7 +37,9 @@ def test_the_best_and_those_tied_with_it_are_marked_alike_in_each_format(groups)
         ["Geometric mean", str(board.mean), "", "", ""],
     ]
     assert "] | **7.50** | **<ins>6.50</ins>** | 1000 (6) |" in as_markdown(table)
-    assert r"& \textbf{7.50} & \underline{\textbf{6.50}} & 1000\textsuperscript{6}" in as_compact_latex(table)
+    assert r"& \textbf{7.50} & \underline{\textbf{6.50}} & 1000\textsuperscript{(6)}" in as_compact_latex(
+        table
+    )
     assert "] | **<ins>6.50</ins>** | 650 | ∞ |" in as_markdown(table)
 
 
