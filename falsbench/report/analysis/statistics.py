@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from falsbench.formulas.numeric import Array
 
 ALPHA = 0.05
-Z = float(ndtri(1 - ALPHA / 2))
+Z = NormalDist().inv_cdf(1 - ALPHA / 2)
 # With less than these, an interval holds the truth too seldom: see experiments/ert_coverage.py.
 FEWEST_RUNS = 5  # for that of ERT
 FEW_SUCCESSES = 10  # for that of the mean
