@@ -4,6 +4,7 @@ import math
 import os
 import subprocess
 import sys
+import weakref
 from functools import cache
 
 import numpy as np
@@ -13,6 +14,7 @@ import falsbench
 from falsbench.formulas.condition import And, Atom
 from falsbench.formulas.numeric import Function
 from falsbench.temporal.formula import FUTURE, PAST, UNIVERSAL, Op
+from falsbench.temporal.monitor import Monitor
 from falsbench.temporal.plain import plain_verdict
 from falsbench.temporal.verdict import Verdict
 
@@ -198,6 +200,26 @@ def test_on_lines_the_plain_monitor_confirms_verdict_and_robustness(seed):
                 assert plain_verdict(pushed.formula, pushed.readings) is holds, (text, trace)
 
 
+@pytest.mark.parametrize("shape", ["linear", "step"])
+def test_the_value_at_the_start_is_that_of_the_whole_signal(shape):
+    """A verdict takes a shorter way to it."""
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        text, trace = random_formula(rng, 2), random_trace(rng)
+        given = falsbench.monitor(text, trace, shape)
+        monitor = Monitor(given.readings, trace["t"][-1] + rng.choice([0, 3, INF]))
+        for semantics in (monitor.truth, monitor.robustness):
+            whole = monitor.operators.read_one(semantics(given.formula), 0.0, 0)
+            assert semantics.at(given.formula, 0.0) == pytest.approx(whole, abs=1e-9), (text, trace)
+
+
+def test_a_verdict_frees_its_signals_without_the_garbage_collector():
+    verdict = falsbench.monitor("always[0,1](eventually[0,1](x > 1))", timed(RISE))
+    monitor = weakref.ref(verdict.monitor)
+    del verdict
+    assert monitor() is None
+
+
 def positive_formula(rng, depth):
     if depth == 0:
         return rng.choice(["x > 0", "y > 0", "-x > 0", "x - y > 0"])
@@ -254,6 +276,11 @@ def test_the_sentence_says_what_failed_and_when(text, sentence):
 def test_a_premise_is_idle_unless_it_holds_where_it_matters():
     texts = ["always[0,0.5](x > 2 implies x > 5)", "always(x > 2 implies x > 0)"]
     assert [falsbench.monitor(text, timed(RISE)).idle_premises for text in texts] == [["x > 2"], []]
+
+
+def test_a_premise_outside_all_windows_matters_only_at_the_start():
+    texts = ["x > 1 implies always(x > 5)", "x >= 1 implies always(x > 0)"]
+    assert [falsbench.monitor(text, timed(RISE)).idle_premises for text in texts] == [["x > 1"], []]
 
 
 def test_signals_do_not_grow_with_each_operator():

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 
 from falsbench.formulas.numeric import Array
-from falsbench.problem.geometry.curve import closest_approach as closest_approach
+from falsbench.problem.geometry.curve import closest_approach
 from falsbench.problem.geometry.distance import FAR, Distance
 from falsbench.problem.geometry.modes import hops_to
 from falsbench.problem.geometry.sets import Piece, pieces_in_mode
