@@ -1,6 +1,6 @@
 """How often the 95 % intervals of ERT and of a lead hold the truth, and how wide they are, on synthetic runs.
 
-docs/statistics.md has the tables.
+docs/statistics.md quotes from its tables.
 """
 
 import math

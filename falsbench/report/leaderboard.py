@@ -127,7 +127,9 @@ def stated_table(contest: Contest) -> TextTable | None:
     ]
     legend = " ".join(dict.fromkeys(_STATED[key][1] for key in columns))
     notes = [f"These runs do not reproduce them, so they enter no lead. {legend}"]
-    return TextTable("Figures from elsewhere", ["Task", *(_STATED[key][0] for key in columns)], rows, notes)
+    return TextTable(
+        "Figures from elsewhere", ["Task", *(_STATED[key][0] for key in columns)], rows, notes, names=1
+    )
 
 
 def lead_rows(board: Board) -> Iterator[Figures]:

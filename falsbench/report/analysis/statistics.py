@@ -84,7 +84,7 @@ def ert_interval(costs: Array, solved: Flags) -> tuple[Array, Array]:
     for the upper. If only failures cost anything, that is Clopper and Pearson's interval for their odds.
     """
     rng, runs, lows, highs = np.random.default_rng(0), costs.shape[-1], [], []
-    any_solved = solved.any(axis=-1)
+    any_solved = np.asarray(solved.any(axis=-1))
     cheapest, dearest = (costs.min(axis=-1) * any_solved)[..., None], costs.max(axis=-1)[..., None]
     for count in _batches(runs):
         weights, extra = rng.exponential(size=(runs, count)), rng.exponential(size=count)
