@@ -19,6 +19,8 @@ n_jobs: null            # workers; null is one for each core
 backend: loky           # or dask
 scheduler: null         # the address of a Dask scheduler; null starts a local cluster
 fail_fast: false        # stop at the first crash
+verify: false           # replay every witness on the second integrator
+export: null            # write the runs to OUT/export/ as jsonl, csv, arch, scenarios or signals
 
 cases: null             # an experiment's sweeps, one line of overrides each
 report: null            # what an experiment tells its report

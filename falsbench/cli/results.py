@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING
 from falsbench.cli.commands import Commands
 from falsbench.cli.terminal import complain, say
 from falsbench.errors import InputError, unknown
-from falsbench.sweep.storage.record import Record, as_json, task_of, witnesses_of
-from falsbench.sweep.storage.store import Results, open_results
+from falsbench.sweep.storage.record import AS_FILES, EXPORTS, Record, as_json, run_name
+from falsbench.sweep.storage.store import Results, Store, open_results
 
 if TYPE_CHECKING:
     from falsbench.readers.source import ModelSource
 
 _REPEATABLE = ("status", "sim_time", "simulations", "witness", "witnesses")
 _PICKING = ("model", "requirement", "instance", "method", "label", "identity")  # a run, with its seed
-_AS_FILES = ("scenarios", "signals")
 
 
 def add_commands(commands: Commands) -> None:
@@ -30,11 +29,11 @@ def add_commands(commands: Commands) -> None:
 
     export.add_argument(
         "--format",
-        choices=("jsonl", "csv", "arch", *_AS_FILES),
+        choices=EXPORTS,
         default="jsonl",
         help="default: jsonl; arch is ARCH-COMP's CSV; scenarios are JSON, and signals are for Simulink",
     )
-    export.add_argument("--out", metavar="FOLDER", help="where to write scenarios or signals")
+    export.add_argument("--out", metavar="FOLDER", help="write files there; arch has one for each method")
     export.add_argument("--label", help="only the runs of this method")
     export.add_argument(
         "--run-code", action="store_true", help="allow a stored Python model or FMU to be loaded"
@@ -66,77 +65,58 @@ def trusted_source(results: Results, record: Record, args: Namespace) -> "ModelS
 
 
 def _export(args: Namespace) -> int:
+    from falsbench.sweep.storage.exports import Exporter, by_method, files_of
+    from falsbench.sweep.storage.verdicts import Rulings
+
     results = _open(args.folder, may_be_starting=True)
     records = [record for record in results.records if args.label in (None, record["label"])]
     if args.label is not None and not records:
         raise InputError(f"--label: {unknown('label', args.label, {r['label'] for r in results.records})}")
-    if args.format in _AS_FILES:
-        return _export_witnesses(results, records, args)
-    if args.out is not None:
-        raise InputError(f"--out is for --format scenarios or signals; {args.format} is printed")
-    if args.format != "jsonl" and isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
-    if args.format == "csv":
-        from falsbench.sweep.storage.table import write_csv
-
-        write_csv(records, sys.stdout)
-    elif args.format == "arch":
-        from falsbench.sweep.storage.arch import write_arch
-
-        write_arch(records, lambda record: results.source(record, args.run_code), sys.stdout)
+    exporter = Exporter(lambda record: trusted_source(results, record, args), Rulings(Store(results.folder)))
+    if args.format == "arch" and (refuted := sum(map(exporter.is_refuted, records))):
+        complain(f"warning: runs whose witness failed on replay are not written as falsified: {refuted}")
+    if args.format in AS_FILES:
+        if not args.out:
+            raise InputError(f"--format {args.format} writes files; name a folder for them with --out")
+        say(exporter.write_witnesses(args.format, records, Path(args.out)))
+    elif args.out:
+        for path, own in files_of(args.format, records, Path(args.out)).items():
+            say(exporter.write_file(args.format, own, path))
     else:
-        sys.stdout.writelines(f"{as_json(record)}\n" for record in records)
-    return 0
-
-
-def _export_witnesses(results: Results, records: list[Record], args: Namespace) -> int:
-    from falsbench.sweep.storage.witness_files import write_scenarios, write_signals
-
-    if not args.out:
-        raise InputError(f"--format {args.format} writes files; name a folder for them with --out")
-    write = write_scenarios if args.format == "scenarios" else write_signals
-    if count := write(records, lambda record: trusted_source(results, record, args).load(), Path(args.out)):
-        say(f"Wrote the {args.format} of {count} {'witness' if count == 1 else 'witnesses'} to {args.out}.")
-    else:
-        say(f"Nothing to write: no counterexample was found in any of the {len(records)} runs.")
+        if args.format != "jsonl" and isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+        exporter.write(args.format, records, sys.stdout)
+        if args.format == "arch" and len(methods := by_method(records)) > 1:
+            complain(f"warning: this mixes {', '.join(methods):.300}; --out writes a file for each")
     return 0
 
 
 def _verify(args: Namespace) -> int:
-    from falsbench.cli.progress import Bar
+    """It trusts no stored verdict, and stores none."""
+    from falsbench.cli.verifying import ReplayProgress, conclusion, remarks
     from falsbench.evaluation.verification import verify_witness
-    from falsbench.sweep.execution.progress import Ticker
+    from falsbench.sweep.storage.verdicts import Ruling, RunWitness, claims_of
 
     results = _open(args.folder)
-    claims = [(record, *each) for record in results.records for each in enumerate(witnesses_of(record), 1)]
-    examples = {record["model_digest"]: record for record, _, _ in claims}
+    claims = [claim for record in results.records for claim in claims_of(record)]
+    examples = {claim.record["model_digest"]: claim.record for claim in claims}
     sources = {digest: trusted_source(results, record, args) for digest, record in examples.items()}
     for source in sources.values():
         if source.runs_code and (source.load().black_box or source.load().signal_box):
             say(f"{source.name} is a black box, so it is replayed on itself and not on scipy's integrator.")
-    failures, remarks, bar, ticker = 0, [], Bar("witnesses"), Ticker()
-    if claims:
-        complain(f"Replaying {len(claims)} {'witness' if len(claims) == 1 else 'witnesses'}.")
-    bar.start(len(claims))
+    ruled: list[tuple[RunWitness, Ruling]] = []
     try:
-        for record, way, witness in claims:
-            verdict = verify_witness(sources[record["model_digest"]].load(), witness)
-            name = _name(record) + f", way {way}" * bool(record.get("witnesses"))
-            if not verdict.holds:
-                failures += 1
-                remarks.append(f"FAILED {name}: {verdict.reason}")
-            elif verdict.caveat:
-                remarks.append(f"warning: {name}: {verdict.caveat}")
-            bar.advance(f"{failures} failed", needs_line=ticker.is_due())
+        if claims:
+            with ReplayProgress(len(claims)) as watch:
+                for claim in claims:
+                    found = verify_witness(sources[claim.record["model_digest"]].load(), claim.witness)
+                    ruled.append((claim, Ruling(found.holds, found.reason, found.caveat)))
+                    watch.advance(ruled[-1][1])
     finally:
-        bar.stop()
-        for remark in remarks:
+        for remark in remarks(ruled):
             say(remark)
-    if claims:
-        say(f"{len(claims) - failures} of {len(claims)} witnesses hold on replay.")
-    else:
-        say(f"Nothing to verify: no counterexample was found in any of the {len(results.records)} runs.")
-    return 1 if failures or results.damaged else 0
+    say(conclusion(ruled, len(results.records)))
+    return int(bool(results.damaged) or not all(ruling.holds for _, ruling in ruled))
 
 
 def _rerun(args: Namespace) -> int:
@@ -152,7 +132,7 @@ def _rerun(args: Namespace) -> int:
         complain("warning: the code has changed since this run was stored")
     differences = [field for field in _REPEATABLE if not _repeats(repeated.get(field), stored.get(field))]
     verdict = f"differs in {', '.join(differences)}" if differences else "gave the same result"
-    complain(f"{_name(stored)} {verdict}.")
+    complain(f"{run_name(stored)} {verdict}.")
     return 1 if differences or repeated["status"] == "crashed" else 0
 
 
@@ -176,7 +156,3 @@ def _select(records: list[Record], args: Namespace) -> Record:
             shown = ", ".join(values[:8]) + ", ..." * (len(values) > 8)
             raise InputError(f"{len(records)} runs match; pick one with --{field}: {shown}")
     return records[0]
-
-
-def _name(record: Record) -> str:
-    return f"{record['label']} on {task_of(record)}, seed {record['seed']}"

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from falsbench.sweep.config.plan import SweepPlan
     from falsbench.sweep.execution.pool import Pool
 
-_OFTEN_DASHED = (*GROUPS, "seed", "goal", "out", "n_jobs", "backend", "fail_fast")
+_OFTEN_DASHED = (*GROUPS, "seed", "goal", "out", "n_jobs", "backend", "fail_fast", "verify", "export")
 _REFUSED_FLAGS = {
     ("--config-path", "-cp"): "falsbench needs its own configs; add yours with --config-dir",
     ("--experimental-rerun",): "use falsbench rerun DIR",
@@ -48,7 +48,8 @@ Flags:
   -sc install=bash       print a script for tab completion; also zsh and fish
   --info, --hydra-help   Hydra's own
 
-Exit status: 0 when every run finished, falsified or not; 1 when a run crashed; 2 for bad input."""
+Exit status: 0 when every run finished, falsified or not; 1 when a run crashed, a witness failed or an
+export was refused; 2 for bad input."""
 
 
 class _FlagParser(ArgumentParser):
@@ -84,6 +85,8 @@ def run(words: Sequence[str]) -> int:
         composer, overrides = _compose(catalog, args, settings)
         plans = make_plans(composer, overrides, args.multirun)
         plans[0].hydra.check()
+        for line in plans[0].skipped:
+            complain(line)
         has_optimizer = any(config["method"].get("optimizer") for plan in plans for config in plan.configs)
         if not has_optimizer and any(o.root == "optimizer" and o.prefix != "~" for o in overrides):
             complain("warning: the method takes no optimizer, so that choice has no effect")

@@ -1,7 +1,7 @@
 """A sweep as the user sees it: progress, crashes as they happen, and the outcome."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -10,12 +10,18 @@ from falsbench.cli import answer
 from falsbench.cli.hydra_app import Launcher
 from falsbench.cli.progress import Bar
 from falsbench.cli.terminal import complain, say
+from falsbench.cli.verifying import conclusion, remarks, verify_sweep
+from falsbench.cli.wording import some
+from falsbench.errors import InputError
 from falsbench.sweep.case import Case, Kind
 from falsbench.sweep.config.plan import SweepPlan
 from falsbench.sweep.execution.pool import Pool
 from falsbench.sweep.execution.progress import Progress, Ticker
 from falsbench.sweep.execution.runner import Sweep
-from falsbench.sweep.storage.record import Record
+from falsbench.sweep.storage.exports import Exporter, files_of
+from falsbench.sweep.storage.record import AS_FILES, Record, run_name
+from falsbench.sweep.storage.store import Results, in_order, open_results
+from falsbench.sweep.storage.verdicts import Rulings, claims_of
 
 
 class Display:
@@ -43,10 +49,7 @@ class Display:
         self._falsified += record["status"] == "falsified"
         if record["status"] == "crashed":
             # The calls that led to a cause are shown once.
-            error, run = (
-                str(record["error"]),
-                f"{record['label']} on {record['model']}, seed {record['seed']}",
-            )
+            error, run = str(record["error"]), run_name(record)
             shown = error.partition("\n")[0] if error in self._causes else error
             self._causes.add(error)
             self._bar.tell(f"crashed: {run}: {shown}")
@@ -57,9 +60,11 @@ def run_plan(plan: SweepPlan, pool: Pool, launcher: Launcher | None = None) -> i
     sweep, folder = make_runs(plan, pool, launcher), plan.options.out
     records = sweep.records()
     is_single = len(records) == sweep.size == 1
+    ruled = verify_sweep(sweep, records) if plan.options.verify else []
     if plan.report is not None:
         from falsbench.report import write_report
 
+        _note_refuted(sweep, plan.report)
         say(f"Report: {write_report([folder], run_code=True)}")
     elif not is_single:
         from falsbench.report import print_table
@@ -70,9 +75,47 @@ def run_plan(plan: SweepPlan, pool: Pool, launcher: Launcher | None = None) -> i
         lines = answer.of_one_run(records[0], folder, case.runs_code)
     else:
         lines = answer.of_many_runs(records)
-    for line in (*lines, *qualifications(sweep, records)):
+    for line in lines:
         say(line)
-    return int(len(records) < sweep.size or any(record["status"] == "crashed" for record in records))
+    is_exported = _export(sweep, records)
+    if plan.options.verify:
+        for line in (*remarks(ruled), conclusion(ruled, len(records))):
+            say(line)
+    for line in qualifications(sweep, records):
+        say(line)
+    is_whole = len(records) == sweep.size and all(record["status"] != "crashed" for record in records)
+    return int(not (is_whole and is_exported and all(ruling.holds for _, ruling in ruled)))
+
+
+def _note_refuted(sweep: Sweep, outline: Mapping[str, object]) -> None:
+    """The report is of the whole folder, and must not pass over a witness in it that has failed."""
+    rulings, notes = Rulings(sweep.store), outline.get("notes") or []
+    if not (sweep.options.out / "verdicts").is_dir() or not isinstance(notes, list):
+        return
+    claims = (claim for record in open_results(sweep.options.out).records for claim in claims_of(record))
+    if failed := [run_name(claim.record) for claim in claims if rulings.refute(claim)]:
+        note = (
+            f"These runs count as falsified here, but their witness FAILED on replay: {some(failed, '; ')}."
+        )
+        sweep.store.write("experiment", {**outline, "notes": [note, *notes]})
+
+
+def _export(sweep: Sweep, records: Sequence[Record]) -> bool:
+    """Whether all was written. A file that is refused keeps no other from being written."""
+    results = Results(sweep.options.out, in_order(records), [], None)
+    exporter = Exporter(partial(results.source, run_code=True), Rulings(sweep.store))
+    is_done = True
+    for kind in sweep.options.exports:
+        folder = results.folder / "export" / kind
+        write = exporter.write_witnesses if kind in AS_FILES else exporter.write_file
+        places = {folder: results.records} if kind in AS_FILES else files_of(kind, results.records, folder)
+        for path, own in places.items():
+            try:
+                say(write(kind, own, path))
+            except InputError as refusal:
+                complain(f"error: {path} is not written: {refusal}")
+                is_done = False
+    return is_done
 
 
 def make_runs(plan: SweepPlan, pool: Pool, launcher: Launcher | None = None) -> Sweep:

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from falsbench.errors import InputError
 from falsbench.evaluation.evaluator import Evaluator
@@ -28,6 +28,7 @@ _NO_SECOND_OPINION = (
     "it was replayed only on the model's own integrator: scipy's are too slow"
     f" for over {_MOST_ECHOED_TICKS:,} ticks with a delay that varies"
 )
+_HALVINGS = 4  # of a witness's duration, in search of the time by which its violation is certain
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,38 @@ def verify_witness(model: Model, witness: object) -> Verification:
         reason = f"it starts in Init{met}{allowed} {outcome} time {scenario.duration:g}"
         caveat = _NO_SECOND_OPINION if is_own else _caveat(evaluator, start, scenario.duration)
         return Verification(True, reason, caveat)
+
+
+def verify_briefly(model: Model, witness: object) -> Verification:
+    """As `verify_witness`, but the slow replay first goes only as far as the violation needs.
+
+    A formula that is false on the beginning of a trajectory is false on all of it. The model's own simulator
+    only says where to stop: if the brief replay shows nothing, the whole one decides.
+    """
+    brief = _until_certain(model, witness)
+    return (brief and verify_witness(model, brief.as_dict())) or verify_witness(model, witness)
+
+
+def _until_certain(model: Model, witness: object) -> Scenario | None:
+    """None unless an earlier end would do. That of a set, or of an endless requirement, is early already."""
+    is_bounded = model.requirement and model.requirement.formula.is_bounded
+    if not is_bounded or model.black_box or model.signal_box:
+        return None
+    try:
+        scenario = Scenario.read(witness)
+        model = for_replay(model, scenario)
+        start = scenario.start(model.system)
+    except (TypeError, ValueError):
+        return None
+    evaluator = Evaluator(simulator_for(model), property_of(model))
+    if scenario.choices or evaluator.property.is_set or not hasattr(evaluator.simulator, "run_many"):
+        return None
+    check_ticks(model, scenario.duration)
+    early, late = 0.0, scenario.duration
+    for _ in range(_HALVINGS):
+        middle = (early + late) / 2
+        early, late = (early, middle) if evaluator(start, middle).holds is False else (middle, late)
+    return replace(scenario, duration=late) if late < scenario.duration else None
 
 
 def misfit(model: Model, scenario: Scenario) -> str | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from omegaconf import MISSING, DictConfig, OmegaConf
 
+from falsbench.sweep.config.catalog import CONF
 from falsbench.sweep.config.refusals import config_errors
 
 Config = dict[str, Any]  # a tree as Hydra composes it, to which users may add keys of any type
@@ -13,6 +14,11 @@ Config = dict[str, Any]  # a tree as Hydra composes it, to which users may add k
 # The top-level key in `${key.x}`, `${..key}` or `${oc.select:key}`.
 _REFERENCE = re.compile(r"\$\{\s*(?:\.{2,}|oc\.[\w.]+:\s*)?([\w-]+)")
 _HYDRA_RESOLVER = re.compile(r"\$\{\s*hydra\s*:\s*")
+
+# `${falsbench.experiments:FILE}` is a file that ships beside the experiments, wherever those are installed.
+OmegaConf.register_new_resolver(
+    "falsbench.experiments", lambda file: str(CONF.parent / "experiments" / file), replace=True
+)
 
 
 def resolve(config: Config, clock: DictConfig | None = None, only: str | None = None) -> Config:

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Literal
 
 from falsbench.errors import InputError, unknown
+from falsbench.sweep.storage.record import EXPORTS
 
 BACKENDS = ("loky", "dask")
 
@@ -16,6 +18,8 @@ class Options:
     backend: str = "loky"
     scheduler: str | None = None
     fail_fast: bool = False
+    verify: bool = False
+    export: str | list[str] | Literal[False] | None = None
 
     def __post_init__(self) -> None:
         if self.n_jobs is not None and (type(self.n_jobs) is not int or self.n_jobs < -1 or self.n_jobs == 0):
@@ -28,10 +32,20 @@ class Options:
             raise InputError("backend: dask is not installed; install the extra falsbench[dask]")
         if self.scheduler is not None and self.backend != "dask":
             raise InputError("scheduler: an address needs backend=dask")
-        if not isinstance(self.fail_fast, bool):
-            raise InputError(f"fail_fast: expected true or false, not {self.fail_fast!r}")
+        for key in ("fail_fast", "verify"):
+            if not isinstance(getattr(self, key), bool):
+                raise InputError(f"{key}: expected true or false, not {getattr(self, key)!r}")
+        if strange := [kind for kind in self.exports if kind not in EXPORTS]:
+            raise InputError(f"export: {unknown('format', str(strange[0]), EXPORTS)}")
         if self.out.exists() and not self.out.is_dir():
             raise InputError(f"out: {self.out} is a file, not a folder")
+
+    @property
+    def exports(self) -> list[str]:
+        """The formats in which the runs are written out."""
+        if self.export is None or self.export is False:
+            return []
+        return self.export if isinstance(self.export, list) else [self.export]
 
     @property
     def workers(self) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from omegaconf import DictConfig
+from omegaconf import MISSING, DictConfig
 
 from falsbench.errors import InputError, unknown
 from falsbench.sweep.config.budget import check_budget, check_goal
@@ -16,11 +16,11 @@ from falsbench.sweep.config.hydra_settings import HYDRAS_FOLDER, HydraSettings
 from falsbench.sweep.config.interpolation import Config, referenced_keys, resolve
 from falsbench.sweep.config.options import Options
 from falsbench.sweep.config.overrides import Override, parse_seeds
-from falsbench.sweep.storage.record import GOALS
+from falsbench.sweep.storage.record import EXPORTS, GOALS
 
 _JOB_FOLDER = "_job_folder"
 _KEYS = (*CHOICES, "seed", "goal", "budget", *OF_THE_SWEEP)
-_OPTIONS = ("n_jobs", "backend", "scheduler", "fail_fast")
+_OPTIONS = ("n_jobs", "backend", "scheduler", "fail_fast", "verify", "export")
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class SweepPlan:
     report: Config | None  # None unless the sweep is an experiment, which ends in a report
     hydra: HydraSettings
     job_folder: Path | None  # where a launcher was told to put its own files
+    skipped: Sequence[str] = ()  # a line for each model whose cases are left out
 
 
 def make_plans(composer: Composer, overrides: Sequence[Override], multirun: bool = False) -> list[SweepPlan]:
@@ -43,15 +44,16 @@ def make_plans(composer: Composer, overrides: Sequence[Override], multirun: bool
     if hydra.has_launcher and "sweep.dir" in hydra.changed:  # resolved with the rest, for one ${now:...}
         configs = [{**config, _JOB_FOLDER: hydra.changed["sweep.dir"]} for config in configs]
     plans: dict[str, SweepPlan] = {}
+    skipped = list(dict.fromkeys(filter(None, map(_why_skipped, configs))))
     for config in {repr(config): config for config in resolve_all(configs)}.values():
         _check(config, helpers)
         config["goal"] = _goal(config, helpers)
         config["seed"] = parse_seeds(config.get("seed"))
-        how = {key: config[key] for key in _OPTIONS if key in config}
+        how = {key: config[key] for key in _OPTIONS if key in config and not _is_users(key, config, helpers)}
         options = Options(Path(str(config["out"])).expanduser(), **how)
         report = {} if config.get("report") is None and config["experiment"] else config.get("report")
         jobs = config.pop(_JOB_FOLDER, None)
-        plan = SweepPlan([], options, report, hydra, jobs and Path(str(jobs)))
+        plan = SweepPlan([], options, report, hydra, jobs and Path(str(jobs)), skipped)
         plans.setdefault(repr((options, report)), plan).configs.append(config)
     return list(plans.values())
 
@@ -74,14 +76,25 @@ def compose_all(
 
 
 def resolve_all(configs: Sequence[Config]) -> Iterator[Config]:
-    """A case that uses `${seed}` becomes one case for each of its seeds."""
+    """A case that uses `${seed}` becomes one case for each of its seeds. Some may be skipped, but not all."""
+    if not (kept := [config for config in configs if not _why_skipped(config)]):
+        raise InputError(f"{_why_skipped(configs[0])} That leaves nothing to run.")
     clock, default = DictConfig({}), _default_folder(configs[0])
-    for config in (_with_folder(config, default) for config in configs):
+    for config in (_with_folder(config, default) for config in kept):
         if "seed" in referenced_keys(config):
             seeds = parse_seeds(resolve(config, clock, only="seed").get("seed"))
             yield from (resolve({**config, "seed": seed}, clock) for seed in seeds)
         else:
             yield resolve(config, clock)
+
+
+def _why_skipped(config: Config) -> str | None:
+    """An experiment goes on without a model that lacks a mandatory value, such as the place of a file."""
+    model = config.get("model")
+    if not (config.get("cases") and isinstance(model, dict)):
+        return None
+    unset = ", ".join(f"model.{key}=" for key, value in model.items() if value == MISSING)
+    return f"{model.get('name')} is skipped, since it needs {unset} to take part." if unset else None
 
 
 def _with_folder(config: Config, default: str) -> Config:
@@ -102,6 +115,13 @@ def _goal(config: Config, helpers: Collection[str]) -> str:
     """A user's configs may have a key of this name for their own use."""
     given = config.get("goal")
     return "first" if given is None or ("goal" in helpers and given not in GOALS) else check_goal(given)
+
+
+def _is_users(key: str, config: Config, helpers: Collection[str]) -> bool:
+    """As with `goal`: a key of the user's own, whose value is none of ours."""
+    ours = {"verify": (True, False), "export": EXPORTS}
+    values = config[key] if isinstance(config[key], list) else [config[key]]
+    return key in ours and key in helpers and not all(each in ours[key] for each in values)
 
 
 def _check(config: Config, helpers: Collection[str]) -> None:

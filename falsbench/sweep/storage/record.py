@@ -21,6 +21,8 @@ from typing import (
 
 FORMAT = 1
 GOALS = ("first", "worst", "distinct")  # that a user may set
+EXPORTS = ("jsonl", "csv", "arch", "scenarios", "signals")  # the formats in which records are written out
+AS_FILES = ("scenarios", "signals")  # of those: with files for each witness
 STATUSES = ("falsified", "exhausted", "crashed")
 _STRING_OR_INFINITY = re.compile(r'"(?:[^"\\]++|\\.)*+"|Infinity')
 
@@ -255,6 +257,10 @@ def task_of(record: Record) -> str:
     instance = record.get("instance")
     name = " ".join(filter(None, [record["model"], record.get("requirement")]))
     return name if instance is None else f"{name} (instance {instance})"
+
+
+def run_name(record: Record) -> str:
+    return f"{record['label']} on {task_of(record)}, seed {record['seed']}"
 
 
 def as_instance(name: object) -> int | str | None:

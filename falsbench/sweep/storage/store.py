@@ -4,6 +4,7 @@
     cases/IDENTITY.json          the resolved settings and source hashes behind an identity
     models/DIGEST.json           a model's content
     provenance/*.json            versions, commit and hardware, once for each start of a sweep
+    verdicts/HASH.json           whether a witness holds on replay, with verify=true
     experiment.json              what an experiment tells its report
 
 Every file appears whole or not at all, and its name follows from its content. So a folder can be read at

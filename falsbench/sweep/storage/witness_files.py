@@ -45,6 +45,13 @@ def write_signals(records: Sequence[Record], model_of: ModelOf, folder: Path) ->
     return count
 
 
+def remove_files(records: Sequence[Record], folder: Path, suffixes: Sequence[str]) -> None:
+    """Those that the witnesses of these runs are written to."""
+    for name, _, _ in _named_witnesses(records):
+        for suffix in suffixes:
+            (folder / f"{name}{suffix}").unlink(missing_ok=True)
+
+
 def _named_witnesses(records: Sequence[Record]) -> Iterator[tuple[str, Record, Witness]]:
     """Names differ even where a file system ignores case."""
     taken = Counter[str]()

@@ -34,7 +34,6 @@ def test_each_witness_of_a_release_becomes_a_file_with_all_its_times(command, tm
     ("words", "message"),
     [
         (["--format", "scenarios"], "with --out"),
-        (["--out", "kept"], "jsonl is printed"),
         (["--format", "signals", "--out", "kept", "--label", "unbounded"], "nav16 has no inputs"),
     ],
 )
