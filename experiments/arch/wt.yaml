@@ -1,7 +1,7 @@
 # ARCH-COMP's benchmark WT, a wind turbine of General Electric, who reserve all rights. So it is not shipped.
 # To search your own copy, such as that in Models/WT of ATheNA's repository:
 #   1. In MATLAB, in its folder:  init_SimpleWindTurbine; save wt.mat Parameter cP_modelrm cT_modelrm
-#   2. falsbench run wt.yaml model.workspace=FOLDER/wt.mat model.requirement=WT3
+#   2. falsbench run model=wt model.workspace=FOLDER/wt.mat model.requirement=WT3
 # The turbine starts as those variables say. The competition derives its start from the wind's first value.
 name: wt
 description: A wind turbine with its pitch and torque control (ARCH-COMP's WT).

@@ -10,7 +10,7 @@ from falsbench.sweep.execution.pool import Pool
 from falsbench.sweep.execution.progress import Ticker
 from falsbench.sweep.execution.runner import Sweep
 from falsbench.sweep.execution.worker import WorkerFailed
-from falsbench.sweep.storage.record import Record, run_name
+from falsbench.sweep.storage.record import Record, run_name, split
 from falsbench.sweep.storage.verdicts import Replay, Ruling, Rulings, RunWitness, claims_of
 
 Ruled = Sequence[tuple[RunWitness, Ruling]]
@@ -60,13 +60,16 @@ class ReplayProgress:
 
 
 def remarks(ruled: Ruled) -> Iterator[str]:
-    """On each witness that failed, or holds with a caveat."""
-    for (record, way, _), ruling in ruled:
-        name = run_name(record) + f", way {way}" * bool(record.get("witnesses"))
-        if not ruling.holds:
-            yield f"FAILED {name}: {ruling.reason}"
-        elif ruling.caveat:
-            yield f"warning: {name}: {ruling.caveat}"
+    """On each caveat, once for all witnesses that have it, and on each witness that failed."""
+    doubtful = [(claim, ruling) for claim, ruling in ruled if ruling.holds and ruling.caveat]
+    for caveat, same in split(doubtful, lambda each: each[1].caveat).items():
+        others = f", and {len(same) - 1} more" * (len(same) > 1)
+        yield f"warning: {_name(same[0][0])}{others}: {caveat}"
+    yield from (f"FAILED {_name(claim)}: {ruling.reason}" for claim, ruling in ruled if not ruling.holds)
+
+
+def _name(claim: RunWitness) -> str:
+    return run_name(claim.record) + f", way {claim.way}" * bool(claim.record.get("witnesses"))
 
 
 def conclusion(ruled: Ruled, runs: int) -> str:

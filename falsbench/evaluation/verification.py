@@ -94,8 +94,10 @@ def _until_certain(model: Model, witness: object) -> Scenario | None:
         start = scenario.start(model.system)
     except (TypeError, ValueError):
         return None
+    if scenario.choices or _is_beyond_scipy(model, scenario.duration):
+        return None
     evaluator = Evaluator(simulator_for(model), property_of(model))
-    if scenario.choices or evaluator.property.is_set or not hasattr(evaluator.simulator, "run_many"):
+    if evaluator.property.is_set or not hasattr(evaluator.simulator, "run_many"):
         return None
     check_ticks(model, scenario.duration)
     early, late = 0.0, scenario.duration
