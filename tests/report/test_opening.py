@@ -12,6 +12,9 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 import falsbench
 from falsbench.errors import InputError
 from falsbench.report import compare, write_report
+from falsbench.report.analysis.collection import collect
+from falsbench.report.figures.replays import Replays
+from falsbench.report.findings import witness_exhibits
 
 COSTS = np.arange(1.0, 9.0)
 KEEP_REPORT = Path(__file__).parents[2] / "experiments" / "keep_report.py"
@@ -100,3 +103,12 @@ def test_studies_are_told_as_what_they_are(tmp_path, capsys):
     assert all(page.with_name(name).exists() for name in ("summary.csv", "summary.tex", "witnesses.csv"))
     with pytest.raises(InputError):
         compare(out)
+
+
+def test_among_many_requirements_the_models_take_turns_to_be_drawn(runs, stored):
+    records = [r for k in range(14) for r in runs([1], model="m", requirement=f"R{k}")]
+    collection = collect(stored(records + runs([1], model="z", requirement="R")))
+    replays = Replays(collection, run_code=False)
+    assert not list(replays.witness_sheets(witness_exhibits(collection.groups)))  # the folder has no models
+    *tried, rest = replays.notes
+    assert len(tried) == 12 and "of z R is" in tried[-1] and "12 of 15 requirements" in rest

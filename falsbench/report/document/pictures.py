@@ -55,7 +55,7 @@ def opening_picture(contents: Contents, pictures: Pictures) -> Picture | None:
     elif not contents.by_cost:
         wanted = ["goals"]
     elif not any(group.solved for group in groups):
-        wanted = [*closest[: len(tasks) == 1], "costs", "pooled"]
+        wanted = [*closest[:1], "costs", "pooled"]
     elif sum(len(group.records) for group in groups) == 1:
         wanted = witnesses
     elif len(tasks) == 1:
@@ -69,7 +69,7 @@ def _sheets(contents: Contents, replays: Replays) -> dict[Topic, Iterable[Sheet]
     """Each is drawn only when it is asked for, so that no two are in memory."""
     groups, by_cost, assessment = contents.groups, contents.by_cost, contents.assessment
     styles, tasks = series_styles(groups), by_model(by_cost)
-    alone = by_cost if len(by_cost) == len(tasks) > 1 else []
+    alone = by_cost if len(by_cost) == len(tasks) > 1 and any(group.solved for group in by_cost) else []
     in_detail = by_cost if len(tasks) <= _DETAILED_TASKS else []
     return {
         Topic.LEADS: chain(

@@ -148,18 +148,20 @@ def swept_lines(relatives: Sequence[RunGroup], key: str) -> dict[str, list[RunGr
 
 def effect_sheets(groups: Sequence[RunGroup], styles: Styles) -> Iterator[Sheet]:
     panels: dict[str, list[Panel]] = {}
+    with_no_success = set()
     for (model, method), relatives in split(groups, lambda g: (g.first["model"], g.first["method"])).items():
         colour = method_colour(relatives, styles)
         for key in varying(relatives):
             if key not in _NO_AMOUNTS and (lines := swept_lines(relatives, key)):
                 draw = partial(draw_effect, f"{label(method, 20)} on {label(model, 20)}", colour, key, lines)
                 panels.setdefault(key, []).extend([partial(draw, False), partial(draw, True)])
+                if not all(group.solved for line in lines.values() for group in line):
+                    with_no_success.add(key)
     for number, (key, drawn) in enumerate(sorted(panels.items()), 1):
         name = f"effect-{number}-{re.sub(r'[^A-Za-z0-9]+', '_', key)[-30:]}"
-        caption = (
-            "Success rate and ERT with 95 % intervals. A bar that leaves the top has no upper end, and a "
-            "triangle there marks a setting with no success."
-        )
+        caption = "Success rate and ERT, with 95 % intervals where the runs allow."
+        if key in with_no_success:
+            caption += " A triangle at the top marks a setting with no success."
         yield from sheets(name, f"Effect of {key}", caption, drawn, (3.6, 2.8), 4 if len(drawn) > 6 else 2)
 
 

@@ -26,7 +26,7 @@ from falsbench.sweep import rerun
 from falsbench.sweep.storage.record import Record, best_of, split
 
 _FEW_TASKS = 3  # up to so many, each gets its signals against time too
-_EXPLAINED = 16  # tasks with a requirement, of which each takes a figure of its own, and a second to draw
+_EXPLAINED = 12  # tasks with a requirement, of which each takes a figure of its own, and a second to draw
 _RERUNS = 3
 _LONGEST_RERUN = 20.0  # seconds, as recorded
 _SHOWS_MOST = ("unbounded", "guided", "forward", "backward", "random")
