@@ -72,7 +72,8 @@ def of_many_runs(records: Sequence[Record]) -> Iterator[str]:
         what = f"the model{cost}" if is_one_case else "their model"
         yield f"{len(falsified)} of {len(records)} runs falsified {what}."
         if is_one_case:
-            yield from _counterexamples(_most_telling(falsified))
+            yield from _counterexamples(telling := _most_telling(falsified))
+            yield from _pieces(telling)
     if exhausted:
         share = f"{len(exhausted)} of {len(records)}"
         yield f"In {share} runs no counterexample was found within the limits. {_NO_PROOF}"

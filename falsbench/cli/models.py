@@ -82,7 +82,8 @@ def add_commands(commands: Commands) -> None:
 def _check(args: Namespace) -> int:
     from falsbench.cli.check import check
 
-    if args.model.lower().endswith(".fmu") and not (args.requirement or args.parameters or args.horizon):
+    changes = args.requirement, args.instance, args.parameters, args.horizon
+    if args.model.lower().endswith(".fmu") and not any(changes):
         from falsbench.readers.fmu.listing import describe_fmu
 
         say("\n".join(describe_fmu(args.model, sys.maxsize if args.all else _FMU_NAMES_SHOWN)))
