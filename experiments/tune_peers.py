@@ -2,10 +2,11 @@
 
     python experiments/tune_peers.py gradient bayes optuna nevergrad pieces
 
-Each round runs the candidates that are left on new seeds, and keeps the cheapest. A candidate's cost is the
-geometric mean over the tasks of what its runs have cost so far. A run that fails costs twice its budget.
+Each round runs the candidates that are left on new seeds, and keeps the cheapest third. A candidate's cost
+is the geometric mean over the tasks of what its runs have cost. A failure costs twice its budget.
 """
 
+import math
 import sys
 import time
 from collections import defaultdict
@@ -27,7 +28,6 @@ class Task(NamedTuple):
 
 
 class Round(NamedTuple):
-    candidates: int | None  # None for all
     seeds: range
     budget: int  # horizons for a set, and simulations for a requirement, as in the comparisons
 
@@ -39,7 +39,7 @@ SETS = (
 REQUIREMENTS = "AT1 AT2 AT51 AT52 AT53 AT54 AT6a AT6b AT6c AT6abc CC1 CC2 CC3 CC4 CC5 CCx"
 TASKS = [*map(Task, SETS.split()), *(Task(name[:2].lower(), name) for name in REQUIREMENTS.split())]
 INSTANCE_1 = [task._replace(instance=1) for task in TASKS if task.requirement]
-ROUNDS = (Round(None, range(1000, 1001), 100), Round(3, range(1001, 1003), 150))
+ROUNDS = (Round(range(1000, 1001), 100), Round(range(1001, 1003), 150))
 PIECES = (3, 6, 12, 25)
 PENALTY = 2
 
@@ -103,14 +103,14 @@ def tune(method: str, candidates: Sequence[Settings], tasks: Sequence[Task], rou
     def mean(candidate: int) -> float:
         return geometric_mean(map(fmean, costs[candidate].values()))
 
-    for kept, seeds, budget in rounds:
+    for seeds, budget in rounds:
         print(f"{method}: seeds {seeds[0]} to {seeds[-1]}, budget {budget}")
-        for candidate in (ranking := ranking[:kept]):
+        for candidate in ranking:
             settings, began = candidates[candidate], time.process_time()
             for task in tasks:
                 costs[candidate][task] += [cost(method, settings, task, seed, budget) for seed in seeds]
             print(f"{mean(candidate):8.1f} {time.process_time() - began:6.0f} s  {settings}", flush=True)
-        ranking.sort(key=mean)
+        ranking = sorted(ranking, key=mean)[: math.ceil(len(ranking) / 3)]
     print(f"{method}: the best is {candidates[ranking[0]]}")
     for task, own in costs[ranking[0]].items():
         print(f"  {task.requirement or task.model}: {' '.join(f'{each:.3g}' for each in own)}")

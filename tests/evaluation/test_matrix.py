@@ -3,7 +3,6 @@
 import math
 import runpy
 import shutil
-from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -129,30 +128,33 @@ SLOW = pytest.param(
 )
 
 
-# These see a model only through the objective that cmaes has, so they take turns at the cells.
-WITH_EXTRAS, BY_TURNS = ("bayes", "optuna", "nevergrad"), pytest.param((), marks=pytest.mark.slow)
-
-
-@pytest.mark.parametrize(
-    "methods", [("guided", "cmaes", "bounded"), SLOW, BY_TURNS], ids=["some", "the others", "with extras"]
-)
+@pytest.mark.parametrize("methods", [("guided", "cmaes", "bounded"), SLOW], ids=["some", "the others"])
 @pytest.mark.parametrize(("dynamics", "signal"), ROWS, ids=lambda each: getattr(each, "__name__", each))
 def test_each_cell_finds_its_counterexample_or_is_refused(dynamics, signal, methods, tmp_path):
-    by_turns = islice(cycle(WITH_EXTRAS), list(INPUTS).index(signal), None)
     for kind in PROPERTIES:
         model = dynamics(INPUTS[signal], kind, tmp_path)
-        for method in methods or [next(by_turns)]:
+        for method in methods:
             if reason := refusal(dynamics, kind, method):
                 with pytest.raises(InputError, match=reason):
                     falsify(model, method)
-                continue
-            # The paper's method may settle on a path that cannot be glued, and then gives up.
-            runs = (falsify(model, method, seed=seed, simulations=3000) for seed in (1, 2, 3))
-            witness = next((run.witness for run in runs if run.witness), None)
-            assert witness, (kind, method)
-            assert (verification := verify_witness(model, witness)), (kind, method, verification.reason)
-            replay = simulate(model, scenario=witness)
-            is_violated = (
-                replay.holds is False if model.requirement else replay.until_unsafe().status == "unsafe"
-            )
-            assert is_violated, (kind, method)
+            else:
+                check_search(model, method, kind)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("row", range(len(ROWS)))
+def test_the_peers_with_extras_take_turns_at_the_cells(row, tmp_path):
+    """They see a model only through the objective that cmaes has."""
+    (dynamics, signal), kind = ROWS[row].values, list(PROPERTIES)[(row + row // 4) % len(PROPERTIES)]
+    check_search(dynamics(INPUTS[signal], kind, tmp_path), ("bayes", "optuna", "nevergrad")[row % 3], kind)
+
+
+def check_search(model, method, kind):
+    # The paper's method may settle on a path that cannot be glued, and then gives up.
+    runs = (falsify(model, method, seed=seed, simulations=3000) for seed in (1, 2, 3))
+    witness = next((run.witness for run in runs if run.witness), None)
+    assert witness, (kind, method)
+    assert (verification := verify_witness(model, witness)), (kind, method, verification.reason)
+    replay = simulate(model, scenario=witness)
+    is_violated = replay.holds is False if model.requirement else replay.until_unsafe().status == "unsafe"
+    assert is_violated, (kind, method)

@@ -28,10 +28,10 @@ _HOPS_IN_VAIN = 10  # descents without a gain, after which hops leave the best p
 
 @dataclass(frozen=True)
 class Gradient(Peer):
-    samples: int = 3
+    samples: int = 2
     corners: float = 0.5
     hopping: float = 0.3
-    radius: float = 0.5
+    radius: float = 1.0
     patience: int = 3
     planes: int = 4
 
