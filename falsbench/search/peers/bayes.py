@@ -32,8 +32,8 @@ _SCORES = ("distances", "ranks")
 
 @dataclass(frozen=True)
 class Bayes(Minimizer):
-    initial: int = 5
-    memory: int = 80
+    initial: int = 12
+    memory: int = 60
     patience: float = 1.0
     exploration: float = 1.0
     scores: str = "distances"
