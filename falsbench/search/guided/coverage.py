@@ -31,9 +31,9 @@ def require_share(coverage: float) -> None:
 
 
 class CoverageShare:
-    """Runs `Coverage` on a share of the simulated time. A short search never builds it.
+    """Runs `Coverage` on a share both of the simulated time and of the simulations.
 
-    A model with a delay gets no share, since its segments would lack their past.
+    A short search never builds it. A model with a delay gets no share: its segments would lack their past.
     """
 
     def __init__(
@@ -41,13 +41,15 @@ class CoverageShare:
     ) -> None:
         self._share, self._simulator = 0.0 if problem.system.has_delays else share, simulator
         self._coverage = cache(partial(Coverage, problem, simulator, rng, scales))
-        self._length, self._spent = _LENGTH * scales.unit, 0.0
+        self._length, self._time, self._count = _LENGTH * scales.unit, 0.0, 0
 
     def take_turn(self) -> None:
-        before = self._simulator.sim_time
-        if self._spent + self._length <= self._share * before:
+        simulator = self._simulator
+        time, count = simulator.sim_time, simulator.count
+        if self._time + self._length <= self._share * time and self._count + 1 <= self._share * count:
             self._coverage()()
-            self._spent += max(self._simulator.sim_time - before, self._length)
+            self._time += max(simulator.sim_time - time, self._length)
+            self._count += max(simulator.count - count, 1)
 
 
 class Coverage:

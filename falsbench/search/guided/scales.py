@@ -1,12 +1,13 @@
 """The sizes of a model's coordinates and of its time, from the model itself."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from falsbench.evaluation.meter import Meter
 from falsbench.formulas.numeric import Array, Function
-from falsbench.model.system import State
+from falsbench.model.system import State, System
 from falsbench.problem.geometry.sets import corners
 from falsbench.problem.problem import Problem
 from falsbench.problem.property import MOST_TRACED
@@ -41,11 +42,16 @@ def _time_unit(problem: Problem, sizes: Array, start: State, rates: Array) -> fl
     # Near an equilibrium the rates are no guide, but their derivatives are.
     fastest = 0.0
     if len(system.coordinates) <= MOST_TRACED:
-        flow = system.modes[start.mode].flow
-        jacobian = Function([flow[name] for name in system.coordinates], system.coordinates).jacobian(start.x)
+        jacobian = _flow(system, start.mode).jacobian(start.x)
         fastest = np.abs(np.linalg.eigvals(_finite(jacobian))).max()
     frequency = max(_UNITS_TO_CROSS * _finite(speeds).max(initial=0.0), fastest / _MOST_TIME_CONSTANTS)
     return 1 / (float(frequency) or _UNITS_AT_REST)
+
+
+@lru_cache(maxsize=64)
+def _flow(system: System, mode: int) -> Function:
+    flow = system.modes[mode].flow
+    return Function([flow[name] for name in system.coordinates], system.coordinates)
 
 
 def _finite(values: Array) -> Array:

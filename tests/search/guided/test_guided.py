@@ -15,7 +15,7 @@ from falsbench.readers.document.reader import model_from_document
 from falsbench.search.guided import Guided
 from falsbench.search.guided.coverage import Coverage
 from falsbench.search.guided.effort import Effort
-from falsbench.search.guided.rollouts.archive import Archive
+from falsbench.search.guided.rollouts.archive import Archive, spans_of
 from falsbench.search.guided.rollouts.motion import motion_at
 from falsbench.search.guided.rollouts.rollout import Rollouts
 from falsbench.search.guided.rollouts.search import RolloutSearch
@@ -231,6 +231,12 @@ def test_coverage_gets_its_share(search, builtin):
     assert [tally.sensitivity_time < 0.99 * tally.sim_time for tally in tallies] == [False, True]
 
 
+def test_coverage_keeps_to_its_share_of_the_simulations(search, builtin):
+    # Its segments are short, so their share of the time alone would allow many more.
+    tally = search(Guided(M=300), builtin("nav16_tight"))
+    assert 2 < tally.simulations - tally.gradients < 0.08 * tally.count
+
+
 def approaching(bench, model, x, length, without=()):
     """A search, its target, and the closest approach of the rollout from `x`."""
     given = bench(model)
@@ -294,15 +300,58 @@ def test_rarity_favours_the_cell_that_few_rollouts_have_reached(bench, rarity, v
 @pytest.mark.parametrize(("without", "resumes"), [([], True), (["memory"], False)])
 def test_memory_resumes_from_the_best_rollout_of_a_cell(bench, without, resumes):
     model = one_mode(AT_REST, SQUARE, {"where": "x >= 9"})
-    run, _, best = approaching(bench, model, [1, 0], 1.0, without=[*without, "descent"])
+    run, _, best = approaching(bench, model, [1, 0], 1.0, without=without)
     run.archives.file(best.rollout, None)
-    assert any(run.revisit(run.archives.unsafe[0])[0] is best.rollout for _ in range(5)) == resumes
+    starts = [run.revisit(run.archives.unsafe[0])[0].start for _ in range(5)]
+    assert any(start is best.rollout.start for start in starts) == resumes
+
+
+def test_an_approach_is_descended_on_once_though_it_is_the_best_of_several_cells(bench):
+    model = one_mode({"x": "y", "y": "-x"}, SQUARE, {"where": "x >= 9"})
+    run, target, best = approaching(bench, model, [1, 1], 10.0)
+    assert not run.steering.has_tried(best.rollout, target, 7.0)
+    run.steering(best.rollout, target, 7.0, None)
+    longer = run.rollouts.prolong(best.rollout, 20.0)
+    assert [run.steering.has_tried(longer, target, time) for time in (1, 6, 8, 14)] == [0, 1, 1, 0]
+
+
+def test_each_cell_keeps_the_closest_of_all_rollouts(bench, builtin):
+    problem, _, rng = given = bench(builtin("nav16_tight"))
+    run = RolloutSearch(*given, Effort(), scales_of(*given))
+    archive, closest = Archive(run.archives.unsafe[0].target, run.archives.unsafe[0].hops, 0.1), {}
+    for _ in range(12):
+        archive.file(rollout := run.rollouts.simulate(problem.init[0], problem.sample_init(rng), 4.0))
+        times, modes = rollout.trace[:2]
+        cells = zip(spans_of(times, 0.1), modes, strict=True)
+        for cell, time, distance in zip(cells, times, rollout.distances(archive.target), strict=True):
+            if distance < closest.get(cell, [math.inf])[0]:
+                closest[cell] = distance, (rollout, time)
+    chosen = {archive.choose(1.0, True)[:2] for _ in range(100 * len(closest))}
+    assert len(closest) > 20 and chosen == {best for _, best in closest.values()}
+
+
+def test_a_new_horizon_takes_few_simulations(bench):
+    model = one_mode({"x": "y", "y": "-x"}, SQUARE, {"where": "x >= 9"})
+    _, meter, _ = given = bench(model)
+    run, lengths = RolloutSearch(*given, Effort(), scales_of(*given)), []
+    while longest := run.horizon.extend():
+        lengths.append(longest.time)
+    assert lengths[-1] > 4 * lengths[0] and meter.count <= 4 * len(lengths)
+
+
+@pytest.mark.parametrize(("growth", "least", "most"), [(0, 1.9, 2.1), (0.3, 1.1, 1.3)])
+def test_a_rollout_whose_samples_come_ever_faster_is_prolonged_with_care(bench, growth, least, most):
+    flow, init = {"x": "w * y", "y": "-w * x", "w": f"{growth} * w"}, {"box": {"x": 1, "y": 0, "w": [1, 50]}}
+    problem, meter, _ = bench(one_mode(flow, init, {"where": "x >= 9"}))
+    rollouts = Rollouts(meter, Effort())
+    rollout = rollouts.simulate(problem.init[0], State(0, np.array([1.0, 0, 1 if growth else 50])), 20.0)
+    assert least < rollouts.prolong(rollout, 45.0).time / rollout.time < most
 
 
 def test_descent_hits_what_is_too_small_for_chance(search):
     model = one_mode(AT_REST, SQUARE, {"box": {"x": [0.3, 0.3001], "y": [0.6, 0.6001]}})
     assert search(Guided(M=10), model).witness
-    assert not search(Guided(M=100, without=["descent"]), model).witness
+    assert not search(Guided(M=100, coverage=0, without=["descent"]), model).witness
 
 
 @pytest.mark.parametrize(

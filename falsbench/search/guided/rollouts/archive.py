@@ -1,35 +1,28 @@
 """For one target, the closest rollout so far in each cell. A cell is a mode and a span of time."""
 
-import math
-import sys
-from dataclasses import dataclass
-from operator import attrgetter
+from functools import partial
+from typing import NamedTuple
 from weakref import WeakSet
 
 import numpy as np
-from numpy.typing import NDArray
 
 from falsbench.formulas.numeric import Array
 from falsbench.model.mode_set import ModeSet
 from falsbench.problem.geometry.modes import Hops, hops_to
 from falsbench.problem.problem import Problem
 from falsbench.search.guided.effort import work_of
+from falsbench.search.guided.rollouts import cells
+from falsbench.search.guided.rollouts.cells import Indices
 from falsbench.search.guided.rollouts.rollout import Rollout
 from falsbench.search.guided.rollouts.target import Edge, Target
 from falsbench.search.guided.scales import Scales
 
-_SPAN = 1.4  # the ratio of the times at the two ends of a cell
-_SPAN_ENDS = _SPAN ** np.arange(1, math.log(sys.float_info.max, _SPAN) - 1)  # in units of the first span
-# Gains, as shares of the distance.
-_NEWS = 0.03  # makes a rollout worth a descent
-_BREAKTHROUGH = 0.25  # makes a cell as good as untried
-
-
-Indices = NDArray[np.int64]
+_WORK_OF_A_SAMPLE = work_of(1) - work_of(0)
+_whole = partial(np.ascontiguousarray, dtype=np.int64)  # as the kernels need it
 
 
 def spans_of(times: Array, first_span: float) -> Indices:
-    return _SPAN_ENDS.searchsorted(times / first_span, "right")
+    return cells.SPAN_ENDS.searchsorted(times / first_span, "right")
 
 
 def best_samples(distances: Array, spans: Indices, modes: Indices) -> Indices:
@@ -40,47 +33,46 @@ def best_samples(distances: Array, spans: Indices, modes: Indices) -> Indices:
     return order[is_first]
 
 
-@dataclass(slots=True)
-class Cell:
-    hops: int  # from its mode to the one that the target names
-    work: float  # of a rollout that gets this far
-    distance: float
-    rollout: Rollout
-    time: float
-    is_new: bool = True  # no descent has started from this rollout here
-    tries: int = 0
-    visits: int = 1  # by rollouts, whatever they were aimed at
+class Cell(NamedTuple):
+    rollout: Rollout  # the closest
+    time: float  # at which it is so
+    visits: int  # by rollouts, whatever they were aimed at
 
 
 class Archive:
     def __init__(self, target: Target, hops: Hops, first_span: float) -> None:
         """`hops` lead from each mode to the one that the target names."""
         self.target, self.hops, self._first_span = target, hops, first_span
-        self._cells: dict[tuple[int, int], Cell] = {}
-        self._ranked: list[Cell] = []  # as at the last choice, since little changes until the next
+        self._count, self._cells, self._best = 0, np.zeros(0, cells.CELL), np.empty(0, object)
+        self._by_place, self._by_rank = np.arange(0), np.arange(0)
         self._filed: WeakSet[Rollout] = WeakSet()
 
     def file(self, rollout: Rollout) -> None:
         if rollout in self._filed:
             return
         self._filed.add(rollout)
-        times, modes, distances = rollout.trace.times, rollout.trace.modes, rollout.distances(self.target)
-        spans = spans_of(times, self._first_span)
-        best = best_samples(distances, spans, modes)
-        columns = (column[best].tolist() for column in (spans, modes, distances, times))
-        for sample, span, mode, distance, time in zip(best.tolist(), *columns, strict=True):
-            if not distance < math.inf:
-                continue
-            if (cell := self._cells.get((span, mode))) is None:
-                self._cells[span, mode] = Cell(int(self.hops[mode]), work_of(sample), distance, rollout, time)
-                self._ranked.append(self._cells[span, mode])
-                continue
-            cell.visits += 1
-            if distance < cell.distance:
-                if distance < (1 - _BREAKTHROUGH) * cell.distance:
-                    cell.tries = 0
-                cell.is_new |= distance < (1 - _NEWS) * cell.distance
-                cell.distance, cell.rollout, cell.time = distance, rollout, time
+        times, modes = rollout.trace.times, rollout.trace.modes
+        if self._count + len(times) > len(self._cells):
+            self._grow(2 * (self._count + len(times)))
+        # Many components have more modes than 64 bits can number.
+        numbers = np.fromiter(map(hash, modes), np.int64) if modes.dtype == object else _whole(modes)
+        samples = times, numbers, _whole(self.hops[modes]), rollout.distances(self.target)
+        won = np.empty(len(times), np.int64)
+        self._count, wins = cells.file(
+            self._cells, self._by_place, self._count, samples, self._first_span, won
+        )
+        self._best[won[:wins]] = rollout
+
+    def _grow(self, size: int) -> None:
+        table, best, more = (
+            np.zeros(size, cells.CELL),
+            np.empty(size, object),
+            np.arange(len(self._cells), size),
+        )
+        table[: self._count], best[: self._count] = self._cells[: self._count], self._best[: self._count]
+        self._cells, self._best = table, best
+        self._by_place = np.concatenate((self._by_place, more))
+        self._by_rank = np.concatenate((self._by_rank, more))
 
     def time_of_closest(self, rollout: Rollout) -> float:
         """Among the rollout's samples in the modes that are fewest hops from the target."""
@@ -92,14 +84,10 @@ class Archive:
 
         `overhead` is the time that any try is taken to cost, beyond that of the cell.
         """
-        self._ranked.sort(key=attrgetter("hops", "distance"))
-        burdens = [
-            rank * ((1 + cell.tries) * cell.work) ** 2 * (cell.time + overhead) * cell.visits**favours_rare
-            for rank, cell in enumerate(self._ranked, 1)
-        ]
-        chosen = self._ranked[burdens.index(min(burdens))]
-        chosen.tries += 1
-        return chosen
+        by_rank = self._by_rank[: self._count]
+        index = cells.choose(self._cells, by_rank, overhead, _WORK_OF_A_SAMPLE, favours_rare)
+        chosen = self._cells[index]
+        return Cell(self._best[index], float(chosen["time"]), int(chosen["visits"]))
 
 
 class Archives:

@@ -8,11 +8,11 @@ from falsbench.problem.problem import Problem
 from falsbench.search.guided.rollouts.rollout import Rollout, Rollouts
 from falsbench.search.guided.starts import fresh_start
 
-_FIRST = 6.0  # units of time
+_FIRST = 15.0  # units of time
 _SHARE = 0.06  # of the effort so far, which a rollout to a new horizon may take
 _LEAST_WORK = 5  # which it may take in any case
-_STRETCH = 1.15
-_NEARLY = 0.99
+_BEYOND = 1.15  # the ratio of the least length to the time that Unsafe asks for
+_NEARLY = 0.7  # of a new horizon: a rollout that is so long is not prolonged
 _GROWTH_OFFSET, _GROWTH_POWER = 10, 3  # the horizon grows at most as this power of the work
 
 
@@ -20,6 +20,7 @@ class Horizon:
     def __init__(self, rollouts: Rollouts, problem: Problem, rng: np.random.Generator, unit: float) -> None:
         self._rollouts, self._space, self._rng = rollouts, problem.space, rng
         self._unit, self._length = unit, 0.0
+        self._foreseen = 0.0  # the length that the latest rollout suggests for a first stretch
         self._least = _least_length(problem)
         # Where Init is a few points, there is nothing to search but time.
         is_finite = all(np.array_equal(*problem.init_box(piece)) for piece in problem.init)
@@ -38,9 +39,14 @@ class Horizon:
             return None
         self._length, most_work = length, _LEAST_WORK + self._share * work
         # In stretches, since jumps can come ever faster.
+        first = max(first, min(length, self._foreseen))
         rollout = self._rollouts.simulate(*fresh_start(self._space, self._rng), first)
         while rollout.is_open and rollout.time < _NEARLY * length and rollout.work < most_work:
-            rollout = self._rollouts.prolong(rollout, min(length, _STRETCH * rollout.time))
+            rollout = self._rollouts.prolong(rollout, min(length, rollout.foreseeable))
+        if rollout.work >= most_work:
+            self._foreseen = rollout.time / 2
+        elif rollout.is_open:
+            self._foreseen = rollout.foreseeable
         return rollout
 
 
@@ -48,4 +54,4 @@ def _least_length(problem: Problem) -> float:
     """Where Unsafe asks for a late time, a shorter rollout tells nothing."""
     if (clock := problem.system.clock) is None:
         return 0.0
-    return _STRETCH * max(min((float(piece.low[clock]) for piece in problem.unsafe), default=0.0), 0.0)
+    return _BEYOND * max(min((float(piece.low[clock]) for piece in problem.unsafe), default=0.0), 0.0)

@@ -1,4 +1,4 @@
-"""The compiled loops over a rollout's samples. Their arrays must be contiguous.
+"""The compiled loops over a rollout's samples, and over the rows of a step. Their arrays must be contiguous.
 
 In the span before a sample, a margin follows the cubic that fits both ends. The shortfall is the length of
 the margins' negative part. A span that takes no time is a jump, and counts for the state after it.
@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from falsbench.compilation.compiler import Compiler
 from falsbench.formulas.numeric import Array
 from falsbench.problem.geometry.curve import COARSE, FINEST, SPANS_TO_REFINE, ZOOM
 from falsbench.problem.geometry.distance import FAR
+from falsbench.search.guided.rollouts import cells
 
 _COMPILER = Compiler("the search", Path(__file__), f"{COARSE} {ZOOM} {SPANS_TO_REFINE} {FAR}")
 loop, compiled, inlined = _COMPILER.loop, _COMPILER.compiled, _COMPILER.inlined
@@ -21,6 +23,13 @@ _LEAST_MOVE, _MOST_MOVE = 0.02, 30.0  # beyond these, a linear model says nothin
 _TINY, _FARTHEST = 1e-300, FAR**2
 _COARSEST = ZOOM**2  # a stride
 NO_SPAN = -1
+# Of a step.
+_DEPTH = 0.2  # of the distance, by which to aim inside
+_MOST_DEPTH = 0.8  # of the way to the target's middle
+_RIDGE = 1e-3  # the weight on a step's length where the target is within reach
+_DAMPING = 0.3  # and what is added where it is not
+_FAINT_REACH, _LEAST_RIDGE = 10, 1e-3  # the ridge fades with a reach below one in so many, down to this share
+_NO_ROOM = 1e-3  # of the radius: so near a limit, a coordinate is on it
 
 
 class Margins(NamedTuple):
@@ -106,6 +115,50 @@ def leverage(sensitivities: Array, rates: Array, widths: Array, scale: Array, ou
         )
 
 
+@loop
+def linearize(
+    start: tuple[NDArray[np.intp], Array, Array, Array],
+    motion: tuple[Array, Array],
+    target: tuple[Array, Array, Array],
+    shortfall: float,
+    model: tuple[Array, Array, Array],
+) -> tuple[float, float]:
+    """Fill the `model` of a Gauss-Newton step, in units of the `shortfall`.
+
+    Returns the most that a step can gain, and the weight on its length. That is slight where the target is
+    within reach. Out of reach it turns the step toward the gradient, which would otherwise run to a corner.
+    """
+    (free, reach, room_below, room_above), (by_start, by_time) = start, motion
+    (margins, normals, opposite), (aims, slopes, limits) = target, model
+    squares = gain = pulls = 0.0
+    for row in range(len(margins)):
+        width = math.inf
+        for other in range(len(margins)):
+            if margins[row] + margins[other] + opposite[row, other] < width:
+                width = margins[row] + margins[other] + opposite[row, other]
+        aims[row] = (margins[row] - min(_MOST_DEPTH * width / 2, _DEPTH * shortfall)) / shortfall
+        squares += min(margins[row], 0.0) ** 2
+    for column in range(len(free) + 1):
+        is_time, descent, pull = column == len(free), 0.0, 0.0
+        lower = -1.0 if is_time else max(room_below[free[column]] / reach[column], -1.0)
+        upper = 1.0 if is_time else min(room_above[free[column]] / reach[column], 1.0)
+        limits[0, column], limits[1, column] = lower, upper
+        for row in range(len(margins)):
+            slope = 0.0
+            for index in range(len(by_time)):
+                move = by_time[index] if is_time else by_start[index, free[column]] * reach[column]
+                slope += normals[row, index] * move / shortfall
+            slopes[row, column] = slope
+            descent += max(-margins[row], 0.0) * slope
+            pull += max(-aims[row], 0.0) * slope
+        gain += max(descent * lower, descent * upper)  # a bound, since the distance is convex in the model
+        if not is_time and (upper if pull > 0 else -lower) > _NO_ROOM:
+            pulls += pull * pull
+    share = math.sqrt(pulls)  # of the distance, that a step can close
+    ridge = _RIDGE * min(1.0, _FAINT_REACH * share + _LEAST_RIDGE) + _DAMPING * share * max(0.0, 1 - share)
+    return gain / math.sqrt(max(squares, _TINY)), ridge
+
+
 @compiled
 def _least(times: Array, knots: Array, span: int, first: int, last: int, stride: int) -> tuple[float, int]:
     """The shortfall and its place, among some of the FINEST parts of a span."""
@@ -147,3 +200,6 @@ def load() -> None:
     nearest(row, knots, np.zeros(1))
     interpolate(table, table, 1, 0.0, 0.0, np.zeros(1))
     leverage(knots, table, row, np.ones(1), np.zeros(1))
+    start, pair, square = (np.zeros(1, np.intp), row, row, row), np.zeros(2), np.zeros((2, 2))
+    linearize(start, (table, row), (pair, table, square), 1.0, (np.zeros(2), square, np.zeros((2, 2))))
+    cells.load()

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from itertools import zip_longest
+from itertools import repeat
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from falsbench.search.guided.rollouts.target import Destination, Edge
 # With more coordinates, or with finite differences, a sensitivity is simulated only where it is needed.
 _MAX_TRACED = 12
 _JUST_BEFORE = 1e-9  # as a share of the time
+_LEAST_STRETCH = 1.15  # the ratio of its lengths after and before
+_LABORIOUS = 2  # units of work; a rollout with less may be prolonged by any length
 
 
 _edge = lru_cache(maxsize=1 << 14)(Edge)  # looking one up is faster than making it
@@ -51,6 +53,12 @@ class Rollout:
     def is_open(self) -> bool:
         """Whether it could go on."""
         return self.status is Status.DONE
+
+    @property
+    def foreseeable(self) -> float:
+        """A length with about twice the samples, and not many more even if they come ever faster."""
+        last_quarter = self.time - float(self.trace.times[3 * len(self.trace.times) // 4])
+        return max(self.time + 4 * last_quarter, _LEAST_STRETCH * self.time)
 
     def distances(self, target: Destination) -> Array:
         """Roughly the least in the span before each sample; infinite where the target does not apply."""
@@ -139,8 +147,10 @@ class Rollouts:
         return self._noted(self._run(piece, start, length))
 
     def prolong(self, rollout: Rollout, length: float) -> Rollout:
-        """The rollout, made `length` long if it is shorter and can go on."""
+        """The rollout, made `length` long if it is shorter and can go on. A laborious one may gain less."""
         length = min(length, self.simulator.horizon)
+        if rollout.work > _LABORIOUS:
+            length = min(length, rollout.foreseeable)
         if not rollout.is_open or length <= rollout.time:
             return rollout
         if self.simulator.system.has_delays:  # its end lacks the past
@@ -205,11 +215,11 @@ class Rollouts:
             start, length, sensitivity=self._traces_sensitivity, trace=True, stop_at_unsafe=True
         )
         assert run.trace is not None
-        times = [time for time, _, _ in run.jumps]
-        edges = [
-            _edge(source, to, fired) for (_, source, to), fired in zip_longest(run.jumps, run.transitions)
-        ]
-        rollout = Rollout(piece, start, run.status, run.time, run.end, times, edges, _for_kernels(run.trace))
+        times, sources, targets = zip(*run.jumps, strict=True) if run.jumps else ((), (), ())
+        edges = list(map(_edge, sources, targets, run.transitions or repeat(None)))
+        rollout = Rollout(
+            piece, start, run.status, run.time, run.end, [*times], edges, _for_kernels(run.trace)
+        )
         self.effort.work += rollout.work
         return rollout
 

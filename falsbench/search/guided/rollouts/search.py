@@ -16,8 +16,7 @@ from falsbench.search.guided.scales import Scales
 from falsbench.search.guided.starts import fresh_start, neighbour
 
 PARTS = ("descent", "memory", "rarity", "reach", "gates", "avoidance")
-_FRESH_SHARE = 0.3  # of the visits to a cell, which begin at a new start
-_OVERHEAD = 0.25  # of the usual length of a rollout, which any visit is taken to cost
+_FRESH_SHARE = 0.2  # of the visits to a cell, which begin at a new start
 
 
 class RolloutSearch:
@@ -53,18 +52,22 @@ class RolloutSearch:
             self.guards.spent += self._simulator.sim_time - before
 
     def revisit(self, archive: Archive, new: Rollout | None = None) -> tuple[Rollout, int]:
-        """Choose a cell, and descend in it: from a new rollout, from its best one, or from near that."""
+        """Choose a cell. Descend there from a new rollout or from its best one, or else try near that."""
         usual_length = self.rollouts.sim_time / self.rollouts.effort.work
-        cell = archive.choose(self._unit + _OVERHEAD * usual_length, "rarity" not in self._without)
+        cell = archive.choose(self._unit + usual_length, "rarity" not in self._without)
         length, best = self.steering.length_for(cell.time), cell.rollout
         if self._rng.random() < _FRESH_SHARE or "memory" in self._without:
             new = new or self.rollouts.simulate(*fresh_start(self._space, self._rng), length)
             return self.descend(self.rollouts.prolong(new, length), archive)
-        if cell.is_new:
-            cell.is_new = False
+        if "descent" not in self._without and not self.steering.has_tried(best, archive.target, cell.time):
             return self.descend(best, archive, cell.time)
         start, radius = neighbour(self._space, self._rng, best.piece, best.start)
-        return self.descend(self.rollouts.simulate(best.piece, start, length), archive, cell.time, radius)
+        near = self.rollouts.simulate(best.piece, start, length)
+        if archive.target.edge:
+            return self.descend(near, archive, cell.time, radius)
+        # Most would only lead back to the best. One that wins a cell gets its descent from there.
+        self.archives.file(near, None)
+        return near, 0
 
     def descend(
         self, rollout: Rollout, archive: Archive, time: float | None = None, radius: float | None = None

@@ -1,5 +1,6 @@
 """The descent on a rollout: Gauss-Newton steps on the start, for one approach to a target."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -25,9 +26,8 @@ _LEAST_REACH = 0.005  # of a coordinate's size
 _SHORTEST = 0.1  # units of time; little happens in so short a rollout
 # Ratios of times.
 WINDOW = 1.3  # times within it belong to one approach
-_SLACK = 1.25  # of a rollout's length to the time of its approach
-_NEAR_THE_END = 1.1  # an approach is near the end if its window reaches so far beyond
-_FURTHER = 1.5  # by which a rollout is prolonged when no step helps
+_SLACK = 1.4  # of a rollout's length to the time of its approach
+_FURTHER = 1.75  # by which a rollout is prolonged when it is still closing in, or no step helps
 # Ratios of a distance to the one before.
 _BRISK = 0.8  # a prolongation that reaches it is followed by another
 _NEARER = 0.95  # a later approach that reaches it replaces the earlier
@@ -49,13 +49,20 @@ class Steering:
     file: Callable[[Rollout, Edge | None], None]  # is given each trial, and the edge that it was aimed at
     scales: Scales
     without: Collection[str] = ()
+    # For each target and trajectory, the times at which descents have begun or ended.
+    _tried: defaultdict[Target, defaultdict[int, list[float]]] = field(
+        default_factory=lambda: defaultdict(lambda: defaultdict(list)), init=False
+    )
 
     def __call__(
         self, rollout: Rollout, target: Target, time: float, radius: float | None, trust: TrustRegion = _TRUST
     ) -> tuple[Rollout, int]:
         """Improve the approach near `time`. Returns the best rollout, and the number of steps."""
+        tried = self._tried[target]
+        tried[_key(rollout)].append(time)
         if (moment := self.closest_near(rollout, target, time)) is None:
             return rollout, 0
+        tried[_key(rollout)].append(moment.time)
         target = self.rescaled(target, ClosestApproach(rollout, moment))
         moment = self.closest_near(rollout, target, time) or moment
         best = self.follow(ClosestApproach(rollout, moment), target)
@@ -66,7 +73,13 @@ class Steering:
             if not is_stationary or (later := self._look_further(best, target)) is None:
                 break
             best = later
+        tried[_key(best.rollout)].append(best.moment.time)
         return best.rollout, all_steps
+
+    def has_tried(self, rollout: Rollout, target: Target, time: float) -> bool:
+        """Whether a descent has begun or ended at about that time of this trajectory."""
+        tried = self._tried[target].get(_key(rollout), ())
+        return any(time / WINDOW <= other <= time * WINDOW for other in tried)
 
     def rescaled(self, target: Target, approach: ClosestApproach) -> Target:
         """Measure each coordinate by how far the start can move it, so that the hard ones count most."""
@@ -93,8 +106,8 @@ class Steering:
         rollout, moment = approach
         while rollout.is_open and moment.time == rollout.time and moment.distance > 0:
             before = moment.distance
-            rollout = self.rollouts.prolong(rollout, WINDOW * rollout.time + self.shortest)
-            moment = self.closest_near(rollout, target, moment.time) or moment
+            rollout = self.rollouts.prolong(rollout, _FURTHER * rollout.time + self.shortest)
+            moment = rollout.closest(target, moment.time / WINDOW - self.shortest) or moment
             if not moment.distance < _BRISK * before:
                 break
         return ClosestApproach(rollout, moment)
@@ -102,13 +115,18 @@ class Steering:
     def _look_further(self, best: ClosestApproach, target: Target) -> ClosestApproach | None:
         """Where no change of the start helps an approach near the rollout's end, more time may."""
         rollout, moment = best
-        if not rollout.is_open or moment.time * WINDOW <= _NEAR_THE_END * rollout.time:
+        if not rollout.is_open or moment.time * WINDOW <= rollout.time:
             return None
         rollout = self.rollouts.prolong(rollout, _FURTHER * rollout.time)
         self.file(rollout, target.edge)
         later = rollout.closest(target, moment.time)
         is_nearer = later and later.distance < _NEARER * moment.distance
         return ClosestApproach(rollout, later) if later and is_nearer else None
+
+
+def _key(rollout: Rollout) -> int:
+    """A rollout keeps it when it is prolonged."""
+    return hash((rollout.start.mode, rollout.start.x.tobytes()))
 
 
 @dataclass
@@ -131,10 +149,9 @@ class TowardTarget:
         box, motion = steering.space.box(rollout.piece), motion_at(steering.rollouts, rollout, moment)
         radius = self.radius = self.detour or radius
         self.detour = None
-        constraints = list(self._constraints(best))
-        step = gauss_newton_step(rollout, box, self.target, moment, motion, radius, constraints)
-        least_promise = _LEAST_PROMISE * min(1.0, radius / _FIRST_RADIUS) ** 0.5
-        return step if step and step.distance < (1 - least_promise) * moment.distance else None
+        enough = (1 - _LEAST_PROMISE * min(1.0, radius / _FIRST_RADIUS) ** 0.5) * moment.distance
+        constraints = self._constraints(best)
+        return gauss_newton_step(rollout, box, self.target, moment, motion, radius, constraints, enough)
 
     def evaluate(self, best: ClosestApproach, proposal: Proposal) -> ClosestApproach | None:
         steering, (rollout, moment) = self.steering, best
@@ -153,7 +170,7 @@ class TowardTarget:
     def _corresponding(self, trial: Rollout, moment: Moment) -> ClosestApproach | None:
         """The trial's approach at about that time. The trial is filed."""
         steering, target = self.steering, self.target
-        reached = steering.closest_near(trial, target, moment.time)
+        reached = trial.closest(target, moment.time / WINDOW - steering.shortest)
         if reached and reached.distance < _WORTH_FOLLOWING * moment.distance:
             trial, reached = steering.follow(ClosestApproach(trial, reached), target)
         steering.file(trial, target.edge)

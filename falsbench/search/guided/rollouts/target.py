@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from copy import copy
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from falsbench.formulas.calculus import linear
 from falsbench.formulas.expression import Expr, add
@@ -44,14 +46,10 @@ class Target:
     """
 
     def __init__(self, piece: Piece, sizes: Array, edge: Edge | None = None) -> None:
-        surface = next(filter(_axes, piece.margins.exprs), None)
-        exprs = [side for expr in piece.margins.exprs if expr is not surface for side in _sides(expr)]
-        axes = [] if surface is None else _axes(surface)
-        self.piece, self.edge, self.radius = piece, edge, 1.0 if axes else 0.0
-        self._function = Function([*exprs, *axes, *(-axis for axis in axes)], piece.system.coordinates)
-        self.is_limit = np.arange(len(self._function.exprs)) < len(exprs)  # and not an axis
+        self.piece, self.edge = piece, edge
+        self._function, self.is_limit, self._opposite = _margins_of(piece)
+        self.radius = 0.0 if self.is_limit.all() else 1.0
         widths = piece.high - piece.low
-        self._opposite = _opposite(self._function.matrix) if self._function.is_affine else None
         self._set_scale(np.where((widths > 0) & (widths < np.inf), widths, sizes))
 
     def rescaled(self, scale: Array) -> Target:
@@ -95,12 +93,25 @@ class Target:
 
     def depths(self, margins: Array, normals: Array) -> Array:
         """The most that each margin can have, with as much left for an opposite one."""
-        apart = _opposite(normals) if self._opposite is None else self._opposite
-        return (margins + np.fmin.reduce(margins + apart, axis=1, initial=np.inf)) / 2
+        return (margins + np.fmin.reduce(margins + self.opposite(normals), axis=1, initial=np.inf)) / 2
+
+    def opposite(self, normals: Array) -> Array:
+        """For each pair of margins, 0 if they point in opposite ways, and else infinity."""
+        return _opposite(normals) if self._opposite is None else self._opposite
+
+
+@lru_cache(maxsize=1 << 12)
+def _margins_of(piece: Piece) -> tuple[Function, NDArray[np.bool_], Array | None]:
+    """With which are limits and not axes, and which are opposite if that is so everywhere."""
+    surface = next(filter(_axes, piece.margins.exprs), None)
+    exprs = [side for expr in piece.margins.exprs if expr is not surface for side in _sides(expr)]
+    axes = [] if surface is None else _axes(surface)
+    function = Function([*exprs, *axes, *(-axis for axis in axes)], piece.system.coordinates)
+    is_limit = np.arange(len(function.exprs)) < len(exprs)
+    return function, is_limit, _opposite(function.matrix) if function.is_affine else None
 
 
 def _opposite(normals: Array) -> Array:
-    """For each pair, 0 if they point in opposite ways, and else infinity."""
     lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
     return np.where(normals @ normals.T <= (_PARALLEL - 1) * lengths * lengths[:, None], 0.0, np.inf)
 
