@@ -30,9 +30,9 @@ class _Tie(NamedTuple):
 class _OfTrace:
     """The derivatives of what a requirement reads off one simulation."""
 
-    def __init__(self, judged: Judged, derivatives: Derivatives) -> None:
+    def __init__(self, judged: Judged, derivatives: Derivatives, compared: tuple[Expr, ...]) -> None:
         self._trace, self._derivatives, self._units = judged.trace, derivatives, judged.core.units
-        self._reader = reader_for(judged.property.system, judged.core, judged.property.formula.compared)
+        self._reader = reader_for(judged.property.system, judged.core, compared)
         self.columns = len(judged.start.x)
 
     def __call__(self, which: NDArray[np.intp], times: Array, sides: Array) -> Array:
@@ -70,8 +70,10 @@ class _OfTrace:
 class Slopes:
     """Of one judged simulation. Columns are the numbers in its start."""
 
-    def __init__(self, judged: Judged, derivatives: Derivatives) -> None:
-        self._judged, self._of_trace = judged, _OfTrace(judged, derivatives)
+    def __init__(self, judged: Judged, derivatives: Derivatives, compared: tuple[Expr, ...] = ()) -> None:
+        """`compared` may add expressions to the formula's own, if that has no measures."""
+        self._judged = judged
+        self._of_trace = _OfTrace(judged, derivatives, compared or judged.property.formula.compared)
 
     def __call__(self, which: ArrayLike, times: ArrayLike, sides: ArrayLike = 0.0) -> Array:
         """A row for each position among the margins, at a time and a side as in `Derivatives`."""

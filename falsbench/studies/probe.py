@@ -24,6 +24,7 @@ class Probe:
     takes_requirements: ClassVar = True
     takes_endless_inputs: ClassVar = True
     takes_goals: ClassVar = True
+    pieces: ClassVar = Guided.pieces
     first: Place | None = None
     searches: bool = True
 

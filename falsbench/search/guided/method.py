@@ -17,6 +17,7 @@ from falsbench.problem.property import MOST_TRACED
 from falsbench.search.guided.choices.tree import Tree
 from falsbench.search.guided.coverage import CoverageShare, require_share
 from falsbench.search.guided.effort import Effort, Spent
+from falsbench.search.guided.margins import kernels as of_margins
 from falsbench.search.guided.margins import search as by_margins
 from falsbench.search.guided.margins.rounds import rounds
 from falsbench.search.guided.rollouts import kernels
@@ -24,12 +25,11 @@ from falsbench.search.guided.rollouts import search as by_rollouts
 from falsbench.search.guided.scales import Scales, scales_of
 from falsbench.search.settings import require_choice, require_count
 
-# The parts that made no gain are gone, and leaving one out changes nothing.
+# A part that made no gain is gone, and leaving it out changes nothing.
 _PARTS_OF_ROLLOUTS = (*by_rollouts.PARTS, "leverage")
-_PARTS_OF_MARGINS = (*by_margins.PARTS, "correction")
 _HEAD_START = 10.0  # the work of rollouts before the tree's; if they succeed, the witness needs no choices
 _WORK_OF_A_STAY = 0.5  # which is a part of a trajectory
-_PLANS, _PLANS_IF_SLOW = 2, 8  # simulations of a box, or of ever more time, are taken to be slow
+_PLANS = 8
 # The share of the work that margins get, where that of rollouts is 1.
 _SHARES = {by_margins.Prospect.GAINING: 8.0, by_margins.Prospect.STALLED: 3.0, by_margins.Prospect.BLIND: 0.1}
 _SHARE_FOR_A_GOAL = 0.5  # that they get where only the goal calls for them
@@ -48,13 +48,14 @@ class Guided:
     coverage: float = 0.02
     without: Sequence[str] = ()
     plans: int | None = None
+    pieces: int = 200
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
         with np.errstate(all="ignore"), suppress(Spent):
             GuidedRun(self, problem, simulator, rng).search()
 
     def check(self, problem: Problem) -> None:
-        own = [*_PARTS_OF_ROLLOUTS * problem.property.is_set, *_PARTS_OF_MARGINS * _has_margins(problem)]
+        own = [*_PARTS_OF_ROLLOUTS * problem.property.is_set, *by_margins.PARTS * _has_margins(problem)]
         kind = "Unsafe" if problem.property.is_set else "this requirement"
         if strange := [part for part in self.without if part not in own]:
             raise InputError(
@@ -66,17 +67,20 @@ class Guided:
             )
         if _has_rollouts(problem):
             kernels.load()
+        if _has_margins(problem):
+            of_margins.load()
 
     def __post_init__(self) -> None:
         if self.M is not None:
             require_count("method.M", self.M)
         if self.plans is not None:
             require_count("method.plans", self.plans)
+        require_count("method.pieces", self.pieces)
         require_share(self.coverage)
         if isinstance(self.without, str) or not isinstance(self.without, Sequence):
             raise InputError("method.without: expected a list, such as [gates]")
         for part in self.without:
-            require_choice("method.without", part, [*_PARTS_OF_ROLLOUTS, *_PARTS_OF_MARGINS])
+            require_choice("method.without", part, [*_PARTS_OF_ROLLOUTS, *by_margins.PARTS])
 
 
 class GuidedRun:
@@ -130,9 +134,8 @@ class GuidedRun:
         # Beyond the horizon finite inputs do nothing new, and rollouts see to what more time brings.
         keeps_to_horizon = problem.horizon and _has_rollouts(problem) and not automaton.has_endless_inputs
         seeks_time = is_endless and not keeps_to_horizon
-        plans = settings.plans or (_PLANS_IF_SLOW if automaton.outputs or seeks_time else _PLANS)
         trials = by_margins.Trials(problem, self._simulator, self._effort)
-        for prospect in rounds(trials, self._rng, plans, settings.without, seeks_time):
+        for prospect in rounds(trials, self._rng, settings.plans or _PLANS, settings.without, seeks_time):
             yield _SHARES[prospect] if _has_margins(problem) else _SHARE_FOR_A_GOAL
 
     def _by_choices(self) -> Strategy:

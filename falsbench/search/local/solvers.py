@@ -4,15 +4,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, linprog, minimize, nnls
+from scipy.optimize import linprog, nnls
 
 from falsbench.formulas.numeric import Array
 
 _INFEASIBLE = 1e-14  # a residual of least squares that is only a rounding error
-_DEPTH_WORTH = 0.03  # of a margin to spare, beside the squares of the shortfalls
-_SHORTNESS = 0.03  # the weight on a step's length, beside that
-_FEW_UNKNOWNS = 200
-_ROUGHLY = {"maxiter": 50, "ftol": 1e-5}  # the model is less exact than this
 
 
 class LinearModel(NamedTuple):
@@ -49,34 +45,6 @@ def _blank_table(size: int, rows: int) -> tuple[Array, Array]:
     table = np.zeros((size + rows + 1, rows + 2 * size))
     table[:size, rows:] = np.hstack([np.eye(size), -np.eye(size)])
     return table, np.append(np.zeros(size + rows), 1.0)
-
-
-def deepest_step(model: LinearModel, rewards: Array, guess: Array) -> Array:
-    """It meets all margins with the most to spare, and gains `rewards @ step`. Its memory is linear.
-
-    The unknowns are the step, and the depth that every margin is to reach.
-    """
-    margins, slopes, lower, upper = model
-    scale = (np.abs(slopes) @ (upper - lower)).max()
-    if not 0 < scale < np.inf:
-        return guess
-    # The more unknowns share an effect, the less each has. In this unit they stay on a par with the depth.
-    unit = max(len(guess) / _FEW_UNKNOWNS, 1.0) ** 0.5
-    lower, upper, guess = lower / unit, upper / unit, guess / unit
-    table = np.column_stack([unit * slopes / scale, -np.ones(len(slopes))])
-    margins, rewards = margins / scale, np.append(unit * rewards / scale, 1.0)
-    ridge = np.append(np.full(len(guess), _SHORTNESS / (upper - lower).max() ** 2 / len(guess)), 0.0)
-
-    def cost(unknowns: Array) -> tuple[float, Array]:
-        short, pull = np.minimum(margins + table @ unknowns, 0.0), ridge * unknowns
-        value = short @ short / _DEPTH_WORTH + (pull - rewards) @ unknowns
-        return value, 2 * (short @ table / _DEPTH_WORTH + pull) - rewards
-
-    bounds = Bounds(np.append(lower, 0.0), np.append(upper, np.inf))
-    found = minimize(
-        cost, np.append(guess, 0.0), jac=True, method="L-BFGS-B", bounds=bounds, options=_ROUGHLY
-    )
-    return unit * found.x[:-1]
 
 
 def feasible_step(model: LinearModel, is_soft: Array) -> tuple[Array, float] | None:

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from falsbench.search.guided.margins.planning import deepest_step
 from falsbench.search.local.descent import Proposal, TrustRegion, descend
-from falsbench.search.local.solvers import LinearModel, deepest_step, feasible_step, shortest_step
+from falsbench.search.local.solvers import LinearModel, feasible_step, shortest_step
 
 
 class Slope:

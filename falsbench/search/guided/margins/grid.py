@@ -15,14 +15,15 @@ from falsbench.model.system import State
 from falsbench.problem.geometry.sets import Piece
 from falsbench.problem.problem import Problem
 from falsbench.problem.property import Judged
-from falsbench.problem.readings import merged
+from falsbench.problem.readings import reader_for
+from falsbench.problem.trajectory import Derivatives
+from falsbench.search.guided.margins.bins import Bins, between, fitting_count
 from falsbench.search.guided.margins.violations import Violations, When
 from falsbench.temporal.formula import Formula, measures_in
+from falsbench.temporal.readings import Readings
 
 START, WAIT = -1, -2  # the owners of numbers that are not the value of an input
-_BINS = np.arange(100, 201)  # the numbers of bins from which one is chosen that fits the formula's bounds
 _MOST_OUTPUTS = 50  # that are learnt from
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +49,11 @@ class Grid:
         compared = (atom for part in formula.subformulas for atom in atoms(part.condition))
         equated = symbols(atom.expr for atom in compared if atom.relation == "==")
         self.reads_only_equated = set(symbols(formula.compared)) <= set(equated)
-        bins = _fitting_bins([*spans, *(signal.every for signal in system.inputs.values())], length)
+        bins = fitting_count([*spans, *(signal.every for signal in system.inputs.values())], length)
         self.violations = Violations(clause or formula, bins, length, formula)
-        is_measured = [bool(measures_in([expr])) for expr in formula.compared]
-        self.is_measured = np.array(
-            [is_measured[literal.which] for literal in self.violations.literals], bool
-        )
+        read = [self.violations.compared[literal.which] for literal in self.violations.literals]
+        self.is_measured = np.array([bool(measures_in([expr])) for expr in read], bool)
+        self.hides_state = bool(system.automaton.outputs or system.automaton.memory.starts)
         self.edges = np.linspace(0, length, bins + 1)
         self.space = problem.space.until(length)
         self.free, self.size = self.space.free, len(self.space.box(problem.init[0])[0])
@@ -77,7 +77,7 @@ class Grid:
         margins, times, sides = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
         if judged.verdict is not None:
             readings = judged.verdict.readings
-            columns, bins = list(readings.values.values()), _Bins(readings.times, self.edges)
+            columns, bins = self._columns(judged, readings), Bins(readings.times, self.edges)
             for row, (which, sign, when) in enumerate(self.violations.literals):
                 way = -1.0 if when is When.THROUGHOUT else 1.0
                 filled = row, slice(bins.count)
@@ -89,6 +89,17 @@ class Grid:
         robustness = judged.robustness if has_depth else np.inf
         signals = self._signals(judged)
         return Trial(piece, judged.start, point, margins, times, sides, *signals, robustness, judged)
+
+    def _columns(self, judged: Judged, readings: Readings) -> list[Array]:
+        """Of each compared expression. Between the trace's samples, a branch bends as its whole does."""
+        columns, compared = list(readings.values.values()), tuple(self.violations.compared)
+        if len(compared) > len(columns):
+            rough = reader_for(self.problem.system, judged.core, compared).at_samples(judged.trace)
+            for branch in range(len(columns), len(compared)):
+                whole = self.violations.owners[branch]
+                apart = rough.values[compared[branch]] - rough.values[compared[whole]]
+                columns.append(columns[whole] + between(rough.times, apart, readings.times))
+        return columns
 
     def output_rows(self, core: Core) -> list[int]:
         """The outputs are the variables, and then what a box gives: first what the requirement reads."""
@@ -134,46 +145,12 @@ class Grid:
                 slopes[:, position, time_places] = is_within * -np.diff(values) / width
         return slopes[..., self.free] * self.space.widths(trial.piece)
 
-    def exact_slopes(self, trial: Trial, slopes: Slopes) -> Array:
-        """Of the margins by the point: literal, bin, free number."""
+    def margin_slopes(self, trial: Trial, derivatives: Derivatives) -> Array:
+        """By the point: literal, bin, free number."""
+        assert trial.judged is not None
+        slopes = Slopes(trial.judged, derivatives, tuple(self.violations.compared))
         which, signs, _ = (
             np.repeat(column, self.violations.bins) for column in zip(*self.violations.literals, strict=True)
         )
         rows = slopes(which, trial.times.ravel(), trial.sides.ravel())[:, self.free]
         return (signs[:, None] * rows * self.space.widths(trial.piece)).reshape(*trial.margins.shape, -1)
-
-
-class _Bins:
-    """The samples of a trace in each bin that it fills, with one more at either edge."""
-
-    def __init__(self, times: Array, edges: Array) -> None:
-        self.count = int(edges[1:].searchsorted(times[-1] * (1 + _ROUNDING), "right"))
-        self._times, self._edges = times, edges[: self.count + 1]
-        self._firsts = times.searchsorted(self._edges) + np.arange(self.count + 1)
-        self._is_edge = np.zeros(self._firsts[-1] + 1, bool)
-        self._is_edge[self._firsts] = True
-
-    def ends(self, values: Array) -> tuple[Array, Array, Array]:
-        """As `peaks`, for the value at the end of each bin."""
-        return np.interp(self._edges[1:], self._times, values), self._edges[1:], np.zeros(self.count)
-
-    def peaks(self, values: Array) -> tuple[Array, Array, Array]:
-        """The greatest value in each bin, its time, and its side of any event then."""
-        if not self.count:
-            return np.zeros(0), np.zeros(0), np.zeros(0)
-        inner = len(self._is_edge) - len(self._edges)
-        times = merged(self._times[:inner], self._edges, self._is_edge)
-        values = merged(values[:inner], np.interp(self._edges, self._times, values), self._is_edge)
-        peaks = np.maximum(np.maximum.reduceat(values[:-1], self._firsts[:-1]), values[self._firsts[1:]])
-        hits = np.flatnonzero(values[:-1] == np.repeat(peaks, np.diff(self._firsts)))
-        samples = np.minimum(
-            np.append(hits, len(values))[hits.searchsorted(self._firsts[:-1])], self._firsts[1:]
-        )
-        is_after = times[samples] == times[np.maximum(samples - 1, 0)]
-        return peaks, times[samples], np.where(self._is_edge[samples], 0.0, np.where(is_after, 1.0, -1.0))
-
-
-def _fitting_bins(spans: list[float], length: float) -> int:
-    """The number for which these spans come closest to whole bins."""
-    counts = np.outer(_BINS, [span / length for span in spans if span < length])
-    return int(_BINS[np.round(np.abs(counts - np.rint(counts)).sum(axis=1) / _BINS, 9).argmin()])

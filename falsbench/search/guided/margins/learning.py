@@ -1,15 +1,20 @@
 """Slopes of the margins without the equations, from a linear system that is fitted to whole traces."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from falsbench.evaluation.slopes import Slopes
 from falsbench.formulas.numeric import Array
 from falsbench.search.guided.margins.grid import Grid, Trial
 
 _FITTED = 10  # the nearest trials, which it learns from
-_RIDGE = 1.0  # on the weights of standardized outputs and inputs
+_RIDGE = 0.2  # on the weights of standardized outputs and inputs
+_SECANTS = 4  # the nearest trials, whose margins a corrected model is to meet
+_CURVATURE = (
+    0.3  # the variance that is left of a difference over whole ranges, as a share of that of its slopes
+)
+_LEAST_SHARE = 0.1  # of the mean square of a margin's slopes, by which any that is not zero may be off
 _BESIDE = 1e-9  # of a time: so far from an edge is one of its sides
 _CONSTANT = 1e-9  # a spread that is less than this share of the mean
 
@@ -20,35 +25,69 @@ def _nearest(anchor: Trial, trials: Sequence[Trial]) -> list[Trial]:
     return sorted(alike, key=lambda each: float(np.sum((each.point - anchor.point) ** 2)))[:_FITTED]
 
 
-def learnt_slopes(grid: Grid, anchor: Trial, trials: Sequence[Trial]) -> Array:
-    """Those of a linear system, fitted so that outputs and inputs give the next outputs and the margins."""
-    trials, count = _nearest(anchor, trials) or [anchor], anchor.outputs.shape[1]
-    causes = np.vstack([np.hstack([each.outputs[:-1], each.inputs]) for each in trials])
-    effects = np.vstack([np.hstack([np.diff(each.outputs, axis=0), each.margins.T]) for each in trials])
-    effects[:, count:][:, grid.is_measured] = 0.0
+def learnt_slopes(grid: Grid, anchor: Trial, trials: Sequence[Trial], of_inputs: Array) -> Array:
+    """Those of a linear system, fitted so that state and inputs give the next state and the margins.
+
+    `of_inputs` has the slopes of the inputs in each bin, by the point and then by any further unknowns.
+    """
+    trials = _nearest(anchor, trials) or [anchor]
+    states = [_states(grid, each) for each in trials]
+    causes = np.vstack([np.hstack([own[:-1], each.inputs]) for own, each in zip(states, trials, strict=True)])
+    changes, count = np.vstack([np.diff(own, axis=0) for own in states]), states[0].shape[1]
+    margins = np.where(grid.is_measured, 0.0, np.vstack([each.margins.T for each in trials]))
+    effects = np.hstack([changes, margins])
     is_whole = np.isfinite(causes).all(axis=1) & np.isfinite(effects).all(axis=1)
-    slopes = np.zeros((*anchor.margins.shape, len(anchor.point)))
     if not is_whole.any():
-        return slopes
+        return np.zeros((*anchor.margins.shape, of_inputs.shape[2]))
     weights = _regression(causes[is_whole], effects[is_whole])
     onward = np.eye(count) + weights[:count, :count]
     # A fit may be unstable by chance, so it is held to one e-fold over the whole length.
     onward /= max(1.0, np.abs(np.linalg.eigvals(onward)).max(initial=0.0) / (1 + 1 / grid.violations.bins))
-    weights[:count, :count] = onward
-    by_point = np.vstack(
-        [grid.start_slopes(anchor)[:count], np.zeros((anchor.inputs.shape[1], len(anchor.point)))]
-    )
-    states = []  # `by_point` as each bin begins, if measures need it
-    for position, of_inputs in enumerate(grid.input_slopes(anchor)):
-        by_point[count:] = of_inputs
-        states += [by_point.copy()] if grid.is_measured.any() else []
-        effect = weights @ by_point
-        by_point[:count], slopes[:, position] = effect[:count], effect[count:]
-    if states and anchor.judged is not None:
+    of_start, of_states = grid.start_slopes(anchor), np.zeros((len(of_inputs) + 1, count, of_inputs.shape[2]))
+    of_states[0, : len(of_start), : len(anchor.point)] = of_start
+    of_states[1:] = weights[:count, count:] @ of_inputs
+    for earlier, later in pairwise(of_states):
+        later += onward.dot(earlier)
+    slopes = weights[count:, :count] @ of_states[:-1] + weights[count:, count:] @ of_inputs
+    slopes = slopes.transpose(1, 0, 2).copy()
+    if grid.is_measured.any() and anchor.judged is not None:
         # A measure depends on the outputs of other bins too, so it gets its slopes by the chain rule.
-        of_measures = Slopes(anchor.judged, _Fitted(grid, anchor, np.array([*states, by_point])))
-        slopes[grid.is_measured] = grid.exact_slopes(anchor, of_measures)[grid.is_measured]
+        fitted = _Fitted(
+            grid, anchor, np.hstack([of_states[:, : len(of_start)], [*of_inputs, of_inputs[-1]]])
+        )
+        slopes[grid.is_measured] = grid.margin_slopes(anchor, fitted)[grid.is_measured]
     return slopes
+
+
+def _states(grid: Grid, trial: Trial) -> Array:
+    """At each edge. Where the outputs hide a part of the state, the bin before tells of that."""
+    outputs, inputs = trial.outputs, trial.inputs
+    if not grid.hides_state:
+        return outputs
+    return np.hstack(
+        [outputs, np.diff(outputs, axis=0, prepend=outputs[:1]), np.vstack([inputs[:1], inputs])]
+    )
+
+
+def corrected(slopes: Array, anchor: Trial, trials: Sequence[Trial]) -> Array:
+    """So that they nearly give the margins of the nearest trials, as in Broyden's method.
+
+    Each margin has a Bayesian regression of its own, in which a greater slope may be further off.
+    """
+    others = [each for each in _nearest(anchor, trials) if (each.point != anchor.point).any()][:_SECANTS]
+    if not others:
+        return slopes
+    rows, count = slopes.reshape(-1, slopes.shape[-1]), len(others)
+    steps = np.array([each.point - anchor.point for each in others])
+    changes = np.array([(each.margins - anchor.margins).ravel() for each in others]).T
+    errors = np.nan_to_num(changes - rows @ steps.T, posinf=0.0, neginf=0.0)
+    variances = rows**2 + _LEAST_SHARE * np.mean(rows**2, axis=1, keepdims=True) * (rows != 0)
+    variances = np.nan_to_num(variances / variances.max(axis=1, keepdims=True))
+    covariances = (variances @ (steps[:, None] * steps).reshape(count**2, -1).T).reshape(-1, count, count)
+    noise = _CURVATURE * np.abs(steps).max(axis=1) ** 2 + _CONSTANT**0.5
+    covariances += (covariances * noise + _CONSTANT) * np.eye(count)
+    weights = np.linalg.solve(covariances, errors[..., None])[..., 0]
+    return (rows + variances * (weights @ steps)).reshape(slopes.shape)
 
 
 class _Fitted:

@@ -4,17 +4,22 @@ The comparisons that one violation needs are the constraints of one small convex
 shortfall least, and where all can be met, meets them with the most to spare.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from falsbench.formulas.numeric import Array
-from falsbench.search.guided.margins.violations import Mask, Violations, When, squared_shortfalls
-from falsbench.search.local.solvers import LinearModel, deepest_step
+from falsbench.search.guided.margins import kernels
+from falsbench.search.guided.margins.kernels import Mask
+from falsbench.search.guided.margins.violations import Violations, When, squared_shortfalls
+from falsbench.search.local.solvers import LinearModel
 
 _LEAST_REACH = 0.2  # of a literal's greatest, which is added to that in each bin when margins are weighed
 _HEDGE = 0.1  # the weight on coming closer at the other times at which a literal would do
+_SHORTNESS = 0.01  # the weight on a step's length, beside the depth that it reaches
+_DOUBT = 0.3  # the share of a predicted change by which the model is taken to be off, when plans are ranked
 _JUST = 1.03  # times the step that only meets the borders
 _TIE = 1e-6
 _PROJECTIONS, _FIRST_STRIDE = 8, 2.0  # the stride is a share of the ranges
@@ -28,11 +33,18 @@ class PlannedStep(NamedTuple):
 
 
 def plan(
-    violations: Violations, margins: Array, slopes: Array, lower: Array, upper: Array, tries: int
+    violations: Violations,
+    model: LinearModel,
+    tries: int,
+    rng: np.random.Generator,
+    fitted: Callable[[Array, Array], Array] = lambda step, rows: step,
 ) -> PlannedStep:
-    """The best of several tries, which choose their violation with ever more optimism about each margin."""
+    """The best of several tries, each toward the violation that is nearest to some guess of the margins.
+
+    If not every step can be taken, `fitted` gives one that can, given the slopes that matter.
+    """
+    margins, slopes, lower, upper = model
     sizes = np.abs(slopes) @ (upper - lower)
-    reach = sizes / 2 + slopes @ (upper + lower) / 2
     # What is hard to move counts for more.
     weights = 1 / (sizes + _LEAST_REACH * sizes.max(axis=1, keepdims=True) + _TIE**2)
     weights /= weights.min()
@@ -40,34 +52,48 @@ def plan(
     hedges = np.einsum("lc,lcn->ln", weights, slopes) * is_optional[:, None] / violations.bins
     tried: set[bytes] = set()
     best, least = PlannedStep(np.zeros(len(lower)), np.inf), np.inf
-    for optimism in np.arange(tries) / max(tries - 1, 2):  # the boldest only beside more modest ones
-        seen, step = margins + optimism * reach, np.zeros(len(lower))
+    for seen in islice(_guesses(model, sizes, rng), tries):
+        step = np.zeros(len(lower))
         for _ in range(_ROUNDS):
             needed = _needed(violations, weights * seen)
             if not needed.any() or needed.tobytes() in tried:
                 break
             tried.add(needed.tobytes())
             rows = slopes[needed] * weights[needed][:, None]
-            model = LinearModel((weights * margins)[needed], rows, lower, upper)
-            step = deepest_step(model, _HEDGE * needed.any(axis=1) @ hedges, step)
+            own = LinearModel((weights * margins)[needed], rows, lower, upper)
+            step = fitted(deepest_step(own, _HEDGE * needed.any(axis=1) @ hedges, step), rows)
             seen = margins + slopes @ step
-            weighed = weights * seen
-            rank = violations.shortfall(squared_shortfalls(weighed)) - _TIE**2 * weighed[needed].min()
-            if rank < least:
-                least = rank
-                best = PlannedStep(
-                    step, violations.shortfall(squared_shortfalls(seen)), _enough(margins, seen, needed)
-                )
+            doubted = violations.shortfall(squared_shortfalls(seen - _DOUBT * np.abs(seen - margins)))
+            if (rank := doubted - _TIE**2 * (weights * seen)[needed].min()) < least:
+                predicted = violations.shortfall(squared_shortfalls(seen))
+                best, least = PlannedStep(step, predicted, _enough(margins, seen, needed)), rank
     return best
 
 
+def _guesses(model: LinearModel, sizes: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """The margins as they are; with half of what each could gain alone; and then after bold steps."""
+    margins, slopes, lower, upper = model
+    yield margins
+    yield margins + (sizes + slopes @ (upper + lower)) / 4
+    while True:
+        for_one_margin = slopes[rng.integers(len(slopes)), rng.integers(margins.shape[1])]
+        for way in for_one_margin, rng.standard_normal(len(lower)):
+            yield margins + slopes @ np.where(way > 0, upper, np.where(way < 0, lower, 0.0))
+
+
+def deepest_step(model: LinearModel, rewards: Array, guess: Array) -> Array:
+    """It meets all margins with the most to spare, and gains `rewards @ step`. Its memory is linear."""
+    margins, slopes, lower, upper = model
+    scale, step = (np.abs(slopes) @ (upper - lower)).max(), guess.copy()
+    if 0 < scale < np.inf:
+        ridge = _SHORTNESS / (upper - lower).max() ** 2 / len(step)
+        program = kernels.StepProblem(margins / scale, slopes / scale, rewards / scale, lower, upper)
+        kernels.deepen(program, ridge, step, np.zeros((3, len(margins))), np.zeros((3, len(step))))
+    return step
+
+
 def constrained(
-    violations: Violations,
-    margins: Array,
-    slopes: Array,
-    planned: PlannedStep,
-    bounds: tuple[Array, Array],
-    repaired: Callable[[Array], Array],
+    violations: Violations, model: LinearModel, planned: PlannedStep, repaired: Callable[[Array], Array]
 ) -> PlannedStep:
     """For inputs with constraints, of which a plan knows nothing. `repaired` gives a step that meets them.
 
@@ -75,13 +101,14 @@ def constrained(
     """
     if np.allclose(step := repaired(planned.step), planned.step):
         return planned
+    margins, slopes, lower, upper = model
     needed = _needed(violations, margins + slopes @ planned.step)
     rows, stride, pull = slopes[needed], _FIRST_STRIDE, np.zeros(len(step))
     for _ in range(_PROJECTIONS):
         short = np.minimum(margins[needed] + rows @ step, 0.0)
         if not (steepest := np.abs(way := -short @ rows).max(initial=0.0)):
             break
-        aim = np.clip(step + stride * way / steepest + pull, *bounds)
+        aim = np.clip(step + stride * way / steepest + pull, lower, upper)
         other = repaired(aim)
         pull += other - aim  # as in Uzawa's method: the next aim allows for what the repair takes away
         if np.sum(np.minimum(margins[needed] + rows @ other, 0.0) ** 2) < short @ short:

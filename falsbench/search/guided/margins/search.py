@@ -19,27 +19,32 @@ from falsbench.problem.geometry.sets import Piece
 from falsbench.problem.problem import Problem
 from falsbench.problem.property import Judged
 from falsbench.search.guided.effort import Effort, work_of
+from falsbench.search.guided.margins.bins import MOST_BINS
 from falsbench.search.guided.margins.exploring import Explorer
-from falsbench.search.guided.margins.grid import Grid, Trial
-from falsbench.search.guided.margins.learning import learnt_slopes
-from falsbench.search.guided.margins.planning import constrained, plan
+from falsbench.search.guided.margins.grid import WAIT, Grid, Trial
+from falsbench.search.guided.margins.learning import corrected, learnt_slopes
+from falsbench.search.guided.margins.planning import PlannedStep, constrained, plan
+from falsbench.search.guided.margins.timing import Untimed
 from falsbench.search.guided.margins.violations import squared_shortfalls
 from falsbench.search.guided.starts import fresh_start
 from falsbench.search.local.descent import Proposal, TrustRegion, descend
+from falsbench.search.local.solvers import LinearModel
 
-PARTS = ("learning", "gradients", "planning", "mutation")
+PARTS = ("learning", "gradients", "correction", "planning", "mutation")
 _TRUST = TrustRegion(
-    good_agreement=0.5, fair_agreement=0.15, shrink_after_loss=0.5, least_gain=0.1, max_stalls=1
+    good_agreement=0.5, fair_agreement=0.15, shrink_after_loss=0.5, least_gain=0.1, max_stalls=3
 )
+_EXACT_TRUST = replace(_TRUST, max_stalls=0)  # a fitted model learns from a stall, and exact slopes do not
 _NEAR_RADIUS = 0.3  # of a descent that does not begin at a fresh point
+_REACH_OF_A_TIME = 0.1  # a slope by the time of a step holds for a small share of the length only
 _PROMISE = 0.97  # of the shortfall, which a plan must get below
 _OVERSHOT = 0.7  # a step of which less than this share would do
 _WORTH_A_GRADIENT = 1.5  # times the least shortfall of this attempt
-_FRESH, _MOST_NEARBY, _ROUNDS_PER_NEARBY = 2, 4, 3
+_MOST_NEARBY, _ROUNDS_PER_NEARBY = 4, 6
 _PATIENCE = 4  # rounds without gain, after which a new attempt begins
 _CHAMPION_TURN = 3  # every so many rounds, changes are to the best of all attempts
 _REMEMBERED, _SCALING = 200, 3  # trials; the first few set the scales of the margins
-_SAME_POINT, _CONSTANT = 1e-3, 1e-6  # as shares of a step, and of a margin's size
+_SAME_POINT, _CONSTANT = 0.05, 1e-6  # as shares of a step, and of a margin's size
 _LATE = 0.75  # of the length: a violation that is nearest after this may only need more time
 
 
@@ -90,8 +95,11 @@ class MarginSearch:
         without: Collection[str],
         earlier: Trial | None = None,
     ) -> None:
-        self.grid, self.plans, self._trials, self._rng, self._without = grid, plans, trials, rng, without
+        self.grid, self._rng, self._trials, self._plans, self._without = grid, rng, trials, plans, without
         self._explorer = explorer = Explorer(grid, rng)
+        is_wait = grid.timing[0] == WAIT
+        self.reach = np.where(is_wait, _REACH_OF_A_TIME, 1.0)  # of each number, within a radius of 1
+        self._places_steps = is_wait.any() and not grid.is_measured.any()
         self._kinds = cycle([explorer.corner, explorer.held, explorer.toward_ends])
         self._archive: deque[Trial] = deque(maxlen=_REMEMBERED)
         self.scale = np.ones((len(grid.violations.literals), 1))
@@ -103,12 +111,12 @@ class MarginSearch:
         self._has_gradients = (
             trials.simulator.exact_sensitivities and "gradients" not in without and not is_discrete
         )
-        is_too_fine = len(grid.free) > grid.violations.bins  # for the grid to show what each piece does
+        is_too_fine = explorer.most_pieces > MOST_BINS  # for the grid to show what each piece does
         self._learns = "learning" not in without and not (self._has_gradients and is_too_fine)
         if earlier:
             first = self.trial(earlier, grid.space.shares_of(earlier.piece, earlier.start))
         else:
-            first = self._first(explorer.uniform if is_discrete else explorer.first)
+            first = self._first(explorer.toward_ends if is_discrete else explorer.first)
         self.champion = self._best = first  # of all attempts, and of this one
         self._rounds = self._stalls = 0
         self._first_radius = _TRUST.max_radius
@@ -119,10 +127,10 @@ class MarginSearch:
     def take_turn(self) -> Prospect:
         shortfall = self.shortfall
         found, radius = self._explore() if self._rounds else (self._best, self._first_radius)
-        if self._learns:
-            found = self._descend(found, radius, self._learnt_slopes)
+        if self._learns and shortfall(self._best) > 0:
+            found = self._descend(found, radius, is_exact=False)
         if self._has_gradients and shortfall(found) < _WORTH_A_GRADIENT * shortfall(self._best):
-            found = self._descend(found, _TRUST.max_radius, self._exact_slopes)
+            found = self._descend(found, _TRUST.max_radius, is_exact=True)
         has_gained = shortfall(found) < (1 - _TRUST.least_gain) * shortfall(self._best)
         is_record = shortfall(found) < (1 - _TRUST.least_gain) * shortfall(self.champion)
         self._rounds += 1
@@ -134,37 +142,62 @@ class MarginSearch:
         return Prospect.BLIND if shortfall(found) == 0 or self._trials.miss_something else Prospect.STALLED
 
     def _explore(self) -> tuple[Trial, float]:
-        """The best of some fresh points and some changes of a good one, and a radius that suits it."""
+        """A fresh point, and a radius for it. In every other round, changes of a good one compete with it."""
         explorer = self._explorer
         # A discrete signal may be on its border in every trial, and then none is known to be nearer.
         is_flat = self.shortfall(self._best) == 0
-        fresh = [self._fresh(explorer.uniform if is_flat else next(self._kinds)) for _ in range(_FRESH)]
+        fresh = self._fresh(explorer.toward_ends if is_flat else next(self._kinds))
         if self._stalls > _PATIENCE:
-            self._best, self._stalls = min(fresh, key=self.shortfall), 0
+            self._best, self._stalls = fresh, 0
+        if is_flat or self._rounds % 2 or "mutation" in self._without:
+            return fresh, _TRUST.max_radius
         parent = self._best if self._rounds % _CHAMPION_TURN else self.champion
         changes = min(self._rounds // _ROUNDS_PER_NEARBY, _MOST_NEARBY)
-        if is_flat or "mutation" in self._without:
-            changes = 0
-        nearby = [self.trial(parent, explorer.near(parent.point)) for _ in range(changes)]
-        origin = min([*fresh, *nearby], key=self.shortfall)
-        return origin, _TRUST.max_radius if origin in fresh else _NEAR_RADIUS
+        nearby = [self.trial(parent, explorer.changed(parent.point)) for _ in range(changes)]
+        origin = min([fresh, *nearby], key=self.shortfall)
+        return origin, _TRUST.max_radius if origin is fresh else _NEAR_RADIUS
 
-    def _descend(self, origin: Trial, radius: float, slopes_at: Callable[[Trial], Array]) -> Trial:
+    def _descend(self, origin: Trial, radius: float, is_exact: bool) -> Trial:
         if "planning" in self._without or not len(origin.point):
             return origin
-        landscape = TowardViolation(self, slopes_at, is_exact=slopes_at == self._exact_slopes)
-        return descend(landscape, origin, radius, _TRUST).best
+        return descend(
+            TowardViolation(self, is_exact), origin, radius, _EXACT_TRUST if is_exact else _TRUST
+        ).best
 
-    def _learnt_slopes(self, trial: Trial) -> Array:
-        return learnt_slopes(self.grid, trial, self._archive)
+    def plan(self, trial: Trial, radius: float, is_exact: bool) -> PlannedStep:
+        grid, archive = self.grid, self._archive
+        planner = partial(plan, grid.violations, tries=self._plans, rng=self._rng)
+        if self._places_steps and not is_exact and radius == _TRUST.max_radius:
+            untimed = Untimed(grid, trial)
+            slopes = learnt_slopes(grid, trial, archive, untimed.input_slopes)
+            planned = planner(self._model(trial, slopes, untimed.point, radius), fitted=untimed.fitted)
+            return PlannedStep(untimed.timed(planned.step), planned.shortfall)
+        if is_exact:
+            slopes = self._exact_slopes(trial)
+        else:
+            slopes = learnt_slopes(grid, trial, archive, grid.input_slopes(trial))
+        if "correction" not in self._without:
+            slopes = corrected(slopes, trial, archive)
+        model = self._model(trial, slopes, trial.point, radius * self.reach)
+        if grid.problem.property.model.constrains_inputs:
+            return constrained(grid.violations, model, planner(model), partial(grid.repaired_step, trial))
+        return planner(model)
 
     def _exact_slopes(self, trial: Trial) -> Array:
         if self._gradient is None or self._gradient[0] is not trial:
             assert trial.judged is not None
-            self._gradient = trial, self.grid.exact_slopes(trial, self._trials.simulator.slopes(trial.judged))
+            derivatives = self._trials.simulator.derivatives(trial.start, trial.judged.time)
+            self._gradient = trial, self.grid.margin_slopes(trial, derivatives)
             self._trials.effort.work += 1
             self._trials.effort.time_by_margins += trial.judged.time
         return self._gradient[1]
+
+    def _model(self, trial: Trial, slopes: Array, point: Array, radius: float | Array) -> LinearModel:
+        """Of the scaled margins, within a radius of the point."""
+        slopes = np.nan_to_num(slopes / self.scale[..., None], False, posinf=0.0, neginf=0.0)
+        return LinearModel(
+            self.scaled(trial), slopes, np.maximum(-point, -radius), np.minimum(1 - point, radius)
+        )
 
     def scaled(self, trial: Trial) -> Array:
         return (trial.margins - self.level) / self.scale
@@ -182,7 +215,7 @@ class MarginSearch:
 
     def was_tried(self, point: Array, radius: float = 1.0) -> bool:
         gaps = np.reshape([each.point for each in self._archive], (len(self._archive), len(point))) - point
-        return bool((np.abs(gaps).max(axis=1, initial=0.0) < _SAME_POINT * radius).any())
+        return bool((np.abs(gaps / self.reach).max(axis=1, initial=0.0) < _SAME_POINT * radius).any())
 
     def trial(self, like: Trial, point: Array) -> Trial:
         """In the same part of Init."""
@@ -217,7 +250,6 @@ class TowardViolation:
     """A `Landscape` of trials, with slopes from a fitted model or a backward pass."""
 
     search: MarginSearch
-    slopes_at: Callable[[Trial], Array]
     is_exact: bool
     enough: float = 1.0  # the share of the latest proposal that would just do
 
@@ -226,22 +258,16 @@ class TowardViolation:
 
     def propose(self, best: Trial, radius: float) -> Proposal | None:
         search = self.search
-        lower, upper = np.maximum(-best.point, -radius), np.minimum(1 - best.point, radius)
-        slopes = np.nan_to_num(self.slopes_at(best) / search.scale[..., None], False, posinf=0.0, neginf=0.0)
-        margins = search.scaled(best)
-        grid = search.grid
-        planned = plan(grid.violations, margins, slopes, lower, upper, search.plans)
-        if grid.problem.property.model.constrains_inputs:
-            repaired = partial(grid.repaired_step, best)
-            planned = constrained(grid.violations, margins, slopes, planned, (lower, upper), repaired)
-        step, predicted, self.enough = planned
+        step, predicted, self.enough = search.plan(best, radius, self.is_exact)
         if not predicted < _PROMISE * search.shortfall(best):
             return None
         if search.was_tried(best.point + step, radius):
             if not self._may_overshoot:
                 return None
             step, self.enough = self.enough * step, 1.0
-        return Proposal(best.point + step, math.sqrt(predicted), np.abs(step).max())
+        return Proposal(
+            best.point + step, math.sqrt(predicted), min(np.abs(step / search.reach).max(), radius)
+        )
 
     def evaluate(self, best: Trial, proposal: Proposal) -> Trial:
         trial = self.search.trial(best, proposal.x)

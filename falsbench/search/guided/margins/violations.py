@@ -8,21 +8,19 @@ where one is enough. Unlike the robustness, this sum falls whenever any needed c
 import math
 from bisect import bisect_left
 from enum import Enum, auto
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from falsbench.formulas.condition import And, Atom, Condition
+from falsbench.formulas.condition import And, Atom, Condition, atoms, replace_atoms
 from falsbench.formulas.numeric import Array
+from falsbench.search.guided.margins import kernels
+from falsbench.search.guided.margins.branches import branches
+from falsbench.search.guided.margins.kernels import Mask
 from falsbench.temporal.formula import PAST, UNIVERSAL, Formula, Op
 
 _SPLITS = 12  # the times in its window at which the end of an `until` is considered
-_ROUNDED = 2  # bins by which windows may pass the end, only because their bounds were rounded
-
-Mask = NDArray[np.bool_]
 
 
 class When(Enum):
@@ -34,7 +32,7 @@ class When(Enum):
 
 
 class Literal(NamedTuple):
-    """That `sign` times one of the formula's compared expressions is positive."""
+    """That `sign` times one of the `compared` expressions is positive."""
 
     which: int
     sign: float
@@ -61,20 +59,24 @@ def squared_shortfalls(margins: Array) -> Array:
 
 
 class Violations:
-    """`nodes` hold their parts by position, and the last is the violation of the whole formula."""
+    """A tree of joins and windows over literals. Its last node is the violation of the whole formula."""
 
     def __init__(self, formula: Formula, bins: int, length: float, whole: Formula | None = None) -> None:
         """Literals count the compared expressions of the `whole`, if the formula is a clause of one."""
-        self.bins, self._width, self._compared = bins, length / bins or 1.0, (whole or formula).compared
+        self.bins, self._width, whole = bins, length / bins or 1.0, whole or formula
+        self._takes_apart = not whole.measures  # only the monitor can tell their values
+        self.compared = list(whole.compared)  # and after those their branches
+        self.owners = list(range(len(self.compared)))  # of each, the one whose branch it is
         self._positions: dict[Literal | Join | Window, int] = {}
         self._known: dict[tuple[Formula, bool, When], int] = {}
-        self._root = self._of_formula(formula, False, When.SOMETIME)
-        self.nodes = list(self._positions)
-        self.literals = [node for node in self.nodes if isinstance(node, Literal)]
+        self._node(Join(True, (self._of_formula(formula, False, When.SOMETIME),)))
+        self.literals = [node for node in self._positions if isinstance(node, Literal)]
+        self._tree = _tree_of(list(self._positions), bins)
+        self._costs = np.zeros((len(self._positions), bins))
 
     def shortfall(self, squares: Array) -> float:
         """`squares` has a row for each literal, and a column for each bin."""
-        return float(self._shortfalls(squares)[self._root][0])
+        return kernels.shortfalls(self._tree, np.ascontiguousarray(squares), self._costs)
 
     def depth(self, margins: Array) -> float:
         """The most that all literals of one violation have to spare: about minus the robustness."""
@@ -84,38 +86,10 @@ class Violations:
 
     def needed(self, squares: Array) -> Mask:
         """The literals of the violation with the least shortfall."""
-        costs = self._shortfalls(squares)
-        wanted = np.zeros((len(self.nodes), self.bins), bool)
-        wanted[self._root, 0] = True
-        for position in reversed(range(len(self.nodes))):
-            node, bins = self.nodes[position], np.flatnonzero(wanted[position])
-            if isinstance(node, Literal) or not len(bins):
-                continue
-            if isinstance(node, Window):
-                wanted[node.part, self._chosen(node, bins, costs[node.part])] = True
-            elif node.needs_all:
-                wanted[list(node.parts)] |= wanted[position]
-            elif node.parts:
-                best = np.argmin([costs[part][bins] for part in node.parts], axis=0)
-                wanted[np.array(node.parts)[best], bins] = True
-        return wanted[[self._positions[literal] for literal in self.literals]]
-
-    def _chosen(self, node: Window, bins: NDArray[np.intp], costs: Array) -> NDArray[np.intp]:
-        others = np.clip(bins[:, None] + np.arange(node.first, node.last + 1), 0, self.bins - 1)
-        return others if node.needs_all else others[np.arange(len(bins)), costs[others].argmin(axis=1)]
-
-    def _shortfalls(self, squares: Array) -> list[Array]:
-        costs: list[Array] = []
-        rows = iter(squares)
-        for node in self.nodes:
-            if isinstance(node, Literal):
-                costs.append(next(rows))
-            elif isinstance(node, Window):
-                costs.append(_over_window(node, costs[node.part]))
-            else:
-                parts = np.reshape([costs[part] for part in node.parts], (-1, self.bins))
-                costs.append(parts.sum(axis=0) if node.needs_all else parts.min(axis=0, initial=np.inf))
-        return costs
+        self.shortfall(squares)
+        wanted = np.zeros(self._costs.shape, bool)
+        kernels.mark(self._tree, self._costs, wanted)
+        return wanted[self._tree.kind == kernels.LITERAL]
 
     def _node(self, node: Literal | Join | Window) -> int:
         return self._positions.setdefault(node, len(self._positions))
@@ -133,7 +107,7 @@ class Violations:
     def _build(self, formula: Formula, truth: bool, when: When) -> int:
         parts = formula.parts
         if formula.op is Op.COMPARISON:
-            return self._of_condition(formula.condition, truth, when)
+            return self._of_condition(replace_atoms(formula.condition, self._taken_apart), truth, when)
         if formula.op is Op.NOT:
             return self._of_formula(parts[0], not truth, when)
         needs_all = (formula.op in UNIVERSAL) == truth
@@ -150,6 +124,8 @@ class Violations:
                 when = When.AT_THE_END
             else:
                 last = max(first, last - 1)
+        if formula.low < formula.high < self._width and (formula.low or not needs_all):
+            first, last = int(formula.low > 0), 1  # so short a window asks for what comes next
         awaited = self._of_formula(parts[-1], truth, when)
 
         def window(needs_all: bool, part: int, first: int, last: int, is_open: bool = False) -> int:
@@ -171,27 +147,42 @@ class Violations:
         if not isinstance(condition, Atom):
             parts = (self._of_condition(part, truth, when) for part in condition.parts)
             return self._join(isinstance(condition, And) == truth, *parts)
-        which = self._compared.index(condition.expr)
+        which = self.compared.index(condition.expr)
         signs = (1.0, -1.0) if condition.relation == "==" else (1.0 if truth else -1.0,)
         return self._join(truth, *(self._node(Literal(which, sign, when)) for sign in signs))
+
+    def _taken_apart(self, atom: Atom) -> Condition:
+        condition = branches(atom) if self._takes_apart else atom
+        for branch in atoms(condition):
+            if branch.expr not in self.compared:
+                self.compared.append(branch.expr)
+                self.owners.append(self.compared.index(atom.expr))
+        return condition
 
 
 def _when(needs_all: bool) -> When:
     return When.THROUGHOUT if needs_all else When.SOMETIME
 
 
-def _over_window(window: Window, costs: Array) -> Array:
-    """Nothing is found outside the trace, and nothing after its end can be relied on."""
-    count, width = len(costs), window.last - window.first + 1
-    if not window.is_open:
-        costs = np.append(costs, np.full(_ROUNDED, costs[-1]))
-    before, after = max(-window.first, 0), max(window.last, 0)
-    first = window.first + before
-    if not window.needs_all:
-        padded = np.concatenate([np.full(before, np.inf), costs, np.full(after, np.inf)])
-        return sliding_window_view(padded[first : first + count + width - 1], width).min(axis=1)
-    padded = np.concatenate([np.zeros(before + 1), costs, np.full(after, 0.0 if window.is_open else np.inf)])
-    is_lost = np.isinf(padded)
-    sums, losses = np.where(is_lost, 0.0, padded).cumsum(), is_lost.cumsum()
-    starts, ends = slice(first, first + count), slice(first + width, first + width + count)
-    return np.where(losses[ends] > losses[starts], np.inf, np.maximum(sums[ends] - sums[starts], 0.0))
+def _tree_of(nodes: list[Literal | Join | Window], bins: int) -> kernels.Nodes:
+    rows, parts, literals = list[tuple[int, ...]](), list[int](), count()
+    for node in nodes:
+        if isinstance(node, Literal):
+            rows.append((kernels.LITERAL, False, next(literals), 0, 0, False))
+        elif isinstance(node, Join):
+            rows.append(
+                (kernels.JOIN, node.needs_all, 0, len(parts), len(parts) + len(node.parts) - 1, False)
+            )
+            parts += node.parts
+        else:
+            rows.append((kernels.WINDOW, *node))
+    earliest, latest = np.full(len(nodes), bins, np.int64), np.full(len(nodes), -1, np.int64)
+    earliest[-1] = latest[-1] = 0
+    for position, node in reversed(list(enumerate(nodes))):
+        if not isinstance(node, Literal):
+            own, ends = (list(node.parts), (0, 0)) if isinstance(node, Join) else ([node.part], node[2:4])
+            first, last = np.clip([earliest[position] + ends[0], latest[position] + ends[1]], 0, bins - 1)
+            earliest[own], latest[own] = np.minimum(earliest[own], first), np.maximum(latest[own], last)
+    return kernels.Nodes._make(
+        [*np.array(rows, np.int64).T.copy(), earliest, latest, np.array(parts, np.int64)]
+    )

@@ -26,7 +26,6 @@ _AHEAD = 0.25  # of that spread: so much deeper than the worst, the rounds aim
 _FAR = 10.0  # spreads: from further off, a violation is no aim
 _POLISHING, _CREDIT = 2.0, 50.0  # its work: so many times that of the rounds, and so much more
 _HOPPING = 1.5  # likewise
-_RETIMED = 0.7  # the share of hops that move the times at which an input changes
 _STEPS_OF_A_HOP = 3
 _PROBE = 0.6  # of the radius: the step of a difference, which at first passes the middle of a range
 _STALE = 4.0  # times the radius: differences over such steps are taken again
@@ -123,7 +122,7 @@ class SearchForTheWorst(MarginSearch):
         worst, explorer = self._worst, self._explorer
         if worst is None or not len(worst.point) or "mutation" in self._without:
             return False
-        point = explorer.retimed(worst.point) if self._rng.random() < _RETIMED else explorer.near(worst.point)
+        point = explorer.changed(worst.point)
         trial = self.trial(worst, explorer.near(point) if self.was_tried(point) else point)
         radius = _TRUST.max_radius
         for _ in range(_STEPS_OF_A_HOP if self._has_gradients else 0):
