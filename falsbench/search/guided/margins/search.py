@@ -40,7 +40,7 @@ _REACH_OF_A_TIME = 0.1  # a slope by the time of a step holds for a small share 
 _PROMISE = 0.97  # of the shortfall, which a plan must get below
 _OVERSHOT = 0.7  # a step of which less than this share would do
 _WORTH_A_GRADIENT = 1.5  # times the least shortfall of this attempt
-_MOST_NEARBY, _ROUNDS_PER_NEARBY = 4, 6
+_MOST_NEARBY, _ROUNDS_PER_NEARBY = 12, 6  # random changes get more of the work, the longer descents fail
 _PATIENCE = 4  # rounds without gain, after which a new attempt begins
 _CHAMPION_TURN = 3  # every so many rounds, changes are to the best of all attempts
 _REMEMBERED, _SCALING = 200, 3  # trials; the first few set the scales of the margins
@@ -152,9 +152,10 @@ class MarginSearch:
         if is_flat or self._rounds % 2 or "mutation" in self._without:
             return fresh, _TRUST.max_radius
         parent = self._best if self._rounds % _CHAMPION_TURN else self.champion
-        changes = min(self._rounds // _ROUNDS_PER_NEARBY, _MOST_NEARBY)
-        nearby = [self.trial(parent, explorer.changed(parent.point)) for _ in range(changes)]
-        origin = min([fresh, *nearby], key=self.shortfall)
+        origin = fresh
+        for _ in range(min(self._rounds // _ROUNDS_PER_NEARBY, _MOST_NEARBY)):
+            child = self.trial(parent, explorer.changed(parent.point))
+            parent, origin = min(parent, child, key=self.shortfall), min(origin, child, key=self.shortfall)
         return origin, _TRUST.max_radius if origin is fresh else _NEAR_RADIUS
 
     def _descend(self, origin: Trial, radius: float, is_exact: bool) -> Trial:
