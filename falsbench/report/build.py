@@ -10,7 +10,7 @@ from falsbench.errors import InputError
 from falsbench.report.analysis.collection import Folder, collect
 from falsbench.report.analysis.horizons import horizon_warnings
 from falsbench.report.document.contents import Contents
-from falsbench.report.document.formats import Document, Section
+from falsbench.report.document.formats import Document, Fold
 from falsbench.report.document.pictures import draw_pictures, opening_picture
 from falsbench.report.figures.replays import Replays
 from falsbench.report.findings import witness_rows
@@ -41,7 +41,7 @@ def write_report(
         pictures = draw_pictures(contents, replays, target / "figures")
         opening = opening_picture(contents, pictures)
         others = {topic: [each for each in own if each is not opening] for topic, own in pictures.items()}
-        missing = Section("Figures that are not drawn", notes=replays.notes, is_open=opening is None)
+        missing = Fold("Figures that are not drawn", notes=replays.notes, is_open=opening is None)
         document = Document(
             outline=collection.outline,
             answer=contents.answer,

@@ -11,7 +11,7 @@ from falsbench.report.analysis.collection import Collection
 from falsbench.report.analysis.groups import RunGroup, by_model
 from falsbench.report.assessment import Assessment
 from falsbench.report.claims import claims_table
-from falsbench.report.document.formats import Picture, Section
+from falsbench.report.document.formats import Picture, Fold
 from falsbench.report.findings import (
     Exhibit,
     closest_exhibits,
@@ -143,7 +143,7 @@ class Contents:
             dict.fromkeys([*self.run_warnings, *of_tables, *(comparison.warnings if comparison else ())])
         )
 
-    def sections(self, pictures: Mapping[Topic, Sequence[Picture]]) -> list[Section]:
+    def sections(self, pictures: Mapping[Topic, Sequence[Picture]]) -> list[Fold]:
         """Those that bear on the answer are open, and come first."""
         tasks = len(by_model(self.groups))
         shows_matrix, shows_findings = (
@@ -155,12 +155,12 @@ class Contents:
         ]
         leads = [*self.assessment.lead_tables, *self.assessment.further_tables] if self.groups else []
 
-        def about(topic: Topic) -> Section:
-            return Section(topic, pictures=pictures[topic])
+        def about(topic: Topic) -> Fold:
+            return Fold(topic, pictures=pictures[topic])
 
         sections = [
-            *(Section(table.title, [table], is_open=True) for table in self.claims),
-            *(Section(table.title, [table], is_open=shows_matrix) for table in self.matrix),
+            *(Fold(table.title, [table], is_open=True) for table in self.claims),
+            *(Fold(table.title, [table], is_open=shows_matrix) for table in self.matrix),
             replace(
                 about(Topic.STUDIES),
                 lines=[s.sentence for s in self.studies if s.sentence != self.answer],
@@ -170,22 +170,22 @@ class Contents:
                 replace(about(topic), lines=lines, is_open=shows_findings)
                 for topic, lines in self.findings.items()
             ),
-            Section("Results", results, is_open=not shows_matrix),
-            Section("Notes", lines=self.collection.outline.notes, is_open=True),
+            Fold("Results", results, is_open=not shows_matrix),
+            Fold("Notes", lines=self.collection.outline.notes, is_open=True),
             replace(about(Topic.LEADS), tables=leads),
             self._comparison(),
             *map(about, (Topic.SUCCESS, Topic.COSTS, Topic.EFFECTS, Topic.GOALS, Topic.SEARCH)),
         ]
         return sorted(filter(None, sections), key=lambda section: not section.is_open)
 
-    def _comparison(self) -> Section:
+    def _comparison(self) -> Fold:
         title = "Comparison of pairs of methods"
         if not (self.has_rivals and (comparison := self.assessment.comparison)):
-            return Section(title)
-        parts = [Section(heading, lines=lines) for heading, lines in comparison.sections.items()]
+            return Fold(title)
+        parts = [Fold(heading, lines=lines) for heading, lines in comparison.sections.items()]
         if len(parts) == 1:
-            return Section(title, lines=parts[0].lines, notes=[comparison.method_note])
-        return Section(title, parts=parts, notes=[comparison.method_note])
+            return Fold(title, lines=parts[0].lines, notes=[comparison.method_note])
+        return Fold(title, parts=parts, notes=[comparison.method_note])
 
 
 def _is_warning(note: str) -> bool:

@@ -19,14 +19,14 @@ class Picture(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Section:
+class Fold:
     """Its contents are shown in the order of these fields. Unless it `is_open`, a click unfolds them."""
 
     title: str
     tables: Sequence[TextTable] = ()
     lines: Sequence[str] = ()
     pictures: Sequence[Picture] = ()
-    parts: Sequence["Section"] = ()
+    parts: Sequence["Fold"] = ()
     notes: Sequence[str] = ()
     is_open: bool = False
 
@@ -42,7 +42,7 @@ class Document:
     warnings: Sequence[str]
     picture: Picture | None  # of the answer
     scope: str
-    sections: Sequence[Section]
+    sections: Sequence[Fold]
     files: Sequence[str]
 
     def html(self) -> str:
@@ -52,7 +52,7 @@ class Document:
         blocks = [f"# {markdown(self.outline.title)}", f"**{markdown(self.answer)}**"]
         blocks += [markdown(" ".join(self.remarks))] * bool(self.remarks)
         if len(self.warnings) > 1:
-            blocks += _section(Section(counted(len(self.warnings), "warning"), notes=self.warnings))
+            blocks += _section(Fold(counted(len(self.warnings), "warning"), notes=self.warnings))
         else:
             blocks += map(markdown, self.warnings)
         blocks += [*(_picture(self.picture) if self.picture else ()), markdown(self.scope)]
@@ -61,7 +61,7 @@ class Document:
         return "\n\n".join([*blocks, *(block for each in self.sections for block in _section(each))]) + "\n"
 
 
-def _section(section: Section) -> Iterator[str]:
+def _section(section: Fold) -> Iterator[str]:
     if section.is_open:
         yield f"## {markdown(section.title)}"
     else:

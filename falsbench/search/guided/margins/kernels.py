@@ -26,7 +26,7 @@ Mask = NDArray[np.bool_]
 Numbers = NDArray[np.int64]
 
 
-class Nodes(NamedTuple):
+class NodeTable(NamedTuple):
     """A row for each node, parts first. A join's `first` and `last` are places in `parts`."""
 
     kind: Numbers
@@ -41,7 +41,7 @@ class Nodes(NamedTuple):
 
 
 @loop
-def shortfalls(tree: Nodes, squares: Array, costs: Array) -> float:
+def shortfalls(tree: NodeTable, squares: Array, costs: Array) -> float:
     """Fills in that of each node in each bin, and gives the root's."""
     for node in range(len(tree.kind)):
         for at in range(tree.earliest[node], tree.latest[node] + 1):
@@ -57,7 +57,7 @@ def shortfalls(tree: Nodes, squares: Array, costs: Array) -> float:
 
 
 @compiled
-def _of_part(tree: Nodes, costs: Array, node: int, at: int, offset: int) -> float:
+def _of_part(tree: NodeTable, costs: Array, node: int, at: int, offset: int) -> float:
     """Nothing is found outside the trace, and nothing after its end can be relied on."""
     if tree.kind[node] == JOIN:
         return costs[tree.parts[offset], at]
@@ -68,7 +68,7 @@ def _of_part(tree: Nodes, costs: Array, node: int, at: int, offset: int) -> floa
 
 
 @loop
-def mark(tree: Nodes, costs: Array, wanted: Mask) -> None:
+def mark(tree: NodeTable, costs: Array, wanted: Mask) -> None:
     """Marks the nodes and bins of the violation with the least shortfall, in a table that is clear."""
     last, wanted[-1, 0] = costs.shape[1] - 1, True
     for node in range(len(tree.kind) - 1, -1, -1):
@@ -86,7 +86,7 @@ def mark(tree: Nodes, costs: Array, wanted: Mask) -> None:
 
 
 @compiled
-def _cheapest(tree: Nodes, costs: Array, node: int, at: int) -> int:
+def _cheapest(tree: NodeTable, costs: Array, node: int, at: int) -> int:
     best, least = tree.first[node], math.inf
     for offset in range(tree.first[node], tree.last[node] + 1):
         cost = _of_part(tree, costs, node, at, offset)
@@ -193,7 +193,11 @@ def _dot(left: Array, right: Array) -> float:
 
 def load() -> None:
     """Ahead of any run, so that none is charged for it."""
-    tree, row, table = Nodes(*np.zeros((len(Nodes._fields), 1), np.int64)), np.zeros(1), np.zeros((1, 1))
+    tree, row, table = (
+        NodeTable(*np.zeros((len(NodeTable._fields), 1), np.int64)),
+        np.zeros(1),
+        np.zeros((1, 1)),
+    )
     shortfalls(tree, table, table)
     mark(tree, table, np.zeros((1, 1), bool))
     greatest(row, np.zeros(2, np.int64), np.zeros(1, np.int64))

@@ -164,7 +164,7 @@ def _when(needs_all: bool) -> When:
     return When.THROUGHOUT if needs_all else When.SOMETIME
 
 
-def _tree_of(nodes: list[Literal | Join | Window], bins: int) -> kernels.Nodes:
+def _tree_of(nodes: list[Literal | Join | Window], bins: int) -> kernels.NodeTable:
     rows, parts, literals = list[tuple[int, ...]](), list[int](), count()
     for node in nodes:
         if isinstance(node, Literal):
@@ -183,6 +183,6 @@ def _tree_of(nodes: list[Literal | Join | Window], bins: int) -> kernels.Nodes:
             own, ends = (list(node.parts), (0, 0)) if isinstance(node, Join) else ([node.part], node[2:4])
             first, last = np.clip([earliest[position] + ends[0], latest[position] + ends[1]], 0, bins - 1)
             earliest[own], latest[own] = np.minimum(earliest[own], first), np.maximum(latest[own], last)
-    return kernels.Nodes._make(
+    return kernels.NodeTable._make(
         [*np.array(rows, np.int64).T.copy(), earliest, latest, np.array(parts, np.int64)]
     )
