@@ -1,6 +1,6 @@
 """The models `at` and `cc` as an engineer would code them for speed: RK4 with a fixed step, in numba.
 
-Each function takes the values of the inputs, a row for each input, and gives the final state.
+Each takes the values of the inputs, a row for each input, and a step. It gives the final state.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,10 @@ from numba import njit
 from falsbench.formulas.numeric import Array
 from falsbench.model.model import Model
 
-STEP = 0.005
-_STEPS_IN_PIECE, _STEPS_IN_TICK = 1000, 8
+Loop = Callable[[Array, float], Array]
+
+TICK, PIECE = 0.04, 5.0
+_EVENT_ERROR, _MOST_ROUNDS = 1e-5, 8  # of Newton's method, whose last correction leaves about its square
 _MPH = 2 * np.pi * 60 / 5280
 _STEADY, _RISING, _FALLING = _KEEPING, _CHASING, _BRAKING = range(3)
 
@@ -32,7 +34,8 @@ def _blend(values: Array, k: int, share: float) -> float:
     return values[k] + share * (values[k + 1] - values[k])
 
 
-def transmission(model: Model) -> Callable[[Array], Array]:
+def transmission(model: Model) -> Loop:
+    """Its step must divide a tick. It steps over the kinks of the tables."""
     tables: Any = model.functions
     (throttles, rpms), torques = tables["engine_torque"].at, tables["engine_torque"].values
     (slips,), capacities, gains = (
@@ -44,7 +47,7 @@ def transmission(model: Model) -> Callable[[Array], Array]:
     down_at, downs = tables["shift_down"].at[0], tables["shift_down"].values.T.copy()
     ratios = model.parameters["final_drive"] * tables["gear_ratio"].values
     per_engine, per_car = 1 / model.parameters["engine_inertia"], 1 / model.parameters["car_inertia"]
-    steps = round((model.horizon or 0) / STEP)
+    horizon = model.horizon or 0
 
     @njit(inline="always", fastmath=True, error_model="numpy")
     def rates(rpm: float, wheel: float, ratio: float, curve: Array, brake: float) -> tuple[float, float]:
@@ -57,39 +60,41 @@ def transmission(model: Model) -> Callable[[Array], Array]:
         ) * per_engine, 0.0 if wheel <= 0 > surplus else surplus * per_car
 
     @njit(fastmath=True, error_model="numpy")
-    def run(inputs: Array) -> Array:
-        rpm, wheel, gear, chart, waited, h = 1000.0, 0.0, 0, _STEADY, 0, STEP
-        for step in range(steps):
-            if step % _STEPS_IN_PIECE == 0:  # all that depends on the pedals alone
-                throttle, brake = inputs[:, step // _STEPS_IN_PIECE]
+    def run(inputs: Array, h: float) -> Array:
+        rpm, wheel, gear, chart, waited = 1000.0, 0.0, 0, _STEADY, 0
+        steps_in_tick, ticks_in_piece = round(TICK / h), round(PIECE / TICK)
+        for tick in range(round(horizon / TICK)):
+            if tick % ticks_in_piece == 0:  # all that depends on the pedals alone
+                throttle, brake = inputs[:, tick // ticks_in_piece]
                 k, share = _locate(throttles, throttle)
                 curve = torques[k] + share * (torques[k + 1] - torques[k])
                 (up, up_share), (down, down_share) = _locate(up_at, throttle), _locate(down_at, throttle)
-            if step % _STEPS_IN_TICK == 0:
-                above = _MPH * wheel - _blend(ups[gear], up, up_share)
-                below = _blend(downs[gear], down, down_share) - _MPH * wheel
-                if chart == _STEADY:
-                    chart, waited = _RISING if above > 0 else _FALLING if below > 0 else _STEADY, 0
-                elif (above if chart == _RISING else below) < 0:
-                    chart = _STEADY
-                elif (waited := waited + 1) == 2:
-                    gear, chart = gear + (1 if chart == _RISING else -1), _STEADY
+            above = _MPH * wheel - _blend(ups[gear], up, up_share)
+            below = _blend(downs[gear], down, down_share) - _MPH * wheel
+            if chart == _STEADY:
+                chart, waited = _RISING if above > 0 else _FALLING if below > 0 else _STEADY, 0
+            elif (above if chart == _RISING else below) < 0:
+                chart = _STEADY
+            elif (waited := waited + 1) == 2:
+                gear, chart = gear + (1 if chart == _RISING else -1), _STEADY
             ratio = ratios[gear]
-            r1, w1 = rates(rpm, wheel, ratio, curve, brake)
-            r2, w2 = rates(rpm + h / 2 * r1, wheel + h / 2 * w1, ratio, curve, brake)
-            r3, w3 = rates(rpm + h / 2 * r2, wheel + h / 2 * w2, ratio, curve, brake)
-            r4, w4 = rates(rpm + h * r3, wheel + h * w3, ratio, curve, brake)
-            rpm = min(max(rpm + h / 6 * (r1 + 2 * r2 + 2 * r3 + r4), 600.0), 6000.0)
-            wheel = max(wheel + h / 6 * (w1 + 2 * w2 + 2 * w3 + w4), 0.0)
+            for _ in range(steps_in_tick):
+                r1, w1 = rates(rpm, wheel, ratio, curve, brake)
+                r2, w2 = rates(rpm + h / 2 * r1, wheel + h / 2 * w1, ratio, curve, brake)
+                r3, w3 = rates(rpm + h / 2 * r2, wheel + h / 2 * w2, ratio, curve, brake)
+                r4, w4 = rates(rpm + h * r3, wheel + h * w3, ratio, curve, brake)
+                rpm = min(max(rpm + h / 6 * (r1 + 2 * r2 + 2 * r3 + r4), 600.0), 6000.0)
+                wheel = max(wheel + h / 6 * (w1 + 2 * w2 + 2 * w3 + w4), 0.0)
         return np.array([rpm, wheel, gear + 1.0])
 
     return run
 
 
-@njit(inline="always", fastmath=True)
-def _car(y: float, v: float, way: float, push: float, drag: float) -> tuple[float, float]:
+@njit(forceinline=True, fastmath=True)
+def _car(row: Array, k: int, h: float) -> tuple[float, float]:
     """One step of y' = way * v and v' = push - drag * v, which is the form of every mode of every car."""
-    h, a1 = STEP, push - drag * v
+    y, v, way, push, drag = row[k, 0], row[k, 1], row[k, 2], row[k, 3], row[k, 4]
+    a1 = push - drag * v
     v2 = v + h / 2 * a1
     a2 = push - drag * v2
     v3 = v + h / 2 * a2
@@ -99,23 +104,55 @@ def _car(y: float, v: float, way: float, push: float, drag: float) -> tuple[floa
     return y + way * h / 6 * (v + 2 * v2 + 2 * v3 + v4), v + h / 6 * (a1 + 2 * a2 + 2 * a3 + a4)
 
 
-@njit(fastmath=True)
-def cars(inputs: Array) -> Array:
-    """Guards are looked at after each step, so a car switches up to one step late."""
-    y, v, modes = 10.0 * np.arange(5), np.zeros(5), np.full(5, _KEEPING)
+@njit(forceinline=True)
+def _guard(mode: int, gap: float) -> tuple[int, float]:
+    """The next mode, and the gap at which it begins."""
+    if mode == _KEEPING:
+        return (_CHASING, 15.0) if gap >= 15 else (_BRAKING, 5.0) if gap <= 5 else (mode, 0.0)
+    if mode == _CHASING:
+        return (_KEEPING if gap <= 10 else mode), 10.0
+    return (_CHASING if gap >= 20 else mode), 20.0
+
+
+@njit(forceinline=True, fastmath=True, error_model="numpy")
+def _crossing(row: Array, k: int, border: float, last_gap: float, h: float) -> float:
+    """When the gap before car `k` is at the border, by Newton's method from the secant."""
+    gap = row[k, 0] - row[k - 1, 0]
+    time = h * (border - gap) / (last_gap - gap)
+    for _ in range(_MOST_ROUNDS):
+        (y0, v0), (y1, v1) = _car(row, k - 1, time), _car(row, k, time)
+        change = (border - (y1 - y0)) / (row[k, 2] * v1 - row[k - 1, 2] * v0)
+        time = min(max(time + change, 0.0), h)
+        if abs(change) < _EVENT_ERROR:
+            break
+    return time
+
+
+@njit(fastmath=True, error_model="numpy")
+def cars(inputs: Array, step: float) -> Array:
+    """A step ends where a car switches. Without that, an error of 1e-6 would take a billion steps."""
+    row, ends, modes = np.zeros((5, 5)), np.zeros((5, 2)), np.full(5, _KEEPING)
+    row[:, 0], row[:, 2] = 10.0 * np.arange(5), 1.0
     for piece in range(inputs.shape[1]):
-        throttle, brake = inputs[:, piece]
-        for _ in range(_STEPS_IN_PIECE):
-            y[0], v[0] = _car(y[0], v[0], 1.0, -throttle, brake)
+        row[0, 3], row[0, 4], left = -inputs[0, piece], inputs[1, piece], PIECE
+        while left > 0:
+            h = first = min(step, left)
+            for k in range(5):
+                ends[k, 0], ends[k, 1] = _car(row, k, h)
+            switching = following = 0
             for k in range(1, 5):
-                if modes[k] == _KEEPING:
-                    y[k] += STEP * v[k]
-                    gap = y[k] - y[k - 1]
-                    modes[k] = _CHASING if gap >= 15 else _BRAKING if gap <= 5 else _KEEPING
-                elif modes[k] == _CHASING:
-                    y[k], v[k] = _car(y[k], v[k], -1.0, 1.0, 0.0)
-                    modes[k] = _KEEPING if y[k] - y[k - 1] <= 10 else _CHASING
+                gap = ends[k, 0] - ends[k - 1, 0]
+                mode, border = _guard(modes[k], gap)
+                time = _crossing(row, k, border, gap, h) if mode != modes[k] else 2 * h
+                if time <= first:
+                    first, switching, following = time, k, mode
+            for k in range(5):
+                if switching:
+                    row[k, 0], row[k, 1] = _car(row, k, first)
                 else:
-                    y[k], v[k] = _car(y[k], v[k], -1.0, 0.0, 1.0)
-                    modes[k] = _CHASING if y[k] - y[k - 1] >= 20 else _BRAKING
-    return np.concatenate((y, v))
+                    row[k, 0], row[k, 1] = ends[k, 0], ends[k, 1]
+            if switching:
+                modes[switching], row[switching, 2] = following, 1.0 if following == _KEEPING else -1.0
+                row[switching, 3], row[switching, 4] = following == _CHASING, following == _BRAKING
+            left -= first
+    return np.concatenate((row[:, 0], row[:, 1]))

@@ -22,7 +22,7 @@ def rows() -> Iterator[Row]:
     assert nav.drift is not None
     on_nav, on_lorenz = partial(_pair, _starts(nav)), partial(_pair, _starts(lorenz))
     one_nav, one_lorenz = _single(nav, "cell_0_3"), _single(lorenz, "run")
-    yield on_nav("`simulate`, nav16", "heyoka with events", one_nav, rivals.heyoka_nav16(nav.drift), 2.5)
+    yield on_nav("`simulate`, nav16", "heyoka with events", one_nav, rivals.heyoka_nav16(nav.drift), 2)
     yield _pair(
         _starts(nav)[:32],
         "`simulate`, nav16",

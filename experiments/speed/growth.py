@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,11 @@ def rows() -> Iterator[Row]:
     yield _in_process("Length of a traced trajectory", _trajectory, 20_000, 12)
     yield _in_process("Samples of a monitored trace", lambda n: partial(robustness, two_cars(n)), SAMPLES, 12)
     yield _in_process("The same, with measures", lambda n: partial(measured, two_cars(n)), SAMPLES, 12)
-    yield _in_process("Components, loaded and simulated once", _components, 50, 12)
+    yield _in_process("Thermostats, loaded and simulated once", _loaded_thermostats, 30, 12)
+    yield _in_process("Thermostats, simulated", _simulated_thermostats, 30, 30)
+    yield _in_process(
+        "The same, each warming the next", partial(_simulated_thermostats, coupling=0.1), 30, 30
+    )
     yield _in_process("Ticks of a sampled loop", _ticks, 20_000, 12)
     yield _in_process("Points of a table, loaded and crossed once", _table, 5000, 12)
     yield _in_process("Pieces of an input, loaded and simulated once", _pieces, 2000, 12)
@@ -128,26 +133,36 @@ def _loaded_and_simulated(length: float, **document: object) -> Job:
     return job
 
 
-def _components(size: int) -> Job:
-    """Thermostats of three modes. Each switches about ten times, at times of its own."""
+def _thermostats(size: int, coupling: float = 0.0) -> dict[str, Any]:
+    """Each has three modes and switches about ten times, at times of its own."""
 
-    def thermostat(x: str, power: float) -> dict[str, object]:
+    def thermostat(x: str, before: str, power: float) -> dict[str, object]:
         course = [
             ("off", f"-k * {x}", f"{x} <= 1"),
             ("on", f"{power} - {x}", f"{x} >= 2"),
-            ("idle", -1, f"{x} <= 1.5"),
+            ("idle", "-1", f"{x} <= 1.5"),
         ]
+        gain = f" + {coupling} * ({before} - {x})" if coupling else ""
         modes = {
-            name: {"flow": {x: rate}, "transitions": [{"guard": guard, "to": course[(n + 1) % 3][0]}]}
+            name: {"flow": {x: rate + gain}, "transitions": [{"guard": guard, "to": course[(n + 1) % 3][0]}]}
             for n, (name, rate, guard) in enumerate(course)
         }
         return {"modes": modes}
 
     names = [f"x{n}" for n in range(size)]
-    components = {f"room{n}": thermostat(x, 3 + n / size) for n, x in enumerate(names)}
-    return _loaded_and_simulated(
-        5, variables=names, components=components, init={"box": dict.fromkeys(names, 1.5)}
-    )
+    components = {f"room{n}": thermostat(x, names[n - 1], 3 + n / size) for n, x in enumerate(names)}
+    return {"variables": names, "components": components, "init": {"box": dict.fromkeys(names, 1.5)}}
+
+
+def _loaded_thermostats(size: int) -> Job:
+    return _loaded_and_simulated(5, **_thermostats(size))
+
+
+def _simulated_thermostats(size: int, coupling: float = 0.0) -> Job:
+    model = falsbench.build_model(parameters={"k": 1}, **_thermostats(size, coupling))
+    job = partial(falsbench.simulate, model, np.full(size, 1.5), 5.0)
+    require(job().status == "done", "the thermostats end early")  # the first run builds the program
+    return job
 
 
 def _ticks(size: int) -> Job:

@@ -1,6 +1,6 @@
 """Control loops: `at` and `cc` beside loops written by hand, and the loading of a network."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,20 +13,23 @@ from falsbench.formulas.numeric import Array
 from speed import by_hand
 from speed.timing import HEADING, Row, race, ratio_row, require
 
-_RUNS, _ROUNDS = 32, 7
+_RUNS, _ROUNDS, _ERROR = 32, 7, 1e-6
 
 
 def rows() -> Iterator[Row]:
     yield HEADING
-    yield _beside_rk4("at", by_hand.transmission(falsbench.load_model("at")), [0, 1, 2], 1e-3)
-    # The later cars bounce hundreds of times, and each late switch of the fixed steps shifts their phase.
-    yield _beside_rk4("cc", by_hand.cars, [0, 1, 2, 3, 4], 0.1)
+    ticks = [by_hand.TICK / count for count in range(1, 17)]
+    yield _beside_rk4("at", by_hand.transmission(falsbench.load_model("at")), ticks, [0, 1, 2])
+    yield _beside_rk4("cc", by_hand.cars, [0.5 * 0.85**k for k in range(30)], [0, 1, 2, 3, 4])
     with TemporaryDirectory() as folder:
         yield _loading(Path(folder))
 
 
-def _beside_rk4(name: str, theirs: Callable[[Array], Array], compared: list[int], agreement: float) -> Row:
-    """The difference is the median over the runs of the largest relative one in a compared variable."""
+def _beside_rk4(name: str, theirs: by_hand.Loop, steps: list[float], compared: list[int]) -> Row:
+    """RK4 takes the longest of these steps that keeps it within the error. The engine is far within it.
+
+    The error is the median over the runs of the largest relative difference in a compared variable.
+    """
     model, rng = falsbench.load_model(name), np.random.default_rng(0)
     trials = [np.array([rng.uniform(*u.range, u.count) for u in model.inputs.values()]) for _ in range(_RUNS)]
     start = model.system.vectors.read(model.system.completed(None)[0])[: len(model.variables)].tolist()
@@ -35,12 +38,17 @@ def _beside_rk4(name: str, theirs: Callable[[Array], Array], compared: list[int]
         inputs = dict(zip(model.inputs, values, strict=True))
         return falsbench.simulate(model, start, model.horizon or 0.0, inputs=inputs).state
 
-    ends, others = (np.array([side(values)[compared] for values in trials]) for side in (ours, theirs))
-    difference = float(np.median((np.abs(ends - others) / np.abs(ends).mean(axis=0)).max(axis=1)))
-    require(difference < agreement, f"{name} and its RK4 loop differ by {difference:.1e}")
-    mine, other = race(lambda: list(map(ours, trials)), lambda: list(map(theirs, trials)), rounds=_ROUNDS)
-    beside = f"RK4 in numba, steps of {by_hand.STEP:g}"
-    return ratio_row(f"`simulate`, {name}", beside, mine / _RUNS, other / _RUNS, 1, f"{difference:.0e}")
+    ends = np.array([ours(values)[compared] for values in trials])
+    for step in steps:
+        others = np.array([theirs(values, step)[compared] for values in trials])
+        if (error := np.median((np.abs(ends - others) / np.abs(ends).mean(axis=0)).max(axis=1))) <= _ERROR:
+            break
+    require(bool(error <= _ERROR), f"{name} and its RK4 loop differ by {error:.1e}")
+    mine, other = race(
+        lambda: list(map(ours, trials)), lambda: [theirs(u, step) for u in trials], rounds=_ROUNDS
+    )
+    beside = f"RK4 in numba, steps of {step:.2g}"
+    return ratio_row(f"`simulate`, {name}", beside, mine / _RUNS, other / _RUNS, 1, f"{error:.0e}")
 
 
 def _loading(folder: Path) -> Row:

@@ -7,6 +7,8 @@ from graphlib import TopologicalSorter
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite import binding
+from numba.core import config
 from numba.core.codegen import JITCodeLibrary
 
 
@@ -40,5 +42,8 @@ class EntryLibrary(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         # numba's first round serves reference counts, of which this code has none.
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        tuning = binding.create_pipeline_tuning_options(speed_level=int(config.OPT))
+        tuning.loop_vectorization = True
+        tuning.loop_unrolling = False  # most loops here are too short to gain what it costs to enter them
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)

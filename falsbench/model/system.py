@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -27,6 +27,9 @@ ModeName = str | Mapping[str, str]  # a whole mode's, or those of some component
 class State(NamedTuple):
     mode: int
     x: Array
+
+
+as_state = partial(tuple.__new__, State)  # as `State._make`, without a call in Python
 
 
 class System:
@@ -183,7 +186,7 @@ class System:
     def state(self, values: Values, mode: ModeName | None = None, inputs: Inputs | None = None) -> State:
         """A start from the user's terms."""
         x = self.vectors.read(values, inputs)
-        return State(self.mode_of(mode, x), x)
+        return as_state((self.mode_of(mode, x), x))
 
     def signals(self, start: State) -> dict[str, Signal]:
         """The inputs of a simulation from this start."""

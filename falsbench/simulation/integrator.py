@@ -33,7 +33,7 @@ class Wants(NamedTuple):
     derivatives_only: bool = False  # it sets `derivatives`, and need give no sensitivity or trace
 
 
-_wants = lru_cache(maxsize=16)(Wants)  # looking them up is faster than making them
+wants_of = lru_cache(maxsize=16)(Wants)  # looking them up is faster than making them
 
 
 class Integrator(ABC):
@@ -77,7 +77,7 @@ class Integrator(ABC):
         stop_at_unsafe: bool = False,
         deadline: float = math.inf,
     ) -> Trajectory:
-        wants = _wants(sensitivity, trace, stop_at_unsafe, deadline)
+        wants = wants_of(sensitivity, trace, stop_at_unsafe, deadline)
         self._check(start)
         if trace:
             check_ticks(self.system.automaton, duration)

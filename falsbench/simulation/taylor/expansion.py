@@ -20,7 +20,7 @@ from falsbench.simulation.taylor.layout import (
     WatchRow,
     Work,
 )
-from falsbench.simulation.taylor.polynomial import step_for, value, value_and_slope
+from falsbench.simulation.taylor.polynomial import slope, step_for, value
 from falsbench.simulation.taylor.pulses import shorten_for_pulses
 from falsbench.simulation.taylor.rows import total_of_series
 from falsbench.simulation.taylor.series import evaluate_tape, interpret, total
@@ -176,7 +176,7 @@ def _meets_equations(program: Program, work: Work, run: RunState, tape: TapeRow,
     for row in range(len(work.x)):
         probe[row, 0] = series[row, 0]
     for row in work.moving:
-        probe[row, 0], probe[row, 1] = value_and_slope(series[row], step, run.order)
+        probe[row, 0], probe[row, 1] = value(series[row], step), slope(series[row], step)
     for index in range(tape.kinks_from, tape.watches):
         held = program.operations[program.watches[tape.first_watch + index].kink].row
         probe[held, 0] = series[held, 0]
@@ -193,6 +193,6 @@ def _meets_equations(program: Program, work: Work, run: RunState, tape: TapeRow,
         if watch.curved:
             height = total(terms, watch.first, watch.end, probe, 0)
             allowed = _WATCH_DEFECT * (work.borders[index].tolerance + BORDER * abs(height))
-            if not abs(height - value(work.polynomials[index], step, run.order)) <= allowed:
+            if not abs(height - value(work.polynomials[index], step)) <= allowed:
                 return False
     return True

@@ -100,11 +100,12 @@ def forward(
         for order in range(stage.order):
             for row in range(rows):
                 _clear(series[order + 1, row])
+            share = 1 / (order + 1)
             for entry in entries[stage.first_slope : stage.end]:
                 if entry.order > order:
                     break
                 source = series[order - entry.order, entry.source]
-                _add(series[order + 1, entry.target], entry.factor / (order + 1), source)
+                _add(series[order + 1, entry.target], entry.factor * share, source)
             for row in range(first_given, end_given):
                 _add(series[order + 1, row], 1.0, slots[(order + 1) * rows + row])
             for row in range(end_given, rows):
@@ -159,11 +160,12 @@ def backward(
         for order in range(stage.order - 1, -1, -1):
             for row in range(first_given, end_given):
                 _add(slots[(order + 1) * rows + row], 1.0, series[order + 1, row])
+            share = 1 / (order + 1)
             for entry in entries[stage.first_slope : stage.end]:
                 if entry.order > order:
                     break
                 target = series[order - entry.order, entry.source]
-                _add(target, entry.factor / (order + 1), series[order + 1, entry.target])
+                _add(target, entry.factor * share, series[order + 1, entry.target])
         for row in range(rows):
             _clear(slots[row])
             _add(slots[row], 1.0, series[0, row])
@@ -180,6 +182,9 @@ def backward(
 
 @_COMPILER.inlined
 def _add(target: Array, factor: float, source: Array) -> None:
+    if len(target) == 1:  # where setting up a vector loop would be most of the work
+        target[0] += factor * source[0]
+        return
     for column in range(len(target)):
         target[column] += factor * source[column]
 

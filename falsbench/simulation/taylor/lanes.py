@@ -150,7 +150,7 @@ def _cruise(program: Program, tape: TapeRow, lanes: Lanes, batch: Batch, first: 
             return
         for row in range(count):
             for lane in range(LANES):
-                series[row, 0, lane] = polynomial.value(series[row, :, lane], steps[lane], ORDER)
+                series[row, 0, lane] = polynomial.value(series[row, :, lane], steps[lane])
 
 
 @inlined
@@ -176,7 +176,7 @@ def _stop_near(watch: WatchRow, terms: RowArray[TermRow], lanes: Lanes) -> None:
     for position in range(watch.first + 1, watch.end):
         weight, p = terms[position].weight, lanes.series[terms[position].row]
         for lane in range(LANES):
-            moved = polynomial.variation(p[:, lane], lanes.steps[lane], ORDER)
+            moved = polynomial.variation(p[:, lane], lanes.steps[lane])
             height[lane] += weight * p[0, lane]
             reach[lane] += abs(weight) * (moved + _CLEARANCE * max(abs(p[0, lane]), 1.0))
     for lane in range(LANES):

@@ -48,6 +48,7 @@ from falsbench.simulation.taylor.tables import RowArray, blank, table
 _Rows = TypeVar("_Rows", bound=np.ndarray)
 _FIRST_CAPACITY = 64
 FIRST_STRETCHES = 32
+_MOST_COPIED = 20_000  # entries of a journal
 _PRODUCTS_PER_CALL = 100_000_000  # about a tenth of a second
 _STARTS_PER_CALL = 32 * LANES  # few enough for Ctrl-C to be noticed soon
 
@@ -80,7 +81,7 @@ class Machine:
         run["sensitive"], run["direction"] = width > 0, -1.0 if backward else 1.0
         run["clock"] = NONE if core.clock is None else core.clock
         run["opens_with_step"] = core.opens_with_step
-        self.program = program
+        self.core, self.program = core, program
         self.work = (DelayedWork if lines else Work)(
             run=run,
             x=np.zeros(count),
@@ -203,18 +204,21 @@ class Machine:
         return Lanes(kernels, series, *(np.zeros(LANES) for _ in Lanes._fields[2:]))
 
     def journal(self, columns: int) -> Journal:
-        """Its entries are too many to copy, so it borrows their memory. See `reclaim`."""
+        """A long one borrows the memory of its entries. See `reclaim`."""
         v = self.variation
-        entries, stages = v.written.item()
-        assert entries <= len(v.journal) and stages <= len(v.stages)
-        journal = Journal(v.journal[:entries], v.stages[:stages].copy(), len(v.slots), columns, self._given)
-        self._lent = weakref.ref(journal)
+        count, stages = v.written.item()
+        assert count <= len(v.journal) and stages <= len(v.stages)
+        entries = v.journal[:count] if count > _MOST_COPIED else v.journal[:count].copy()
+        journal = Journal(entries, v.stages[:stages].copy(), len(v.slots), columns, self._given)
+        if count > _MOST_COPIED:
+            self._lent = weakref.ref(journal)
         return journal
 
     def reclaim(self) -> None:
         """Before it records again. A journal that is still in use keeps its memory."""
         if self._lent() is not None:
             self.variation = self.variation._replace(journal=blank(EntryRow, len(self.variation.journal)))
+            self._lent = lambda: None
             self._arrange()
 
     def trace(self, count: int, sensitive: bool) -> Trace:

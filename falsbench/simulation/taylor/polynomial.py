@@ -7,6 +7,7 @@ import numpy as np
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor.jit import inlined
 from falsbench.simulation.taylor.layout import ORDER, TOLERANCE
+from falsbench.simulation.taylor.rows import tail_sum
 
 # A turning point within this many tolerances of zero ends the step, to be judged by the tolerance there.
 _NEAR = 1e3
@@ -17,55 +18,41 @@ _BRIEF, _SLIGHT_BEND = 1e-8, 0.1
 _BITS_OF_ONE = 1023 << 52
 _MOST_EXCESS = 1.062  # of 1 + x over 2^x, between 0 and 1
 
-
-@inlined
-def value(p: Array, time: float, order: int) -> float:
-    return p[0] + increment(p, time, order)
-
-
-@inlined
-def increment(p: Array, time: float, order: int) -> float:
-    # Even and odd terms apart, as two chains that the processor runs side by side. The order is odd.
-    even, odd, square = p[order], 0.0, time * time
-    while order > 1:
-        order -= 2
-        even, odd = even * square + p[order], odd * square + p[order + 1]
-    return (even + odd * time) * time
+_tail, _tail_of_slope = tail_sum(lambda _: 1), tail_sum(lambda k: k)
+_size_of_tail = tail_sum(lambda _: 1, of_sizes=True)
+_bend = tail_sum(lambda k: k * (k - 1), of_sizes=True)  # a bound on |p''| up to a time
 
 
 @inlined
-def value_and_slope(p: Array, time: float, order: int) -> tuple[float, float]:
-    even, odd, even_slope, odd_slope, square = p[order], 0.0, 0.0, 0.0, time * time
-    while order > 1:
-        order -= 2
-        even_slope, odd_slope = even_slope * square + even, odd_slope * square + odd
-        even, odd = even * square + p[order], odd * square + p[order + 1]
-    rate = even + 2 * (odd * time + (even_slope + odd_slope * time) * square)
-    return p[0] + (even + odd * time) * time, rate
+def value(p: Array, time: float) -> float:
+    return p[0] + increment(p, time)
 
 
 @inlined
-def slope(p: Array, time: float, order: int) -> float:
-    return value_and_slope(p, time, order)[1]
+def increment(p: Array, time: float) -> float:
+    return (p[1] + _tail(p, time) * time) * time
 
 
 @inlined
-def variation(p: Array, time: float, order: int) -> float:
+def slope(p: Array, time: float) -> float:
+    return p[1] + _tail_of_slope(p, time) * time
+
+
+@inlined
+def variation(p: Array, time: float) -> float:
     """A bound on how far p gets from p(0) up to `time`."""
-    even, odd, square = abs(p[order]), 0.0, time * time
-    while order > 1:
-        order -= 2
-        even, odd = even * square + abs(p[order]), odd * square + abs(p[order + 1])
-    return (even + odd * time) * time
+    return (abs(p[1]) + _size_of_tail(p, time) * time) * time
 
 
 @inlined
 def power(base: float, exponent: int) -> float:
-    result = 1.0
-    while exponent:
-        result *= base if exponent & 1 else 1.0
-        base, exponent = base * base, exponent >> 1
-    return result
+    """For an exponent below 32. It has no loop, so that lanes can share its instructions."""
+    second = base * base
+    fourth = second * second
+    eighth = fourth * fourth
+    low = (base if exponent & 1 else 1.0) * (second if exponent & 2 else 1.0)
+    middle = (fourth if exponent & 4 else 1.0) * (eighth if exponent & 8 else 1.0)
+    return low * middle * (eighth * eighth if exponent & 16 else 1.0)
 
 
 @inlined
@@ -88,18 +75,7 @@ def _root(number: float, degree: int) -> float:
 
 
 @inlined
-def _bend(p: Array, time: float, order: int) -> float:
-    """A bound on |p''| up to `time`."""
-    even, odd, square, k = 0.0, 0.0, time * time, order - 1.0
-    while order > 1:
-        even = even * square + k * (k - 1) * abs(p[order - 1])
-        odd = odd * square + (k + 1) * k * abs(p[order])
-        order, k = order - 2, k - 2
-    return even + odd * time
-
-
-@inlined
-def departure(p: Array, end: float, tolerance: float, order: int) -> tuple[float, int]:
+def departure(p: Array, end: float, tolerance: float) -> tuple[float, int]:
     """When p, which starts on its border, is first clearly off it, and on which side; else infinity and 0.
 
     The side is that of the first derivative that is not lost in the tolerance.
@@ -107,10 +83,10 @@ def departure(p: Array, end: float, tolerance: float, order: int) -> tuple[float
     time = min(end, 4 * tolerance / abs(p[1]))
     if time < _BRIEF * end and (abs(p[2]) + abs(p[3]) * time) * time < _SLIGHT_BEND * abs(p[1]):
         return time, 1 if p[1] > 0 else -1
-    while variation(p, time, order) > 8 * tolerance:
+    while variation(p, time) > 8 * tolerance:
         time /= 2
     while time > 0:
-        height = value(p, time, order)
+        height = value(p, time)
         if abs(height) > 2 * tolerance:
             return time, 1 if height > 0 else -1
         if time >= end:
@@ -120,14 +96,14 @@ def departure(p: Array, end: float, tolerance: float, order: int) -> tuple[float
 
 
 @inlined
-def arrival(p: Array, side: int, time: float, end: float, tolerance: float, order: int) -> tuple[float, bool]:
+def arrival(p: Array, side: int, time: float, end: float, tolerance: float) -> tuple[float, bool]:
     """When p, which is on `side` at `time`, first reaches zero (True) or turns just short of it (False).
 
     Each stride ends at the root of a parabola that lies below `side * p`, so no root is ever passed, however
     close the next one is. The strides converge quadratically. A time beyond `end` means that there is none.
     """
-    bend, approaching = _bend(p, end, order), False
-    height, rate = (p[0], p[1]) if time == 0 else value_and_slope(p, time, order)
+    bend, approaching = _bend(p, end), False
+    height, rate = (p[0], p[1]) if time == 0 else (value(p, time), slope(p, time))
     for _ in range(_MAX_ITERATIONS):
         height, rate = side * height, side * rate
         if height <= 0:
@@ -144,5 +120,5 @@ def arrival(p: Array, side: int, time: float, end: float, tolerance: float, orde
         time += stride
         if approaching and bend * stride * stride <= _ROOT_ERROR * tolerance:
             return time, True
-        height, rate = value_and_slope(p, time, order)
+        height, rate = value(p, time), slope(p, time)
     return time, False

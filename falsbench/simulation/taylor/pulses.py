@@ -34,7 +34,6 @@ _SHRINK = 0.7  # no power of two, whose steps would land exactly on a pole at a 
 def shorten_for_pulses(
     operations: RowArray[OperationRow], work: Work, run: RunState, tape: TapeRow, step: float
 ) -> float:
-    order = run.order
     for position in range(tape.first_operation, tape.end_operation):
         operation = operations[position]
         kind = operation.kind
@@ -44,26 +43,26 @@ def shorten_for_pulses(
             continue
         argument, result = work.series[operation.a], work.series[operation.row]
         if kind in (EXP, TANH, SINH, COSH):  # these or their reciprocals are flat far from zero
-            step = _limit_move(argument, max(_PULSE_MOVE, abs(argument[0]) / 2), step, order)
+            step = _limit_move(argument, max(_PULSE_MOVE, abs(argument[0]) / 2), step)
         elif kind in (SIN, COS):  # powers of these are flat between their peaks
-            step = _limit_move(argument, _WAVE_MOVE, step, order)
+            step = _limit_move(argument, _WAVE_MOVE, step)
         elif kind == POWER and result[0] != 0:  # the series of a root goes on through zero, unlike the root
-            step = _limit_move(result, _ROOT_MOVE * abs(result[0]), step, order)
+            step = _limit_move(result, _ROOT_MOVE * abs(result[0]), step)
         elif (kind == POWER and abs(argument[0]) <= BORDER) or (kind == RECIPROCAL and argument[0] == 0):
-            step = _limit_move(argument, BORDER, step, order)
+            step = _limit_move(argument, BORDER, step)
         if operation.steep and abs(operation.number) > HIGH_POWER:  # an exponential of the base's logarithm
             base = work.series[operation.first]
             way_to_one = abs(abs(base[0]) - 1)
-            step = _limit_move(base, max(_PULSE_MOVE / abs(operation.number), way_to_one / 2), step, order)
+            step = _limit_move(base, max(_PULSE_MOVE / abs(operation.number), way_to_one / 2), step)
         elif operation.steep and 0 < abs(result[0]) < operation.size:
-            step = _limit_to_convergence(result, _LEAST_STEP * run.time, step, order)
+            step = _limit_to_convergence(result, _LEAST_STEP * run.time, step, run.order)
     return step
 
 
 @compiled
-def _limit_move(p: Array, move: float, step: float, order: int) -> float:
+def _limit_move(p: Array, move: float, step: float) -> float:
     """A series that has overflowed sets no limit. The function that made it overflow sets its own."""
-    while variation(p, step, order) > move and math.isfinite(variation(p, 1.0, order)):
+    while variation(p, step) > move and math.isfinite(variation(p, 1.0)):
         step /= 2
     return step
 

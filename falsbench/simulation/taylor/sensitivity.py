@@ -28,7 +28,7 @@ from falsbench.simulation.taylor.layout import (
     Work,
 )
 from falsbench.simulation.taylor.phases.conditions import following_test
-from falsbench.simulation.taylor.polynomial import power, step_for, value
+from falsbench.simulation.taylor.polynomial import power, step_for
 from falsbench.simulation.taylor.series import operate
 from falsbench.simulation.taylor.tables import RowArray
 
@@ -120,9 +120,13 @@ def _measure(work: Work, run: RunState, s: Array) -> float:
 @compiled
 def sensitivity_at(s: Array, time: float, order: int, target: Array) -> None:
     """`target` may be order 0 of `s`. At time 0 the other orders need not be there."""
+    square = time * time
     for row in range(s.shape[1]):
         for column in range(s.shape[2]):
-            target[row, column] = value(s[:, row, column], time, order) if time > 0 else s[0, row, column]
+            even = odd = 0.0  # two chains, which the processor runs side by side
+            for k in range(order if time > 0 else 0, 0, -2):
+                even, odd = even * square + s[k - 1, row, column], odd * square + s[k, row, column]
+            target[row, column] = even + odd * time if time > 0 else s[0, row, column]
 
 
 @compiled

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from falsbench.formulas.expression import Replacer
 from falsbench.formulas.numeric import Array, Function
-from falsbench.model.core import Core
 from falsbench.model.product import flag_values
-from falsbench.model.system import State, System
+from falsbench.model.system import State, System, as_state
 from falsbench.problem.trajectory import LEAST_PROGRESS, Ends, Status, Trajectory
 from falsbench.simulation.integrator import Integrator, Wants
 from falsbench.simulation.schedule import Schedule
 from falsbench.simulation.taylor import layout
 from falsbench.simulation.taylor.compiler.program import build_program
+from falsbench.simulation.taylor.fleet import Fleet
 from falsbench.simulation.taylor.history import JUMP, Jumps, Transitions
 from falsbench.simulation.taylor.layout import (
     AT_TIMES,
@@ -42,6 +42,7 @@ _STATUSES = {
     layout.PAUSED: Status.INTERRUPTED,
     layout.STALLED: Status.GAVE_UP,
 }
+_STIFF = layout.ONWARD + 1  # an outcome that only Python finds
 # An implicit method in Python pays once stability alone would force this many further steps.
 _STIFF_STEPS = 300_000
 _STABILITY_LIMIT = 3  # a step of so many time constants of the fastest decay is held back by stability
@@ -70,6 +71,7 @@ class TaylorSimulator(Integrator):
         self._programs: dict[_Purpose, Program] = {}
         # A machine is taken out while it runs, so threads never share one.
         self._idle: dict[tuple[object, ...], Machine] = {}
+        self._fleets: dict[tuple[object, ...], Fleet] = {}
         self._others: dict[str, Integrator] = {}
         load_driver(system.has_delays)
 
@@ -83,16 +85,17 @@ class TaylorSimulator(Integrator):
         sensitivity, trace, stop_at_unsafe, deadline, times, records = wants
         if records:
             sensitivity = trace = False
+        # Samples and derivatives need the whole state at each event, so only a plain run gains by islands.
+        is_plain = self._has_parts and not (sensitivity or trace or records) and times is None
+        if is_plain and duration > 0 and (result := self._by_islands(start, duration, schedule, wants)):
+            return result
         columns = len(start.x) + schedule.columns
-        width = columns if sensitivity else 0
-        backward = duration < 0
         # A plain tuple finds the same machine as a _Purpose, and is much faster to make.
-        purpose = schedule.degrees, backward, stop_at_unsafe, width, records
+        purpose = schedule.degrees, duration < 0, stop_at_unsafe, columns if sensitivity else 0, records
         machine = self._idle.pop(purpose, None) or self._machine(_Purpose(*purpose))
         if records:
             machine.reclaim()
-        location, length = start.mode, abs(duration)
-        tracing = EACH_STEP if trace else NO_SAMPLES
+        location, tracing = start.mode, EACH_STEP if trace else NO_SAMPLES
         machine.start[...] = start.x
         if self._has_parts:
             digits = self.system.numbering.digits(start.mode)
@@ -101,39 +104,19 @@ class TaylorSimulator(Integrator):
         if times is not None:
             machine.want(times)
             tracing = AT_TIMES
-        checked_time, checked_jumps, points = 0.0, 0, 0  # at the last check of the pace, and the points since
-        while True:
-            outcome, time, mode, jumps, samples = machine.drive(
-                *machine.memory, schedule.pieces, location, length, tracing, machine.points_per_call
-            )
-            location = NONE
-            if outcome == FULL and machine.needs_past:
-                if _MORE_PAST * machine.bytes_of_past > _MOST_PAST:
-                    outcome = STALLED
-                    break
-                # The journal names the slots of the past, so these cannot move. It happens once or twice.
-                self._idle[purpose] = self._machine(_Purpose(*purpose), _MORE_PAST * machine.stretches)
-                return self.integrate(start, duration, schedule, wants)
-            if outcome == FULL:
-                machine.grow(jumps)
-                continue
-            if outcome != PAUSED or monotonic() > deadline:
-                break
-            points += machine.points_per_call
-            if points < POINTS_PER_CALL:
-                continue
-            core = self.core(schedule.degrees, backward)
-            gained = time - checked_time
-            if self._may_hand_over and _is_stiff(core, machine, gained / points, length - time):
+        outcome, time, mode, jumps, samples = self._drive(
+            machine, schedule, location, abs(duration), tracing, deadline
+        )
+        if outcome == FULL and _MORE_PAST * machine.bytes_of_past <= _MOST_PAST:
+            # The journal names the slots of the past, so these cannot move. It happens once or twice.
+            self._idle[purpose] = self._machine(_Purpose(*purpose), _MORE_PAST * machine.stretches)
+            return self.integrate(start, duration, schedule, wants)
+        if outcome >= FULL:
+            if outcome == _STIFF:
                 return _charged(self._scipy("LSODA").integrate(start, duration, schedule, wants), time)
-            if jumps == checked_jumps and gained <= LEAST_PROGRESS * time:
-                outcome = STALLED
-                break
-            checked_time, checked_jumps, points = time, jumps, 0
-        if outcome == STALLED and _blows_up(machine, time):
-            outcome = DIVERGED
-        if outcome == STALLED and self._may_hand_over:
-            return _charged(self._scipy("auto").integrate(start, duration, schedule, wants), time)
+            outcome = DIVERGED if _blows_up(machine, time) else STALLED
+            if outcome == STALLED and self._may_hand_over:
+                return _charged(self._scipy("auto").integrate(start, duration, schedule, wants), time)
         if self._has_parts:
             mode = self.system.numbering.number(machine.digits)
         log = machine.jump_bytes[: jumps * JUMP.itemsize].tobytes()
@@ -141,7 +124,7 @@ class TaylorSimulator(Integrator):
         result = Trajectory(
             _STATUSES[outcome],
             time,
-            State(mode, machine.x.copy()),
+            as_state((mode, machine.x.copy())),
             machine.rate.copy(),
             machine.sensitivity.copy() if sensitivity else None,
             history,
@@ -155,6 +138,73 @@ class TaylorSimulator(Integrator):
             result.trace = result.trace._replace(modes=history.modes()[result.trace.modes])
         self._idle[purpose] = machine
         return result
+
+    def _drive(
+        self,
+        machine: Machine,
+        schedule: Schedule,
+        location: int,
+        length: float,
+        tracing: int,
+        deadline: float,
+    ) -> tuple[int, float, int, int, int]:
+        """As `drive`, to the end. The outcome is PAUSED after the deadline, and FULL if delays lack room."""
+        checked_time, checked_jumps, points = 0.0, 0, 0  # at the last check of the pace, and the points since
+        while True:
+            ending = machine.drive(
+                *machine.memory, schedule.pieces, location, length, tracing, machine.points_per_call
+            )
+            if ending[0] < PAUSED:
+                return ending
+            (outcome, time, _, jumps, _), location = ending, NONE
+            if outcome == FULL and not machine.needs_past:
+                machine.grow(jumps)
+                continue
+            if outcome != PAUSED or monotonic() > deadline:
+                return ending
+            points += machine.points_per_call
+            if points < POINTS_PER_CALL:
+                continue
+            gained = time - checked_time
+            if self._may_hand_over and _is_stiff(machine, gained / points, length - time):
+                return _STIFF, *ending[1:]
+            if jumps == checked_jumps and gained <= LEAST_PROGRESS * time:
+                return STALLED, *ending[1:]
+            checked_time, checked_jumps, points = time, jumps, 0
+
+    def _by_islands(
+        self, start: State, duration: float, schedule: Schedule, wants: Wants
+    ) -> Trajectory | None:
+        """None if the core has none, or if they cannot tell how the simulation ends."""
+
+        def finish(machine: Machine) -> int | None:
+            outcome, _, _, jumps, _ = self._drive(
+                machine, schedule, machine.digits[0], duration, NO_SAMPLES, wants.deadline
+            )
+            return jumps if outcome == layout.DONE and monotonic() <= wants.deadline else None
+
+        key, numbering = (schedule.degrees, wants.stop_at_unsafe), self.system.numbering
+        if (fleet := self._fleets.pop(key, None)) is None:
+            fleet = Fleet(self.core(schedule.degrees, False), wants.stop_at_unsafe)
+        arrival = fleet.run(start.x, numbering.digits(start.mode), finish) if fleet else None
+        self._fleets[key] = fleet
+        if arrival is None:
+            return None
+        end, history = (
+            State(numbering.number(arrival.digits), arrival.x),
+            (self.system, start.mode, arrival.log),
+        )
+        return Trajectory(
+            Status.DONE,
+            duration,
+            end,
+            arrival.rate,
+            None,
+            Jumps(*history),
+            None,
+            duration,
+            Transitions(*history),
+        )
 
     def run_many(self, modes: NDArray[np.int64], states: Array, duration: float) -> Ends:
         """The end of `run` for each start, to within the tolerance. For a plain automaton without inputs."""
@@ -192,11 +242,11 @@ def _blows_up(machine: Machine, time: float) -> bool:
     return bool((speeds * LEAST_PROGRESS * time > machine.work.sizes).any())
 
 
-def _is_stiff(core: Core, machine: Machine, step: float, time_left: float) -> bool:
+def _is_stiff(machine: Machine, step: float, time_left: float) -> bool:
     """Whether steps are as long as stability allows, and far too many are still to come."""
     if step * _STIFF_STEPS > time_left:
         return False
-    digits = machine.digits
+    core, digits = machine.core, machine.digits
     flow = core.flow or core.parts[0].modes[digits[0]].flow
     in_mode = Replacer(flag_values(core.parts, digits) if core.flow else {})
     jacobian = Function([in_mode(flow[name]) for name in core.names], core.names).jacobian(machine.x)

@@ -119,7 +119,7 @@ def have_failed(run: RunState) -> bool:
 @compiled
 def _set_from_past(program: Program, work: Work, run: RunState, line: LineState, v: Variation) -> None:
     stretch, offset = work.past[past.place(line, line.present)], past.offset_in(work, run, line)
-    rate = slope(stretch, offset, ORDER)
+    rate = slope(stretch, offset)
     if run.sensitive:
         first, power = variation.stretch_slot(work, v, line, line.present), 1.0
         slots.clear(v, line.output)
@@ -129,7 +129,7 @@ def _set_from_past(program: Program, work: Work, run: RunState, line: LineState,
         slots.add(v, line.output, rate, slots.timing_slot(v))
         _add_lag(program, work, run, line, v, line.output, -rate)
         sensitivity.note_assigned(v, line.output)
-    work.x[line.output], work.x[line.slope_row] = value(stretch, offset, ORDER), rate * line.speed
+    work.x[line.output], work.x[line.slope_row] = value(stretch, offset), rate * line.speed
 
 
 @inlined

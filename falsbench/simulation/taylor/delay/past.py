@@ -88,8 +88,8 @@ def read(p: Array, offset: float, source: Array, varies: bool, run: RunState, ta
 @inlined
 def _compose(p: Array, degree: int, source: Array, run: RunState) -> None:
     """Put how far the source has moved in place of the time. Its terms that have no effect are left out."""
-    moved, pace, factor = variation(source, run.reach, run.order), _degree(source, run.order), 1.0
-    gain = degree * variation(p, moved, run.order) / moved
+    moved, pace, factor = variation(source, run.reach), _degree(source, run.order), 1.0
+    gain = degree * variation(p, moved) / moved
     while pace > 1 and gain * abs(source[pace]) * power(run.reach, pace) <= _NO_EFFECT * abs(p[0]):
         pace -= 1
     if pace <= 1:

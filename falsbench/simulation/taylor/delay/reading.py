@@ -162,7 +162,7 @@ def _time_to(series: Array, room: float, of_source: float, of_time: float, step:
     for order in range(ORDER + 1):
         p[order] = of_source * series[SOURCE, order] + (of_time if order == 1 else 0.0)
     p[0] = room
-    return arrival(p, 1, 0.0, step, ROUNDING * step, ORDER)[0]
+    return arrival(p, 1, 0.0, step, ROUNDING * step)[0]
 
 
 @inlined

@@ -35,19 +35,18 @@ def remember(program: Program, work: Work, run: RunState, step: float, v: Variat
         signal, newest = series[SPARE], work.past[past.place(line, line.newest)]
         past.rate_series(work.series[line.signal_row], signal)
         since, size = run.time - work.stretches[past.place(line, line.newest)].start, size_of(work, line)
-        leap, fits = abs(value(newest, since, ORDER) - signal[0]), True
+        leap, fits = abs(value(newest, since) - signal[0]), True
         for offset in (step, INNER_POINT * step, 0.0):
-            gap = value(newest, since + offset, ORDER) - value(signal, offset, ORDER)
-            fits = fits and abs(gap) <= AGREEMENT * size
+            fits = fits and abs(value(newest, since + offset) - value(signal, offset)) <= AGREEMENT * size
             fits = fits and (not run.sensitive or _variation_fits(work, run, v, line, since, offset))
         if not fits:
-            kink = abs(slope(newest, since, ORDER) - signal[1]) * max(since, step)
+            kink = abs(slope(newest, since) - signal[1]) * max(since, step)
             is_event = leap > LEAP * size or kink > _KINK * size
             is_event = is_event or (run.sensitive and not _variation_fits(work, run, v, line, since, 0.0))
             _add_stretch(program, work, run, v, position, is_event)
         if line.varies:
-            line.lag += step - increment(series[SOURCE], step, ORDER)
-            line.speed = slope(series[SOURCE], step, ORDER)
+            line.lag += step - increment(series[SOURCE], step)
+            line.speed = slope(series[SOURCE], step)
         _move_on(work, run, line, time_after(run, step))
 
 

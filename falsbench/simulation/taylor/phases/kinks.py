@@ -18,7 +18,6 @@ from falsbench.simulation.taylor.layout import (
     NONE,
     NOW,
     ONWARD,
-    ORDER,
     SLIDING,
     STALLED,
     STEP,
@@ -137,7 +136,7 @@ def _wanted(program: Program, work: Work, watch: WatchRow, index: int) -> float:
             return 0.0
         return 1.0 if side != 0 and side != border.tried else held
     # A value that creeps along its border, such as a decay to zero, stays on the side that it came from.
-    rests = side == 0 and movement(work.polynomials[index], 1.0, ORDER) == 0
+    rests = side == 0 and movement(work.polynomials[index], 1.0) == 0
     if kink.kind in (STEP, SWITCH):
         if side == 0:
             return kink.number if rests and kink.kind == SWITCH else held

@@ -6,7 +6,7 @@ from falsbench.model.shapes import SAME_INSTANT
 from falsbench.simulation.taylor import sensitivity
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import AT_TIMES, EACH_STEP, RunState, TraceBuffer, Variation, Work
-from falsbench.simulation.taylor.polynomial import value_and_slope
+from falsbench.simulation.taylor.polynomial import slope, value
 
 SAMPLES_PER_STEP = 4
 
@@ -45,7 +45,7 @@ def sample_step(work: Work, run: RunState, step: float, variation: Variation, sa
 @compiled
 def sample(work: Work, run: RunState, offset: float, variation: Variation, samples: TraceBuffer) -> None:
     """At offset 0 only the lowest orders are read, as the others may not be there yet."""
-    index, order = run.samples, run.order
+    index = run.samples
     run.samples += 1
     samples.modes[index] = work.parts[0].location if len(work.parts) == 1 else run.jumps
     samples.times[index] = time_after(run, offset) if offset > 0 else run.time
@@ -54,6 +54,6 @@ def sample(work: Work, run: RunState, offset: float, variation: Variation, sampl
         states[row], rates[row] = work.series[row, 0], work.series[row, 1]
     if offset != 0:
         for row in work.moving:
-            states[row], rates[row] = value_and_slope(work.series[row], offset, order)
+            states[row], rates[row] = value(work.series[row], offset), slope(work.series[row], offset)
     if run.sensitive:
-        sensitivity.sensitivity_at(variation.series, offset, order, samples.sensitivities[index])
+        sensitivity.sensitivity_at(variation.series, offset, run.order, samples.sensitivities[index])

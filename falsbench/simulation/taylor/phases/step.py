@@ -72,7 +72,7 @@ def _advance(
     """False, with the state as it was, if it would cease to be finite."""
     checksum = 0.0
     for row in work.moving:
-        before, change = work.x[row], increment(work.series[row], step, run.order) + work.carry[row]
+        before, change = work.x[row], increment(work.series[row], step) + work.carry[row]
         work.x[row] = before + change
         work.carry[row] = change - (work.x[row] - before)
         checksum += work.x[row]

@@ -154,7 +154,7 @@ def pass_idle(program: Program, work: Work, run: RunState, step: float) -> float
             return step
         conditions.load_probe(work)
         for row in work.moving:
-            work.probe[row, 0] = value(work.series[row], run.next_tick - run.time, run.order)
+            work.probe[row, 0] = value(work.series[row], run.next_tick - run.time)
         for position in range(len(program.timers)):
             is_due = has_come(run, _time_of_tick(program, work, run, position), run.next_tick)
             if is_due and _would_act(program, work, run, program.timers[position]):

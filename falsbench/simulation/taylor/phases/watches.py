@@ -98,7 +98,7 @@ def classify(program: Program, work: Work, run: RunState, tape: TapeRow) -> bool
             p[0] = 0.0
         if abs(p[0]) <= border.tolerance:
             now = 0
-            border.departure, following = departure(p, run.step, border.tolerance, run.order)
+            border.departure, following = departure(p, run.step, border.tolerance)
             lingers |= following == 0 and not program.watches[tape.first_watch + index].flat
             if following == 0 and leaves_at_once(work, index):
                 following = 1 if p[1] > 0 else -1
@@ -124,16 +124,16 @@ def classify_crossing(program: Program, work: Work, run: RunState, tape: TapeRow
     for index in work.active[: run.watches]:
         p, border, side = work.polynomials[index], work.borders[index], work.signs[NEXT, index]
         if index == run.cause:
-            p[1] = slope(p, step, run.order)
+            p[1] = slope(p, step)
             clearance, now, side = -side * p[1] * step, 0, -side
         else:
-            clearance, now = side * value(p, step, run.order), side
+            clearance, now = side * value(p, step), side
         if not clearance > _PLAIN * border.tolerance:
             return False
         work.signs[NOW, index], work.signs[TOUCH, index], work.signs[NEXT, index] = now, now, side
         border.departure = step
     for row in work.moving:
-        work.series[row, 1] = slope(work.series[row], step, run.order)
+        work.series[row, 1] = slope(work.series[row], step)
     return True
 
 
@@ -151,8 +151,7 @@ def shorten_to_event(work: Work, run: RunState, step: float) -> float:
         index = active[nearest if turn == 0 else turn - (turn <= nearest)]
         p, border = work.polynomials[index], work.borders[index]
         if border.departure < step:
-            side = work.signs[NEXT, index]
-            time, is_root = arrival(p, side, border.departure, step, border.tolerance, run.order)
+            time, is_root = arrival(p, work.signs[NEXT, index], border.departure, step, border.tolerance)
             if time <= step:
                 step, run.cause = time, np.int32(index) if is_root else NONE  # type: ignore[assignment]
     for index in active:
