@@ -11,7 +11,7 @@ import numpy as np
 from scipy import integrate, stats
 
 from falsbench.formulas.numeric import Array
-from falsbench.report.analysis.leads import Spending, lead_over, mean_lead
+from falsbench.report.analysis.leads import Outlay, lead_over, mean_lead
 from falsbench.report.analysis.statistics import Estimate, Flags, ert_interval
 
 TRIALS = 1000
@@ -42,12 +42,12 @@ class Costs(NamedTuple):
         needs[rng.random(needs.shape) < self.stuck] = math.inf
         return np.minimum(needs, self.limit), needs < self.limit
 
-    def efforts(self, trials: int, runs: int, rng: np.random.Generator) -> list[Spending]:
+    def efforts(self, trials: int, runs: int, rng: np.random.Generator) -> list[Outlay]:
         costs, solved = self.draw(trials, runs, rng)
         spent = costs.sum(axis=1)
         with np.errstate(divide="ignore"):
             figures = np.transpose([spent, spent / solved.sum(axis=1), *ert_interval(costs, solved)])
-        return [Spending(Estimate(*ert), total) for total, *ert in figures.tolist()]
+        return [Outlay(Estimate(*ert), total) for total, *ert in figures.tolist()]
 
 
 def exponential(mean: float, limit: float = math.inf) -> Costs:

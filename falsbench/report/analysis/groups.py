@@ -12,7 +12,7 @@ from statistics import median
 import numpy as np
 
 from falsbench.formulas.numeric import Array
-from falsbench.report.analysis.leads import Spending
+from falsbench.report.analysis.leads import Outlay
 from falsbench.report.analysis.statistics import Estimate, Sample, expected_running_time
 from falsbench.report.analysis.units import SIM_TIME, SIMULATIONS, Unit, spent_unit
 from falsbench.report.text import printable, shortened
@@ -50,7 +50,7 @@ class RunGroup:
     has_twin: bool = False  # another model has the same name and overrides, but other content
     horizon: float | None = None  # the model's, where it is known and there are rivals to compare
     unit: Unit = SIM_TIME  # the same for all groups on a task
-    _efforts: dict[Unit, Spending] = field(default_factory=dict, init=False, repr=False)
+    _efforts: dict[Unit, Outlay] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         self.model = printable(task_of(self.first)) + f", goal={self.goal}" * self.goes_on
@@ -131,11 +131,11 @@ class RunGroup:
         """How many runs the budget of another unit stopped."""
         return sum(spent_unit(record) not in (None, self.unit) for record in self.records)
 
-    def effort(self, unit: Unit | None = None) -> Spending:
+    def effort(self, unit: Unit | None = None) -> Outlay:
         unit = unit or self.unit
         if unit not in self._efforts:
             sample = self._sample_in(unit)
-            self._efforts[unit] = Spending(expected_running_time(sample), float(sample.costs.sum()))
+            self._efforts[unit] = Outlay(expected_running_time(sample), float(sample.costs.sum()))
         return self._efforts[unit]
 
     @property

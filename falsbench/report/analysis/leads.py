@@ -15,7 +15,7 @@ _DRAWS = 1000
 _DOUBT = 1.0  # standard errors by which a rival may be nearer to the best than it looks
 
 
-class Spending(NamedTuple):
+class Outlay(NamedTuple):
     """Of one method on one task."""
 
     ert: Estimate
@@ -62,12 +62,12 @@ class Lead(NamedTuple):
         return sign + with_interval(self.value, self.low, self.high) if self.is_known else MISSING
 
 
-def best_of_rivals(rivals: Sequence[Spending]) -> int:
+def best_of_rivals(rivals: Sequence[Outlay]) -> int:
     """Its position. Any that succeeded goes before those that did not."""
     return min(range(len(rivals)), key=lambda k: (rivals[k].ert.value, rivals[k].spent))
 
 
-def lead_over(champion: Spending, rivals: Sequence[Spending]) -> Lead:
+def lead_over(champion: Outlay, rivals: Sequence[Outlay]) -> Lead:
     """The reaches of two intervals add as independent errors do.
 
     The rival that looks best need not be best. So the lower end is the lowest against any rival, and the
@@ -86,7 +86,7 @@ def lead_over(champion: Spending, rivals: Sequence[Spending]) -> Lead:
     return lead._replace(low=low / champion.credited, high=high, luck=luck)
 
 
-def _luck(rivals: Sequence[Spending]) -> float:
+def _luck(rivals: Sequence[Outlay]) -> float:
     """How far the lowest of their ERTs is expected to fall short of the lowest true one, in logarithms."""
     if len(rivals) < 2:
         return 0.0

@@ -11,7 +11,7 @@ from falsbench.report.analysis.collection import Collection
 from falsbench.report.analysis.groups import RunGroup, by_model
 from falsbench.report.assessment import Assessment
 from falsbench.report.claims import claims_table
-from falsbench.report.document.formats import Picture, Fold
+from falsbench.report.document.formats import Fold, Picture
 from falsbench.report.findings import (
     Exhibit,
     closest_exhibits,
