@@ -66,7 +66,7 @@ CANDIDATES: dict[str, list[Settings]] = {
         {"exploration": 0.2},
     ),
     "optuna": [
-        {"sampler": "TPESampler", "trials": 300, "patience": 20, "options": {}},
+        {"sampler": "TPESampler", "trials": 300, "patience": 20, "options": {"n_startup_trials": 10}},
         {"sampler": "TPESampler", "trials": 100, "patience": 8, "options": {"n_startup_trials": 5}},
         {"sampler": "CmaEsSampler", "trials": 1000, "patience": 20, "options": {"sigma0": 0.3}},
         {"sampler": "NSGAIISampler", "trials": 1000, "patience": 20, "options": {"population_size": 10}},

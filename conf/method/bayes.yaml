@@ -4,7 +4,7 @@ _target_: falsbench.search.peers.Bayes
 
 T: horizon         # a length, or the model's horizon
 M: 20000           # starts in all
-pieces: 10         # of an input that leaves them to the method
+pieces: 6          # of an input that leaves them to the method
 norm: euclidean    # or max
 initial: 12        # random starts at the beginning of each attempt
 memory: 60         # the simulations nearest the best, to which the process is fitted

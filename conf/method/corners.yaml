@@ -4,4 +4,4 @@ _target_: falsbench.search.peers.Corners
 
 T: horizon  # a length, or the model's horizon
 M: 20000    # starts in all
-pieces: 10  # of an input that leaves them to the method
+pieces: 6   # of an input that leaves them to the method

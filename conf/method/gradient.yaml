@@ -4,7 +4,7 @@ _target_: falsbench.search.peers.Gradient
 
 T: horizon    # a length, or the model's horizon
 M: 20000      # starts in all
-pieces: 10    # of an input that leaves them to the method
+pieces: 6     # of an input that leaves them to the method
 samples: 2    # starts, of which the best begins a descent
 corners: 0.5  # the share of fresh starts that are corners of Init
 hopping: 0.3  # the share of descents that begin near the best start so far

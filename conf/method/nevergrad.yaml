@@ -5,9 +5,9 @@ _target_: falsbench.search.peers.Nevergrad
 
 T: horizon        # a length, or the model's horizon
 M: 20000          # starts in all
-pieces: 10        # of an input that leaves them to the method
+pieces: 6         # of an input that leaves them to the method
 norm: euclidean   # or max
-algorithm: NGOpt  # a name in nevergrad.optimizers.registry
+algorithm: OnePlusOne  # a name in nevergrad.optimizers.registry
 options: {}       # its keyword arguments, as in +method.options.NAME=VALUE
 trials: 1000      # the most simulations of one attempt
 patience: 20      # simulations without gain, for each axis, that end an attempt; null for never

@@ -98,6 +98,12 @@ def test_it_chooses_its_pieces_and_stops_after_m_starts(method):
     assert len(run.closest["inputs"]["u"]) == 7 and run.simulations == 9
 
 
+@pytest.mark.parametrize("name", ["corners", "gradient", "bayes", "optuna", "nevergrad"])
+def test_a_config_holds_the_defaults_of_its_class(configured, name):
+    method = configured(name)
+    assert method == type(method)()
+
+
 def test_the_settings_of_the_first_peers_keep_their_positions():
     assert Annealing(1, 2, "max", 3).temperature == 3 and Cmaes(1, 2, "max", 0.5).sigma == 0.5
 
@@ -133,7 +139,7 @@ def test_a_library_is_repeatable_and_leaves_no_trace(method, settings, tmp_path,
 @pytest.mark.parametrize(
     ("method", "settings", "options"),
     [
-        ("optuna", {"sampler": "TPESampler"}, {"n_startup_trials": 2}),
+        ("optuna", {"sampler": "TPESampler"}, {"n_startup_trials": 20}),
         ("nevergrad", {"algorithm": "TwoPointsDE"}, {"popsize": 5}),
     ],
 )

@@ -17,7 +17,7 @@ class Peer:
     takes_goals: ClassVar = True
     T: float | str | None = HORIZON
     M: int = 20_000
-    pieces: int = field(default=10, kw_only=True)
+    pieces: int = field(default=6, kw_only=True)
 
     def __post_init__(self) -> None:
         require_time_bound(self.T)

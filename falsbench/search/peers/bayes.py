@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ _LEAST_FAILURES = 4  # simulations in a row, before it shrinks
 _LEAST_GAIN = 1e-3  # of the score, which is a logarithm
 _MOST_CHANGED = 20  # axes along which a candidate differs from its parent, on average
 _CANDIDATES, _PARENTS, _GENERATIONS = 120, 12, 3
-_CALLS_PER_BATCH_SIZE, _LARGEST_BATCH = 60, 10  # early simulations are the ones that decide easy tasks
+_CALLS_PER_BATCH_SIZE, _LARGEST_BATCH = 60, 4  # early simulations are the ones that decide easy tasks
 # Of the Gaussian process, on values of variance 1.
 _LENGTHS, _VARIANCES, _NOISES = (0.005, 4.0), (0.05, 20.0), (1e-6, 0.2)
 _FIRST_LENGTH, _FIRST_NOISE = 0.5, 0.005
@@ -155,7 +155,9 @@ def _unchecked() -> Iterator[None]:
         yield
 
 
-def _most_likely(loss: object, start: Array, bounds: Array) -> tuple[Array, float]:
+def _most_likely(
+    loss: Callable[[Array], tuple[float, Array]], start: Array, bounds: Array
+) -> tuple[Array, float]:
     from scipy.optimize import minimize
 
     found = minimize(

@@ -18,7 +18,7 @@ _GIVEN = ("parametrization", "budget", "num_workers")  # by falsbench, and so no
 
 @dataclass(frozen=True)
 class Nevergrad(Library):
-    algorithm: str = "NGOpt"
+    algorithm: str = "OnePlusOne"
     sigma: float = 0.3
 
     def __post_init__(self) -> None:

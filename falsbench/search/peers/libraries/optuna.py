@@ -10,10 +10,16 @@ from falsbench.problem.problem import Problem
 from falsbench.search.peers.libraries.library import Dialogue, Library
 from falsbench.search.settings import require_choice, require_extra
 
+_USUAL_OPTIONS: dict[str, dict[str, object]] = {
+    "TPESampler": {"n_startup_trials": 5},  # tuned
+    "QMCSampler": {"scramble": True},  # or each seed and each attempt would try the same points
+}
+
 
 @dataclass(frozen=True)
 class Optuna(Library):
-    trials: int = 300
+    trials: int = 100
+    patience: int | None = 8
     sampler: str = "TPESampler"
 
     def check(self, problem: Problem) -> None:
@@ -35,8 +41,7 @@ class Optuna(Library):
     def _dialogue(self, size: int, seed: int) -> Dialogue:
         import optuna
 
-        # Without scrambling, each seed and each attempt would try the same points.
-        usual = {"scramble": True} if self.sampler == "QMCSampler" else {}
+        usual = _USUAL_OPTIONS.get(self.sampler, {})
         axes = {f"x{axis}": optuna.distributions.FloatDistribution(0.0, 1.0) for axis in range(size)}
         verbosity = optuna.logging.get_verbosity()
         optuna.logging.set_verbosity(optuna.logging.ERROR)
