@@ -59,10 +59,10 @@ CANDIDATES: dict[str, list[Settings]] = {
         {"patience": 5},
     ),
     "bayes": varied(
-        {"initial": 5, "memory": 60, "patience": 1.0, "exploration": 1.0, "scores": "distances"},
+        {"initial": 12, "memory": 60, "patience": 1.0, "exploration": 1.0, "scores": "distances"},
         {"scores": "ranks"},
-        {"initial": 12},
-        {"patience": 0.3},
+        {"initial": 5},
+        {"patience": 2.0},
         {"exploration": 0.2},
     ),
     "optuna": [

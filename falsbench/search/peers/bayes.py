@@ -23,7 +23,8 @@ _CANDIDATES, _PARENTS, _GENERATIONS = 120, 12, 3
 _CALLS_PER_BATCH_SIZE, _LARGEST_BATCH = 60, 4  # early simulations are the ones that decide easy tasks
 # Of the Gaussian process, on values of variance 1.
 _LENGTHS, _VARIANCES, _NOISES = (0.005, 4.0), (0.05, 20.0), (1e-6, 0.2)
-_FIRST_LENGTH, _FIRST_NOISE = 0.5, 0.005
+_USUAL_LENGTH, _LENGTH_SPREAD = 0.3, 0.7  # of the log-normal prior: its median for one axis, and its sigma
+_FIRST_NOISE = 0.005
 _FIT_EVALUATIONS = 12  # of the likelihood
 _REFIT_GROWTH = 1.5  # of the attempt's simulations, between two fits of the hyperparameters
 _WIDEST_SPAN = 30.0  # scores further apart differ in their modes, and so are no distances
@@ -122,9 +123,7 @@ class _Surrogate:
         from sklearn.gaussian_process import GaussianProcessRegressor
         from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
-        matern = Matern(
-            np.full(size, min(_FIRST_LENGTH * max(size / 4, 1) ** 0.5, _LENGTHS[1])), _LENGTHS, nu=2.5
-        )
+        matern = Matern(np.full(size, _usual_length(size)), _LENGTHS, nu=2.5)
         kernel = ConstantKernel(1.0, _VARIANCES) * matern + WhiteKernel(_FIRST_NOISE, _NOISES)
         self._process = GaussianProcessRegressor(kernel, normalize_y=True, copy_X_train=False)
 
@@ -135,7 +134,7 @@ class _Surrogate:
     def fit(self, points: Array, values: Array, refit: bool) -> None:
         """To `refit` is to move the hyperparameters too, by a few steps from where they are."""
         process = self._process
-        process.optimizer = _most_likely if refit else None
+        process.optimizer = _most_probable if refit else None
         with _unchecked():
             process.kernel = process.fit(points, values).kernel_
 
@@ -155,14 +154,26 @@ def _unchecked() -> Iterator[None]:
         yield
 
 
-def _most_likely(
+def _usual_length(size: int) -> float:
+    """Points lie further apart in more dimensions."""
+    return min(_USUAL_LENGTH * math.sqrt(size), _LENGTHS[1])
+
+
+def _most_probable(
     loss: Callable[[Array], tuple[float, Array]], start: Array, bounds: Array
 ) -> tuple[Array, float]:
+    """The logarithms of variance, lengths and noise. Without a prior, a few points give wild lengths."""
     from scipy.optimize import minimize
 
-    found = minimize(
-        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": _FIT_EVALUATIONS}
-    )
+    usual = math.log(_usual_length(len(start) - 2))
+
+    def with_prior(logarithms: Array) -> tuple[float, Array]:
+        value, gradient = loss(logarithms)
+        deviations = np.pad(logarithms[1:-1] - usual, 1) / _LENGTH_SPREAD
+        return value + deviations @ deviations / 2, gradient + deviations / _LENGTH_SPREAD
+
+    options = {"maxfun": _FIT_EVALUATIONS}
+    found = minimize(with_prior, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return found.x, found.fun
 
 
