@@ -146,11 +146,11 @@ def _values(
     values = _numbers(f"input {name}", (low + high) / 2 if given is None else given)
     wanted = signal.count if times is None else np.size(times)
     fits = len(values) > 0 if signal.is_endless else len(values) in (1, wanted)
-    if not (fits and values.ndim == 1 and np.all((low <= values) & (values <= high))):
+    if not (fits and values.ndim == 1 and ((low <= values) & (values <= high)).all()):
         count = "one or more" if signal.is_endless else f"1 or {wanted}"
         hint = ", or the times of its steps as well" * bool(signal.min_gap and times is None)
         raise InputError(f"input {name}: expected {count} values in [{low:g}, {high:g}]{hint}")
-    return np.pad(values, (0, max(signal.count - len(values), 0)), "edge")
+    return values if len(values) >= signal.count else np.pad(values, (0, signal.count - len(values)), "edge")
 
 
 def _waits(name: str, signal: Input, given: float | Sequence[float] | None) -> Array:
