@@ -127,5 +127,5 @@ def _enough(before: Array, after: Array, needed: Mask) -> float:
 
 def _needed(violations: Violations, margins: Array) -> Mask:
     """Of those that hold already, the ones with most to spare are preferred."""
-    ties = _TIE / (1 + np.nan_to_num(np.maximum(margins, 0)))
+    ties = _TIE / (1 + np.fmax(margins, 0))
     return violations.needed(squared_shortfalls(margins) + ties) & np.isfinite(margins)

@@ -55,7 +55,7 @@ class Window(NamedTuple):
 
 
 def squared_shortfalls(margins: Array) -> Array:
-    return np.where(np.isnan(margins), np.inf, np.minimum(margins, 0.0) ** 2)
+    return np.fmin(np.minimum(margins, 0.0) ** 2, np.inf)  # a margin with no value is infinitely short
 
 
 class Violations:
