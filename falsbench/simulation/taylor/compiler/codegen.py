@@ -10,7 +10,7 @@ from typing import NamedTuple
 from llvmlite import ir
 
 from falsbench.simulation.taylor.compiler.operations import Operation, OperationWriter, Sum
-from falsbench.simulation.taylor.compiler.writer import DOUBLE, INDEX, Grid, Order, Value
+from falsbench.simulation.taylor.compiler.writer import DOUBLE, INDEX, Coefficients, Order, Value
 from falsbench.simulation.taylor.layout import ORDER, VALUES, SlopeRow
 from falsbench.simulation.taylor.tables import dtype_of
 
@@ -146,7 +146,10 @@ class VariationShape(NamedTuple):
                 moving[output].append((coordinate, row))
         kind = ir.VectorType(DOUBLE, self.width) if self.width > 1 else DOUBLE
         fixed = {row for row, slopes in rates.items() if not slopes}
-        s, series = Grid(writer, target, kind, self.width, self.size * self.width, fixed), writer.series
+        s, series = (
+            Coefficients(writer, target, kind, self.width, self.size * self.width, fixed),
+            writer.series,
+        )
 
         def shares(j: Order, other: Order) -> list[Value]:
             return [

@@ -12,7 +12,7 @@ from falsbench.simulation.taylor.compiler.writer import (
     DOUBLE,
     INDEX,
     LANE,
-    Grid,
+    Coefficients,
     Order,
     Value,
     Writer,
@@ -76,7 +76,7 @@ class OperationWriter(Writer):
         series, self._terms, self._tables, *_ = self.arrays
         self._lanes, width = lanes, lanes or 1
         self.kind = ir.VectorType(DOUBLE, lanes) if lanes else DOUBLE
-        self.series = Grid(self, series, self.kind, (ORDER + 1) * width, width, flat)
+        self.series = Coefficients(self, series, self.kind, (ORDER + 1) * width, width, flat)
 
     def know_one(self, row: int) -> None:
         self.known[self.series, row, 0] = constant(self.kind, 1.0)
@@ -114,7 +114,9 @@ class OperationWriter(Writer):
         packs = [products[first : first + size] for first in range(0, len(products), size)]
         kind = ir.VectorType(DOUBLE, self._lanes or _PACK)
         step = kind.count * len(packs)
-        left, right = (Grid(self, self.scratch(ORDER * step), kind, kind.count, step) for _ in range(2))
+        left, right = (
+            Coefficients(self, self.scratch(ORDER * step), kind, kind.count, step) for _ in range(2)
+        )
 
         def body(order: Value) -> None:
             self._operate(operations, order, self._middles(packs, left, right, order))
@@ -139,7 +141,7 @@ class OperationWriter(Writer):
         return self.dot([(self._left(product, j), self.series.get(product.b, order - j)) for j in splits])
 
     def _middles(
-        self, packs: list[list[Operation]], left: Grid, right: Grid, order: Value
+        self, packs: list[list[Operation]], left: Coefficients, right: Coefficients, order: Value
     ) -> dict[int, Value]:
         """As `_middle`, for all products in one loop."""
 

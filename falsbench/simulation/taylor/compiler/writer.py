@@ -127,8 +127,8 @@ class Writer:
 
 
 @dataclass(eq=False)
-class Grid:
-    """Coefficients in memory, by row and order. Those of the `flat` rows are zero beyond order 0."""
+class Coefficients:
+    """In memory, by row and order. Those of the `flat` rows are zero beyond order 0."""
 
     writer: Writer
     array: Value
