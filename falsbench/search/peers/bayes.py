@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _SCORES = ("distances", "ranks")
 
 @dataclass(frozen=True)
 class Bayes(Minimizer):
+    rim: ClassVar[float] = 0.0  # its candidates reach the faces anyway, and a flat rim misleads the process
     initial: int = 12
     memory: int = 60
     patience: float = 1.0
@@ -170,7 +172,7 @@ def _most_probable(
     def with_prior(logarithms: Array) -> tuple[float, Array]:
         value, gradient = loss(logarithms)
         deviations = np.pad(logarithms[1:-1] - usual, 1) / _LENGTH_SPREAD
-        return value + deviations @ deviations / 2, gradient + deviations / _LENGTH_SPREAD
+        return value + float(deviations @ deviations) / 2, gradient + deviations / _LENGTH_SPREAD
 
     options = {"maxfun": _FIT_EVALUATIONS}
     found = minimize(with_prior, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)

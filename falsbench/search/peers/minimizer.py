@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,16 +17,16 @@ from falsbench.search.peers.base import AttemptOver, NoStartsLeft, Peer, judge_s
 from falsbench.search.peers.sampling import Uniform
 from falsbench.search.settings import require_choice, time_bound
 
-_RIM = 0.1  # this much around Init's box maps onto its faces, where the extreme trajectories often start
-
 
 class Objective:
     """The property's score, as a function on the unit cube of the space."""
 
-    def __init__(self, space: Space, simulator: Meter, length: float, norm: str, starts: int) -> None:
+    def __init__(
+        self, space: Space, simulator: Meter, length: float, norm: str, starts: int, rim: float
+    ) -> None:
         self._space, self._simulator, self._length, self._norm = space, simulator, length, norm
         self._starts, self.calls, self.size = starts, 0, len(space.names)
-        self._rims = np.array([0.0 if name == PART else _RIM for name in space.names])
+        self._rims = np.array([0.0 if name == PART else rim for name in space.names])
 
     def __call__(self, point: Array) -> float:
         if self.calls == self._starts:
@@ -42,6 +43,8 @@ class Objective:
 
 @dataclass(frozen=True)
 class Minimizer(Peer, ABC):
+    # This much around Init's box maps onto its faces, where the extreme trajectories often start.
+    rim: ClassVar[float] = 0.1
     norm: str = "euclidean"
 
     def __post_init__(self) -> None:
@@ -49,7 +52,8 @@ class Minimizer(Peer, ABC):
         require_choice("method.norm", self.norm, NORMS)
 
     def __call__(self, problem: Problem, simulator: Meter, rng: np.random.Generator) -> None:
-        objective = Objective(problem.space, simulator, time_bound(self.T, problem), self.norm, self.M)
+        length = time_bound(self.T, problem)
+        objective = Objective(problem.space, simulator, length, self.norm, self.M, self.rim)
         if set(problem.space.names) <= {PART}:  # Init is a few points
             Uniform(self.T, self.M)(problem, simulator, rng)
             return

@@ -49,7 +49,7 @@ class Optuna(Library):
             sampler = getattr(optuna.samplers, self.sampler)(seed=seed, **{**usual, **self.options})
             study = optuna.create_study(sampler=sampler, study_name="attempt")
             while True:
-                trial = study.ask(axes)
+                trial = study.ask(dict(axes))
                 values = trial.params
                 study.tell(trial, (yield np.array([values[name] for name in axes])))
         finally:
