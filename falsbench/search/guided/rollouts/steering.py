@@ -21,7 +21,7 @@ from falsbench.search.local.descent import Proposal, TrustRegion, descend
 _TRUST = TrustRegion()
 _TRUST_AT_A_LOST_GUARD = replace(_TRUST, max_steps=3)
 _FIRST_RADIUS = 0.5  # of Init's width
-_LEAST_PROMISE = 0.1  # of the distance, for a step of the first radius; a smaller region may promise less
+_LEAST_PROMISE = 0.05  # of the distance, for a step of the first radius; a smaller region may promise less
 _LEAST_REACH = 0.005  # of a coordinate's size
 _SHORTEST = 0.1  # units of time; little happens in so short a rollout
 # Ratios of times.
