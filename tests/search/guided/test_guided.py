@@ -1,6 +1,7 @@
 """The parts of guided. test_contract.py holds it to what every method must do."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -328,6 +329,16 @@ def test_each_cell_keeps_the_closest_of_all_rollouts(bench, builtin):
                 closest[cell] = distance, (rollout, time)
     chosen = {archive.choose(1.0, True)[:2] for _ in range(100 * len(closest))}
     assert len(closest) > 20 and chosen == {best for _, best in closest.values()}
+
+
+def test_modes_beyond_64_bits_have_cells_of_their_own(bench):
+    run, target, best = approaching(bench, one_mode(AT_REST, SQUARE, {"where": "x >= 9"}), [0, 0], 1.0)
+    archive, trace = Archive(target, run.archives.unsafe[0].hops, 10.0), best.rollout.trace
+    for mode in (2**70, 2**70, 2**71):
+        archive.file(
+            replace(best.rollout, trace=trace._replace(modes=np.full(len(trace.times), mode, object)))
+        )
+    assert {archive.choose(1.0, True).visits for _ in range(10)} == {1, 2}
 
 
 def test_a_new_horizon_takes_few_simulations(bench):

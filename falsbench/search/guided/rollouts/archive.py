@@ -64,11 +64,8 @@ class Archive:
         self._best[won[:wins]] = rollout
 
     def _grow(self, size: int) -> None:
-        table, best, more = (
-            np.zeros(size, cells.CELL),
-            np.empty(size, object),
-            np.arange(len(self._cells), size),
-        )
+        table, best = np.zeros(size, cells.CELL), np.empty(size, object)
+        more = np.arange(len(self._cells), size)
         table[: self._count], best[: self._count] = self._cells[: self._count], self._best[: self._count]
         self._cells, self._best = table, best
         self._by_place = np.concatenate((self._by_place, more))

@@ -168,7 +168,7 @@ class TowardTarget:
         return reached
 
     def _corresponding(self, trial: Rollout, moment: Moment) -> ClosestApproach | None:
-        """The trial's approach at about that time. The trial is filed."""
+        """The trial's approach at about that time, or up to its end. The trial is filed."""
         steering, target = self.steering, self.target
         reached = trial.closest(target, moment.time / WINDOW - steering.shortest)
         if reached and reached.distance < _WORTH_FOLLOWING * moment.distance:
