@@ -200,6 +200,6 @@ def load() -> None:
     nearest(row, knots, np.zeros(1))
     interpolate(table, table, 1, 0.0, 0.0, np.zeros(1))
     leverage(knots, table, row, np.ones(1), np.zeros(1))
-    start, pair, square = (np.zeros(1, np.intp), row, row, row), np.zeros(2), np.zeros((2, 2))
+    start, pair, square = (np.zeros(1, np.intp), np.ones(1), row, row), np.zeros(2), np.zeros((2, 2))
     linearize(start, (table, row), (pair, table, square), 1.0, (np.zeros(2), square, np.zeros((2, 2))))
     cells.load()
