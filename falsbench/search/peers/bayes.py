@@ -37,7 +37,7 @@ class Bayes(Minimizer):
     rim: ClassVar[float] = 0.0  # its candidates reach the faces anyway, and a flat rim misleads the process
     initial: int = 12
     memory: int = 60
-    patience: float = 1.0
+    patience: float = 2.0
     exploration: float = 1.0
     scores: str = "distances"
 
