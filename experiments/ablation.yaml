@@ -10,21 +10,4 @@ cases:
 report:
   title: Ablation of guided
   command: python run.py experiment=ablation
-  leaderboard:
-    champion: guided
-    peers: []
-    reference:
-      nav16: 410
-      nav30_p: 16000
-      nav30_q: 62000
-      nav30_r: 47000
-      nav30_s: 21000
-      vanderpol: 50
-      brusselator: 240
-      lorenz: 9200
-      bouncing_ball: 15000
-      room_heating: 6400
-      narrow_gate: 1100
-      slow_wear: 16000
-  notes:
-    - Leads here are over the reference figures alone, and so higher than on the leaderboard.
+  cost: simulations
