@@ -5,25 +5,43 @@ budget:
 verify: true
 export: arch
 
+# The tasks that are slow to simulate, or that hardly a run solves, have smaller budgets.
 cases:
-  tasks:
-    - model=at model.instance=1,2 model.requirement=AT1,AT2,AT51,AT52,AT53,AT54,AT6a,AT6b,AT6c,AT6abc
-    - model=cc model.instance=1,2 model.requirement=CC1,CC2,CC3,CC4,CC5,CCx
-    - model=sc model.instance=1,2 model.requirement=SC
-    - model=afc model.instance=2 model.requirement=AFC27,AFC29,AFC33
-    - model=f16 model.instance=1 model.requirement=F16
-    - model=pm model.instance=1,2 model.requirement=PM
-    - model=nn model.instance=1,2 model.requirement=NN,NNb,NNx
-    - model=wt model.instance=1,2 model.requirement=WT1,WT2,WT3,WT4  # with model.workspace=FILE
-  methods:
-    - method=guided,uniform,corners,annealing,cmaes
+  - tasks:
+      - model=at model.instance=2 model.requirement=AT1,AT2,AT51,AT52,AT53,AT54,AT6a,AT6b,AT6c,AT6abc
+      - model=cc model.instance=2 model.requirement=CC1,CC2,CC3,CC4,CC5,CCx
+      - model=f16 model.instance=1 model.requirement=F16
+      - model=sc model.instance=1,2 model.requirement=SC budget.simulations=300
+      - model=nn model.instance=2 model.requirement=NNx budget.simulations=300
+    methods:
+      - method=guided model.opaque=false,true
+      - method=uniform,corners,annealing,cmaes,gradient,bayes,optuna,nevergrad
+  - model=sc model.instance=1 model.requirement=SC budget.simulations=300 method=gradient method.pieces=200
+  - tasks:
+      - model=at model.instance=1 model.requirement=AT1,AT2,AT51,AT52,AT53,AT54,AT6a,AT6b,AT6c,AT6abc
+      - model=cc model.instance=1 model.requirement=CC1,CC2,CC3,CC4,CC5,CCx
+      - model=pm model.instance=1,2 model.requirement=PM budget.simulations=300
+      - model=nn model.instance=1 model.requirement=NNx budget.simulations=300
+      - model=afc model.instance=2 model.requirement=AFC27,AFC29,AFC33 budget.simulations=30
+      - model=nn model.instance=1,2 model.requirement=NN,NNb budget.simulations=30
+      - model=wt model.instance=1,2 model.requirement=WT1,WT2,WT3,WT4 budget.simulations=30  # with model.workspace=FILE
+    methods:
+      - method=guided
 
 report:
   title: ARCH-COMP's requirements
   command: python run.py experiment=arch
   leaderboard:
     champion: guided
-    peers: [uniform, corners, annealing, cmaes]
+    peers: [uniform, corners, annealing, cmaes, gradient, bayes, optuna, nevergrad]
+    rivals:
+      the four simple peers: [uniform, corners, annealing, cmaes]
+    means:
+      AT and CC:
+        [at AT1 (instance 2), at AT2 (instance 2), at AT51 (instance 2), at AT52 (instance 2), at AT53 (instance 2),
+         at AT54 (instance 2), at AT6a (instance 2), at AT6b (instance 2), at AT6c (instance 2), at AT6abc (instance 2),
+         cc CC1 (instance 2), cc CC2 (instance 2), cc CC3 (instance 2), cc CC4 (instance 2), cc CC5 (instance 2),
+         cc CCx (instance 2)]
     second_hand:
       {at AT1 (instance 1): 4.8, at AT2 (instance 1): 2.1, at AT51 (instance 1): 8.7, at AT52 (instance 1): 1.3,
        at AT53 (instance 1): 1.1, at AT54 (instance 1): 2.4, at AT6a (instance 1): 7.4, at AT6b (instance 1): 6.2,

@@ -1,21 +1,32 @@
-# guided and the four peers on control loops that it was not tuned on. Run it in a checkout.
+# guided and the peers on ten control loops. Run it in a checkout.
 seed: range(1,11)
 budget:
   simulations: 1500
 
 cases:
-  - method=guided model.opaque=false,true model=file
-    model.path=experiments/loops/glucose.yaml,experiments/loops/grid.yaml,experiments/loops/hover.yaml,experiments/loops/lane.yaml
-  - method=uniform,corners,annealing,cmaes model=file
-    model.path=experiments/loops/glucose.yaml,experiments/loops/grid.yaml,experiments/loops/hover.yaml,experiments/loops/lane.yaml
+  tasks:
+    - model=file
+      model.path=experiments/loops/antenna.yaml,experiments/loops/ship.yaml,experiments/loops/shower.yaml,experiments/loops/well.yaml
+    - model=file
+      model.path=experiments/loops/boiler.yaml,experiments/loops/cruise.yaml,experiments/loops/glucose.yaml,experiments/loops/grid.yaml,experiments/loops/hover.yaml,experiments/loops/lane.yaml
+  methods:
+    - method=guided model.opaque=false,true
+    - method=uniform,corners,annealing,cmaes,gradient,bayes,optuna,nevergrad
 
 report:
-  title: Control loops that guided was not tuned on
+  title: Control loops
   command: python run.py --config-dir experiments/loops experiment=loops
   leaderboard:
     champion: guided
-    peers: [uniform, corners, annealing, cmaes]
+    peers: [uniform, corners, annealing, cmaes, gradient, bayes, optuna, nevergrad]
+    rivals:
+      the four simple peers: [uniform, corners, annealing, cmaes]
+    means:
+      not tuned on: [antenna steady, ship on_course, shower no_scald, well gentle]
+      tuned on: [boiler swing, cruise recover, glucose recovers, grid settles, hover holds, lane no_swerve]
   notes:
-    - A gradient counts as one simulation. With opaque=True, guided sees only what a black box would show.
-    - The loops were written once guided's design was fixed. Each limit lies nine tenths of the way from the median of 100
-      uniform simulations to the most that one run of CMA-ES reached in 1,500. For grid, these left out the premise.
+    - With opaque=True, guided sees only what a black box would show.
+    - antenna, ship, shower and well have blocks and constraints on inputs, and were written once guided's design was fixed.
+      guided was tuned on the other six, and the peers on none.
+    - But for boiler and cruise, each limit lies nine tenths of the way from the median of 100 uniform simulations to the
+      most that one run of CMA-ES reached in 1,500. For grid, these left out the premise.
