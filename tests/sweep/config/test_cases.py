@@ -74,6 +74,11 @@ def test_the_suite_has_every_task_and_says_that_wt_is_skipped():
     assert (made.options.verify, made.options.exports) == (True, ["arch"])
 
 
+def test_the_short_suite_has_the_same_tasks_and_verifies_too():
+    short = plan("experiment=arch_short method=guided")
+    assert tasks(short) == tasks(plan("experiment=arch method=guided")) and short.options.verify
+
+
 @pytest.mark.parametrize(
     ("line", "expected"),
     [

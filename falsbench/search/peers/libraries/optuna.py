@@ -42,7 +42,8 @@ class Optuna(Library):
         import optuna
 
         usual = _USUAL_OPTIONS.get(self.sampler, {})
-        axes = {f"x{axis}": optuna.distributions.FloatDistribution(0.0, 1.0) for axis in range(size)}
+        unit: optuna.distributions.BaseDistribution = optuna.distributions.FloatDistribution(0.0, 1.0)
+        axes = {f"x{axis}": unit for axis in range(size)}
         verbosity = optuna.logging.get_verbosity()
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         try:
