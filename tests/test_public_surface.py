@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import runpy
 from functools import reduce
 from importlib.metadata import EntryPoint
 from operator import attrgetter, getitem
@@ -21,6 +22,7 @@ TESTS = Path(__file__).parent
 PAGE = (TESTS.parent / "docs/public-surface.md").read_text(encoding="utf-8")
 FORMAT_1 = TESTS / "releases/bad1afe/results"
 TANK = TESTS / "releases/bad1afe/tank.yaml"
+accepts_every_call_of = runpy.run_path(TESTS.parent / "docs/tables.py")["accepts_every_call_of"]
 
 
 def table(heading):
@@ -29,28 +31,6 @@ def table(heading):
     rows = [line.strip("|").split("|") for line in section.splitlines() if line.startswith("|")][2:]
     assert rows
     return [[re.findall("`(.+?)`", cell) for cell in row] for row in rows]
-
-
-def accepts_every_call_of(function, arguments):
-    """Whether a call that fits the list of arguments means the same to `function`."""
-    promised = inspect.signature(eval(f"lambda {arguments}: None")).parameters
-    actual = inspect.signature(function).parameters
-    by_position = [name for name, each in promised.items() if each.kind <= each.VAR_POSITIONAL]
-    added = [each for name, each in actual.items() if name not in promised]
-    return (
-        list(actual)[: len(by_position)] == by_position
-        and all(name in actual and _is_kept(each, actual[name]) for name, each in promised.items())
-        and all(each.default is not each.empty or str(each).startswith("*") for each in added)
-    )
-
-
-def _is_kept(promised, actual):
-    kinds = (promised.kind, actual.kind)
-    is_widened = kinds == (promised.KEYWORD_ONLY, promised.POSITIONAL_OR_KEYWORD)
-    return (promised.kind == actual.kind or is_widened) and promised.default in (
-        promised.empty,
-        actual.default,
-    )
 
 
 def split_call(text):

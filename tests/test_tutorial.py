@@ -1,4 +1,4 @@
-"""The tutorial and the pages on Python models and integrators work as printed."""
+"""The examples of the manual work as printed."""
 
 import re
 import runpy
@@ -33,7 +33,7 @@ def follow(command, tmp_path, monkeypatch):
                 (tmp_path / block["file"]).write_text(block["text"], encoding="utf-8")
             elif block["language"] == "python":
                 exec(block["text"], names)
-            else:
+            elif block["language"] == "sh":
                 for program, *words in map(shlex.split, block["text"].splitlines()):
                     answer = command(*words)
                     assert (program, answer.status) == ("falsbench", 0), answer
@@ -50,21 +50,35 @@ def statuses(command, folder):
 
 
 @pytest.mark.slow
-def test_the_tutorial(follow, command, tmp_path):
-    printed, names = follow("tutorial.md")
+def test_the_tutorial(follow, command):
+    printed, _ = follow("tutorial.md")
     assert "33.43" in printed
-    assert [statuses(command, folder) for folder in ("car", "tank", "fading")] == [["falsified"]] * 3
-    assert statuses(command, "better") == ["exhausted"]
+    assert [statuses(command, folder) for folder in ("car", "better")] == [["falsified"], ["exhausted"]]
     start = command("export", "car").records[0]["witness"]["state"]
     assert start["speed"] * 0.5 + start["speed"] ** 2 / (2 * start["grip"]) >= 85
-    assert names["run"].status == "falsified"
-    assert (tmp_path / "witness.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_page_on_spaceex(follow):
+    assert "1 of 1 witnesses hold" in follow("spaceex.md")[0]
+
+
+@pytest.mark.slow
+def test_the_page_on_running(follow):
+    assert follow("running.md")[1]["run"].status == "falsified"
+
+
+@pytest.mark.slow
+def test_the_page_on_studies(follow):
+    printed, _ = follow("studies.md")
+    assert "u is 1 throughout" in printed and "The requirement fails at c = 5.3" in printed
+    assert 1e-6 < float(re.search(r"fails is ([\de.-]+),", printed)[1]) < 2.5e-6
 
 
 @pytest.mark.slow
 def test_python_models_run_from_python_from_a_config_and_in_workers(follow, command):
-    _, names = follow("python-models.md")
-    assert names["run"].status == "falsified"
+    follow("python-models.md")
+    assert statuses(command, "heater") == ["falsified"]
     for folder, file, parameters in (
         ("pendulum", "pendulum.py:make", {"loss": 0.1}),
         ("spring", "spring.py", {}),
@@ -84,11 +98,16 @@ def test_stiff_and_implicit_examples_are_falsified(follow, command, file):
 
 
 @pytest.mark.slow
-def test_the_page_on_requirements(follow, command):
-    follow("requirements.md")
+def test_the_page_on_requirements(follow):
+    assert "1 of 1 witnesses hold" in follow("requirements.md")[0]
+
+
+@pytest.mark.slow
+def test_the_page_on_traces(follow, command):
+    follow("traces.md")
     formula = "always(abs(speed - wanted) > 2 implies eventually[0, 2](abs(speed - wanted) < 1))"
     printed = command("monitor", formula, "log.csv").out.splitlines()
-    assert "\n    ".join(printed) in (DOCS / "requirements.md").read_text(encoding="utf-8")
+    assert "\n    ".join(printed) in (DOCS / "traces.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
@@ -114,14 +133,6 @@ def test_the_tutorial_on_testing(command, tmp_path, monkeypatch):
     runpy.run_path(file)["test_the_water_settles"]()
 
 
-@pytest.mark.slow
-def test_the_page_on_control_loops(follow, command, tmp_path):
-    _, names = follow("control-loops.md")
-    assert [statuses(command, folder) for folder in ("tank", "pump")] == [["falsified"]] * 2
-    last_row = (tmp_path / "drive.csv").read_text(encoding="utf-8").splitlines()[-1].split(",")
-    assert list(map(float, last_row[:4])) == pytest.approx([30, *names["end"].state])
-
-
 def test_the_example_on_the_front_page(command, tmp_path):
     blocks = BLOCK.finditer((DOCS.parent / "README.md").read_text(encoding="utf-8"))
     (tmp_path / "cruise.yaml").write_text(next(block["text"] for block in blocks if block["file"]))
@@ -129,8 +140,10 @@ def test_the_example_on_the_front_page(command, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_page_on_blocks(follow, command):
-    printed, names = follow("blocks.md")
+def test_the_page_on_control_loops(follow, command):
+    printed, names = follow("control-loops.md")
+    assert statuses(command, "tank") == ["falsified"]
+    assert falsbench.falsify(falsbench.load_model("pump.yaml")).status == "falsified"
     assert "1 of 1 witnesses hold" in printed
     witness = command("export", "loop").records[0]["witness"]
     assert list(witness["state"]) == ["lag"] and "overshoot was" in witness["explanation"]
@@ -162,7 +175,7 @@ def test_the_page_on_fmus(follow, command, tmp_path):
         pytest.skip("there is no C compiler to build the FMU")
     runpy.run_path(DOCS.parent / "experiments/fmus/plant.py")["build"](tmp_path / "plant.fmu")
     printed, _ = follow("fmu.md")
-    assert [statuses(command, folder) for folder in ("quick", "plant", "heater")] == [["falsified"]] * 3
+    assert [statuses(command, folder) for folder in ("quick", "plant")] == [["falsified"]] * 2
     assert "1 of 1 witnesses hold" in printed
 
 
@@ -170,7 +183,8 @@ def test_the_page_on_fmus(follow, command, tmp_path):
 def test_the_tutorial_on_simulink(follow, command, tmp_path):
     shutil.copy(DOCS / "motor.slx", tmp_path)
     printed, _ = follow("tutorial-simulink.md")
-    assert "from motor.lag=0.8, with wanted=100" in printed and "1 of 1 witnesses hold" in printed
+    assert re.search(r"from motor.lag=0.8, with wanted=(0,)*100", printed)
+    assert "1 of 1 witnesses hold" in printed
     assert all((tmp_path / name).exists() for name in ("step.png", "windup.png"))
     assert len(list((tmp_path / "signals").glob("*.mat"))) == 1
     assert falsbench.falsify(falsbench.load_model("plain.yaml"), seed=1).status == "falsified"

@@ -3,9 +3,9 @@ name: annealing
 label: annealing ${.norm}
 _target_: falsbench.search.peers.Annealing
 
-T: horizon         # a length, or the model's horizon
-M: 20000           # starts in all
-pieces: 6          # of an input that leaves them to the method
-norm: euclidean    # or max
-temperature: 5230  # at the start of each attempt
-iterations: 1000   # of cooling, before it starts again
+T: horizon         # the length of a simulation
+M: 20000           # the most starts to try
+pieces: 6          # the pieces of an input with `pieces: any`
+norm: euclidean    # the distance to Unsafe: `euclidean` or `max`
+temperature: 5230  # the temperature at the start of each attempt
+iterations: 1000   # the steps of cooling before it starts again

@@ -3,10 +3,10 @@ name: cmaes
 label: cmaes ${.norm}
 _target_: falsbench.search.peers.Cmaes
 
-T: horizon        # a length, or the model's horizon
-M: 20000          # starts in all
-pieces: 6         # of an input that leaves them to the method
-norm: euclidean   # or max
+T: horizon        # the length of a simulation
+M: 20000          # the most starts to try
+pieces: 6         # the pieces of an input with `pieces: any`
+norm: euclidean   # the distance to Unsafe: `euclidean` or `max`
 sigma: 0.3        # the first step size, as a share of Init's width
 tolerance: 0.02   # it restarts once the distance varies by less than this share
-population: null  # null for cma's default
+population: null  # the size of a generation; null for cma's default

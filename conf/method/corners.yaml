@@ -2,6 +2,6 @@
 name: corners
 _target_: falsbench.search.peers.Corners
 
-T: horizon  # a length, or the model's horizon
-M: 20000    # starts in all
-pieces: 6   # of an input that leaves them to the method
+T: horizon  # the length of a simulation
+M: 20000    # the most starts to try
+pieces: 6   # the pieces of an input with `pieces: any`

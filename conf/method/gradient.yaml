@@ -2,10 +2,10 @@
 name: gradient
 _target_: falsbench.search.peers.Gradient
 
-T: horizon    # a length, or the model's horizon
-M: 20000      # starts in all
-pieces: 6     # of an input that leaves them to the method
-samples: 2    # starts, of which the best begins a descent
+T: horizon    # the length of a simulation
+M: 20000      # the most starts to try
+pieces: 6     # the pieces of an input with `pieces: any`
+samples: 2    # how many starts are tried, of which the best begins a descent
 corners: 0.5  # the share of fresh starts that are corners of Init
 hopping: 0.3  # the share of descents that begin near the best start so far
 radius: 1.0   # the longest first step, as a share of each range

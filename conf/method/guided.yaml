@@ -6,4 +6,4 @@ M: 10000        # simulations before it gives up, where a long one counts as sev
 coverage: 0.02  # share of simulated time and of simulations for states from the whole state space, which Theorem 1 needs
 without: []     # parts to leave out, for an ablation; docs/guided.md lists them
 plans: null     # for a temporal requirement or inputs, the violations weighed before each step; null is 8
-pieces: 200     # of an input whose pieces the method may choose
+pieces: 200     # the pieces of an input whose number the method may choose

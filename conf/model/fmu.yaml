@@ -7,7 +7,7 @@ horizon: null
 unsafe: null  # a condition on its signals, in place of a requirement
 requirement: null  # the name of one of the model file's requirements, or a formula
 instance: null  # one of the variants of its inputs, if it names any
-kind: null  # cs (Co-Simulation) or me (Model Exchange); null prefers cs
+kind: null  # an FMU's kind: `cs` (Co-Simulation), which is preferred, or `me` (Model Exchange)
 step: null  # between communication points, or samples
 timeout: null  # seconds without progress after which a simulation counts as hung; null is 10
 opaque: false  # an FMU is opaque in any case

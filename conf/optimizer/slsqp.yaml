@@ -2,5 +2,5 @@
 name: slsqp
 _target_: falsbench.search.optimizers.Slsqp
 
-evaluations: 100   # of the cost, per local search
+evaluations: 100   # the most evaluations in one local search
 tolerance: 1.0e-6  # it stops once a step gains less than this

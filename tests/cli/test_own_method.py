@@ -17,7 +17,7 @@ def saved_files(tmp_path):
 
 
 def test_the_documented_method(command):
-    lines = re.search(r"```sh\n(.*?)```", PAGE, re.DOTALL)[1].splitlines()
+    lines = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)[-1].splitlines()
     run, verify, compare = (command(*shlex.split(line)[1:]) for line in lines)
     assert (run.status, verify.status, compare.status) == (0, 0, 0)
     ours = [record for record in command("export", "trial").records if record["method"] == "climb"]

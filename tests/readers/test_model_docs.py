@@ -24,12 +24,10 @@ def test_the_grid_leads_to_its_unsafe_cell(load_text):
 
 
 def test_the_stated_limits_and_tolerance_are_the_real_ones():
-    simulink, blocks = ((DOCS / name).read_text(encoding="utf-8") for name in ("simulink.md", "blocks.md"))
-    stated = re.findall(r"\| ([\d,]+) [|v]", PAGE.partition("## Limits")[2] + simulink + blocks)
-    real = {value for name, value in vars(limits).items() if re.match("MAX_(?!TRACE|UNPACKED)", name)}
-    assert f"{limits.MAX_UNPACKED_BYTES >> 20} MiB" in simulink
-    assert real <= {limits.MAX_FILE_BYTES, *(int(figure.replace(",", "")) for figure in stated)}
-    assert f"{limits.MAX_FILE_BYTES >> 20} MiB" in PAGE
+    page = (DOCS / "limits.md").read_text(encoding="utf-8")
+    stated = {int(figure.replace(",", "")) for figure in re.findall(r"\b\d[\d,]*\b(?! MiB)", page)}
+    stated |= {int(figure) << 20 for figure in re.findall(r"(\d+) MiB", page)}
+    assert {value for name, value in vars(limits).items() if name.startswith("MAX_")} <= stated
     assert f"{BORDER:g}" in PAGE
 
 

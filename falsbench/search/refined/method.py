@@ -1,4 +1,9 @@
-"""The steps of Algorithm 1, as `refined` takes them. docs/algorithm.md explains each."""
+"""The steps of Algorithm 1, as `refined` takes them. docs/algorithm.md says why they differ from the paper's.
+
+Most of the gain comes from the prices of gaps and from the final descent. Gaps matter for getting through
+narrow guards, and hardly on navigation grids. Sampling near stubborn gaps does not pay, and paths have too
+few segments for a banded solver to matter.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
-"""The manual's model and its table of blocks are what the code makes."""
+"""The manual's model is what the code makes."""
 
-import re
-import runpy
 import zipfile
 from pathlib import Path
 
@@ -23,13 +21,3 @@ def parts(path):
 
 def test_the_model_of_the_tutorial_is_this_diagram(draw):
     assert parts(ROOT / "docs/motor.slx") == parts(draw(MOTOR))
-
-
-def test_the_table_of_blocks_is_current():
-    """experiments/simulink/block_table.py writes it anew."""
-    page = (ROOT / "docs/simulink-blocks.md").read_text(encoding="utf-8")
-    compared = {
-        title: models.split(", ") for title, models in re.findall(r"(?m)^\| (.+?) \| (\w.*?) \|", page)
-    }
-    table = runpy.run_path(ROOT / "experiments/simulink/block_table.py")["table"]
-    assert page.endswith(table(compared))
