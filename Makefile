@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: reproduce test test-slow lint bench openmodelica wheel-check
+.PHONY: reproduce test test-slow lint docs bench openmodelica wheel-check
 
 reproduce: .venv/ready
 	rm -rf results/runs/paper
@@ -21,6 +21,11 @@ lint: .venv-dev/ready
 	.venv-dev/$(BIN)/ruff format --check .
 	.venv-dev/$(BIN)/mypy
 
+# Built afresh, since Sphinx warns of a broken link only when it reads the page. Any warning is an error.
+docs: .venv-docs/ready
+	rm -rf build/site
+	.venv-docs/$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . build/site
+
 bench: .venv-bench/ready .venv-rtamt/ready .venv-taliro/ready
 	.venv-bench/$(BIN)/python experiments/benchmark.py
 
@@ -32,6 +37,7 @@ wheel-check:
 
 .venv/ready: INSTALL = -e .
 .venv-dev/ready: INSTALL = -e '.[dev]'
+.venv-docs/ready: INSTALL = -e '.[docs]'
 .venv-bench/ready: INSTALL = --only-binary heyoka -e '.[bench]'
 .venv-rtamt/ready: INSTALL = rtamt
 .venv-taliro/ready: INSTALL = psy-taliro rtamt
