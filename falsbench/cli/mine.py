@@ -24,7 +24,7 @@ def add_commands(commands: Commands) -> None:
         "--find", action="append", required=True, metavar="c=0,10", help="the parameter, and where to look"
     )
     parser.add_argument("--simulations", type=int, default=2000, metavar="N", help="at most; default: 2000")
-    parser.add_argument("--seed", type=int, default=1, metavar="S")
+    parser.add_argument("--seed", type=int, default=1, metavar="S", help="default: 1")
     parser.add_argument(
         "--tolerance", type=float, default=0.01, metavar="SHARE", help="the bracket's width; default: 0.01"
     )

@@ -32,7 +32,7 @@ Search for counterexamples: one run, a sweep or an experiment. This is a Hydra a
   falsbench run my_model.yaml goal=worst budget.simulations=300
   falsbench run experiment=paper
 
-A YAML, SpaceEx or Python file stands for model=file (or model=python) with model.path=FILE.
+A YAML, Simulink, SpaceEx or Python file stands for model=file (or model=python) with model.path=FILE.
 
 Choices (`falsbench list` describes them):
 {groups}

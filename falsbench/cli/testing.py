@@ -9,7 +9,12 @@ def add_commands(commands: Commands) -> None:
     parser = commands.add("test", "Test every requirement of some models, and give a verdict on each", _test)
     parser.epilog = "Exit status: 0 if all pass, 1 if not, 2 for bad input."
     add = parser.add_argument
-    add("models", nargs="+", metavar="MODEL", help="a built-in name, or a YAML, SpaceEx, FMU or Python file")
+    add(
+        "models",
+        nargs="+",
+        metavar="MODEL",
+        help="a built-in name, or a YAML, Simulink, SpaceEx, FMU or Python file",
+    )
     add("--requirement", action="append", default=[], metavar="R", help="only these, by name or as formulas")
     add("--simulations", type=int, default=500, metavar="N", help="for each requirement; default: 500")
     add("--seed", type=int, default=1, metavar="S", help="default: 1")

@@ -45,7 +45,7 @@ def require_segments(problem: Problem) -> None:
     if problem.system.has_delays:
         raise InputError(
             "it cuts trajectories into segments, and a segment lacks the past that the model's delay reads;"
-            " use guided, cmaes, annealing, uniform or corners"
+            " use guided, or a peer such as cmaes"
         )
     check_count(len(problem.system.coordinates), MAX_SHOT, "variables and pieces of inputs for this method")
 
