@@ -20,8 +20,9 @@ cases:
       - model=cc model.instance=1 model.requirement=CC1,CC2,CC3,CC4,CC5,CCx
       - model=pm model.instance=1,2 model.requirement=PM budget.simulations=300
       - model=nn model.instance=1 model.requirement=NNx budget.simulations=300
-      - model=afc model.instance=2 model.requirement=AFC27,AFC29,AFC33 budget.simulations=30
-      - model=nn model.instance=1,2 model.requirement=NN,NNb budget.simulations=30
+      - model=afc model.instance=2 model.requirement=AFC27,AFC29 budget.simulations=30
+      - model=afc model.instance=2 model.requirement=AFC33 budget.simulations=30 seed=range(1,4)
+      - model=nn model.instance=1,2 model.requirement=NN,NNb budget.simulations=30 seed=range(1,4)
       - model=wt model.instance=1,2 model.requirement=WT1,WT2,WT3,WT4 budget.simulations=30  # with model.workspace=FILE
     methods:
       - method=guided
@@ -31,6 +32,7 @@ report:
   notes:
     - A gradient counts as one simulation. With opaque=True, guided sees only what a black box would show.
     - A run has the competition's 1,500 simulations on AT, CC and F16, 300 on SC, PM and NNx, and 30 on AFC, NN and NNb.
+      AFC33, NN and NNb have three seeds.
     - The published figures are the mean simulations of the best tool of ARCH-COMP 2025 (FReaK; ARIsTEO on CC5). They are
       second-hand, from the Simulink models, and probably of instance 1. They are no rivals, and enter no lead.
     - PM cannot be violated. The loop of nn is chaotic, so we claim nothing on NN and NNb.

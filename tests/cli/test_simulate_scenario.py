@@ -35,7 +35,9 @@ def test_a_witness_violates_its_requirement_again(replay, model, requirement):
     _, witness = stored(Path(model).stem, requirement)
     end = json.loads(replay(model, witness, "--json").out)
     assert (end["holds"], end["time"]) == (False, witness["duration"])
-    assert end["robustness"] == pytest.approx(witness["robustness"])
+    assert end["robustness"] == pytest.approx(
+        witness["robustness"], abs=1e-4
+    )  # each is read to 2e-5 of the range
 
 
 @pytest.mark.parametrize("model", ["room.yaml", "valve.yaml", "pump.yaml", "lift.xml"])

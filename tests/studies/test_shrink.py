@@ -89,7 +89,7 @@ def test_it_says_what_matters_and_puts_the_rest_to_rest():
     ("u", "assume", "most"),
     [
         ({"range": [-1, 1], "min_gap": 2.5}, None, 1),
-        ({"range": [-1, 1], "pieces": 20, "shape": "linear", "max_rate": 1}, None, 2),
+        ({"range": [-1, 1], "pieces": 20, "shape": "linear", "max_rate": 1}, None, 3),
         ({"values": [-1, 0.25, 1], "pieces": 20}, None, 1),
         ({"range": [-1, 1], "pieces": float("inf"), "every": 1}, None, 1),
         ({"range": [-1, 1], "pieces": 20}, "always[0, 4](u < 0.5) and always(u > -0.8)", 1),

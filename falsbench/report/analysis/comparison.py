@@ -1,7 +1,7 @@
 """Which method is better, by how much and how surely, in plain words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from falsbench.errors import InputError
@@ -81,7 +81,7 @@ def compare_groups(groups: Sequence[RunGroup], baseline: str | None = None) -> C
     rivals_on = by_model(groups)
     duels = run_duels(groups, baseline)
     on_model = split(duels, lambda duel: duel.first.model)
-    sections, warnings = {}, _missing_tasks(groups)
+    sections, warnings = {}, _missing_tasks(groups) + _fairness_warnings(rivals_on)
     for model, rivals in rivals_on.items():
         shown = on_model.get(model, [])
         lines = [] if shown else [f"Nothing to compare with {', '.join(group.name for group in rivals)}."]
@@ -95,7 +95,7 @@ def compare_groups(groups: Sequence[RunGroup], baseline: str | None = None) -> C
         is_unit_named = rivals[0].unit is not SIM_TIME and not rivals[0].goes_on
         heading = f"On {model}" + f", in {rivals[0].unit.short}" * is_unit_named
         sections[heading] = lines + [_verdict(duel) for duel in shown]
-        warnings += _fairness_warnings(model, rivals) + horizon_warnings(rivals)
+        warnings += horizon_warnings(rivals)
     for goal, own in split(duels, lambda duel: f", goal={duel.first.goal}" * duel.first.goes_on).items():
         if across := _across_tasks(own, baseline is None):
             sections[f"Across tasks{goal}"] = across
@@ -220,19 +220,23 @@ def _missing_tasks(groups: Sequence[RunGroup]) -> list[str]:
     ]
 
 
-def _fairness_warnings(model: str, rivals: Sequence[RunGroup]) -> list[str]:
-    warnings = []
+def _fairness_warnings(rivals_on: Mapping[str, Sequence[RunGroup]]) -> list[str]:
+    """What holds on several tasks is said once."""
+    found = [(each, task) for task, rivals in rivals_on.items() for each in _inequalities(rivals)]
+    return [
+        f"Warning: the {what} differ on {', '.join(task for _, task in same)}{how}."
+        for (what, how), same in split(found, lambda pair: pair[0]).items()
+    ]
+
+
+def _inequalities(rivals: Sequence[RunGroup]) -> Iterator[tuple[str, str]]:
     for key in (key for key in varying(rivals) if key.startswith("budget.")):
         values = [value_text(group.settings.get(key) or "no limit") for group in rivals]
-        warnings.append(
-            f"Warning: the budgets differ on {model}, which favours the larger: "
-            f"{key} is {_listed(rivals, values)}."
-        )
+        yield "budgets", f", which favours the larger: {key} is {_listed(rivals, values)}"
     seeds = [[record["seed"] for record in group.records] for group in rivals]
     if any(own != seeds[0] for own in seeds):
         spans = [f"{counted(len(own), 'seed')} from {own[0]} to {own[-1]}" for own in seeds]
-        warnings.append(f"Warning: the seeds differ on {model}: {_listed(rivals, spans)}.")
-    return warnings
+        yield "seeds", f": {_listed(rivals, spans)}"
 
 
 def _listed(groups: Sequence[RunGroup], values: Sequence[str]) -> str:

@@ -104,6 +104,12 @@ def test_unequal_conditions_are_warned_of(runs, stored):
     assert "1 of 2 runs of c on m crashed" in text
 
 
+def test_a_warning_that_holds_on_several_tasks_is_given_once(runs, stored):
+    records = [each for task in "mn" for each in runs([1], "a", task) + runs([1], "b", task, first_seed=5)]
+    text = compare(stored(records))
+    assert text.count("the seeds differ") == 1 and "the seeds differ on m, n:" in text
+
+
 def test_different_models_of_one_name_are_not_compared(runs, stored):
     text = compare(
         stored(runs(range(1, 20), "a", model_digest="1") + runs(range(50, 70), "b", model_digest="2"))

@@ -124,14 +124,21 @@ def test_the_leaderboard_has_both_norms_where_they_differ():
         ("lorenz", "cmaes euclidean"),
         ("lorenz", "cmaes max"),
     }
-    assert all(len(c["seed"]) == 40 and c["budget"]["horizons"] == 5000 for c in made.configs)
+    assert all(len(c["seed"]) == 20 and c["budget"]["horizons"] == 5000 for c in made.configs)
 
 
-def test_the_leaderboard_has_a_reference_for_each_task_and_two_controls():
-    made = plan("experiment=leaderboard", "method=guided")
-    tasks = set(made.report["leaderboard"]["reference"])
-    assert len(tasks) == 12
-    assert {model for model, _ in labels(made)} == tasks | {"nav16_tight", "laub_loomis"}
+def test_the_leaderboard_has_the_same_twelve_tasks_for_every_rival_and_two_controls():
+    cases = plan("experiment=leaderboard").configs
+
+    def tasks(method):
+        return {case["model"]["name"] for case in cases if case["method"]["name"] == method}
+
+    assert len(tasks("uniform")) == 12 and tasks("guided") - tasks("uniform") == {
+        "nav16_tight",
+        "laub_loomis",
+    }
+    for rival in cases[0]["report"]["leaderboard"]["peers"]:
+        assert tasks(rival) == tasks("uniform")
 
 
 @pytest.mark.parametrize(

@@ -139,7 +139,7 @@ def deepen(problem: StepProblem, ridge: float, step: Array, rows: Array, columns
         for k in range(len(step)):
             way[k] = min(max(step[k] - stride * gradient[k], problem.lower[k]), problem.upper[k]) - step[k]
         promise = -_dot(gradient, way)
-        if not promise > _ROUGHLY * (abs(cost) + _DEPTH_WORTH):
+        if not promise > _ROUGHLY * abs(cost):
             return
         _times(problem.slopes, way, change)
         straight, curved = 2 * ridge * _dot(step, way) - _dot(problem.rewards, way), ridge * _dot(way, way)

@@ -44,7 +44,8 @@ _MOST_NEARBY, _ROUNDS_PER_NEARBY = 12, 6  # random changes get more of the work,
 _PATIENCE = 4  # rounds without gain, after which a new attempt begins
 _CHAMPION_TURN = 3  # every so many rounds, changes are to the best of all attempts
 _REMEMBERED, _SCALING = 200, 3  # trials; the first few set the scales of the margins
-_SAME_POINT, _CONSTANT = 0.05, 1e-6  # as shares of a step, and of a margin's size
+_SAME_POINT, _SAME_STEP = 1e-3, 0.05  # as shares of the ranges, and of a step
+_CONSTANT = 1e-6  # of a margin's size
 _LATE = 0.75  # of the length: a violation that is nearest after this may only need more time
 
 
@@ -214,9 +215,9 @@ class MarginSearch:
         needed = violations.needed(squared_shortfalls(self.scaled(trial)))
         return self.shortfall(trial) > 0 and bool(needed[:, int(_LATE * violations.bins) :].any())
 
-    def was_tried(self, point: Array, radius: float = 1.0) -> bool:
+    def was_tried(self, point: Array, within: float = _SAME_POINT) -> bool:
         gaps = np.reshape([each.point for each in self._archive], (len(self._archive), len(point))) - point
-        return bool((np.abs(gaps / self.reach).max(axis=1, initial=0.0) < _SAME_POINT * radius).any())
+        return bool((np.abs(gaps / self.reach).max(axis=1, initial=0.0) < within).any())
 
     def trial(self, like: Trial, point: Array) -> Trial:
         """In the same part of Init."""
@@ -262,7 +263,7 @@ class TowardViolation:
         step, predicted, self.enough = search.plan(best, radius, self.is_exact)
         if not predicted < _PROMISE * search.shortfall(best):
             return None
-        if search.was_tried(best.point + step, radius):
+        if search.was_tried(best.point + step, _SAME_STEP * np.abs(step / search.reach).max()):
             if not self._may_overshoot:
                 return None
             step, self.enough = self.enough * step, 1.0
