@@ -105,12 +105,12 @@ class Composer:
     def _make_known(self, group: str, name: str, beside: Sequence[Override]) -> None:
         """Hydra's search path holds neither experiments/ nor entry points."""
         folder, _, stem = f"{group}/{name}".rpartition("/")
-        if group == "experiment" and name in built_in(group):
-            node = OmegaConf.load(built_in(group)[name])
-            ConfigStore.instance().store(name, node, group, package="_global_")
-        elif name in self.catalog.files(group):
+        if group == "experiment":  # all of them, since one may build on another
+            for other, file in built_in(group).items():
+                ConfigStore.instance().store(other, OmegaConf.load(file), group, package="_global_")
+        if name in self.catalog.files(group):
             return
-        elif name in installed(group):
+        if name in installed(group):
             ConfigStore.instance().store(name, default_settings(name, installed(group)[name], group), group)
         elif stem not in self._users_options(folder, beside):
             if group == "model" and any(mark in name for mark in "./\\"):

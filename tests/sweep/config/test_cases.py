@@ -74,9 +74,9 @@ def test_the_suite_has_every_task_and_says_that_wt_is_skipped():
     assert (made.options.verify, made.options.exports) == (True, ["arch"])
 
 
-def test_the_short_suite_has_the_same_tasks_and_verifies_too():
-    short = plan("experiment=arch_short method=guided")
-    assert tasks(short) == tasks(plan("experiment=arch method=guided")) and short.options.verify
+def test_the_short_suite_keeps_the_slow_tasks_and_verifies_too():
+    short = plan("experiment=arch_short method=guided model=nn,afc")
+    assert tasks(short) == tasks(plan("experiment=arch method=guided model=nn,afc")) and short.options.verify
 
 
 @pytest.mark.parametrize(
