@@ -35,4 +35,6 @@ report:
       AFC33, NN and NNb have three seeds.
     - The published figures are the mean simulations of the best tool of ARCH-COMP 2025 (FReaK; ARIsTEO on CC5). They are
       second-hand, from the Simulink models, and probably of instance 1. They are no rivals, and enter no lead.
-    - PM cannot be violated. The loop of nn is chaotic, so we claim nothing on NN and NNb.
+    - In instance 1, guided takes 200 pieces and the peers 6. SC needs many, so gradient also ran with 200.
+    - PM cannot be violated. The loop of nn is chaotic, so we claim nothing on NN and NNb. A negative robustness in parentheses
+      is that of a violation which the second integrator did not confirm.

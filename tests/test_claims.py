@@ -1,31 +1,28 @@
-"""The README's figures follow from the tables in `results/`."""
+"""The figures in the README and on the paper's page follow from the tables in `results/`."""
 
 from pathlib import Path
 
 import pandas
 import pytest
-from scipy.stats import gmean
 
 ROOT = Path(__file__).parents[1]
-README = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
-PEERS = ["uniform", "annealing", "cmaes"]
 OPAQUE = "guided (opaque=True)"
 
 
-def summary(report):
-    return pandas.read_csv(ROOT / "results" / report / "summary.csv", index_col="model")
+def text_of(page):
+    return " ".join((ROOT / page).read_text(encoding="utf-8").split())
 
 
-def board(report, champion="guided"):
-    table = pandas.read_csv(ROOT / "results" / report / "leaderboard.csv", index_col="model")
-    return table[table["champion"] == champion].dropna(subset="lead")
+def mean_lead(report, tasks, champion="guided", cost="simulations", simple=False):
+    leads = pandas.read_csv(ROOT / "results" / report / "leads.csv")
+    own = leads.query("champion == @champion and cost == @cost and mean_of == @tasks")
+    (row,) = own[(own["against"] != "peers") == simple].drop_duplicates().itertuples()
+    assert pandas.isna(row.bound)
+    return row
 
 
-def leads_in_simulations(report, champion="guided"):
-    """Failed runs are charged as many simulations per unit of simulated time as the successes."""
-    table = summary(report).query("successes > 0")
-    costs = table["mean_simulations"] * table["ert"] / table["mean_sim_time"]
-    return costs[table["method"].isin(PEERS)].groupby("model").min() / costs[table["method"] == champion]
+def shown(lead):
+    return f"{lead:.2f}" if lead < 1 else f"{lead:.1f}"
 
 
 @pytest.mark.parametrize(
@@ -37,46 +34,36 @@ def leads_in_simulations(report, champion="guided"):
     ],
 )
 def test_both_readings_of_the_paper(row, label):
-    runs = summary("paper").set_index("label").loc[[f"{label} (literal={each})" for each in (False, True)]]
+    table = pandas.read_csv(ROOT / "results" / "paper" / "summary.csv", index_col="label")
+    runs = table.loc[[f"{label} (literal={each})" for each in (False, True)]]
     paper = runs.iloc[0]
     cells = [*runs["successes"], 100 * paper["paper_success_rate"]]
     cells += [*runs["mean_sim_time"], paper["paper_mean_sim_time"]]
-    assert f"| {row} | {' | '.join(f'{cell:.0f}' for cell in cells)} |" in README
+    assert f"| {row} | {' | '.join(f'{cell:.0f}' for cell in cells)} |" in text_of("docs/paper.md")
 
 
-def test_the_leads_on_hybrid_systems():
-    tuned, unseen = board("leaderboard"), board("unseen")
-    counted, unseen_counted = leads_in_simulations("leaderboard"), leads_in_simulations("unseen")
-    assert f"| Yes | {gmean(tuned['lead']):.1f} | {gmean(counted):.2f} |" in README
-    assert f"on {(counted < 1).sum()} of {len(counted)}, by up to {1 / counted.min():.1f}." in README
-    assert f"| No | {gmean(unseen['lead']):.0f} | {gmean(unseen_counted):.1f} |" in README
-    ((model, lead),) = unseen_counted[unseen_counted < 1].items()
-    assert f"In simulations on `{model}`, by {1 / lead:.1f} |" in README
-    charged = [f"{gmean(table['lead_with_sensitivities']):.1f}" for table in (tuned, unseen)]
-    assert f"are {' and '.join(charged)}." in README
-    for model, count in pandas.concat([tuned, unseen])["witnesses_beyond_horizon"].items():
-        assert not count or f"{count} on `{model}`" in README
-    refined, counted = board("leaderboard", "refined")["lead"], leads_in_simulations("leaderboard", "refined")
-    assert f"is {gmean(refined):.1f} in simulated time, and {gmean(counted):.2f} in simulations" in README
+@pytest.mark.parametrize(
+    ("report", "tasks", "champion", "is_tuned"),
+    [
+        ("arch", "AT and CC", "guided", True),
+        ("arch", "AT and CC", OPAQUE, True),
+        ("loops", "tuned on", "guided", True),
+        ("loops", "not tuned on", "guided", False),
+        ("leaderboard", "all tasks", "guided", True),
+        ("unseen", "all tasks", "guided", False),
+    ],
+)
+def test_a_row_of_the_readmes_table(report, tasks, champion, is_tuned):
+    lead = mean_lead(report, tasks, champion)
+    cells = [
+        "Yes" if is_tuned else "No",
+        f"**{shown(lead.lead)}** ({shown(lead.lead_low)} to {shown(lead.lead_high)})",
+        shown(mean_lead(report, tasks, champion, cost="wall_time").lead),
+        shown(mean_lead(report, tasks, champion, simple=True).lead),
+    ]
+    assert f"(results/{report}/summary.md) | {' | '.join(cells)} |" in text_of("README.md")
 
 
-def test_the_lead_with_the_papers_methods_among_the_rivals():
-    tasks, rivals = board("leaderboard"), summary("leaderboard").query("method not in ['guided', 'refined']")
-    best = rivals["ert"].groupby("model").min()
-    leads = best.clip(upper=tasks["reference_ert"]) / tasks["ert"]
-    ((model, lead),) = leads[leads < 1].items()
-    assert f"is {gmean(leads):.1f}, and `guided` is behind on `{model}`, by {1 / lead:.1f}." in README
-    assert f"It is {gmean(best / tasks['ert']):.1f} without" in README
-
-
-def test_the_leads_on_requirements():
-    for report in ("arch", "loops"):
-        shown, opaque = (gmean(board(report, champion)["lead"]) for champion in ("guided", OPAQUE))
-        assert f"| | {shown:.1f} ({opaque:.1f}) |" in README
-    leads = board("arch")["lead"]
-    assert f"on {(leads < 1).sum()} of {len(leads)}," in README and f"up to {1 / leads.min():.1f}." in README
-    shown, opaque = board("loops"), board("loops", OPAQUE)
-    losses = 1 / shown["lead"]["hover holds"], 1 / opaque["lead"]["lane no_swerve"]
-    assert "on `hover`, by {:.1f} (on `lane`, by {:.1f})".format(*losses) in README
-    losses = [1 / table["lead_in_wall_time"]["lane no_swerve"] for table in (shown, opaque)]
-    assert "most on `lane`, by {:.0f} ({:.0f})".format(*losses) in README
+def test_the_leads_in_simulated_time():
+    leads = [mean_lead(report, "all tasks", cost="sim_time").lead for report in ("leaderboard", "unseen")]
+    assert f"are {' and '.join(map(shown, leads))}" in text_of("README.md")

@@ -23,7 +23,7 @@ from falsbench.temporal.formula import Formula, measures_in
 from falsbench.temporal.readings import Readings
 
 START, WAIT = -1, -2  # the owners of numbers that are not the value of an input
-_MOST_OUTPUTS = 50  # that are learnt from
+MOST_OUTPUTS = 50  # that are learnt from
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ class Grid:
         """The outputs are the variables, and then what a box gives: first what the requirement reads."""
         read = set(symbols(self.problem.property.formula.compared))
         names = [*self.problem.system.variables, *sorted(core.outputs, key=lambda name: name not in read)]
-        return [core.names.index(name) for name in names[:_MOST_OUTPUTS]]
+        return [core.names.index(name) for name in names[:MOST_OUTPUTS]]
 
     def _signals(self, judged: Judged) -> tuple[Array, Array]:
         core, trace, middles = judged.core, judged.trajectory.trace, (self.edges[1:] + self.edges[:-1]) / 2

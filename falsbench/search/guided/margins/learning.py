@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from falsbench.formulas.numeric import Array
-from falsbench.search.guided.margins.grid import Grid, Trial
+from falsbench.search.guided.margins.grid import MOST_OUTPUTS, Grid, Trial
 
 _FITTED = 10  # the nearest trials, which it learns from
 _RIDGE = 0.2  # on the weights of standardized outputs and inputs
@@ -15,6 +15,7 @@ _CURVATURE = (
     0.3  # the variance that is left of a difference over whole ranges, as a share of that of its slopes
 )
 _LEAST_SHARE = 0.1  # of the mean square of a margin's slopes, by which any that is not zero may be off
+_MOST_SLOPES = 5e7
 _BESIDE = 1e-9  # of a time: so far from an edge is one of its sides
 _CONSTANT = 1e-9  # a spread that is less than this share of the mean
 
@@ -23,6 +24,13 @@ def _nearest(anchor: Trial, trials: Sequence[Trial]) -> list[Trial]:
     """Of those from the same part of Init."""
     alike = [each for each in trials if each.piece is anchor.piece and each.start.mode == anchor.start.mode]
     return sorted(alike, key=lambda each: float(np.sum((each.point - anchor.point) ** 2)))[:_FITTED]
+
+
+def fits_in_memory(grid: Grid) -> bool:
+    """The slopes of each state and input in each bin, of which the system may have two of each."""
+    model = grid.problem.system.automaton
+    outputs = min(len(model.variables) + len(model.outputs), MOST_OUTPUTS)
+    return 2 * (outputs + len(model.inputs)) * grid.violations.bins * grid.size <= _MOST_SLOPES
 
 
 def learnt_slopes(grid: Grid, anchor: Trial, trials: Sequence[Trial], of_inputs: Array) -> Array:

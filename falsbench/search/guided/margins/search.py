@@ -22,7 +22,7 @@ from falsbench.search.guided.effort import Effort, work_of
 from falsbench.search.guided.margins.bins import MOST_BINS
 from falsbench.search.guided.margins.exploring import Explorer
 from falsbench.search.guided.margins.grid import WAIT, Grid, Trial
-from falsbench.search.guided.margins.learning import corrected, learnt_slopes
+from falsbench.search.guided.margins.learning import corrected, fits_in_memory, learnt_slopes
 from falsbench.search.guided.margins.planning import PlannedStep, constrained, plan
 from falsbench.search.guided.margins.timing import Untimed
 from falsbench.search.guided.margins.violations import squared_shortfalls
@@ -113,7 +113,8 @@ class MarginSearch:
             trials.simulator.exact_sensitivities and "gradients" not in without and not is_discrete
         )
         is_too_fine = explorer.most_pieces > MOST_BINS  # for the grid to show what each piece does
-        self._learns = "learning" not in without and not (self._has_gradients and is_too_fine)
+        may_learn = "learning" not in without and fits_in_memory(grid)
+        self._learns = may_learn and not (self._has_gradients and is_too_fine)
         if earlier:
             first = self.trial(earlier, grid.space.shares_of(earlier.piece, earlier.start))
         else:
