@@ -177,6 +177,11 @@ def test_many_steps_are_placed_in_step_with_a_swing_at_once(swing):
         witness_within(model, 8, seed=seed)
 
 
+def test_steps_need_no_placing_where_the_formula_takes_no_time(swing):
+    model = swing("always[0, 0](x + u < 1)", inputs={"u": {"pieces": 3, "min_gap": 2}})
+    assert falsify(model, simulations=10).status == "exhausted"
+
+
 def test_no_staircase_is_nearer_than_the_one_found():
     def error(starts):
         stairs = zip(np.split(values, starts[1:]), np.split(weights, starts[1:]), strict=True)

@@ -100,7 +100,7 @@ class MarginSearch:
         self._explorer = explorer = Explorer(grid, rng)
         is_wait = grid.timing[0] == WAIT
         self.reach = np.where(is_wait, _REACH_OF_A_TIME, 1.0)  # of each number, within a radius of 1
-        self._places_steps = is_wait.any() and not grid.is_measured.any()
+        self._places_steps = is_wait.any() and grid.length > 0 and not grid.is_measured.any()
         self._kinds = cycle([explorer.corner, explorer.held, explorer.toward_ends])
         self._archive: deque[Trial] = deque(maxlen=_REMEMBERED)
         self.scale = np.ones((len(grid.violations.literals), 1))
