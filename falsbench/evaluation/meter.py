@@ -98,17 +98,24 @@ class Meter:
         sensitivity: bool = False,
         trace: bool = False,
         stop_at_unsafe: bool = False,
+        most_samples: float = math.inf,
     ) -> Trajectory:
-        """As `Simulator.run`. It does not return once the budget is spent."""
+        """As `Simulator.run`. It does not return once the budget is spent.
+
+        With a `trace`, equations are simulated only until that has about `most_samples`, and are then done.
+        """
         if self._model.is_sealed:
             raise InputError("simulator.run: this model shows only whole simulations; use simulator.judge")
         start, observer = self._repaired(start), self._tally.observer if duration > 0 else None
         duration = min(duration, self._longest)
         is_traced = trace or (observer is not None and observer.needs_traces)
-        result, allowed = self._run(self._simulator, start, duration, sensitivity, is_traced, stop_at_unsafe)
+        result, allowed = self._run(
+            self._simulator, start, duration, sensitivity, is_traced, stop_at_unsafe, most_samples
+        )
         if observer is not None:
             observer.saw(start, result)
-        self._check(result, allowed != duration)
+        is_full = result.trace is not None and len(result.trace.times) >= most_samples
+        self._check(result, allowed != duration and not is_full)
         if result.status is Status.UNSAFE:
             self._latest_in_unsafe = self._kept(start, result)
         if not trace:
@@ -295,11 +302,13 @@ class Meter:
         sensitivity: bool,
         trace: bool,
         stop_at_unsafe: bool = False,
+        most_samples: float = math.inf,
     ) -> tuple[Trajectory, float]:
         """The trajectory, and the duration that the budget allowed it."""
         gradients = int(sensitivity and self.exact_sensitivities)
         copies = len(start.x) + 1 if sensitivity and not gradients else 1  # for finite differences
         allowed = self._admit(copies + gradients, duration, copies)
+        is_limited = most_samples < math.inf and isinstance(simulator, Integrator)
         result = simulator.run(
             start,
             allowed,
@@ -307,6 +316,7 @@ class Meter:
             trace=trace,
             stop_at_unsafe=stop_at_unsafe,
             deadline=self._deadline,
+            **{"most_samples": most_samples} if is_limited else {},
         )
         self._charge(result, sensitivity=sensitivity, gradients=gradients)
         return result, allowed

@@ -31,6 +31,7 @@ class Wants(NamedTuple):
     deadline: float = math.inf
     times: Array | None = None
     derivatives_only: bool = False  # it sets `derivatives`, and need give no sensitivity or trace
+    most_samples: float = math.inf  # with so many in its trace, it ends as if its duration were over
 
 
 wants_of = lru_cache(maxsize=16)(Wants)  # looking them up is faster than making them
@@ -76,8 +77,9 @@ class Integrator(ABC):
         trace: bool = False,
         stop_at_unsafe: bool = False,
         deadline: float = math.inf,
+        most_samples: float = math.inf,
     ) -> Trajectory:
-        wants = wants_of(sensitivity, trace, stop_at_unsafe, deadline)
+        wants = wants_of(sensitivity, trace, stop_at_unsafe, deadline, None, False, most_samples)
         self._check(start)
         if trace:
             check_ticks(self.system.automaton, duration)

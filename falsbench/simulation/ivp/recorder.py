@@ -25,6 +25,10 @@ class Recorder:
         # Flat, since an array for each sample would take many times the memory of its numbers.
         self._times, self._states, self._rates, self._sensitivities = (array("d") for _ in range(4))
 
+    @property
+    def is_full(self) -> bool:
+        return len(self._times) >= self._wants.most_samples
+
     def times_within(self, origin: float, start: float, end: float, needs_more: bool) -> Iterator[float]:
         """Those before the end of a part of a step, all counted from `origin`."""
         if self.at_each_step and needs_more:

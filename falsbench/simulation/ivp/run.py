@@ -73,6 +73,9 @@ class ScipyRun(Instant):
 
     def _flow(self) -> Status | None:
         """Follow the present branch until it or the mode changes, a tick comes, or it enters Unsafe."""
+        if self.recorder.is_full and not self._is_over:
+            self.length = self.time
+            return self._settle()
         stepper = self._stepper()
         watch, branch, next_time = self.watch, self.watch.branch, self.agenda.next_time
         stop = min(self.length, next_time)
@@ -111,6 +114,9 @@ class ScipyRun(Instant):
                 self._spend()
             move(step, start, step.end)
             self._spend()
+            if self.recorder.is_full:
+                self.length = self.time
+                break
         self.first_step = _GROWTH * longest if self.agenda.is_due(self.time) else 0.0
         return self._stop(origin)
 

@@ -1,5 +1,6 @@
 """The Taylor engine as a Simulator."""
 
+import math
 from dataclasses import replace
 from time import monotonic
 from typing import NamedTuple
@@ -31,6 +32,7 @@ from falsbench.simulation.taylor.layout import (
     Program,
 )
 from falsbench.simulation.taylor.machine import FIRST_STRETCHES, Machine, load_driver
+from falsbench.simulation.taylor.phases.sampling import SAMPLES_PER_STEP
 
 _STATUSES = {
     layout.DONE: Status.DONE,
@@ -82,7 +84,7 @@ class TaylorSimulator(Integrator):
         return TaylorSimulator(system, self._may_hand_over)
 
     def integrate(self, start: State, duration: float, schedule: Schedule, wants: Wants) -> Trajectory:
-        sensitivity, trace, stop_at_unsafe, deadline, times, records = wants
+        sensitivity, trace, stop_at_unsafe, deadline, times, records, most_samples = wants
         if records:
             sensitivity = trace = False
         # Samples and derivatives need the whole state at each event, so only a plain run gains by islands.
@@ -105,7 +107,7 @@ class TaylorSimulator(Integrator):
             machine.want(times)
             tracing = AT_TIMES
         outcome, time, mode, jumps, samples = self._drive(
-            machine, schedule, location, abs(duration), tracing, deadline
+            machine, schedule, location, abs(duration), tracing, deadline, most_samples
         )
         if outcome == FULL and _MORE_PAST * machine.bytes_of_past <= _MOST_PAST:
             # The journal names the slots of the past, so these cannot move. It happens once or twice.
@@ -147,22 +149,26 @@ class TaylorSimulator(Integrator):
         length: float,
         tracing: int,
         deadline: float,
+        most_samples: float = math.inf,
     ) -> tuple[int, float, int, int, int]:
         """As `drive`, to the end. The outcome is PAUSED after the deadline, and FULL if delays lack room."""
         checked_time, checked_jumps, points = 0.0, 0, 0  # at the last check of the pace, and the points since
+        room = most_samples
         while True:
-            ending = machine.drive(
-                *machine.memory, schedule.pieces, location, length, tracing, machine.points_per_call
-            )
+            # No call goes far past the limit, so where it ends does not depend on when buffers grow.
+            stride = int(min(machine.points_per_call, max(room / SAMPLES_PER_STEP, 1)))
+            ending = machine.drive(*machine.memory, schedule.pieces, location, length, tracing, stride)
             if ending[0] < PAUSED:
                 return ending
-            (outcome, time, _, jumps, _), location = ending, NONE
+            (outcome, time, _, jumps, samples), location = ending, NONE
+            if (room := most_samples - samples) <= 0:
+                machine.work.run["duration"], length, room = time, time, math.inf
             if outcome == FULL and not machine.needs_past:
                 machine.grow(jumps)
                 continue
             if outcome != PAUSED or monotonic() > deadline:
                 return ending
-            points += machine.points_per_call
+            points += stride
             if points < POINTS_PER_CALL:
                 continue
             gained = time - checked_time
