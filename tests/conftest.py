@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from functools import cache
 from typing import NamedTuple
 
@@ -18,6 +19,15 @@ modes:
 init: {mode: rising, box: {x: [0, 1]}}
 unsafe: {where: x >= 2.9}
 """
+
+
+@pytest.fixture(autouse=True)
+def no_detour():
+    """Code that cannot be compiled directly still works, so only this tells that it has become slow."""
+    yield
+    if compiler := sys.modules.get("falsbench.compilation.compiler"):
+        detours, compiler.detours = compiler.detours, {}
+        assert not detours or os.environ.get("FALSBENCH_PLAIN_NUMBA")
 
 
 class Answer(NamedTuple):

@@ -1,33 +1,28 @@
-"""Compilation with numba, and its cache on disk."""
+"""Compilation, by the direct route or else by plain numba, and its cache on disk."""
 
-import gc
 import hashlib
 import os
-import pickle
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from pathlib import Path
-from types import FunctionType
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
-from numba.core import serialize
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 from platformdirs import user_cache_path
 
-from falsbench.compilation.pipeline import EntryPipeline, InnerFunction, InnerPipeline, OptionalFunction
-from falsbench.compilation.references import type_of
+from falsbench.compilation.functions import INNER, Inner, Write
+from falsbench.compilation.references import Reference, by_value
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Compiled code allocates nothing, so it needs no reference counts. NaN and infinity keep their meaning.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SEAL = hashlib.sha256().digest_size
+_PLAIN = "FALSBENCH_PLAIN_NUMBA"
+_announced: set[str] = set()
+detours: dict[str, str] = {}  # what this process does the slower way, and why
 
 
 @dataclass(frozen=True)
@@ -39,25 +34,22 @@ class Compiler:
     constants: str = ""  # the values that this code takes from elsewhere
     options: Mapping[str, Any] = field(default_factory=dict)
     _entry_points: dict[object, Callable[..., Any]] = field(default_factory=dict, init=False)
-    _announced: set[str] = field(default_factory=set, init=False)
 
     def compiled(self, function: Function) -> Function:
-        """For compiled callers only."""
-        return self._inner(function, forceinline=False)
+        """For compiled callers."""
+        return _offered(function, Inner(self.options))
 
     def inlined(self, function: Function) -> Function:
         """As `compiled`, for what is short and runs at every step."""
-        return self._inner(function, forceinline=True)
+        return _offered(function, Inner(self.options, is_inlined=True))
 
     def only_for(self, tables: type) -> Callable[[Function], Function]:
         """As `compiled`, for what is called only with such tables. Code for others is spared compiling it."""
+        return lambda function: _offered(function, Inner(self.options, needs=tables))
 
-        def decorate(function: Function) -> Function:
-            inner: Any = self._inner(function, forceinline=False, kind=OptionalFunction)
-            inner.needs, inner.idle = tables.__name__, self._inner(_idle_like(function), forceinline=True)
-            return cast(Function, inner)
-
-        return decorate
+    def written_by(self, write: Write) -> Callable[[Function], Function]:
+        """As `inlined`, with faster instructions for the same result. Only plain numba compiles the body."""
+        return lambda function: _offered(function, Inner(self.options, is_inlined=True, write=write))
 
     def loop(self, function: Function) -> Function:
         """An entry point that is compiled when first called. Every call must give the same kinds of array."""
@@ -73,16 +65,14 @@ class Compiler:
 
         A function that gets tables of several types has a `variant` for each.
         """
-        if numba.config.DISABLE_JIT:
-            return function
         key = function if variant is None else (function, variant)
         if key not in self._entry_points:
-            self._entry_points[key] = self._load(function, tuple(map(type_of, example)))
+            self._entry_points[key] = self._load(function, example)
         return cast(Function, self._entry_points[key])
 
     def stored(self, key: str, make: Callable[[], bytes]) -> bytes:
         """Machine code from the cache, if it is there and whole. Damaged code would crash the process."""
-        path = self._cache_folder / hashlib.sha256(key.encode()).hexdigest()[:32]
+        path = self._cache_folder / _digest([], key)
         with suppress(OSError):
             content = path.read_bytes()
             if content[:_SEAL] == hashlib.sha256(content[_SEAL:]).digest():
@@ -93,67 +83,66 @@ class Compiler:
             _write_at_once(path, hashlib.sha256(code).digest() + code)
         return code
 
-    def _inner(self, function: Function, forceinline: bool, kind: type = InnerFunction) -> Function:
+    def _load(self, function: Callable[..., Any], example: tuple[Any, ...]) -> Callable[..., Any]:
         if numba.config.DISABLE_JIT:
-            return function
-        options = _OPTIONS | dict(
-            self.options, nopython=True, no_cpython_wrapper=True, forceinline=forceinline
-        )
-        return cast(Function, kind(function, targetoptions=options, pipeline_class=InnerPipeline))
+            return lambda *arguments: function(*by_value(arguments))
+        try:
+            if os.environ.get(_PLAIN, "0") not in ("", "0"):
+                raise RuntimeError(f"{_PLAIN} is set")
+            return self._load_directly(function, example)
+        except Exception as error:  # a part of numba that has moved or changed may raise anything
+            note_detour("uses plain numba, which is slower to compile and to run", error)
+        from falsbench.compilation.plain import compile_plainly
 
-    def _load(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
-        """numba's own cache would first import all that its compiler needs, which takes half a second."""
-        fresh: list[CompileResult] = []
+        return compile_plainly(function, example, self.options, self._cache_folder)
+
+    def _load_directly(self, function: Callable[..., Any], example: tuple[Any, ...]) -> Callable[..., Any]:
+        from falsbench.compilation.direct.loading import load, target
+
+        key = f"{function.__module__}.{function.__name__} {[*map(_described, example)]} {target()}"
 
         def make() -> bytes:
-            fresh.append(self._compile(function, signature))
-            return bytes(serialize.dumps(fresh[0]._reduce()))
+            from falsbench.compilation.direct import making, probe
 
-        with global_compiler_lock:
-            code = self.stored(f"{function.__module__}.{function.__name__}{signature}", make)
-            result = (
-                fresh[0] if fresh else CompileResult._rebuild(cpu_target.target_context, *pickle.loads(code))
-            )
-        return cast(Callable[..., Any], result.entry_point)
+            if not probe.agrees_with_python():
+                raise RuntimeError("a trial function gave a wrong result")
+            if self.name not in _announced:
+                _announced.add(self.name)
+                print(f"Compiling {self.name}; later runs will reuse it.", file=sys.stderr)
+            name = f"{function.__name__}_{_digest([], self._cache_folder.name + key)}"
+            return making.make(function, example, self.options, name)
 
-    def _compile(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> CompileResult:
-        if self.name not in self._announced:
-            self._announced.add(self.name)
-            print(f"Compiling {self.name}; later runs will reuse it.", file=sys.stderr)
-        dispatcher = numba.njit(function, **_OPTIONS, **self.options, pipeline_class=EntryPipeline)
-        with _without_gc():
-            dispatcher.compile(signature)
-        return dispatcher.overloads[signature]
+        return load(self.stored(key, make))
 
     @cached_property
     def _cache_folder(self) -> Path:
-        """Named after all that the code depends on."""
+        """Named after all that the code depends on, but for the processor."""
         files = [*self.source.rglob("*.py")] if self.source.is_dir() else [self.source]
-        target = cpu_target.target_context.codegen().magic_tuple()
-        salt = f"{sys.version} {target} {numba.__version__} {self.constants} {self.options}"
-        name = _digest([*files, *Path(__file__).parent.glob("*.py")], salt)
+        salt = f"{sys.version} {_versions()} {self.constants} {self.options}"
+        name = _digest([*files, *Path(__file__).parent.rglob("*.py")], salt)
         return Path(os.environ.get("FALSBENCH_CACHE") or user_cache_path("falsbench")) / name
 
 
-def _idle_like(function: Callable[..., Any]) -> Callable[..., bool]:
-    """It takes as many arguments, and returns False."""
-    count, code = function.__code__.co_argcount, (lambda: False).__code__
-    names = function.__code__.co_varnames[:count]
-    return FunctionType(
-        code.replace(co_argcount=count, co_nlocals=count, co_varnames=names), globals(), "idle"
-    )
+def note_detour(how: str, error: Exception) -> None:
+    """Tell the user, once."""
+    if how not in detours:
+        detours[how] = " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", [])[:1]])
+        print(f"With {_versions()}, falsbench {how} ({detours[how]}).", file=sys.stderr)
 
 
-@contextmanager
-def _without_gc() -> Iterator[None]:
-    """numba makes millions of objects that stay, and the collector would go through them again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+def _versions() -> str:
+    return f"numba {numba.__version__} and llvmlite {llvmlite.__version__}"
+
+
+def _offered(function: Function, inner: Inner) -> Function:
+    INNER[function] = inner
+    return function
+
+
+def _described(value: object) -> str:
+    if isinstance(value, Reference):
+        return f"{type(value.arrays).__name__}{[*map(numba.typeof, value.arrays)]}"
+    return str(numba.typeof(value))
 
 
 def _write_at_once(path: Path, content: bytes) -> None:

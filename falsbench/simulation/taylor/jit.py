@@ -15,4 +15,4 @@ _ENGINE = Compiler(
     {"fastmath": {"contract"}},
 )
 compiled, inlined, entry_point = _ENGINE.compiled, _ENGINE.inlined, _ENGINE.entry_point
-stored, for_delays = _ENGINE.stored, _ENGINE.only_for(DelayedWork)
+stored, written_by, for_delays = _ENGINE.stored, _ENGINE.written_by, _ENGINE.only_for(DelayedWork)

@@ -13,11 +13,9 @@ from typing import Any
 
 import numpy as np
 from fmpy.fmi2 import fmi2LastSuccessfulTime, fmi2Terminated
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from falsbench.compilation.compiler import Compiler
+from falsbench.compilation.functions import call_address
 from falsbench.model.shapes import SAME_INSTANT
 from falsbench.simulation.boxes.fmu.instance import DISCARD, FmuInstance
 from falsbench.simulation.boxes.fmu.messages import Reply, Request
@@ -33,32 +31,25 @@ _FMI3_TYPES |= {
 
 # One call that gets or sets all variables of a type. `values` has a row of `stride` bytes for each time.
 _TRANSFER = np.dtype(
-    [(name, "i8") for name in ("function", "references", "variables", "values", "size", "stride")]
+    (
+        np.record,
+        [(name, "i8") for name in ("function", "references", "variables", "values", "count", "stride")],
+    )
 )
 
 # What a step of FMI 3 answers. Each Boolean has room to spare.
-_ANSWER = np.dtype([("needs_event", "i8"), ("terminates", "i8"), ("is_early", "i8"), ("clock", "f8")])
+_ANSWER = np.dtype(
+    (np.record, [("needs_event", "i8"), ("terminates", "i8"), ("is_early", "i8"), ("clock", "f8")])
+)
 
 _COMPILER = Compiler("the loop over an FMU's steps", Path(__file__), options={"nogil": True})
-
-
-@intrinsic
-def _call(_: Any, address: Any, arguments: Any) -> Any:
-    """A C function that returns an int, with a tuple of integers and floats. A pointer is an integer."""
-
-    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        values = [builder.extract_value(given[1], k) for k in range(len(arguments))]
-        kind = ir.FunctionType(ir.IntType(32), [value.type for value in values])
-        return builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
-
-    return types.int32(address, arguments), generate
 
 
 @_COMPILER.inlined
 def _transfer(instance: int, transfers: np.ndarray, k: int) -> int:
     for each in transfers:
         row = each.values + k * each.stride
-        status: int = _call(each.function, (instance, each.references, each.variables, row, each.size))
+        status = call_address(each.function, (instance, each.references, each.variables, row, each.count))
         if status > _WARNING:
             return status
     return 0
@@ -86,7 +77,7 @@ def _loop(
         if not status:
             answer[0].clock = math.nan
             arguments = (instance, clocks[k], lengths[k], np.int64(1), at, at + 8, at + 16, at + 24)
-            status = _call(do_step, arguments)
+            status = call_address(do_step, arguments)
         if status > _WARNING or answer[0].terminates:
             return k + 1, status
         pulse[0] += 1

@@ -6,13 +6,13 @@ from functools import cache
 from typing import Any
 
 from llvmlite import binding
-from numba import types
-from numba.extending import intrinsic
 
+from falsbench.compilation.compiler import note_detour
+from falsbench.compilation.functions import call_address
 from falsbench.simulation.taylor.compiler.codegen import BlockShape, FlowShape, Operations, VariationShape
 from falsbench.simulation.taylor.compiler.operations import Operation, Sum
-from falsbench.simulation.taylor.compiler.writer import DOUBLE, NAME, signature
-from falsbench.simulation.taylor.jit import stored
+from falsbench.simulation.taylor.compiler.writer import NAME
+from falsbench.simulation.taylor.jit import inlined, stored
 from falsbench.simulation.taylor.layout import CELL, FLOOR, LINEAR, PICK, POWER, SLIDING, SWITCH, Program
 
 Shape = FlowShape | VariationShape | BlockShape
@@ -110,17 +110,25 @@ def _addresses(shapes: Sequence[Shape | None]) -> list[int]:
     for shape, _ in Counter(filter(None, shapes)).most_common():
         if shape.instructions <= left:
             left -= shape.instructions + _OVERHEAD
-            addresses[shape] = _compile(shape).get_function_address(NAME)
+            addresses[shape] = _address_of(shape)
     return [addresses.get(shape, 0) for shape in shapes]
+
+
+def _address_of(shape: Shape) -> int:
+    try:
+        return int(_compile(shape).get_function_address(NAME))
+    except Exception as error:  # a part of llvmlite that has moved or changed may raise anything
+        note_detour("interprets the formulas of models, which is slower", error)
+        return 0
 
 
 @cache  # for ever: programs hold the bare addresses
 def _compile(shape: Shape) -> binding.ExecutionEngine:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    features = _host_features()
+    processor, features = binding.get_host_cpu_name(), _host_features()
     machine = binding.Target.from_default_triple().create_target_machine(
-        cpu=binding.get_host_cpu_name(), features=features, opt=1, jit=True
+        cpu=processor, features=features, opt=1, jit=True
     )
 
     def make() -> bytes:
@@ -128,7 +136,8 @@ def _compile(shape: Shape) -> binding.ExecutionEngine:
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         return bytes(machine.emit_object(module))
 
-    code = make() if shape.instructions < _LEAST_STORED else stored(f"{features} {shape!r}", make)
+    key = f"{machine.triple} {processor} {features} {shape!r}"
+    code = make() if shape.instructions < _LEAST_STORED else stored(key, make)
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
@@ -142,16 +151,7 @@ def _host_features() -> str:
         return ""
 
 
-@intrinsic
-def call_kernel(_: Any, address: Any, arrays: Any, order: Any) -> Any:
-    """Call the code at an address with a tuple of contiguous arrays. False if it has refused."""
-
-    def generate(context: Any, code: Any, _: Any, args: Any) -> Any:
-        starts = [
-            context.make_array(kind)(context, code, code.extract_value(args[1], k)).data
-            for k, kind in enumerate(arrays)
-        ]
-        pointers = [code.bitcast(start, DOUBLE.as_pointer()) for start in starts]
-        return code.call(code.inttoptr(args[0], signature(len(arrays)).as_pointer()), [*pointers, args[2]])
-
-    return types.int64(address, arrays, types.int64), generate
+@inlined
+def call_kernel(address: int, arrays: tuple[Any, ...], order: int) -> int:
+    """Call the code at an address with contiguous arrays. False if it has refused."""
+    return call_address(address, (*arrays, order))
