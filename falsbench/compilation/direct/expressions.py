@@ -10,12 +10,12 @@ from typing import Any
 
 from numba import types
 
-from falsbench.compilation.direct.operations import Operations
-from falsbench.compilation.direct.paths import Edge, Paths
+from falsbench.compilation.direct.operations import ValueOperations
+from falsbench.compilation.direct.paths import PathEnd, Paths
 from falsbench.compilation.direct.values import NOTHING, Value, tuple_of, whole
 from falsbench.compilation.functions import INNER
 
-Call = Callable[[Operations, Callable[..., Any], list[Value]], Value]
+Call = Callable[[ValueOperations, Callable[..., Any], list[Value]], Value]
 OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -46,7 +46,7 @@ class Expressions:
     """Those of one function. `call` writes a call of another of ours."""
 
     def __init__(
-        self, function: Callable[..., Any], operations: Operations, paths: Paths, call: Call
+        self, function: Callable[..., Any], operations: ValueOperations, paths: Paths, call: Call
     ) -> None:
         self._function, self._operations, self._paths, self._call = function, operations, paths, call
 
@@ -91,7 +91,7 @@ class Expressions:
             values += self.value(node.value).items if isinstance(node, ast.Starred) else [self.value(node)]
         return values
 
-    def split(self, test: ast.expr) -> tuple[list[Edge], list[Edge]]:
+    def split(self, test: ast.expr) -> tuple[list[PathEnd], list[PathEnd]]:
         """Where the test is true, and where it is false."""
         match test:
             case ast.Constant(True):
@@ -147,17 +147,17 @@ class Expressions:
             paths.join(no if truth else yes)
         return self._joined(ends + self._end_with(next(values)))
 
-    def _choice(self, branches: tuple[list[Edge], ...], nodes: tuple[ast.expr, ...]) -> Value:
+    def _choice(self, branches: tuple[list[PathEnd], ...], nodes: tuple[ast.expr, ...]) -> Value:
         ends = []
-        for edges, node in zip(branches, nodes, strict=True):
-            self._paths.join(edges)
+        for branch, node in zip(branches, nodes, strict=True):
+            self._paths.join(branch)
             ends += self._end_with(self.value(node))
         return self._joined(ends)
 
-    def _end_with(self, value: Value) -> list[Edge]:
+    def _end_with(self, value: Value) -> list[PathEnd]:
         return self._paths.leave(self._paths.variables | {_RESULT: value})
 
-    def _joined(self, ends: list[Edge]) -> Value:
+    def _joined(self, ends: list[PathEnd]) -> Value:
         self._paths.join(ends)
         result = self._paths.read(_RESULT)
         del self._paths.variables[_RESULT]

@@ -17,14 +17,14 @@ from numba.core.funcdesc import FunctionDescriptor
 from numba.core.registry import cpu_target
 
 from falsbench.compilation.direct.module import ModuleWriter
-from falsbench.compilation.direct.operations import Operations
+from falsbench.compilation.direct.operations import ValueOperations
 from falsbench.compilation.direct.values import WORD, TablesType, Value, packed, unpacked
 from falsbench.compilation.references import Reference
 
 _LEVEL = 2  # of optimization. The next takes longer, and makes this code no faster
 
 
-class _Library(JITCodeLibrary):
+class _OnceOptimized(JITCodeLibrary):
     """It optimizes once. numba's two earlier rounds serve reference counts, of which this code has none."""
 
     def _optimize_functions(self, module: binding.ModuleRef) -> None:
@@ -44,7 +44,7 @@ def make(
     """For `loading.load`. No other code in the process may have its `name`."""
     with global_compiler_lock, _without_gc():
         context = _context(options)
-        library = _Library(context.codegen(), name)
+        library = _OnceOptimized(context.codegen(), name)
         library.enable_object_caching()
         with context.push_code_library(library):
             module = library.create_ir_module(name)
@@ -100,7 +100,7 @@ def _write_entry(
         else unpacked(context, code, kind, native)
         for given, kind, native in zip(example, kinds, natives, strict=True)
     ]
-    result = ModuleWriter(context, module).call(Operations(context, code), function, arguments)
+    result = ModuleWriter(context, module).call(ValueOperations(context, code), function, arguments)
     returned = context.get_return_value(code, result.kind, packed(context, code, result))
     code.store(returned, code.bitcast(entry.args[0], returned.type.as_pointer()))
     code.ret(entry.function_type.return_type(0))

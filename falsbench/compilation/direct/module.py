@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba import types
 
 from falsbench.compilation.direct.expressions import Expressions
-from falsbench.compilation.direct.operations import Operations
+from falsbench.compilation.direct.operations import ValueOperations
 from falsbench.compilation.direct.paths import Paths, TooNarrow
 from falsbench.compilation.direct.statements import Statements
 from falsbench.compilation.direct.values import (
@@ -45,7 +45,9 @@ class ModuleWriter:
         self._convention = context.call_conv.get_function_type(types.none, ())
         self._written: dict[tuple[object, ...], _Written] = {}
 
-    def call(self, operations: Operations, function: Callable[..., Any], arguments: list[Value]) -> Value:
+    def call(
+        self, operations: ValueOperations, function: Callable[..., Any], arguments: list[Value]
+    ) -> Value:
         inner, code = INNER.get(function), operations.code
         if inner and inner.needs and not any(_has_tables(each.kind, inner.needs) for each in arguments):
             return operations.constant(False)
@@ -89,7 +91,7 @@ class ModuleWriter:
         code, body = ir.IRBuilder(target.append_basic_block()), target.append_basic_block()
         code.branch(body)
         code.position_at_end(body)
-        operations, source = Operations(self._context, code), function.__code__
+        operations, source = ValueOperations(self._context, code), function.__code__
         paths = Paths(operations, widths)
         names = source.co_varnames[: source.co_argcount]
         paths.variables = dict(zip(names, values_from(kinds, iter(target.args[2:])), strict=True))
@@ -120,7 +122,7 @@ def _has_tables(kind: Kind, tables: type) -> bool:
     return isinstance(kind, TablesType) and issubclass(kind.tables, tables)
 
 
-def _widened(operations: Operations, value: Value) -> Value:
+def _widened(operations: ValueOperations, value: Value) -> Value:
     """So that a function is not written anew for each width, and a difference can be negative."""
     return operations.cast(value, types.int64) if isinstance(value.kind, types.Integer) else value
 

@@ -46,7 +46,7 @@ def signature_of(function: object, *kinds: Kind) -> tuple[Any, Any]:
     return name, signature
 
 
-class Operations:
+class ValueOperations:
     """They are written at the place where `code` stands."""
 
     def __init__(self, context: Any, code: ir.IRBuilder) -> None:
@@ -73,7 +73,7 @@ class Operations:
         if function is len and isinstance(arguments[0].kind, types.Array):
             return whole(arguments[0].shape[0])
         if function is int:
-            return self.cast(*arguments, types.int64)  # type: ignore[call-arg]
+            return self.cast(arguments[0], types.int64)
         if function in _IS_BETTER and len(arguments) > 1:
             return reduce(lambda best, other: self._better(_IS_BETTER[function], best, other), arguments)
         return self._by_numba(function, *arguments)

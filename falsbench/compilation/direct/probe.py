@@ -15,7 +15,7 @@ from falsbench.compilation.references import by_reference
 _ROW = np.dtype((np.record, [("flag", "?"), ("small", "i1"), ("first", "u4"), ("weight", "f8")]), align=True)
 
 
-class _Sample(NamedTuple):
+class _Trial(NamedTuple):
     rows: NDArray[Any]
     grid: NDArray[np.float64]
 
@@ -27,7 +27,7 @@ def _weigh(line: NDArray[np.float64], first: int, end: int) -> tuple[float, int]
     return total, first - end
 
 
-def _exercise(sample: _Sample, marks: NDArray[np.bool_], scale: float) -> tuple[float, int, bool]:
+def _exercise(sample: _Trial, marks: NDArray[np.bool_], scale: float) -> tuple[float, int, bool]:
     total, count = 0.0, 0
     for position in range(len(sample.rows) - 1, -1, -1):
         row = sample.rows[position]
@@ -42,10 +42,10 @@ def _exercise(sample: _Sample, marks: NDArray[np.bool_], scale: float) -> tuple[
 INNER[_weigh] = Inner({})
 
 
-def _arguments() -> tuple[_Sample, NDArray[np.bool_], float]:
+def _arguments() -> tuple[_Trial, NDArray[np.bool_], float]:
     rows = np.array([(True, -3, 1, 0.0), (False, 5, 0, 0.0), (False, 2, 1, 0.0)], _ROW)
     grid = np.array([[1.5, -2.5, 0.25], [-4.0, math.inf, 8.0], [3.0, 0.5, math.nan]])
-    return _Sample(rows, grid), np.zeros(3, bool), 0.5
+    return _Trial(rows, grid), np.zeros(3, bool), 0.5
 
 
 @cache
@@ -54,7 +54,7 @@ def agrees_with_python() -> bool:
     arguments = by_reference(ours[0]), *ours[1:]
     compiled = load(make(_exercise, arguments, {}, "probe"))
 
-    def outcome(result: tuple[float, int, bool], sample: _Sample, marks: NDArray[np.bool_], _: float) -> str:
+    def outcome(result: tuple[float, int, bool], sample: _Trial, marks: NDArray[np.bool_], _: float) -> str:
         return str([list(map(float, result)), sample.rows.tolist(), sample.grid.tolist(), marks.tolist()])
 
     return outcome(compiled(*arguments), *ours) == outcome(_exercise(*pythons), *pythons)

@@ -5,26 +5,26 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from falsbench.compilation.direct.expressions import OPERATORS, Expressions
-from falsbench.compilation.direct.operations import Operations, signature_of
-from falsbench.compilation.direct.paths import Edge, Paths, TooNarrow
+from falsbench.compilation.direct.operations import ValueOperations, signature_of
+from falsbench.compilation.direct.paths import PathEnd, Paths, TooNarrow
 from falsbench.compilation.direct.values import NOTHING, Value, unpacked, whole
 
 _RETURNED = "what is returned"
-Fork = tuple[list[Edge], list[Edge]]
+Fork = tuple[list[PathEnd], list[PathEnd]]
 
 
 class _Exits(NamedTuple):
     """Of the body of a loop."""
 
-    breaks: list[Edge]
-    continues: list[Edge]
+    breaks: list[PathEnd]
+    continues: list[PathEnd]
 
 
 class Statements:
-    def __init__(self, operations: Operations, paths: Paths, expressions: Expressions) -> None:
+    def __init__(self, operations: ValueOperations, paths: Paths, expressions: Expressions) -> None:
         self._operations, self._paths, self._expressions = operations, paths, expressions
         self._value = expressions.value
-        self._returns: list[Edge] = []
+        self._returns: list[PathEnd] = []
         self._loops: list[_Exits] = []
         self._line = 0
 
@@ -79,8 +79,8 @@ class Statements:
             case _:
                 raise TypeError(f"compiled code may have no {type(statement).__name__}")
 
-    def _branch(self, edges: list[Edge], statements: list[ast.stmt]) -> list[Edge]:
-        self._paths.join(edges)
+    def _branch(self, ends: list[PathEnd], statements: list[ast.stmt]) -> list[PathEnd]:
+        self._paths.join(ends)
         self._write(statements)
         return self._paths.leave()
 
