@@ -96,7 +96,7 @@ class Recording:
         core, trace = self.whole[0], self._trace
         names = [name for name, value in core.definitions.items() if derived_nodes([value])]
         if not (names and self.simulator.has_equations and self.duration > 0 and len(table)):
-            return [table[:0]] * 2
+            return [table.iloc[:0]] * 2
         found, own = [], table[names]
         gaps = np.diff(trace.times, prepend=0.0, append=trace.times[-1])
         for way, room in ((-1, gaps[:-1]), (1, gaps[1:])):
