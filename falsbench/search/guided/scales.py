@@ -24,7 +24,17 @@ class Scales(NamedTuple):
 
 def scales_of(problem: Problem, simulator: Meter, rng: np.random.Generator) -> Scales:
     start, sizes = problem.sample_init(rng), _sizes(problem)
-    return Scales(sizes, _time_unit(problem, sizes, start, simulator.run(start, 0.0).rate))
+    return Scales(sizes, _time_unit(problem, sizes, start, _rates(simulator, start)))
+
+
+def _rates(simulator: Meter, start: State) -> Array:
+    """The flow tells them without a simulation, unless something happens at the very start."""
+    system = simulator.system
+    if simulator.exact_sensitivities and system.is_plain and system.is_own_core:
+        guards = (transition.guard for transition in system.modes[start.mode].transitions)
+        if not any(system.satisfies(guard, start.x) for guard in guards):
+            return _flow(system, start.mode)(start.x)
+    return simulator.run(start, 0.0).rate
 
 
 def _sizes(problem: Problem) -> Array:

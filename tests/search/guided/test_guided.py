@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from falsbench.readers.document.reader import model_from_document
 from falsbench.search.guided import Guided
 from falsbench.search.guided.coverage import Coverage
 from falsbench.search.guided.effort import Effort
+from falsbench.search.guided.rollouts import rollout as rollout_module
 from falsbench.search.guided.rollouts.archive import Archive, spans_of
 from falsbench.search.guided.rollouts.motion import motion_at
 from falsbench.search.guided.rollouts.rollout import Rollouts
@@ -24,6 +26,7 @@ from falsbench.search.guided.rollouts.steering import ClosestApproach, TowardTar
 from falsbench.search.guided.rollouts.step import Constraint, gauss_newton_step
 from falsbench.search.guided.rollouts.target import Target
 from falsbench.search.guided.scales import Scales, scales_of
+from falsbench.search.guided.starts import NewStarts
 from falsbench.search.local.descent import Proposal
 
 
@@ -226,16 +229,19 @@ def test_coverage_alone_finds_an_error_trajectory(bench, builtin):
             coverage()
 
 
-def test_coverage_gets_its_share(search, builtin):
-    # Unlike rollouts, its segments carry no sensitivities.
-    tallies = [search(Guided(M=400, coverage=share), builtin("nav16_tight")) for share in (0, 0.3)]
-    assert [tally.sensitivity_time < 0.99 * tally.sim_time for tally in tallies] == [False, True]
-
-
-def test_coverage_keeps_to_its_share_of_the_simulations(search, builtin):
+@pytest.mark.parametrize(("share", "least", "most"), [(0, 0, 0), (0.02, 0.005, 0.08), (0.3, 0.15, 0.5)])
+def test_coverage_gets_its_share_of_the_simulations(search, builtin, monkeypatch, share, least, most):
     # Its segments are short, so their share of the time alone would allow many more.
-    tally = search(Guided(M=300), builtin("nav16_tight"))
-    assert 2 < tally.simulations - tally.gradients < 0.08 * tally.count
+    counts, cover = [], Coverage.__call__
+
+    def counted(coverage):
+        before = coverage._simulator.count
+        cover(coverage)
+        counts.append(coverage._simulator.count - before)
+
+    monkeypatch.setattr(Coverage, "__call__", counted)
+    tally = search(Guided(M=400, coverage=share), builtin("nav16_tight"))
+    assert least <= sum(counts) / tally.count <= most
 
 
 def approaching(bench, model, x, length, without=()):
@@ -341,22 +347,96 @@ def test_modes_beyond_64_bits_have_cells_of_their_own(bench):
     assert {archive.choose(1.0, True).visits for _ in range(10)} == {1, 2}
 
 
-def test_a_new_horizon_takes_few_simulations(bench):
+def test_a_new_horizon_takes_one_rollout(bench):
     model = one_mode({"x": "y", "y": "-x"}, SQUARE, {"where": "x >= 9"})
     _, meter, _ = given = bench(model)
     run, lengths = RolloutSearch(*given, Effort(), scales_of(*given)), []
     while longest := run.horizon.extend():
         lengths.append(longest.time)
-    assert lengths[-1] > 4 * lengths[0] and meter.count <= 4 * len(lengths)
+    assert lengths[-1] > 4 * lengths[0] and meter.count == 2 * len(lengths)
 
 
-@pytest.mark.parametrize(("growth", "least", "most"), [(0, 1.9, 2.1), (0.3, 1.1, 1.3)])
-def test_a_rollout_whose_samples_come_ever_faster_is_prolonged_with_care(bench, growth, least, most):
-    flow, init = {"x": "w * y", "y": "-w * x", "w": f"{growth} * w"}, {"box": {"x": 1, "y": 0, "w": [1, 50]}}
-    problem, meter, _ = bench(one_mode(flow, init, {"where": "x >= 9"}))
+# Where the frequency does not grow, rollouts are long and cheap, and tell nothing of those where it does.
+CHIRP = (
+    {"x": "w * y", "y": "-w * x", "w": "max(g, 0) * w", "g": 0},
+    {"box": {"x": 1, "y": 0, "w": 1, "g": [-1, 1]}},
+    {"where": "x + 1 / (1 + t) <= -2"},
+)
+
+
+def test_no_simulation_takes_much_more_work_than_all_before_it(bench):
+    problem, meter, _ = bench(one_mode(*CHIRP))
     rollouts = Rollouts(meter, Effort())
-    rollout = rollouts.simulate(problem.init[0], State(0, np.array([1.0, 0, 1 if growth else 50])), 20.0)
-    assert least < rollouts.prolong(rollout, 45.0).time / rollout.time < most
+    first = rollouts.simulate(problem.init[0], State(0, np.array([1.0, 0, 1, 1, 0])), 1000.0, slopes=False)
+    second = rollouts.prolong(first, 1000.0)
+    assert first.is_open and first.time < second.time < 20
+    assert (first.work, second.work) == approx((100, 300), rel=0.01)
+
+
+def test_no_rollout_outgrows_its_memory(search, monkeypatch):
+    sizes, make = [], rollout_module.Rollout
+
+    def measured(*fields):
+        sizes.append(sum(part.size for part in fields[-1] if part is not None))
+        return make(*fields)
+
+    monkeypatch.setattr(rollout_module, "Rollout", measured)
+    monkeypatch.setattr(rollout_module, "_MOST_NUMBERS", 100_000)
+    assert search(Guided(M=500, coverage=0), one_mode(*CHIRP)).witness is None
+    assert max(sizes) == approx(100_000, rel=0.01)
+
+
+@pytest.mark.parametrize(("most_for_a_backward_pass", "cost"), [(10_000, 1), (0, 2)])
+def test_slopes_that_are_found_later_are_the_same_and_are_counted(
+    bench, builtin, monkeypatch, most_for_a_backward_pass, cost
+):
+    monkeypatch.setattr(rollout_module, "_MOST_FOR_A_BACKWARD_PASS", most_for_a_backward_pass)
+    problem, meter, rng = bench(builtin("room_heating"))
+    rollouts, start = Rollouts(meter, Effort()), problem.sample_init(rng)
+    bare = rollouts.simulate(problem.init[0], start, 3.0, slopes=False)
+    assert meter.count == 1
+    later = rollouts.sensitivity(bare, sample := len(bare.trace.times) // 2)
+    assert meter.count == 1 + cost and 3 + bare.trace.times[sample] <= meter.sim_time + 1e-6 < 6
+    time = bare.trace.times[sample]
+    assert time not in bare.jump_times
+    assert later[:3] == approx(rollouts.simulate(problem.init[0], start, time).trace.sensitivities[-1, :3])
+
+
+def test_a_step_after_one_that_failed_is_simulated_without_slopes(bench):
+    run, target, best = approaching(bench, one_mode(AT_REST, SQUARE, {"where": "x >= 9"}), [0, 0], 1.0)
+    landscape, steps = TowardTarget(run.steering, target), [[-0.5, 0.0], [0.25, 0.0], [0.5, 0.0]]
+    trials = [landscape.evaluate(best, Proposal(np.array(x), 0.0, 0.25)).rollout for x in steps]
+    assert [trial.trace.sensitivities is not None for trial in trials] == [True, False, True]
+
+
+def test_new_starts_try_each_corner_once(bench):
+    names = list("abcdef")
+    problem, _, rng = bench(
+        one_mode(dict.fromkeys(names, 0), {"box": {name: [0, 1] for name in names}}, "a >= 9")
+    )
+    new_start = NewStarts(problem.space, rng)
+    corners = [tuple(x) for _ in range(1000) if set(x := new_start()[1].x) <= {0, 1}]
+    assert len(corners) == len(set(corners)) == 64
+
+
+@pytest.mark.parametrize(("guard", "unit", "count"), [("x >= 5", 0.1, 0), ("x <= 5", 0.01, 1)])
+def test_the_time_scale_costs_a_simulation_only_if_the_start_jumps(bench, guard, unit, count):
+    modes = {"a": {"flow": {"x": 1}, "transitions": [{"guard": guard, "to": "b"}]}, "b": {"flow": {"x": 10}}}
+    sets = {"init": {"mode": "a", "box": {"x": [0, 1]}}, "unsafe": "x >= 9"}
+    _, meter, _ = given = bench(model_from_document({"variables": ["x"], "modes": modes, **sets}))
+    assert (scales_of(*given).unit, meter.count) == (approx(unit), count)
+
+
+@pytest.mark.parametrize(("by_chance", "kept"), [(False, [0]), (True, [])])
+def test_steps_keep_to_a_guard_only_if_it_had_to_be_aimed_at(bench, by_chance, kept):
+    gate = {"transitions": [{"guard": "x >= 2 and y >= 0.5", "to": "a", "reset": {"x": -9}}]}
+    run, _, missed = approaching(bench, one_mode({"x": 1, "y": 0}, SQUARE, "y >= 9", mode=gate), [0, 0], 3.0)
+    through = partial(run.rollouts.simulate, missed.rollout.piece, State(0, np.array([0, 1.0])), 3.0)
+    if by_chance:
+        through()
+    choices = [run.guards.choose(missed.rollout, run.archives.unsafe[0].hops) for _ in range(4)]
+    assert [each is not None for each in choices] == [False, False, False, True]  # they wait for other ways
+    assert run.guards.aimed_jumps(through(), 3.0) == kept
 
 
 def test_descent_hits_what_is_too_small_for_chance(search):

@@ -10,14 +10,12 @@ from falsbench.formulas.numeric import Array
 from falsbench.model.mode_set import ModeSet
 from falsbench.problem.geometry.modes import Hops, hops_to
 from falsbench.problem.problem import Problem
-from falsbench.search.guided.effort import work_of
 from falsbench.search.guided.rollouts import cells
 from falsbench.search.guided.rollouts.cells import Indices
-from falsbench.search.guided.rollouts.rollout import Rollout
+from falsbench.search.guided.rollouts.rollout import WORK_OF_A_SAMPLE, Rollout
 from falsbench.search.guided.rollouts.target import Edge, Target
 from falsbench.search.guided.scales import Scales
 
-_WORK_OF_A_SAMPLE = work_of(1) - work_of(0)
 _whole = partial(np.ascontiguousarray, dtype=np.int64)  # as the kernels need it
 
 
@@ -76,13 +74,20 @@ class Archive:
         order = np.lexsort((rollout.distances(self.target), self.hops[rollout.trace.modes]))
         return float(rollout.trace.times[order[0]])
 
+    @property
+    def nearest(self) -> Cell:
+        """As at the latest choice."""
+        return self._cell(self._by_rank[0])
+
     def choose(self, overhead: float, favours_rare: bool) -> Cell:
         """A cell that is near the target, seldom tried, rarely visited and cheap; but each in its turn.
 
         `overhead` is the time that any try is taken to cost, beyond that of the cell.
         """
         by_rank = self._by_rank[: self._count]
-        index = cells.choose(self._cells, by_rank, overhead, _WORK_OF_A_SAMPLE, favours_rare)
+        return self._cell(cells.choose(self._cells, by_rank, overhead, WORK_OF_A_SAMPLE, favours_rare))
+
+    def _cell(self, index: int) -> Cell:
         chosen = self._cells[index]
         return Cell(self._best[index], float(chosen["time"]), int(chosen["visits"]))
 

@@ -23,7 +23,8 @@ _KEEP = 0.1  # of its margin, which a step may not use up
 _SAFE_DEPTH = 0.5  # of the way to a guard's middle: a step may use up all margin beyond that
 _DETOUR = 4  # so much less often is a guard tried that leads no nearer to Unsafe's mode
 # Of the simulated time, for guards: as a rule, and for a rollout that goes on short of Unsafe's mode.
-_SHARE, _SHARE_IF_SHORT = 0.05, 0.2
+_SHARE, _SHARE_IF_SHORT = 0.02, 0.2
+_PATIENCE = 3  # rounds without a step toward Unsafe, before guards count as the only way
 _COST = 3  # rollouts that a guard is expected to take
 _INSIDE, _OUTSIDE = 1e-8, 1e-9  # the least margin and the least distance that are off a border
 
@@ -36,6 +37,8 @@ class Guards:
         self.are_the_only_way = True  # until a descent toward Unsafe has taken a step
         self.spent = 0.0  # the simulated time that has gone into guards
         self._tries: Counter[Edge] = Counter()
+        self._aimed: set[Edge] = set()  # those that no rollout took by chance, or that lead to Unsafe's mode
+        self._asked = 0
         self._targets: dict[Edge, list[Target]] = {}
 
     def targets(self, edge: Edge) -> list[Target]:
@@ -50,7 +53,9 @@ class Guards:
         """
         needed = bool(hops[rollout.trace.modes].min())
         share = _SHARE_IF_SHORT if needed else _SHARE
-        is_urgent = self.are_the_only_way or (needed and not rollout.is_open)
+        self._asked += 1
+        is_stuck = self.are_the_only_way and (needed or self._asked > _PATIENCE)
+        is_urgent = is_stuck or (needed and not rollout.is_open)
         if not is_urgent and self.spent + _COST * rollout.time > share * self._rollouts.sim_time:
             return None
         visited, system = dict.fromkeys(rollout.trace.modes.tolist()), self._system
@@ -68,11 +73,15 @@ class Guards:
         if not needed and self._rng.random() * (self._tries[edge] + self._rollouts.taken[edge]) > 1:
             return None
         self._tries[edge] += 1
+        if needed or not self._rollouts.taken[edge]:
+            self._aimed.add(edge)
         return self.targets(edge)[self._rng.integers(len(self.targets(edge)))]
 
     def aimed_jumps(self, rollout: Rollout, until: float) -> list[int]:
         """The position of the first jump by each guard that had to be aimed at, before that time."""
-        firsts = sorted(map(rollout.edges.index, self._tries.keys() & rollout.edges if self._tries else ()))
+        firsts = sorted(
+            map(rollout.edges.index, self._aimed.intersection(rollout.edges) if self._aimed else ())
+        )
         return [position for position in firsts if rollout.jump_times[position] < until]
 
     def passed(self, rollout: Rollout, position: int) -> Target:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from falsbench.evaluation.tally import Segment
 from falsbench.formulas.condition import atoms
 from falsbench.formulas.expression import symbols
 from falsbench.formulas.numeric import Array
-from falsbench.model.system import State
+from falsbench.model.system import State, System
 from falsbench.problem.geometry.curve import Moment
 from falsbench.problem.geometry.sets import Piece
 from falsbench.problem.trajectory import Derivatives, Status, Trace
@@ -23,12 +24,19 @@ from falsbench.search.guided.effort import Effort, work_of
 from falsbench.search.guided.rollouts import kernels
 from falsbench.search.guided.rollouts.target import Destination, Edge
 
-# With more coordinates, or with finite differences, a sensitivity is simulated only where it is needed.
+# With more coordinates, or with finite differences, no rollout comes with its sensitivities.
 _MAX_TRACED = 12
 _JUST_BEFORE = 1e-9  # as a share of the time
-_LEAST_STRETCH = 1.15  # the ratio of its lengths after and before
-_LABORIOUS = 2  # units of work; a rollout with less may be prolonged by any length
+_AHEAD, _LEAST_AHEAD = (
+    1.1,
+    1e-3,
+)  # derivatives go on to so much of the time asked for, plus this of the rollout
+_FREE_WORK = 100  # one simulation may take so much, and as much again as all before it
+_MOST_NUMBERS = 1 << 25  # in the trace of one rollout
+_MOST_FOR_A_BACKWARD_PASS = 10_000  # samples, since its journal is many times as large as their trace
 
+
+WORK_OF_A_SAMPLE = work_of(1) - work_of(0)
 
 _edge = lru_cache(maxsize=1 << 14)(Edge)  # looking one up is faster than making it
 plain = partial(np.ascontiguousarray, dtype=float)  # as the kernels need it
@@ -53,12 +61,6 @@ class Rollout:
     def is_open(self) -> bool:
         """Whether it could go on."""
         return self.status is Status.DONE
-
-    @property
-    def foreseeable(self) -> float:
-        """A length with about twice the samples, and not many more even if they come ever faster."""
-        last_quarter = self.time - float(self.trace.times[3 * len(self.trace.times) // 4])
-        return max(self.time + 4 * last_quarter, _LEAST_STRETCH * self.time)
 
     def distances(self, target: Destination) -> Array:
         """Roughly the least in the span before each sample; infinite where the target does not apply."""
@@ -127,6 +129,26 @@ def _joined(old: Trace, new: Trace, time: float) -> Trace:
     )
 
 
+@lru_cache(maxsize=16)
+def _watched(system: System) -> tuple[list[int], Array, Array]:
+    """The variables that some condition reads, their normals in the core, and a sensitivity without them."""
+    conditions = [*(region.condition for region in system.unsafe), *system.automaton.conditions_of_modes()]
+    read = set(symbols(system.write_out(atom.expr) for each in conditions for atom in atoms(each)))
+    rows = [row for row, name in enumerate(system.variables) if name in read] or [0]
+    unmoved = np.diag(np.arange(len(system.coordinates)) >= len(system.variables)).astype(float)
+    return rows, np.eye(len(system.core(system.degrees).names))[rows], unmoved
+
+
+class _Journal(NamedTuple):
+    rollout: Rollout
+    until: float
+    derivatives: Derivatives
+
+
+def samples_for(work: float) -> float:
+    return (work - work_of(0)) / WORK_OF_A_SAMPLE
+
+
 class Rollouts:
     """Simulates rollouts, and proposes each one that reaches Unsafe. `taken` counts them by their edges."""
 
@@ -135,7 +157,7 @@ class Rollouts:
         self._traces_sensitivity = (
             simulator.exact_sensitivities and len(simulator.system.coordinates) <= _MAX_TRACED
         )
-        self._derivatives: dict[Rollout, Derivatives] = {}  # of the latest that needed them
+        self._journal: _Journal | None = None  # of the latest that needed one
         self._latest: tuple[Rollout, int, Array] | None = None
 
     @property
@@ -143,19 +165,23 @@ class Rollouts:
         """It sets horizons and shares. Margins simulate on a scale of their own, and do not count."""
         return max(self.simulator.sim_time - self.effort.time_by_margins, 0.0)
 
-    def simulate(self, piece: Piece, start: State, length: float) -> Rollout:
-        return self._noted(self._run(piece, start, length))
+    def simulate(
+        self, piece: Piece, start: State, length: float, *, slopes: bool = True, most_work: float = math.inf
+    ) -> Rollout:
+        """It ends early if it is too laborious. Without `slopes` it costs half, until they are needed."""
+        slopes &= self._traces_sensitivity
+        most_samples = min(samples_for(most_work), self._room(slopes))
+        return self._noted(self._run(piece, start, length, slopes, most_samples))
 
     def prolong(self, rollout: Rollout, length: float) -> Rollout:
         """The rollout, made `length` long if it is shorter and can go on. A laborious one may gain less."""
-        length = min(length, self.simulator.horizon)
-        if rollout.work > _LABORIOUS:
-            length = min(length, rollout.foreseeable)
-        if not rollout.is_open or length <= rollout.time:
+        length, slopes = min(length, self.simulator.horizon), rollout.trace.sensitivities is not None
+        room = self._room(slopes) - len(rollout.trace.times)
+        if not rollout.is_open or length <= rollout.time or room <= 0:
             return rollout
         if self.simulator.system.has_delays:  # its end lacks the past
-            return self.simulate(rollout.piece, rollout.start, length)
-        more = self._run(rollout.piece, rollout.end, length - rollout.time)
+            return self.simulate(rollout.piece, rollout.start, length, slopes=slopes)
+        more = self._run(rollout.piece, rollout.end, length - rollout.time, slopes, room)
         return self._noted(
             Rollout(
                 rollout.piece,
@@ -176,11 +202,12 @@ class Rollouts:
             times = rollout.trace.times
             # A simulation that ends at the time of a jump would return what holds after it.
             before_jump = sample + 1 < len(times) and times[sample + 1] == times[sample]
-            find = self._by_backward_pass if self.simulator.exact_sensitivities else self._by_differences
+            goes_back = self.simulator.exact_sensitivities and sample <= _MOST_FOR_A_BACKWARD_PASS
+            find = self._by_backward_pass if goes_back else self._by_new_simulation
             self._latest = rollout, sample, find(rollout, times[sample], before_jump)
         return self._latest[2]
 
-    def _by_differences(self, rollout: Rollout, time: float, before_jump: bool) -> Array:
+    def _by_new_simulation(self, rollout: Rollout, time: float, before_jump: bool) -> Array:
         run = self.simulator.run(rollout.start, time * (1 - _JUST_BEFORE * before_jump), sensitivity=True)
         assert run.sensitivity is not None
         self.effort.work += 1
@@ -188,31 +215,26 @@ class Rollouts:
 
     def _by_backward_pass(self, rollout: Rollout, time: float, before_jump: bool) -> Array:
         """Only the variables that some condition reads get their rows."""
-        if rollout not in self._derivatives:
-            self._derivatives = {rollout: self.simulator.derivatives(rollout.start, rollout.time)}
+        if self._journal is None or self._journal.rollout is not rollout or self._journal.until < time:
+            until = min(_AHEAD * time + _LEAST_AHEAD * rollout.time, rollout.time)
+            self._journal = _Journal(rollout, until, self.simulator.derivatives(rollout.start, until))
             self.effort.work += 1
-        system, rows = self.simulator.system, self._watched
+        rows, normals, unmoved = _watched(self.simulator.system)
         times = np.full(len(rows), time * (1 - _JUST_BEFORE if before_jump else 1 + _JUST_BEFORE))
-        normals = np.eye(len(system.core(system.degrees).names))[rows]
-        matrix = np.eye(len(system.coordinates))
-        matrix[: len(system.variables)] = 0.0
-        matrix[rows] = self._derivatives[rollout](times, np.zeros(len(rows)), normals)
+        matrix = unmoved.copy()
+        matrix[rows] = self._journal.derivatives(times, np.zeros(len(rows)), normals)
         return matrix
 
-    @cached_property
-    def _watched(self) -> list[int]:
-        system = self.simulator.system
-        conditions = [
-            *(region.condition for region in system.unsafe),
-            *system.automaton.conditions_of_modes(),
-        ]
-        read = set(symbols(system.write_out(atom.expr) for each in conditions for atom in atoms(each)))
-        return [row for row, name in enumerate(system.variables) if name in read] or [0]
+    def _room(self, slopes: bool) -> int:
+        """The samples that fit: each has a time, a mode, a state, its rates and perhaps a matrix."""
+        size = len(self.simulator.system.coordinates)
+        return _MOST_NUMBERS // (2 + 2 * size + slopes * size**2)
 
-    def _run(self, piece: Piece, start: State, length: float) -> Rollout:
+    def _run(self, piece: Piece, start: State, length: float, slopes: bool, most_samples: float) -> Rollout:
         self.effort.check()
+        most_samples = min(most_samples, samples_for(_FREE_WORK + self.effort.work))
         run = self.simulator.run(
-            start, length, sensitivity=self._traces_sensitivity, trace=True, stop_at_unsafe=True
+            start, length, sensitivity=slopes, trace=True, stop_at_unsafe=True, most_samples=most_samples
         )
         assert run.trace is not None
         times, sources, targets = zip(*run.jumps, strict=True) if run.jumps else ((), (), ())

@@ -5,6 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from falsbench.evaluation.meter import Meter
+from falsbench.model.system import State
+from falsbench.problem.geometry.sets import Piece
 from falsbench.problem.problem import Problem
 from falsbench.search.guided.effort import Effort
 from falsbench.search.guided.rollouts.archive import Archive, Archives
@@ -13,10 +15,10 @@ from falsbench.search.guided.rollouts.horizon import Horizon
 from falsbench.search.guided.rollouts.rollout import Rollout, Rollouts
 from falsbench.search.guided.rollouts.steering import WINDOW, Steering
 from falsbench.search.guided.scales import Scales
-from falsbench.search.guided.starts import fresh_start, neighbour
+from falsbench.search.guided.starts import neighbour
 
 PARTS = ("descent", "memory", "rarity", "reach", "gates", "avoidance")
-_FRESH_SHARE = 0.2  # of the visits to a cell, which begin at a new start
+_FRESH_SHARE = 0.25  # of the visits to a cell, which begin at a new start
 
 
 class RolloutSearch:
@@ -52,22 +54,29 @@ class RolloutSearch:
             self.guards.spent += self._simulator.sim_time - before
 
     def revisit(self, archive: Archive, new: Rollout | None = None) -> tuple[Rollout, int]:
-        """Choose a cell. Descend there from a new rollout or from its best one, or else try near that."""
+        """Choose a cell. Descend from its best rollout, or else try a new start or one near that."""
         usual_length = self.rollouts.sim_time / self.rollouts.effort.work
         cell = archive.choose(self._unit + usual_length, "rarity" not in self._without)
         length, best = self.steering.length_for(cell.time), cell.rollout
-        if self._rng.random() < _FRESH_SHARE or "memory" in self._without:
-            new = new or self.rollouts.simulate(*fresh_start(self._space, self._rng), length)
+        has_memory = "memory" not in self._without
+        scouts = has_memory and not archive.target.edge  # a missed guard leaves no time to wait for a win
+        if self._rng.random() < _FRESH_SHARE or not has_memory:
+            if scouts:
+                return self.scout(*self.horizon.new_start(), max(cell.time, archive.nearest.time)), 0
+            new = new or self.rollouts.simulate(*self.horizon.new_start(), length)
             return self.descend(self.rollouts.prolong(new, length), archive)
         if "descent" not in self._without and not self.steering.has_tried(best, archive.target, cell.time):
             return self.descend(best, archive, cell.time)
         start, radius = neighbour(self._space, self._rng, best.piece, best.start)
-        near = self.rollouts.simulate(best.piece, start, length)
-        if archive.target.edge:
-            return self.descend(near, archive, cell.time, radius)
-        # Most would only lead back to the best. One that wins a cell gets its descent from there.
-        self.archives.file(near, None)
-        return near, 0
+        if scouts:
+            return self.scout(best.piece, start, max(cell.time, archive.nearest.time)), 0
+        return self.descend(self.rollouts.simulate(best.piece, start, length), archive, cell.time, radius)
+
+    def scout(self, piece: Piece, start: State, time: float) -> Rollout:
+        """A rollout past that time. It gets slopes and a descent only if it wins a cell."""
+        rollout = self.rollouts.simulate(piece, start, self.steering.length_for(time), slopes=False)
+        self.archives.file(rollout, None)
+        return rollout
 
     def descend(
         self, rollout: Rollout, archive: Archive, time: float | None = None, radius: float | None = None

@@ -18,20 +18,20 @@ from falsbench.search.guided.rollouts.target import Destination, Edge, Target
 from falsbench.search.guided.scales import Scales
 from falsbench.search.local.descent import Proposal, TrustRegion, descend
 
-_TRUST = TrustRegion()
+_TRUST = TrustRegion(least_gain=0.12, max_stalls=3)
 _TRUST_AT_A_LOST_GUARD = replace(_TRUST, max_steps=3)
-_FIRST_RADIUS = 0.5  # of Init's width
-_LEAST_PROMISE = 0.05  # of the distance, for a step of the first radius; a smaller region may promise less
+_FIRST_RADIUS, _WIDE = 1.0, 0.5  # of Init's width
+_LEAST_PROMISE = 0.05  # of the distance, for a step within a wide radius; a smaller region may promise less
 _LEAST_REACH = 0.005  # of a coordinate's size
-_SHORTEST = 0.1  # units of time; little happens in so short a rollout
+_SHORTEST = 0.5  # units of time; little happens in so short a rollout
 # Ratios of times.
 WINDOW = 1.3  # times within it belong to one approach
-_SLACK = 1.4  # of a rollout's length to the time of its approach
+_SLACK = 1.5  # of a rollout's length to the time of its approach
 _FURTHER = 1.75  # by which a rollout is prolonged when it is still closing in, or no step helps
 # Ratios of a distance to the one before.
 _BRISK = 0.8  # a prolongation that reaches it is followed by another
 _NEARER = 0.95  # a later approach that reaches it replaces the earlier
-_WORTH_FOLLOWING = 1.5  # a trial within it is prolonged if it is still closing in
+_WORTH_FOLLOWING = 3.0  # a trial within it is prolonged if it is still closing in
 
 
 class ClosestApproach(NamedTuple):
@@ -139,6 +139,7 @@ class TowardTarget:
     obstacles: dict[Edge, float] = field(default_factory=dict)
     radius: float = 0.0  # of the latest proposal
     detour: float | None = None  # the radius for the way round an obstacle that has just been met
+    has_lost: bool = False  # the latest step did; then the next is likely to, and to need no slopes
 
     def distance(self, approach: ClosestApproach) -> float:
         has_fired = self.target.edge in approach.rollout.edges
@@ -149,7 +150,7 @@ class TowardTarget:
         box, motion = steering.space.box(rollout.piece), motion_at(steering.rollouts, rollout, moment)
         radius = self.radius = self.detour or radius
         self.detour = None
-        enough = (1 - _LEAST_PROMISE * min(1.0, radius / _FIRST_RADIUS) ** 0.5) * moment.distance
+        enough = (1 - _LEAST_PROMISE * min(1.0, radius / _WIDE) ** 0.5) * moment.distance
         constraints = self._constraints(best)
         return gauss_newton_step(rollout, box, self.target, moment, motion, radius, constraints, enough)
 
@@ -159,11 +160,12 @@ class TowardTarget:
             return None
         if (sketch := steering.rollouts.simulator.sketch) is not None:
             sketch.path = [Segment(rollout.start, moment.time)]
-        trial = steering.rollouts.simulate(rollout.piece, start, steering.length_for(moment.time))
+        length = steering.length_for(moment.time)
+        trial = steering.rollouts.simulate(rollout.piece, start, length, slopes=not self.has_lost)
         trial, is_on_course = self._through_lost_guards(trial, best)
         reached = self._corresponding(trial, moment) if is_on_course else None
-        is_lost = reached is None or self.distance(reached) >= self.distance(best)
-        if is_lost and "avoidance" not in steering.without:
+        self.has_lost = reached is None or self.distance(reached) >= self.distance(best)
+        if self.has_lost and "avoidance" not in steering.without:
             self._note_obstacle(rollout, reached.rollout if reached else trial, proposal.size)
         return reached
 
