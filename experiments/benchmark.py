@@ -15,6 +15,7 @@ from speed import (
     loops,
     monitor,
     search,
+    stiff,
     testing,
     witness,
 )
@@ -23,6 +24,7 @@ PARTS = {
     "engine": engine.rows,
     "loops": loops.rows,
     "delays": delays.rows,
+    "stiff": stiff.rows,
     "commands": commands.rows,
     "compilation": compilation.rows,
     "monitor": monitor.rows,

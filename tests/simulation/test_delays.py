@@ -238,8 +238,9 @@ def test_a_result_does_not_depend_on_the_room_that_earlier_runs_have_left():
     assert (first.status, first.sensitivity.tolist()) == ("done", again.sensitivity.tolist())
 
 
-def test_a_stiff_loop_is_handed_over():
-    model = loop("auto", {"x": "-y", "z": "1e7 * (x - z)"}, {"delay": "z"})
+@pytest.mark.parametrize("integrator", ["taylor", "lsoda"])
+def test_a_stiff_loop(integrator):
+    model = loop(integrator, {"x": "-y", "z": "1e7 * (x - z)"}, {"delay": "z"})
     end = simulate(model, {"x": 1, "z": 1, "lag": 1, "first": 1}, 3, inputs=STEPS)
     assert (end.status, end.state[0]) == ("done", approx(-1 / 6, abs=1e-6))
 

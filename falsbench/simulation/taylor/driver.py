@@ -41,7 +41,7 @@ def drive(
     tracing: int,
     points: int,
 ) -> tuple[int, float, int, int, int]:
-    """Start from `work.x` with the first part in `location`, or go on after PAUSED or FULL if that is NONE.
+    """Start from `work.x` with the first part in `location`, or go on where it left off if that is NONE.
 
     Returns the outcome, the time, the first part's location, and the numbers of jumps and samples.
     """
@@ -68,6 +68,8 @@ def begin(
     run.touched = run.inside_unsafe = run.crossed = run.busy = run.is_arriving = run.needs_past = False
     run.entering, run.next_input, run.next_tick = True, math.inf, math.inf
     run.stepping, run.order, run.short_steps = run.opens_with_step, ORDER, 0
+    run.quiet_steps = run.faint_steps = 0
+    run.is_implicit = False
     run.origin = 0.0 if run.clock == NONE else work.x[run.clock]
     for row in range(count):
         work.carry[row] = 0.0

@@ -5,11 +5,13 @@ import math
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.simulation.taylor.compiler.kernel import call_kernel
 from falsbench.simulation.taylor.delay import reading
+from falsbench.simulation.taylor.implicit import for_stiff, pace, state
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     FLAT_GATE,
     INNER_POINT,
     LINEAR,
+    OF_STATE,
     ORDER,
     RECIPROCAL,
     TOLERANCE,
@@ -42,7 +44,9 @@ def expand(program: Program, work: Work, run: RunState, tape: TapeRow) -> float:
     if len(work.lines):
         reading.recall(work, run)
     while True:
-        step = run.reach = _expand(program, work, run, tape)
+        run.reach = _expand(program, work, run, tape)
+        run.is_implicit = _expand_implicitly(program, work, run, tape)
+        step = run.reach
         allowed = reading.revise(work, run, step) if len(work.lines) else step
         if allowed != reading.AGAIN:
             break
@@ -62,15 +66,30 @@ def _expand(program: Program, work: Work, run: RunState, tape: TapeRow) -> float
     step = 0.0
     arrays = work.series, program.terms[tape.first_term :], program.terms
     if tape.flow_kernel and call_kernel(tape.flow_kernel, arrays, run.order):
-        step = _measure(program, work, run, tape)
+        step = _measure(program, work, run, tape, max(run.duration, 1.0))
     return step if step > 0 else _expand_with_care(program, work, run, tape)
+
+
+@for_stiff
+def _expand_implicitly(program: Program, work: Work, run: RunState, tape: TapeRow) -> bool:
+    """Whether an implicit step has replaced the Taylor series. It then sets the reach."""
+    taylor = run.reach
+    length = state.collocate(program, work, run, tape, taylor)
+    if length == 0:
+        return False
+    run.reach = _measure(program, work, run, tape, length)
+    if run.reach > taylor:
+        return True
+    pace.note_failure(work.paces[OF_STATE])  # a watch or a pulse allows no more
+    run.reach = _expand_with_care(program, work, run, tape)
+    return False
 
 
 @compiled
 def _expand_with_care(program: Program, work: Work, run: RunState, tape: TapeRow) -> float:
     flow = program.forms[tape.first_form : tape.first_form + len(work.x)]
     interpret(tape, program.operations, program.terms, flow, work.series, run.order)
-    step = _measure(program, work, run, tape)
+    step = _measure(program, work, run, tape, max(run.duration, 1.0))
     if step > 0:
         return step
     # There is no series at a cusp, such as a root of zero. Cross it in a line too short to be in error.
@@ -88,7 +107,7 @@ def _expand_with_care(program: Program, work: Work, run: RunState, tape: TapeRow
 
 
 @inlined
-def _measure(program: Program, work: Work, run: RunState, tape: TapeRow) -> float:
+def _measure(program: Program, work: Work, run: RunState, tape: TapeRow, longest: float) -> float:
     """The step at which the last two terms reach the tolerance; not positive if there is no series."""
     _gather_watches(program, work, run, tape)
     order, lower, upper, checksum = run.order, 0.0, 0.0, 0.0
@@ -96,7 +115,7 @@ def _measure(program: Program, work: Work, run: RunState, tape: TapeRow) -> floa
         p, weight = work.series[row], 1 / work.sizes[row]
         lower, upper = max(lower, abs(p[order - 1]) * weight), max(upper, abs(p[order]) * weight)
         checksum += p[order - 1] + p[order]
-    step = step_for(lower, upper, max(run.duration, 1.0), order)
+    step = step_for(lower, upper, longest, order)
     # The rows of operations are one order short, so the last two terms of a curved watch lie one lower.
     lower = upper = 0.0
     for index in work.active[: run.watches]:
@@ -182,7 +201,7 @@ def _meets_equations(program: Program, work: Work, run: RunState, tape: TapeRow,
         probe[held, 0] = series[held, 0]
     evaluate_tape(program, tape, probe, False)
     for row in work.moving:
-        if tape.first_given <= row < tape.end_given:
+        if run.is_implicit or tape.first_given <= row < tape.end_given:  # it has checked its own defect
             continue
         form = program.forms[tape.first_form + row]
         defect = total(terms, form.first, form.end, probe, 0) - probe[row, 1]

@@ -40,7 +40,8 @@ class Fleet:
         firsts = np.cumsum([0, *(len(part.modes) for part in core.parts)])
         is_new = np.ones(firsts[-1], bool)
         for island in islands_of(core, watches_unsafe):
-            machine = Machine(island.core, build_program(island.core, watches_unsafe, False), False, 0)
+            program = build_program(island.core, watches_unsafe, False)
+            machine = Machine(island.core, program, False, 0, watches_unsafe=watches_unsafe)
             locations = np.concatenate([np.arange(firsts[part], firsts[part + 1]) for part in island.parts])
             self._vessels.append(_Vessel(island, machine, locations, is_new[locations]))
             is_new[locations] = False

@@ -83,6 +83,7 @@ def forward(
         slots[len(slots) - columns + column, column] = 1.0
     for position in range(at[-1] + 1):
         stage = stages[position]
+        first, end = (0, rows) if stage.is_implicit else (first_given, end_given)
         for entry in entries[done : stage.first_slope]:
             if entry.source == NONE:
                 _clear(slots[entry.target])
@@ -90,7 +91,7 @@ def forward(
                 _add(slots[entry.target], entry.factor, slots[entry.source])
         done = stage.end
         for order in range(1, ORDER + 1 if stage.length else 0):
-            for row in range(end_given, rows):
+            for row in range(end, rows):
                 _clear(slots[order * rows + row])
         if stage.order == 0 and at[reading] != position:
             continue
@@ -106,9 +107,9 @@ def forward(
                     break
                 source = series[order - entry.order, entry.source]
                 _add(series[order + 1, entry.target], entry.factor * share, source)
-            for row in range(first_given, end_given):
+            for row in range(first, end):
                 _add(series[order + 1, row], 1.0, slots[(order + 1) * rows + row])
-            for row in range(end_given, rows):
+            for row in range(end, rows):
                 _add(slots[(order + 1) * rows + row], 1.0, series[order + 1, row])
         while reading < len(at) and at[reading] == position:
             for row in range(rows):
@@ -141,13 +142,14 @@ def backward(
     rows, columns, reading = series.shape[1], found.shape[1], len(at) - 1
     for position in range(at[-1], -1, -1):
         stage, power = stages[position], 1.0
+        first, end = (0, rows) if stage.is_implicit else (first_given, end_given)
         for order in range(stage.order + 1):
             for row in range(rows):
                 _clear(series[order, row])
                 _add(series[order, row], power, slots[row])
             power *= max(stage.length, 0.0)
         for order in range(1, ORDER + 1 if stage.length else 0):
-            for row in range(end_given, rows):
+            for row in range(end, rows):
                 _add(series[order, row], 1.0, slots[order * rows + row])
                 _clear(slots[order * rows + row])
         while reading >= 0 and at[reading] == position:
@@ -158,7 +160,7 @@ def backward(
                 power *= offsets[reading]
             reading -= 1
         for order in range(stage.order - 1, -1, -1):
-            for row in range(first_given, end_given):
+            for row in range(first, end):
                 _add(slots[(order + 1) * rows + row], 1.0, series[order + 1, row])
             share = 1 / (order + 1)
             for entry in entries[stage.first_slope : stage.end]:

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from falsbench.formulas.numeric import Array
-from falsbench.simulation.taylor.tables import I8, I32, U8, U32, U64, RowArray
+from falsbench.simulation.taylor.tables import I8, I32, U8, U32, U64, RowArray, blank
 
 Pieces = NDArray[np.void]  # of a Schedule
 
 ORDER, LEAST_ORDER = 17, 7  # of a step's polynomials. It is odd, and all higher coefficients are zero.
 TOLERANCE = 1e-11  # on the last two terms of a step, relative to max(|x|, unit)
-# After at most so many points the driver returns to Python, which can notice a deadline and stiffness.
+# After at most so many points the driver returns to Python, which can notice a deadline.
 POINTS_PER_CALL = 5000
 INNER_POINT = 0.381966  # a share of a step that no period is likely to divide
 MAX_REVISIONS = 30  # expansions at one point, until the delays agree with the flow
@@ -27,6 +27,10 @@ MAX_CATCH_UPS = 200  # rounds at one instant, in which delays with no lag pass a
 HUGE_DIVISOR = 1e100  # beyond it, the derivative of a reciprocal comes near to underflow
 # In place of an order, for machine code: only the values of operations; and these with held kinks set anew.
 VALUES, GUESS = 0, -1
+STAGES, PAIRS = (
+    8,
+    4,
+)  # the nodes of an implicit step, which are the degree of its polynomials; and half as many
 
 
 LINEAR = 0  # the sum of the terms from `first` to `end`
@@ -51,12 +55,17 @@ DONE, LEFT_INVARIANT, ZENO, DIVERGED, UNSAFE, NO_SIDE = range(6)
 PAUSED = 6  # the driver has used up its points, and returns to Python before it goes on
 FULL = 7  # the driver returns to Python for more room for jumps or samples
 STALLED = 8  # steps no longer move the time; Python tells whether the model is the cause
-ONWARD = 9  # a phase has done its part, and the trajectory goes on
+STIFF = 9  # the driver returns to Python, which goes on with the one that has implicit steps
+ONWARD = 10  # a phase has done its part, and the trajectory goes on
 # Which samples to keep.
 NO_SAMPLES, EACH_STEP, AT_TIMES = range(3)
 # The series that a line works with: its output as read from the past and from the step itself, its source.
 RECALLED, OWN, SOURCE, SPARE = range(4)
 TRIAL = -1.0  # the length of a stage that only expands the sensitivity, for the lines to read
+# What an implicit step holds for each node: how far a row has moved, where it is, and its rate; and the
+# right-hand sides of its linear systems.
+CHANGES, PLACES, RATES, COMPLEX = range(4)
+OF_STATE, OF_VARIATION = range(2)  # the paces
 
 
 class OperationRow(NamedTuple):
@@ -192,6 +201,27 @@ class TapeRow(NamedTuple):
     variation_kernel: U64
 
 
+class EquationRow(NamedTuple):
+    """A row of the state in an implicit step. An unknown one has the factors from `first` to `end`."""
+
+    first: int
+    diagonal: int
+    end: int
+    degree: int  # of its Taylor series if it keeps that, and NONE if it is unknown
+    is_read: bool  # by an unknown one
+    weight: float = 0.0  # 1 / tolerance
+
+
+class PaceState:
+    """Of the implicit steps of the state, or of its sensitivity."""
+
+    cost: float  # of one, in Taylor steps
+    length: float  # of the next, or 0 before the first
+    rest: int  # Taylor steps from a failure to the next attempt
+    waited: int
+    limit: float  # the last Taylor step, if that could not be replaced; else infinite
+
+
 class BorderState:
     """What is known of a watch at the current point. It leaves its border at the time `departure`."""
 
@@ -275,6 +305,7 @@ class StageRow:
     order: int
     first_slope: int
     end: int
+    is_implicit: bool  # the entries have left all its series in the slots
 
 
 class JournalSize:
@@ -307,6 +338,10 @@ class RunState:
     order: int
     reach: float  # the longest step that this order allows here
     short_steps: int  # in a row, for which a lower order would have done
+    quiet_steps: int  # Taylor steps in a row with no event
+    faint_steps: int  # and of those, in a row, whose middle terms were negligible
+    is_implicit: bool  # the polynomials of the state are those of an implicit step
+    collocated: int  # if those of the sensitivity are, their order; else 0
     stalls: int
     has_due: bool  # some entry of Work.due is not zero
     touched: bool  # a state of the current instant was in Unsafe
@@ -359,10 +394,34 @@ class Work(NamedTuple):
     line_series: Array  # line, kind, order
     stretches: RowArray[StretchRow]
     past: Array  # stretch, order
+    # The rest is for implicit steps, and is empty until a simulation turns out stiff.
+    paces: RowArray[PaceState] = blank(PaceState, 0)
+    unknowns: NDArray[np.uint32] = np.zeros(0, np.uint32)  # rows, in the order of elimination
+    equations: RowArray[EquationRow] = blank(EquationRow, 0)
+    columns: NDArray[np.uint32] = np.zeros(0, np.uint32)  # by factor: the row of the state that it multiplies
+    places: NDArray[np.int64] = np.zeros(0, np.int64)  # by slope: its factor, or NONE
+    factors: Array = np.zeros((0, 0))  # place, shift. The diagonal has the inverses of the pivots.
+    points: Array = np.zeros((0, 0))
+    tableau: Array = np.zeros((0, 0, 0))
+    stages: Array = np.zeros((0, 0, 0))  # kind, row, node
+    node: Array = np.zeros((0, 0))  # like `series`, with the rows of the Jacobian
+    jacobians: Array = np.zeros((0, 0, 0))  # at nodes or checks, slope, node
+    column: Array = np.zeros((0, 0))  # one of the sensitivity: row, order
+    found: Array = np.zeros((0, 0, 0))  # column, row, order from 1 on
 
 
 class DelayedWork(Work):
     """Of a program with delays. It has its own driver, so no other waits for their code to compile."""
+
+
+class StiffWork(Work):
+    """With the memory for implicit steps. It too has its own driver."""
+
+    __slots__ = ()  # or else no class could have both as its bases
+
+
+class DelayedStiffWork(DelayedWork, StiffWork):  # type: ignore[misc]
+    """With both."""
 
 
 class Variation(NamedTuple):
@@ -378,8 +437,8 @@ class Variation(NamedTuple):
     ]  # if it has room, operations on the slots are written here and not carried out
     stages: RowArray[StageRow]
     written: RowArray[JournalSize]
-    # Delays need a true sensitivity, also beside a journal. Its one column is then a mix of all, each by the
-    # scale of the slot that it enters.
+    # Delays and implicit steps need a true sensitivity, also beside a journal. Its one column is then a mix
+    # of all, each by the scale of the slot that it enters.
     scales: Array
 
 

@@ -15,7 +15,9 @@ from falsbench.model.core import Core, DelayRows
 from falsbench.problem.trajectory import Trace
 from falsbench.simulation.schedule import NO_INPUTS
 from falsbench.simulation.taylor.compiler.kernel import flow_kernels, variation_kernels
+from falsbench.simulation.taylor.compiler.program import build_program
 from falsbench.simulation.taylor.driver import drive
+from falsbench.simulation.taylor.implicit.memory import most_entries, stiffened
 from falsbench.simulation.taylor.jit import entry_point
 from falsbench.simulation.taylor.journal import Journal
 from falsbench.simulation.taylor.lanes import LANES, Batch, Lanes, drive_many
@@ -46,6 +48,7 @@ from falsbench.simulation.taylor.phases.kinks import TURNS_PER_KINK
 from falsbench.simulation.taylor.tables import RowArray, blank, table
 
 _Rows = TypeVar("_Rows", bound=np.ndarray)
+_Memory = tuple[Program, Work, Variation, TraceBuffer]
 _FIRST_CAPACITY = 64
 FIRST_STRETCHES = 32
 _MOST_COPIED = 20_000  # entries of a journal
@@ -63,6 +66,7 @@ class Machine:
         backward: bool,
         width: int,
         records: bool = False,
+        watches_unsafe: bool = False,
         stretches: int = FIRST_STRETCHES,
     ) -> None:
         """`width` is the columns of the sensitivity: 0 for none, and 1 if it `records` a journal.
@@ -81,7 +85,7 @@ class Machine:
         run["sensitive"], run["direction"] = width > 0, -1.0 if backward else 1.0
         run["clock"] = NONE if core.clock is None else core.clock
         run["opens_with_step"] = core.opens_with_step
-        self.core, self.program = core, program
+        self.core, self.program, self._watches_unsafe = core, program, watches_unsafe
         self.work = (DelayedWork if lines else Work)(
             run=run,
             x=np.zeros(count),
@@ -110,9 +114,6 @@ class Machine:
         varied, assignable = (count, given) if width else (0, 0)
         slots = np.zeros(((ORDER + 1) * (varied + lines * (2 + stretches)) + 1 + assignable, width))
         entries, stages = _most_written(program, given, lines) if records else (0, 0)
-        scales = np.ones((ORDER + 1) * count + 1 if records and lines else 0)
-        if len(scales):
-            scales[:count] = program.units
         self.variation = Variation(
             series=slots[: (ORDER + 1) * varied].reshape(ORDER + 1, varied, width),
             slots=slots,
@@ -120,7 +121,7 @@ class Machine:
             journal=blank(EntryRow, 2 * entries),
             stages=blank(StageRow, 2 * stages),
             written=blank(JournalSize, 1),
-            scales=scales / program.units[0],
+            scales=_scales(program) if records and lines else np.zeros(0),
         )
         self.samples = TraceBuffer(
             times=np.zeros(1),
@@ -136,16 +137,40 @@ class Machine:
         self.start = self.x[: core.inputs[0].first if core.inputs else self._given.start]
         self._first_locations = np.cumsum([0, *(len(part.modes) for part in core.parts[:-1])])
         self._lent: Callable[[], Journal | None] = lambda: None
+        self._stiff: tuple[Program, Work] | None = None
         self._arrange()
-        self.drive = entry_point(drive, *self.memory, NO_INPUTS.pieces, 0, 0.0, 0, 0, variant=type(self.work))
+        self.drive = _driver(self.memory, self.work)
 
     def _arrange(self) -> None:
-        """`memory` is the driver's first arguments."""
-        program, work, variation, samples = map(
-            by_reference, (self.program, self.work, self.variation, self.samples)
-        )
-        self.memory = program, work, variation, samples
+        """`memory` is the driver's first arguments, and `stiff_memory` is those of `stiff_drive`."""
+        self.memory = _memory(self.program, self.work, self.variation, self.samples)
         self.jump_bytes = self.work.jumps.view(np.uint8).data
+        if self._stiff:
+            (program, work), v = self._stiff, self.variation
+            v = v._replace(scales=_scales(program)) if len(v.journal) else v
+            self.stiff_memory = _memory(program, work._replace(jumps=self.work.jumps), v, self.samples)
+
+    def stiffen(self) -> None:
+        """Prepare to go on with `stiff_drive`, which has implicit steps. It keeps nothing of earlier runs."""
+        _, work = self._stiff or self._prepare_stiff()
+        work.paces[:] = self._first_paces
+        if len(self.variation.journal) and not len(work.lines):  # only the probe has been kept up to date
+            self.variation.slots[len(self.x) :] = 0.0
+
+    def _prepare_stiff(self) -> tuple[Program, Work]:
+        v, program = self.variation, self.program
+        columns, records = v.slots.shape[1], len(v.journal) > 0
+        if not columns:
+            program = build_program(self.core, self._watches_unsafe, sensitive=False, stiff=True)
+        work = stiffened(self.work, program, columns, records)
+        if records:
+            more = most_entries(work, program) * (MAX_REVISIONS if len(work.lines) else 1)
+            journal = _enlarged(v.journal, len(v.journal) + 2 * more, v.written.item()[0])
+            self.variation = v._replace(journal=journal)
+        self._stiff, self._first_paces = (program, work), work.paces.copy()
+        self._arrange()
+        self.stiff_drive = _driver(self.stiff_memory, work)
+        return self._stiff
 
     @property
     def digits(self) -> list[int]:
@@ -232,6 +257,20 @@ class Machine:
         )
 
 
+def _memory(program: Program, work: Work, variation: Variation, samples: TraceBuffer) -> _Memory:
+    return by_reference(program), by_reference(work), by_reference(variation), by_reference(samples)
+
+
+def _driver(memory: _Memory, work: Work) -> Callable[..., tuple[int, float, int, int, int]]:
+    return entry_point(drive, *memory, NO_INPUTS.pieces, 0, 0.0, 0, 0, variant=type(work))
+
+
+def _scales(program: Program) -> Array:
+    scales = np.ones((ORDER + 1) * len(program.units) + 1)
+    scales[: len(program.units)] = program.units
+    return scales / program.units[0]
+
+
 def _moving(program: Program, given: range) -> NDArray[np.uint32]:
     forms = program.forms[program.tapes["first_form"][:, None] + np.arange(len(program.units))]
     has_rate = (forms["end"] > forms["first"]).any(axis=0)
@@ -270,8 +309,12 @@ def _most_written(program: Program, rows: int, lines: int) -> tuple[int, int]:
 
 
 def _doubled(array: _Rows, used: int | None = None) -> _Rows:
+    return _enlarged(array, 2 * len(array), used)
+
+
+def _enlarged(array: _Rows, length: int, used: int | None) -> _Rows:
     """Memory costs nothing until it is written to."""
-    larger = np.zeros((2 * len(array), *array.shape[1:]), array.dtype)
+    larger = np.zeros((length, *array.shape[1:]), array.dtype)
     larger[: len(array)][:used] = array[:used]
     return cast(_Rows, larger)
 

@@ -103,6 +103,16 @@ def size_of_column(s: Array, sizes: Array, column: int) -> float:
 
 
 @compiled
+def size_of(s: Array, sizes: Array) -> float:
+    """Its largest entry, as a ratio of relative changes, and at least 1."""
+    size = 1.0
+    for row in range(len(sizes)):
+        for column in range(s.shape[2]):
+            size = max(size, abs(s[0, row, column]) * (size_of_column(s, sizes, column) / sizes[row]))
+    return size
+
+
+@compiled
 def _measure(work: Work, run: RunState, s: Array) -> float:
     """The reach, or less if the last two terms meet the tolerance sooner; 0 if there is no series."""
     sizes, order, size, lower, upper, checksum = work.sizes, run.order, 1.0, 0.0, 0.0, 0.0
@@ -129,6 +139,12 @@ def sensitivity_at(s: Array, time: float, order: int, target: Array) -> None:
             target[row, column] = even + odd * time if time > 0 else s[0, row, column]
 
 
+@inlined
+def is_followed(run: RunState, v: Variation) -> bool:
+    """Whether a step moves S. A probe is otherwise set anew, and so would never show that it is stiff."""
+    return slots.is_carried(v) or run.faint_steps > 0
+
+
 @compiled
 def set_probe(sizes: Array, s: Array) -> None:
     """While recording, one column that moves every row stands in for S, so that steps suit any S."""
@@ -142,10 +158,14 @@ def record_step(
 ) -> None:
     """Write the Jacobian's series, to the order that the probe needs for this step.
 
-    The past of a delay needs all orders, since a stretch may grow beyond its first step.
+    A probe that is followed needs all orders: without them a mode that has decayed may grow again, and a
+    stretch of a delay's past may grow beyond its first step.
     """
     needed, first = run.order, v.written[0].entries
-    negligible = 0.0 if len(work.lines) else _NEGLIGIBLE
+    if run.collocated:
+        slots.end_stage(v, run.time, step, run.collocated, first, is_implicit=True)
+        return
+    negligible = 0.0 if is_followed(run, v) else _NEGLIGIBLE
     while needed and _is_below(v.series[needed], work.sizes, power(abs(step), needed), negligible):
         needed -= 1
     for order in range(needed):
@@ -236,6 +256,7 @@ def forget_timing(v: Variation) -> None:
 @compiled
 def shift(series: Array, run: RunState, v: Variation, direction: float) -> None:
     """Move S along the flow: to the time of the event if `direction` is 1, and back if it is -1."""
+    run.faint_steps = 0  # a probe knows nothing of the event, and so must be set anew
     if slots.is_recording(v) and direction < 0:
         slots.end_stage(v, run.time, 0.0, 0, v.written[0].entries)
     for row in range(v.series.shape[1]):

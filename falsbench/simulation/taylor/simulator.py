@@ -29,6 +29,7 @@ from falsbench.simulation.taylor.layout import (
     PAUSED,
     POINTS_PER_CALL,
     STALLED,
+    STIFF,
     Program,
 )
 from falsbench.simulation.taylor.machine import FIRST_STRETCHES, Machine, load_driver
@@ -44,9 +45,9 @@ _STATUSES = {
     layout.PAUSED: Status.INTERRUPTED,
     layout.STALLED: Status.GAVE_UP,
 }
-_STIFF = layout.ONWARD + 1  # an outcome that only Python finds
-# An implicit method in Python pays once stability alone would force this many further steps.
-_STIFF_STEPS = 300_000
+_TOO_STIFF = layout.ONWARD + 1  # an outcome that only Python finds
+# Where implicit steps have failed for so many Taylor steps, scipy pays if that many more would follow.
+_FAILED_STEPS, _STIFF_STEPS = 1000, 300_000
 _STABILITY_LIMIT = 3  # a step of so many time constants of the fastest decay is held back by stability
 
 _MORE_PAST = 8  # by this factor the room for the past of delays grows
@@ -64,7 +65,7 @@ class _Purpose(NamedTuple):
 
 
 class TaylorSimulator(Integrator):
-    """If it `may_hand_over`, scipy's integrators take each simulation that is stiff or that stalls."""
+    """If it `may_hand_over`, scipy's integrators take each simulation in which it makes no headway."""
 
     def __init__(self, system: System, may_hand_over: bool = True) -> None:
         super().__init__(system)
@@ -114,7 +115,7 @@ class TaylorSimulator(Integrator):
             self._idle[purpose] = self._machine(_Purpose(*purpose), _MORE_PAST * machine.stretches)
             return self.integrate(start, duration, schedule, wants)
         if outcome >= FULL:
-            if outcome == _STIFF:
+            if outcome == _TOO_STIFF:
                 return _charged(self._scipy("LSODA").integrate(start, duration, schedule, wants), time)
             outcome = DIVERGED if _blows_up(machine, time) else STALLED
             if outcome == STALLED and self._may_hand_over:
@@ -153,11 +154,13 @@ class TaylorSimulator(Integrator):
     ) -> tuple[int, float, int, int, int]:
         """As `drive`, to the end. The outcome is PAUSED after the deadline, and FULL if delays lack room."""
         checked_time, checked_jumps, points = 0.0, 0, 0  # at the last check of the pace, and the points since
-        room = most_samples
+        room, is_stiff = most_samples, False
         while True:
             # No call goes far past the limit, so where it ends does not depend on when buffers grow.
             stride = int(min(machine.points_per_call, max(room / SAMPLES_PER_STEP, 1)))
-            ending = machine.drive(*machine.memory, schedule.pieces, location, length, tracing, stride)
+            drive = machine.stiff_drive if is_stiff else machine.drive
+            memory = machine.stiff_memory if is_stiff else machine.memory
+            ending = drive(*memory, schedule.pieces, location, length, tracing, stride)
             if ending[0] < PAUSED:
                 return ending
             (outcome, time, _, jumps, samples), location = ending, NONE
@@ -166,6 +169,10 @@ class TaylorSimulator(Integrator):
             if outcome == FULL and not machine.needs_past:
                 machine.grow(jumps)
                 continue
+            if outcome == STIFF:
+                machine.stiffen()
+                is_stiff = True
+                continue
             if outcome != PAUSED or monotonic() > deadline:
                 return ending
             points += stride
@@ -173,7 +180,7 @@ class TaylorSimulator(Integrator):
                 continue
             gained = time - checked_time
             if self._may_hand_over and _is_stiff(machine, gained / points, length - time):
-                return _STIFF, *ending[1:]
+                return _TOO_STIFF, *ending[1:]
             if jumps == checked_jumps and gained <= LEAST_PROGRESS * time:
                 return STALLED, *ending[1:]
             checked_time, checked_jumps, points = time, jumps, 0
@@ -227,7 +234,10 @@ class TaylorSimulator(Integrator):
         key = purpose._replace(columns=min(width, 1), records=False)  # one program serves any width
         if key not in self._programs:
             self._programs[key] = build_program(core, purpose.watches_unsafe, sensitive=width > 0)
-        return Machine(core, self._programs[key], purpose.backward, width, purpose.records, stretches)
+        program = self._programs[key]
+        return Machine(
+            core, program, purpose.backward, width, purpose.records, purpose.watches_unsafe, stretches
+        )
 
     def _scipy(self, method: str) -> Integrator:
         from falsbench.simulation.ivp import ScipySimulator  # slow to load
@@ -250,7 +260,7 @@ def _blows_up(machine: Machine, time: float) -> bool:
 
 def _is_stiff(machine: Machine, step: float, time_left: float) -> bool:
     """Whether steps are as long as stability allows, and far too many are still to come."""
-    if step * _STIFF_STEPS > time_left:
+    if step * _STIFF_STEPS > time_left or machine.work.run["quiet_steps"][0] < _FAILED_STEPS:
         return False
     core, digits = machine.core, machine.digits
     flow = core.flow or core.parts[0].modes[digits[0]].flow

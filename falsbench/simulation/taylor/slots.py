@@ -23,6 +23,11 @@ def mixed_weight(position: int) -> float:
 
 
 @inlined
+def series_slot(v: Variation, row: int, order: int) -> int:
+    return order * v.series.shape[1] + row
+
+
+@inlined
 def timing_slot(v: Variation) -> int:
     return (ORDER + 1) * v.series.shape[1]
 
@@ -42,12 +47,14 @@ def write(v: Variation, target: int, factor: float, source: int, order: int) -> 
 
 
 @inlined
-def end_stage(v: Variation, time: float, length: float, order: int, first_slope: int) -> None:
+def end_stage(
+    v: Variation, time: float, length: float, order: int, first_slope: int, is_implicit: bool = False
+) -> None:
     written = v.written[0]
     if written.stages < len(v.stages):
         stage = v.stages[written.stages]
         stage.time, stage.length, stage.order = time, length, order
-        stage.first_slope, stage.end = first_slope, written.entries
+        stage.first_slope, stage.end, stage.is_implicit = first_slope, written.entries, is_implicit
     written.stages += 1
 
 

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from falsbench import build_model, simulate, simulate_many
+from falsbench.simulation.taylor.implicit import memory
 
 GEAR = "if((x - y >= play and r > 0) or (x - y <= -play and r < 0), r, 0)"
 
@@ -77,12 +78,19 @@ def suddenly_stiff(integrator):
     return build_model(variables=["x"], flow=flow, init=f"x == {math.cos(1)}", integrator=integrator)
 
 
-def test_the_engine_says_that_it_gave_up():
+def test_implicit_steps_follow_it():
+    end = simulate(suddenly_stiff("taylor"), None, 2)
+    assert (end.status, end.state[0]) == ("done", approx(math.cos(2)))
+
+
+def test_the_engine_says_that_it_gave_up(monkeypatch):
+    monkeypatch.setattr(memory, "_LEAST_COST", math.inf)
     end = simulate(suddenly_stiff("taylor"), None, 2)
     assert (end.status, end.time) == ("gave_up", approx(1))
 
 
-def test_by_default_the_second_integrator_takes_over():
+def test_by_default_the_second_integrator_takes_over(monkeypatch):
+    monkeypatch.setattr(memory, "_LEAST_COST", math.inf)
     end = simulate(suddenly_stiff("auto"), None, 2)
     assert (end.status, end.state[0]) == ("done", approx(math.cos(2)))
 

@@ -18,6 +18,7 @@ from falsbench.readers.loading import load_model
 from falsbench.simulation.simulator import simulator_for
 from falsbench.simulation.taylor import TaylorSimulator
 from falsbench.simulation.taylor.compiler import kernel
+from falsbench.simulation.taylor.implicit import memory
 
 NAV_START = [0.5547, 3.4944, 1.7184, 0.8177]
 BUMPY = {
@@ -155,7 +156,8 @@ def test_a_result_depends_on_nothing_that_ran_before_or_beside_it():
     assert simulate(pickle.loads(pickle.dumps(model)), [1, 1, 0], 9.0).state.tolist() == end_of(0)
 
 
-def test_stiffness_is_noticed_and_the_abandoned_time_is_counted():
+def test_scipy_takes_over_where_implicit_steps_fail_and_the_abandoned_time_is_counted(monkeypatch):
+    monkeypatch.setattr(memory, "_LEAST_COST", math.inf)
     flow = {"x": "-1e7 * (x - cos(t))"}
     model = model_from_document(
         {"variables": ["x"], "modes": {"a": {"flow": flow}}, "init": {"box": {"x": 0}}}

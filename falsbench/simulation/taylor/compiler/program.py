@@ -41,9 +41,9 @@ from falsbench.simulation.taylor.tables import table
 WatchOf = Callable[[Expr], tuple[int, int]]  # an expression's watch, and the sign it is seen with
 
 
-def build_program(core: Core, watch_unsafe: bool, sensitive: bool) -> Program:
-    """Only a `sensitive` one has the slopes of flows and resets."""
-    writer = _ProgramWriter(core, sensitive)
+def build_program(core: Core, watch_unsafe: bool, sensitive: bool, stiff: bool = False) -> Program:
+    """A `sensitive` one has the slopes of flows and resets, and a `stiff` one those of flows."""
+    writer = _ProgramWriter(core, sensitive, stiff)
     modes = [(position, mode) for position, part in enumerate(core.parts) for mode in part.modes]
     if core.flow is None:
         for part, mode in modes:
@@ -102,8 +102,8 @@ class _WatchGroup(NamedTuple):
 
 
 class _ProgramWriter:
-    def __init__(self, core: Core, sensitive: bool) -> None:
-        self.core, self.sensitive = core, sensitive
+    def __init__(self, core: Core, sensitive: bool, stiff: bool) -> None:
+        self.core, self.sensitive, self.stiff = core, sensitive, stiff
         self.tapes: list[TapeRow] = []
         state = list(map(symbol, core.names))
         keys = [(position, mode.name) for position, part in enumerate(core.parts) for mode in part.modes]
@@ -131,7 +131,7 @@ class _ProgramWriter:
         end_operation, operations = len(tables.operations), tables.operations[tape.first_operation :]
         tables.watches += [_watch_row(tape, each) for each in watched]
         end_gradient = len(tables.operations)
-        first_slope, end_slope = tape.slopes(flow if self.sensitive else {})
+        first_slope, end_slope = tape.slopes(flow if self.sensitive or self.stiff else {})
         kinds = {operation.kind for operation in operations}
         has_high_power = any(each.steep and each.number > HIGH_POWER for each in operations)
         moving_kinds = {operation.kind for operation in operations if operation.held or not operation.flat}

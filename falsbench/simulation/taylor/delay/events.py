@@ -139,7 +139,7 @@ def _set_from_signal(program: Program, work: Work, run: RunState, line: LineStat
         sensitivity.shift(work.series, run, v, -1.0)
         _add_lag(program, work, run, line, v, slots.timing_slot(v), 1.0)
         sensitivity.shift(work.series, run, v, 1.0)
-        spare = variation.series_slot(v, line.signal_row, 1)
+        spare = slots.series_slot(v, line.signal_row, 1)
         slots.clear(v, spare)
         variation.add_rate(program, work, v, spare, 1.0, line.first_signal, line.end_signal)
         slots.copy(v, line.output, spare)

@@ -7,6 +7,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor import sensitivity, slots
 from falsbench.simulation.taylor.delay import past
 from falsbench.simulation.taylor.delay.reading import MAX_HALVINGS, size_of
+from falsbench.simulation.taylor.implicit import variation as implicit
 from falsbench.simulation.taylor.jit import compiled, for_delays, inlined
 from falsbench.simulation.taylor.layout import (
     MAX_REVISIONS,
@@ -24,6 +25,7 @@ from falsbench.simulation.taylor.layout import (
     Work,
 )
 from falsbench.simulation.taylor.series import evaluate
+from falsbench.simulation.taylor.slots import series_slot
 
 AGREEMENT = 1e-9  # relative to the size of the whole sensitivity
 _NEGLIGIBLE = 1e-13  # likewise
@@ -39,11 +41,6 @@ def _working_slot(v: Variation, position: int, kind: int) -> int:
 def stretch_slot(work: Work, v: Variation, line: LineState, stretch: int) -> int:
     """The first of a stretch's series. In place of the last order stands the timing of its start."""
     return _working_slot(v, len(work.lines), 0) + past.place(line, stretch) * (ORDER + 1)
-
-
-@inlined
-def series_slot(v: Variation, row: int, order: int) -> int:
-    return order * v.series.shape[1] + row
 
 
 @compiled
@@ -77,7 +74,7 @@ def expand(program: Program, work: Work, run: RunState, tape: TapeRow, v: Variat
         _read(work, run, v, position, RECALLED, step)
         _use(run, v, line, _working_slot(v, position, RECALLED))
     for revision in range(MAX_REVISIONS):
-        step = sensitivity.expand_sensitivity(program, work, run, tape, v.series, step)
+        step = implicit.expand(program, work, run, tape, v, step)
         if not has_guessed:
             return step
         if slots.is_recording(v):
@@ -202,9 +199,5 @@ def _agree(
 @compiled
 def allowance(work: Work, v: Variation, line: LineState) -> float:
     """The error that the sensitivity of a signal may have, in a column that is scaled by its size."""
-    size = 1.0
-    for row in range(len(work.x)):
-        for column in range(v.slots.shape[1]):
-            weight = sensitivity.size_of_column(v.series, work.sizes, column) / work.sizes[row]
-            size = max(size, abs(v.slots[row, column]) * weight)
+    size = sensitivity.size_of(v.series, work.sizes)
     return AGREEMENT * size * max(abs(work.series[line.signal_row, 1]), work.sizes[line.output])

@@ -82,7 +82,7 @@ def _add_stretch(
     first = variation.stretch_slot(work, v, line, line.newest)
     for order in range(run.order):
         slots.clear(v, first + order)
-        slots.add(v, first + order, order + 1.0, variation.series_slot(v, line.signal_row, order + 1))
+        slots.add(v, first + order, order + 1.0, slots.series_slot(v, line.signal_row, order + 1))
     for entry in program.slopes[line.first_signal : line.end_signal]:
         if v.assigned[entry.coordinate]:  # of several events at once, the one that set what the signal reads
             slots.copy(v, first + ORDER, slots.assigned_slot(v, entry.coordinate))

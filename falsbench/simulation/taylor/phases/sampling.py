@@ -32,6 +32,9 @@ def time_after(run: RunState, step: float) -> float:
 @inlined
 def sample_step(work: Work, run: RunState, step: float, variation: Variation, samples: TraceBuffer) -> None:
     if run.tracing == EACH_STEP:
+        # A fast mode far below the tolerance still has a rate, which would bend a cubic over a long step.
+        for row in range(len(work.x) if run.is_implicit else 0):
+            samples.rates[run.samples - 1, row] = work.series[row, 1]
         for part in range(1, SAMPLES_PER_STEP + 1):
             sample(work, run, step * part / SAMPLES_PER_STEP, variation, samples)
     elif run.tracing == AT_TIMES:

@@ -5,6 +5,7 @@ import math
 from falsbench.simulation.taylor import sensitivity, slots
 from falsbench.simulation.taylor.delay import variation as delayed
 from falsbench.simulation.taylor.delay.writing import remember
+from falsbench.simulation.taylor.implicit import variation as implicit
 from falsbench.simulation.taylor.jit import inlined
 from falsbench.simulation.taylor.layout import (
     AHEAD,
@@ -13,6 +14,7 @@ from falsbench.simulation.taylor.layout import (
     LEFT_INVARIANT,
     NONE,
     ONWARD,
+    STIFF,
     UNSAFE,
     Program,
     RunState,
@@ -21,7 +23,7 @@ from falsbench.simulation.taylor.layout import (
     Variation,
     Work,
 )
-from falsbench.simulation.taylor.phases import conditions, kinks, order, ticks, unsafe, watches
+from falsbench.simulation.taylor.phases import conditions, kinks, order, stiffness, ticks, unsafe, watches
 from falsbench.simulation.taylor.phases.sampling import next_stop, sample_step, time_after
 from falsbench.simulation.taylor.polynomial import increment
 
@@ -36,9 +38,9 @@ def step(
     if run.sensitive and left > 0 and len(work.lines):
         length = delayed.expand(program, work, run, tape, variation, min(length, next_stop(run)))
     elif run.sensitive and left > 0:
-        if slots.is_recording(variation):
+        if not sensitivity.is_followed(run, variation):
             sensitivity.set_probe(work.sizes, variation.series)
-        length = sensitivity.expand_sensitivity(program, work, run, tape, variation.series, length)
+        length = implicit.expand(program, work, run, tape, variation, length)
     length = kinks.shorten_to_release(program, work, run, tape, min(length, left, next_stop(run)))
     length = watches.shorten_to_event(work, run, length)
     if not conditions.invariant_holds(program, work, AHEAD) or (
@@ -58,11 +60,11 @@ def step(
         return DIVERGED
     is_due = ticks.are_due(run)
     run.busy &= not is_due
-    run.crossed = (is_due or run.cause != NONE) and watches.classify_crossing(
-        program, work, run, tape, length
-    )
+    is_event = is_due or run.cause != NONE
+    run.crossed = is_event and watches.classify_crossing(program, work, run, tape, length)
+    is_stiff = stiffness.is_noticed(work, run, variation, is_event)
     order.adapt(work, run, length)
-    return ONWARD
+    return STIFF if is_stiff else ONWARD
 
 
 @inlined
@@ -83,7 +85,7 @@ def _advance(
     sample_step(work, run, step, variation, samples)
     if len(work.lines):
         remember(program, work, run, step, variation)
-    if run.sensitive and slots.is_carried(variation):
+    if run.sensitive and sensitivity.is_followed(run, variation):
         sensitivity.sensitivity_at(variation.series, step, run.order, variation.series[0])
     if run.sensitive:
         sensitivity.forget_timing(variation)

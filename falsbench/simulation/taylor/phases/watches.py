@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor.jit import compiled, inlined
 from falsbench.simulation.taylor.layout import (
     AHEAD,
@@ -26,6 +27,7 @@ from falsbench.simulation.taylor.tables import RowArray
 
 # A rate that leaves a border within this time decides the side, even if the steps are shorter still.
 _INSTANT = 1e-7
+_SOON = 1e-4  # of the duration: so does a lasting rate or acceleration that leaves it within this time
 # A step is at most so many times as long as the tangent of a watch takes to meet its border.
 _REACH = 1.6
 _PLAIN = 1e7  # tolerances
@@ -85,7 +87,26 @@ def _mark(live: NDArray[np.bool_], terms: RowArray[TermRow], first: int, end: in
 
 @inlined
 def leaves_at_once(work: Work, index: int) -> bool:
-    return abs(work.polynomials[index, 1]) * _INSTANT > work.borders[index].tolerance
+    """Not so a fast decay onto the border, whose rate dies before it has moved by the tolerance."""
+    p, tolerance = work.polynomials[index], work.borders[index].tolerance
+    return abs(p[1]) * _INSTANT > tolerance and abs(p[1]) ** 3 > -4 * tolerance * p[1] * p[2]
+
+
+@compiled
+def _heading(p: Array, run: RunState, tolerance: float) -> int:
+    """The side to which a watch is bound, if a fast mode keeps the step too short for it to get there; or 0.
+
+    Its rate must last through the step, as that of the fast mode itself does not.
+    """
+    soon, span = _SOON * run.duration, run.step / 4
+    if run.step >= soon:
+        return 0
+    early, late = slope(p, span), slope(p, 2 * span)
+    side = 1 if late > 0 else -1
+    first_gain, gain = abs(early - p[1]), side * (late - early)
+    gain = gain if 2 * gain >= first_gain else -first_gain - abs(gain)
+    way = (abs(late) + gain / span * soon / 2) * soon
+    return side if side * p[1] >= 0 and way > 2 * tolerance else 0
 
 
 @inlined
@@ -102,6 +123,8 @@ def classify(program: Program, work: Work, run: RunState, tape: TapeRow) -> bool
             lingers |= following == 0 and not program.watches[tape.first_watch + index].flat
             if following == 0 and leaves_at_once(work, index):
                 following = 1 if p[1] > 0 else -1
+            elif following == 0 and border.since_entry:
+                following = _heading(p, run, border.tolerance)
         else:
             now = following = 1 if p[0] > 0 else -1
             border.departure = 0.0

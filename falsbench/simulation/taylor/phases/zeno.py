@@ -12,6 +12,7 @@ _BURST, _BURST_SHARE = 10_000, 1e-6
 _MANY, _ACCELERATION = 32_768, 1.8
 # A hop too low to be told from its border ends a series whose last hop lasted at most so many times as long.
 _LAST_HOP = 1e3
+_LEAST_HOP = 0.01  # tolerances. In an implicit step, a rate of exactly 0 comes out as a little more or less.
 
 
 @compiled
@@ -57,8 +58,10 @@ def _is_cycle(work: Work, run: RunState) -> bool:
 def is_last_hop(work: Work, run: RunState) -> bool:
     """Whether the latest jump, which also happened just before, leads to a hop within the tolerance."""
     for index in work.active[: run.watches if run.chain else np.uint32(0)]:
-        if work.signs[NOW, index] == 0 and work.signs[NEXT, index] * work.polynomials[index, 1] < 0:
-            latest, since = work.jumps[run.jumps - 1], run.time - _LAST_HOP * work.borders[index].departure
+        border = work.borders[index]
+        noise = _LEAST_HOP * border.tolerance / border.departure if run.is_implicit else 0.0
+        if work.signs[NOW, index] == 0 and work.signs[NEXT, index] * work.polynomials[index, 1] < -noise:
+            latest, since = work.jumps[run.jumps - 1], run.time - _LAST_HOP * border.departure
             for position in range(run.jumps - run.chain - 1, -1, -1):
                 earlier = work.jumps[position]
                 if earlier.time < since:
