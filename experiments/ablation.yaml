@@ -4,7 +4,7 @@ budget:
   horizons: 1000
 
 cases:
-  - method=guided method.M=null method.without=[],[descent],[memory],[rarity],[reach],[gates],[avoidance]
+  - method=guided method.M=null method.without=[],[descent],[memory],[rarity],[reach],[gates],[avoidance],[redraws]
     model=nav16,nav30_p,nav30_q,nav30_r,nav30_s,vanderpol,brusselator,lorenz,bouncing_ball,room_heating,narrow_gate,slow_wear
 
 report:

@@ -10,6 +10,7 @@ from falsbench.problem.space import Space
 OVERHANG = 0.15  # so much around Init is sampled too, and moved onto its faces, where extremes often start
 _SPREADS = (-1.7, -0.3)  # the powers of ten between which the standard deviation of a neighbour lies
 _RADIUS_PER_SPREAD = 2
+_JITTER = 0.08  # the standard deviation of the coordinates that are not redrawn
 _CORNERS = 0.5  # the chance that one is drawn
 
 
@@ -44,3 +45,11 @@ def neighbour(space: Space, rng: np.random.Generator, piece: Piece, start: State
     spread = 10 ** rng.uniform(*_SPREADS)
     x = start.x + spread * (high - low) * rng.standard_normal(len(low))
     return space.project(piece, start.mode, x) or start, _RADIUS_PER_SPREAD * spread
+
+
+def redrawn(space: Space, rng: np.random.Generator, piece: Piece, start: State) -> State:
+    """About half of its coordinates are drawn anew, and the others hardly move."""
+    low, high = space.box(piece)
+    anywhere = low + (high - low) * rng.uniform(-OVERHANG, 1 + OVERHANG, len(low))
+    nearby = start.x + _JITTER * (high - low) * rng.standard_normal(len(low))
+    return space.project(piece, start.mode, np.where(rng.random(len(low)) < 0.5, anywhere, nearby)) or start

@@ -18,6 +18,7 @@ from falsbench.search.guided import Guided
 from falsbench.search.guided.coverage import Coverage
 from falsbench.search.guided.effort import Effort
 from falsbench.search.guided.rollouts import rollout as rollout_module
+from falsbench.search.guided.rollouts import search as search_module
 from falsbench.search.guided.rollouts.archive import Archive, spans_of
 from falsbench.search.guided.rollouts.motion import motion_at
 from falsbench.search.guided.rollouts.rollout import Rollouts
@@ -26,7 +27,7 @@ from falsbench.search.guided.rollouts.steering import ClosestApproach, TowardTar
 from falsbench.search.guided.rollouts.step import Constraint, gauss_newton_step
 from falsbench.search.guided.rollouts.target import Target
 from falsbench.search.guided.scales import Scales, scales_of
-from falsbench.search.guided.starts import NewStarts
+from falsbench.search.guided.starts import NewStarts, redrawn
 from falsbench.search.local.descent import Proposal
 
 
@@ -407,6 +408,25 @@ def test_a_step_after_one_that_failed_is_simulated_without_slopes(bench):
     landscape, steps = TowardTarget(run.steering, target), [[-0.5, 0.0], [0.25, 0.0], [0.5, 0.0]]
     trials = [landscape.evaluate(best, Proposal(np.array(x), 0.0, 0.25)).rollout for x in steps]
     assert [trial.trace.sensitivities is not None for trial in trials] == [True, False, True]
+
+
+@pytest.mark.parametrize(("without", "least", "most"), [([], 0.2, 0.45), (["redraws"], 0, 0)])
+def test_redraws_keep_some_coordinates_of_a_near_miss_once_descents_have_failed(
+    bench, monkeypatch, without, least, most
+):
+    run, _, _ = approaching(bench, one_mode(AT_REST, SQUARE, "x >= 9 and y >= 9"), [0, 0], 1.0, without)
+    meter, counts, starts = run.rollouts.simulator, [], []
+
+    def noted(*given):
+        counts.append(meter.count)
+        starts.append((start := redrawn(*given)).x)
+        return start
+
+    monkeypatch.setattr(search_module, "redrawn", noted)
+    while meter.count < 400:
+        run.take_turn()
+    assert least <= len(counts) / meter.count <= most and min(counts, default=math.inf) > 60
+    assert sum(max(x) > 0.8 and min(x) < 0 for x in starts) >= 0.1 * len(starts)
 
 
 def test_new_starts_try_each_corner_once(bench):

@@ -74,10 +74,9 @@ class Archive:
         order = np.lexsort((rollout.distances(self.target), self.hops[rollout.trace.modes]))
         return float(rollout.trace.times[order[0]])
 
-    @property
-    def nearest(self) -> Cell:
-        """As at the latest choice."""
-        return self._cell(self._by_rank[0])
+    def ranked(self, rank: int) -> Cell:
+        """The nearest cell has rank 0, as at the latest choice."""
+        return self._cell(self._by_rank[min(rank, self._count - 1)])
 
     def choose(self, overhead: float, favours_rare: bool) -> Cell:
         """A cell that is near the target, seldom tried, rarely visited and cheap; but each in its turn.
