@@ -45,8 +45,9 @@ class CoverageShare:
 
     def take_turn(self) -> None:
         simulator = self._simulator
-        time, count = simulator.sim_time, simulator.count
-        if self._time + self._length <= self._share * time and self._count + 1 <= self._share * count:
+        most_time, most_count = self._share * simulator.sim_time, self._share * simulator.count
+        while self._time + self._length <= most_time and self._count + 1 <= most_count:
+            time, count = simulator.sim_time, simulator.count
             self._coverage()()
             self._time += max(simulator.sim_time - time, self._length)
             self._count += max(simulator.count - count, 1)

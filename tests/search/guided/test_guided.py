@@ -230,7 +230,7 @@ def test_coverage_alone_finds_an_error_trajectory(bench, builtin):
             coverage()
 
 
-@pytest.mark.parametrize(("share", "least", "most"), [(0, 0, 0), (0.02, 0.005, 0.08), (0.3, 0.15, 0.5)])
+@pytest.mark.parametrize(("share", "least", "most"), [(0, 0, 0), (0.02, 0.005, 0.08), (0.3, 0.25, 0.5)])
 def test_coverage_gets_its_share_of_the_simulations(search, builtin, monkeypatch, share, least, most):
     # Its segments are short, so their share of the time alone would allow many more.
     counts, cover = [], Coverage.__call__
