@@ -6,7 +6,7 @@ from falsbench.compilation.compiler import Compiler
 from falsbench.formulas.calculus import HIGH_POWER
 from falsbench.formulas.numeric import BORDER
 from falsbench.model.shapes import SAME_INSTANT
-from falsbench.simulation.taylor.layout import DelayedWork
+from falsbench.simulation.taylor.layout import DelayedWork, StiffWork
 
 _ENGINE = Compiler(
     "the simulation engine",
@@ -15,4 +15,5 @@ _ENGINE = Compiler(
     {"fastmath": {"contract"}},
 )
 compiled, inlined, entry_point = _ENGINE.compiled, _ENGINE.inlined, _ENGINE.entry_point
-stored, written_by, for_delays = _ENGINE.stored, _ENGINE.written_by, _ENGINE.only_for(DelayedWork)
+stored, written_by = _ENGINE.stored, _ENGINE.written_by
+for_delays, for_stiff = _ENGINE.only_for(DelayedWork), _ENGINE.only_for(StiffWork)
