@@ -15,7 +15,7 @@ import numba
 from platformdirs import user_cache_path
 
 from falsbench.compilation.functions import INNER, Inner, Write
-from falsbench.compilation.references import Reference, by_value
+from falsbench.compilation.references import type_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -65,6 +65,8 @@ class Compiler:
 
         A function that gets tables of several types has a `variant` for each.
         """
+        if numba.config.DISABLE_JIT:
+            return function
         key = function if variant is None else (function, variant)
         if key not in self._entry_points:
             self._entry_points[key] = self._load(function, example)
@@ -84,8 +86,6 @@ class Compiler:
         return code
 
     def _load(self, function: Callable[..., Any], example: tuple[Any, ...]) -> Callable[..., Any]:
-        if numba.config.DISABLE_JIT:
-            return lambda *arguments: function(*by_value(arguments))
         try:
             if os.environ.get(_PLAIN, "0") not in ("", "0"):
                 raise RuntimeError(f"{_PLAIN} is set")
@@ -99,7 +99,7 @@ class Compiler:
     def _load_directly(self, function: Callable[..., Any], example: tuple[Any, ...]) -> Callable[..., Any]:
         from falsbench.compilation.direct.loading import load, target
 
-        key = f"{function.__module__}.{function.__name__} {[*map(_described, example)]} {target()}"
+        key = f"{function.__module__}.{function.__name__} {[*map(type_of, example)]} {target()}"
 
         def make() -> bytes:
             from falsbench.compilation.direct import making, probe
@@ -137,12 +137,6 @@ def _versions() -> str:
 def _offered(function: Function, inner: Inner) -> Function:
     INNER[function] = inner
     return function
-
-
-def _described(value: object) -> str:
-    if isinstance(value, Reference):
-        return f"{type(value.arrays).__name__}{[*map(numba.typeof, value.arrays)]}"
-    return str(numba.typeof(value))
 
 
 def _write_at_once(path: Path, content: bytes) -> None:

@@ -1,11 +1,13 @@
 """The functions that compiled code may call. They stay plain Python until an entry point is compiled."""
 
 import ctypes
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
+
+from falsbench.compilation.references import TablesType
 
 Write = Callable[..., ir.Value | None]
 
@@ -22,6 +24,11 @@ class Inner(NamedTuple):
     is_inlined: bool = False
     needs: type | None = None  # tables, without which it is not compiled, and returns False
     write: Write | None = None  # the instructions that stand for its body, given a builder and its arguments
+
+    def is_needed(self, kinds: Iterable[object]) -> bool:
+        """For arguments of these types of numba."""
+        given = (kind.tables for kind in kinds if isinstance(kind, TablesType))
+        return self.needs is None or any(issubclass(tables, self.needs) for tables in given)
 
 
 def call_address(address: int, arguments: tuple[Any, ...]) -> int:

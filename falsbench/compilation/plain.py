@@ -3,14 +3,26 @@
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
+from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import (
+    NativeValue,
+    intrinsic,
+    models,
+    overload,
+    overload_attribute,
+    register_model,
+    typeof_impl,
+    unbox,
+)
 
 from falsbench.compilation.functions import INNER, call_address, write_call
-from falsbench.compilation.references import by_value
+from falsbench.compilation.references import WORDS_PER_ARRAY, Reference, TablesType, type_of
+
+_POINTER = ir.IntType(8).as_pointer()
 
 
 def compile_plainly(
@@ -22,7 +34,9 @@ def compile_plainly(
     """numba would not notice a change in a function that is called, so it caches in a `folder` that does."""
     for inner in INNER:
         _offer(inner)
-    signature = tuple(map(numba.typeof, by_value(example)))
+    signature = tuple(map(type_of, example))
+    for name in (name for kind in signature if isinstance(kind, TablesType) for name in kind.fields):
+        _offer_table(name)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         compiled = numba.njit([signature], cache=True, **_options(function, options))(function)
@@ -30,7 +44,7 @@ def compile_plainly(
         compiled = numba.njit([signature], **_options(function, options))(function)
     finally:
         numba.config.CACHE_DIR = usual
-    return lambda *arguments: compiled(*by_value(arguments))
+    return cast(Callable[..., Any], compiled)
 
 
 def _options(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,13 +61,51 @@ def _offer(function: Callable[..., Any]) -> None:
     def choose(*kinds: Any) -> Callable[..., Any]:
         if function is call_address:
             return lambda address, arguments: _call(address, _numbers(arguments))
-        classes = [getattr(kind, "instance_class", object) for kind in kinds]
-        if inner.needs and not any(issubclass(each, inner.needs) for each in classes):
-            return lambda *_: False
-        return function
+        return function if inner.is_needed(kinds) else lambda *_: False
 
-    options = _options(function, inner.options) | {"forceinline": inner.is_inlined}
-    overload(function, jit_options=options, strict=False)(choose)
+    overload(function, jit_options=_options(function, inner.options), strict=False)(choose)
+
+
+register_model(TablesType)(models.OpaqueModel)
+
+
+@typeof_impl.register(Reference)
+def _type_of(reference: Reference, _: object) -> Any:
+    if not hasattr(reference, "kind"):
+        reference.kind = type_of(reference)
+    return reference.kind
+
+
+@unbox(TablesType)
+def _unbox(_: TablesType, address: Any, call: Any) -> Any:
+    return NativeValue(call.pyapi.long_as_voidptr(address))
+
+
+@cache
+def _offer_table(name: str) -> None:
+    """Let compiled code read the array of this name."""
+
+    @overload_attribute(TablesType, name, strict=False)
+    def choose(tables: TablesType) -> Callable[..., Any] | None:
+        if name not in tables.fields:
+            return None
+        count, row = len(tables.fields), list(tables.fields).index(name)
+        axes, dtype = tables.fields[name].ndim, tables.dtypes[row]
+
+        def read(tables: Any) -> Any:
+            words = numba.carray(_pointer(tables), (count, WORDS_PER_ARRAY), types.int64)
+            shape = words[row, 1], words[row, 2], words[row, 3]
+            return numba.carray(_pointer(words[row, 0]), shape[:axes], dtype)
+
+        return read
+
+
+@intrinsic
+def _pointer(_: Any, address: Any) -> Any:
+    def generate(_context: Any, code: Any, _signature: Any, given: Any) -> Any:
+        return given[0] if isinstance(address, TablesType) else code.inttoptr(given[0], _POINTER)
+
+    return types.voidptr(address), generate
 
 
 def _numbers(arguments: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -103,7 +103,7 @@ def test_compiled_code_indexes_as_numpy_does():
 
 class Tables(NamedTuple):
     numbers: np.ndarray
-    counts: np.ndarray
+    rows: np.ndarray
 
 
 class MoreTables(Tables):
@@ -122,9 +122,9 @@ def difference(first: int, second: int):
 
 def add_counts(tables):
     for row in range(tables.numbers.shape[0]):
-        tables.numbers[row, 2] += tables.counts[row]
+        tables.numbers[row, 2] += tables.rows[row].count
     negate(tables)
-    return difference(tables.counts[0], tables.counts[1])
+    return difference(tables.rows[0].count, tables.rows[1].count)
 
 
 @pytest.fixture(params=["0", "1"], ids=["direct", "plain"])
@@ -140,7 +140,7 @@ def either_route(request, tmp_path, monkeypatch):
 
 
 def test_tables_are_read_and_written_and_choose_what_is_compiled(either_route):
-    few = Tables(np.ones((2, 3)), np.array([5, 7], np.uint32))
+    few = Tables(np.ones((2, 3)), np.array([(5,), (7,)], [("count", "u4")]))
     more = MoreTables(*deepcopy(few))
     for tables in (few, more):
         reference = by_reference(tables)

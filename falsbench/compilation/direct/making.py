@@ -18,8 +18,8 @@ from numba.core.registry import cpu_target
 
 from falsbench.compilation.direct.module import ModuleWriter
 from falsbench.compilation.direct.operations import ValueOperations
-from falsbench.compilation.direct.values import WORD, TablesType, Value, packed, unpacked
-from falsbench.compilation.references import Reference
+from falsbench.compilation.direct.values import WORD, Value, packed, unpacked
+from falsbench.compilation.references import Reference, type_of
 
 _LEVEL = 2  # of optimization. The next takes longer, and makes this code no faster
 
@@ -95,7 +95,7 @@ def _write_entry(
     code.position_at_end(body)
     natives = context.call_conv.decode_arguments(code, kinds, entry)
     arguments = [
-        Value(TablesType(given.arrays), (code.inttoptr(native, WORD.as_pointer()),))
+        Value(type_of(given), (code.inttoptr(native, WORD.as_pointer()),))
         if isinstance(given, Reference)
         else unpacked(context, code, kind, native)
         for given, kind, native in zip(example, kinds, natives, strict=True)

@@ -22,7 +22,6 @@ from falsbench.compilation.direct.statements import Statements
 from falsbench.compilation.direct.values import (
     NOTHING,
     Kind,
-    TablesType,
     Value,
     parts_of,
     values_from,
@@ -49,7 +48,7 @@ class ModuleWriter:
         self, operations: ValueOperations, function: Callable[..., Any], arguments: list[Value]
     ) -> Value:
         inner, code = INNER.get(function), operations.code
-        if inner and inner.needs and not any(_has_tables(each.kind, inner.needs) for each in arguments):
+        if inner and not inner.is_needed([each.kind for each in arguments]):
             return operations.constant(False)
         arguments = [_widened(operations, each) for each in arguments]
         if inner and inner.write:
@@ -116,10 +115,6 @@ def _definitions(file: str) -> dict[str, ast.FunctionDef]:
 def _fields(code: ir.IRBuilder, slot: ir.Value) -> list[ir.Value]:
     index = ir.IntType(32)
     return [code.gep(slot, [index(0), index(k)], inbounds=True) for k in range(len(slot.type.pointee))]
-
-
-def _has_tables(kind: Kind, tables: type) -> bool:
-    return isinstance(kind, TablesType) and issubclass(kind.tables, tables)
 
 
 def _widened(operations: ValueOperations, value: Value) -> Value:

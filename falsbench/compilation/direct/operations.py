@@ -16,7 +16,6 @@ from numba.core.registry import cpu_target
 from falsbench.compilation.direct.values import (
     WORD,
     Kind,
-    TablesType,
     Value,
     packed,
     parts_of,
@@ -24,7 +23,7 @@ from falsbench.compilation.direct.values import (
     unpacked,
     whole,
 )
-from falsbench.compilation.references import WORDS_PER_ARRAY
+from falsbench.compilation.references import WORDS_PER_ARRAY, TablesType
 
 _TYPING = cpu_target.typing_context
 _IS_BETTER: dict[object, Callable[..., object]] = {min: operator.lt, max: operator.gt}

@@ -7,21 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
-import numba
 from llvmlite import ir
 from numba import types
 
 Kind: TypeAlias = Any  # a type of numba
 WORD = ir.IntType(64)
-
-
-class TablesType(types.Type):
-    """Of a named tuple of arrays that is passed `by_reference`. Its one part is that address."""
-
-    def __init__(self, arrays: Any) -> None:
-        self.tables = type(arrays)
-        self.fields = {name: numba.typeof(array) for name, array in arrays._asdict().items()}
-        super().__init__(f"{self.tables.__module__}.{self.tables.__name__}{self.fields}")
 
 
 class Value(NamedTuple):
