@@ -11,6 +11,7 @@ from falsbench.formulas.numeric import Array
 from falsbench.problem.property import Judged
 from falsbench.problem.readings import reader_for
 from falsbench.problem.trajectory import Derivatives
+from falsbench.temporal.formula import measures_in
 
 _TIE = 1e-9  # of an expression's range: values that differ by less are one
 _BESIDE = 1e-9  # of the trace's length: so near, two times are one
@@ -71,15 +72,15 @@ class Slopes:
     """Of one judged simulation. Columns are the numbers in its start."""
 
     def __init__(self, judged: Judged, derivatives: Derivatives, compared: tuple[Expr, ...] = ()) -> None:
-        """`compared` may add expressions to the formula's own, if that has no measures."""
-        self._judged = judged
-        self._of_trace = _OfTrace(judged, derivatives, compared or judged.property.formula.compared)
+        """`compared` may replace the formula's expressions. One with a measure must be among those."""
+        self._judged, self._compared = judged, compared or judged.property.formula.compared
+        self._of_trace = _OfTrace(judged, derivatives, self._compared)
 
     def __call__(self, which: ArrayLike, times: ArrayLike, sides: ArrayLike = 0.0) -> Array:
         """A row for each position among the margins, at a time and a side as in `Derivatives`."""
         which, times, sides = np.broadcast_arrays(*map(np.atleast_1d, (which, times, sides)))
         which, times, sides = which.astype(np.intp), times.astype(float), sides.astype(float)
-        find = self._with_measures if self._judged.property.formula.measures else self._of_trace
+        find = self._with_measures if measures_in(self._compared) else self._of_trace
         return np.nan_to_num(find(which, times, sides), posinf=0.0, neginf=0.0)
 
     @np.errstate(all="ignore")
@@ -92,7 +93,7 @@ class Slopes:
             return rows
         of_measures = MeasureSlopes(verdict.monitor.measurer, self._of_trace)
         for position in np.unique(which):
-            expr, own = verdict.whole.compared[position], which == position
+            expr, own = self._compared[position], which == position
             if expr in verdict.monitor.readings.values:
                 positions = np.full(own.sum(), self._of_trace.position(expr))
                 rows[own] = self._of_trace(positions, times[own], sides[own])

@@ -20,6 +20,7 @@ from falsbench.search.guided.effort import Effort, Spent
 from falsbench.search.guided.margins import kernels as of_margins
 from falsbench.search.guided.margins import search as by_margins
 from falsbench.search.guided.margins.rounds import rounds
+from falsbench.search.guided.margins.trials import Prospect, Trials
 from falsbench.search.guided.rollouts import kernels
 from falsbench.search.guided.rollouts import search as by_rollouts
 from falsbench.search.guided.scales import Scales, scales_of
@@ -31,7 +32,7 @@ _HEAD_START = 10.0  # the work of rollouts before the tree's; if they succeed, t
 _WORK_OF_A_STAY = 0.5  # which is a part of a trajectory
 _PLANS = 8
 # The share of the work that margins get, where that of rollouts is 1.
-_SHARES = {by_margins.Prospect.GAINING: 8.0, by_margins.Prospect.STALLED: 3.0, by_margins.Prospect.BLIND: 0.1}
+_SHARES = {Prospect.GAINING: 8.0, Prospect.STALLED: 3.0, Prospect.BLIND: 0.1}
 _SHARE_FOR_A_GOAL = 0.5  # that they get where only the goal calls for them
 
 # Each `next` explores once and descends, and gives the share of the work that this strategy should get.
@@ -55,7 +56,9 @@ class Guided:
             GuidedRun(self, problem, simulator, rng).search()
 
     def check(self, problem: Problem) -> None:
-        own = [*_PARTS_OF_ROLLOUTS * problem.property.is_set, *by_margins.PARTS * _has_margins(problem)]
+        own = dict.fromkeys(
+            [*_PARTS_OF_ROLLOUTS * problem.property.is_set, *by_margins.PARTS * _has_margins(problem)]
+        )
         kind = "Unsafe" if problem.property.is_set else "this requirement"
         if strange := [part for part in self.without if part not in own]:
             raise InputError(
@@ -80,7 +83,9 @@ class Guided:
         if isinstance(self.without, str) or not isinstance(self.without, Sequence):
             raise InputError("method.without: expected a list, such as [gates]")
         for part in self.without:
-            require_choice("method.without", part, [*_PARTS_OF_ROLLOUTS, *by_margins.PARTS])
+            require_choice(
+                "method.without", part, list(dict.fromkeys([*_PARTS_OF_ROLLOUTS, *by_margins.PARTS]))
+            )
 
 
 class GuidedRun:
@@ -134,7 +139,7 @@ class GuidedRun:
         # Beyond the horizon finite inputs do nothing new, and rollouts see to what more time brings.
         keeps_to_horizon = problem.horizon and _has_rollouts(problem) and not automaton.has_endless_inputs
         seeks_time = is_endless and not keeps_to_horizon
-        trials = by_margins.Trials(problem, self._simulator, self._effort)
+        trials = Trials(problem, self._simulator, self._effort)
         for prospect in rounds(trials, self._rng, settings.plans or _PLANS, settings.without, seeks_time):
             yield _SHARES[prospect] if _has_margins(problem) else _SHARE_FOR_A_GOAL
 

@@ -15,7 +15,7 @@ from falsbench.formulas.condition import atoms, holds
 from falsbench.formulas.numeric import Function
 from falsbench.search.guided.margins.branches import branches
 from falsbench.search.guided.margins.learning import corrected
-from falsbench.search.guided.margins.planning import plan
+from falsbench.search.guided.margins.planning import plan, thinned
 from falsbench.search.guided.margins.timing import staircase
 from falsbench.search.guided.margins.violations import Violations, squared_shortfalls
 from falsbench.search.local.solvers import LinearModel
@@ -211,3 +211,11 @@ def test_a_plan_meets_comparisons_that_pull_different_ways(swing):
         violations, LinearModel(margins, slopes, -np.ones(2), np.ones(2)), 2, np.random.default_rng(0)
     ).step
     assert (margins + slopes @ step > 0).all()
+
+
+def test_a_thinned_step_moves_the_numbers_that_do_most_all_the_way(swing):
+    violations = Violations(swing("always[0, 1](x < 1)").requirement.formula, 1, 1.0)
+    model = LinearModel(np.array([[-4.0]]), np.array([[[1.0, -3.0, 0.5, 2.0]]]), -np.ones(4), np.ones(4))
+    few = thinned(violations, model, np.array([1.0, -1.0, 1.0, 1.0]), 0.5)
+    assert few.step.tolist() == [0, -1, 0, 1]
+    assert few.shortfall == 0

@@ -30,6 +30,7 @@ MOST_OUTPUTS = 50  # that are learnt from
 class Trial:
     piece: Piece
     start: State
+    length: float  # of its grid
     point: Array  # the free numbers of the start, each as a share of its range
     margins: Array  # of each literal in each bin, by which it holds; NaN after the trace's end
     times: Array  # at which it has these
@@ -41,16 +42,14 @@ class Trial:
 
 
 class Grid:
-    def __init__(self, problem: Problem, length: float, clause: Formula | None = None) -> None:
-        """The search aims at the violation of the `clause`, or else of the whole formula."""
+    def __init__(self, problem: Problem, length: float, aim: Formula | None = None) -> None:
+        """The search aims at the violation of the `aim`, or else of the property's formula."""
         self.problem, self.length = problem, length
         formula, system = problem.property.formula, problem.system
         spans = [end for part in formula.subformulas for end in (part.low, part.high)]
-        compared = (atom for part in formula.subformulas for atom in atoms(part.condition))
-        equated = symbols(atom.expr for atom in compared if atom.relation == "==")
-        self.reads_only_equated = set(symbols(formula.compared)) <= set(equated)
         bins = fitting_count([*spans, *(signal.every for signal in system.inputs.values())], length)
-        self.violations = Violations(clause or formula, bins, length, formula)
+        self.violations = Violations(aim or formula, bins, length)
+        self.is_discrete = _reads_only_equated(aim or formula)
         read = [self.violations.compared[literal.which] for literal in self.violations.literals]
         self.is_measured = np.array([bool(measures_in([expr])) for expr in read], bool)
         self.hides_state = bool(system.automaton.outputs or system.automaton.memory.starts)
@@ -78,7 +77,7 @@ class Grid:
         if judged.verdict is not None:
             readings = judged.verdict.readings
             columns, bins = self._columns(judged, readings), Bins(readings.times, self.edges)
-            for row, (which, sign, when) in enumerate(self.violations.literals):
+            for row, (which, sign, when, _) in enumerate(self.violations.literals):
                 way = -1.0 if when is When.THROUGHOUT else 1.0
                 filled = row, slice(bins.count)
                 read = bins.ends if when is When.AT_THE_END else bins.peaks
@@ -88,18 +87,21 @@ class Grid:
         has_depth = judged.holds is not None and not judged.property.is_set
         robustness = judged.robustness if has_depth else np.inf
         signals = self._signals(judged)
-        return Trial(piece, judged.start, point, margins, times, sides, *signals, robustness, judged)
+        return Trial(
+            piece, judged.start, self.length, point, margins, times, sides, *signals, robustness, judged
+        )
 
     def _columns(self, judged: Judged, readings: Readings) -> list[Array]:
         """Of each compared expression. Between the trace's samples, a branch bends as its whole does."""
-        columns, compared = list(readings.values.values()), tuple(self.violations.compared)
-        if len(compared) > len(columns):
+        known, compared = dict(readings.values), tuple(self.violations.compared)
+        if not known.keys() >= set(compared):
             rough = reader_for(self.problem.system, judged.core, compared).at_samples(judged.trace)
-            for branch in range(len(columns), len(compared)):
-                whole = self.violations.owners[branch]
-                apart = rough.values[compared[branch]] - rough.values[compared[whole]]
-                columns.append(columns[whole] + between(rough.times, apart, readings.times))
-        return columns
+            for expr, owner in zip(compared, self.violations.owners, strict=True):
+                if expr not in known:  # a branch, or a guard, which is its own whole and goes straight
+                    whole, own = compared[owner], rough.values[expr]
+                    apart = own - rough.values[whole] if whole in known else own
+                    known[expr] = known.get(whole, 0.0) + between(rough.times, apart, readings.times)
+        return [known[expr] for expr in compared]
 
     def output_rows(self, core: Core) -> list[int]:
         """The outputs are the variables, and then what a box gives: first what the requirement reads."""
@@ -149,8 +151,15 @@ class Grid:
         """By the point: literal, bin, free number."""
         assert trial.judged is not None
         slopes = Slopes(trial.judged, derivatives, tuple(self.violations.compared))
-        which, signs, _ = (
+        which, signs, *_ = (
             np.repeat(column, self.violations.bins) for column in zip(*self.violations.literals, strict=True)
         )
         rows = slopes(which, trial.times.ravel(), trial.sides.ravel())[:, self.free]
         return (signs[:, None] * rows * self.space.widths(trial.piece)).reshape(*trial.margins.shape, -1)
+
+
+def _reads_only_equated(formula: Formula) -> bool:
+    """Equalities tell of signals such as a gear, which have no slopes."""
+    compared = (atom for part in formula.subformulas for atom in atoms(part.condition))
+    equated = symbols(atom.expr for atom in compared if atom.relation == "==")
+    return set(symbols(formula.compared)) <= set(equated)

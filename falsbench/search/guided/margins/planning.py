@@ -21,6 +21,7 @@ _HEDGE = 0.1  # the weight on coming closer at the other times at which a litera
 _SHORTNESS = 0.01  # the weight on a step's length, beside the depth that it reaches
 _DOUBT = 0.3  # the share of a predicted change by which the model is taken to be off, when plans are ranked
 _JUST = 1.03  # times the step that only meets the borders
+_MOVED = 0.1  # of its range: the least change of a number that counts
 _TIE = 1e-6
 _PROJECTIONS, _FIRST_STRIDE = 8, 2.0  # the stride is a share of the ranges
 _ROUNDS = 2  # of choosing the violation, and stepping toward it
@@ -90,6 +91,19 @@ def deepest_step(model: LinearModel, rewards: Array, guess: Array) -> Array:
         program = kernels.StepProblem(margins / scale, slopes / scale, rewards / scale, lower, upper)
         kernels.deepen(program, ridge, step, np.zeros((3, len(margins))), np.zeros((3, len(step))))
     return step
+
+
+def thinned(violations: Violations, model: LinearModel, step: Array, share: float) -> PlannedStep:
+    """The step, in only this share of the numbers that it moves: those that do most for its violation.
+
+    The worst inputs tend to lie at the ends of their ranges, which a shorter step in all numbers would leave.
+    """
+    margins, slopes, *_ = model
+    needed = _needed(violations, margins + slopes @ step)
+    gains = -np.minimum(margins[needed], 0.0) @ slopes[needed] * step
+    kept = np.argsort(-gains)[: max(1, round(share * np.sum(np.abs(step) > _MOVED)))]
+    step = np.where(np.isin(np.arange(len(step)), kept), step, 0.0)
+    return PlannedStep(step, violations.shortfall(squared_shortfalls(margins + slopes @ step)))
 
 
 def constrained(

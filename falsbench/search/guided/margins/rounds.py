@@ -9,8 +9,10 @@ from itertools import count, cycle, islice
 import numpy as np
 
 from falsbench.evaluation.tally import Goal
+from falsbench.search.guided.margins.gates import Gates
 from falsbench.search.guided.margins.grid import Grid, Trial
-from falsbench.search.guided.margins.search import MarginSearch, Prospect, Trials
+from falsbench.search.guided.margins.search import MarginSearch
+from falsbench.search.guided.margins.trials import Prospect, Trials
 from falsbench.search.guided.margins.variety import Arrived, SearchForAnother, Visited, stretch_of
 from falsbench.search.guided.margins.worst import SearchForTheWorst
 from falsbench.search.guided.scales import scales_of
@@ -37,7 +39,12 @@ def rounds(
             if goal is Goal.DISTINCT and judged.holds is False:
                 return
         return
-    lengthening = partial(_lengthening, trials, first, is_open, seeks_time)
+    # Rollouts see to the guards on the way to a set, and a black box shows none.
+    has_gates = (
+        trials.simulator.exact_sensitivities and not problem.property.is_set and "gates" not in without
+    )
+    gates = Gates(trials, rng, plans, without) if has_gates else None
+    lengthening = partial(_lengthening, trials, gates, first, is_open, seeks_time)
     if goal is not Goal.DISTINCT:
         kind = SearchForTheWorst if goal is Goal.WORST else MarginSearch
         yield from lengthening(
@@ -69,14 +76,17 @@ def rounds(
 
 
 def _lengthening(
-    trials: Trials, first: float, is_open: bool, seeks_time: bool, begin: Begin
+    trials: Trials, gates: Gates | None, first: float, is_open: bool, seeks_time: bool, begin: Begin
 ) -> Iterator[Prospect]:
     """An open length doubles if a violation is nearest late; and if it `seeks_time`, anyway."""
     champion = None
     for doublings in count():
         search = begin(first * 2**doublings, champion)
         for turn in count(1):
-            yield search.take_turn()
+            prospect = search.take_turn()
+            if gates and prospect is not Prospect.GAINING:
+                gates.take_turn(search)
+            yield prospect
             champion = search.champion
             is_due = seeks_time and turn > 4**doublings
             is_affordable = 2**doublings <= trials.effort.work**2

@@ -4,37 +4,34 @@ import math
 from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from enum import Enum, auto
-from functools import partial
+from functools import cache, partial
 from itertools import cycle
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from falsbench.evaluation.meter import Meter
-from falsbench.formulas.condition import Condition
 from falsbench.formulas.numeric import Array
 from falsbench.model.system import State
 from falsbench.problem.geometry.sets import Piece
-from falsbench.problem.problem import Problem
 from falsbench.problem.property import Judged
-from falsbench.search.guided.effort import Effort, work_of
 from falsbench.search.guided.margins.bins import MOST_BINS
+from falsbench.search.guided.margins.branching import branch
 from falsbench.search.guided.margins.exploring import Explorer
 from falsbench.search.guided.margins.grid import WAIT, Grid, Trial
 from falsbench.search.guided.margins.learning import corrected, fits_in_memory, learnt_slopes
-from falsbench.search.guided.margins.planning import PlannedStep, constrained, plan
+from falsbench.search.guided.margins.planning import PlannedStep, constrained, plan, thinned
 from falsbench.search.guided.margins.timing import Untimed
+from falsbench.search.guided.margins.trials import Prospect, Trials
 from falsbench.search.guided.margins.violations import squared_shortfalls
 from falsbench.search.guided.starts import fresh_start
 from falsbench.search.local.descent import Proposal, TrustRegion, descend
 from falsbench.search.local.solvers import LinearModel
 
-PARTS = ("learning", "gradients", "correction", "planning", "mutation")
+PARTS = ("learning", "gradients", "correction", "planning", "thinning", "mutation", "branching", "gates")
 _TRUST = TrustRegion(
     good_agreement=0.5, fair_agreement=0.15, shrink_after_loss=0.5, least_gain=0.1, max_stalls=3
 )
-_EXACT_TRUST = replace(_TRUST, max_stalls=0)  # a fitted model learns from a stall, and exact slopes do not
+_EXACT_TRUST = replace(_TRUST, max_stalls=1)  # a fitted model learns more from a stall than exact slopes do
 _NEAR_RADIUS = 0.3  # of a descent that does not begin at a fresh point
 _REACH_OF_A_TIME = 0.1  # a slope by the time of a step holds for a small share of the length only
 _PROMISE = 0.97  # of the shortfall, which a plan must get below
@@ -45,47 +42,14 @@ _PATIENCE = 4  # rounds without gain, after which a new attempt begins
 _CHAMPION_TURN = 3  # every so many rounds, changes are to the best of all attempts
 _REMEMBERED, _SCALING = 200, 3  # trials; the first few set the scales of the margins
 _SAME_POINT, _SAME_STEP = 1e-3, 0.05  # as shares of the ranges, and of a step
+_BRANCHES = 3  # the most in one round
+_ON_BORDER = 0.5  # of its spread: so far short is a margin that must be positive and rests at zero
 _CONSTANT = 1e-6  # of a margin's size
 _LATE = 0.75  # of the length: a violation that is nearest after this may only need more time
 
 
-class Prospect(Enum):
-    """What a round says of those to come."""
-
-    GAINING = auto()
-    STALLED = auto()
-    BLIND = auto()  # it stalled, and the way may lead where margins show nothing: through a guard, say
-
-
-class Trials:
-    """Simulates and counts the work. With no time bound, a long simulation counts as several."""
-
-    def __init__(self, problem: Problem, simulator: Meter, effort: Effort) -> None:
-        self.problem, self.simulator, self.effort = problem, simulator, effort
-        self._modes, self._fired = set[int](), set[Condition]()
-
-    def judge(self, start: State, length: float) -> Judged:
-        self.effort.check()
-        judged = self.simulator.judge(start, length)
-        self.effort.time_by_margins += judged.time
-        self.effort.work += work_of(len(judged.trace.times)) if self.problem.property.is_endless else 1
-        if self.problem.property.is_set:
-            run, modes = judged.trajectory, self.problem.system.modes
-            exits = {(jump[1], position) for jump, position in zip(run.jumps, run.transitions, strict=False)}
-            self._fired.update(modes[mode].transitions[position].guard for mode, position in exits)
-            self._modes.update([run.end.mode, *(mode for mode, _ in exits)])
-        return judged
-
-    @property
-    def miss_something(self) -> bool:
-        """Whether none has passed some guard, or the model has choices, which they leave as usual."""
-        modes = self.problem.system.modes
-        guards = (each.guard for mode in self._modes for each in modes[mode].transitions)
-        return self.problem.searches_choices or not self._fired.issuperset(guards)
-
-
 class MarginSearch:
-    """Among the simulations of one length. `earlier` is the best trial of a shorter one."""
+    """Among the simulations of one length. It may begin at an `earlier` trial of another search."""
 
     def __init__(
         self,
@@ -104,38 +68,59 @@ class MarginSearch:
         self._kinds = cycle([explorer.corner, explorer.held, explorer.toward_ends])
         self._archive: deque[Trial] = deque(maxlen=_REMEMBERED)
         self.scale = np.ones((len(grid.violations.literals), 1))
+        self._is_strict = np.array([literal.is_strict for literal in grid.violations.literals], bool)[:, None]
         self.level = 0.0  # how deep a violation it aims at
         self._shortfalls: WeakKeyDictionary[Trial, float] = WeakKeyDictionary()
         self._gradient: tuple[Trial, Array] | None = None  # the latest, which serves all steps from its trial
-        # Equalities tell of signals such as a gear, which have no gradient, and which extremes keep constant.
-        is_discrete = grid.reads_only_equated
         self._has_gradients = (
-            trials.simulator.exact_sensitivities and "gradients" not in without and not is_discrete
+            trials.simulator.exact_sensitivities and "gradients" not in without and not grid.is_discrete
         )
         is_too_fine = explorer.most_pieces > MOST_BINS  # for the grid to show what each piece does
         may_learn = "learning" not in without and fits_in_memory(grid)
         self._learns = may_learn and not (self._has_gradients and is_too_fine)
-        if earlier:
-            first = self.trial(earlier, grid.space.shares_of(earlier.piece, earlier.start))
+        self._offered: Trial | None = None
+        if earlier is None:
+            first = self._first(explorer.toward_ends if grid.is_discrete else explorer.first)
         else:
-            first = self._first(explorer.toward_ends if is_discrete else explorer.first)
-        self.champion = self._best = first  # of all attempts, and of this one
+            first = self._taken_over(earlier)
+        self.champion = self._best = self.latest = (
+            first  # the best of all attempts, of this one, of this round
+        )
         self._rounds = self._stalls = 0
         self._first_radius = _TRUST.max_radius
 
     def _first(self, kind: Callable[[], Array]) -> Trial:
         return self._fresh(kind)
 
+    def _taken_over(self, trial: Trial) -> Trial:
+        """From another grid. It is simulated again only if that one is shorter."""
+        if trial.judged is not None and trial.length == self.grid.length:
+            return self._noted(trial.piece, trial.judged)
+        return self.trial(trial, self.grid.space.shares_of(trial.piece, trial.start))
+
+    def offer(self, trial: Trial) -> None:
+        """The next round begins there."""
+        self._offered = self._taken_over(trial)
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether several trials all had the same margins."""
+        first, *others = (each.margins for each in self._archive)
+        return bool(others) and all(np.array_equal(first, each, equal_nan=True) for each in others)
+
     def take_turn(self) -> Prospect:
         shortfall = self.shortfall
         found, radius = self._explore() if self._rounds else (self._best, self._first_radius)
-        if self._learns and shortfall(self._best) > 0:
+        if self.grid.is_discrete:
+            found = self._branch_from(found)
+        elif self._learns and shortfall(self._best) > 0:
             found = self._descend(found, radius, is_exact=False)
         if self._has_gradients and shortfall(found) < _WORTH_A_GRADIENT * shortfall(self._best):
             found = self._descend(found, _TRUST.max_radius, is_exact=True)
         has_gained = shortfall(found) < (1 - _TRUST.least_gain) * shortfall(self._best)
         is_record = shortfall(found) < (1 - _TRUST.least_gain) * shortfall(self.champion)
         self._rounds += 1
+        self.latest = found
         self._stalls = 0 if has_gained else self._stalls + 1
         self._best = min(self._best, found, key=shortfall)
         self.champion = min(self.champion, found, key=shortfall)
@@ -145,9 +130,11 @@ class MarginSearch:
 
     def _explore(self) -> tuple[Trial, float]:
         """A fresh point, and a radius for it. In every other round, changes of a good one compete with it."""
-        explorer = self._explorer
-        # A discrete signal may be on its border in every trial, and then none is known to be nearer.
-        is_flat = self.shortfall(self._best) == 0
+        explorer, offered, self._offered = self._explorer, self._offered, None
+        if offered is not None:
+            return offered, _TRUST.max_radius
+        # Extremes keep a discrete signal constant, and its margins do not tell which trial is nearer.
+        is_flat = self.shortfall(self._best) == 0 or self.grid.is_discrete
         fresh = self._fresh(explorer.toward_ends if is_flat else next(self._kinds))
         if self._stalls > _PATIENCE:
             self._best, self._stalls = fresh, 0
@@ -167,6 +154,17 @@ class MarginSearch:
             TowardViolation(self, is_exact), origin, radius, _EXACT_TRUST if is_exact else _TRUST
         ).best
 
+    def _branch_from(self, origin: Trial) -> Trial:
+        grid, best, trial = self.grid, origin, origin
+        for _ in range(_BRANCHES if self._learns and "branching" not in self._without else 0):
+            slopes = cache(partial(learnt_slopes, grid, trial, self._archive, grid.input_slopes(trial)))
+            point = branch(grid, trial, self.scaled(trial), slopes, self._explorer.uniform(), self._rng)
+            if point is None or self.was_tried(point):
+                break
+            trial = self.trial(trial, point)
+            best = min(best, trial, key=self.shortfall)
+        return best
+
     def plan(self, trial: Trial, radius: float, is_exact: bool) -> PlannedStep:
         grid, archive = self.grid, self._archive
         planner = partial(plan, grid.violations, tries=self._plans, rng=self._rng)
@@ -184,6 +182,12 @@ class MarginSearch:
         model = self._model(trial, slopes, trial.point, radius * self.reach)
         if grid.problem.property.model.constrains_inputs:
             return constrained(grid.violations, model, planner(model), partial(grid.repaired_step, trial))
+        if is_exact and radius < _TRUST.max_radius and "thinning" not in self._without:
+            wide = self._model(trial, slopes, trial.point, self.reach)
+            few = thinned(grid.violations, wide, planner(wide).step, radius)
+            is_promising = few.shortfall < _PROMISE * self.shortfall(trial)
+            if is_promising and not self.was_tried(trial.point + few.step, _SAME_STEP):
+                return few
         return planner(model)
 
     def _exact_slopes(self, trial: Trial) -> Array:
@@ -203,7 +207,8 @@ class MarginSearch:
         )
 
     def scaled(self, trial: Trial) -> Array:
-        return (trial.margins - self.level) / self.scale
+        margins = (trial.margins - self.level) / self.scale
+        return np.where(self._is_strict & (margins == 0), -_ON_BORDER, margins)
 
     def shortfall(self, trial: Trial) -> float:
         if trial not in self._shortfalls:
@@ -233,7 +238,10 @@ class MarginSearch:
     def _simulated(self, piece: Piece, fallback: State, point: Array) -> Trial:
         space = self.grid.space
         start = space.near(piece, fallback.mode, point) or space.lengthened(piece, fallback)
-        trial = self.grid.trial(piece, self._trials.judge(start, self.grid.length))
+        return self._noted(piece, self._trials.judge(start, self.grid.length))
+
+    def _noted(self, piece: Piece, judged: Judged) -> Trial:
+        trial = self.grid.trial(piece, judged)
         self._archive.append(replace(trial, judged=None))
         if len(self._archive) <= _SCALING:
             self._rescale()

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from falsbench.formulas.numeric import Array
-from falsbench.model.system import State
 from falsbench.problem.geometry.sets import Piece
+from falsbench.problem.property import Judged
 from falsbench.search.guided.margins.grid import Grid, Trial
-from falsbench.search.guided.margins.search import MarginSearch, Trials
+from falsbench.search.guided.margins.search import MarginSearch
+from falsbench.search.guided.margins.trials import Trials
 from falsbench.temporal.formula import Formula, Op
 from falsbench.temporal.monitor import FALSE
 
@@ -79,9 +80,9 @@ class SearchForAnother(MarginSearch):
         self._visited.points.append(farthest)
         return self._fresh(lambda: farthest)
 
-    def _simulated(self, piece: Piece, fallback: State, point: Array) -> Trial:
-        trial = super()._simulated(piece, fallback, point)
-        verdict = None if trial.judged is None else trial.judged.verdict
+    def _noted(self, piece: Piece, judged: Judged) -> Trial:
+        trial = super()._noted(piece, judged)
+        verdict = judged.verdict
         if verdict is not None and verdict.monitor.truth.at(self._clause, verdict.readings.start) == FALSE:
             self._visited.points.append(trial.point)
             if length := np.abs(way := trial.point - self._archive[0].point).max(initial=0.0):

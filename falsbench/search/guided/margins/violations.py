@@ -32,11 +32,12 @@ class When(Enum):
 
 
 class Literal(NamedTuple):
-    """That `sign` times one of the `compared` expressions is positive."""
+    """That `sign` times one of the `compared` expressions is positive, or unless it `is_strict`, zero."""
 
     which: int
     sign: float
     when: When
+    is_strict: bool
 
 
 class Join(NamedTuple):
@@ -61,11 +62,10 @@ def squared_shortfalls(margins: Array) -> Array:
 class Violations:
     """A tree of joins and windows over literals. Its last node is the violation of the whole formula."""
 
-    def __init__(self, formula: Formula, bins: int, length: float, whole: Formula | None = None) -> None:
-        """Literals count the compared expressions of the `whole`, if the formula is a clause of one."""
-        self.bins, self._width, whole = bins, length / bins or 1.0, whole or formula
-        self._takes_apart = not whole.measures  # only the monitor can tell their values
-        self.compared = list(whole.compared)  # and after those their branches
+    def __init__(self, formula: Formula, bins: int, length: float) -> None:
+        self.bins, self._width = bins, length / bins or 1.0
+        self._takes_apart = not formula.measures  # only the monitor can tell their values
+        self.compared = list(formula.compared)  # and after those their branches
         self.owners = list(range(len(self.compared)))  # of each, the one whose branch it is
         self._positions: dict[Literal | Join | Window, int] = {}
         self._known: dict[tuple[Formula, bool, When], int] = {}
@@ -149,7 +149,10 @@ class Violations:
             return self._join(isinstance(condition, And) == truth, *parts)
         which = self.compared.index(condition.expr)
         signs = (1.0, -1.0) if condition.relation == "==" else (1.0 if truth else -1.0,)
-        return self._join(truth, *(self._node(Literal(which, sign, when)) for sign in signs))
+        # A signal that jumps within a bin is both equal and unequal there, which would hide the order.
+        when = When.AT_THE_END if condition.relation == "==" else when
+        is_strict = (condition.relation == ">") == truth
+        return self._join(truth, *(self._node(Literal(which, sign, when, is_strict)) for sign in signs))
 
     def _taken_apart(self, atom: Atom) -> Condition:
         condition = branches(atom) if self._takes_apart else atom

@@ -10,11 +10,11 @@ from collections.abc import Collection
 import numpy as np
 
 from falsbench.formulas.numeric import Array
-from falsbench.model.system import State
 from falsbench.problem.geometry.sets import Piece
 from falsbench.problem.property import Judged
 from falsbench.search.guided.margins.grid import Grid, Trial
-from falsbench.search.guided.margins.search import MarginSearch, Prospect, Trials
+from falsbench.search.guided.margins.search import MarginSearch
+from falsbench.search.guided.margins.trials import Prospect, Trials
 from falsbench.search.guided.margins.violations import Violations, squared_shortfalls
 from falsbench.search.local.descent import TrustRegion
 from falsbench.search.local.solvers import LinearModel, feasible_step
@@ -65,8 +65,8 @@ class SearchForTheWorst(MarginSearch):
         work[kind] += self._trials.effort.work - before
         return prospect
 
-    def _simulated(self, piece: Piece, fallback: State, point: Array) -> Trial:
-        trial = super()._simulated(piece, fallback, point)
+    def _noted(self, piece: Piece, judged: Judged) -> Trial:
+        trial = super()._noted(piece, judged)
         if trial.robustness < (math.inf if self._worst is None else self._worst.robustness):
             self._worst = trial
         return trial
