@@ -11,7 +11,9 @@ import falsbench
 from falsbench.model.model import Model
 from speed.timing import HEADING, Row, ratio_row
 
-_SEEDS = 10
+_SEEDS = 20
+_ALLOWANCE = 15.0  # seconds on one task, after which a peer is judged by the runs that it has made
+_LEAST = 0.5  # the target on each task
 _TASKS = (
     "nav16 nav30_p nav30_q nav30_r nav30_s vanderpol brusselator lorenz bouncing_ball room_heating"
     " narrow_gate slow_wear"
@@ -37,20 +39,21 @@ class _Runner:
 
     @property
     def per_success(self) -> float:
-        return self.seconds / self.successes if self.runs == _SEEDS and self.successes else math.inf
+        """One that never succeeded is credited with one success."""
+        return self.seconds / max(self.successes, 1)
 
 
 def rows() -> Iterator[Row]:
     yield HEADING
     sets = {name: falsbench.load_model(name) for name in _TASKS.split()}
-    yield from _table("the 12 tasks", sets, _PEERS | _FOR_SETS, {"horizons": 5000}, 3)
+    yield from _table("the 12 tasks", sets, _PEERS | _FOR_SETS, {"horizons": 5000}, 4)
     requirements = {
         name: falsbench.load_model(model, requirement=name)
         for model in ("at", "cc")
         for name in falsbench.load_model(model).requirements
     }
     peers = _PEERS | {"corners": {"method": "corners"}}
-    yield from _table("AT and CC", requirements, peers, {"simulations": 1500}, 1.5)
+    yield from _table("AT and CC", requirements, peers, {"simulations": 1500}, 2)
 
 
 def _table(
@@ -67,16 +70,28 @@ def _table(
         ours, rivals = _Runner(search), {peer: _Runner(partial(search, **own)) for peer, own in peers.items()}
         fastest = _race(ours, rivals)
         times.append((ours.per_success, rivals[fastest].per_success))
-        yield ratio_row(f"`guided`, {name}", fastest, *times[-1], None)
+        yield ratio_row(f"`guided`, {name}", fastest, *times[-1], _LEAST)
     mine, theirs = map(geometric_mean, zip(*times, strict=True))
     yield ratio_row(f"Geometric mean of {title}", "the fastest peer", mine, theirs, target)
 
 
 def _race(ours: _Runner, rivals: Mapping[str, _Runner]) -> str:
-    """Whoever has spent least runs next. A peer stops once it could not win if all its runs succeeded."""
+    """The fastest peer. Whoever has spent least runs next, so that a slow spell of the machine hits all alike.
+
+    A peer stops early once it could not win, even if all its further runs succeeded at no cost.
+    """
+
+    def is_done(peer: _Runner) -> bool:
+        return peer.runs == _SEEDS or peer.seconds > max(_ALLOWANCE, ours.seconds)
+
     while True:
-        fastest = min(rivals, key=lambda name: rivals[name].per_success)
-        hopeful = [each for each in rivals.values() if each.seconds / _SEEDS < rivals[fastest].per_success]
-        if not (waiting := [each for each in (ours, *hopeful) if each.runs < _SEEDS]):
-            return fastest
+        times = {name: peer.per_success for name, peer in rivals.items() if is_done(peer)}
+        least = min(times.values(), default=math.inf)
+        hopeful = [
+            peer
+            for peer in rivals.values()
+            if not is_done(peer) and peer.seconds / (peer.successes + _SEEDS - peer.runs) < least
+        ]
+        if not (waiting := hopeful + [ours] * (ours.runs < _SEEDS)):
+            return min(times, key=times.__getitem__)
         min(waiting, key=lambda each: each.seconds).run_next()

@@ -249,9 +249,12 @@ class MarginSearch:
 
     def _rescale(self) -> None:
         """Each margin is measured by its spread, or by its size if it is constant."""
-        margins = np.ma.masked_invalid(np.hstack([each.margins for each in self._archive]))
-        spreads = margins.std(1).filled(0.0)[:, None]
-        sizes = abs(margins).max(1).filled(0.0)[:, None]
+        margins = np.hstack([each.margins for each in self._archive])
+        is_known = np.isfinite(margins)
+        margins, counts = np.where(is_known, margins, 0.0), np.maximum(is_known.sum(1, keepdims=True), 1)
+        deviations = is_known * (margins - margins.sum(1, keepdims=True) / counts)
+        spreads = np.sqrt(np.sum(deviations**2, axis=1, keepdims=True) / counts)
+        sizes = np.abs(margins).max(1, keepdims=True)
         self.scale = np.where(spreads > _CONSTANT * sizes, spreads, np.where(sizes > 0, sizes, 1.0))
         self._shortfalls.clear()
 
