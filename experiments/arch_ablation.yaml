@@ -1,19 +1,20 @@
 # guided with each part of its search for a requirement left out in turn.
-seed: range(101,121)  # apart from those of experiment=arch, since these runs decide what stays
+seed: range(101,141)  # apart from those of experiment=arch, since these runs decide what stays
 budget:
   simulations: 100
 
 cases:
-  tasks:
-    - model=at model.requirement=AT1,AT2,AT6a,AT6b,AT6c,AT6abc
-    - model=cc model.requirement=CC1,CC2,CC3,CC5,CCx
-    - model=sc model.instance=1
-    - model=f16
-  methods:
-    - method=guided method.without=[],[learning],[gradients],[correction],[planning],[mutation]
+  - tasks:
+      - model=at model.requirement=AT1,AT52,AT54,AT6a,AT6b
+      - model=cc model.requirement=CC2,CC5
+      - model=cc model.requirement=CCx budget.simulations=300
+      - model=sc model.instance=1 budget.simulations=30
+    methods:
+      - method=guided method.without=[],[planning],[learning],[gradients],[correction],[thinning],[mutation],[branching]
 
 report:
   title: Ablation of guided on requirements
   command: python run.py experiment=arch_ablation
   notes:
-    - AT51 to AT54 are left out, since no part but the fresh points works on a gear. CC4 needs more than this budget.
+    - A run has 100 simulations, but 300 on CCx and 30 on SC. These tasks are one or two of each kind.
+    - Gates seldom act here. The ablation on control loops has a task for them.

@@ -76,7 +76,7 @@ def _table(
 
 
 def _race(ours: _Runner, rivals: Mapping[str, _Runner]) -> str:
-    """The fastest peer. Whoever has spent least runs next, so that a slow spell of the machine hits all alike.
+    """The fastest peer. Whoever has spent least runs next, so a slow spell of the machine hits all alike.
 
     A peer stops early once it could not win, even if all its further runs succeeded at no cost.
     """
