@@ -1,7 +1,9 @@
-# The part of experiment=arch that fits into two hours: every task for guided, and the quick ones for the peers.
+# The part of experiment=arch that fits into an hour, with twice its seeds where a run is quick.
 defaults:
   - arch
   - _self_
+
+seed: range(1,21)
 
 # The tasks that are slow to simulate, or that hardly a run solves, have smaller budgets.
 cases:
@@ -11,6 +13,11 @@ cases:
       - model=f16 model.instance=1 model.requirement=F16
       - model=sc model.instance=1,2 model.requirement=SC budget.simulations=300
       - model=nn model.instance=2 model.requirement=NNx budget.simulations=300
+      - model=pm model.instance=2 model.requirement=PM budget.simulations=300
+      - model=afc model.instance=2 model.requirement=AFC33 budget.simulations=30 seed=range(1,4)
+      - model=nn model.instance=2 model.requirement=NN,NNb budget.simulations=30 seed=range(1,4)
+      # With model.workspace=FILE.
+      - model=wt model.instance=2 model.requirement=WT1,WT2,WT3,WT4 budget.simulations=30 seed=range(1,4)
     methods:
       - method=guided model.opaque=false,true
       - method=uniform,corners,annealing,cmaes,gradient,bayes,optuna,nevergrad
@@ -18,12 +25,8 @@ cases:
   - tasks:
       - model=at model.instance=1 model.requirement=AT1,AT2,AT51,AT52,AT53,AT54,AT6a,AT6b,AT6c,AT6abc
       - model=cc model.instance=1 model.requirement=CC1,CC2,CC3,CC4,CC5,CCx
-      - model=pm model.instance=1,2 model.requirement=PM budget.simulations=300
       - model=nn model.instance=1 model.requirement=NNx budget.simulations=300
       - model=afc model.instance=2 model.requirement=AFC27,AFC29 budget.simulations=30
-      - model=afc model.instance=2 model.requirement=AFC33 budget.simulations=30 seed=range(1,4)
-      - model=nn model.instance=1,2 model.requirement=NN,NNb budget.simulations=30 seed=range(1,4)
-      - model=wt model.instance=1,2 model.requirement=WT1,WT2,WT3,WT4 budget.simulations=30  # with model.workspace=FILE
     methods:
       - method=guided
 
@@ -31,8 +34,8 @@ report:
   command: python run.py experiment=arch_short
   notes:
     - A gradient counts as one simulation. With opaque=True, guided sees only what a black box would show.
-    - A run has the competition's 1,500 simulations on AT, CC and F16, 300 on SC, PM and NNx, and 30 on AFC, NN and NNb.
-      AFC33, NN and NNb have three seeds.
+    - A run has the competition's 1,500 simulations on AT, CC and F16, 300 on SC, PM and NNx, and 30 on AFC, NN, NNb
+      and WT. AFC33, NN, NNb and WT have three seeds, and the others 20.
     - The published figures are the mean simulations of the best tool of ARCH-COMP 2025 (FReaK; ARIsTEO on CC5). They are
       second-hand, from the Simulink models, and probably of instance 1. They are no rivals, and enter no lead.
     - In instance 1, guided takes 200 pieces and the peers 6. SC needs many, so gradient also ran with 200.

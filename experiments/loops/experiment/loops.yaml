@@ -1,5 +1,5 @@
 # guided and the peers on ten control loops. Run it in a checkout.
-seed: range(1,11)
+seed: range(1,21)
 budget:
   simulations: 1500
 
