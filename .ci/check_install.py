@@ -1,79 +1,163 @@
-"""Install falsbench in a clean environment outside the checkout, and use it without and with each extra.
+"""Install falsbench in a clean environment outside the checkout, and use it as a user would.
 
-Usage: check_install.py [wheel|git]. With `git`, the last commit is installed from a local git URL.
+It comes from a git URL, which gives the last commit, and then from a wheel, without and with each extra.
 """
 
+import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
+from typing import NamedTuple
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-_NETWORK_MODEL = """
+_FOR_DEVELOPERS = {"dev", "docs", "bench"}
+_MOTOR = """
+simulink: motor.slx
+inputs:
+  wanted: {block: Step, range: [0, 100], pieces: 2}
+requirements:
+  top_speed: always(speed < 60)
+"""
+_FILES = {
+    "ramp.yaml": """
+variables: [x]
+horizon: 2
+flow: {x: 1}
+init: 0 <= x <= 1
+requirements:
+  holds: always(x < 4)
+  fails: always(x < 2.9)
+""",
+    "setup.m": "Kp = 0.2; Ki = 0.5; motor.gain = 10; motor.lag = 0.6;",
+    "motor.yaml": _MOTOR + "workspace: [setup.m]",
+    "tuned.yaml": _MOTOR + "workspace: [setup.m, gains.mat]",
+    "network.yaml": """
 variables: [x]
 networks: {double: {file: double.onnx}}
 flow: {x: double(x)}
 init: 1 <= x <= 2
 unsafe: x >= 3
-"""
+""",
+    # Without their extras, these two are not read beyond what tells their format.
+    "double.onnx": "",
+    "gains.mat": "MATLAB 7.3 MAT-file".ljust(124) + "\0\2IM",
+}
 _WRITE_NETWORK = """
 import numpy, onnx
 graph = onnx.parser.parse_graph("double (float[1, 1] x) => (float[1, 1] y) { y = MatMul(x, w) }")
 graph.initializer.append(onnx.numpy_helper.from_array(numpy.float32([[2]]), "w"))
 onnx.save(onnx.helper.make_model(graph), "double.onnx")
 """
-# For each extra: Python's arguments to make the file that it reads, and a search that needs it.
-_EXTRAS: dict[str, tuple[list[str], list[str]]] = {
-    "onnx": (["-c", _WRITE_NETWORK], ["network.yaml"]),
-    "fmu": (
-        [str(CHECKOUT / "experiments/fmus/plant.py"), "plant.fmu"],
+_WRITE_GAINS = "import matio, numpy; matio.save_to_mat('gains.mat', {'Kp': numpy.eye(1)}, version='v7.3')"
+
+
+class Extra(NamedTuple):
+    search: list[str]  # that needs it, and finds a counterexample
+    make: tuple[str, ...] = ()  # Python's arguments to make the file that it reads
+
+
+# nevergrad comes after bayes, since it installs scikit-learn too.
+_EXTRAS = {
+    "onnx": Extra(["network.yaml"], ("-c", _WRITE_NETWORK)),
+    "mat": Extra(["tuned.yaml"], ("-c", _WRITE_GAINS)),
+    "fmu": Extra(
         ["plant.fmu", "model.horizon=5", "model.requirement=always[0, 2](y < 0.8)"],
+        (str(CHECKOUT / "experiments/fmus/plant.py"), "plant.fmu"),
     ),
-    "dask": (["-c", ""], ["model=nav16", "backend=dask", "n_jobs=1"]),
+    "dask": Extra(["model=nav16", "backend=dask", "n_jobs=1"]),
+    **{
+        peer: Extra(["ramp.yaml", "model.requirement=fails", f"method={peer}"])
+        for peer in ("bayes", "optuna", "nevergrad")
+    },
 }
 
 
-def check(origin: str, scratch: Path) -> None:
-    venv.create(scratch / "env", with_pip=True)
-    scripts = scratch / "env" / ("Scripts" if os.name == "nt" else "bin")
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+class Installation:
+    def __init__(self, folder: Path) -> None:
+        venv.create(folder / "env", with_pip=True)
+        self._folder, self._scripts = folder, folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+        unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+        self._environment = {name: value for name, value in os.environ.items() if name not in unwanted}
+        self._environment["FALSBENCH_CACHE"] = str(folder / "cache")
+        for name, text in _FILES.items():
+            (folder / name).write_text(text)
+        shutil.copy(CHECKOUT / "docs/motor.slx", folder)
+        with zipfile.ZipFile(folder / "plant.fmu", "w") as archive:
+            archive.writestr("modelDescription.xml", "")
 
-    def call(program: str, *args: str | Path) -> None:
-        subprocess.run([scripts / program, *args], cwd=scratch, env=environment, check=True)
+    def call(self, program: str, *words: str | Path, status: int = 0) -> subprocess.CompletedProcess[str]:
+        command = [self._scripts / program, *words]
+        done = subprocess.run(
+            command, cwd=self._folder, env=self._environment, capture_output=True, text=True
+        )
+        is_slowed = "With numba" in done.stderr
+        require(done.returncode == status and not is_slowed, f"{command}:\n{done.stdout}{done.stderr}")
+        return done
 
-    pip = ("python", "-m", "pip", "--quiet", "--disable-pip-version-check")
-    if origin == "git":
-        # Beside a name, older versions of pip refuse a URL that has no host.
-        source = "git+" + CHECKOUT.as_uri().replace("file://", "file://localhost", 1)
-    else:
-        call(*pip, "wheel", "--no-deps", "--wheel-dir", scratch, CHECKOUT)
-        source = next(scratch.glob("*.whl")).as_uri()
-    call(*pip, "install", f"falsbench @ {source}")
-    call("falsbench", "list")
-    call("falsbench", "run", "experiment=paper", "seed=range(1,4)", "out=out")
-    call("falsbench", "verify", "out")
-    for name in ("index.html", "summary.md", "summary.csv", "summary.tex"):
-        if not (scratch / "out" / "report" / name).is_file():
-            sys.exit(f"the installed falsbench wrote no report/{name}")
+    def pip(self, *words: str | Path) -> None:
+        self.call("python", "-m", "pip", "--disable-pip-version-check", *words)
 
-    (scratch / "network.yaml").write_text(_NETWORK_MODEL)
-    (scratch / "double.onnx").write_text("not read without the extra")
-    with zipfile.ZipFile(scratch / "plant.fmu", "w") as archive:
-        archive.writestr("modelDescription.xml", "not read without the extra")
-    for extra, (make, search) in _EXTRAS.items():
-        command = [str(scripts / "falsbench"), "run", *search, f"out={extra}"]
-        refusal = subprocess.run(command, cwd=scratch, env=environment, capture_output=True, text=True)
-        if refusal.returncode != 2 or f"falsbench[{extra}]" not in refusal.stderr:
-            sys.exit(f"without the extra {extra}, falsbench did not ask for it: {refusal.stderr}")
-        call(*pip, "install", f"falsbench[{extra}] @ {source}")
-        call("python", *make)
-        call(*command)
-    print(f"The install from {origin} works, with each extra too.")
+    def install(self, *words: str) -> None:
+        self.pip("install", "--no-compile", *words)  # most modules are never imported
+
+    def falsify(self, search: list[str], out: str) -> None:
+        record = json.loads(self.call("falsbench", "run", *search, f"out={out}", "--json").stdout)
+        require(record["status"] == "falsified", f"{search} ended as {record['status']}")
+
+    def use(self, origin: str) -> None:
+        self.call("falsbench", "list")
+        self.call("falsbench", "run", "experiment=paper", "seed=range(1,3)", f"out={origin}/paper")
+        self.call("falsbench", "verify", f"{origin}/paper")
+        tested = self.call("falsbench", "test", "ramp.yaml", "--out", f"{origin}/review", "--json", status=1)
+        verdicts = {
+            each["requirement"]: each["verdict"] for each in map(json.loads, tested.stdout.splitlines())
+        }
+        require(verdicts == {"holds": "pass", "fails": "fail"}, f"`test` gave the verdicts {verdicts}")
+        self.falsify(["motor.yaml"], f"{origin}/motor")
+        summaries = (f"paper/report/summary.{suffix}" for suffix in ("md", "csv", "tex"))
+        for name in ("paper/report/index.html", "review/index.html", *summaries):
+            require((self._folder / origin / name).is_file(), f"it wrote no {name}")
+        print(f"From {origin}, it runs the paper's experiment, `test` and a Simulink model.")
+
+    def use_extra(self, name: str, source: str) -> None:
+        search, make = _EXTRAS[name]
+        refusal = self.call("falsbench", "run", *search, f"out={name}", status=2).stderr
+        require(f"falsbench[{name}]" in refusal, f"it did not ask for the extra {name}: {refusal}")
+        self.install(f"falsbench[{name}] @ {source}")
+        if make:
+            self.call("python", *make)
+        self.falsify(search, name)
+        print(f"The extra {name} is asked for, and works.")
+
+
+def require(holds: bool, otherwise: str) -> None:
+    if not holds:
+        sys.exit(f"The installed falsbench failed: {otherwise}")
+
+
+def check(folder: Path) -> None:
+    extras = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    require(extras.keys() - _FOR_DEVELOPERS == _EXTRAS.keys(), "this check must try every extra")
+    installation = Installation(folder)
+    # Beside a name, older versions of pip refuse a URL that has no host.
+    installation.install("falsbench @ git+" + CHECKOUT.as_uri().replace("file://", "file://localhost", 1))
+    installation.use("git")
+
+    installation.pip("uninstall", "--yes", "falsbench")
+    installation.pip("wheel", "--no-deps", "--wheel-dir", folder, CHECKOUT)
+    wheel = next(folder.glob("*.whl")).as_uri()
+    installation.install(f"falsbench @ {wheel}")
+    installation.use("wheel")
+    for name in _EXTRAS:
+        installation.use_extra(name, wheel)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        check("git" if sys.argv[1:] == ["git"] else "wheel", Path(folder))
+    with tempfile.TemporaryDirectory() as scratch:
+        check(Path(scratch))
