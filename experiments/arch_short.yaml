@@ -1,4 +1,4 @@
-# The part of experiment=arch that fits into an hour, with twice its seeds where a run is quick.
+# The part of experiment=arch that fits into an hour: every task, with twice the seeds where a run is quick.
 defaults:
   - arch
   - _self_
@@ -25,8 +25,11 @@ cases:
   - tasks:
       - model=at model.instance=1 model.requirement=AT1,AT2,AT51,AT52,AT53,AT54,AT6a,AT6b,AT6c,AT6abc
       - model=cc model.instance=1 model.requirement=CC1,CC2,CC3,CC4,CC5,CCx
+      - model=pm model.instance=1 model.requirement=PM budget.simulations=300
       - model=nn model.instance=1 model.requirement=NNx budget.simulations=300
       - model=afc model.instance=2 model.requirement=AFC27,AFC29 budget.simulations=30
+      - model=nn model.instance=1 model.requirement=NN,NNb budget.simulations=30 seed=range(1,4)
+      - model=wt model.instance=1 model.requirement=WT1,WT2,WT3,WT4 budget.simulations=30 seed=range(1,4)
     methods:
       - method=guided
 
