@@ -1,5 +1,5 @@
 # guided with each of its parts left out in turn, on the 12 tasks.
-seed: range(101,121)  # apart from the leaderboard's, since these runs decide what stays
+seed: range(101,201)  # apart from the leaderboard's, since these runs decide what stays
 budget:
   horizons: 1000
 
