@@ -1,4 +1,4 @@
-"""The first search after installing, with an empty cache, beside that of the first release."""
+"""The first search after installing, with an empty cache, beside that of an earlier release."""
 
 import os
 import subprocess
@@ -10,19 +10,17 @@ from tempfile import TemporaryDirectory
 
 from speed.timing import HEADING, Row, race, ratio_row
 
-_CHECKOUT, _FIRST_RELEASE = Path(__file__).resolve().parents[2], "bad1afe"
+_CHECKOUT, _RELEASE = Path(__file__).resolve().parents[2], "850691a"
 _SEARCH = "import falsbench; falsbench.falsify(falsbench.load_model('nav16'))"
 
 
 def rows() -> Iterator[Row]:
     yield HEADING
     with TemporaryDirectory() as old:
-        files = subprocess.run(
-            ["git", "archive", _FIRST_RELEASE], cwd=_CHECKOUT, capture_output=True, check=True
-        )
+        files = subprocess.run(["git", "archive", _RELEASE], cwd=_CHECKOUT, capture_output=True, check=True)
         subprocess.run(["tar", "-x"], input=files.stdout, cwd=old, check=True)
         ours, theirs = race(partial(_first_search, _CHECKOUT), partial(_first_search, Path(old)), rounds=2)
-    yield ratio_row("The first search, which compiles", f"commit {_FIRST_RELEASE}", ours, theirs, 2)
+    yield ratio_row("The first search, which compiles", f"release {_RELEASE}", ours, theirs, 2)
 
 
 def _first_search(checkout: Path) -> None:

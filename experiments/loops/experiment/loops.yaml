@@ -26,7 +26,7 @@ report:
       tuned on: [boiler swing, cruise recover, glucose recovers, grid settles, hover holds, lane no_swerve]
   notes:
     - With opaque=True, guided sees only what a black box would show.
-    - antenna, ship, shower and well have blocks and constraints on inputs, and were written once guided's design was fixed.
-      guided was tuned on the other six, and the peers on none.
+    - antenna, ship, shower and well have blocks and constraints on inputs, and guided was not tuned on them.
+      It was tuned on the other six, and the peers on none.
     - But for boiler and cruise, each limit lies nine tenths of the way from the median of 100 uniform simulations to the
       most that one run of CMA-ES reached in 1,500. For grid, these left out the premise.

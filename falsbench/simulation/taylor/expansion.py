@@ -5,8 +5,8 @@ import math
 from falsbench.formulas.numeric import BORDER, Array
 from falsbench.simulation.taylor.compiler.kernel import call_kernel
 from falsbench.simulation.taylor.delay import reading
-from falsbench.simulation.taylor.implicit import for_stiff, pace, state
-from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.implicit import pace, state
+from falsbench.simulation.taylor.jit import compiled, for_stiff, inlined
 from falsbench.simulation.taylor.layout import (
     FLAT_GATE,
     INNER_POINT,

@@ -46,14 +46,14 @@ def signal_box(hang, timeout=TIMEOUT):
     return falsbench.signal_model(run, **keys, requirements={"low": "always(y < 2)"}, timeout=timeout)
 
 
-def state_box(hang, timeout=TIMEOUT, unsafe="x >= 1.95"):
+def state_box(hang, timeout=TIMEOUT, hangs_at=lambda x: 0.9 < x < 1.01):
     def run(mode, state, duration):
-        if 0.5 < state[0] < 1.01:
+        if hangs_at(state[0]):
             hang()
         return [0, duration], [state, state + duration]
 
     keys = {"variables": ["x"], "init": {"box": {"x": [0, 1]}}, "bounds": {"x": [0, 2]}, "horizon": 1}
-    return falsbench.black_box_model(run, **keys, unsafe=unsafe, timeout=timeout)
+    return falsbench.black_box_model(run, **keys, unsafe="x >= 1.95", timeout=timeout)
 
 
 def three_starts(problem, simulator, rng):
@@ -80,8 +80,9 @@ def test_a_hang_costs_one_simulation(box, hang):
 
 @pytest.mark.parametrize("method", ["guided", "uniform", "bounded", "cmaes"])
 def test_methods_go_on_after_a_state_box_has_hung(method):
-    run = falsify(state_box(sleep, 0.05, unsafe="x >= 1e9"), method, simulations=25)
-    assert run.endings["hung"]["count"] and run.endings["done"]["count"]
+    call = itertools.count(1)
+    run = falsify(state_box(sleep, 0.05, lambda _: next(call) == 1), method, simulations=25)
+    assert run.endings["hung"]["count"] == 1 < run.simulations
 
 
 def test_the_end_of_the_run_interrupts_a_call(monkeypatch):

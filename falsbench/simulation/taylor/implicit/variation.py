@@ -7,11 +7,11 @@ import math
 
 from falsbench.formulas.numeric import Array
 from falsbench.simulation.taylor import sensitivity, slots
-from falsbench.simulation.taylor.implicit import collocation, for_stiff, matrix, pace, state
+from falsbench.simulation.taylor.implicit import collocation, matrix, pace, state
 from falsbench.simulation.taylor.implicit.collocation import MAX_ITERATIONS
 from falsbench.simulation.taylor.implicit.tableau import CHECKS, NODES
 from falsbench.simulation.taylor.implicit.vectors import add_product, fill
-from falsbench.simulation.taylor.jit import compiled, inlined
+from falsbench.simulation.taylor.jit import compiled, for_stiff, inlined
 from falsbench.simulation.taylor.layout import (
     OF_VARIATION,
     ORDER,
