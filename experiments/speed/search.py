@@ -6,7 +6,6 @@ from typing import Any
 
 import falsbench
 from falsbench.problem.trajectory import Trajectory
-from falsbench.simulation.protocol import Simulator
 from falsbench.simulation.simulator import simulator_for
 from speed.timing import Row, duration
 
@@ -14,15 +13,15 @@ _SEEDS = range(1, 21)
 
 
 class _Stopwatch:
-    def __init__(self, simulator: Simulator) -> None:
-        self._simulator, self.seconds = simulator, 0.0
+    """It times every integration of a simulator, those for gradients too."""
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._simulator, name)
+    def __init__(self, simulator: Any) -> None:
+        self._integrate, self.seconds = simulator.integrate, 0.0
+        simulator.integrate = self._timed
 
-    def run(self, *args: Any, **options: Any) -> Trajectory:
+    def _timed(self, *arguments: Any) -> Trajectory:
         started = time.perf_counter()
-        result = self._simulator.run(*args, **options)
+        result: Trajectory = self._integrate(*arguments)
         self.seconds += time.perf_counter() - started
         return result
 
@@ -31,7 +30,7 @@ def rows() -> Iterator[Row]:
     yield "Method", "Model", "Wall time a run", "Simulations a run", "Share spent simulating"
     for name in ("nav16", "nav30_q"):
         model = falsbench.load_model(name)
-        model.cache["simulator"] = stopwatch = _Stopwatch(simulator_for(model))
+        stopwatch = _Stopwatch(simulator_for(model))
         for method in ("unbounded", "guided"):
             falsbench.falsify(model, method, seed=0)  # builds the tables
             stopwatch.seconds = 0.0
