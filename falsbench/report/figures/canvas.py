@@ -29,6 +29,7 @@ GREY = "#8C8C8C"
 _PANELS_PER_FIGURE = 12
 _SETTINGS = {
     "text.parse_math": False,  # a name with dollar signs stays text
+    "text.hinting": "no_hinting",  # or else text is wider at some resolutions than the layout allowed for
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,

@@ -141,7 +141,7 @@ def _draw_rows(rows: Sequence[IntervalRow], axis: str, even: float | None, axes:
     )
     for place, (row, tick) in enumerate(zip(rows, axes.get_yticklabels(), strict=True)):
         tick.set_fontweight("bold" if row.is_mean else "normal")
-        remark = f"{label(row.remark, 28)} "
+        remark = label(row.remark, 28)
         axes.text(1.015, place, remark, transform=axes.get_yaxis_transform(), va="center", size=size - 0.5)
     # A long figure is read from its top.
     axes.tick_params(left=False, labeltop=not is_loose)

@@ -16,7 +16,7 @@ from falsbench.readers.document.reader import model_from_document
 from falsbench.report import plot_trajectory, plot_witness, print_table, write_report
 from falsbench.report.analysis.collection import collect
 from falsbench.report.analysis.groups import group_runs
-from falsbench.report.figures.canvas import house_style
+from falsbench.report.figures.canvas import house_style, lay_out
 from falsbench.report.figures.costs import cost_sheets, ecdf_sheets, effect_sheets, swept_lines
 from falsbench.report.figures.plane import Plane, smoothed
 from falsbench.report.figures.replays import Replays
@@ -337,3 +337,14 @@ def test_an_input_that_stays_at_one_end_is_drawn_within_its_range():
     result = falsbench.simulate(model, None, 2, inputs={"u": [100 - 1e-6, 100 - 2e-6]}, trace=True)
     low, high = explanation_figure(model, result).axes[0].get_ylim()
     assert low < 0 and high > 100
+
+
+@pytest.mark.parametrize("dpi", [72, 150, 300])
+def test_text_stays_within_the_figure_at_any_resolution(dpi):
+    def panel(axes):
+        axes.text(1.015, 0.5, "nevergrad OnePlusOne", transform=axes.transAxes, size=7.5)
+
+    with house_style():
+        figure = lay_out([panel], (6.4, 3), 1)
+        figure.set_dpi(dpi)
+        assert figure.get_tightbbox().x1 <= 6.4
