@@ -5,9 +5,9 @@ budget:
 
 cases:
   - model=file model.path=experiments/loops/boiler.yaml,experiments/loops/cruise.yaml,experiments/loops/lane.yaml
-    method=guided method.without=[],[correction],[thinning],[gates]
+    method=guided method.without=[],[correction],[thinning],[mutation],[gates]
   - model=file model.path=experiments/loops/crane.yaml seed=range(101,121)
-    method=guided method.without=[],[correction],[thinning],[gates]
+    method=guided method.without=[],[correction],[thinning],[mutation],[gates]
 
 report:
   title: Ablation of guided on control loops
