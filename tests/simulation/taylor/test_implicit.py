@@ -137,12 +137,13 @@ def test_a_loop_agrees_with_taylor_steps_alone(name, monkeypatch):
     monkeypatch.setattr(memory, "_LEAST_COST", math.inf)
     slow = TaylorSimulator(model.system, may_hand_over=False)
     assert states == approx(slow.follow(start, 3.0, {}, dense)[1].trace.states[:, :size], rel=1e-7, abs=1e-10)
-    expected = slow.run(start, 2.9, sensitivity=True).sensitivity[:size]
-    assert simulator.run(start, 2.9, sensitivity=True).sensitivity[:size] == approx(expected, abs=1e-7)
+    # The relaxation is about to jump, which magnifies the error of either side to a few parts in 1e8.
+    expected = approx(slow.run(start, 2.9, sensitivity=True).sensitivity[:size], rel=3e-7, abs=1e-7)
+    assert simulator.run(start, 2.9, sensitivity=True).sensitivity[:size] == expected
     for copies in (1, 20):  # backward, and forward
         normals = np.tile(np.eye(len(recorded.end.x))[:size], (copies, 1))
         found = recorded.derivatives(np.full(len(normals), 2.9), np.zeros(len(normals)), normals)
-        assert found[:size] == approx(expected, abs=1e-7)
+        assert found[:size] == expected
 
 
 def test_the_time_of_an_event_on_a_fast_variable_and_its_derivative():
