@@ -1,6 +1,6 @@
 """Install falsbench in a clean environment outside the checkout, and use it as a user would.
 
-It comes from a git URL, which gives the last commit, and then from a wheel, without and with each extra.
+It comes from a git URL, and then from a wheel, without and with each extra.
 """
 
 import json
@@ -107,7 +107,8 @@ class Installation:
         self.pip("install", "--no-compile", *words)  # most modules are never imported
 
     def falsify(self, search: list[str], out: str) -> None:
-        record = json.loads(self.call("falsbench", "run", *search, f"out={out}", "--json").stdout)
+        self.call("falsbench", "run", *search, f"out={out}")
+        (record,) = (json.loads(path.read_text()) for path in (self._folder / out / "records").iterdir())
         require(record["status"] == "falsified", f"{search} ended as {record['status']}")
 
     def use(self, origin: str) -> None:
@@ -115,9 +116,7 @@ class Installation:
         self.call("falsbench", "run", "experiment=paper", "seed=range(1,3)", f"out={origin}/paper")
         self.call("falsbench", "verify", f"{origin}/paper")
         tested = self.call("falsbench", "test", "ramp.yaml", "--out", f"{origin}/review", "--json", status=1)
-        verdicts = {
-            each["requirement"]: each["verdict"] for each in map(json.loads, tested.stdout.splitlines())
-        }
+        verdicts = {each["requirement"]: each["verdict"] for each in json.loads(tested.stdout)}
         require(verdicts == {"holds": "pass", "fails": "fail"}, f"`test` gave the verdicts {verdicts}")
         self.falsify(["motor.yaml"], f"{origin}/motor")
         summaries = (f"paper/report/summary.{suffix}" for suffix in ("md", "csv", "tex"))
@@ -141,12 +140,21 @@ def require(holds: bool, otherwise: str) -> None:
         sys.exit(f"The installed falsbench failed: {otherwise}")
 
 
+def git_url(repository: Path) -> str:
+    """Of a new repository with the checkout's files, which need not be committed or come from git."""
+    subprocess.run(["git", "init", "--quiet", "--bare", repository], check=True)
+    git = ["git", f"--git-dir={repository}", "--work-tree=.", "-c", "user.name=check", "-c", "user.email="]
+    for words in (["add", "--all"], ["commit", "--quiet", "--no-gpg-sign", "--message=check"]):
+        subprocess.run([*git, *words], cwd=CHECKOUT, check=True)
+    # Beside a name, older versions of pip refuse a URL that has no host.
+    return "git+" + repository.as_uri().replace("file://", "file://localhost", 1)
+
+
 def check(folder: Path) -> None:
     extras = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     require(extras.keys() - _FOR_DEVELOPERS == _EXTRAS.keys(), "this check must try every extra")
     installation = Installation(folder)
-    # Beside a name, older versions of pip refuse a URL that has no host.
-    installation.install("falsbench @ git+" + CHECKOUT.as_uri().replace("file://", "file://localhost", 1))
+    installation.install(f"falsbench @ {git_url(folder / 'repository')}")
     installation.use("git")
 
     installation.pip("uninstall", "--yes", "falsbench")
