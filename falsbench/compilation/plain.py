@@ -58,10 +58,10 @@ def _offer(function: Callable[..., Any]) -> None:
     """Let compiled code call it."""
     inner = INNER[function]
 
-    def choose(*kinds: Any) -> Callable[..., Any]:
+    def choose(*kinds: Any, **named: Any) -> Callable[..., Any]:
         if function is call_address:
             return lambda address, arguments: _call(address, _numbers(arguments))
-        return function if inner.is_needed(kinds) else lambda *_: False
+        return function if inner.is_needed((*kinds, *named.values())) else lambda *_: False
 
     overload(function, jit_options=_options(function, inner.options), strict=False)(choose)
 
