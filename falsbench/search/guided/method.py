@@ -56,9 +56,7 @@ class Guided:
             GuidedRun(self, problem, simulator, rng).search()
 
     def check(self, problem: Problem) -> None:
-        own = dict.fromkeys(
-            [*_PARTS_OF_ROLLOUTS * problem.property.is_set, *by_margins.PARTS * _has_margins(problem)]
-        )
+        own = _parts(problem.property.is_set, _has_margins(problem))
         kind = "Unsafe" if problem.property.is_set else "this requirement"
         if strange := [part for part in self.without if part not in own]:
             raise InputError(
@@ -83,9 +81,12 @@ class Guided:
         if isinstance(self.without, str) or not isinstance(self.without, Sequence):
             raise InputError("method.without: expected a list, such as [gates]")
         for part in self.without:
-            require_choice(
-                "method.without", part, list(dict.fromkeys([*_PARTS_OF_ROLLOUTS, *by_margins.PARTS]))
-            )
+            require_choice("method.without", part, _parts(has_rollouts=True, has_margins=True))
+
+
+def _parts(has_rollouts: bool, has_margins: bool) -> list[str]:
+    """Each once, though the two searches share some."""
+    return list(dict.fromkeys([*_PARTS_OF_ROLLOUTS * has_rollouts, *by_margins.PARTS * has_margins]))
 
 
 class GuidedRun:
